@@ -50,7 +50,7 @@ $(BIN)/python:
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 $(VENV)/.package: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
-	@echo "Installing into $(VENV) and compiling the kernels. This takes a minute or two."
+	@echo "Installing into $(VENV) and compiling the kernels. This takes two or three minutes."
 	$(INSTALL) --editable .
 	@touch $@
 
