@@ -14,10 +14,13 @@
 #include "sgps_storm/base/heartbeat.hpp"
 
 // A function that is compiled twice, for the processor to choose from at run time. Both give the same bits.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#if !defined(__x86_64__) || !defined(__GLIBC__) || defined(__clang__)
+#define SGPS_VECTORISED
+#elif __GNUC__ >= 12
 #define SGPS_VECTORISED [[gnu::target_clones("arch=x86-64-v3", "default")]]
 #else
-#define SGPS_VECTORISED
+// GCC 11 can choose only by a single feature. FMA implies AVX, whereas AVX2 would leave std::fma a library call.
+#define SGPS_VECTORISED [[gnu::target_clones("fma", "default")]]
 #endif
 
 namespace sgps {
