@@ -5,6 +5,7 @@ from dataclasses import field
 from numbers import Real
 from typing import Literal, get_args
 
+from sgps_storm.base import cgroups
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.records import value_record
@@ -20,8 +21,13 @@ _MOST_THREADS = 8
 """By default. More seldom help, since one thread numbers the states."""
 
 
+def cores(root: str = "") -> int:
+    """How many this process can keep busy, given its affinity and its quotas. `root` holds `proc` and `sys`."""
+    return min((len(os.sched_getaffinity(0)), *cgroups.quotas(root)))
+
+
 def default_threads() -> int:
-    return min(len(os.sched_getaffinity(0)), _MOST_THREADS)
+    return min(cores(), _MOST_THREADS)
 
 
 @value_record

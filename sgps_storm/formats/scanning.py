@@ -1,6 +1,5 @@
 """Drives the compiled scanner over a text file, piece by piece and on several cores."""
 
-import os
 import re
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from sgps_storm.base import memory, progress
 from sgps_storm.base.arrays import Mask, Numbers, States, mask_of
 from sgps_storm.base.errors import InputError
+from sgps_storm.base.options import cores
 from sgps_storm.base.records import record
 from sgps_storm.formats._scan import Layout, Piece
 from sgps_storm.formats.files import PathLike, read_lines, text_of
@@ -134,7 +134,7 @@ class Text:
             return
         from concurrent.futures import ThreadPoolExecutor
 
-        pool = ThreadPoolExecutor(min(_MOST_THREADS, len(os.sched_getaffinity(0))))
+        pool = ThreadPoolExecutor(min(_MOST_THREADS, cores()))
         try:
             for done, result in enumerate(pool.map(scanned, spans)):
                 progress.poll(done, len(spans))

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sgps_storm.base import memory
 from sgps_storm.base.errors import LimitError
+from sgps_storm.base.options import cores
 from sgps_storm.sweep.backlog import Backlog
 from sgps_storm.sweep.job import Job, Outcome, unpack
 from sgps_storm.sweep.process import Seat
@@ -22,7 +23,7 @@ class LocalDispatch:
         largest = max(job.allowance.memory or 1 for job in jobs)
         if largest > total:
             raise LimitError(f"a job may use {largest / 2**30:.1f} GiB, but only {total / 2**30:.1f} GiB are free.")
-        count = min(workers or _cores(), total // largest, len(jobs))
+        count = min(workers or cores(), total // largest, len(jobs))
         self._backlog, self._left, self._share = Backlog(jobs), len(jobs), total // count
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._finished: queue.SimpleQueue[tuple[Job, Outcome] | Exception] = queue.SimpleQueue()
@@ -72,14 +73,3 @@ class LocalDispatch:
     def _next(self, after: Job | None) -> Job | None:
         with self._lock:
             return self._backlog.take(after) if self._backlog and not self._closing.is_set() else None
-
-
-def _cores() -> int:
-    """A container's quota of processor time counts too."""
-    cores = len(os.sched_getaffinity(0))
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        # Without a quota, the first word is "max" or -1.
-        with suppress(OSError, ValueError):
-            quota, period = (int(word) for name in names for word in Path("/sys/fs/cgroup", name).read_text().split())
-            cores = min(cores, -(-quota // period)) if quota > 0 else cores
-    return cores
