@@ -100,7 +100,7 @@ def _scope(findings: Findings) -> str:
 
 
 def _method(findings: Findings) -> list[str]:
-    import spot
+    from sgps_storm.automaton.library import spot
 
     study, profile = findings.study, findings.study.profile
     repeats = "one run, so it shows no spread" if profile.repeats == 1 else f"{profile.repeats} runs"

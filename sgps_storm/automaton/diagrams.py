@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from spot import buddy
 
 from sgps_storm.automaton.budget import Budget
+from sgps_storm.automaton.library import buddy
 
 
 class Diagrams:

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import spot
-
+from sgps_storm.automaton.library import spot
 from sgps_storm.base.errors import InputError, LimitError
 
 

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-import spot
-
+from sgps_storm.automaton.library import spot
 from sgps_storm.automaton.parsing import bottom_up
 from sgps_storm.language.syntax import Bound, Constant, Node, Operation, Temporal
 

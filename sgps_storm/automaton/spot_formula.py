@@ -4,8 +4,7 @@ from itertools import count
 from math import inf
 from typing import Any
 
-import spot
-
+from sgps_storm.automaton.library import spot
 from sgps_storm.automaton.parsing import bottom_up, parse_formula
 from sgps_storm.automaton.reading import basic_connectives, steps
 from sgps_storm.base.errors import UnsupportedError

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import spot
-
 from sgps_storm.automaton.budget import Budget
 from sgps_storm.automaton.diagrams import Diagrams
 from sgps_storm.automaton.isolation import isolated
+from sgps_storm.automaton.library import spot
 from sgps_storm.automaton.parsing import parse_automaton
 from sgps_storm.automaton.spot_formula import FormulaWriter
 from sgps_storm.automaton.table import Acceptance
