@@ -45,10 +45,13 @@ _HOMES |= {"ltl": "check.reading", "hoa": "check.reading", "derivatives": "whati
 def __getattr__(name: str) -> object:
     from importlib import import_module
 
+    from sgps_storm.base.float_mode import in_default_mode
+
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = "base.errors" if name.endswith("Error") else _HOMES.get(name, "api")
-    return globals().setdefault(name, getattr(import_module(f"{__name__}.{home}"), name))
+    # Modules compute constants as they are imported.
+    return globals().setdefault(name, getattr(in_default_mode(import_module)(f"{__name__}.{home}"), name))
 
 
 def __dir__() -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import PRECISION, Options, Strategy, default_threads
 from sgps_storm.check.evaluate import Evaluator
@@ -15,6 +16,7 @@ from sgps_storm.reduction import Reduction
 from sgps_storm.results import result_of
 
 
+@in_default_mode
 def model_checking(
     model: Any,
     property: Any,
@@ -55,6 +57,7 @@ def model_checking(
     return result_of(Evaluator(_subject_of(model), options, environment), property, dialect, storm_arguments)
 
 
+@in_default_mode
 def check_all(model: Any, properties: Iterable[Any], **arguments: Any) -> list[Any]:
     """Check several properties on one model, which is extracted once. Takes the keywords of `model_checking`."""
     shared = _subject_of(model)
@@ -65,6 +68,7 @@ def check_all(model: Any, properties: Iterable[Any], **arguments: Any) -> list[A
     return [model_checking(shared, prop, **arguments) for prop in listed]
 
 
+@in_default_mode
 def preprocess(
     model: Any,
     property: Any,

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 from sgps_storm.base.errors import InputError, SgpsError
+from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.options import Options, default_threads
 from sgps_storm.check.loading.constants import Value, parse_constants, refuse_unknown
 from sgps_storm.check.loading.load import reason_for_storm, stored_subject
@@ -22,6 +23,7 @@ from sgps_storm.formats.files import kind_of, read_text
 from sgps_storm.language import Dialect
 
 
+@methods_in_default_mode
 class LoadedModel:
     """What `load` returns. Our functions take it wherever they take a stormpy model."""
 
@@ -55,6 +57,7 @@ class LoadedModel:
         write_model(path, self._subject.whole())
 
 
+@in_default_mode
 def load(
     path: str | os.PathLike[str],
     constants: Mapping[str, object] | str | None = None,
@@ -81,6 +84,7 @@ def load(
     return LoadedModel(subject)
 
 
+@in_default_mode
 def from_matrix(
     matrix: Any,
     labels: Mapping[str, Any] | None = None,
@@ -101,6 +105,7 @@ def from_matrix(
     return LoadedModel(Subject(chain_of(matrix, labels or {}, initial, rewards, rates)))
 
 
+@methods_in_default_mode
 class _BuildModel:
     """Builds a model in place of `stormpy.build_model`, with the same states, transitions, labels and rewards.
 

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import States
+from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.check.induced import InducedSubject
 from sgps_storm.formats.files import atomic_output
 from sgps_storm.formats.printing import Part, joined, table_pieces, value_part
 from sgps_storm.formats.spreadsheets import csv_text
 
 
+@methods_in_default_mode
 class Policy:
     """A row for each state that the policy reaches. Row i is state i of the chain that it induces."""
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sgps_storm.base.errors import SgpsError
+from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check.evaluate import Evaluator
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from sgps_storm.explain.explanation import Explanation
 
 
+@methods_in_default_mode
 class Reduction:
     """What `preprocess` returns. Checking `property` on `model` gives the value of the original property."""
 

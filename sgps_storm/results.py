@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError
+from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check.delegation import is_unlabelled, put_to_storm
@@ -127,6 +128,7 @@ def _evaluated(evaluator: Evaluator, formula: Node) -> Result:
     return _OwnResult(evaluator, formula, stats, first, everywhere)
 
 
+@methods_in_default_mode
 class _OwnResult(LazyResult):
     def __init__(
         self, evaluator: Evaluator, formula: Node, stats: Stats, first: Estimate, everywhere: Callable[[], Estimate]

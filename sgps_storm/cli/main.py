@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from sgps_storm import __version__
+from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.cli.failures import reported
 
 _COMMANDS = {
@@ -25,6 +26,7 @@ _EXAMPLES = """examples:
 exit status: 0 done, 1 other failure, 2 bad input, 3 past a limit, 4 a crash inside Storm or Spot, 130 interrupted"""
 
 
+@in_default_mode
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(

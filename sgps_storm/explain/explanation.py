@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from sgps_storm.base.errors import InputError
+from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.explain.dot import to_dot
 from sgps_storm.explain.graphviz import render
 from sgps_storm.explain.page import to_html
@@ -16,6 +17,7 @@ JSON_VERSION = 1
 _FORMATS = ("svg", "png", "html", "dot", "json")
 
 
+@methods_in_default_mode
 class Explanation:
     """What `Reduction.explain` returns. It draws itself in a notebook, and `print` shows it as text."""
 

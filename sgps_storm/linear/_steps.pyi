@@ -1,6 +1,9 @@
 from sgps_storm.base.arrays import Mask, Matrix, Numbers
 
 LEAST_MEAN: float
+TILE_COLUMNS: int
+
+def add_square(matrix: Numbers, size: int, result: Numbers, threads: int) -> None: ...
 
 class Stepper:
     def __init__(

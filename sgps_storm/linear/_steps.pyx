@@ -1,4 +1,4 @@
-"""The stepper of steps.hpp, for doubles and for long doubles."""
+"""The stepper of steps.hpp, for doubles and for long doubles, and the squares of squaring.hpp."""
 
 from libc.stdint cimport uint8_t, uint64_t
 from libcpp.memory cimport unique_ptr
@@ -15,7 +15,17 @@ cdef extern from "sgps_storm/linear/steps.hpp" namespace "sgps":
         _Stepper(object, View[uint8_t], View[double], int, bint) except +
         void advance(View[T], uint64_t, size_t) except +
 
-LEAST_MEAN = _LEAST_MEAN
+
+cdef extern from "sgps_storm/linear/squaring.hpp" namespace "sgps":
+    const size_t _TILE_COLUMNS "sgps::TILE_COLUMNS"
+
+    void _add_square "sgps::add_square"(View[double], size_t, View[double], size_t) except +
+
+LEAST_MEAN, TILE_COLUMNS = _LEAST_MEAN, _TILE_COLUMNS
+
+
+def add_square(matrix, size_t size, result, size_t threads):
+    _add_square(View[double](matrix), size, View[double](result), threads)
 
 
 cdef class Stepper:

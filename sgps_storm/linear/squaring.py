@@ -6,7 +6,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Matrix, Numbers, States, items_of, owners
 from sgps_storm.base.progress import poll
-from sgps_storm.linear._steps import LEAST_MEAN
+from sgps_storm.linear._steps import LEAST_MEAN, TILE_COLUMNS, add_square
 
 _MOST_STATES = 4000
 _MOST_IN_LONG_DOUBLES = 128
@@ -22,7 +22,13 @@ def squaring_cost(states: int, steps: int) -> float:
 
 
 def squared(
-    matrix: Matrix, active: States, values: Numbers, gains: Numbers | None, steps: int, probabilities: bool
+    matrix: Matrix,
+    active: States,
+    values: Numbers,
+    gains: Numbers | None,
+    steps: int,
+    probabilities: bool,
+    threads: int,
 ) -> Numbers:
     """The values of the `active` states after so many steps."""
     number = np.longdouble if len(active) <= _MOST_IN_LONG_DOUBLES else np.float64
@@ -39,7 +45,7 @@ def squared(
     ceiling = np.nextafter(1, 0) if probabilities else np.inf
 
     def mean(vector: Numbers) -> Numbers:
-        result = np.where(support @ (vector > 0) > 0, np.clip(power @ vector, LEAST_MEAN, ceiling), 0)
+        result = np.where(support @ (vector > 0) > 0, np.clip(np.einsum("ij,j", power, vector), LEAST_MEAN, ceiling), 0)
         return np.where(support @ (vector < 1) > 0, result, 1) if probabilities else result
 
     result = np.concatenate((values[active], fixed)).astype(number)
@@ -48,10 +54,20 @@ def squared(
         for bit in range(steps.bit_length()):
             if bit:
                 gained = gained + mean(gained)
-                power, support = power @ power, np.minimum(support @ support, 1)
+                power, support = _square(power, threads), np.minimum(support @ support, 1)
             # Without this, each squaring would double the distance of a row's sum from 1.
             power /= power.sum(axis=1, keepdims=True)
             if steps >> bit & 1:
                 result = mean(result) + gained
             poll(bit, steps.bit_length())
     return result[: len(active)]
+
+
+def _square(matrix: Numbers, threads: int) -> Numbers:
+    """NumPy would leave doubles to the threads of its BLAS, which keep the floating-point mode that they started in."""
+    if matrix.dtype != np.float64:
+        return matrix @ matrix
+    padded = np.pad(matrix, (0, -len(matrix) % TILE_COLUMNS))
+    result = np.zeros_like(padded)
+    add_square(padded.ravel(), len(padded), result.ravel(), threads)
+    return result[: len(matrix), : len(matrix)]

@@ -78,7 +78,7 @@ class Steps:
             cost = squaring_cost(len(self._states), steps) if self.matrix.choices is None else math.inf
             if min(4 * done + _FIRST_STRETCH, steps - done) * edges > cost:
                 values[self._states] = squared(
-                    self.matrix, self._states, values, self.gains, steps - done, self.probabilities
+                    self.matrix, self._states, values, self.gains, steps - done, self.probabilities, self.threads
                 )
                 return values, done * rounding + steps.bit_length() * (len(self._states) + 2) * 2.0**-52
             if done * edges > _LONG_WORK and (steps - done) * edges > _MOST_WORK and cost == math.inf:

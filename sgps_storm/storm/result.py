@@ -11,6 +11,7 @@ from stormpy import results
 
 from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.stats import Stats
 from sgps_storm.solve.question import Estimate
 from sgps_storm.storm.checker import values_of
@@ -26,6 +27,7 @@ _OF_ALL_STATES: dict[str, Callable[[Any], Any]] = {
 """Which values each of these methods returns."""
 
 
+@methods_in_default_mode
 class Result:
     """Stands in for a stormpy result, with `stats` added. `isinstance` and Storm's C++ code take it for one."""
 
@@ -72,6 +74,7 @@ class Result:
         return [*dir(self._kind()), "stats", "to_numpy"]
 
 
+@methods_in_default_mode
 class LazyResult(Result):
     """Knows the initial states' values, and calls `everywhere` when it is first asked about anything else."""
 
@@ -111,6 +114,8 @@ class LazyResult(Result):
         method = getattr(self._values() if name in _WITHOUT_BOUNDS else self._whole(), name)
         if not isinstance(self._known, self._kind()) and name in (*_OF_ONE_STATE, *_OF_ALL_STATES):
             method = partial(self._exactly, name)
+        if name not in _OF_ONE_STATE and callable(method):
+            method = in_default_mode(method)
         # From now on Python finds it without coming here, which matters in a loop over the states.
         vars(self)[name] = method
         return method
@@ -124,6 +129,7 @@ class LazyResult(Result):
         each = [_one_value(Estimate(values), place, "get_value") for place in _OF_ALL_STATES[name](values)]
         return each if name.endswith("vector") else each[0]
 
+    @in_default_mode
     def _ask(self, name: str, state: Any) -> Any:
         if self._known is None and not isinstance(state, float):
             place = int(np.searchsorted(self._initial, int(state)))
@@ -131,7 +137,7 @@ class LazyResult(Result):
                 if isinstance(self._at_initial, self._kind()):
                     return getattr(self._at_initial, name)(place)
                 return _one_value(self._answer, place, name)
-        return self._method(name)(state)
+        return (vars(self).get(name) or self._method(name))(state)
 
     def __getitem__(self, state: int) -> Any:
         return self._ask("__getitem__", state)

@@ -20,7 +20,8 @@ _SERVER = (
     "-c",
     # The settings of the command, for the same reasons. They must come before NumPy is imported.
     "import gc, os; gc.set_threshold(200_000); os.environ.setdefault('OPENBLAS_NUM_THREADS', '1');"
-    "from sgps_storm.cli.serving import serve; serve()",
+    "from sgps_storm.base.float_mode import in_default_mode;"
+    "in_default_mode(exec)('from sgps_storm.cli.serving import serve; serve()', {})",
 )
 _TICKS_PER_CENSUS = 12
 """Finding a job's children costs more than reading their sizes."""

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options, default_threads
 from sgps_storm.check.evaluate import Evaluator
@@ -13,6 +14,7 @@ from sgps_storm.models import LoadedModel
 from sgps_storm.whatif.derivatives import derivatives_of
 
 
+@in_default_mode
 def derivatives(
     model: LoadedModel,
     property: Any,

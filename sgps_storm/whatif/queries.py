@@ -56,7 +56,7 @@ def _of_probability(question: Question, query: Probability, weights: Numbers, ef
     components, fates = decide(product)
     unknown, sides = fates == EITHER, [_ones(fates == fate, product.exact) for fate in (ACCEPTS, REJECTS)]
     values, error = _solved(components, unknown, sides, job)
-    accepted, rejected = (weights @ each[product.roots] for each in values)
+    accepted, rejected = ((weights * each[product.roots]).sum() for each in values)
     visits, other_error = _visits(components, unknown, product.roots, weights, job)
     # Differences of the smaller probability cancel less.
     smaller = (1, values[0]) if accepted <= rejected else (-1, values[1])
@@ -90,7 +90,7 @@ def _of_reward(question: Question, query: Reward | Time, weights: Numbers, effec
     visits, other_error = _visits(components, unknown, roots, weights, job)
     effects.of_edges(components.matrix, origins, visits, _signed(values), _signed(in_states))
     effects.of_rewards(query, origins, np.where(counted, visits, 0), actions=not isinstance(measure, Instant))
-    parts = [weights @ each[roots] for each in values]
+    parts = [(weights * each[roots]).sum() for each in values]
     return Found(parts[0] - sum(parts[1:]), sum(parts), error + other_error)
 
 
