@@ -19,6 +19,18 @@ class UnsupportedError(InputError):
     """The input is valid, but not something that shortcutting applies to."""
 
 
+class UnansweredModel(UnsupportedError):
+    """A model on which Storm answers no query either, so it is not passed on."""
+
+
+def unanswered(kind: str) -> str:
+    """Why a type of model is refused. `kind` is its keyword in PRISM, JANI or DRN."""
+    games = dict.fromkeys(("smg", "csg", "tsg", "stpg", "s2pg", "tptg"), "game")
+    gloss = {"pomdp": "POMDP", "popta": "POPTA", "ctmdp": "CTMDP", **games}.get(kind)
+    name = f"a {gloss} (type {kind})" if gloss else f"of the type {kind}"
+    return f"the model is {name}, and only DTMCs, CTMCs, MDPs and Markov automata can be checked"
+
+
 class ParetoAnswer(UnsupportedError):
     """Storm's answer is a curve, where a value for each state is needed."""
 

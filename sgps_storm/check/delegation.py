@@ -28,7 +28,6 @@ from sgps_storm.language.syntax import (
     Bound,
     Constant,
     Filter,
-    Game,
     Label,
     Measure,
     Multi,
@@ -154,7 +153,7 @@ def _refuse_path_reward(query: Node) -> None:
 
 def _nested_queries(query: Node) -> Iterator[Node]:
     """The state formulas with a query in them. Each is checked on its own, and so in the best way."""
-    if isinstance(query, Multi | Quantile | Game) and not is_path(query):
+    if isinstance(query, Multi | Quantile) and not is_path(query):
         return  # Their parts mean nothing alone.
     for part in children(query):
         if is_path(part):

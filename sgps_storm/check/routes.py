@@ -12,7 +12,6 @@ from sgps_storm.language.syntax import (
     Asking,
     Average,
     Cumulative,
-    Game,
     Instant,
     LongRun,
     Multi,
@@ -48,12 +47,12 @@ ROUTES: dict[str, tuple[Method | None, ...]] = {
     "a time bound":                              (None, None,                    None),
     "a conditional or discounted reward":        (None, None,                    None),
     "reward bounds or several bounds":           (None, None,                    None),
-    "several objectives, a quantile or a game":  (None, None,                    None),
+    "several objectives or a quantile":          (None, None,                    None),
 }  # fmt: skip
 
 _MODEST_STEPS, _MODEST_DRIFT = 4000, 5e-13
 
-QUERIES = Asking | Quantified | Multi | Quantile | Game
+QUERIES = Asking | Quantified | Multi | Quantile
 
 
 def route(node: Node, subject: Subject, options: Options) -> Method | str | None:
@@ -83,7 +82,7 @@ def asks_for(query: Node, subject: Subject, options: Options, qualitative: bool 
     if isinstance(query, LongRun):
         return "a long-run average"
     if not isinstance(query, Probability | Quantified):
-        return "several objectives, a quantile or a game"
+        return "several objectives or a quantile"
     operators = [operator for part in children(query) for operator in path_operators(part)]
     if not all(isinstance(operator, Temporal | Omega) for operator in operators):
         return "reward bounds or several bounds"

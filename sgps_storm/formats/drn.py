@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import MAX_STATES, Numbers, filled, offsets_of
-from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.errors import InputError, UnansweredModel, UnsupportedError, unanswered
 from sgps_storm.base.lazy import Deferred, LazyValues
 from sgps_storm.formats._scan import Extra, Layout
 from sgps_storm.formats.assembly import assemble, with_a_row_each, with_choices
@@ -23,7 +23,8 @@ UNUSED_LABELS = "// Labels that hold in no state:"
 """DRN declares no labels, so a comment keeps those that would be lost."""
 
 _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
-_OTHER_TYPES = ("pomdp", "ma", "markov automaton", "smg", "s2pg")
+_STORMS_TYPES = ("ma", "markov automaton")
+_UNANSWERED_TYPES = ("pomdp", "smg", "s2pg")
 _INTERVAL_TYPES = ("idtmc", "imdp", "ipomdp")
 
 
@@ -126,8 +127,10 @@ def _note(header: _Header, section: str, line: str) -> None:
     if not value:
         return
     if section == "type":
+        if value in _UNANSWERED_TYPES:
+            raise UnansweredModel(unanswered(value))
         if value not in ("dtmc", "ctmc", "mdp"):
-            raise (UnsupportedError if value in _OTHER_TYPES else InputError)("the model is no DTMC, CTMC or MDP")
+            raise (UnsupportedError if value in _STORMS_TYPES else InputError)("the model is no DTMC, CTMC or MDP")
         header.kind = value
     elif section == "value_type" and value not in ("double", "rational", "exact"):
         raise InputError("expected 'double' or 'rational'")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import MAX_STATES, Numbers, filled, mask_of, offsets_of
-from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.errors import InputError, UnansweredModel, UnsupportedError, unanswered
 from sgps_storm.base.lazy import Deferred, LazyValues
 from sgps_storm.base.records import value_record
 from sgps_storm.formats._scan import Layout
@@ -105,8 +105,12 @@ def _declared_kind(text: Text, header: _Header) -> str | None:
     if kind in ("idtmc", "imdp", "ipomdp"):
         raise text.error(bytes(text.data[: header.start]).rfind(b"("), HAS_INTERVALS, NotNumbers)
     # PRISM gives a partially observable model a fourth count.
-    if comment or kind in ("ma", "pomdp") or re.fullmatch(r"[1-9]\d*(\s+\d+){3}", header.line):
-        raise text.error(header.start, "the model is no plain DTMC, CTMC or MDP", UnsupportedError)
+    if not comment and re.fullmatch(r"[1-9]\d*(\s+\d+){3}", header.line):
+        kind = "pomdp"
+    if kind == "ma":
+        raise text.error(header.start, "a Markov automaton is read from DRN or UMB, not from .tra", UnsupportedError)
+    if comment or kind in ("pomdp", "smg"):
+        raise text.error(header.start, unanswered(kind), UnansweredModel)
     raise text.error(header.start, "expected 'dtmc', 'ctmc', 'mdp', or the numbers of states and transitions")
 
 

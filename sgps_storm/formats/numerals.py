@@ -3,15 +3,15 @@
 import re
 from typing import Any
 
-from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.errors import InputError, UnansweredModel
 
 _DECIMAL = r"\(?([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,9}))?\)?"
 _NUMERAL = re.compile(f"{_DECIMAL}(?:/{_DECIMAL})?", re.ASCII)
 _LARGEST_EXPONENT = 100_000
 
 
-class NotNumbers(UnsupportedError):
-    """The model has intervals or parameters. Storm would give no value for it either, so it is not passed on."""
+class NotNumbers(UnansweredModel):
+    """The model has intervals or parameters."""
 
 
 HAS_INTERVALS = "the model has intervals, and only models with plain numbers can be checked"

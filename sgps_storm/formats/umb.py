@@ -22,7 +22,7 @@ from sgps_storm.base.arrays import (
     mask_of,
     offsets_of,
 )
-from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError
+from sgps_storm.base.errors import InputError, SgpsError, UnansweredModel, UnsupportedError, unanswered
 from sgps_storm.base.records import value_record
 from sgps_storm.formats import archive, umb_values
 from sgps_storm.formats.assembly import LabelMakers, assemble, with_a_row_each
@@ -208,8 +208,12 @@ def _plain_system(index: Json, where: str) -> Json:
         raise UnsupportedError(f"{where}: this is version {index['format-version']} of UMB, not {_VERSION}.")
     system: Json = index["transition-system"]
     _refuse_intervals(system.get("branch-probability-type") or {}, where)
+    if system.get("#observations") or system["#players"] > 1:
+        raise UnansweredModel(f"{where}: {unanswered('smg' if system['#players'] > 1 else 'pomdp')}.")
+    if (system["#players"], system["time"]) == (1, "stochastic"):
+        raise UnansweredModel(f"{where}: {unanswered('ctmdp')}.")
     is_plain = (system["#players"], system["time"]) in ((0, "discrete"), (0, "stochastic"), (1, "discrete"))
-    if not is_plain or system.get("#observations") or (system["#players"] and "branch-probability-type" not in system):
+    if not is_plain or (system["#players"] and "branch-probability-type" not in system):
         raise UnsupportedError(f"{where}: the model is no DTMC, CTMC or MDP.")
     return system
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from sgps_storm.base.errors import nearest_names
+from sgps_storm.base.errors import UnsupportedError, nearest_names
 from sgps_storm.language.reader import Reader
 from sgps_storm.language.sorts import FILTERS, ORDERINGS
 from sgps_storm.language.syntax import (
@@ -13,7 +13,6 @@ from sgps_storm.language.syntax import (
     Cumulative,
     Direction,
     Filter,
-    Game,
     Instant,
     LongRun,
     Multi,
@@ -25,7 +24,7 @@ from sgps_storm.language.syntax import (
     Reward,
     Time,
 )
-from sgps_storm.language.tokens import Rejected, is_number, is_quoted, is_word
+from sgps_storm.language.tokens import Rejected, is_quoted, is_word
 from sgps_storm.language.tree import TRUE
 
 _DIRECTIONS: dict[str, Direction] = {"": None, "min": "min", "max": "max"}
@@ -58,7 +57,9 @@ class QueryReader(Reader):
         if word == "HOA" and following == ":" and self.peek(2) == "{":
             self.at += 2
             return self.inside("{", self._automaton)
-        return self._game() if word == "<<" else None
+        if word == "<<":
+            raise UnsupportedError("Neither this tool nor Storm answers <<players>>, a query on a game.")
+        return None
 
     def _operator(self) -> Node | None:
         start = self.at
@@ -155,6 +156,8 @@ class QueryReader(Reader):
         return self.take()
 
     def _call_like(self, word: str) -> Node:
+        if word == "multilex":
+            raise UnsupportedError("Neither this tool nor Storm answers multilex(...), the lexicographic objectives.")
         if word == "filter" and (self.depth or self.at or self.peek(2)):
             self.only_in("prism")
         self.at += 1
@@ -163,7 +166,7 @@ class QueryReader(Reader):
         if word == "quantile":
             return self.inside("(", self._quantile)
         operands = self.inside("(", lambda: self.several(self.formula))
-        return Multi(tuple(operands), word == "multilex", of_paths=self.group.closer == "]")
+        return Multi(tuple(operands), of_paths=self.group.closer == "]")
 
     def _filter(self) -> Node:
         word = self.words[self.at]
@@ -206,14 +209,3 @@ class QueryReader(Reader):
                 self.expect("->")
             operands.append(self.formula())
         return AutomatonFile(path, tuple(propositions), tuple(operands))
-
-    def _game(self) -> Node:
-        self.expect("<<")
-        players = []
-        while is_word(word := self.words[self.at]) or is_number(word) or word == ",":
-            players.append(self.take())
-        self.expect(">>")
-        query = self._operator() if self.words[self.at] in OPERATORS else None
-        if query is None:
-            raise self.expected("a query such as Pmax=? [ ... ]")
-        return Game(tuple(player for player in players if player != ","), query)

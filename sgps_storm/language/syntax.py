@@ -155,21 +155,12 @@ class Multi:
     """Storm's `multi(...)`: several objectives or, inside a query, several path formulas."""
 
     operands: tuple[Node, ...]
-    lexicographic: bool = False
     of_paths: bool = False
 
 
 @value_record
 class Quantile:
     variables: tuple[str, ...]
-    operand: Node
-
-
-@value_record
-class Game:
-    """`<<players>> operand`."""
-
-    players: tuple[str, ...]
     operand: Node
 
 
@@ -193,7 +184,7 @@ class Quantified:
 Asking = Probability | Reward | Time | LongRun
 """The operators that are written with `=?` or a threshold."""
 Measure = Cumulative | Instant | Average
-StormsOwn = CostUntil | AutomatonFile | Multi | Quantile | Game
+StormsOwn = CostUntil | AutomatonFile | Multi | Quantile
 Node = (
     Constant | Name | Label | Atom | Operation | Temporal | Omega | Asking | Measure | StormsOwn | Filter | Quantified
 )

@@ -16,7 +16,6 @@ from sgps_storm.language.syntax import (
     CostUntil,
     Cumulative,
     Filter,
-    Game,
     Instant,
     Label,
     LongRun,
@@ -82,12 +81,10 @@ def operator_text(node: Asking | Measure | StormsOwn, formula: Write, number: Wr
         case AutomatonFile(path, propositions, operands):
             pairs = [f', "{name}" -> {formula(operand)}' for name, operand in zip(propositions, operands, strict=True)]
             return f'HOA: {{"{path}"{"".join(pairs)}}}'
-        case Multi(operands, lexicographic):
-            return f"multi{'lex' * lexicographic}({', '.join(map(formula, operands))})"
+        case Multi(operands):
+            return f"multi({', '.join(map(formula, operands))})"
         case Quantile(variables, operand):
             return f"quantile({', '.join([*variables, formula(operand)])})"
-        case Game(players, operand):
-            return f"<<{','.join(players)}>> {formula(operand)}"
         case LongRun(operand, direction):
             return f"S{direction or ''}{sign} [ {formula(operand)} ]"
     assert not isinstance(node, CostUntil)

@@ -12,7 +12,7 @@ from itertools import product
 from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.explore.compiled import ABSENT, Compiled, Step
 from sgps_storm.language.sorts import REAL_FUNCTIONS
-from sgps_storm.language.syntax import Label, Name
+from sgps_storm.language.syntax import Label
 from sgps_storm.language.writing import literal
 
 _LONGEST_TEXT = 200_000_000
@@ -54,8 +54,8 @@ class _Printer:
         self._state_rewards = list(map(compiled.state_reward, rewards))
         self._by_step = list(zip(*map(compiled.action_rewards, rewards), strict=True)) or [()] * len(compiled.steps)
         self._commands: list[list[tuple[int, str]]] = [[] for _ in self._program.modules]
-        self._actions: dict[str, tuple[str, list[tuple[int, ...]]]] = {}
-        """For each action of the text: the program's, and the rewards of each of its parts."""
+        self._actions: dict[str, list[tuple[int, ...]]] = {}
+        """For each action of the text, the rewards of each of its parts."""
         self._ordered: dict[str, None] = {}
         """Storm tries shared actions in the order in which it meets them, so a first module names them all."""
 
@@ -66,7 +66,7 @@ class _Printer:
         declarations: dict[str | None, list[str]] = {}
         for number, variable in enumerate(program.variables):
             declarations.setdefault(None if joint else variable.module, []).append(self._declaration(number))
-        lines = [program.kind, *self._observables(), *(f"global {line}" for line in declarations.get(None, []))]
+        lines = [program.kind, *(f"global {line}" for line in declarations.get(None, []))]
         if self._ordered:
             lines += ["module order", *(f"[{name}] true -> true;" for name in self._ordered), "endmodule"]
         modules = list(enumerate(zip(program.modules, self._commands, strict=True)))
@@ -78,7 +78,7 @@ class _Printer:
                 *(line for _, line in sorted(commands, key=lambda pair: pair[0])),
                 "endmodule",
             ]
-        if self._state_rewards and not (program.storms_meaning or program.is_jani or program.players):
+        if self._state_rewards and not (program.storms_meaning or program.is_jani):
             # Storm gives its own self-loops no state reward.
             lines.append(f"module stuck [stuck] {self._text(self._table.entry(Label('deadlock')))} -> true; endmodule")
         if program.initial:
@@ -91,10 +91,10 @@ class _Printer:
         lines += [f'label "{name}" = {self._text(entry)};' for name, entry in labels.items()]
         for number, in_states in enumerate(self._state_rewards):
             lines += [f'rewards "r{number}"', f"true : {self._text(in_states)};"]
-            for name, (_, parts) in self._actions.items():
+            for name, parts in self._actions.items():
                 lines += [f"[{name}] true : {self._text(part[number])};" for part in parts if part[number] != ABSENT]
             lines.append("endrewards")
-        return "\n".join([*lines, *self._players(), ""])
+        return "\n".join([*lines, ""])
 
     def _declaration(self, number: int) -> str:
         variable, (low, high) = self._program.variables[number], self._compiled.ranges[number]
@@ -123,7 +123,7 @@ class _Printer:
                 )
                 silent = not (move.action or program.is_jani or len(move.modules) > 1)
                 name = "" if silent else names.setdefault(key, f"a{len(names)}")
-                self._actions[name] = move.action, list(rewards)
+                self._actions[name] = list(rewards)
                 self._ordered |= {name: None} if in_order else {}
                 for module, part, chosen in zip(move.modules, parts, rewards, strict=False):
                     self._commands[module] += [
@@ -140,20 +140,6 @@ class _Printer:
         # Storm fails on a state in which all rates are 0, unless it sees that as a deadlock.
         guard = self._text(self._compiled.can_move(step))
         return f"{f'<{action}>' if markovian else f'[{action}]'} {guard} -> {' + '.join(updates) or 'true'};"
-
-    def _observables(self) -> list[str]:
-        entries = [(node, self._text(self._table.entry(node))) for node in self._program.observables.values()]
-        plain = [text for node, text in entries if isinstance(node, Name) and text in self._names]
-        named = [f'observable "o{number}" = {text};' for number, (_, text) in enumerate(entries) if text not in plain]
-        return [f"observables {', '.join(plain)} endobservables"] * bool(plain) + named
-
-    def _players(self) -> list[str]:
-        lines = []
-        for player, owned in self._program.players.items():
-            items = [f"m{number}" for number, module in enumerate(self._program.modules) if module.name in owned]
-            items += [f"[{name}]" for name, (action, _) in self._actions.items() if name and f"[{action}]" in owned]
-            lines.append(f"player {player} {', '.join(items)} endplayer")
-        return lines
 
     def _text(self, entry: int) -> str:
         if entry not in self._texts:

@@ -27,7 +27,6 @@ def build(
         formulas = [checker.parse('P=? [ "l{}_" U "l{}_" ]'.format(*cut), program).get_raw_formula()] if cut else []
         options = stormpy.BuilderOptions(formulas, program) if cut else stormpy.BuilderOptions()
         options.set_build_all_labels().set_build_all_reward_models().set_build_state_valuations(variables)
-        options.set_build_choice_labels(compiled.program.kind in ("pomdp", "smg"))
         model = stormpy.build_model[value_type(compiled.exact)](program, options=options)
     found = {name: model.labeling.get_states(f"l{entry}_") for name, entry in labels.items()}
     for name, states in found.items():

@@ -63,7 +63,6 @@ def test_rewritten_text_has_the_same_value(storm, text, by_hand):
         'LRAmax>0.5 [ p & "a" ]',
         "Tmin<3 [ F p ]",
         'multi(Pmax=? [ F p ], R{"time"}<=3 [ C ])',
-        "<<1,a>> Pmax=? [ F p ]",
     ],
 )
 def test_storm_reads_our_text_as_it_read_the_original(storm, text):

@@ -51,7 +51,7 @@ def built_by_storm(
     rewards = own.reward_names if formulas is None else list(own.search.rewards)
     variables |= formulas is None or any(isinstance(part, Name) for each in prepared for part in walk(each))
     # The paper's strategies work on the whole model, as its tables do.
-    may_cut = formulas is not None and len(formulas) == 1 and options.strategy == "auto" and own.kind != "smg"
+    may_cut = formulas is not None and len(formulas) == 1 and options.strategy == "auto"
     cut = cut_of(_query_of(formulas[0]), compiled) if may_cut and formulas else None
     # Storm lets most faults of a model pass, so our explorer looks for them first. That takes a twentieth of the time.
     _ = own.part(replace(own.search, observer=until(*cut) if cut else None)).space

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.errors import InputError, UnansweredModel, UnsupportedError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
@@ -20,7 +20,6 @@ from sgps_storm.explore.sharing import Explorations
 from sgps_storm.explore.space import Search
 from sgps_storm.formats.dispatch import read_model
 from sgps_storm.formats.files import Kind, kind_of, read_text
-from sgps_storm.formats.numerals import NotNumbers
 from sgps_storm.language import Query, Unreadable
 from sgps_storm.language.syntax import Node
 from sgps_storm.language.tree import TRUE
@@ -89,7 +88,7 @@ def stored_subject(request: Request, kind: Kind, warn: Warn) -> Subject:
     try:
         stored = read(request.exact)
     except UnsupportedError as error:
-        if kind == "explicit" or isinstance(error, NotNumbers):
+        if kind == "explicit" or isinstance(error, UnansweredModel):
             raise
         from sgps_storm.check.storm_subject import StormSubject
         from sgps_storm.storm import explicit

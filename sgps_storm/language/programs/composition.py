@@ -3,8 +3,10 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from sgps_storm.base.errors import nearest_names
 from sgps_storm.language.programs.prism_expressions import ExpressionReader
 from sgps_storm.language.programs.tree import Module, Synchronisation
+from sgps_storm.language.tokens import Rejected
 
 _MOST_MOVES = 100_000
 
@@ -27,8 +29,11 @@ class _Process(NamedTuple):
 class Composition:
     """Reads a system. As in PRISM's parser, `|[a]|` binds tightest, and what follows `|||` is a system of its own."""
 
-    def __init__(self, reader: ExpressionReader, modules: Sequence[Module]) -> None:
-        self._reader, self._modules = reader, modules
+    def __init__(self, reader: ExpressionReader, modules: Sequence[Module], actions: set[str]) -> None:
+        """`actions` are those of the modules. It gains those that the system's renamings bring in."""
+        self._reader, self._modules, self._actions = reader, modules, actions
+        self._mentions: list[int] = []
+        """The position of each action that the system synchronises, hides or renames."""
         self._unused = {module.name: number for number, module in enumerate(modules)}
 
     def read(self) -> list[Synchronisation]:
@@ -37,7 +42,15 @@ class Composition:
             raise self._reader.expected("'||', '|||', '|[...]|' or 'endsystem'")
         if self._unused:
             raise self._reader.rejected(f"a system must name each module once, but lacks {next(iter(self._unused))}.")
+        for at in self._mentions:
+            if (action := self._reader.words[at]) not in self._actions:
+                known = nearest_names(action, self._actions - {""})
+                raise Rejected(at, f'the system names the action "{action}", which no command has. {known}')
         return process.moves
+
+    def _action(self) -> str:
+        self._mentions.append(self._reader.at)
+        return self._reader.name("an action")
 
     def _system(self) -> _Process:
         reader, process = self._reader, self._restricted()
@@ -60,7 +73,7 @@ class Composition:
         reader, process = self._reader, self._operand()
         while reader.accept("|"):
             reader.expect("[")
-            shared = frozenset(reader.several(reader.name))
+            shared = frozenset(reader.several(self._action))
             reader.expect("]")
             reader.expect("|")
             process = self._parallel(process, self._operand(), shared)
@@ -81,7 +94,10 @@ class Composition:
         while reader.words[reader.at] in ("/", "{"):
             hides = reader.accept("/")
             reader.expect("{")
-            names = dict.fromkeys(reader.several(reader.name), "") if hides else dict(reader.several(self._renamed))
+            pairs = [(each, "") for each in reader.several(self._action)] if hides else reader.several(self._renamed)
+            if len(names := dict(pairs)) < len(set(pairs)):
+                raise reader.rejected("an action is renamed twice.")
+            self._actions.update(names.values())
             reader.expect("}")
             process = _Process(
                 frozenset(names.get(action, action) for action in process.alphabet) - {""},
@@ -90,7 +106,7 @@ class Composition:
         return process
 
     def _renamed(self) -> tuple[str, str]:
-        old = self._reader.name()
+        old = self._action()
         self._reader.expect("<")
         self._reader.expect("-")
         return old, self._reader.name()

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from sgps_storm.base.errors import LimitError, UnsupportedError
+from sgps_storm.base.errors import InputError, LimitError, UnansweredModel, UnsupportedError, nearest_names, unanswered
 from sgps_storm.language.programs.composition import Composition, by_shared_actions
 from sgps_storm.language.programs.prism_expressions import ExpressionReader
 from sgps_storm.language.programs.renaming import Body, Renaming, written_out
@@ -21,13 +21,19 @@ from sgps_storm.language.programs.tree import (
 )
 from sgps_storm.language.reader import Dialect
 from sgps_storm.language.statements import CONSTANT_TYPES
-from sgps_storm.language.syntax import Constant, Name, Node
+from sgps_storm.language.syntax import Constant, Node
 from sgps_storm.language.tokens import Rejected, is_quoted, is_word
 
 _KINDS = {
-    **{kind: kind for kind in ("dtmc", "ctmc", "mdp", "ma", "pomdp", "smg", "pta", "popta", "lts", "ctmdp")},
+    **{kind: kind for kind in ("dtmc", "ctmc", "mdp", "ma")},
     **{"probabilistic": "dtmc", "stochastic": "ctmc", "nondeterministic": "mdp"},
 }
+_UNANSWERED = {
+    **{kind: kind for kind in ("pomdp", "pta", "popta", "lts", "ctmdp", "idtmc", "imdp", "ipomdp")},
+    **{kind: kind for kind in ("smg", "csg", "tsg", "stpg", "tptg")},
+    **{"observables": "pomdp", "observable": "pomdp", "player": "smg"},
+}
+"""The keywords that only other types of model have."""
 
 
 def read_prism(
@@ -71,9 +77,11 @@ class _ProgramReader(ExpressionReader):
             self._statement(self.words[self.at])
         if not self._modules:
             raise program.error("", "a PRISM model needs a module, but this file has none.")
-        program.kind = program.kind or ("pomdp" if program.observables else "mdp")
+        program.kind = program.kind or "mdp"
         for name, body in written_out(self._modules, program).items():
             program.variables += body.variables
+            if program.kind in ("dtmc", "mdp") and (timed := [each for each in body.commands if each.has_rates]):
+                raise program.error(timed[0].place, "only a Markov automaton or a CTMC can have a command <...>.")
             commands = (
                 [each._replace(has_rates=True) for each in body.commands] if program.kind == "ctmc" else body.commands
             )
@@ -87,12 +95,19 @@ class _ProgramReader(ExpressionReader):
             while not name or name in program.rewards:
                 name = f"rew{number}" + "_" * (f"rew{number}" in names) * len(max(names, key=len))
             program.rewards[name] = rewards
+        actions = {command.action for module in program.modules for command in module.commands}
         if self._system is None:
             copies = {name for name, module in self._modules.items() if isinstance(module, Renaming)}
             program.synchronisations = by_shared_actions(program.modules, copies)
         else:
             self.at = self._system
-            program.synchronisations = Composition(self, program.modules).read()
+            program.synchronisations = Composition(self, program.modules, actions).read()
+        for item in (item for rewards in program.rewards.values() for item in rewards.items):
+            if item.action and item.action not in actions:
+                known = nearest_names(item.action, actions - {""})
+                raise program.error(
+                    item.place, f'a reward is for the action "{item.action}", which no command has. {known}'
+                )
 
     def _statement(self, word: str) -> None:
         program, line = self.program, self.line()
@@ -100,8 +115,8 @@ class _ProgramReader(ExpressionReader):
             if program.kind:
                 raise self.rejected("the type of the model is given twice.")
             program.kind = _KINDS[self.take()]
-            if word in ("pta", "popta", "lts", "ctmdp"):
-                raise program.error(line, f"neither this tool nor Storm's builder takes a {word}.", UnsupportedError)
+        elif word in _UNANSWERED:
+            raise program.error(line, f"{unanswered(_UNANSWERED[word])}.", UnansweredModel)
         elif word in ("const", "rate", "prob"):
             self._constant()
         elif word in ("formula", "label"):
@@ -126,14 +141,19 @@ class _ProgramReader(ExpressionReader):
         elif word == "system" and self._system is None:
             self._system = self.at + 1
             while self.words[self.at] not in ("endsystem", ""):
+                if is_quoted(self.words[self.at]):
+                    raise self._unsupported("named systems")
                 self.at += 1
             self.expect("endsystem")
+        elif word == "system" and is_quoted(self.peek()):
+            raise self._unsupported("named systems")
         elif word in ("init", "system"):
             raise self.rejected(f"a model can have only one {word} ... end{word}.")
-        elif word in ("observables", "observable", "player"):
-            self._for_storm(self.take())
         else:
             raise self.expected("a declaration such as 'const', 'module' or 'label'")
+
+    def _unsupported(self, what: str) -> InputError:
+        return self.program.error(self.line(), f"neither this tool nor Storm's builder takes {what}.", UnsupportedError)
 
     def _new(self, name: str, known: dict[str, Definition], is_label: bool = False) -> str:
         if name in known or (is_label and name in ("init", "deadlock")):
@@ -159,6 +179,8 @@ class _ProgramReader(ExpressionReader):
             self.expect("]")
         elif self.words[self.at] in ("int", "bool"):
             kind = self.take()
+        elif self.words[self.at] == "clock":
+            raise self._unsupported("clocks")
         else:
             raise self.expected("a range such as [0..5], 'int' or 'bool'")
         initial = self.expression() if self.accept("init") else None
@@ -182,6 +204,8 @@ class _ProgramReader(ExpressionReader):
             while (word := self.words[self.at]) != "endmodule":
                 if word in ("[", "<"):
                     body.commands.append(self._command())
+                elif word == "invariant" and self.peek() != ":":
+                    raise self._unsupported("the invariants of timed automata")
                 else:
                     body.variables.append(self._variable(name))
         self.expect("endmodule")
@@ -211,8 +235,10 @@ class _ProgramReader(ExpressionReader):
         words, at = self.words, self.at
         if (words[at] == "(" and words[at + 2] == "'") or (words[at] == "true" and words[at + 1] in (";", "+")):
             weight: Node = ONE
-        elif words[at] == "[":
-            raise self.rejected("this tool and Storm's builder of numbers take no intervals.")
+        elif words[at] == "[" and words[at + 1] != "]" and words[at + 2] != "]":
+            raise self._unsupported("intervals")
+        elif words[at] in ("[", "<", ";", "endmodule", ""):
+            raise Rejected(at - 1, f"an update such as (x'=1), or 'true', is missing after '{words[at - 1]}'.")
         else:
             weight = self.expression()
             self.expect(":")
@@ -239,23 +265,6 @@ class _ProgramReader(ExpressionReader):
             items.append(RewardItem(action, guard, self.expression(), line))
             self.expect(";")
         self._rewards.append((name, Rewards(tuple(items))))
-
-    def _for_storm(self, word: str) -> None:
-        """What partially observable models and games have."""
-        if word == "observable":
-            name = self.quoted()
-            self.expect("=")
-            self.program.observables[f'"{name}"'] = self.expression()
-            self.expect(";")
-            return
-        if word == "observables":
-            self.program.observables |= {name: Name(name) for name in self.several(self.name)}
-        else:
-            name = self.name()
-            self.program.players[name] = self.several(
-                lambda: f"[{self._action()}]" if self.words[self.at] == "[" else self.name()
-            )
-        self.expect("end" + word)
 
 
 def _with_default(variable: Variable) -> Variable:

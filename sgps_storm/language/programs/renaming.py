@@ -66,6 +66,8 @@ def _copy(module: str, body: Body, renaming: Renaming, program: Program) -> Body
 
     functions = {old: new for old, new in names.items() if old in FUNCTIONS and FUNCTIONS[old] == FUNCTIONS.get(new)}
     rename = replacer(leaf, {_operator(old): _operator(new) for old, new in functions.items()})
+    for name in names.keys() & program.formulas.keys():
+        raise program.error(renaming.line, f"the formula {name} cannot be renamed, as formulas are written out first.")
     if kept := [variable.name for variable in body.variables if variable.name not in names]:
         raise program.error(renaming.line, f"the module {module} must rename the variable {kept[0]}.")
     return Body(

@@ -96,7 +96,7 @@ class Rewards(NamedTuple):
 class Program:
     where: str
     kind: str
-    """"dtmc", "ctmc" or "mdp"; or "ma", "pomdp" or "smg", which only Storm builds."""
+    """"dtmc", "ctmc" or "mdp"; or "ma", which only Storm builds."""
     constants: dict[str, Definition] = field(default_factory=dict)
     formulas: dict[str, Definition] = field(default_factory=dict)
     labels: dict[str, Definition] = field(default_factory=dict)
@@ -108,9 +108,6 @@ class Program:
     initial: Definition | None = None
     transients: dict[str, Node] = field(default_factory=dict)
     """JANI's variables that last for one step, each with its value where the step assigns none."""
-    observables: dict[str, Node] = field(default_factory=dict)
-    players: dict[str, list[str]] = field(default_factory=dict)
-    """The modules of each, and its actions in square brackets."""
     is_jani: bool = False
     storms_meaning: bool = False
     """Whether a real is cut off where an integer is needed, as in Storm, and a deadlock has no reward."""
