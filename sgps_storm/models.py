@@ -11,7 +11,7 @@ from typing import Any
 from sgps_storm.base.errors import InputError, SgpsError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.options import Options, default_threads
-from sgps_storm.check.loading.constants import Value, parse_constants, refuse_unknown
+from sgps_storm.check.loading.constants import Value, parse_constants, parse_value, refuse_unknown
 from sgps_storm.check.loading.load import reason_for_storm, stored_subject
 from sgps_storm.check.loading.programs import ProgramFile
 from sgps_storm.check.loading.request import Request
@@ -146,7 +146,7 @@ def _values(constants: Mapping[str, object] | str) -> dict[str, Value]:
         if isinstance(value, int | Fraction):
             values[name] = value
         elif isinstance(value, str | Real) and "," not in str(value):
-            values |= parse_constants([f"{name}={value}"])
+            values[name] = parse_value(name, str(value))
         else:
             raise InputError(f"The constant {name} must be a number or a truth value, but it is {value!r}.")
     return values

@@ -57,6 +57,9 @@ class ProgramSubject(Subject):
     def label_names(self) -> list[str]:
         return [*self.compiled.program.labels, "init", "deadlock"]
 
+    def names(self) -> list[str]:
+        return self.compiled.names()
+
     def booleans(self) -> set[str]:
         return self.compiled.booleans()
 

@@ -1,6 +1,7 @@
 """From what a Python caller gives as a property to its tree."""
 
 import os
+from functools import partial
 from typing import Any, Literal
 
 from sgps_storm.base.errors import InputError
@@ -8,6 +9,7 @@ from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.loading.automata import with_automata
+from sgps_storm.check.loading.definitions import check_definitions
 from sgps_storm.check.loading.load import BooleanVariables
 from sgps_storm.check.loading.queries import Queries
 from sgps_storm.check.loading.request import Request
@@ -54,7 +56,10 @@ def read_property(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> N
 
             return subject.bound(parse_storm_formula(str(checker.raw_formula(prop)), limits=limits), limits)
         elif (entry := subject.embedded.get(prop)) is None:
-            formula = parse_property(prop, dialect=dialect, limits=limits, booleans=subject.booleans()).formula
+            check = partial(check_definitions, subject=subject, values={})
+            formula = parse_property(
+                prop, dialect=dialect, limits=limits, booleans=subject.booleans(), check=check
+            ).formula
             return subject.bound(
                 formula if subject.obstacle else with_automata(formula, {"$PROPERTY_DIR": "."}, limits), limits
             )

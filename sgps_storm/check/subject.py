@@ -97,6 +97,10 @@ class Subject:
             raise InputError(f'The model has no variable "{name}". {known}')
         return self.variables[name]
 
+    def names(self) -> Collection[str]:
+        """Those of its variables, constants and formulas."""
+        return self.valuation(0)
+
     def booleans(self) -> Collection[str] | None:
         """The names that are truth values, if they are known."""
         return None

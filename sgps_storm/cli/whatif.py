@@ -5,10 +5,11 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from sgps_storm.base.assignments import name_and_value
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.check.evaluate import TOO_CLOSE, Evaluator
-from sgps_storm.check.loading.constants import parse_constants
+from sgps_storm.check.loading.constants import parse_constants, parse_value
 from sgps_storm.check.loading.load import Loader, load
 from sgps_storm.cli import printing
 from sgps_storm.cli.answers import Answer, answer_each
@@ -147,12 +148,13 @@ def _find(arguments: argparse.Namespace) -> int:
 
 
 def _range_of(text: str) -> tuple[str, list[Point]]:
-    if not (match := re.fullmatch(r"\s*(\w+)\s*=([^:,]+):([^:,]+)", text)):
+    name, span = name_and_value(text)
+    if not name or not (match := re.fullmatch(r"([^:,]+):([^:,]+)", span)):
         raise InputError(f'--find takes NAME=LOW:HIGH, but has "{text}".')
     try:
-        ends = [parse_constants([f"{match[1]}={end}"])[match[1]] for end in match.groups()[1:]]
+        ends = [parse_value(name, end) for end in match.groups()]
     except InputError as error:
         raise InputError(str(error).replace("--constants", "--find")) from None
     if any(isinstance(end, bool) for end in ends) or not ends[0] < ends[1]:
         raise InputError(f'--find needs two numbers, the lower one first, but has "{text}".')
-    return match[1], list(ends)
+    return name, list(ends)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sgps_storm.base.assignments import spelt
 from sgps_storm.base.errors import InputError, LimitError, nearest_names
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.moves import Move, action_rewards, moves_of
@@ -282,5 +283,5 @@ class Compiled:
 
 def missing(names: Sequence[str], where: str) -> InputError:
     subject = f"the constant {names[0]} has" if len(names) == 1 else f"the constants {', '.join(names)} have"
-    example = ",".join(f"{name}=..." for name in names)
+    example = ",".join(f"{spelt(name)}=..." for name in names)
     return InputError(f"{where}: {subject} no value (undefined). Give --constants {example}")

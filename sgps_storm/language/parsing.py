@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.limits import Limits
 from sgps_storm.language.dialects import Options, read_formula
-from sgps_storm.language.files import Query, clean, parse_property_file
+from sgps_storm.language.files import PropertyFile, Query, clean, parse_property_file
 from sgps_storm.language.nesting import DEFAULT_LIMITS
 from sgps_storm.language.reader import Dialect
 from sgps_storm.language.sorts import TRUTH
@@ -28,16 +28,18 @@ def parse_property(
     limits: Limits = DEFAULT_LIMITS,
     origin: str = "the property",
     booleans: Collection[str] | None = None,
+    check: Callable[[PropertyFile], None] = lambda _: None,
 ) -> Query:
     """Read one property, with any name and definitions before it.
 
     `booleans` names the model's Boolean variables, constants and formulas. Without it, text such as `!x=y & p`,
-    which Storm reads by the type of `x`, counts as ambiguous.
+    which Storm reads by the type of `x`, counts as ambiguous. `check` sees the definitions, and may refuse them.
     """
     if not _FILE_SYNTAX.search(text):
         formula = read_formula(Source(text, origin, 0, len(text)), Options(dialect, limits, booleans))
         return Query(None, text.strip(), formula)
     file = parse_property_file(text, dialect=dialect, limits=limits, origin=origin, booleans=booleans)
+    check(file)
     queries = file.queries
     if len(queries) != 1:
         raise InputError(f"Expected one property, but {origin} has {len(queries)}.")

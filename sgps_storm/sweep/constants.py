@@ -6,22 +6,22 @@ import re
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 
+from sgps_storm.base.assignments import assignments_in, name_and_value
 from sgps_storm.base.errors import InputError, LimitError
 
 MAX_JOBS = 1_000_000
 
 _UNROUNDED = Context(prec=2200)
 """Holds any sum of two numbers that `_NUMBER` matches."""
-_NAME = re.compile(r"[A-Za-z_][A-Za-z_0-9]*")
 _NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,3})?", re.ASCII)
 
 
 def expand(text: str) -> list[dict[str, str]]:
     """Every combination of values, the last constant varying fastest. A name given again adds values to it."""
     values: dict[str, dict[str, None]] = {}
-    for definition in filter(str.strip, text.split(",")):
-        name, _, value = map(str.strip, definition.partition("="))
-        if not _NAME.fullmatch(name) or not value:
+    for definition in assignments_in(text):
+        name, value = name_and_value(definition)
+        if not name or not value:
             raise InputError(f"constants: '{definition}' is not NAME=VALUE, NAME=START:END or NAME=START:STEP:END.")
         values.setdefault(name, {}).update(dict.fromkeys(_range(name, value) if ":" in value else [value]))
     require_few(math.prod(map(len, values.values())))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
+from sgps_storm.base.assignments import spelt
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.formats.files import kind_of, read_text, split_name
@@ -141,7 +142,7 @@ def _foreign_constants(
 
     @cache
     def mentioned(text: str) -> set[str]:
-        return {name for name in names if re.search(rf"(?<![A-Za-z_]){name}\b", text)}
+        return {name for name in names if re.search(rf"(?<![A-Za-z_]){re.escape(name)}(?!\w)", text)}
 
     of_any = set[str]().union(*(mentioned(query.source) for query in queries)) - mentioned(" ".join(grid.labels))
     if any(of_any - mentioned(query.source) for query in queries) and kind_of(model) in ("prism", "jani"):
@@ -156,7 +157,7 @@ def _names_a_file(text: str, base: Path) -> bool:
 def _options(grid: Grid, setting: dict[str, str], bound: int | None) -> list[str]:
     options = [f"--label={label}" for label in grid.labels]
     if setting:
-        options.append("--constants=" + ",".join(f"{name}={value}" for name, value in sorted(setting.items())))
+        options.append("--constants=" + ",".join(f"{spelt(name)}={value}" for name, value in sorted(setting.items())))
     if bound is not None:
         options.append(f"-K{bound}")
     if grid.dialect:

@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from sgps_storm.base.assignments import spelt
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.base.options import Options
 from sgps_storm.sweep import values
@@ -60,7 +61,7 @@ def make_grid(table: dict[str, Any], base: Path) -> Grid:
     table["bounds"] = values.bounds([str(bound) for bound in table.get("bounds", [])])
     if isinstance(table.get("constants"), dict):
         pairs = ((name, each) for name, value in table["constants"].items() for each in _listed(value) or [""])
-        table["constants"] = ",".join(f"{name}={str(v).lower() if type(v) is bool else v}" for name, v in pairs)
+        table["constants"] = ",".join(f"{spelt(name)}={str(v).lower() if type(v) is bool else v}" for name, v in pairs)
     return Grid(**table, base=base)
 
 

@@ -25,6 +25,9 @@ class _BuiltInFull(StormSubject):
         super().__init__(built, own.compiled.program.where)
         self._own, self.embedded = own, own.embedded
 
+    def names(self) -> list[str]:
+        return self._own.names()
+
     def booleans(self) -> set[str]:
         return self._own.booleans()
 

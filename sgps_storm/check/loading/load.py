@@ -104,6 +104,7 @@ def _with_queries(
     subject: Subject, request: Request, values: Mapping[str, Value], options: Options, seconds: dict[str, float]
 ) -> Loaded:
     queries = Queries(request, options.limits, subject.labels, BooleanVariables(subject))
+    queries.check_definitions(subject, values)
     free = queries.free_constants(values, subject.variables)
     refuse_unknown(values, [*queries.constants(), *free], request.model)
 
@@ -140,6 +141,7 @@ def load_program(
             raise
         program, subject = compiled.program, ProgramSubject(Search(compiled, options, actions=request.variables), warn)
         queries = Queries(request, options.limits, subject.label_names, compiled.booleans())
+        queries.check_definitions(subject, values)
         free = queries.free_constants(values, compiled.names())
         refuse_unknown(values, [*program.constants, *queries.constants(), *free], request.model)
         is_ours = subject.kind in ("dtmc", "ctmc", "mdp")

@@ -11,7 +11,9 @@ from sgps_storm.base.errors import InputError, SgpsError, nearest_names
 from sgps_storm.base.limits import Limits
 from sgps_storm.check.loading.automata import omega, with_automata
 from sgps_storm.check.loading.constants import Value, typed
+from sgps_storm.check.loading.definitions import check_definitions
 from sgps_storm.check.loading.request import Request
+from sgps_storm.check.subject import Subject
 from sgps_storm.explore.compiled import missing
 from sgps_storm.formats.files import read_text
 from sgps_storm.language import (
@@ -66,6 +68,13 @@ class Queries:
             raise InputError(f'--label defines "{name}", but the model has that label already.')
         self._labels = {*model_labels, *self._own_labels}
         self._files = [self._file(source) for source in request.properties]
+        for file in self._files:
+            for name in file.labels.keys() & self._own_labels.keys():
+                raise InputError(f'--label defines "{name}", but so does {file.origin}.')
+
+    def check_definitions(self, subject: Subject, values: Mapping[str, Value]) -> None:
+        for file in self._files:
+            check_definitions(file, subject, values)
 
     def constants(self) -> dict[str, str]:
         """The type of each constant of the property files."""
@@ -103,7 +112,7 @@ class Queries:
         self, values: Mapping[str, Value], free: Collection[str], bind: Callable[[Node], Node]
     ) -> dict[str, Node]:
         """Those of the files and of `--label`, written out. They only serve as names, so a faulty one is left out."""
-        owners = {name: file for file in self._files for name in file.labels if name not in self._labels}
+        owners = {name: file for file in self._files for name in file.labels}
         owners |= dict.fromkeys(self._own_labels, PropertyFile("--label", self._limits))
         found = {}
         for name, file in owners.items() if self._request.variables else ():

@@ -1,0 +1,21 @@
+"""Lists such as `N=4,p=0.5`. A name of JANI's can have any spelling: one with `,` or `=` stands in double quotes."""
+
+import re
+
+_ASSIGNMENT = re.compile(r'\s*(?:"(.+)"\s*(?==)|([^=]*))=?(.*)', re.DOTALL)
+
+
+def assignments_in(text: str) -> list[str]:
+    return [part.strip() for part in re.findall(r'(?:"[^"]*"|[^,])+', text) if part.strip()]
+
+
+def name_and_value(assignment: str) -> tuple[str, str]:
+    """A part that is missing is empty."""
+    match = _ASSIGNMENT.fullmatch(assignment)
+    assert match
+    return match[1] or match[2].strip(), match[3].strip()
+
+
+def spelt(name: str) -> str:
+    """A name as such a list has it."""
+    return f'"{name}"' if re.search(r"[,=]|^\s|\s$", name) else name
