@@ -199,7 +199,7 @@ class Compiled:
         shaping = uses[guard]
         for weight, assignments in command.updates:
             written = {}
-            for name, value, _ in assignments:
+            for name, value, _, _ in assignments:
                 if (number := self._numbers.get(name)) is None:
                     if name in self.program.transients:
                         continue

@@ -18,11 +18,13 @@ from sgps_storm.language.programs.tree import (
     Program,
     Rewards,
     Update,
+    bounded,
     combined,
+    names_in,
     replacer,
+    selected,
 )
 from sgps_storm.language.syntax import Label, Name, Node, Operation
-from sgps_storm.language.tree import walk
 
 _MOST_SHUFFLED = 1000
 """Finding Storm's order of the edges of one location takes quadratic time."""
@@ -37,7 +39,7 @@ class Move(NamedTuple):
 
 
 def moves_of(program: Program) -> list[Move]:
-    """No two parts of a move assign one variable, and all assignments are of one level."""
+    """No two parts of a move assign one variable. All assignments are of one level, and have no condition."""
     by_action: list[dict[str, list[int]]] = [{} for _ in program.modules]
     for found, module in zip(by_action, program.modules, strict=True):
         for place in _in_storms_order(module):
@@ -62,7 +64,10 @@ def moves_of(program: Program) -> list[Move]:
                     ((0, first, own[start]), Move(action, [commands[0][start : start + len(rest) + 1]], modules))
                 )
     ranked.sort(key=lambda pair: pair[0])
-    return [_written_out(move, program) if _is_entangled(move, program) else move for _, move in ranked]
+    # A step resets the transient variables, so its assignments must not see the values that locations give them.
+    located = {name for name, initial in program.transients.items() if program.formulas[name].value is not initial}
+    earned = [names_in([rewards.on_steps]) for rewards in program.rewards.values() if rewards.on_steps]
+    return [_plain(move, program, located, earned) for _, move in ranked]
 
 
 def _in_storms_order(module: Module) -> Iterable[int]:
@@ -90,7 +95,7 @@ def action_rewards(moves: Iterable[Move], rewards: Rewards, program: Program) ->
 
 
 def _rewards_of(move: Move, shared: Node | None, rewards: Rewards, program: Program) -> list[Node | None]:
-    writers, found = [] if rewards.on_steps is None else _writers(move, rewards.on_steps, program), []
+    writers, found = [] if rewards.on_steps is None else _writers(move, names_in([rewards.on_steps])), []
     for number, part in enumerate(move.parts):
         for command in part:
             own = shared if number == 0 else None
@@ -104,15 +109,14 @@ def assigned(commands: Iterable[Command]) -> list[Assignment]:
     return [each for command in commands for update in command.updates for each in update.assignments]
 
 
-def _writers(move: Move, reward: Node, program: Program) -> list[int]:
-    """The parts that assign a transient variable of this reward."""
-    read = {part.name for part in walk(reward) if isinstance(part, Name)} & program.transients.keys()
+def _writers(move: Move, read: set[str]) -> list[int]:
+    """The parts that assign one of these variables."""
     return [number for number, part in enumerate(move.parts) if any(each.variable in read for each in assigned(part))]
 
 
 def _expected(command: Command, reward: Node, program: Program) -> Node:
     def after(update: Update) -> Node:
-        own = {each.variable: each.value for each in update.assignments if each.variable in program.transients}
+        own = {each.variable: each.value for each in update.assignments}
         return replacer(lambda leaf: own.get(leaf.name) or program.transients.get(leaf.name) or leaf)(reward)
 
     values = list(map(after, command.updates))
@@ -123,18 +127,23 @@ def _expected(command: Command, reward: Node, program: Program) -> Node:
     )
 
 
-def _is_entangled(move: Move, program: Program) -> bool:
-    """Whether its commands cannot be evaluated each on its own."""
+def _plain(move: Move, program: Program, located: set[str], earned: list[set[str]]) -> Move:
+    """The move in the form that `moves_of` promises. `earned` has the names in each reward for steps."""
     if len(move.parts) == 1 and not program.is_jani:
-        return False
+        return move
     parts = list(map(assigned, move.parts))
-    if any(each.level for part in parts for each in part):
-        return True
-    names = [{each.variable for each in part} for part in parts]
-    if sum(map(len, names)) > len(set().union(*names)):
-        return True
-    steps = [rewards.on_steps for rewards in program.rewards.values() if rewards.on_steps]
-    return len(move.parts) > 1 and any(len(_writers(move, reward, program)) > 1 for reward in steps)
+    assignments, names = [each for part in parts for each in part], [{each.variable for each in part} for part in parts]
+    if (
+        any(each.level for each in assignments)
+        or sum(map(len, names)) > len(set().union(*names))
+        or any(sum(not own.isdisjoint(read) for own in names) > 1 for read in earned)
+    ):
+        return _written_out(move, program)
+    if any(each.condition for each in assignments) or (
+        located and located & names_in(each.value for each in assignments)
+    ):
+        return move._replace(parts=[_written_out(move._replace(parts=[part]), program).parts[0] for part in move.parts])
+    return move
 
 
 def _written_out(move: Move, program: Program) -> Move:
@@ -147,7 +156,7 @@ def _written_out(move: Move, program: Program) -> Move:
         updates = [
             Update(
                 combined("*", [update.weight for update in together if update.weight is not ONE]),
-                _on_one_level([each for update in together for each in update.assignments]),
+                _on_one_level([each for update in together for each in update.assignments], program),
             )
             for together in product(*(command.updates for command in picked))
         ]
@@ -156,15 +165,21 @@ def _written_out(move: Move, program: Program) -> Move:
     return Move(move.action, [commands], move.modules)
 
 
-def _on_one_level(assignments: Sequence[Assignment]) -> tuple[Assignment, ...]:
+def _on_one_level(assignments: Sequence[Assignment], program: Program) -> tuple[Assignment, ...]:
     values: dict[str, Node] = {}
 
     def leaf(node: Name | Label) -> Node:
-        return values.get(node.name, node) if isinstance(node, Name) else node
+        return values.get(node.name) or program.transients.get(node.name, node) if isinstance(node, Name) else node
 
     for _, level in groupby(sorted(assignments, key=attrgetter("level")), attrgetter("level")):
-        later, new = replacer(leaf), dict[str, Node]()
-        for variable, value, _ in level:
-            new[variable] = Operation("conflict", (value,)) if variable in new else later(value)
+        later = replacer(leaf)
+        cases: dict[str, list[tuple[Node | None, Node]]] = {}
+        for variable, value, _, condition in level:
+            cases.setdefault(variable, []).append((condition and later(condition), later(value)))
+        new = {name: selected(own, leaf(Name(name)), "oneAssignment") for name, own in cases.items()}
+        if again := new.keys() & values.keys():
+            # The explorer sees only the last value of a variable, but the others must lie in its range too.
+            for each in (each for each in program.variables if each.name in again):
+                new[each.name] = bounded(values[each.name], each.low, each.high, new[each.name])
         values |= new
     return tuple(Assignment(variable, value) for variable, value in values.items())

@@ -12,7 +12,7 @@ from sgps_storm.explore.cases import MANY, searched
 from sgps_storm.language.arithmetic import apply, to_float
 from sgps_storm.language.nesting import allow_depth
 from sgps_storm.language.programs.tree import LIMITS, Definition, Program
-from sgps_storm.language.sorts import COUNTS, REAL_FUNCTIONS
+from sgps_storm.language.sorts import CHECKS, COUNTS, REAL_FUNCTIONS
 from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation
 
 Value = bool | int | Fraction
@@ -222,10 +222,9 @@ class Table:
     def _operation(self, operator: str, operands: list[int]) -> int:
         """Checks the types, and writes the operator in the kernel's terms."""
         first, last = operands[0], operands[-1]
-        if operator == "conflict":
-            return self._fail(
-                ("conflict", first), self.types[first], None, 0, "two commands that move together assign one variable"
-            )
+        if operator in CHECKS:
+            fault = self._fail((operator, first), "bool", None, 0, CHECKS[operator])
+            return self.operation("?:", first, self.literal(True), fault)
         if operator in ("=", "!=", "?:"):
             wanted: str | None = "bool" if self.types[last] == "bool" else "double"
             self._as(operands[-2], wanted)

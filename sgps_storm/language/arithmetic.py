@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from sgps_storm.base.errors import InputError
-from sgps_storm.language.sorts import CONNECTIVES, COUNTS, EQUALITIES, PREDICATES
+from sgps_storm.language.sorts import CHECKS, CONNECTIVES, COUNTS, EQUALITIES, PREDICATES
 
 Value = Any
 """A bool, int, float, `Fraction` or `gmpy2.mpq`, or a numpy array of them."""
@@ -44,6 +44,10 @@ _COMMON: dict[str, Callable[..., Value]] = {
 def apply(operator: str, operands: Sequence[Value]) -> Value:
     """The value of an `Operation` whose operands have these values."""
     operands = [operand.item() if isinstance(operand, np.generic) else operand for operand in operands]
+    if operator in CHECKS:
+        if not np.all(operands[0]):
+            raise InputError(f"In the model, {CHECKS[operator]}.")
+        return operands[0]
     _check_types(operator, operands)
     arrays = [operand for operand in operands if isinstance(operand, np.ndarray)]
     with np.errstate(all="ignore"):

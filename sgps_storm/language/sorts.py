@@ -30,7 +30,13 @@ ORDERINGS = frozenset({"<", "<=", ">", ">="})
 COUNTS = frozenset({"atLeastOneOf", "atMostOneOf", "exactlyOneOf"})
 REAL_FUNCTIONS = ("sin", "cos", "tan")
 """JANI has these."""
-PREDICATES = CONNECTIVES | EQUALITIES | ORDERINGS | COUNTS
+CHECKS = {
+    "oneAssignment": "two assignments of one step are to one variable",
+    "oneLocation": "two locations give a value to one transient variable",
+    "inBounds": "a value lies outside the bounds of its type",
+}
+"""What a program must ensure. Each is true if its operand is, and otherwise this fault wherever it is evaluated."""
+PREDICATES = CONNECTIVES | EQUALITIES | ORDERINGS | COUNTS | frozenset(CHECKS)
 
 FILTERS: dict[str, tuple[Sort | None, Sort | None]] = {
     **dict.fromkeys(("min", "max", "avg", "sum", "range"), (NUMBER, NUMBER)),
@@ -89,7 +95,7 @@ def _wanted_below(node: Node, index: int, child: Node, wanted: Sort | None) -> S
             return logical if index == 0 and wanted == PATH else TRUTH if index == 0 else wanted or _value_sort(node)
         if node.operator in EQUALITIES:
             return _value_sort(node.operands[0]) or _value_sort(node.operands[1])
-        return TRUTH if node.operator in COUNTS else NUMBER
+        return TRUTH if node.operator in COUNTS or node.operator in CHECKS else NUMBER
     if isinstance(node, Temporal):
         return PATH if index < len(node.operands) else NUMBER
     if isinstance(node, Filter):

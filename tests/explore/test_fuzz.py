@@ -141,7 +141,7 @@ def test_deep_json_and_endless_recursion_are_refused(tmp_path):
             explored(written(tmp_path, deep), "k=1")
     document = json.loads(jani())
     document["functions"][0]["body"] = {"op": "call", "function": "plus", "args": ["a", "b"]}
-    with pytest.raises(LimitError, match=r"model.jani, automaton .*nest"):
+    with pytest.raises(InputError, match=r"model.jani, automaton .*calls itself"):
         explored(written(tmp_path, json.dumps(document)), "k=1")
 
 

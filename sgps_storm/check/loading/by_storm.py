@@ -57,7 +57,10 @@ def built_by_storm(
     may_cut = formulas is not None and len(formulas) == 1 and options.strategy == "auto"
     cut = cut_of(_query_of(formulas[0]), compiled) if may_cut and formulas else None
     # Storm lets most faults of a model pass, so our explorer looks for them first. That takes a twentieth of the time.
-    _ = own.part(replace(own.search, observer=until(*cut) if cut else None)).space
+    space = own.part(replace(own.search, observer=until(*cut) if cut else None)).space
+    for entry in () if cut else labels.values():
+        space.truths(entry)
+    del space
     built = program.build(compiled, labels, rewards, cut, variables)
     subject = _BuiltInFull(built, own) if formulas is None else StormSubject(built, compiled.program.where)
     subject.builder, subject.builder_reason = "storm", reason

@@ -1,16 +1,18 @@
 """From a PRISM or JANI file and the values of its constants to a compiled program."""
 
 import gc
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from sgps_storm.base.errors import InputError
 from sgps_storm.base.limits import Limits
 from sgps_storm.check.loading.constants import Value, typed
 from sgps_storm.explore.compiled import Compiled, missing
 from sgps_storm.explore.table import Table
 from sgps_storm.language import Dialect, Query, Unreadable
 from sgps_storm.language.programs.tree import Program
-from sgps_storm.language.syntax import Node
+from sgps_storm.language.syntax import Name, Node
+from sgps_storm.language.writing import literal
 
 
 class ProgramFile:
@@ -48,11 +50,28 @@ class ProgramFile:
                     raise missing(list(table.missing), self.header.where)
                 return table.constant(node)
 
+            _check_bounds(self._jani.bounds, Table(self.header, given, exact))
             program, scope = self._jani.read(value_of)
             embedded = jani_properties(self._jani, program, scope, limits)
             compiled = Compiled(program, given, exact)
             compiled.table.pinned |= table.pinned
             return compiled, embedded
+
+
+def _check_bounds(bounds: Mapping[str, Sequence[Node | None]], table: Table) -> None:
+    """Refuses a constant whose value lies outside its bounded type. One without a value may well be unused."""
+    program = table.program
+    for name, ends in ((name, ends) for name, ends in bounds.items() if any(ends)):
+        place = program.constants[name].place
+        try:
+            value, low, high = (
+                None if node is None else table.values[table.entry(node, "double")] for node in (Name(name), *ends)
+            )
+        except InputError as error:
+            raise program.error(place, str(error)) from None
+        if value is not None and not (value if low is None else low) <= value <= (value if high is None else high):
+            number, *limits = ("" if each is None else literal(each).strip("()") for each in (value, low, high))
+            raise program.error(place, f"its value {number} lies outside its bounds {'..'.join(limits)}.")
 
 
 @contextmanager

@@ -2,18 +2,19 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-from sgps_storm.base.errors import InputError, UnsupportedError, nearest_names
+from sgps_storm.base.errors import InputError, LimitError, UnsupportedError, nearest_names
 from sgps_storm.language.constants import constant_value
 from sgps_storm.language.nesting import allow_depth
-from sgps_storm.language.programs.tree import LIMITS, ONE, ZERO, combined
+from sgps_storm.language.programs.jani_schema import ENDS, Json, base_type, by_name, is_array, known
+from sgps_storm.language.programs.tree import LIMITS, ONE, ZERO, bounded, combined, names_in
 from sgps_storm.language.sorts import REAL_FUNCTIONS
 from sgps_storm.language.syntax import Constant, Node, Operation
 
-Json = Any
 Value = Node | list[Any]
 
 _BINARY = {
@@ -22,6 +23,8 @@ _BINARY = {
 }
 _CHAINS = {"∧": "&", "\N{LOGICAL OR}": "|", "+": "+", "*": "*"}
 _UNARY = {"¬": "!", **{name: name for name in ("floor", "ceil", *REAL_FUNCTIONS)}}
+_DERIVED = ("abs", "sgn", "trc", "exp", "ln")
+_FORMS = dict.fromkeys([*_BINARY, *_CHAINS], "binary operator") | dict.fromkeys([*_UNARY, *_DERIVED], "unary operator")
 _NUMBERS = {"e": Constant(Fraction(math.e)), "π": Constant(Fraction(math.pi))}
 _LONGEST_ARRAY, _MOST_NODES = 100_000, 20_000_000
 
@@ -34,10 +37,31 @@ class Scope:
         """Gives the value of an expression over constants."""
         self.names: MutableMapping[str, Value] = ChainMap({}, outer.names) if outer else {}
         self._declared = self.names
-        self.functions: dict[str, Json] = dict(outer.functions) if outer else {}
+        self.constants: set[str] = outer.constants if outer else set()
+        self._functions: dict[str, tuple[Json, Scope]] = dict(outer._functions) if outer else {}
+        """Each with the scope that declares it, in which its body is read."""
         self.other: Callable[[Json], Node] | None = None
         """Reads the operators of properties."""
-        self._depth = self._nodes = self._calls = 0
+        self._depth = self._nodes = self._calls = self._recursions = 0
+        self._open: set[int] = set()
+        """The functions whose bodies are being read."""
+
+    def declare(self, functions: list[Json]) -> None:
+        self._functions |= {name: (function, self) for name, function in by_name(functions, "function").items()}
+
+    def typed(self, value: Value, kind: Json) -> Value:
+        """`value`, which is a fault wherever it is evaluated and lies outside the bounds of its type."""
+        if is_array(kind) != isinstance(value, list):
+            raise InputError("an array, and only an array, must have an array as its value.")
+        if isinstance(value, list):
+            return [self.typed(element, kind["base"]) for element in value]
+        low, high = self.ends(kind)
+        return bounded(value, low, high, value)
+
+    def ends(self, kind: Json) -> list[Node | None]:
+        """The least and the greatest value of a type that is no array."""
+        base_type(kind)
+        return [self.scalar(kind[end]) if isinstance(kind, dict) and end in kind else None for end in ENDS]
 
     def scalar(self, json: Json) -> Node:
         return _scalar(self.read(json))
@@ -56,7 +80,8 @@ class Scope:
             allow_depth(self._depth, LIMITS)
             if self._nodes > _MOST_NODES:
                 raise UnsupportedError("the expressions grow too large when their calls are written out.")
-            return self._operation(json["op"], json)
+            operator = json["op"]
+            return self._operation(operator, known(json, _FORMS.get(operator, operator)))
         finally:
             self._depth -= 1
 
@@ -64,7 +89,7 @@ class Scope:
         if operator in _CHAINS:
             operands = []
             while isinstance(json, dict) and json.get("op") == operator:
-                operands.append(json["right"])
+                operands.append(known(json, "binary operator")["right"])
                 json = json["left"]
             return Operation(_CHAINS[operator], tuple([self.scalar(each) for each in (json, *reversed(operands))]))
         if operator in _BINARY:
@@ -75,47 +100,78 @@ class Scope:
             return Operation(_BINARY[operator], (_scalar(left), _scalar(right)))
         if operator in _UNARY:
             return Operation(_UNARY[operator], (self.scalar(json["exp"]),))
-        if operator in ("abs", "sgn", "trc", "exp", "ln"):
+        if operator in _DERIVED:
             return _derived(operator, self.scalar(json["exp"]))
         if operator == "ite":
             condition = self.scalar(json["if"])
-            if (known := self._decided(condition)) is not None:
-                return self.read(json["then" if known else "else"])
+            if (decided := self._decided(condition)) is not None:
+                return self.read(json["then" if decided else "else"])
             return chosen(condition, self.read(json["then"]), self.read(json["else"]))
         if operator == "call":
-            function = self.functions[json["function"]]
-            names = [parameter["name"] for parameter in function["parameters"]]
-            arguments = dict(zip(names, [self.read(each) for each in json["args"]], strict=True))
-            # A body does not see the parameters of its callers.
-            return self._with(ChainMap(arguments, self._declared), function["body"])
+            return self._call(json["function"], [self.read(each) for each in json["args"]])
         if operator == "av":
             return [self.read(element) for element in json["elements"]]
         if operator == "ac":
-            if not 0 <= (length := self.value_of(self.scalar(json["length"]))) <= _LONGEST_ARRAY:
+            if not 0 <= (length := self.value_of(self.scalar(json["length"]))) <= _LONGEST_ARRAY or length % 1:
                 raise InputError(f"an array cannot have the length {length}.")
-            return [
-                self._with(ChainMap({json["var"]: Constant(at)}, self.names), json["exp"]) for at in range(int(length))
-            ]
+            elements = []
+            for at in range(int(length)):
+                with self._within(ChainMap({json["var"]: Constant(at)}, self.names), self._functions):
+                    elements.append(self.read(json["exp"]))
+            return elements
         if operator == "aa":
             return _element(self.read(json["exp"]), self.scalar(json["index"]))
         if self.other is None:
             raise UnsupportedError(f'the operator "{operator}" is not one that this tool or Storm\'s builder has.')
         return self.other(json)
 
-    def _decided(self, condition: Node) -> bool | None:
-        """A comparison of literals, as ends a recursion."""
+    def _call(self, name: str, arguments: list[Value]) -> Value:
+        """A body sees neither the parameters of its callers, nor the locals of an automaton that did not declare it."""
+        if name not in self._functions:
+            raise InputError(f'there is no function "{name}". {nearest_names(name, self._functions)}')
+        function, home = self._functions[name]
+        if len(parameters := by_name(function["parameters"], "parameter")) != len(arguments):
+            raise InputError(f'the function "{name}" takes {len(parameters)} arguments, but has {len(arguments)}.')
+        given: dict[str, Value] = {}
+        is_recursive = id(function) in self._open
+        self._open.add(id(function))
         try:
-            return bool(constant_value(condition)) if self._calls else None
+            with self._within(ChainMap(given, home._declared), home._functions, is_recursive):
+                pairs = zip(parameters.items(), arguments, strict=True)
+                given |= {own: self.typed(value, parameter["type"]) for (own, parameter), value in pairs}
+                return self.typed(self.read(function["body"]), function["type"])
+        except LimitError:
+            if not is_recursive:
+                raise
+            raise UnsupportedError(
+                f'the function "{name}" calls itself, and constants do not end the recursion soon enough.'
+            ) from None
+        finally:
+            if not is_recursive:
+                self._open.remove(id(function))
+
+    def _decided(self, condition: Node) -> bool | None:
+        """A comparison of literals, as ends a recursion. Inside a recursion, constants count too."""
+        if not self._calls:
+            return None
+        if self._recursions and (names := names_in([condition])):
+            return bool(self.value_of(condition)) if names <= self.constants else None
+        try:
+            return bool(constant_value(condition))
         except InputError:
             return None
 
-    def _with(self, names: MutableMapping[str, Value], json: Json) -> Value:
-        outer, self.names = self.names, names
-        self._calls += 1
+    @contextmanager
+    def _within(
+        self, names: MutableMapping[str, Value], functions: dict[str, tuple[Json, "Scope"]], is_recursive: bool = False
+    ) -> Iterator[None]:
+        outer = self.names, self._functions, self._calls, self._recursions
+        self.names, self._functions = names, functions
+        self._calls, self._recursions = self._calls + 1, self._recursions + is_recursive
         try:
-            return self.read(json)
+            yield
         finally:
-            self.names, self._calls = outer, self._calls - 1
+            self.names, self._functions, self._calls, self._recursions = outer
 
 
 def flat(value: Value) -> list[Node]:

@@ -7,8 +7,9 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.language.dialects import explain_misfit
 from sgps_storm.language.files import Query, Unreadable
 from sgps_storm.language.programs.jani import JaniFile
-from sgps_storm.language.programs.jani_expressions import Json, Scope
-from sgps_storm.language.programs.tree import Program, RewardItem, Rewards
+from sgps_storm.language.programs.jani_expressions import Scope
+from sgps_storm.language.programs.jani_schema import Json, flag, known
+from sgps_storm.language.programs.tree import ONE, ZERO, Program, RewardItem, Rewards
 from sgps_storm.language.sorts import FILTERS, TRUTH, Misfit, check_sorts, sort_of
 from sgps_storm.language.syntax import (
     Average,
@@ -29,10 +30,11 @@ from sgps_storm.language.syntax import (
     Reward,
     Temporal,
 )
-from sgps_storm.language.tree import TRUE, enforce_limits, is_expression, walk
+from sgps_storm.language.tree import TRUE, enforce_limits, is_expression
 from sgps_storm.language.writing import to_text
 
 _FILTERS = {"∀": "forall", "∃": "exists"}
+_GOALS = ("reach", "step-instant", "time-instant", "reward-instants")
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
@@ -58,6 +60,9 @@ def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limi
 class _PropertyReader:
     def __init__(self, program: Program, scope: Scope) -> None:
         self._program, self._scalar = program, scope.scalar
+        self._is_timed = program.kind in ("ctmc", "ma")
+        self._in_states = "time" if self._is_timed else "exit"
+        """The way to accumulate that PRISM's rewards of states have."""
 
     def read(self, json: Json) -> Node:
         operator: str = json["op"]
@@ -78,9 +83,7 @@ class _PropertyReader:
             case "U" | "W" | "R" | "F" | "G" | "X":
                 return self._temporal(operator, json)
             case "Smin" | "Smax":
-                if self._is_condition(operand := self._scalar(json["exp"])):
-                    return LongRun(operand, direction)
-                return Reward(Average(), self._rewards(json["exp"], json.get("accumulate")), None, direction)
+                return self._long_run(json, direction)
             case "Emin" | "Emax":
                 return self._expectation(json, direction)
             case "multi":
@@ -89,11 +92,10 @@ class _PropertyReader:
 
     def _temporal(self, operator: Any, json: Json) -> Node:
         operands = tuple(self._scalar(json[key]) for key in (("exp",) if operator in "FGX" else ("left", "right")))
-        continuous = self._program.kind in ("ctmc", "ma")
-        bounds = [self._bound(json["step-bounds"], continuous)] if "step-bounds" in json else []
+        bounds = [self._bound(json["step-bounds"], self._is_timed)] if "step-bounds" in json else []
         bounds += [self._bound(json["time-bounds"])] if "time-bounds" in json else []
         for each in json.get("reward-bounds", []):
-            bounds.append(self._bound(each["bounds"], reward=self._rewards(each["exp"], each.get("accumulate"))))
+            bounds.append(self._bound(each["bounds"], reward=self._accumulated(known(each, "reward bound"))))
         if operator == "U" and operands[0] == TRUE:
             operator, operands = "F", operands[1:]
         if len(bounds) < 2 and not json.get("reward-bounds"):
@@ -104,50 +106,61 @@ class _PropertyReader:
 
     def _bound(self, json: Json, counts_steps: bool = False, reward: str | None = None) -> Bound:
         lower, upper = (self._scalar(json[end]) if end in json else None for end in ("lower", "upper"))
-        strict = bool(json.get("lower-exclusive")), bool(json.get("upper-exclusive"))
+        strict = flag(known(json, "interval"), "lower-exclusive"), flag(json, "upper-exclusive")
+        if (lower is None and strict[0]) or (upper is None and strict[1]) or not (lower or upper):
+            raise InputError("an interval must have an end, and only an end that it has can be exclusive.")
         return Bound(lower, upper, *strict, counts_steps, reward)
 
+    def _long_run(self, json: Json, direction: Any) -> Node:
+        """Without `accumulate`, a condition gives a probability, and a number counts both in states and on steps."""
+        value, kinds = self._scalar(json["exp"]), json.get("accumulate")
+        if self._is_condition(value):
+            if kinds in (None, [self._in_states]):
+                return LongRun(value, direction)
+            value = Operation("?:", (value, ONE, ZERO))
+        return Reward(
+            Average(), self._rewards(value, [self._in_states, "steps"] if kinds is None else kinds), None, direction
+        )
+
     def _expectation(self, json: Json, direction: Any) -> Node:
-        accumulates, measure = json.get("accumulate"), Cumulative()
-        instant = json.get("step-instant", json.get("time-instant"))
-        if "reach" in json:
-            if not accumulates:
-                raise UnsupportedError("neither this tool nor Storm gives the value of an expression at a goal.")
-            reach = Temporal("F", (self._scalar(json["reach"]),))
-            return Reward(reach, self._rewards(json["exp"], accumulates), None, direction)
-        if instant is not None and not accumulates:
-            if "step-instant" in json and self._program.kind in ("ctmc", "ma"):
-                raise UnsupportedError("neither this tool nor Storm gives a value after some steps in continuous time.")
-            return Reward(Instant(self._scalar(instant)), self._rewards(json["exp"], None), None, direction)
-        if instant is not None:
-            steps = "step-instant" in json and self._program.kind in ("ctmc", "ma")
-            measure = Cumulative((Bound(upper=self._scalar(instant), counts_steps=steps),))
-        elif "reward-instants" in json:
-            limits = [
-                (each["instant"], self._rewards(each["exp"], each.get("accumulate")))
-                for each in json["reward-instants"]
-            ]
-            measure = Cumulative(tuple(Bound(upper=self._scalar(limit), reward=name) for limit, name in limits))
-        return Reward(measure, self._rewards(json["exp"], accumulates), None, direction)
+        goal, *others = [key for key in _GOALS if key in json] or [""]
+        if others:
+            raise UnsupportedError(f'an expected value cannot have both "{goal}" and "{others[0]}".')
+        steps = goal == "step-instant" and self._is_timed
+        if not json.get("accumulate"):
+            if goal not in ("step-instant", "time-instant") or steps:
+                instant = "time-instant" if self._is_timed else "step-instant"
+                raise UnsupportedError(
+                    f'without "accumulate", neither this tool nor Storm gives a value but at a "{instant}".'
+                )
+            rewards = self._rewards(self._scalar(json["exp"]), [self._in_states])
+            return Reward(Instant(self._scalar(json[goal])), rewards, None, direction)
+        measure: Node = Cumulative()
+        if goal == "reach":
+            measure = Temporal("F", (self._scalar(json[goal]),))
+        elif goal == "reward-instants":
+            limits = [known(each, "reward instant") for each in json[goal]]
+            measure = Cumulative(
+                tuple(Bound(upper=self._scalar(each["instant"]), reward=self._accumulated(each)) for each in limits)
+            )
+        elif goal:
+            measure = Cumulative((Bound(upper=self._scalar(json[goal]), counts_steps=steps),))
+        return Reward(measure, self._accumulated(json), None, direction)
 
-    def _rewards(self, json: Json, accumulates: list[str] | None) -> str:
-        """The name of a reward structure for this expression.
+    def _accumulated(self, json: Json) -> str:
+        return self._rewards(self._scalar(json["exp"]), json["accumulate"])
 
-        Without `accumulates`, states count; and so do steps, which can set a transient variable.
-        """
-        program, value = self._program, self._scalar(json)
+    def _rewards(self, value: Node, accumulates: list[str]) -> str:
+        """The name of a reward structure for this expression."""
+        program, kinds = self._program, set(accumulates)
         if not is_expression(value):
             raise UnsupportedError("a reward must be an expression over variables.")
-        continuous = program.kind in ("ctmc", "ma")
-        kinds = {"time" if continuous else "exit"} if accumulates is None else set(accumulates)
-        if accumulates is None and any(
-            isinstance(part, Name) and part.name in program.transients for part in walk(value)
-        ):
-            kinds.add("steps")
+        if not kinds or not kinds <= {"steps", "time", "exit"}:
+            raise InputError(f'"accumulate" must list some of "steps", "time" and "exit", but it is {accumulates}.')
         place, items = f"the reward {to_text(value)[:80]}", []
-        if ("time" if continuous else "exit") in kinds:
+        if self._in_states in kinds:
             items.append(RewardItem(None, TRUE, value, place))
-        if continuous and "exit" in kinds:
+        if self._is_timed and "exit" in kinds:
             actions = dict.fromkeys(move.action for move in program.synchronisations)
             items += [RewardItem(action, TRUE, value, place) for action in actions]
         rewards = Rewards(tuple(items), value if "steps" in kinds else None)
@@ -163,11 +176,11 @@ class _PropertyReader:
             return self._is_condition(node.operands[1])
         if not isinstance(node, Name):
             return isinstance(node, Label) or sort_of(node) == TRUTH
+        if node.name in program.transients:
+            return self._is_condition(program.transients[node.name])
         constant = program.constants.get(node.name)
-        return (
-            node.name in program.labels
-            or any(variable.name == node.name and variable.type == "bool" for variable in program.variables)
-            or (constant is not None and constant.type == "bool")
+        return any(variable.name == node.name and variable.type == "bool" for variable in program.variables) or (
+            constant is not None and constant.type == "bool"
         )
 
 

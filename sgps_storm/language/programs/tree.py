@@ -1,11 +1,13 @@
 """A model as a program: variables, and modules of guarded commands. Its expressions are those of properties."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.limits import Limits
+from sgps_storm.language.constants import constant_value
 from sgps_storm.language.nesting import DEEPEST, allow_depth
 from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation
 
@@ -45,6 +47,8 @@ class Assignment(NamedTuple):
     value: Node
     level: int = 0
     """JANI's assignments of one level see the results of the lower ones."""
+    condition: Node | None = None
+    """Where it is made, if not everywhere: an index can select this element of an array, or another."""
 
 
 class Update(NamedTuple):
@@ -89,7 +93,7 @@ class RewardItem(NamedTuple):
 class Rewards(NamedTuple):
     items: tuple[RewardItem, ...]
     on_steps: Node | None = None
-    """JANI's reward for a step, in terms of the transient variables that the step assigns."""
+    """JANI's reward for a step, which is evaluated after all assignments of the step."""
 
 
 @dataclass(eq=False)
@@ -125,6 +129,43 @@ def combined(operator: str, operands: Sequence[Node]) -> Node:
     if len(operands) > 1:
         return Operation(operator, tuple(operands))
     return operands[0] if operands else Constant({"&": True, "|": False, "+": 0, "*": 1}[operator])
+
+
+def selected(cases: Sequence[tuple[Node | None, Node]], otherwise: Node, check: str | None) -> Node:
+    """The value of the case whose condition holds; None always does. Where several hold, `check` is the fault."""
+    value = otherwise
+    for condition, new in cases:
+        value = new if condition is None else Operation("?:", (condition, new, value))
+    if check is None or len(cases) < 2:
+        return value
+    alone = Operation("atMostOneOf", tuple([condition or Constant(True) for condition, _ in cases]))
+    return Operation("?:", (Operation(check, (alone,)), value, otherwise))
+
+
+def bounded(value: Node, low: Node | None, high: Node | None, result: Node) -> Node:
+    """`result`, which is a fault wherever it is evaluated and `value` lies outside these bounds."""
+    if low is None and high is None:
+        return result
+    within = combined(
+        "&", [Operation("<=", (left, right)) for left, right in ((low, value), (value, high)) if left and right]
+    )
+    if not names_in([within]):
+        with suppress(InputError):
+            if constant_value(within):
+                return result
+    return Operation("?:", (Operation("inBounds", (within,)), result, ZERO))
+
+
+def names_in(nodes: Iterable[Node]) -> set[str]:
+    """The names in some expressions. A subtree that several share is visited once."""
+    pending, seen, names = list(nodes), set(), set()
+    while pending:
+        if isinstance(node := pending.pop(), Name):
+            names.add(node.name)
+        elif isinstance(node, Operation) and id(node) not in seen:
+            seen.add(id(node))
+            pending += node.operands
+    return names
 
 
 def replacer(
