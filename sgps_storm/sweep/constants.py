@@ -23,7 +23,8 @@ def expand(text: str) -> list[dict[str, str]]:
         name, value = name_and_value(definition)
         if not name or not value:
             raise InputError(f"constants: '{definition}' is not NAME=VALUE, NAME=START:END or NAME=START:STEP:END.")
-        values.setdefault(name, {}).update(dict.fromkeys(_range(name, value) if ":" in value else [value]))
+        is_range = ":" in value and "?" not in value
+        values.setdefault(name, {}).update(dict.fromkeys(_range(name, value) if is_range else [value]))
     require_few(math.prod(map(len, values.values())))
     return [dict(zip(values, combination, strict=True)) for combination in itertools.product(*values.values())]
 

@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -15,6 +15,7 @@ from sgps_storm.formats.files import kind_of, read_text, split_name
 from sgps_storm.sweep import constants
 from sgps_storm.sweep.job import CHECK, Allowance, Files, Job, Point, digest_of
 from sgps_storm.sweep.parts import Part, parts_of_jani, parts_of_text
+from sgps_storm.sweep.scopes import foreign_constants
 
 _COMPANION = r"\.lab|\.sta|\d*\.[st]rew"
 """What follows the stem of a .tra file in the names of the files that belong to it."""
@@ -71,7 +72,7 @@ class _Query:
     arguments: tuple[str, ...] = ()
     file: Path | None = None
     source: str = ""
-    """The text itself, or that of the file."""
+    """The text of the properties, or that of their file. An automaton has none."""
     name: str | None = None
 
 
@@ -95,9 +96,10 @@ def _checks(grid: Grid) -> Iterator[Check]:
         queries = given or [_part(_Query(""), part) for part in parts_of_jani(path, grid.names)]
         constants.require_few(len(grid.models) * len(settings) * len(queries) * len(grid.strategies) * len(bounds))
         files = {q.file: Files(own | {f"query/{q.file.name}": read(q.file)}) if q.file else bare for q in queries}
-        foreign = _foreign_constants(settings[0], queries, path, grid)
+        foreign = foreign_constants(settings[0], {query.source for query in queries}, grid.labels, path)
         for setting, query, strategy, bound in itertools.product(settings, queries, grid.strategies, bounds):
-            values = {name: constants.plain(text) for name, text in setting.items() if name not in foreign[query]}
+            own_names = (name for name in setting if name not in foreign[query.source])
+            values = {name: constants.plain(setting[name]) for name in own_names}
             start = (*CHECK, f"model/{path.name}", "--json", f"--strategy={strategy}")
             point = Point(digest_of(bare.digest, start, _options(grid, {}, bound)), values)
             arguments = (*start, *query.arguments, *_options(grid, values, bound))
@@ -108,11 +110,13 @@ def _checks(grid: Grid) -> Iterator[Check]:
 def _queries(grid: Grid) -> list[_Query]:
     """Empty if the models bring their own."""
 
-    def from_file(flag: str, name: str) -> _Query:
-        return _Query(name, (f"{flag}=query/{Path(name).name}",), grid.base / name, read_text(grid.base / name))
+    def from_file(flag: str, name: str, source: str) -> _Query:
+        return _Query(name, (f"{flag}=query/{Path(name).name}",), grid.base / name, source)
 
     given = [
-        from_file("--prop", text) if _names_a_file(text, grid.base) else _Query(text, (f"--prop={text}",), None, text)
+        from_file("--prop", text, read_text(grid.base / text))
+        if _names_a_file(text, grid.base)
+        else _Query(text, (f"--prop={text}",), None, text)
         for text in grid.properties
     ]
     for query in given:
@@ -121,8 +125,8 @@ def _queries(grid: Grid) -> list[_Query]:
                 f"{query.text}: a sweep can neither send nor watch a file named inside a property. Give it with --hoa."
             )
     queries = [_part(query, part) for query in given for part in parts_of_text(query.source, grid.dialect, grid.names)]
-    automata = [_Query(text, (f"--ltl={text}",), None, text) for text in grid.ltl]
-    automata += [from_file("--hoa", name) for name in grid.hoa]
+    automata = [_Query(text, (f"--ltl={text}",)) for text in grid.ltl]
+    automata += [from_file("--hoa", name, "") for name in grid.hoa]
     optimum = (f"--optimum={grid.optimum}",) if grid.optimum else ()
     queries += [replace(query, arguments=query.arguments + optimum) for query in automata]
     if not queries and not all(kind_of(grid.base / model) == "jani" for model in grid.models):
@@ -133,21 +137,6 @@ def _queries(grid: Grid) -> list[_Query]:
 def _part(query: _Query, part: Part) -> _Query:
     picks = tuple(f"--name={name}" for name in part.names)
     return replace(query, text=part.text or query.text, arguments=query.arguments + picks, name=part.name)
-
-
-def _foreign_constants(
-    names: Collection[str], queries: Sequence[_Query], model: Path, grid: Grid
-) -> dict[_Query, set[str]]:
-    """For each query, the constants that only other queries mention. `check` would refuse them as unknown."""
-
-    @cache
-    def mentioned(text: str) -> set[str]:
-        return {name for name in names if re.search(rf"(?<![A-Za-z_]){re.escape(name)}(?!\w)", text)}
-
-    of_any = set[str]().union(*(mentioned(query.source) for query in queries)) - mentioned(" ".join(grid.labels))
-    if any(of_any - mentioned(query.source) for query in queries) and kind_of(model) in ("prism", "jani"):
-        of_any -= mentioned(read_text(model))
-    return {query: of_any - mentioned(query.source) for query in queries}
 
 
 def _names_a_file(text: str, base: Path) -> bool:

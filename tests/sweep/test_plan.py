@@ -21,6 +21,7 @@ from tests.sweep.support import WON
         ("x=1:-1:-1", "1 0 -1"),
         ("x=1e-3:1e-3:2e-3", "0.001 0.002"),
         ("x=true,x=1/3,x=true", "true 1/3"),
+        ("x=true?1:2", "true?1:2"),
     ],
 )
 def test_ranges(text, values):
@@ -122,6 +123,26 @@ def test_the_builder_is_part_of_a_job_and_its_threads_are_not(tmp_path):
 def test_each_property_of_a_file_is_a_job(coin, text, names, picks):
     checks = plan([Grid(models=["coin.prism"], properties=[text], names=names)])
     assert [c.job.arguments[-1].partition("--name=")[2] for c in checks] == picks
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "other", "labels", "is_given"),
+    [
+        ("m.prism", "dtmc const int T; module m x : bool; endmodule", "T=? [ F x ]", [], True),
+        ("m.jani", '{"type": "dtmc", "constants": [{"name": "T", "type": "int"}]}', "T=? [ F x ]", [], True),
+        ("m.jani", '{"type": "dtmc", "name": "T"}', "T=? [ F x ]", [], False),
+        ("m.prism", "dtmc module T x : bool; endmodule", "T=? [ F x ]", [], False),
+        ("m.prism", "dtmc", "T=? [ F x=T ]", [], True),
+        ("m.prism", "dtmc", "const int T; T=? [ F x ]", [], True),
+        ("m.prism", "dtmc", 'T=? [ F "a" & x=1 | x=2 ]', [], False),
+        ("m.prism", "dtmc", "T=? [ F x ]", ["far=x>T"], True),
+        ("m.prism", "dtmc", 'R{"T"}=? [ F "T" ]', ["T=x>1"], False),
+    ],
+)
+def test_a_job_gets_the_constants_that_check_knows(coin, model, text, other, labels, is_given):
+    Path(model).write_text(text)
+    checks = plan([Grid(models=[model], properties=["P=? [ F<=T x ]", other], labels=labels, constants="T=1")])
+    assert ["--constants=T=1" in check.job.arguments for check in checks] == [True, is_given]
 
 
 def test_each_property_of_a_jani_model_is_a_job(coin):
