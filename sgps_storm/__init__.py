@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sgps_storm.reduction import Reduction
     from sgps_storm.whatif.api import derivatives
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InputError",

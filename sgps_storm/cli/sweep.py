@@ -77,8 +77,6 @@ def run(arguments: Namespace) -> int:
     if cluster.slurm_interface not in (None, "lo") and not cluster.tls:
         warn(f"without TLS, anyone who can reach {cluster.slurm_interface} can run code as you.")
     with open_store(arguments.output) as store:
-        if outdated := sum(store.is_outdated(check.job) for check in checks):
-            warn(f"{outdated} results of an earlier release are checked again, as this one corrects some values.")
         save = partial(table.write_results, results, checks, store)
         save()
         try:

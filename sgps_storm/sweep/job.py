@@ -108,10 +108,7 @@ class Job:
     @cached_property
     def key(self) -> str:
         """Changes with anything that can change the answer, and with nothing else."""
-        return self.key_in(__version__)
-
-    def key_in(self, version: str) -> str:
-        return digest_of(version, self.arguments, self.files.digest, self.repeat)
+        return digest_of(__version__, self.arguments, self.files.digest, self.repeat)
 
     def order(self, allowance: Allowance) -> Order:
         return Order(self.arguments + self.tuning, allowance, self.point)
@@ -127,7 +124,7 @@ class Status(StrEnum):
     """The check refused to pass one of its limits on size."""
     CRASH = "crash"
     LOST = "lost"
-    """The cluster failed the job: its workers kept dying, or could not start it."""
+    """The job was terminated from outside, or the cluster failed it: its workers kept dying, or could not start it."""
 
 
 @dataclass(frozen=True)

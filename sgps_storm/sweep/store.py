@@ -15,8 +15,6 @@ from sgps_storm.sweep.job import Allowance, Job, Outcome, Status
 VERSION = 1
 JOURNAL = "results.jsonl"
 
-_EARLIER_RELEASES = ("0.1.0",)
-
 
 class Store:
     """The latest outcome of every job that has ever finished in one folder."""
@@ -35,10 +33,6 @@ class Store:
 
     def get(self, job: Job) -> Outcome | None:
         return self._outcomes.get(job.key)
-
-    def is_outdated(self, job: Job) -> bool:
-        """Whether only an earlier release has finished the job. Nothing in its record tells if its value was right."""
-        return job.key not in self._outcomes and any(job.key_in(each) in self._outcomes for each in _EARLIER_RELEASES)
 
     def add(self, job: Job, outcome: Outcome) -> None:
         record = {"version": VERSION, "key": job.key, "arguments": job.arguments, "repeat": job.repeat}

@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered and wrote keeps working. The folder v0_1_0 was recorded with that release."""
+"""What each release offered and wrote keeps working. Each folder here was recorded with the release of its name."""
 
 import argparse
 import inspect
@@ -6,6 +6,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import asdict
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
@@ -14,16 +15,29 @@ import pytest
 
 import sgps_storm
 from sgps_storm.sweep.store import open_store
+from tests.oracles.close import close
+from tests.sweep.support import journal, read_csv
 
-OLD = Path(__file__).with_name("v0_1_0")
-SURFACE = json.loads((OLD / "surface.json").read_text())
+HERE = Path(__file__).parent
+SURFACES = {path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("v*/surface.json"))}
 TOP = 'P=? [ F "top" ]'
+
+each_release = pytest.mark.parametrize("release", SURFACES)
+
+
+def each_recorded(section):
+    cases = [
+        pytest.param(release, name, recorded, id=f"{release}-{name}")
+        for release, surface in SURFACES.items()
+        for name, recorded in surface[section].items()
+    ]
+    return pytest.mark.parametrize(("release", "name", "recorded"), cases)
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    shutil.copytree(OLD, tmp_path, dirs_exist_ok=True)
-    (tmp_path / "qcomp_models").symlink_to(OLD.parents[2] / "qcomp_models")
+def folder(release, tmp_path, monkeypatch):
+    shutil.copytree(HERE / release, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "qcomp_models").symlink_to(HERE.parents[1] / "qcomp_models")
     monkeypatch.chdir(tmp_path)
 
 
@@ -48,47 +62,49 @@ def assert_has_shape(new, old, place="output"):
         assert_has_shape(new[0], old[0], place)
 
 
-def test_names_and_the_hierarchy_of_errors():
-    assert set(SURFACE["names"]) <= set(sgps_storm.__all__)
-    for name, bases in SURFACE["bases"].items():
+@each_release
+def test_names_and_the_hierarchy_of_errors(release):
+    assert set(SURFACES[release]["names"]) <= set(sgps_storm.__all__)
+    for name, bases in SURFACES[release]["bases"].items():
         assert set(bases) <= {base.__name__ for base in getattr(sgps_storm, name).__mro__}
 
 
-@pytest.mark.parametrize("name", SURFACE["signatures"])
-def test_signatures_only_gain_arguments_with_defaults(name):
+@each_recorded("signatures")
+def test_signatures_only_gain_arguments_with_defaults(name, recorded):
     now = inspect.signature(attrgetter(name)(sgps_storm)).parameters
-    for place, (argument, kind, default) in enumerate(SURFACE["signatures"][name]):
+    for place, (argument, kind, default) in enumerate(recorded):
         assert now[argument].kind.name == kind
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now).index(argument) == place
         assert default is None or repr(now[argument].default) == default
-    added = now.keys() - {argument for argument, _, _ in SURFACE["signatures"][name]}
+    added = now.keys() - {argument for argument, _, _ in recorded}
     assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-@pytest.mark.parametrize("command", SURFACE["flags"])
-def test_flags(command):
+@each_recorded("flags")
+def test_flags(name, recorded):
     parser = argparse.ArgumentParser()
-    import_module(f"sgps_storm.cli.{command}").add_arguments(parser)
+    import_module(f"sgps_storm.cli.{name}").add_arguments(parser)
     now = {flag: action for action in parser._actions for flag in action.option_strings}
-    for flag, old in SURFACE["flags"][command].items():
+    for flag, old in recorded.items():
         assert (now[flag].nargs != 0) == old["takes_value"]
         assert now[flag].choices is None or set(old["choices"]) <= set(now[flag].choices)
 
 
-@pytest.mark.parametrize("name", SURFACE["json"])
-def test_json_keeps_its_keys_types_and_answers(name):
-    recorded = SURFACE["json"][name]
+@each_recorded("json")
+def test_json_keeps_its_keys_types_and_answers(name, recorded):
     output = json.loads(run("-m", "sgps_storm", *recorded["arguments"]))
     assert_has_shape(output, recorded["output"])
     (new,), (old,) = output["results"], recorded["output"]["results"]
     assert {key: new[key] for key in old if key != "stats"} == {key: old[key] for key in old if key != "stats"}
 
 
+@each_release
 @pytest.mark.parametrize("script", ["manual.py.txt", "retransmission.py.txt"])
 def test_the_manuals_programs_run_unchanged(script):
     run(shutil.copy(script, script.removesuffix(".txt")))
 
 
+@each_release
 @pytest.mark.parametrize("name", ["product.drn", "product.drn.gz", "product.umb", "product.tra", "exact.umb"])
 def test_stored_products_open(name):
     prop = 'P=? [ F "accept" ]' if name == "exact.umb" else 'P=? [ (G F "set0") ]'
@@ -96,6 +112,21 @@ def test_stored_products_open(name):
     assert result["exact"] == "1/40"
 
 
+@pytest.mark.parametrize("release", ["v0_2_0"])
+@pytest.mark.parametrize("extension", ["drn", "umb", "tra"])
+@pytest.mark.parametrize(
+    ("stem", "answers"),
+    [
+        ("whole", {'Rmax=? [ F "over" ]': "6", 'R{"cost"}min=? [ F "over" ]': "1", 'Pmin=? [ F "across" ]': "1/4"}),
+        ("induced", {'R{"cost"}=? [ F "over" ]': "6", 'P=? [ F<=2 "across" ]': "3/4", "P=? [ X s=1 ]": "1/2"}),
+    ],
+)
+def test_stored_models_open_with_their_rewards_and_variables(stem, extension, answers):
+    output = run("-m", "sgps_storm", "check", f"{stem}.{extension}", "--prop", ";".join(answers), "--exact", "--json")
+    assert [result["exact"] for result in json.loads(output)["results"]] == list(answers.values())
+
+
+@each_release
 def test_an_explanation_keeps_its_format():
     run("-m", "sgps_storm", "explain", "walk.prism", "--constants=N=4", "--prop", TOP, "-o", "new.json")
     new, old = (json.loads(Path(name).read_text()) for name in ("new.json", "explanation.json"))
@@ -103,14 +134,20 @@ def test_an_explanation_keeps_its_format():
     assert_has_shape(new, old)
 
 
-def test_a_sweeps_journal_opens_whole_and_can_be_continued():
-    journal = Path("sweep/results.jsonl")
-    before = journal.read_text()
-    with open_store(Path("sweep")) as store:
-        for record in map(json.loads, before.splitlines()):
-            assert store.get(argparse.Namespace(key=record["key"])).output == record["output"]
+@each_release
+def test_a_sweeps_journal_opens_whole_and_keeps_its_lines_but_its_jobs_run_again():
+    folder, path = Path("sweep"), Path("sweep/results.jsonl")
+    # As if that release had got the first value wrong.
+    path.write_text(before := path.read_text().replace('"value": 0.25', '"value": 0.9'))
+    records, old = journal(folder), read_csv("sweep/results.csv")
+    assert records[0]["output"]["results"][0]["value"] == 0.9
+    with open_store(folder) as store:
+        for record in records:
+            outcome = asdict(store.get(argparse.Namespace(key=record["key"])))
+            assert outcome == {key: record[key] for key in record.keys() - {"version", "key", "arguments", "repeat"}}
     run("-m", "sgps_storm", "sweep", "walk.prism", "--constants=N=2:5", "--prop", TOP, "-o", "sweep")
-    assert journal.read_text().startswith(before)
-    new, old = (path.read_text().splitlines() for path in (Path("sweep/results.csv"), OLD / "sweep/results.csv"))
-    assert set(old[0].split(",")) <= set(new[0].split(","))
-    assert len(new) == len(old) + 1
+    assert path.read_text().startswith(before)
+    assert len(journal(folder)) == len(records) + 4
+    new = read_csv("sweep/results.csv")
+    assert old[0].keys() <= new[0].keys()
+    assert [float(row["value"]) for row in new] == close([2 / (3**size - 1) for size in range(2, 6)])
