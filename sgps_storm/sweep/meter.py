@@ -36,5 +36,6 @@ class Meter:
             print(line, file=sys.stderr, flush=True)
 
     def close(self) -> None:
-        if self._terminal:
+        # A terminal that has hung up is none any more.
+        if sys.stderr.isatty():
             print("\r\033[K", end="", file=sys.stderr, flush=True)

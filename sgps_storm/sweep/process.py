@@ -16,6 +16,9 @@ from sgps_storm.base.children import Channel, Child, Ended
 from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.sweep.job import Allowance, Order, Outcome, Reply, Status
 
+TERMINATIONS = (signal.SIGTERM, signal.SIGHUP)
+"""The signals that ask a process to end. Slurm and systemd send them to the jobs as well as to the driver."""
+
 _SERVER = (
     "-c",
     # The settings of the command, for the same reasons. They must come before NumPy is imported.
@@ -206,4 +209,5 @@ def _judged(reply: Reply) -> tuple[Status, str, dict[str, Any]]:
     if code == LimitError.exit_status:
         return Status.LIMIT, message, {}
     ending = f"ended by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
-    return Status.CRASH, f"{ending}: {message}" if message else ending, {}
+    status = Status.LOST if -code in TERMINATIONS else Status.CRASH
+    return status, f"{ending}: {message}" if message else ending, {}

@@ -31,10 +31,13 @@ class RemoteDispatch:
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._shipped: dict[str, Any] = {}
         self._users = Counter(job.files.digest for job in jobs)
+
+    def start(self) -> None:
+        """Prepare the workers. `close` must follow even if this fails."""
         try:
-            client.register_plugin(worker.DeclareResources())
+            self._client.register_plugin(worker.DeclareResources(self._run))
         except Exception as error:
-            raise InputError(f"the scheduler and its workers need sgps-storm installed: {error}") from error
+            raise InputError(f"cannot prepare the workers, which need sgps-storm installed: {error}") from error
 
     @property
     def unfinished(self) -> bool:
@@ -60,9 +63,10 @@ class RemoteDispatch:
 
     def close(self) -> None:
         if self._client.status == "running":
-            with suppress(OSError):
+            # A worker that could not take the plugin cannot give it up either, but the scheduler then does.
+            with suppress(Exception):
                 self._client.cancel(list(self._running))
-                self._client.run(worker.clear_away, self._run, on_error="ignore")
+                self._client.unregister_worker_plugin(self._run)
 
     def _capacities(self) -> list[tuple[int, int]]:
         """The memory and the threads of each worker that is ready."""

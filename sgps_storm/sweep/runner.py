@@ -1,5 +1,7 @@
 """Runs the jobs that a store lacks, here or on a cluster, and saves each outcome as it arrives."""
 
+import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from importlib.util import find_spec
@@ -10,6 +12,7 @@ from sgps_storm.sweep.cluster import Cluster, connect
 from sgps_storm.sweep.job import Job, Outcome, Status
 from sgps_storm.sweep.local import LocalDispatch
 from sgps_storm.sweep.meter import Meter
+from sgps_storm.sweep.process import TERMINATIONS
 from sgps_storm.sweep.store import Store
 
 _TICK_SECONDS = 0.5
@@ -41,7 +44,7 @@ def run_jobs(
     with closing(Meter(len(distinct), len(distinct) - len(missing))) as meter:
         if not missing:
             return
-        with _dispatch(missing, cluster) as dispatch:
+        with _exiting_on_signals(), _dispatch(missing, cluster) as dispatch:
             while dispatch.unfinished:
                 meter.show(workers=dispatch.top_up())
                 for job, outcome in dispatch.collect(_TICK_SECONDS):
@@ -55,6 +58,31 @@ def _is_missing(job: Job, outcome: Outcome | None, retry: bool) -> bool:
 
 
 @contextmanager
+def _exiting_on_signals() -> Iterator[None]:
+    """Make a request to terminate raise `SystemExit`, so that the run's files and its Slurm jobs are cleared away.
+
+    A signal that is ignored, as under nohup, or that the program handles itself, is left alone.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in TERMINATIONS if is_main and signal.getsignal(number) is signal.SIG_DFL]
+
+    def handle(handler: Callable[[int, object], None] | signal.Handlers) -> None:
+        for number in taken:
+            signal.signal(number, handler)
+
+    def leave(number: int, _: object) -> None:
+        # The signal often comes twice, to the process and to its group.
+        handle(lambda *_: None)
+        raise SystemExit(128 + number)
+
+    handle(leave)
+    try:
+        yield
+    finally:
+        handle(signal.SIG_DFL)
+
+
+@contextmanager
 def _dispatch(jobs: Sequence[Job], cluster: Cluster) -> Iterator[Dispatch]:
     if not (cluster.scheduler or cluster.slurm_interface):
         with closing(LocalDispatch(jobs, cluster.workers)) as local:
@@ -65,4 +93,5 @@ def _dispatch(jobs: Sequence[Job], cluster: Cluster) -> Iterator[Dispatch]:
 
     largest = max(job.allowance.memory or 0 for job in jobs) or None
     with connect(cluster, largest) as client, closing(RemoteDispatch(client, jobs)) as remote:
+        remote.start()
         yield remote

@@ -22,6 +22,7 @@ SEATS = "sgps-seats"
 """The Dask resource of which a job takes one unit, and a job that must be alone takes all."""
 ALL_SEATS = 4096
 
+_CARETAKER = "sgps-storm-idle"
 _IDLE_SECONDS = 30
 _idle: dict[Seat, tuple[str, float]] = {}
 """The run that each last worked for, and when."""
@@ -29,16 +30,27 @@ _seating = threading.Lock()
 
 
 class DeclareResources(WorkerPlugin):  # type: ignore[misc]
-    """Gives our resources to every worker, present or future, so that a plain `dask worker` will do."""
+    """Gives our resources to every worker that is present during one run, so that a plain `dask worker` will do.
 
-    name = "sgps-storm-resources"
-    idempotent = True
+    Each run has its own. Dask keeps a plugin whose start has failed, and would take it for that of a later run.
+    """
+
+    def __init__(self, run: str) -> None:
+        self.name = run
 
     async def setup(self, worker: Any) -> None:
-        memory = worker.state.total_resources.get(MEMORY) or worker.memory_manager.memory_limit or MEMORY_LIMIT
-        await worker.set_resources(**{MEMORY: memory, SEATS: ALL_SEATS})
-        worker.periodic_callbacks[self.name] = PeriodicCallback(_close_forgotten, 1000 * _IDLE_SECONDS)
-        worker.periodic_callbacks[self.name].start()
+        # If they were declared again, the scheduler would forget what the jobs of another run have reserved.
+        if _CARETAKER not in worker.periodic_callbacks:
+            memory = worker.state.total_resources.get(MEMORY) or worker.memory_manager.memory_limit or MEMORY_LIMIT
+            await worker.set_resources(**{MEMORY: memory, SEATS: ALL_SEATS})
+            caretaker = PeriodicCallback(_close_forgotten, 1000 * _IDLE_SECONDS)
+            if worker.periodic_callbacks.setdefault(_CARETAKER, caretaker) is caretaker:
+                caretaker.start()
+
+    def teardown(self, worker: Any) -> None:
+        with _seating:
+            _close_idle(lambda seat: _idle[seat][0] == self.name)
+        shutil.rmtree(Path(worker.local_directory, self.name), ignore_errors=True)
 
 
 def resources(allowance: Allowance) -> dict[str, int]:
@@ -67,12 +79,6 @@ def run_job(order: Order, files: Mapping[str, bytes], place: tuple[str, str], ve
             order, folder, lambda: task.state == "cancelled" or worker.status.name in ("closing", "closed")
         )
     return outcome, worker.address
-
-
-def clear_away(run: str, dask_worker: Any) -> None:
-    with _seating:
-        _close_idle(lambda seat: _idle[seat][0] == run)
-    shutil.rmtree(Path(dask_worker.local_directory, run), ignore_errors=True)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,13 +11,14 @@ import psutil
 import pytest
 
 from sgps_storm.base.errors import InputError, LimitError, SgpsError
-from sgps_storm.sweep.cluster import Cluster
+from sgps_storm.sweep.cluster import Cluster, connect
 from sgps_storm.sweep.plan import Grid, plan
 from sgps_storm.sweep.runner import run_jobs
 from sgps_storm.sweep.store import open_store
 from tests.oracles.close import close
 from tests.sweep.support import WON, gated_jobs, is_gone, journal, python_job, read_csv, starts, wait_until
 
+PLUGIN = "sgps_storm.sweep.worker"
 DRIVER = """
 import pickle, sys
 from sgps_storm.sweep.runner import run_jobs
@@ -31,6 +33,28 @@ def run(jobs, folder, cluster, **options):
     with open_store(folder) as store:
         run_jobs(jobs, store, cluster, **options)
         return [store.get(job) for job in jobs]
+
+
+@contextmanager
+def driver_of(jobs, folder, cluster):
+    """A process that runs the jobs, and is killed when the block ends."""
+    with subprocess.Popen([sys.executable, "-c", DRIVER], stdin=subprocess.PIPE) as driver:
+        try:
+            pickle.dump((jobs, folder, cluster), driver.stdin)
+            driver.stdin.close()
+            yield driver
+        finally:
+            driver.kill()
+
+
+@pytest.fixture
+def client(real):
+    with connect(real.cluster, None) as client:
+        yield client
+
+
+def plugins(client):
+    return client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.worker_plugins))
 
 
 def blocked_job(folder):
@@ -67,28 +91,64 @@ def test_killing_the_worker(real, tmp_path):
 def test_killing_the_driver_and_a_second_driver(real, tmp_path, local, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     jobs, cluster = gated_jobs(tmp_path), Cluster(workers=1) if local else real.cluster
-    with subprocess.Popen([sys.executable, "-c", DRIVER], stdin=subprocess.PIPE) as driver:
-        try:
-            pickle.dump((jobs, tmp_path, cluster), driver.stdin)
-            driver.stdin.close()
-            wait_until(lambda: blocked_job(tmp_path))
-            pid, saved = blocked_job(tmp_path), journal(tmp_path)
-            with pytest.raises(InputError, match="in use by another run"):
-                run(jobs, tmp_path, cluster)
-        finally:
-            driver.kill()
+    with driver_of(jobs, tmp_path, cluster):
+        wait_until(lambda: blocked_job(tmp_path))
+        pid, saved = blocked_job(tmp_path), journal(tmp_path)
+        with pytest.raises(InputError, match="in use by another run"):
+            run(jobs, tmp_path, cluster)
     wait_until(lambda: is_gone(pid))
     (tmp_path / "gate").touch()
     run(jobs, tmp_path, cluster)
     assert_each_result_once(tmp_path, saved)
 
 
+def test_a_terminated_driver_leaves_nothing_on_the_cluster(real, client, tmp_path):
+    def traces():
+        return set(real.folder.rglob("sgps-storm-*")), plugins(client)
+
+    before = traces()
+    with driver_of(gated_jobs(tmp_path), tmp_path, real.cluster) as driver:
+        wait_until(lambda: blocked_job(tmp_path))
+        pid = blocked_job(tmp_path)
+        assert all(now > earlier for now, earlier in zip(traces(), before, strict=True))
+        driver.terminate()
+        assert driver.wait() == 143
+    wait_until(lambda: is_gone(pid))
+    assert traces() == before
+
+
+def test_a_failed_start_harms_no_later_sweep(real, client, tmp_path):
+    real.worker.kill()
+    wait_until(lambda: not client.nthreads())
+    real.worker = real.start_worker()
+    client.wait_for_workers(1)
+    jobs, before = [python_job("print({})")], plugins(client)
+    # The worker is as if sgps-storm were not installed, and then as if it had been.
+    client.run(exec, "import sys; sys.modules[NAME] = None", {"NAME": PLUGIN})
+    with pytest.raises(InputError, match="need sgps-storm installed"):
+        run(jobs, tmp_path, real.cluster)
+    assert plugins(client) == before
+    client.run(exec, "import sys; del sys.modules[NAME]", {"NAME": PLUGIN})
+    assert [outcome.status for outcome in run(jobs, tmp_path, real.cluster)] == ["ok"]
+
+
 @pytest.mark.parametrize("allowance", [{"memory": 1100 << 20}, {"memory": 100 << 20, "alone": True}])
-def test_large_jobs_and_timed_jobs_do_not_share_a_worker(real, tmp_path, allowance):
-    # While one job runs, the others have their chance to start beside it.
-    code = "import os, time; os.mkdir('taken'); time.sleep(0.15); os.rmdir('taken'); print({})"
-    jobs = [replace(python_job(code, **allowance), repeat=number) for number in range(3)]
-    assert [outcome.status for outcome in run(jobs, tmp_path, real.cluster)] == ["ok"] * 3
+def test_large_jobs_and_timed_jobs_do_not_share_a_worker(real, client, tmp_path, allowance):
+    gate = tmp_path / "gate"
+    code = "import os, sys, time; os.mkdir('taken')\nwhile not os.path.exists(sys.argv[1]): time.sleep(0.02)\n"
+    jobs = [replace(python_job(code + "os.rmdir('taken'); print({})", gate, **allowance), repeat=n) for n in range(2)]
+
+    def open_once_both_have_arrived():
+        def states(dask_worker):
+            return [task.state for key, task in dask_worker.state.tasks.items() if key.startswith("job-")]
+
+        if not gate.exists():
+            (seen,) = client.run(states).values()
+            assert seen.count("executing") <= 1
+            if sorted(seen) == ["constrained", "executing"] or journal(tmp_path):
+                gate.touch()
+
+    assert [each.status for each in run(jobs, tmp_path, real.cluster, tick=open_once_both_have_arrived)] == ["ok"] * 2
 
 
 def test_small_jobs_do_share_a_worker(real, tmp_path):
@@ -165,9 +225,7 @@ def test_a_refusal_by_slurm_is_reported(sbatch, tmp_path):
         run([python_job("", memory=1 << 30)], tmp_path, Cluster(slurm_interface="lo"))
 
 
-def test_losing_the_scheduler(real, tmp_path, monkeypatch):
-    monkeypatch.setattr("sgps_storm.sweep.cluster._CONNECT_SECONDS", 2)
-
+def test_losing_the_scheduler(real, tmp_path):
     def kill():
         if blocked_job(tmp_path):
             real.scheduler.kill()

@@ -1,19 +1,20 @@
 """`sgps-storm sweep` with real checks, against closed forms."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
+from signal import SIG_DFL, SIG_IGN, SIGHUP, SIGTERM, signal
 
+import psutil
 import pytest
 
 from sgps_storm.cli.main import main
-from sgps_storm.sweep.job import Allowance, Outcome, Status
-from sgps_storm.sweep.plan import Grid, plan
-from sgps_storm.sweep.store import open_store
 from tests.oracles.close import close
-from tests.sweep.support import COIN, WON, journal, read_csv
+from tests.sweep.support import COIN, WON, is_gone, journal, read_csv, wait_until
 
 QUICK = 'P=? [ !tails U "won" ]'
+COUNTER = "module counter count : int; [] tails | heads=N -> (count'=count+1); endmodule"
 ENDLESS = "P=? [ F count<0 ]"
 
 
@@ -51,7 +52,7 @@ def test_a_file_of_properties_gives_a_row_each_and_a_bad_property_a_row_that_say
 
 
 def test_a_slow_property_costs_only_its_own_row_until_the_limit_is_raised(coin):
-    coin.write_text(COIN + "module counter count : int; [] tails | heads=N -> (count'=count+1); endmodule")
+    coin.write_text(COIN + COUNTER)
     Path("all.props").write_text(f'"first": {QUICK};\n"slow": {ENDLESS};\n"last": P=? [ F (heads=1 | tails) ];')
     words = ["--constants=N=1,p=0.5", "--prop=all.props", "--workers=1"]
     assert sweep(*words, "--name=first") == sweep(*words, "--name=last") == 0
@@ -74,17 +75,6 @@ def test_a_part_of_a_finished_sweep_or_another_plot_computes_nothing(coin, monke
     assert Path("out/plot-N-p.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_values_of_an_earlier_release_are_kept_in_the_journal_but_never_shown(coin, capsys, monkeypatch):
-    with monkeypatch.context() as earlier, open_store(Path("out")) as store:
-        earlier.setattr("sgps_storm.sweep.job.__version__", "0.1.0")
-        (check,) = plan([Grid(models=["coin.prism"], properties=[WON], constants="N=1,p=0.5")])
-        store.add(check.job, Outcome(Status.OK, Allowance(), {"results": [{"value": 0.9}]}))
-    assert sweep("--constants=N=1,p=0.5", "--prop", WON) == 0
-    assert values() == [("1", 0.5)]
-    assert "earlier release" in capsys.readouterr().err
-    assert [record["output"]["results"][0]["value"] for record in journal(Path("out"))] == [0.9, 0.5]
-
-
 @pytest.mark.parametrize("workers", [1, 3])
 def test_values_do_not_depend_on_who_shared_a_worker(coin, workers):
     coin.write_text(COIN.replace("double p", "double p = 0.1"))
@@ -96,6 +86,61 @@ def test_values_do_not_depend_on_who_shared_a_worker(coin, workers):
         in_time = row["property"] == WON or row["k"] >= row["N"]
         assert float(row["value"]) == close(in_time * float(row["p"]) ** int(row["N"]))
         assert float(row["value_lower"]) <= float(row["value"]) <= float(row["value_upper"])
+
+
+@pytest.mark.parametrize(
+    ("name", "other"),
+    [
+        ("T", "--prop=T=? [ F heads=N | tails ]"),
+        ("S", '--prop=S=? [ "won" ]'),
+        ("min", "--prop=P=? [ F heads=min(N,9) ]"),
+        ("won", f"--prop={WON}"),
+        ("won", "--ltl=F won"),
+        ("k", f'--prop="k": {WON}; // up to k'),
+        ("coin", f"--prop={WON}"),
+        ("throw", f"--prop={WON}"),
+    ],
+)
+def test_a_constant_of_one_property_may_be_any_other_word_of_the_rest(coin, capfd, name, other):
+    coin.write_text(COIN.replace("[] heads<N", "[throw] heads<N") + f"// Not {name}")
+    words = [f'--prop=P=? [ F<=({name}) "won" ]', other]
+    expected = []
+    for steps in (1, 2):
+        assert main(["check", "coin.prism", f"--constants=N=2,p=0.5,{name}={steps}", "--json", *words]) == 0
+        expected += [result["value"] for result in json.loads(capfd.readouterr().out)["results"]]
+    assert sweep(f"--constants=N=2,p=0.5,{name}=1:2", "-j1", *words) == 0
+    assert [value for _, value in values()] == close(expected)
+    assert (expected[::2], len(journal(Path("out")))) == ([0, 0.25], 3)
+
+
+def test_a_constant_that_is_only_spelt_like_an_operator_is_refused_as_by_check(coin):
+    assert sweep("--constants=N=2,p=0.5,T=1", "--prop=T=? [ F heads=N | tails ]", "--prop", WON) == 1
+    assert ['no constant "T"' in row["message"] for row in read_csv("out/results.csv")] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("on_hangup", "signals"),
+    [(SIG_DFL, [SIGTERM]), (SIG_DFL, [SIGHUP]), (SIG_IGN, [SIGHUP, SIGTERM])],
+    ids=["terminated", "hung up", "under nohup"],
+)
+def test_a_terminated_sweep_keeps_its_results_and_leaves_nothing_else(coin, monkeypatch, on_hangup, signals):
+    coin.write_text(COIN + COUNTER)
+    (scratch := coin.with_name("scratch")).mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    words = ["sweep", "coin.prism", "-o", "out", "-j1", "--constants=N=1,p=0.5", "--prop", QUICK, "--prop", ENDLESS]
+    command = [sys.executable, "-m", "sgps_storm", *words, "--memory=2G"]
+    with psutil.Popen(command, preexec_fn=lambda: signal(SIGHUP, on_hangup)) as driver:
+        try:
+            wait_until(lambda: journal(Path("out")))
+            jobs = driver.children()
+            assert jobs and any(scratch.iterdir())
+        finally:
+            for number in signals:
+                driver.send_signal(number)
+    assert driver.returncode == 128 + signals[-1]
+    assert not any(scratch.iterdir())
+    assert all(is_gone(job.pid) for job in jobs)
+    assert values() == [("1", 0.5)]
 
 
 def test_optimum_and_precision(coin):

@@ -68,6 +68,7 @@ def test_a_check_past_its_memory_costs_only_itself(check):
         ("import sys; print('out of memory: x', file=sys.stderr); sys.exit(3)", Status.OUT_OF_MEMORY, "memory"),
         ("import sys; sys.exit(4)", Status.CRASH, "exit status 4"),
         ("import os; os.kill(os.getpid(), 9)", Status.CRASH, "signal 9"),
+        ("import os; os.kill(os.getpid(), 15)", Status.LOST, "signal 15"),
     ],
 )
 def test_endings(tmp_path, code, status, words):
