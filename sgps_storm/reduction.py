@@ -83,7 +83,7 @@ class Reduction:
 
         if self._evaluator.subject.was_changed():
             raise SgpsError("The model was changed after it was reduced, so this reduction cannot be explained.")
-        kept = (list(self.kept_states) or None) if keep is None else keep
+        kept = (set(self.kept_states) or None) if keep is None else keep
         picture = compose(
             self._evaluator,
             explainable(self._query, self._evaluator.subject),

@@ -76,6 +76,16 @@ def test_storms_own_result_is_an_array_too():
         ({"initial": []}, "no initial state"),
         ({"labels": {"a": [0.5]}}, "numbers of states"),
         ({"labels": {"a": [-1]}}, "0 to 3"),
+        ({"labels": {"a": [0, 0, 0, 1]}}, 'The label "a" has only 0 and 1'),
+        ({"labels": {"a": np.ones(4, dtype=np.uint8)}}, "only 0 and 1"),
+        ({"labels": {"a": [0, 0, 1]}}, "only 0 and 1"),
+        ({"labels": {"a": [0.0, 0.0, 0.0, 1.0]}}, "numbers of states"),
+        ({"labels": {"a": [False, True]}}, "each of the 4 states"),
+        ({"labels": {"a": [True, 2]}}, "numbers of states"),
+        ({"labels": {"a": {0: False, 3: True}}}, "numbers of states"),
+        ({"initial": (0, 1, 0, 0)}, "initial has only 0 and 1"),
+        ({"initial": True}, "numbers of states"),
+        ({"matrix": np.eye(2), "initial": [1, 0]}, "only 0 and 1"),
         ({"rewards": [1, 2]}, "each of the 4 states"),
         ({"rewards": np.eye(3)}, "for 3 states"),
     ],
@@ -83,6 +93,22 @@ def test_storms_own_result_is_an_array_too():
 def test_bad_data_is_refused(arguments, cause):
     with pytest.raises(sgps_storm.InputError, match=cause):
         sgps_storm.from_matrix(**{"matrix": RUIN} | arguments)
+
+
+@pytest.mark.parametrize(
+    "states",
+    [{0, 1}, range(2), [True, True], np.array([True, True], dtype=object), stormpy.datastructures.BitVector(2, True)],
+)
+def test_states_that_cannot_be_mistaken(states):
+    assert sgps_storm.from_matrix(np.eye(2), initial=states).initial_states == [0, 1]
+
+
+def test_states_to_keep_are_read_in_the_same_way():
+    model, text = sgps_storm.from_matrix(RUIN, {"won": [3], "poor": [0, 1]}, 1), 'P=? [ F "won" ]'
+    with pytest.raises(sgps_storm.InputError, match="keep has only 0 and 1"):
+        sgps_storm.preprocess(model, text, keep=[0, 0, 1, 0])
+    assert list(sgps_storm.preprocess(model, text, keep=[False, False, True, False]).kept_states) == [2]
+    assert list(sgps_storm.preprocess(model, text, keep=[0, 1]).kept_states) == [0, 1]
 
 
 def test_spots_formulas_and_automata(tmp_path):

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from sgps_storm.base.arrays import Mask, mask_of
+from sgps_storm.base.arrays import Mask
 from sgps_storm.base.errors import InputError
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.language import Dialect, parse_expression
 from sgps_storm.language.syntax import Label, Node
+from sgps_storm.model.selection import selected_states
 
 Keep = str | Node | Iterable[int] | None
-"""A label or a condition as text, a condition, or the numbers of states."""
+"""A label or a condition as text, a condition, the numbers of states, or a truth value for each state."""
 
 
 def kept_mask(evaluator: Evaluator, keep: Keep, dialect: Dialect | None = None) -> Mask | None:
@@ -21,14 +20,10 @@ def kept_mask(evaluator: Evaluator, keep: Keep, dialect: Dialect | None = None) 
         keep = _condition(evaluator, keep, dialect)
     if isinstance(keep, Node):
         return evaluator.truths(keep)
-    evaluator.build()
-    count = evaluator.subject.states
-    states = np.array(list(keep)) if isinstance(keep, Iterable) else None
-    if states is None or states.ndim != 1 or (len(states) and states.dtype.kind not in "iu"):
+    if not isinstance(keep, Iterable):
         raise InputError("keep takes the text of a label or a condition, or a list of the numbers of states.")
-    if len(wrong := states[(states < 0) | (states >= count)]):
-        raise InputError(f"keep has the state {wrong[0]}, but the model's states are 0 to {count - 1}.")
-    return mask_of(states.astype(np.intp), count)
+    evaluator.build()
+    return selected_states(keep, evaluator.subject.states, "keep")
 
 
 def _condition(evaluator: Evaluator, text: str, dialect: Dialect | None) -> Node:

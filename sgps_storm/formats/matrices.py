@@ -1,17 +1,18 @@
 """A chain from a NumPy array or a SciPy sparse matrix."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Rational
 from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Matrix, Numbers, filled, mask_of, offsets_of
+from sgps_storm.base.arrays import Matrix, Numbers, filled, offsets_of
 from sgps_storm.base.errors import InputError
 from sgps_storm.formats.assembly import assemble
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_means
+from sgps_storm.model.selection import selected_states
 
 _WHERE = "The matrix"
 
@@ -23,8 +24,8 @@ def chain_of(matrix: Any, labels: Mapping[str, Any], initial: Any, rewards: Any,
         raise InputError('The labels must be a mapping from names to states, as in {"goal": [3]}.')
     if "init" in labels:
         raise InputError('The label "init" is that of the initial states. Give those as initial=...')
-    masks = {str(name): _states(states, rows.states, f'The label "{name}"') for name, states in labels.items()}
-    masks["init"] = _states(initial, rows.states, "initial")
+    masks = {str(name): selected_states(states, rows.states, f'The label "{name}"') for name, states in labels.items()}
+    masks["init"] = selected_states(initial, rows.states, "initial")
     if rates and (rows.weights < 0).any():
         raise InputError(
             f"{_WHERE}: state {rows.sources()[rows.weights < 0][0]} has a negative rate. "
@@ -90,22 +91,6 @@ def _numbers(given: Any, where: str, exact: bool | None) -> Numbers:
     if not np.isfinite(array).all():
         raise InputError(f"{where} must hold finite numbers, not {array[~np.isfinite(array)][0]}.")
     return array
-
-
-def _states(given: Any, count: int, where: str) -> Mask:
-    try:
-        states = np.array(
-            list(given) if isinstance(given, Iterable) and getattr(given, "shape", None) != () else [given]
-        )
-    except ValueError:
-        states = np.array([None])
-    if states.dtype == np.bool_ and states.shape == (count,):
-        return states
-    if states.ndim != 1 or (len(states) and states.dtype.kind not in "iu"):
-        raise InputError(f"{where} must be the numbers of states, or a truth value for each of the {count} states.")
-    if len(wrong := states[(states < 0) | (states >= count)]):
-        raise InputError(f"{where} has the state {wrong[0]}, but the states are 0 to {count - 1}.")
-    return mask_of(states.astype(np.intp), count)
 
 
 def _averaged(model: Model, on_edges: Matrix, where: str) -> Numbers:
