@@ -36,6 +36,7 @@ endmodule
 label "won" = x=1;
 """
 WON = 'P=? [ F "won" ]'
+pytestmark = pytest.mark.usefixtures("layout")
 
 
 @pytest.fixture
@@ -103,16 +104,21 @@ def test_other_states_cost_nothing_until_they_are_asked_for(parsed, monkeypatch,
     assert not {"hand_back", "check"} & result.stats.seconds.keys()
 
 
-def test_a_result_outlives_its_model_and_notices_a_change_to_it(parsed):
+def test_a_result_outlives_its_model_and_notices_a_change_to_it(parsed, layout):
     result = sgps_storm.model_checking(stormpy.build_model(parsed()), WON)
     gc.collect()
     assert result.get_max() == 1
     model = stormpy.build_model(parsed())
     result = sgps_storm.model_checking(model, WON)
-    first, second, _ = model.transition_matrix.get_row(0)
-    first.value, second.value = second.value, first.value
-    with pytest.raises(sgps_storm.SgpsError, match="changed"):
-        result.get_max()
+    before = storm(model, WON).get_value_vector()
+    first, second = model.transition_matrix.get_row(1)
+    first.value, second.value = 0.75 * first.value, second.value + 0.25 * first.value
+    if layout:
+        with pytest.raises(sgps_storm.SgpsError, match="changed"):
+            result.get_max()
+    else:
+        # It has a copy of the matrix.
+        assert result.get_value_vector() == close(before)
 
 
 @pytest.mark.parametrize(
@@ -209,15 +215,32 @@ def test_many_properties_share_one_extraction(coin, monkeypatch):
     assert calls == [1]
 
 
-@pytest.mark.parametrize("kind", ["dtmc", "ctmc"])
-def test_the_view_of_storms_matrix_equals_its_export(parsed, monkeypatch, kind):
-    model = stormpy.build_model(parsed(COIN.replace("dtmc", kind).replace("0.5", "0.5" if kind == "dtmc" else "3")))
-    assert extract.locate(model.transition_matrix) is not None
-    viewed = extract.to_model(model, extract.initial_states(model))
-    monkeypatch.setattr(extract, "locate", lambda _: None)
-    exported = extract.to_model(model, extract.initial_states(model))
-    for name in ("offsets", "targets", "weights"):
-        np.testing.assert_allclose(getattr(viewed, name), getattr(exported, name), rtol=1e-15)
+@pytest.mark.parametrize("kind", ["dtmc", "ctmc", "mdp"])
+def test_the_extracted_matrix_is_storms(parsed, layout, kind):
+    model = stormpy.build_model(parsed(COIN.replace("dtmc", kind).replace("0.5", "3" if kind == "ctmc" else "0.5")))
+    assert (extract.locate(model.transition_matrix) is not None) == layout
+    first, second, _ = model.transition_matrix.get_row(0)
+    first.value, second.value = 0, 0.125
+    ours, entries = extract.to_model(model, extract.initial_states(model)), list(model.transition_matrix)
+    assert ours.targets.tolist() == [entry.column for entry in entries]
+    np.testing.assert_allclose(ours.rates(), [entry.value for entry in entries], rtol=1e-15)
+
+
+def test_a_ctmc_keeps_its_exit_rates(parsed):
+    text = """ctmc module m x : [0..1]; [] x=0 -> 0.001 : (x'=1); [] x=1 -> 10 : (x'=0); endmodule
+        label "down" = x=1; rewards true : 1; endrewards"""
+    results = sgps_storm.check_all(
+        stormpy.build_model(parsed(text)), ['S=? [ "down" ]', 'R=? [ F "down" ]', 'P=? [ F<=5 "down" ]']
+    )
+    expected = [0.001 / 10.001, 1000, -np.expm1(-0.005)]
+    assert [result.get_value(0) for result in results] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_state_of_a_ctmc_without_a_rate(parsed):
+    model = stormpy.build_model(parsed(COIN.replace("dtmc", "ctmc")))
+    for entry in model.transition_matrix.get_row(1):
+        entry.value = 0
+    assert extract.to_model(model, extract.initial_states(model)).exit_rates[:2].tolist() == [1, 0]
 
 
 def test_a_threshold_that_is_the_value_holds():

@@ -21,7 +21,7 @@ class InducedSubject(Subject):
     """Properties may use all names that the MDP knows, such as the constants of its program."""
 
     def __init__(self, parent: Subject, found: Induced) -> None:
-        super().__init__(found.chain)
+        super().__init__(replace(found.chain, has_reward_order=parent.has_reward_order))
         self.parent, self.found, self.embedded = parent, found, parent.embedded
 
     @property

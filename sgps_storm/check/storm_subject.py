@@ -41,7 +41,7 @@ class StormSubject(Subject):
     @cached_property
     def is_mended(self) -> bool:  # type: ignore[override]
         with suppress(InputError):
-            return not self.obstacle and self.model is not self._raw
+            return not self.obstacle and (extract.misleads_storm(self.storm) or self.model is not self._raw)
         return False
 
     @cached_property
@@ -86,15 +86,14 @@ class StormSubject(Subject):
             "stormpy.BuilderOptions(build_full=True), which keeps the variables. Or use a label."
         )
 
+    def has_reward_order(self) -> bool:
+        """Storm keeps them in a hash table. We know the order only of a program that we have read."""
+        return bool(self.builder)
+
     def _reward_name(self, structure: str | Node | None) -> str:
-        if self.builder or isinstance(structure, str) or len(self.reward_names) < 2:
-            return super()._reward_name(structure)
-        if structure is None and "" in self.reward_names:
-            return ""
-        known = ", ".join(f'"{name}"' for name in sorted(self.reward_names))
-        raise InputError(
-            f'A built model keeps its reward structures in no order. Name one, as in R{{"name"}}: {known}.'
-        )
+        # As in stormpy, whose place we take.
+        is_default = self.borrowed and structure is None and "" in self.reward_names
+        return "" if is_default else super()._reward_name(structure)
 
     def for_storm(self, labels: Mapping[str, Mask], rewards: Sequence[str]) -> tuple[Any, dict[str, str]]:
         if self.is_mended:

@@ -29,7 +29,7 @@ class Subject:
     borrowed = False
     """Whether it belongs to our caller, who can change it."""
     is_mended = False
-    """Whether Storm has it with rows that `model` has normalised."""
+    """Whether Storm has it with rows that `model` has normalised, or with rewards that it would get wrong."""
     row_error = 0.0
     """How far from 1 the sum of a row of Storm's can be."""
     builder: str | None = None
@@ -71,6 +71,10 @@ class Subject:
     def reward_names(self) -> list[str]:
         """In the order of the model's file."""
         return self.model.reward_names
+
+    def has_reward_order(self) -> bool:
+        """Whether `reward_names` is in the order that the model's author gave them."""
+        return bool(self.builder) or self.model.has_reward_order()
 
     @property
     def label_names(self) -> Collection[str]:
@@ -129,6 +133,11 @@ class Subject:
             if structure not in names:
                 raise InputError(f'The model has no reward structure "{structure}". {nearest_names(structure, names)}')
             return structure
+        if len(names) > 1 and not self.has_reward_order():
+            known = ", ".join(f'"{name}"' for name in sorted(names))
+            raise InputError(
+                f'This model keeps its reward structures in no order. Name one, as in R{{"name"}}: {known}.'
+            )
         index = 1 if structure is None else constant_value(structure)
         if isinstance(index, bool) or index not in range(1, len(names) + 1):
             raise InputError(f"The property asks for reward structure {index}, but the model has {len(names)}.")
@@ -153,7 +162,7 @@ class Subject:
         """`model` with all labels and variables."""
         if self.obstacle:
             raise UnsupportedError(f"Only Storm can work on this model, as {self.obstacle}.")
-        return replace(self.model, labels=self.labels, variables=self.variables)
+        return replace(self.model, labels=self.labels, variables=self.variables, has_reward_order=self.has_reward_order)
 
     def valuation(self, state: int) -> dict[str, Any]:
         return {name: column[state] for name, column in self.variables.items()}

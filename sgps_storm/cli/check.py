@@ -2,7 +2,6 @@
 
 import argparse
 from dataclasses import replace
-from itertools import combinations
 from operator import itemgetter
 from typing import Any
 
@@ -16,9 +15,10 @@ from sgps_storm.check.summary import summary
 from sgps_storm.cli import printing
 from sgps_storm.cli.answers import Answer, answer_each
 from sgps_storm.cli.failures import warn
-from sgps_storm.cli.options import add_check_arguments, options_of, protect_inputs, request_of
+from sgps_storm.cli.options import add_check_arguments, inputs_of, options_of, request_of
 from sgps_storm.cli.supervisor import supervised
-from sgps_storm.formats.dispatch import is_written_with, output_kind, write_model
+from sgps_storm.formats.dispatch import output_kind, write_model
+from sgps_storm.formats.outputs import check_outputs, require_table_name
 from sgps_storm.language import Query
 from sgps_storm.language.syntax import Filter, Multi, Node
 from sgps_storm.solve.question import Estimate
@@ -46,11 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.induced is not None:
         output_kind(arguments.induced)
-    outputs = [(f"--{name}", path) for name in _OUTPUTS if (path := getattr(arguments, name)) is not None]
-    protect_inputs(arguments, *(path for _, path in outputs))
-    for (flag, path), (other_flag, other) in combinations(outputs, 2):
-        if is_written_with(path, other):
-            raise InputError(f"{flag} and {other_flag} would both write {path}.")
+    check_outputs({f"--{name}": getattr(arguments, name) for name in _OUTPUTS}, inputs_of(arguments))
+    for table in filter(None, (arguments.values, arguments.distribution, arguments.policy)):
+        require_table_name(table)
     return supervised(lambda: _check(arguments), arguments.timeout)
 
 

@@ -5,11 +5,12 @@ import argparse
 from sgps_storm.check.reducing import explainable, reducible
 from sgps_storm.cli.failures import say, show
 from sgps_storm.cli.one_property import add_keep_argument, load_one
-from sgps_storm.cli.options import add_check_arguments, at_least, protect_inputs
+from sgps_storm.cli.options import add_check_arguments, at_least, inputs_of
 from sgps_storm.cli.supervisor import supervised
 from sgps_storm.explain.choice import DEFAULT_STATES
 from sgps_storm.explain.compose import compose
 from sgps_storm.explain.explanation import Explanation, format_of
+from sgps_storm.formats.outputs import check_outputs
 
 EXAMPLES = """examples:
   sgps-storm explain walk.prism --constants N=50,p=0.7 --prop 'P=? [ F "target" ]' -o why.svg
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    protect_inputs(arguments, arguments.output)
+    check_outputs({"--output": arguments.output}, inputs_of(arguments))
     if arguments.output is not None:
         format_of(arguments.output)
     return supervised(lambda: _explain(arguments), arguments.timeout)

@@ -8,7 +8,6 @@ from dataclasses import fields
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import BUILDERS, PRECISION, STRATEGIES, Options, default_threads
 from sgps_storm.check.loading.request import Request
-from sgps_storm.formats.dispatch import refuse_overwriting
 
 
 def add_check_arguments(parser: argparse.ArgumentParser) -> None:
@@ -106,5 +105,6 @@ def options_of(arguments: argparse.Namespace) -> Options:
     )
 
 
-def protect_inputs(arguments: argparse.Namespace, *outputs: str | None) -> None:
-    refuse_overwriting(outputs, [arguments.model, arguments.lab, *arguments.files, *arguments.prop, *arguments.hoa])
+def inputs_of(arguments: argparse.Namespace) -> list[str | None]:
+    """All that may name a file which the command reads."""
+    return [arguments.model, arguments.lab, *arguments.files, *arguments.prop, *arguments.hoa]

@@ -6,9 +6,10 @@ import sys
 from sgps_storm.cli import printing
 from sgps_storm.cli.failures import show
 from sgps_storm.cli.one_property import add_keep_argument, load_one
-from sgps_storm.cli.options import add_check_arguments, protect_inputs
+from sgps_storm.cli.options import add_check_arguments, inputs_of
 from sgps_storm.cli.supervisor import supervised
 from sgps_storm.formats.dispatch import output_kind
+from sgps_storm.formats.outputs import check_outputs, refuse_leftovers
 from sgps_storm.reduction import Reduction
 
 EXAMPLES = """examples:
@@ -26,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     output_kind(arguments.output)
-    protect_inputs(arguments, arguments.output)
+    check_outputs({"--output": arguments.output}, inputs_of(arguments))
+    # A product has no variables, and at most one reward structure.
+    refuse_leftovers(arguments.output, (".lab", ".srew", ".trew"))
     return supervised(lambda: _reduce(arguments), arguments.timeout)
 
 

@@ -10,12 +10,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import BUILDERS, STRATEGIES
 from sgps_storm.cli.failures import warn
+from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.sweep import table, values
 from sgps_storm.sweep.job import Status
 from sgps_storm.sweep.options import add_runner_arguments, allowance_from, cluster_from
@@ -73,7 +73,9 @@ def run(arguments: Namespace) -> int:
     elif arguments.log_x:
         raise InputError("--log-x needs --plot.")
     pictures = [path for plot in plots for path in plot.paths(arguments.output)]
-    _protect_inputs(grids, [results, arguments.output / JOURNAL, *pictures])
+    if os.path.isdir(arguments.output):
+        outputs = {path.name: path for path in (results, arguments.output / JOURNAL, *pictures)}
+        check_outputs(outputs, [path for grid in grids for path in inputs_of(grid)])
     if cluster.slurm_interface not in (None, "lo") and not cluster.tls:
         warn(f"without TLS, anyone who can reach {cluster.slurm_interface} can run code as you.")
     with open_store(arguments.output) as store:
@@ -89,13 +91,6 @@ def run(arguments: Namespace) -> int:
 
             draw(plot, rows, arguments.output)
     return _summarise(rows, [results, *pictures])
-
-
-def _protect_inputs(grids: list[Grid], outputs: list[Path]) -> None:
-    sources = [path for grid in grids for path in inputs_of(grid) if os.path.isfile(path)]
-    for output, source in product(filter(os.path.isfile, outputs), sources):
-        if output.samefile(source):
-            raise InputError(f"cannot write {output}: that would overwrite the input {source}.")
 
 
 def _grids(arguments: Namespace) -> list[Grid]:

@@ -52,6 +52,7 @@ cpdef enum Layout:
     REWARD_PAIRS
     REWARD_TRIPLES
     REWARD_QUADRUPLES
+    REWARD_ROWS
     LABELS
     VALUATIONS
 
@@ -89,11 +90,11 @@ cdef class Piece:
     cdef const unsigned char[::1] text
     cdef Cursor cursor
     cdef uint64_t states
-    cdef uint32_t last_kind, choice, action
+    cdef uint32_t choice, action
     cdef bint exact, has_action, has_edge, nondeterministic
     cdef const char* complaint
     cdef vector[uint32_t] sources, lengths, targets, label_states, label_words, extra_states, extra_kinds
-    cdef vector[uint32_t] choices, actions, extra_choices
+    cdef vector[uint32_t] choices, actions, extra_choices, widths
     cdef vector[double] weights, extras
     cdef Words weight_words, extra_words, names, action_names
 
@@ -132,6 +133,7 @@ cdef class Piece:
             "extra_states": copied(self.extra_states),
             "extra_kinds": copied(self.extra_kinds),
             "extras": copied(self.extras),
+            "widths": copied(self.widths),
         }
 
     def words(self):
@@ -162,8 +164,8 @@ cdef class Piece:
             return self.triple(layout == REWARD_TRIPLES)
         if layout == QUADRUPLES or layout == REWARD_QUADRUPLES:
             return self.quadruple(layout == REWARD_QUADRUPLES)
-        if layout == ROWS or layout == CHOICE_ROWS:
-            return self.row()
+        if layout == ROWS or layout == CHOICE_ROWS or layout == REWARD_ROWS:
+            return self.row(layout == REWARD_ROWS)
         if layout == REWARD_PAIRS:
             return GOOD if self.extra(STATE_REWARD, b"") and self.nothing_more() else BAD
         self.cursor.take(b":")
@@ -267,21 +269,23 @@ cdef class Piece:
                 return BAD
             self.choice += 1
         self.has_action, self.has_edge = True, False
+        cdef Word name = self.cursor.word(b"[")
         if self.nondeterministic:
-            self.name_action(self.cursor.word(b"["))
-        while not self.cursor.at_line_end():
-            if self.cursor.take(b"["):
-                return GOOD if self.rewards(ACTION_REWARD) and self.nothing_more() else BAD
-            self.cursor.word(b"[")
-        return GOOD
+            self.name_action(name)
+        if self.cursor.take(b"[") and not self.rewards(ACTION_REWARD):
+            return BAD
+        return self.nothing_more()
 
     cdef Outcome rewards(self, uint32_t kind) except FAILED nogil:
         if self.cursor.take(b"]"):
             return GOOD
-        # Most rewards are 0. One of each kind is kept, to show how many reward models there are.
-        while (kind <= self.last_kind and self.cursor.zero(b",]")) or self.extra(kind, b",]"):
-            self.last_kind = max(self.last_kind, kind)
+        # Most rewards are 0, and are not kept.
+        while self.cursor.zero(b",]") or self.extra(kind, b",]"):
             if self.cursor.take(b"]"):
+                if self.widths.empty():
+                    self.widths.push_back((kind + 1) // 2)
+                if self.widths.back() != (kind + 1) // 2:
+                    return self.refuse(b"the list of rewards is not as long as those before it")
                 return GOOD
             if not self.cursor.take(b","):
                 return self.refuse(b"expected ',' or ']' after a reward")
@@ -304,6 +308,8 @@ cdef class Piece:
         if self.nondeterministic:
             self.name_action(name)
             self.actions.resize(self.actions.size() + edges, self.action)
+        elif not name.empty():
+            self.name_action(name)
         return self.nothing_more()
 
     cdef inline Outcome quadruple(self, bint reward) except FAILED nogil:
@@ -314,7 +320,7 @@ cdef class Piece:
         self.choices.push_back(index)
         return self.triple(reward)
 
-    cdef Outcome row(self) except FAILED nogil:
+    cdef Outcome row(self, bint reward) except FAILED nogil:
         """`source weight:target weight:target`, where a target may have `:action` after it.
 
         In an MDP each line is a choice, and may end with its action.
@@ -323,14 +329,14 @@ cdef class Piece:
         while not self.cursor.at_line_end():
             if self.nondeterministic and self.lengths.back() and self.cursor.at_letter():
                 break
-            if not self.weight(b":"):
+            if not (self.extra(ACTION_REWARD, b":") if reward else self.weight(b":")):
                 return BAD
             if not self.cursor.take(b":"):
-                return self.refuse(b"expected ':' and a target after the probability")
+                return self.refuse(b"expected ':' and a target after the number")
             if not self.state(self.targets):
                 return BAD
             if self.cursor.take(b":"):
-                self.cursor.word(b"")
+                self.name_action(self.cursor.word(b""))
             preincrement(self.lengths.back())
         return self.last_word(self.lengths.back())
 

@@ -1,10 +1,7 @@
 """Reads and writes a model in the format that its file name asks for. Each format is imported on first use."""
 
-import os
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import product
 from typing import BinaryIO, cast
 
 from sgps_storm.base.errors import InputError, UnsupportedError
@@ -15,10 +12,10 @@ from sgps_storm.formats.files import (
     atomic_output,
     atomic_outputs,
     companion,
-    companions,
     kind_of,
     split_name,
 )
+from sgps_storm.formats.outputs import refuse_leftovers
 from sgps_storm.model.model import Model
 
 
@@ -75,9 +72,7 @@ def write_explicit(tra_path: PathLike, model: Model) -> None:
     stem, _, compression = split_name(tra_path)
     contents = explicit_pieces(model)
     names = {tra_path if end == ".tra" else f"{stem}{end}{compression}": pieces for end, pieces in contents.items()}
-    for other in companions(tra_path):
-        if "".join(split_name(other)[:2]).removeprefix(stem) not in contents:
-            raise InputError(f"cannot write {tra_path}: {other} would be read as a part of it. Remove that first.")
+    refuse_leftovers(tra_path, contents)
     for number in filter(None, (end.partition(".")[0] for end in contents)):
         if neighbour := companion(tra_path, ".tra", number):
             raise InputError(f"cannot write {tra_path}: its reward files would have the names of those of {neighbour}.")
@@ -112,24 +107,3 @@ def _compressing(file: BinaryIO, path: PathLike) -> Iterator[BinaryIO]:
     # Without a name and a date, the same model gives the same bytes.
     with GzipFile("", "wb", 6, file, mtime=0) if compression == ".gz" else LZMAFile(file, "wb", preset=2) as packer:
         yield cast(BinaryIO, packer)
-
-
-def is_written_with(path: PathLike, model_path: PathLike) -> bool:
-    """Whether `write_model(model_path, ...)` may write `path`."""
-    own, other = os.path.realpath(path), os.path.realpath(model_path)
-    if split_name(other)[1] != ".tra" or split_name(own)[1] not in (".lab", ".sta", ".srew", ".trew"):
-        return own == other
-    return re.fullmatch(re.escape(split_name(other)[0]) + r"\d*", split_name(own)[0]) is not None
-
-
-def refuse_overwriting(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
-    """Refuse an output that is an input, under any name. The files beside a .tra file count too, on both sides."""
-
-    def with_companions(paths: Iterable[PathLike | None]) -> list[PathLike]:
-        given = [path for path in paths if path]
-        beside = [each for path in given if split_name(path)[1] == ".tra" for each in companions(path)]
-        return [path for path in (*given, *beside) if os.path.isfile(path)]
-
-    for output, source in product(with_companions(outputs), with_companions(inputs)):
-        if os.path.samefile(output, source):
-            raise InputError(f"cannot write {output}: that would overwrite the input {source}.")

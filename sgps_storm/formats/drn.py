@@ -16,9 +16,10 @@ from sgps_storm.formats.assembly import assemble, with_a_row_each, with_choices
 from sgps_storm.formats.files import PathLike
 from sgps_storm.formats.numerals import HAS_INTERVALS, NotNumbers
 from sgps_storm.formats.scanning import Scan, Text, variables_of
-from sgps_storm.model.model import ROW_SUM_TOLERANCE, Model
+from sgps_storm.model.model import NO_REWARD_ORDER, ROW_SUM_TOLERANCE, Model
 from sgps_storm.model.rows import grouped, row_sums
 
+OUR_EXPORT = "// Exported by sgps-storm"
 UNUSED_LABELS = "// Labels that hold in no state:"
 """DRN declares no labels, so a comment keeps those that would be lost."""
 
@@ -26,6 +27,8 @@ _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models"
 _STORMS_TYPES = ("ma", "markov automaton")
 _UNANSWERED_TYPES = ("pomdp", "smg", "s2pg")
 _INTERVAL_TYPES = ("idtmc", "imdp", "ipomdp")
+_NO_LABEL = re.compile(r"[\[:#].*|!\.?\d.*|[-+]?\d*[.,]\d.*|[eE][-+]\d+")
+"""Rewards, an exit rate or a transition out of place, a comment in another style, or a part of a number."""
 
 
 @dataclass
@@ -38,7 +41,17 @@ class _Header:
     reward_names: str = ""
     placeholders: dict[str, str] = field(default_factory=dict)
     unused_labels: list[str] = field(default_factory=list)
-    exported: bool = False
+    comments: list[str] = field(default_factory=list)
+    given: set[str] = field(default_factory=set)
+    """The sections that have had a value."""
+
+    @property
+    def exported(self) -> bool:
+        return any(comment.startswith("// Exported by") for comment in self.comments)
+
+    def has_reward_order(self) -> bool:
+        """Storm writes its reward models in the order of a hash table, and PRISM writes them backwards."""
+        return OUR_EXPORT in self.comments and f"// {NO_REWARD_ORDER}" not in self.comments
 
 
 def read_drn(path: PathLike, exact: bool = False) -> Model:
@@ -52,10 +65,17 @@ def read_drn(path: PathLike, exact: bool = False) -> Model:
     _check_complete(text, header, scan)
     matrix = _matrix(text, header, scan)
     _check_exit_rates(text, header, scan, matrix)
+    for word, offset in scan.words.items():
+        if _NO_LABEL.fullmatch(word) and text.data[offset - 1] != ord('"'):
+            raise text.error(offset, f"{word!r} stands among the labels. If it is one, put it in double quotes")
     labels = dict.fromkeys(header.unused_labels, lambda: np.zeros(states, dtype=np.bool_)) | scan.label_makers(states)
-    state_rewards, action_rewards = _rewards(header, scan, matrix)
-    variables = Deferred(partial(_variables, text, header.body, states))
-    found = replace(matrix, state_rewards=state_rewards, action_rewards=action_rewards, variables=variables)
+    found = replace(
+        matrix,
+        state_rewards=Deferred(partial(_rewards, text, header, scan, matrix, Extra.STATE_REWARD)),
+        action_rewards=Deferred(partial(_rewards, text, header, scan, matrix, Extra.ACTION_REWARD)),
+        has_reward_order=header.has_reward_order,
+        variables=Deferred(partial(_variables, text, header.body, states)),
+    )
     return assemble(found, labels, text.where, weights_are_rates=header.kind == "ctmc")
 
 
@@ -87,13 +107,15 @@ def _read_header(text: Text) -> _Header:
     for line, start, end in text.lines():
         content = line.strip()
         if content.startswith("//"):
-            header.exported |= content.startswith("// Exported by")
+            header.comments.append(content)
             if content.startswith(UNUSED_LABELS):
                 header.unused_labels += re.findall(r'"([^"]+)"', content)
             continue
         if keyword := re.match(r"@(\w*)\s*:?\s*", content):
             section, line = keyword[1].lower(), content[keyword.end() :]
             if section == "model" and header.kind:
+                if line.split("//")[0].strip():
+                    raise text.error(start, "unexpected text at the end of the line")
                 header.body = end
                 return header
         try:
@@ -126,6 +148,9 @@ def _note(header: _Header, section: str, line: str) -> None:
         raise InputError("unknown section" if header.kind else "expected '@type:' and DTMC, CTMC or MDP")
     if not value:
         return
+    if section in header.given and section != "placeholders":
+        raise InputError(f"'@{section}' has a second value")
+    header.given.add(section)
     if section == "type":
         if value in _UNANSWERED_TYPES:
             raise UnansweredModel(unanswered(value))
@@ -138,7 +163,7 @@ def _note(header: _Header, section: str, line: str) -> None:
         name, colon, number = line.partition(":")
         if not (colon and value.startswith("$")) or name.strip() in header.placeholders:
             raise InputError("expected a new placeholder, as in '$0 : 1/3'")
-        header.placeholders[name.strip()] = "".join(number.split())
+        header.placeholders[name.strip()] = re.sub(r"\s*([/()])\s*", r"\1", number.strip())
     elif section == "reward_models":
         header.reward_names = line
     elif section in ("nr_states", "nr_choices"):
@@ -190,21 +215,22 @@ def _check_exit_rates(text: Text, header: _Header, scan: Scan, matrix: Model) ->
         )
 
 
-def _rewards(header: _Header, scan: Scan, matrix: Model) -> tuple[LazyValues[Numbers], LazyValues[Numbers]]:
-    count = (int(scan.extra_kinds.max(initial=0)) + 1) // 2
+def _rewards(text: Text, header: _Header, scan: Scan, matrix: Model, kind: Extra) -> LazyValues[Numbers]:
     names = header.reward_names.split()
+    count = int(scan.widths.max()) if len(scan.widths) else len(names)
     if len(names) < count:
-        # Storm ends each name with a space, so a reward model without a name shows only by its position.
-        spaced = header.reward_names.removesuffix(" ").split(" ")
-        names = spaced if len(spaced) == count else [*names, *([""] * (count - len(names)))]
+        # A reward model without a name shows only by its position. Storm ends each name with a space, PRISM does not.
+        spaced = [header.reward_names.removesuffix(" ").split(" ")]
+        spaced += [(header.reward_names or " " * (count - 1)).split(" ")] * ("// Exported by prism" in header.comments)
+        names = next((each for each in spaced if len(each) == count), names)
+    if len(wrong := scan.widths[scan.widths != len(names)]):
+        raise InputError(
+            f"{text.where}: a list of rewards has the length {wrong[0]}, but '@reward_models' names {len(names)}."
+        )
     columns: dict[str, int] = {}
     for column, name in enumerate(names):
         columns[f"rew{column}" if name in columns else name] = column
-    on_states, on_actions = (
-        LazyValues({name: partial(_reward, scan, matrix, first, k) for name, k in columns.items()})
-        for first in (Extra.STATE_REWARD, Extra.ACTION_REWARD)
-    )
-    return on_states, on_actions
+    return LazyValues({name: partial(_reward, scan, matrix, kind, column) for name, column in columns.items()})
 
 
 def _reward(scan: Scan, matrix: Model, kind: Extra, column: int) -> Numbers:

@@ -3,6 +3,7 @@
 import codecs
 import errno
 import io
+import json
 import mmap
 import os
 import re
@@ -30,12 +31,7 @@ COMPRESSIONS = (".gz", ".xz")
 
 _PIECE = 16 << 20
 _SAMPLE = 1 << 16
-_WIDE_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _SIGNATURES: dict[Kind, str] = {
     "jani": r"\A\s*\{",
     "drn": r"^[ \t]*@type\s*:",
@@ -72,7 +68,7 @@ def reward_numbers(tra_path: PathLike) -> list[str]:
         is_own = not (number and companion(tra_path, ".tra", number))
         return is_own and any(companion(tra_path, kind, number) for kind in (".srew", ".trew"))
 
-    return [""] if present("") else list(takewhile(present, map(str, count(1))))
+    return [*[""] * present(""), *takewhile(present, map(str, count(1)))]
 
 
 def companions(tra_path: PathLike) -> list[str]:
@@ -117,7 +113,7 @@ def read_bytes(path: PathLike) -> memoryview:
 
 
 def read_text(path: PathLike) -> str:
-    """A text file in UTF-8, UTF-16 or Latin-1, without byte-order mark and with plain line feeds."""
+    """A text file in UTF-8 or UTF-16, without byte-order mark and with plain line feeds."""
     return _decoded(read_bytes(path))
 
 
@@ -125,17 +121,14 @@ def read_lines(path: PathLike) -> memoryview:
     """A text file for a compiled reader: ASCII stays ASCII, and lines end in LF or CRLF. Copies only if it must."""
     data = read_bytes(path)
     sample = bytes(data[:_SAMPLE])
-    if _wide_encoding(sample) or (b"\r" in sample and b"\n" not in sample):
+    if not json.detect_encoding(sample).startswith("utf-8") or (b"\r" in sample and b"\n" not in sample):
         return memoryview(_decoded(data).encode())
     return data[3:] if sample.startswith(codecs.BOM_UTF8) else data
 
 
 def text_of(data: bytes | memoryview) -> str:
-    """Bytes as UTF-8, or as Latin-1 if they are not that."""
-    try:
-        return str(data, "utf-8-sig")
-    except UnicodeDecodeError:
-        return str(data, "latin-1").removeprefix(codecs.BOM_UTF8.decode("latin-1"))
+    """A line or a word of `read_lines`. Bytes that are no UTF-8 become escapes, so distinct names stay distinct."""
+    return str(data, "utf-8", "backslashreplace")
 
 
 @contextmanager
@@ -170,6 +163,21 @@ def atomic_outputs(paths: Sequence[PathLike]) -> Iterator[list[BinaryIO]]:
             file.flush()
         for hidden, target in [(_name_draft(file, target, stack), target) for file, target in drafts]:
             os.replace(hidden, target)
+
+
+def require_writable(path: PathLike) -> None:
+    """Raise what `atomic_output` would for this path, but write nothing."""
+    with _writing(path):
+        if not _is_stream(path):
+            with suppress(FileNotFoundError):
+                os.stat(path)
+            _open_draft(os.path.realpath(path)).close()
+        elif os.fspath(path).endswith("/") or os.path.isdir(path):
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+        # Opening a pipe would wait for its reader, and closing it would end that reader's input.
+        elif os.fspath(path) not in _STANDARD_STREAMS and not os.access(path, os.W_OK):
+            os.stat(path)
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
 
 
 def _memory_descriptor() -> int:
@@ -238,22 +246,10 @@ def _is_tar(data: bytes | memoryview) -> bool:
     return data[257:263] in (b"ustar\0", b"ustar ") and 0 in data[:257]
 
 
-def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _WIDE_ENCODINGS.items():
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows by the zero half of each ASCII character.
-    if re.match(rb"([^\0]\0){2}", start):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[^\0]){2}", start) else None
-
-
 def _decoded(data: bytes | memoryview) -> str:
     if len(data) > _PIECE:
         memory.require(3 * len(data), "decoding a text file")
-    encoding = _wide_encoding(bytes(data[:4]))
-    text = str(data, encoding, "replace") if encoding else text_of(data)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return str(data, json.detect_encoding(bytes(data[:4])), "replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
 @contextmanager
@@ -263,7 +259,15 @@ def _writing(path: PathLike) -> Iterator[None]:
     except FileNotFoundError:
         raise InputError(f"cannot write {path}: its folder does not exist.") from None
     except OSError as error:
-        wrong_path = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG)
+        wrong_path = (
+            errno.EACCES,
+            errno.EPERM,
+            errno.EROFS,
+            errno.EISDIR,
+            errno.ENOTDIR,
+            errno.ENAMETOOLONG,
+            errno.ELOOP,
+        )
         kind = InputError if error.errno in wrong_path else SgpsError
         raise kind(f"cannot write {path}: {error.strerror or error}.") from None
 
@@ -278,7 +282,7 @@ def _is_stream(path: PathLike) -> bool:
 
 def _open_stream(path: PathLike) -> BinaryIO:
     # Opening these anew would empty a file that the shell has redirected them to.
-    descriptor = {"/dev/stdout": 1, "/dev/stderr": 2}.get(os.fspath(path))
+    descriptor = _STANDARD_STREAMS.get(os.fspath(path))
     return open(os.dup(descriptor) if descriptor else path, "wb")
 
 

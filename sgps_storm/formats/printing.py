@@ -12,9 +12,10 @@ from sgps_storm.base import progress
 from sgps_storm.base.arrays import Mask, Numbers, items_of, mask_of, owners
 from sgps_storm.base.errors import InputError
 from sgps_storm.formats._print import Printer, table
-from sgps_storm.formats.drn import UNUSED_LABELS
-from sgps_storm.model.model import Model
+from sgps_storm.formats.drn import OUR_EXPORT, UNUSED_LABELS
+from sgps_storm.model.model import NO_REWARD_ORDER, Model
 from sgps_storm.model.rows import sorted_rows
+from sgps_storm.model.valuations import distinguished
 
 Part = bytes | NDArray[Any] | tuple[Sequence[bytes], NDArray[Any]]
 """Of each line of a table: a fixed text, a number, or one of several texts."""
@@ -37,7 +38,8 @@ def drn_pieces(model: Model) -> Iterator[bytes]:
             raise InputError(f"DRN cannot hold a reward model with the name {name!r}. UMB can.")
     unused = [f'"{name}"' for name, mask in labels.items() if name != "deadlock" and not mask.any()]
     header = [
-        "// Exported by sgps-storm",
+        OUR_EXPORT,
+        *[f"// {NO_REWARD_ORDER}"] * model.lacks_reward_order,
         *([" ".join([UNUSED_LABELS, *unused])] if unused else []),
         f"@type: {model.kind.upper()}",
         "@parameters\n",
@@ -72,13 +74,14 @@ def explicit_pieces(model: Model) -> dict[str, Iterator[bytes]]:
     # Older versions of PRISM allow no comment here, and only a CTMC needs one.
     comment = "" if model.exit_rates is None else "# Transitions (CTMC)\n"
     files = {".tra": _edge_pieces(model, comment, None), ".lab": _label_pieces(model)}
-    if variables := _variables(model):
+    if variables := distinguished(_variables(model)):
         parts = joined([[value_part(column)] for column in variables.values()], b":(", b",", b")\n")
         files[".sta"] = table_pieces(f"({','.join(variables)})\n", [np.arange(model.states), *parts], model.states)
     for position, name in enumerate(rewards, 1):
         if re.search(r'["\r\n]', name):
             raise InputError(f"This format cannot hold a reward structure with the name {name!r}. UMB can.")
         number, title = str(position) * (len(rewards) > 1), "# Reward structure" + f' "{name}"' * bool(name)
+        title = f"# {NO_REWARD_ORDER}\n" * model.lacks_reward_order + title
         if name in model.state_rewards:
             states = np.flatnonzero(values := model.state_rewards[name])
             header = f"{title}\n# State rewards\n{model.states} {len(states)}\n"

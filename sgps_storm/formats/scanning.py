@@ -45,6 +45,8 @@ class Scan:
     actions: NDArray[np.uint32]
     """In an MDP, for each edge a position in `action_names`."""
     action_names: list[str]
+    action_offsets: list[int]
+    """Where each of `action_names` first occurs."""
     label_states: States
     label_words: NDArray[np.uint32]
     """Positions in `words`."""
@@ -52,6 +54,8 @@ class Scan:
     extra_choices: NDArray[np.uint32]
     extra_kinds: NDArray[np.uint32]
     extras: Numbers
+    widths: NDArray[np.uint32]
+    """In DRN, the length of the lists of rewards, once for each piece that has any."""
     words: dict[str, int]
     """Each distinct name, with the offset where it first occurs."""
 
@@ -74,9 +78,9 @@ class Text:
         part.data, part.start = self.data[:end], start
         return part
 
-    def lines(self) -> Iterator[tuple[str, int, int]]:
+    def lines(self, start: int = 0) -> Iterator[tuple[str, int, int]]:
         """The lines that are not blank, each with the offsets of its start and end."""
-        for match in _LINE.finditer(self.data, self.start):
+        for match in _LINE.finditer(self.data, max(start, self.start)):
             progress.poll()
             yield text_of(match[0]).rstrip("\r"), match.start(), match.end()
 
@@ -99,6 +103,7 @@ class Text:
         numbers: dict[str, int] = {}
         words: dict[str, int] = {}
         actions: dict[str, int] = {}
+        action_offsets: dict[str, int] = {}
         resolve = partial(self._resolved, exact=exact, constants=constants or {})
         with closing(self._pieces(start, layout, states, exact)) as pieces:
             for arrays, (weight_words, extra_words, names, action_names), fault in pieces:
@@ -107,15 +112,19 @@ class Text:
                 if fault:
                     last = f" (the last is {states - 1})" if fault[0].endswith("range") else ""
                     raise self.error(fault[1], fault[0] + last)
-                for name, offset in names:
-                    words.setdefault(text_of(name), offset)
+                for own, offsets in ((names, words), (action_names, action_offsets)):
+                    for name, offset in own:
+                        offsets.setdefault(text_of(name), offset)
                 for key, own, known in (("label_words", names, numbers), ("actions", action_names, actions)):
                     renumbered = [known.setdefault(text_of(name), len(known)) for name, _ in own]
                     arrays[key] = np.array(renumbered, dtype=np.uint32)[arrays[key]]
                 for key, array in arrays.items():
                     parts.setdefault(key, []).append(array)
         return Scan(
-            **{key: self._joined(parts.pop(key)) for key in list(parts)}, words=words, action_names=list(actions)
+            **{key: self._joined(parts.pop(key)) for key in list(parts)},
+            words=words,
+            action_names=list(actions),
+            action_offsets=list(action_offsets.values()),
         )
 
     def _pieces(self, start: int, layout: Layout, states: int, exact: bool) -> Generator[_Found, None, None]:

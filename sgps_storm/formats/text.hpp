@@ -62,15 +62,15 @@ struct Cursor {
         return take("\"") ? found : std::string_view();
     }
     // A natural number that is a word of its own, or ends at a colon. One too large for 64 bits stays large.
+    // It may be written as a decimal, such as 1.200e+01.
     bool index(uint64_t& value) {
         if (!at_digit()) return false;
-        const char* next = at;
+        const char *start = at, *next = at;
         uint64_t total = 0;
-        for (; next != end && unsigned(*next - '0') < 10; ++next)
-            if (total < uint64_t(1) << 59) total = 10 * total + (*next - '0');
+        for (; next != end && unsigned(*next - '0') < 10; ++next) total = with_digit(total, *next);
         at = next;
         value = total;
-        if (!at_stop(":[!")) return false;
+        if (!at_stop(":[!") && !(whole_decimal(start, value) && at_stop(":[!"))) return false;
         skip_blanks();
         return true;
     }
@@ -103,6 +103,30 @@ struct Cursor {
     }
 
   private:
+    static uint64_t with_digit(uint64_t total, char digit) {
+        return total < uint64_t(1) << 59 ? 10 * total + (digit - '0') : total;
+    }
+    // Takes the fraction and the exponent of a number whose first digits began at `start`. False unless it is whole.
+    [[gnu::noinline]] bool whole_decimal(const char* start, uint64_t& value) {
+        int64_t places = at - start;
+        if (peek() == '.')
+            for (++at; at_digit();) ++at;
+        const char* stop = at;
+        if (peek() == 'e' || peek() == 'E') {
+            bool negative = peek(1) == '-';
+            at += 1 + (negative || peek(1) == '+');
+            double exponent;
+            if (!short_integer(exponent) || exponent > 999) return false;
+            places += int64_t(negative ? -exponent : exponent);
+        }
+        for (value = 0; start != stop; ++start) {
+            if (*start == '.') continue;
+            if (places-- > 0) value = with_digit(value, *start);
+            else if (*start != '0') return false;
+        }
+        for (; places > 0; --places) value = with_digit(value, '0');
+        return true;
+    }
     // Up to 15 digits, which a double holds exactly. Stops in front of a sixteenth.
     bool short_integer(double& value) {
         int64_t total = 0;

@@ -30,10 +30,12 @@ from sgps_storm.formats.files import PathLike, read_bytes
 from sgps_storm.formats.numerals import HAS_INTERVALS, NotNumbers
 from sgps_storm.formats.umb_values import Json
 from sgps_storm.model.actions import Actions
-from sgps_storm.model.model import Model
+from sgps_storm.model.model import NO_REWARD_ORDER, Model
 from sgps_storm.model.rows import row_sums, sorted_rows
+from sgps_storm.model.valuations import distinguished
 
 _VERSION = 1
+_TOOL = "sgps-storm"
 _ITEMS_A_PIECE = 1 << 17
 _INITIAL = "state-is-initial.bin"
 _EXIT_RATES = "state-to-exit-rate.bin"
@@ -46,9 +48,9 @@ _WEIGHTS = "branch-to-probability.bin"
 
 def read_umb(path: PathLike, exact: bool = False) -> Model:
     """Read a DTMC, CTMC or MDP, or raise `UnsupportedError`. The arrays of an uncompressed file are views of it."""
-    source = _Source(str(path), *archive.members(read_bytes(path), str(path)), exact)
+    source = _source(path, exact)
     try:
-        found, labels = _contents(source, json.loads(bytes(source.member("index.json"))))
+        found, labels = _contents(source, source.index())
     except SgpsError:
         raise
     except KeyError as error:
@@ -58,8 +60,18 @@ def read_umb(path: PathLike, exact: bool = False) -> Model:
     return assemble(found, labels, source.where)
 
 
+def read_rows(path: PathLike) -> tuple[Offsets, States, Numbers]:
+    """The rows of an archive that Storm has just written, as they are: neither validated nor mended."""
+    source = _source(path, exact=False)
+    matrix = _matrix(source, source.index()["transition-system"])
+    return matrix.offsets, matrix.targets, matrix.weights
+
+
 def write_umb(file: BinaryIO, model: Model, *, named: bool = False) -> None:
-    """Write an uncompressed archive, with rationals for an exact model. `named` adds variables and actions."""
+    """Write an uncompressed archive, with rationals for an exact model.
+
+    `named` is for a user's file, which PRISM may read too. It adds variables and actions.
+    """
     chain = sorted_rows(model)
     arrays: dict[str, tuple[NDArray[Any], str]] = {
         _INITIAL: (_packed(mask_of(chain.initial, chain.states)), "u1"),
@@ -80,15 +92,17 @@ def write_umb(file: BinaryIO, model: Model, *, named: bool = False) -> None:
         arrays[_CHOICES] = chain.choices, "<u8"
     if model.exit_rates is not None:
         system["exit-rate-type"] = _add_numbers(arrays, {_EXIT_RATES: model.exit_rates})
-    index = {"format-version": _VERSION, "format-revision": 0, "file-data": {"tool": "sgps-storm"}}
+    index = {"format-version": _VERSION, "format-revision": 0, "file-data": {"tool": _TOOL}}
     index["transition-system"] = system
-    if annotations := _add_annotations(arrays, model):
+    if named and model.lacks_reward_order:
+        index["model-data"] = {"comment": NO_REWARD_ORDER}
+    if annotations := _add_annotations(arrays, chain, on_branches=named and chain.choices is None):
         index["annotations"] = annotations
     if named and chain.actions:
         system["#choice-actions"] = _add_actions(arrays, chain.actions.at(chain.offsets[:-1]))
     if named and model.variables:
-        fields, packed = umb_values.encode_valuations(model.variables, model.states)
-        index["valuations"] = {"states": {"unique": False, "classes": [{"variables": fields}]}}
+        fields, packed = umb_values.encode_valuations(distinguished(model.variables), model.states)
+        index["valuations"] = {"states": {"unique": True, "classes": [{"variables": fields}]}}
         arrays[_VALUATIONS] = packed, "u1"
     text = json.dumps(index).encode()
     archive.write_member(file, "index.json", len(text), [text])
@@ -106,6 +120,10 @@ class _Source:
     members: dict[str, memoryview]
     ended: bool
     exact: bool
+
+    def index(self) -> Json:
+        index: Json = json.loads(bytes(self.member("index.json")))
+        return index
 
     def lacks(self, name: str) -> bool:
         """Whether its writer has left an array out, which says that all its values are 0."""
@@ -156,46 +174,55 @@ class _Source:
             raise InputError(f"{self.where}: {name} holds NaN, infinity, or a number that needs --exact.") from None
 
 
+def _source(path: PathLike, exact: bool) -> _Source:
+    return _Source(str(path), *archive.members(read_bytes(path), str(path)), exact)
+
+
 def _contents(source: _Source, index: Json) -> tuple[Model, LabelMakers]:
     system = _plain_system(index, source.where)
-    states, choices, branches = (_count(system, key) for key in ("#states", "#choices", "#branches"))
     if _INITIAL not in source.members:
         raise InputError(f"{source.where}: the model has no initial state, or the archive is truncated.")
+    states, annotations = _count(system, "#states"), index.get("annotations", {})
     initial = source.bits(_INITIAL, states)
+    matrix = _matrix(source, system)
+    labels = {
+        str(label.get("alias", key)): source.bits(_values_name("aps", key, "states"), states)
+        for key, label in annotations.get("aps", {}).items()
+    }
+    state_rewards, action_rewards = _rewards(source, annotations.get("rewards", {}), matrix)
+    rounded, ordered = source.exact and system["branch-probability-type"]["type"] == "double", _has_reward_order(index)
+    found = replace(
+        matrix,
+        state_rewards=state_rewards,
+        action_rewards=action_rewards,
+        has_reward_order=lambda: ordered,
+        variables=_variables(source, index, states),
+        warnings=(f"{source.where} holds doubles. Each is taken as its shortest decimal.",) if rounded else (),
+    )
+    if system["#players"]:
+        found = replace(found, actions=_actions(source, system, matrix))
+    elif matrix.choices is not None:
+        found = replace(with_a_row_each(found), choices=None)
+    return found, {**labels, "init": initial}
+
+
+def _matrix(source: _Source, system: Json) -> Model:
+    """A chain has `choices` too, if the archive lists them. A state may then have none."""
+    states, choices, branches = (_count(system, key) for key in ("#states", "#choices", "#branches"))
     is_mdp = bool(system["#players"])
     if not 0 < states <= MAX_STATES or choices > (MAX_STATES if is_mdp else states):
         raise ValueError(f"this model cannot have {states} states and {choices} choices")
     memory.require(18 * states, f"reading {source.where}")
-    weights_type, annotations = system["branch-probability-type"], index.get("annotations", {})
     # The weights come first: their size is what shows that the count of branches is true.
-    weights = source.numbers(_WEIGHTS, weights_type, branches)
+    weights = source.numbers(_WEIGHTS, system["branch-probability-type"], branches)
     offsets, first_rows = source.offsets(_OFFSETS, choices, branches), None
     if is_mdp or choices < states or _CHOICES in source.members:
         first_rows = source.offsets(_CHOICES, states, choices)
         if not is_mdp and (np.diff(first_rows) > 1).any():
             raise ValueError("a state has several choices")
     targets = _targets(source, offsets if first_rows is None else offsets[first_rows], branches)
-    matrix = Model(offsets, targets, weights, initial=targets[:0], choices=first_rows)
-    labels = {
-        str(label.get("alias", key)): source.bits(_values_name("aps", key, "states"), states)
-        for key, label in annotations.get("aps", {}).items()
-    }
-    state_rewards, action_rewards = _rewards(source, annotations.get("rewards", {}), matrix)
-    continuous = system["time"] == "stochastic"
-    rounded = source.exact and weights_type["type"] == "double"
-    found = replace(
-        matrix,
-        exit_rates=source.numbers(_EXIT_RATES, system["exit-rate-type"], states) if continuous else None,
-        state_rewards=state_rewards,
-        action_rewards=action_rewards,
-        variables=_variables(source, index, states),
-        warnings=(f"{source.where} holds doubles. Each is taken as its shortest decimal.",) if rounded else (),
-    )
-    if is_mdp:
-        found = replace(found, actions=_actions(source, system, matrix))
-    elif first_rows is not None:
-        found = replace(with_a_row_each(found), choices=None)
-    return found, {**labels, "init": initial}
+    rates = source.numbers(_EXIT_RATES, system["exit-rate-type"], states) if system["time"] == "stochastic" else None
+    return Model(offsets, targets, weights, initial=targets[:0], exit_rates=rates, choices=first_rows)
 
 
 def _refuse_intervals(kind: Json, where: str) -> None:
@@ -252,9 +279,24 @@ def _rewards(source: _Source, described: Json, matrix: Model) -> tuple[dict[str,
                 continue
             with np.errstate(all="ignore"):
                 if entity == "branches":
-                    values = row_sums(replace(matrix, weights=matrix.weights * values))
+                    values = _expected(matrix, values)
                 on_actions[name] = on_actions[name] + values if name in on_actions else values
     return on_states, on_actions
+
+
+def _expected(matrix: Model, on_edges: Numbers) -> Numbers:
+    """For each row, the mean reward of its edges. Where they all have the same one, nothing is rounded."""
+    sources, sums = matrix.sources(), row_sums(matrix)
+    means = row_sums(replace(matrix, weights=matrix.weights * on_edges)) / np.where(sums == 0, 1, sums)
+    any_one = filled(matrix.rows, 0, matrix.exact)
+    any_one[sources] = on_edges
+    return np.where(mask_of(sources[on_edges != any_one[sources]], matrix.rows), means, any_one)
+
+
+def _has_reward_order(index: Json) -> bool:
+    """PRISM keeps the order of its program. Storm sorts by name, and the format itself promises no order."""
+    tool = str((index.get("file-data") or {}).get("tool"))
+    return tool.startswith((_TOOL, "PRISM")) and (index.get("model-data") or {}).get("comment") != NO_REWARD_ORDER
 
 
 def _actions(source: _Source, system: Json, matrix: Model) -> Actions | None:
@@ -282,8 +324,11 @@ def _values_name(group: str, key: str, entity: str) -> str:
     return f"annotations/{group}/{key}/{entity}/values.bin"
 
 
-def _add_annotations(arrays: dict[str, tuple[NDArray[Any], str]], model: Model) -> Json:
-    """Keys are numbers and names are aliases, since a key is also the name of a folder."""
+def _add_annotations(arrays: dict[str, tuple[NDArray[Any], str]], model: Model, on_branches: bool) -> Json:
+    """Keys are numbers and names are aliases, since a key is also the name of a folder.
+
+    PRISM looks for a chain's action rewards only on its branches. Storm adds up those on choices and on branches.
+    """
     groups: Json = {}
     for number, name in enumerate(name for name in model.labels if name != "init"):
         arrays[_values_name("aps", str(number), "states")] = (_packed(model.labels[name]), "u1")
@@ -292,6 +337,8 @@ def _add_annotations(arrays: dict[str, tuple[NDArray[Any], str]], model: Model) 
     for number, name in enumerate(model.reward_names):
         given = {"states": model.state_rewards.get(name), "choices": model.action_rewards.get(name)}
         parts = {entity: values for entity, values in given.items() if values is not None}
+        if on_branches and (on_rows := parts.pop("choices", None)) is not None and (on_rows.any() or not parts):
+            parts["branches"] = on_rows[model.sources()]
         kind = _add_numbers(arrays, {_values_name("rewards", str(number), entity): parts[entity] for entity in parts})
         groups.setdefault("rewards", {})[number] = {"alias": name, "applies-to": list(parts), "type": kind}
     return groups

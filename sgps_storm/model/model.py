@@ -1,6 +1,6 @@
 """A Markov chain or a Markov decision process, as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field
 from functools import cached_property
 from typing import Any, Literal
@@ -16,6 +16,9 @@ Kind = Literal["dtmc", "ctmc", "mdp"]
 
 ROW_SUM_TOLERANCE = 1.000001e-5
 """How far rounding may take a row's sum from 1. It is PRISM's tolerance, and admits files written with five digits."""
+
+NO_REWARD_ORDER = "The reward structures are in no order."
+"""The remark with which a file that we write says so."""
 
 
 @record
@@ -36,7 +39,9 @@ class Model(Matrix):
     variables: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     actions: Actions | None = None
     warnings: tuple[str, ...] = ()
-    """What was mended on the way in, such as deadlocks, for the command to show."""
+    """What was mended on the way in, such as deadlocks, for the user to see."""
+    has_reward_order: Callable[[], bool] = lambda: True
+    """Whether the reward structures come in their author's order, which `R` and `R{2}` count in. Asked on first use."""
 
     @property
     def kind(self) -> Kind:
@@ -45,6 +50,11 @@ class Model(Matrix):
     @property
     def reward_names(self) -> list[str]:
         return list(dict.fromkeys([*self.state_rewards, *self.action_rewards]))
+
+    @property
+    def lacks_reward_order(self) -> bool:
+        """Whether there are several reward structures, of which none is known to be the first."""
+        return len(self.reward_names) > 1 and not self.has_reward_order()
 
     @cached_property
     def survey(self) -> tuple[float, bool, int]:

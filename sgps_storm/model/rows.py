@@ -1,6 +1,7 @@
 """Operations on compressed rows."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,13 @@ def edge_keys(sources: States, targets: States) -> NDArray[np.uint64]:
     keys <<= np.uint64(32)
     keys |= targets
     return keys
+
+
+def repeats(keys: NDArray[Any]) -> NDArray[np.uint32]:
+    """How often each key has come before."""
+    order, counts = np.argsort(keys, kind="stable"), np.empty(len(keys), dtype=np.uint32)
+    counts[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return counts
 
 
 def grouped(sources: States, targets: States, weights: Numbers, states: int) -> tuple[Offsets, States, Numbers]:

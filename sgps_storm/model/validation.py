@@ -14,6 +14,10 @@ _LAST_BITS = 1e-14
 """A row of doubles this close to 1 is as good as dividing by its sum could make it."""
 
 
+class NotStochastic(InputError):
+    """A row does not sum to 1."""
+
+
 def validated(model: Model, where: str) -> Model:
     """The model without its zero entries and with rows that sum to 1, or an `InputError` that names the state.
 
@@ -29,7 +33,7 @@ def validated(model: Model, where: str) -> Model:
     wrong = np.flatnonzero(abs(sums - 1) > ROW_SUM_TOLERANCE)
     if len(wrong):
         total = "far more than 1" if sums[wrong[0]] > 1e300 else f"{float(sums[wrong[0]]):.12g}, not 1"
-        raise InputError(f"{where}: the probabilities of {row_name(model, int(wrong[0]))} sum to {total}.")
+        raise NotStochastic(f"{where}: the probabilities of {row_name(model, int(wrong[0]))} sum to {total}.")
     if (sums == 1).all():
         return model
     return replace(model, weights=model.weights / sums[model.sources()])

@@ -15,7 +15,7 @@ from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, Numbers, Offsets, S
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.formats.files import memory_file
-from sgps_storm.formats.umb import read_umb
+from sgps_storm.formats.umb import read_rows
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_means, row_sums
@@ -44,6 +44,13 @@ def is_numeric(model: Any) -> bool:
 
 def is_continuous(model: Any) -> bool:
     return model.model_type in (ModelType.CTMC, ModelType.MA)
+
+
+def misleads_storm(model: Any) -> bool:
+    """Whether it is a CTMC with rewards on transitions. Storm fails on their `C<=t`, or counts the rates twice."""
+    return model.model_type == ModelType.CTMC and any(
+        model.get_reward_model(name).has_transition_rewards for name in model.reward_models
+    )
 
 
 def initial_states(model: Any) -> States:
@@ -166,12 +173,17 @@ def _choices(model: Any) -> Offsets:
 
 def _exported_rows(model: Any) -> tuple[Offsets, States, Numbers]:
     """The slower way, for a build of Storm whose memory layout we do not know."""
+    if model.model_type == ModelType.CTMC:
+        # Its export has no rates, but jump probabilities and the exit rates that the matrix had when it was built.
+        labeling = stormpy.models.StateLabeling(model.nr_states)
+        labeling.add_label("init")
+        parts = stormpy.models.SparseModelComponents[float](model.transition_matrix, labeling)
+        model = stormpy.models.SparseDtmc[float](parts)
     options = stormpy.io.UmbExportOptions()
     options.compression = stormpy.io.CompressionMode.NO_COMPRESSION
     with memory_file() as path:
         stormpy.io.export_to_umb(model, path, options=options)
-        exported = read_umb(path)
-    return exported.offsets, exported.targets, exported.weights
+        return read_rows(path)
 
 
 def _exact_rows(model: Any) -> tuple[Offsets, States, Numbers]:

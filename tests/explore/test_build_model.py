@@ -73,7 +73,7 @@ def random_properties(rng, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("form", ["prism", "converted", "jani"])
-def test_random_programs_and_properties(tmp_path, left_to_storm, form, kind):
+def test_random_programs_and_properties(tmp_path, left_to_storm, layout, form, kind):
     for seed in range(count := 12 * ROUNDS):
         rng = random.Random(f"{kind}{seed}")
         source = (random_jani if form == "jani" else random_program)(rng, kind)

@@ -8,7 +8,8 @@ import pytest
 import stormpy
 
 from sgps_storm.base.errors import InputError
-from sgps_storm.formats.dispatch import read_model, refuse_overwriting, write_model
+from sgps_storm.formats.dispatch import read_model, write_model
+from sgps_storm.formats.outputs import check_outputs
 from tests.formats.fuzz import tar_of, umb_members
 from tests.formats.samples import DRN, MDP_SETS, entries, listed, marked, save
 
@@ -88,13 +89,13 @@ def test_a_pair_of_states_once_for_each_action(tmp_path):
 def test_absent_arrays_of_umb_are_zero_and_rewards_keep_their_order(tmp_path):
     members = umb_members(read_model(save(tmp_path, {"m.drn": DRN})))
     index = json.loads(members["index.json"])
-    index["annotations"]["rewards"]["0"] |= {"applies-to": ["choices"], "alias": ""}
+    index["annotations"]["rewards"]["0"] |= {"applies-to": ["branches"], "alias": ""}
     index["annotations"]["rewards"]["1"] |= {"alias": ""}
     kept = {name: data for name, data in members.items() if "aps" not in name and "1/states" not in name}
     archive = tar_of({**kept, "index.json": json.dumps(index).encode()})
     model = read_model(save(tmp_path, {"m.umb": archive}))
     assert not model.labels["goal"].any()
-    assert [model.action_rewards[name][0] for name in model.reward_names] == [0, 2.5]
+    assert [model.action_rewards.get(name, [0])[0] for name in model.reward_names] == [0, 2.5]
     with pytest.raises(InputError, match="truncated"):
         read_model(save(tmp_path, {"m.umb": archive[: archive.rindex(b"annotations/rewards")]}))
 
@@ -103,7 +104,7 @@ def test_files_beside_a_tra_file_are_not_mixed_up(tmp_path):
     source = save(tmp_path, MDP_SETS["prism"])
     model = read_model(source)
     with pytest.raises(InputError, match="overwrite the input"):
-        refuse_overwriting([tmp_path / "m2.srew"], [source])
+        check_outputs({"--values": tmp_path / "m2.srew"}, [source])
     with pytest.raises(InputError, match=r"m1\.trew would be read as a part"):
         write_model(source, replace(model, state_rewards={}, action_rewards={}))
     write_model(tmp_path / "n1.tra", model)

@@ -19,9 +19,14 @@ def test_compression_is_known_by_content(tmp_path, pack):
     assert files.read_bytes(save(tmp_path, {"m": pack(b"content")})) == b"content"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_encodings(tmp_path, encoding):
     assert files.read_text(save(tmp_path, {"m": "// Müller\r\ndtmc\r".encode(encoding)})) == "// Müller\ndtmc\n"
+
+
+def test_other_bytes_spoil_only_their_own_letters(tmp_path):
+    assert files.read_text(save(tmp_path, {"m": "// Müller\ndtmc".encode("latin-1")})) == "// M\ufffdller\ndtmc"
+    assert files.text_of("grün".encode("latin-1")) != files.text_of("grön".encode("latin-1"))
 
 
 @pytest.mark.parametrize(

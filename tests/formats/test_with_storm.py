@@ -64,7 +64,13 @@ def assert_same(ours, theirs):
     assert marked(ours) == labels
     for name in ("steps", "height"):
         assert numbers(ours.state_rewards[name]) == close(numbers(theirs.reward_models[name].state_rewards))
-    assert numbers(ours.action_rewards["steps"]) == close(numbers(theirs.reward_models["steps"].state_action_rewards))
+    steps = theirs.reward_models["steps"]
+    if steps.has_transition_rewards:
+        assert not steps.has_state_action_rewards
+        on_edges = [entry.value for entry in steps.transition_rewards]
+        assert numbers(ours.action_rewards["steps"][ours.sources()]) == close(numbers(on_edges))
+    else:
+        assert numbers(ours.action_rewards["steps"]) == close(numbers(steps.state_action_rewards))
 
 
 @each_time
