@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sgps_storm.base.errors import InputError, LimitError, SgpsError, UnsupportedError
     from sgps_storm.base.limits import Limits
     from sgps_storm.base.stats import Stats
+    from sgps_storm.base.warning import SgpsWarning
     from sgps_storm.check.reading import hoa, ltl
     from sgps_storm.models import LoadedModel, build_model, from_matrix, load
     from sgps_storm.reduction import Reduction
@@ -24,6 +25,7 @@ __all__ = [
     "LoadedModel",
     "Reduction",
     "SgpsError",
+    "SgpsWarning",
     "Stats",
     "UnsupportedError",
     "build_model",
@@ -37,7 +39,7 @@ __all__ = [
     "preprocess",
 ]
 
-_HOMES = {"Limits": "base.limits", "Stats": "base.stats", "Reduction": "reduction"}
+_HOMES = {"Limits": "base.limits", "Stats": "base.stats", "SgpsWarning": "base.warning", "Reduction": "reduction"}
 _HOMES |= dict.fromkeys(("LoadedModel", "build_model", "from_matrix", "load"), "models")
 _HOMES |= {"ltl": "check.reading", "hoa": "check.reading", "derivatives": "whatif.api"}
 

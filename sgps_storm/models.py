@@ -11,6 +11,7 @@ from typing import Any
 from sgps_storm.base.errors import InputError, SgpsError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.options import Options, default_threads
+from sgps_storm.base.warning import warn_caller
 from sgps_storm.check.loading.constants import Value, parse_constants, parse_value, refuse_unknown
 from sgps_storm.check.loading.load import reason_for_storm, stored_subject
 from sgps_storm.check.loading.programs import ProgramFile
@@ -18,8 +19,9 @@ from sgps_storm.check.loading.request import Request
 from sgps_storm.check.program_subject import ProgramSubject
 from sgps_storm.check.subject import Subject
 from sgps_storm.explore.space import Search
-from sgps_storm.formats.dispatch import write_model
+from sgps_storm.formats.dispatch import output_kind, write_model
 from sgps_storm.formats.files import kind_of, read_text
+from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.language import Dialect
 
 
@@ -54,6 +56,8 @@ class LoadedModel:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model with its labels, rewards and variables. The name ends in .drn, .umb or .tra."""
+        output_kind(path)
+        check_outputs({"the model": path})
         write_model(path, self._subject.whole())
 
 
@@ -75,11 +79,11 @@ def load(
     kind, values = kind_of(where), _values(constants or {})
     if kind not in ("prism", "jani"):
         refuse_unknown(values, (), where)
-        return LoadedModel(stored_subject(Request(model=where, exact=exact), kind, _silent))
-    file = ProgramFile(read_text(where), where, kind == "jani", dialect, _silent)
+        return LoadedModel(stored_subject(Request(model=where, exact=exact), kind, warn_caller))
+    file = ProgramFile(read_text(where), where, kind == "jani", dialect, warn_caller)
     refuse_unknown(values, file.header.constants, where)
     compiled, embedded = file.compiled(values, exact, options.limits)
-    subject = ProgramSubject(Search(compiled, options), _silent)
+    subject = ProgramSubject(Search(compiled, options), warn_caller)
     subject.embedded = {entry.name: entry for entry in embedded}
     return LoadedModel(subject)
 
@@ -102,7 +106,10 @@ def from_matrix(
     """
     from sgps_storm.formats.matrices import chain_of
 
-    return LoadedModel(Subject(chain_of(matrix, labels or {}, initial, rewards, rates)))
+    chain = chain_of(matrix, labels or {}, initial, rewards, rates)
+    for warning in chain.warnings:
+        warn_caller(warning)
+    return LoadedModel(Subject(chain))
 
 
 @methods_in_default_mode
@@ -131,10 +138,6 @@ class _BuildModel:
 
 
 build_model = _BuildModel()
-
-
-def _silent(_: str) -> None:
-    """Our functions print nothing."""
 
 
 def _values(constants: Mapping[str, object] | str) -> dict[str, Value]:

@@ -68,9 +68,7 @@ def objective_of(question: Question, query: Optimised, job: Job, *, whole: bool 
 
 def solution_of(objective: Objective, job: Job) -> Solution:
     def announce(states: int) -> None:
-        job.advise(
-            f"{states:,} states are too stiff for doubles to prove a policy optimal. Longer numbers may be slow."
-        )
+        job.warn(f"{states:,} states are too stiff for doubles to prove a policy optimal. Longer numbers may be slow.")
 
     with phase("erase", job.stats.seconds):
         return solve(objective.problem, objective.arena.components, job.effort(), job.options.precision / 2, announce)

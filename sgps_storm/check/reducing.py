@@ -100,7 +100,7 @@ def _optimal(evaluator: Evaluator, query: Asking, roots: States, keep: Mask | No
 
     job = evaluator.job
     if job.options.bisimulation:
-        job.advise("an MDP is not minimised by bisimulation.")
+        job.warn("an MDP is not minimised by bisimulation.")
     if asks_for(query, evaluator.subject, job.options, True).startswith("a step-bounded"):
         values = evaluator.estimate(query, roots).values
         reduced = with_values(values, query.direction != "min", rewarded=not isinstance(query, Probability))
@@ -162,8 +162,7 @@ def _erased(product: Product, keep: Mask | None, job: Job) -> Reduced:
 
 
 def _whole(product: Product, initial: int, keep: Mask | None, job: Job) -> Reduced:
-    if job.warns:
-        is_stiff(*decide(product), job)
+    is_stiff(*decide(product), job)
     with phase("product", job.stats.seconds):
         starts, others = np.split(product.roots, [initial])
         reduced = labelled_product(replace(product, roots=np.concatenate((starts, first_states(product, others)))))

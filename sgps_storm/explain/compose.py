@@ -56,7 +56,7 @@ def compose(
         )
     model, options = asker.subject, asker.job.options
     # The paper's strategies would put nested probabilities to Storm's iteration, which may never end.
-    evaluator = Evaluator(model, replace(options, strategy="auto", bisimulation=False))
+    evaluator = Evaluator(model, replace(options, strategy="auto", bisimulation=False), warn=asker.job.warns)
     evaluator.from_storm = asker.from_storm
     if keep is None and isinstance(model, ProgramSubject) and model.kind != "mdp" and cut_of(query, model.compiled):
         # Past its verdict, a program may have faults or no end.

@@ -42,7 +42,7 @@ def is_stiff(components: Components, fates: Fates, job: Job) -> bool:
     solved = np.isfinite(solve(components, in_cycle, [stays], job.effort(tolerance=0.1)))
     longest = min(np.nan_to_num(stays[solved], nan=np.inf).max(initial=0), 1e300)
     if longest > _STIFF_STAY:
-        job.advise(
+        job.warn(
             f"the product is stiff: a run stays {longest:.0e} steps or more in one part of it, so Storm's "
             "floating-point solver may never finish, or lose that part. Use --strategy auto or --exact."
         )

@@ -1,9 +1,7 @@
 """What every method is given, and what it gives back."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import Options
 from sgps_storm.base.records import record
 from sgps_storm.base.stats import Stats
+from sgps_storm.base.warning import warn_caller
 from sgps_storm.linear.equations import Effort
 from sgps_storm.model.model import Model
 
@@ -51,14 +50,9 @@ class Job:
     environment: object = None
     """The user's settings for Storm's solver."""
 
-    def advise(self, message: str) -> None:
-        """Only the command gives advice."""
-        if self.warns:
-            self.warns(message)
-
     def warn(self, message: str) -> None:
-        """That a value may be wrong, or may never come."""
-        (self.warns or partial(warnings.warn, category=RuntimeWarning, stacklevel=2))(message)
+        """That a value may be wrong or may never come, or that an option has no effect."""
+        (self.warns or warn_caller)(message)
 
     def effort(self, **changes: Any) -> Effort:
         return Effort(self.options.threads, **changes)
