@@ -132,7 +132,7 @@ def run_sanitized(scratch, seconds):
     for part in ("sgps_storm", "tests/formats"):
         shutil.copytree(root / part, scratch / part)
     flags = "-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -std=c++17 -O1 -g -I."
-    kernels = ["sgps_storm/formats/_scan.pyx", "sgps_storm/formats/_print.pyx", "sgps_storm/base/_rows.pyx"]
+    kernels = ["sgps_storm/formats/_scan.pyx", "sgps_storm/formats/_print.pyx", "sgps_storm/model/_rows.pyx"]
     build = [sys.executable, "-m", "Cython.Build.Cythonize", "-3", "--cplus", "--inplace", "--force", "-q", *kernels]
     subprocess.run(build, cwd=scratch, env={**os.environ, "CXXFLAGS": flags, "LDFLAGS": flags}, check=True)
     scanner = next(scratch.glob("sgps_storm/formats/_scan.*.so"))
