@@ -6,12 +6,15 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check.delegation import is_unlabelled, put_to_storm
 from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.check.intervals import is_undefined
 from sgps_storm.check.reading import SpotProperty, read_property
 from sgps_storm.check.routes import QUERIES, route
 from sgps_storm.check.stand_ins import stand_ins
@@ -120,9 +123,20 @@ def _evaluated(evaluator: Evaluator, formula: Node) -> Result:
     def everywhere() -> Estimate:
         if subject.was_changed():
             raise SgpsError("The model was changed after this check, so the values of its other states are lost.")
-        return evaluator.estimate(formula, None)
+        evaluator.afresh()
+        estimate = evaluator.estimate(formula, None)
+        stats.undecided |= job.stats.undecided
+        return as_in_storm(estimate)
 
-    first = evaluator.estimate(formula, subject.initial)
+    def as_in_storm(estimate: Estimate) -> Estimate:
+        """A script for stormpy knows a state in which the condition is impossible by its infinite value."""
+        if not (subject.borrowed and getattr(formula, "condition", None)):
+            return estimate
+        return estimate.map(lambda values: np.where(values != values, np.inf, values))
+
+    first = evaluator.bounded(formula, subject.initial)
+    is_partly_defined = len(subject.initial) > 1 and not np.all(is_undefined(first))
+    first = as_in_storm(evaluator.judged(formula, first, listed=is_partly_defined and first.values.dtype != np.bool_))
     # The second run must not overwrite the sizes of the first.
     stats, job.stats = job.stats, replace(job.stats, seconds={})
     return _OwnResult(evaluator, formula, stats, first, everywhere)

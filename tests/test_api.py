@@ -282,7 +282,8 @@ def test_an_impossible_condition_has_storms_value_where_another_state_is_possibl
         0,
     ]
     nested = 'P=? [ F P>0.5 [ F "b" || F "a" ] ]'
-    assert sgps_storm.model_checking(model, nested).get_value(0) == storm(model, nested).get_value(0)
+    with pytest.warns(RuntimeWarning, match="probability 0"):
+        assert sgps_storm.model_checking(model, nested).get_value(0) == storm(model, nested).get_value(0)
 
 
 def test_the_users_own_solver_gives_no_bounds(coin):

@@ -19,6 +19,8 @@ class Stats:
     product_transitions: int = 0
     delegated: str | None = None
     """Why the property, or a part of it, went to Storm unchanged."""
+    undecided: bool = False
+    """Whether the answer is a guess at what neither its bounds nor exact arithmetic could settle."""
     builder: str | None = None
     """Who built the model from its program: "sgps-storm" or "storm". None if it came built."""
     builder_reason: str | None = None

@@ -1,35 +1,47 @@
 """Evaluates a property from its leaves up. The table in `routes` says who answers each query in it."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
 from typing import Any, cast
 
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, States, states_in
-from sgps_storm.base.errors import InputError, LimitError, SgpsError, UnsupportedError
+from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.options import Options
-from sgps_storm.base.progress import deadline, phase
+from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check import filters, intervals
 from sgps_storm.check.atoms import split_atoms
-from sgps_storm.check.routes import QUERIES, Method, directed, is_qualitative, route
+from sgps_storm.check.doubts import Cause, is_lone_query, is_wide, judge, no_value, refusal
+from sgps_storm.check.handing_over import storms_values, storms_verdict
+from sgps_storm.check.nesting import Assumed, assumed, has_query, with_nested
+from sgps_storm.check.routes import Method, directed, is_qualitative, route
+from sgps_storm.check.settling import Settler
 from sgps_storm.check.subject import Subject
-from sgps_storm.language import constant_value, to_text, walk
+from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
-from sgps_storm.language.sorts import ORDERINGS
-from sgps_storm.language.syntax import Asking, Constant, Filter, Label, Name, Node, Operation, Probability
+from sgps_storm.language.sorts import ORDERINGS, PREDICATES
+from sgps_storm.language.syntax import (
+    Asking,
+    Constant,
+    Filter,
+    Label,
+    Name,
+    Node,
+    Operation,
+    Probability,
+    Quantified,
+    Reward,
+    Time,
+)
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.model.model import Model
-from sgps_storm.solve.question import Estimate, Job, LeftToStorm, Question
-
-TOO_CLOSE = "is too close to call in floating point. Use --exact."
-
-_CHEAP_TRANSITIONS, _CHEAP_SECONDS = 300_000, 3.0
-"""What a tie may cost in exact arithmetic."""
+from sgps_storm.solve.question import STORM_ERROR, Estimate, Job, LeftToStorm, Question
+from sgps_storm.solve.rewards import gains_of
 
 
 class Evaluator:
@@ -46,26 +58,47 @@ class Evaluator:
         stats.builder, stats.builder_reason = subject.builder, subject.builder_reason
         self.subject, self.job = subject, Job(options, stats, warn, environment)
         subject.use(options)
-        self._twin: Evaluator | None = None
-        self.may_delegate = True
+        self.exact = subject.exact
+        """Whether expressions are computed in rationals."""
+        self.guesses = subject.borrowed
+        """Whether the caller is a script for stormpy, which gets an answer at any tie."""
+        self.settler = Settler()
+        self._nested: dict[Node, Estimate] = {}
+        self._has_bounds = True
         self.margin: float | None = None
         """The difference of the two numbers that were compared last."""
         self.from_storm: dict[Node, Callable[[States | None], Estimate]] | None = {} if subject.borrowed else None
         """Storm's answers for all states, if the model's owner may change it before we look again."""
 
+    def afresh(self) -> None:
+        """Forget what earlier evaluations have left open, and what they have spent on it."""
+        self.settler, self._nested = Settler(), {}
+
+    def for_rationals(self) -> "Evaluator":
+        """Another one, on the same model in exact arithmetic."""
+        options = replace(self.job.options, strategy="auto", threads=1)
+        twin = Evaluator(self.subject.exactly(), options, warn=lambda _: None)
+        twin.guesses = self.guesses
+        return twin
+
     def estimate(self, node: Node, states: States | None) -> Estimate:
-        """Numbers or truth values, as arrays."""
+        """Numbers or truth values, as arrays. Refuses those that rounding may have made up."""
+        return self.judged(node, self.bounded(node, states), listed=states is None)
 
-        def as_array(value: Any) -> Any:
-            if isinstance(value, np.ndarray):
-                return value
-            value = float(value) if isinstance(value, Fraction) and not self.subject.exact else value
-            return np.full(self.subject.states if states is None else len(states), value)
+    def bounded(self, node: Node, states: States | None) -> Estimate:
+        """Numbers or truth values, as arrays, with bounds that are as narrow as the budget allows, and may be wide."""
+        estimate, precision = self.arrays(node, states), self.job.options.precision
+        if is_lone_query(node):
+            # It is as precise as its method, unless rewards of both signs cancel.
+            precision = 10 * max(precision, STORM_ERROR)
+        if not estimate.is_truth and np.any(is_wide(estimate, precision)):
+            return self.settler.exactly(self, node, states) or estimate
+        return estimate
 
-        estimate = self._value(node, states)
-        if states is None or not self.job.stats.states:
-            self.build()
-        return estimate.map(as_array)
+    def judged(self, node: Node, estimate: Estimate, *, listed: bool = False) -> Estimate:
+        """What the user gets of these values of `node`."""
+        judge(node, estimate, self.settler.doubts, self.job, guesses=self.guesses, listed=listed)
+        return estimate if self._has_bounds or estimate.is_truth else Estimate(estimate.values)
 
     def build(self) -> None:
         """Have the whole model ready, and note its size."""
@@ -89,10 +122,12 @@ class Evaluator:
         return inner
 
     def truths(self, node: Node) -> Mask:
-        values: Mask = self.estimate(node, None).values
-        if values.dtype != np.bool_:
-            raise InputError(f"{to_text(node)} is a number, but stands where a truth value is needed.")
-        return values
+        """For work that needs to know where a state formula holds, and cannot go on with bounds."""
+        estimate = self._condition(node)
+        if not (estimate.is_certain or self.guesses):
+            raise refusal(self.settler.doubts)
+        mask: Mask = self.judged(node, estimate).values
+        return mask
 
     def states_of(self, node: Node) -> States:
         return self.subject.initial if node == Label("init") else states_in(self.truths(node))
@@ -109,12 +144,32 @@ class Evaluator:
             roots = np.arange(model.states, dtype=np.uint32) if states is None else states
             return Question(model, masks, roots, qualitative, _sign(query, model)), query
 
+    def arrays(self, node: Node, states: States | None) -> Estimate:
+        """As `bounded`, but with no attempt to narrow the bounds of a number."""
+        estimate = self._value(node, states)
+        if states is None or not self.job.stats.states:
+            self.build()
+        if np.ndim(estimate.values):
+            return estimate
+        if not (self.exact or isinstance(estimate.values, int)):
+            estimate = intervals.enclosed(estimate)
+        dtype = object if self.exact and estimate.is_certain and isinstance(estimate.values, float) else None
+        return estimate.map(lambda value: np.full(self.subject.states if states is None else len(states), value, dtype))
+
+    def _condition(self, node: Node) -> Estimate:
+        estimate = self.arrays(node, None)
+        if not estimate.is_truth:
+            raise InputError(f"{to_text(node)} is a number, but stands where a truth value is needed.")
+        return estimate
+
     def _value(self, node: Node, states: States | None) -> Estimate:
         """Of arrays, or of one value for all states."""
+        if states is None and self._nested and node in self._nested:
+            return self._nested[node]
         way = route(node, self.subject, self.job.options)
         if way is not None:
             return self._query(way, node, states)
-        if isinstance(node, Label | Name | Operation) and not any(isinstance(part, QUERIES) for part in walk(node)):
+        if isinstance(node, Label | Name | Operation) and not has_query(node):
             self.build()
             with phase("extract", self.job.stats.seconds):
                 if (mask := self.subject.condition(node)) is not None:
@@ -130,11 +185,39 @@ class Evaluator:
                 return self._value(operand, states)
             case Operation(_, operands):
                 return self._operation(node, [self._value(operand, states) for operand in operands], states)
+            case Assumed(operand=operand, sign=sign):
+                known = self.arrays(operand, states)
+                return Estimate.certain((known.values, known.upper, known.lower)[sign])
             case Filter():
                 return self._filter(node, states)
         raise UnsupportedError(f"{to_text(node)} is not a property that this tool or Storm checks.")
 
     def _query(self, way: Method | str, node: Node, states: States | None) -> Estimate:
+        """Where a nested formula is left open, the bounds are those of the query with it false and with it true."""
+        query, polarities = split_threshold(node)[0], list[int]()
+
+        def evaluated(formula: Node, polarity: int) -> Node:
+            self._nested[formula] = self._condition(formula)
+            polarities.extend([polarity] * (not self._nested[formula].is_certain))
+            return formula
+
+        def assuming(sign: int) -> Estimate:
+            assert isinstance(query, Asking | Quantified)
+            changed = with_nested(query, lambda formula, polarity: assumed(formula, sign * polarity))
+            whole = replace(node, operands=(changed, node.operands[1])) if isinstance(node, Operation) else changed
+            return self._answer(way, whole, states)
+
+        if isinstance(query, Asking | Quantified) and not self.subject.obstacle:
+            with_nested(query, evaluated)
+        if not polarities:
+            return self._answer(way, node, states)
+        guess = assuming(0)
+        if all(polarities) and not (isinstance(query, Reward) and len(gains_of(self.subject.model, query)) > 1):
+            return intervals.hull(guess, [assuming(-1), assuming(1)])
+        ends = (False, True) if guess.is_truth else (-np.inf, np.inf) if isinstance(query, Reward | Time) else (0, 1)
+        return intervals.hull(guess, list(map(Estimate.certain, ends)))
+
+    def _answer(self, way: Method | str, node: Node, states: States | None) -> Estimate:
         query, threshold = directed(node, self.subject), split_threshold(node)[1]
         qualitative = is_qualitative(query, threshold)
         found = self.focus(query) if states is self.subject.initial else self
@@ -144,44 +227,50 @@ class Evaluator:
             try:
                 estimate = way(*found.question(query, states, qualitative), self.job)
             except LeftToStorm as reason:
-                estimate = found._delegated(query, states, str(reason))
-        elif qualitative or self.subject.obstacle or self.subject.kind == "mdp":
-            return found._delegated(node, states, way)
+                estimate = storms_values(found, query, states, str(reason))
+        elif threshold and (qualitative or self.subject.obstacle or self.subject.kind == "mdp"):
+            return storms_verdict(found, node, states, way)
         else:
-            estimate = found._delegated(query, states, way)
+            estimate = storms_values(found, query, states, way)
+        if estimate.lower is None:
+            # Under the user's own settings for Storm's solver, its usual error is only an assumption.
+            self._has_bounds, slack = False, np.where(np.isfinite(estimate.values), abs(estimate.values), 0)
+            estimate = Estimate(estimate.values, *(estimate.values + sign * STORM_ERROR * slack for sign in (-1, 1)))
+        if getattr(query, "condition", None) and np.any(intervals.is_undefined(estimate)):
+            # A script for stormpy gets Storm's verdict, which is that on an infinite value, as a guess.
+            is_guessed = self.guesses and threshold is not None and states is None
+            doubt = no_value(query, "the condition has probability 0")
+            self.settler.doubts.append(doubt._replace(cause=Cause.CONVENTION) if is_guessed else doubt)
         if threshold is None or not isinstance(node, Operation):
             return estimate
         # A probability is 0 or 1 just where the graph makes it so.
         estimate = Estimate.certain(estimate.values) if qualitative else estimate
-        return self._operation(node, [estimate, Estimate.certain(constant_value(threshold))], states)
+        node = replace(node, operands=(query, threshold))
+        verdict = self._operation(node, [estimate, Estimate.certain(constant_value(threshold))], states)
+        if verdict.is_certain or not (self.guesses and node.operator in (">", ">=")):
+            return verdict
+        return replace(verdict, values=verdict.values | intervals.is_undefined(estimate))
 
     def _operation(self, node: Operation, operands: list[Estimate], states: States | None) -> Estimate:
-        estimate, doubtful = intervals.apply(node.operator, operands)
+        estimate = intervals.apply(node.operator, operands, self.exact)
         if node.operator in ORDERINGS and all(np.size(each.values) == 1 for each in operands):
             left, right = (to_float(np.ravel(each.values).tolist()[0]) for each in operands)
             self.margin = left - right
-        if not np.any(doubtful):
+        if operands[0].is_truth:
             return estimate
-        if settled := self._exactly(node, states):
-            return settled.map(lambda values: values.astype(np.float64) if values.dtype == object else values)
-        self.job.warn(f"{to_text(node)} {TOO_CLOSE}")
+        undefined = reduce(np.logical_or, map(intervals.is_undefined, operands))
+        if np.any(intervals.is_undefined(estimate) & ~undefined):
+            self.settler.doubts.append(no_value(node, "it is of a form such as 0/0, inf-inf or log(-1,2)"))
+        if estimate.is_certain:
+            return estimate
+        if node.operator == "-" and np.any(wide := is_wide(estimate, self.job.options.precision)):
+            return self.settler.by_complements(self, node, estimate, operands, states, wide)
+        if node.operator in PREDICATES and np.any(undefined) and not has_query(node):
+            # In a condition on variables, NaN compares as in PRISM.
+            estimate = intervals.apply("?:", [Estimate.certain(undefined), Estimate.certain(estimate.values), estimate])
+        if node.operator in PREDICATES or node.operator in intervals.JUMPS:
+            return self.settler.decided(self, node, estimate, operands, states, ~undefined)
         return estimate
-
-    def _exactly(self, node: Node, states: States | None) -> Estimate | None:
-        """A comparison or a rounding in rationals, if that is cheap."""
-        subject, stats = self.subject, self.job.stats
-        if subject.exact or subject.obstacle or stats.transitions > _CHEAP_TRANSITIONS:
-            return None
-        with suppress(SgpsError), phase("settle", stats.seconds), deadline(_CHEAP_SECONDS, LimitError()):
-            if self._twin is None:
-                self._twin = Evaluator(subject.exactly(), replace(self.job.options, strategy="auto"))
-                self._twin.may_delegate = False
-            twin = self._twin
-            if states is subject.initial:
-                return twin.estimate(node, twin.subject.initial)
-            if twin.subject.states == subject.states:
-                return twin.estimate(node, states)
-        return None
 
     def _filter(self, node: Filter, states: States | None) -> Estimate:
         if node.operator in filters.LISTING:
@@ -190,41 +279,28 @@ class Evaluator:
                     "filter(range, ...) gives two values. Use filter(min, ...) and filter(max, ...)."
                 )
             return self._value(node.operand, states)
-        chosen = self.states_of(node.states)
-        estimate = self.estimate(node.operand, chosen) if len(chosen) else Estimate.certain(np.empty(0))
+        if node.states == Label("init"):
+            chosen = self.subject.initial
+            members = Estimate.certain(np.ones(len(chosen), dtype=np.bool_))
+        else:
+            members = self._condition(node.states)
+            chosen = states_in(members.upper)
+            members = members.map(lambda mask: mask[chosen])
+        estimate = self.arrays(node.operand, chosen) if len(chosen) else Estimate.certain(np.empty(0))
         if node.operator not in filters.SELECTING:
-            if self.subject.exact and estimate.values.dtype.kind in "iu":
+            if self.exact and estimate.values.dtype.kind in "iu":
                 estimate = estimate.map(lambda values: values * np.array(Fraction(1)))
-            return filters.aggregated(node.operator, estimate)
-        selected = np.zeros(self.subject.states, dtype=np.bool_)
-        selected[chosen] = filters.select(node.operator, estimate)
-        return Estimate.certain(selected if states is None else selected[states])
+            return filters.aggregated(node.operator, estimate, members)
 
-    def _delegated(self, node: Node, states: States | None, reason: str) -> Estimate:
-        from sgps_storm.check.delegation import ask_storm
-        from sgps_storm.check.workarounds import in_storms_terms, is_out_of_reach, without_query
+        def spread(values: Any) -> Any:
+            everywhere = np.zeros(self.subject.states, dtype=values.dtype)
+            everywhere[chosen] = values
+            return everywhere if states is None else everywhere[states]
 
-        if rewritten := in_storms_terms(node, self.subject):
-            return self._value(rewritten, states)
-        if not self.may_delegate:
-            raise UnsupportedError("Storm cannot be interrupted.")
-        self.build()
-        self.job.stats.delegated = reason
-        try:
-            if self.from_storm is None:
-                return ask_storm(node, self.subject, states, self.truths, self.job)(states)
-            if node not in self.from_storm:
-                self.from_storm[node] = ask_storm(node, self.subject, None, self.truths, self.job)
-            return self.from_storm[node](states)
-        except UnsupportedError:
-            if self.from_storm is None or states is None:
-                raise
-            # Storm answers some queries for the initial state alone.
-            return ask_storm(node, self.subject, states, self.truths, self.job)(states)
-        except InputError:
-            if self.subject.obstacle or not is_out_of_reach(node, self.truths):
-                raise
-        return self._value(without_query(node), states)
+        selected = filters.select(node.operator, estimate, members).map(spread)
+        if selected.is_certain or np.any(intervals.is_undefined(estimate)):
+            return selected
+        return self.settler.decided(self, node, selected, [estimate.map(spread)], states)
 
 
 def _sign(query: Node, model: Model) -> int:

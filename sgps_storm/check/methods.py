@@ -105,6 +105,7 @@ def long_run(question: Question, query: LongRun | Reward | Time, job: Job) -> Es
 
 
 def conditional(question: Question, query: Probability, job: Job) -> Estimate:
+    """NaN in the states where the condition has probability 0."""
     assert query.condition is not None
 
     def chance(path: Node, qualitative: bool = False) -> Estimate:
@@ -114,8 +115,6 @@ def conditional(question: Question, query: Probability, job: Job) -> Estimate:
 
     given = chance(query.condition)
     possible = given.values != 0
-    if len(question.roots) < question.model.states and not possible.any():
-        raise InputError("The condition has probability 0, so nothing follows from it.")
     if not question.model.exact and (given.values[possible] < 1e-280).any():
         raise InputError("The condition is too improbable for floating point. Use --exact.")
     both = chance(Operation("&", (query.path, query.condition)))
@@ -129,8 +128,7 @@ def conditional(question: Question, query: Probability, job: Job) -> Estimate:
         # Two roundings can make a ratio miss 1, so the graph decides where it is 1.
         sure = chance(Operation("&", (negation(query.path), query.condition)), qualitative=True).values == 0
         ratios = ratios.map(lambda values: np.where(sure, 1, np.minimum(values, np.nextafter(1, 0))))
-    # Where the condition is impossible, Storm's value is infinity.
-    return ratios.map(lambda values: np.where(possible, values, np.inf))
+    return ratios.map(lambda values: np.where(possible, values, np.nan))
 
 
 def quantified(question: Question, query: Quantified, job: Job) -> Estimate:

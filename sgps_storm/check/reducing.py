@@ -7,7 +7,8 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, States, distinct, mask_of, states_in
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
-from sgps_storm.check.evaluate import TOO_CLOSE, Evaluator
+from sgps_storm.check.doubts import TOO_CLOSE
+from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.finishing import ready_for_storm
 from sgps_storm.check.methods import earnings_of
 from sgps_storm.check.routes import QUERIES, asks_for, directed, is_qualitative

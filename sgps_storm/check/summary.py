@@ -1,9 +1,8 @@
 """The one answer that the command gives for a property."""
 
-import math
-
 import numpy as np
 
+from sgps_storm.base.arrays import States
 from sgps_storm.check import filters
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.language.syntax import Filter, Node
@@ -15,25 +14,43 @@ def summary(evaluator: Evaluator, formula: Node, everywhere: Estimate | None = N
 
     Numbers that differ give the list [least, greatest]. A truth value is true if it is in all the states, as in PRISM.
     """
-    states, operator = evaluator.subject.initial, "values"
-    if isinstance(formula, Filter) and formula.operator in filters.LISTING:
-        operator, chosen = formula.operator, formula.states
-        formula = formula.operand
-        # PRISM's print filters show values on the side, and leave the result as it is.
-        states = states if operator.startswith("print") else evaluator.states_of(chosen)
-    if everywhere:
-        estimate = everywhere.map(lambda values: values[states])
-    else:
-        estimate = evaluator.estimate(formula, states) if len(states) else Estimate(np.empty(0))
-    values = estimate.values
-    if values.dtype == np.bool_:
-        return Estimate.certain(filters.aggregate("forall", values))
-    if (values != values).any():
-        return Estimate(math.nan)
-    least, greatest = filters.aggregate("min", values), filters.aggregate("max", values)
-    rounding = ERASURE_ERROR * abs(least) if values.dtype.kind == "f" and greatest != 1 and least != -math.inf else 0
-    alike = len(values) == 1 or least == greatest or greatest - least <= rounding
-    value = least if alike and operator != "range" else [least, greatest]
-    if estimate.lower is None:
-        return Estimate(value)
-    return Estimate(value, filters.aggregate("min", estimate.lower), filters.aggregate("max", estimate.upper))
+    operator = formula.operator if isinstance(formula, Filter) else ""
+    formula, states = _subject_of(evaluator, formula)
+    estimate = everywhere.map(lambda values: values[states]) if everywhere else _bounded(evaluator, formula, states)
+    if estimate.values.dtype == np.bool_:
+        return evaluator.judged(formula, in_all(estimate))
+    known = Estimate.certain(estimate.values) if estimate.lower is None else estimate
+    least, greatest = (known.map(lambda values: filters.aggregate(end, values)) for end in ("min", "max"))  # noqa: B023
+    evaluator.judged(formula, least)
+    has_bounds = evaluator.judged(formula, greatest).lower is not None
+    alike = len(states) == 1 or least.values == greatest.values
+    if not alike and operator != "range" and least.upper >= greatest.lower:
+        # The bounds cannot tell whether the states share their value.
+        if exact := evaluator.settler.exactly(evaluator, formula, states):
+            least, greatest = exact.map(np.min).map(float), exact.map(np.max).map(float)
+            alike = least.values == greatest.values
+        else:
+            alike = greatest.values - least.values <= ERASURE_ERROR * abs(least.values) and greatest.values != 1
+    value = least.values if alike and operator != "range" else [least.values, greatest.values]
+    return Estimate(value, least.lower, greatest.upper) if has_bounds else Estimate(value)
+
+
+def in_all(truths: Estimate) -> Estimate:
+    return filters.aggregated("forall", truths, Estimate.certain(True))
+
+
+def reported(evaluator: Evaluator, formula: Node) -> Estimate:
+    """The values that `summary` sums up, whatever their bounds."""
+    return _bounded(evaluator, *_subject_of(evaluator, formula))
+
+
+def _subject_of(evaluator: Evaluator, formula: Node) -> tuple[Node, States]:
+    if not (isinstance(formula, Filter) and formula.operator in filters.LISTING):
+        return formula, evaluator.subject.initial
+    # PRISM's print filters show values on the side, and leave the result as it is.
+    is_printed = formula.operator.startswith("print")
+    return formula.operand, evaluator.subject.initial if is_printed else evaluator.states_of(formula.states)
+
+
+def _bounded(evaluator: Evaluator, formula: Node, states: States) -> Estimate:
+    return evaluator.bounded(formula, states) if len(states) else Estimate.certain(np.empty(0))

@@ -8,7 +8,7 @@ from typing import Any
 from sgps_storm.base.arrays import Mask
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.check.subject import Subject
-from sgps_storm.language import rebuild, to_text
+from sgps_storm.language import constant_value, rebuild, to_text
 from sgps_storm.language.syntax import (
     Bound,
     Constant,
@@ -48,7 +48,7 @@ def in_storms_terms(node: Node, subject: Subject) -> Node | None:
         # No run jumps at just that time, so the left operand still holds. Storm overlooks this.
         path = replace(path, operands=(left, _both(left, right)))
     if path is query.path:
-        return None
+        return _on_the_graph(node, path, subject)
     if not negated:
         query = replace(query, path=path)
         return replace(node, operands=(query, threshold)) if threshold and isinstance(node, Operation) else query
@@ -60,6 +60,23 @@ def in_storms_terms(node: Node, subject: Subject) -> Node | None:
         safe = negation(path.operands[0])
         return Probability(Temporal("U", (safe, safe), Bound(path.bound.upper, path.bound.upper)))
     return Operation("-", (Constant(1), opposite))
+
+
+def _on_the_graph(node: Node, path: Temporal, subject: Subject) -> Node | None:
+    """`P>0` or `P>=1` of an until within a time, without that time. Storm compares a rounded probability.
+
+    On a CTMC, a finite path can be taken in any time at all, and a state can be kept for longer than any time.
+    """
+    threshold = split_threshold(node)[1]
+    if subject.obstacle or not (subject.continuous and threshold and isinstance(node, Operation) and is_timed(path)):
+        return None
+    if not path.bound or path.bound.lower or not (path.bound.upper and constant_value(path.bound.upper)):
+        return None
+    if constant_value(threshold) == 0:
+        return replace(node, operands=(Probability(replace(path, bound=None)), threshold))
+    if constant_value(threshold) == 1:
+        return replace(node, operands=(Operation("?:", (path.operands[-1], Constant(1), Constant(0))), threshold))
+    return None
 
 
 def _opposite(path: Temporal) -> Temporal:

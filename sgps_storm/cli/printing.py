@@ -47,7 +47,8 @@ def value_fields(value: Any, exact: bool) -> Record:
 
 
 def bound_fields(estimate: Estimate) -> Record:
-    if isinstance(estimate.values, bool) or estimate.lower is None:
+    """A truth value has them only if it is undecided."""
+    if estimate.lower is None or (isinstance(estimate.values, bool) and estimate.lower == estimate.upper):
         return {}
     ends = [estimate.lower, estimate.upper]
     if isinstance(estimate.lower, Rational) and not isinstance(estimate.lower, int):
@@ -87,6 +88,8 @@ def work_lines(results: list[Record]) -> list[str]:
 def value_text(result: Record) -> str:
     """With the digits that the bounds support."""
     value, bounds = result["value"], result.get("bounds")
+    if isinstance(value, bool) and bounds:
+        return f"undecided (guess: {json.dumps(value)})"
     if "exact" in result:
         return f"{json.dumps(value)} = {json.dumps(result['exact'])}".replace('"', "")
     if not isinstance(value, list):

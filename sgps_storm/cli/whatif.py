@@ -8,7 +8,8 @@ from typing import Any
 from sgps_storm.base.assignments import name_and_value
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import PRECISION
-from sgps_storm.check.evaluate import TOO_CLOSE, Evaluator
+from sgps_storm.check.doubts import TOO_CLOSE
+from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.loading.constants import parse_constants, parse_value
 from sgps_storm.check.loading.load import Loader, load
 from sgps_storm.cli import printing

@@ -102,7 +102,11 @@ class Estimate:
 
     @property
     def is_certain(self) -> bool:
-        return self.lower is self.values
+        return self.lower is self.values is self.upper
+
+    @property
+    def is_truth(self) -> bool:
+        return np.asarray(self.values).dtype == np.bool_
 
     def relative_error(self) -> float:
         """The largest, of values that are not negative. Storm's is assumed where there are no bounds."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stormpy import results
 
 from sgps_storm.base.arrays import States
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.stats import Stats
 from sgps_storm.solve.question import Estimate
@@ -82,6 +82,8 @@ class LazyResult(Result):
         self, stats: Stats, initial: States, answer: Estimate, exact: bool, everywhere: Callable[[], Estimate]
     ) -> None:
         super().__init__(stats, None)
+        # A logarithm or a root of an exact value is a double, with bounds.
+        exact = exact and (answer.is_certain or answer.values.dtype != np.float64)
         self._initial, self._answer, self._exact, self._everywhere = initial, answer, exact, cache(everywhere)
         self._at_initial = _storm_result(answer, exact)
         self._has_bounds = False
@@ -111,6 +113,8 @@ class LazyResult(Result):
         return type(self._at_initial)
 
     def _method(self, name: str) -> Any:
+        if name in ("get_min", "get_max") and self._is_partly_undefined():
+            raise InputError(f"The property has no value in some states, so {name} has none. Filter them out first.")
         method = getattr(self._values() if name in _WITHOUT_BOUNDS else self._whole(), name)
         if not isinstance(self._known, self._kind()) and name in (*_OF_ONE_STATE, *_OF_ALL_STATES):
             method = partial(self._exactly, name)
@@ -119,6 +123,10 @@ class LazyResult(Result):
         # From now on Python finds it without coming here, which matters in a loop over the states.
         vars(self)[name] = method
         return method
+
+    def _is_partly_undefined(self) -> bool:
+        values = self._everywhere().values[self._chosen]
+        return bool((values != values).any())
 
     def _exactly(self, name: str, *state: Any) -> Any:
         """stormpy cannot make an exact result that holds infinity, so it gets one value at a time."""
@@ -160,7 +168,7 @@ class LazyResult(Result):
                 places[self._initial] = np.arange(len(self._initial))
                 self._everywhere = cache(lambda: self._answer.map(lambda values: values[places]))
         self._whole().filter(filter)
-        if not isinstance(self._known, self._kind()):
+        if not isinstance(self._known, self._kind()) or self._is_partly_undefined():
             self._chosen = list(self._known.get_states())
 
 
@@ -181,7 +189,7 @@ def _storm_result(answer: Estimate, exact: bool) -> Any:
     values = answer.values
     if values.dtype == np.bool_:
         return results.ExplicitQualitativeCheckResult[value_type(exact)](bits_from(values))
-    exact = exact and not (abs(values) == np.inf).any()
+    exact = exact and not ((abs(values) == np.inf) | (values != values)).any()
     numbers = storm_numbers(values.astype(object if exact else np.float64, copy=False))
     return _add_bounds(results.ExplicitQuantitativeCheckResult[value_type(exact)](numbers), answer)
 
@@ -192,6 +200,8 @@ def _add_bounds(result: Any, answer: Estimate) -> Any:
     if answer.is_certain:
         result.set_values_exact()
     else:
-        result.set_lower_bounds(answer.lower.tolist())
-        result.set_upper_bounds(answer.upper.tolist())
+        is_exact = isinstance(result, results.ExplicitQuantitativeCheckResult[value_type(True)])
+        lower, upper = (end.astype(object if is_exact else np.float64) for end in (answer.lower, answer.upper))
+        result.set_lower_bounds(storm_numbers(lower))
+        result.set_upper_bounds(storm_numbers(upper))
     return result

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 
 from sgps_storm.base.errors import InputError
-from sgps_storm.check.evaluate import TOO_CLOSE, Evaluator
+from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.loading.constants import Value
 from sgps_storm.check.loading.load import Loader
-from sgps_storm.check.summary import summary
+from sgps_storm.check.summary import in_all, reported
 from sgps_storm.language import Query
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.whatif.crossing import Point, Probe
@@ -17,7 +17,7 @@ class Prober:
         self, loader: Loader, given: Mapping[str, Value], name: str, place: int, warn: Callable[[str], None]
     ) -> None:
         """`place` is that of the property among those that `loader` reads."""
-        self._loader, self._given, self._name, self._place, self._pass_on = loader, given, name, place, warn
+        self._loader, self._given, self._name, self._place, self._warn = loader, given, name, place, warn
         self._seconds: dict[str, float] = {}
         self.checks = 0
 
@@ -27,25 +27,20 @@ class Prober:
             if not isinstance(query := loaded.queries[self._place], Query):
                 raise query.error
             evaluator = Evaluator(loaded.subject, self._loader.options, warn=self._warn)
-            self.stats, self._is_sure = evaluator.job.stats, True
+            self.stats = evaluator.job.stats
             self.stats.seconds = self._seconds
             for phase, seconds in loaded.seconds.items():
                 self._seconds[phase] = self._seconds.get(phase, 0) + seconds
-            verdict = summary(evaluator, query.formula).values
+            estimate = reported(evaluator, query.formula)
         except InputError as error:
             raise type(error)(f"At {self._name}={point_text(point)}: {error}") from None
-        if not isinstance(verdict, bool):
+        if estimate.values.dtype != bool:
             raise InputError(
                 f"--find needs a property with a threshold, such as P<0.01 [ ... ], but {query.text} is a number."
             )
         self.checks += 1
-        return Probe(point, verdict, evaluator.margin, self._is_sure)
-
-    def _warn(self, message: str) -> None:
-        if TOO_CLOSE in message:
-            self._is_sure = False
-        else:
-            self._pass_on(message)
+        verdict = in_all(estimate)
+        return Probe(point, verdict.values, evaluator.margin, verdict.is_certain)
 
 
 def point_text(point: Point, digits: int = 13) -> str:

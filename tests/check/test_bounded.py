@@ -1,3 +1,4 @@
+import math
 import random
 from fractions import Fraction
 from functools import cache
@@ -5,7 +6,7 @@ from functools import cache
 import pytest
 
 import sgps_storm
-from tests.oracles.chains import fraction, random_chain, storm_values
+from tests.oracles.chains import Plain, fraction, random_chain, storm_values
 from tests.oracles.close import close
 
 BOUNDS = {"<=3": (0, 3), "<3": (0, 2), "<0": (0, -1), "=2": (2, 2), "[1,4]": (1, 4), ">=2": (2, None), ">2": (3, None)}
@@ -52,6 +53,50 @@ def test_every_operator_with_every_bound_follows_its_definition(seed, bound):
         assert values == close(expected), path
         certain = sgps_storm.model_checking(floating, f"P>=1 [ {path} ]")
         assert [certain[state] for state in sorted(every)] == [value == 1 for value in expected], path
+
+
+def weak_until(run, lower, upper):
+    """The manual's words. A run is a list of pairs (a, b)."""
+    first = next((step for step, (a, b) in enumerate(run) if not a or b), None)
+    return first is None or run[first][1] or not lower <= first <= upper
+
+
+def release(run, lower, upper):
+    return all(run[step][1] or any(a for a, _ in run[:step]) for step in range(lower, upper + 1))
+
+
+@pytest.mark.parametrize(("operator", "holds"), [("W", weak_until), ("R", release)])
+@pytest.mark.parametrize(("lower", "upper"), [(1, 1), (1, 3), (2, 4)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lower_bound_on_w_and_r_by_listing_all_runs(seed, lower, upper, operator, holds):
+    chain = random_chain(random.Random(seed))
+
+    def chance(run):
+        if len(run) > upper:
+            return holds([(state in chain.labels["a"], state in chain.labels["b"]) for state in run], lower, upper)
+        return sum(p * chance([*run, target]) for target, p in chain.rows[run[-1]].items())
+
+    expected, path = [chance([state]) for state in range(len(chain.rows))], f'"a" {operator}[{lower},{upper}] "b"'
+    for text, strategy in [(path, "auto"), (path, "paper"), (f"({path}) & (F true)", "auto")]:
+        result = sgps_storm.model_checking(chain.build(exact=True), f"P=? [ {text} ]", strategy=strategy)
+        assert list(map(fraction, result.get_value_vector())) == expected, text
+
+
+@pytest.mark.parametrize(
+    ("path", "expected"),
+    [
+        ('"a" W[1,2] false', 1 - math.exp(-1) + math.exp(-2)),
+        ('"a" W>=1 false', 1 - math.exp(-1)),
+        ('"a" W[1,2] !"a"', 1),
+        ('!"a" W[1,2] false', 1),
+        ('false R[1,2] "a"', math.exp(-2)),
+        ('!"a" R[1,2] "a"', 1 - math.exp(-1) + math.exp(-2)),
+        ('"a" R>=1 false', 1),
+    ],
+)
+def test_a_lower_time_bound_on_w_and_r(path, expected):
+    model = Plain([{1: 1}, {1: 1}], {"a": {0}}).build(kind="Ctmc")
+    assert sgps_storm.model_checking(model, f"P=? [ {path} ]").get_value(0) == close(expected, rel=1e-5)
 
 
 def test_a_huge_bound_needs_no_automaton():

@@ -1,0 +1,68 @@
+"""The state formulas with a query in them that are nested in another query, and how that depends on them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from sgps_storm.base.records import value_record
+from sgps_storm.check.routes import QUERIES
+from sgps_storm.language import is_path, walk
+from sgps_storm.language.syntax import (
+    Asking,
+    CostUntil,
+    Filter,
+    Measure,
+    Node,
+    Operation,
+    Probability,
+    Quantified,
+    Reward,
+    Temporal,
+    Time,
+)
+from sgps_storm.language.tree import TRUE, rebuild_formulas
+
+_SIGNS = {"!": (-1,), "=>": (-1, 1), "?:": (0, 1, 1)}
+
+
+@value_record
+class Assumed(Filter):
+    """Stands for `operand`, which where its bounds leave it open is taken to be false (-1), true (1) or its guess."""
+
+    sign: int
+
+
+def assumed(operand: Node, sign: int) -> Assumed:
+    return Assumed("values", operand, TRUE, sign)
+
+
+def has_query(node: Node) -> bool:
+    return any(isinstance(part, QUERIES) for part in walk(node))
+
+
+def with_nested(query: Asking | Quantified, change: Callable[[Node, int], Node]) -> Node:
+    """`query` with `change(formula, polarity)` in place of each such formula.
+
+    The polarity is 1 if more paths satisfy the query's formula when the nested one holds in more states, -1 if fewer
+    do, and 0 if it can go either way.
+    """
+
+    def changed(node: Node, polarity: int) -> Node:
+        if isinstance(node, Measure) or not has_query(node):
+            return node
+        if isinstance(node, Operation) and (is_path(node) or node.operator in ("!", "&", "|", "=>")):
+            signs = _SIGNS.get(node.operator) or [int(node.operator in "&|")] * len(node.operands)
+            pairs = zip(node.operands, signs, strict=True)
+            return Operation(node.operator, tuple(changed(each, polarity * sign) for each, sign in pairs))
+        if not is_path(node):
+            return change(node, polarity)
+        # With a lower bound, W can fail because its left operand holds.
+        is_monotone = isinstance(node, CostUntil) or (
+            isinstance(node, Temporal) and not (node.operator == "W" and node.bound and node.bound.lower)
+        )
+        return rebuild_formulas(node, lambda each: changed(each, polarity * is_monotone))
+
+    if not isinstance(query, Probability | Reward | Time) or query.condition is None:
+        return rebuild_formulas(query, lambda each: changed(each, 1))
+    plain = with_nested(replace(query, condition=None), change)
+    assert isinstance(plain, Probability | Reward | Time)
+    return replace(plain, condition=changed(query.condition, 0))
