@@ -31,6 +31,7 @@ EXAMPLES = """examples:
   sgps-storm whatif link.prism --prop 'P<0.001 [ F "failed" ]' --find RETRIES=1:100"""
 
 _CROSSING_PRECISION = 1e-11
+_SIDES = ("left", "right")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,6 +64,23 @@ def _rank(arguments: argparse.Namespace) -> int:
                 if subject.exact
                 else {}
             ),
+            "one_sided": {
+                name: {
+                    side: printing.value_fields(each, subject.exact)["value"]
+                    for side, each in zip(_SIDES, found.kinks[name], strict=True)
+                }
+                for name in names
+                if name in found.kinks
+            },
+            **(
+                {
+                    "exact_one_sided": {
+                        name: dict(zip(_SIDES, map(str, pair), strict=True)) for name, pair in found.kinks.items()
+                    }
+                }
+                if subject.exact
+                else {}
+            ),
             "elasticities": {name: found.elasticity(name) for name in names},
             "errors": {name: printing.value_fields(float(found.errors[name]), False)["value"] for name in names},
             "shaping": found.shaping,
@@ -77,16 +95,11 @@ def _rank(arguments: argparse.Namespace) -> int:
 def _ranking(found: Derivatives, is_mdp: bool) -> list[str]:
     rows = [("constant", "at", "derivative", "elasticity", "")]
     for name in found.ranked():
-        slope, elasticity = float(found.slopes[name]), found.elasticity(name)
-        is_known = abs(slope) > 2 * found.errors[name] or not found.errors[name] or not slope
-        if not is_known or not slope:
-            reading = "has no effect" if is_known else "has too small an effect to measure"
-        elif not elasticity:
-            reading = f"more {name} gives {'more' if slope > 0 else 'less'}"
+        if name in found.kinks:
+            left, right = found.kinks[name]
+            rows += [_row(found, name, right, "right"), _row(found, name, left, "left")]
         else:
-            reading = f"1% more {name} gives {abs(elasticity):.2g}% {'more' if elasticity > 0 else 'less'}"
-        shown = (f"{slope:.6g}", "-" if elasticity is None else f"{elasticity + 0.0:.3g}") if is_known else ("~0", "~0")
-        rows.append((name, f"{float(found.constants[name]):.6g}", *shown, reading))
+            rows.append(_row(found, name, found.slopes[name]))
     lines = printing.table(rows, "<>>><") if found.slopes else []
     if not found.slopes:
         lines.append(
@@ -96,7 +109,30 @@ def _ranking(found: Derivatives, is_mdp: bool) -> list[str]:
         )
     if found.shaping:
         lines.append(f"  Without a derivative, as they shape the graph or the property: {', '.join(found.shaping)}.")
-    return lines + ["  The optimal policy is held fixed. With other constants, another may be better."] * is_mdp
+    if found.kinks:
+        lines.append(f"  The value has a kink, so the derivatives are one-sided for: {', '.join(found.kinks)}.")
+    return lines + ["  The optimal policy is held fixed. With other constants, another may be better."] * (
+        is_mdp and not found.kinks
+    )
+
+
+def _row(found: Derivatives, name: str, derivative: Any, side: str = "") -> tuple[str, str, str, str, str]:
+    slope, elasticity, error = float(derivative), found.elasticity(name, derivative), found.errors[name]
+    is_known = abs(slope) > 2 * error or not error or not slope
+    sign, change = (-1, "less") if side == "left" else (1, "more")
+    if not is_known:
+        reading = "has too small an effect to measure"
+    elif not slope:
+        reading = f"{change} {name} gives the same" if side else "has no effect"
+        reading = "is at a stationary point" if name in found.moving and not side else reading
+    elif not elasticity:
+        reading = f"{change} {name} gives {'more' if sign * slope > 0 else 'less'}"
+    else:
+        # For a negative constant, 1% more of it lies to the left.
+        sign, change = (-sign, "more" if sign < 0 else "less") if side and found.constants[name] < 0 else (sign, change)
+        reading = f"1% {change} {name} gives {abs(elasticity):.2g}% {'more' if sign * elasticity > 0 else 'less'}"
+    shown = (f"{slope:.6g}", "-" if elasticity is None else f"{elasticity + 0.0:.3g}") if is_known else ("~0", "~0")
+    return f"{name} ({side})" if side else name, f"{float(found.constants[name]):.6g}", *shown, reading
 
 
 def _find(arguments: argparse.Namespace) -> int:

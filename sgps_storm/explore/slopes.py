@@ -13,21 +13,24 @@ Slopes = dict[str, Any]
 """By constant, a derivative: one for all states, or an array."""
 
 
-def leaf_slopes(terms: Terms, exact: bool, kinks: set[str]) -> Iterator[tuple[NDArray[np.intp], Slopes]]:
-    """For the leaves of each expression. `kinks` gains the constants in which an expression has a jump or a corner."""
+def leaf_slopes(terms: Terms, exact: bool, kinks: set[str], side: int) -> Iterator[tuple[NDArray[np.intp], Slopes]]:
+    """For the leaves of each expression. `kinks` gains the constants in which an expression has a jump.
+
+    At a corner of `min` or `max`, the slope is that to the right if `side` is 1, and that to the left if it is -1.
+    """
     table = terms.compiled.table
     real = sum(bit for name, bit in table.bits.items() if table.program.constants[name].type == "double")
     for entry, leaves, evaluation in terms.leaves({}, exact, real):
         with np.errstate(all="ignore"):
-            slopes = _Differentiation(evaluation, real, kinks).slopes(entry)
+            slopes = _Differentiation(evaluation, real, kinks, side).slopes(entry)
         yield leaves, slopes if exact else {name: np.asarray(each, dtype=np.float64) for name, each in slopes.items()}
 
 
 class _Differentiation:
-    def __init__(self, evaluation: Evaluation, real: int, kinks: set[str]) -> None:
+    def __init__(self, evaluation: Evaluation, real: int, kinks: set[str], side: int) -> None:
         self._evaluation, self._table, self._kinks = evaluation, evaluation.table, kinks
         self._known: dict[int, Slopes] = {}
-        self._real = real
+        self._real, self._side = real, side
 
     def slopes(self, entry: int) -> Slopes:
         if entry not in self._known:
@@ -94,8 +97,9 @@ class _Differentiation:
         for name in {name: None for _, each in branches for name in self.slopes(each)}:
             options = [(taken, self.slopes(each).get(name, zero)) for taken, each in branches]
             total[name] = reduce(lambda rest, option: np.where(option[0], option[1], rest), options, zero)
-            if any(np.any(taken & (slope != total[name])) for taken, slope in options):
-                self._kinks.add(name)
+            for taken, slope in options:
+                is_steeper = (slope > total[name]) == ((operator == "max") == (self._side > 0))
+                total[name] = np.where(taken & is_steeper, slope, total[name])
         return total
 
     def _number(self, value: Any) -> Any:

@@ -76,6 +76,22 @@ class Terms:
         pull_back(self, values, effects)
         return effects
 
+    def passed_up(self, values: Numbers, slopes: Numbers) -> Numbers:
+        """From the slope of each leaf, that of each term. The other entries of `slopes` are 0."""
+        # Four terms stand for each: its value, the two summands of its slope, and that slope.
+        own, left, right = (4 * each.astype(np.uint32) for each in (np.arange(len(values)), self.lefts, self.rights))
+        is_product, leaves = self.kinds > _SUM, np.full_like(self.kinds, _LEAF)
+        summands = np.where(is_product, self.kinds, leaves)
+        slots: list[list[Any]] = [
+            [leaves, summands, summands, np.minimum(self.kinds, _SUM)],
+            [own, left + 3, left, np.where(is_product, own + 1, left + 3)],
+            [own, right, right + 3, np.where(is_product, own + 2, right + 3)],
+            [values, slopes, slopes, slopes],
+        ]
+        kinds, lefts, rights, numbers = (np.stack(each, axis=1).ravel() for each in slots)
+        complete(replace(self, kinds=kinds, lefts=lefts, rights=rights), numbers)
+        return numbers[3::4]
+
     def reading(self, leaves: Mask) -> Mask:
         """The terms that have one of these leaves in them."""
         sums = replace(self, kinds=np.minimum(self.kinds, _SUM))

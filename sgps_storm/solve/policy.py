@@ -61,6 +61,11 @@ def induced(objective: Objective, solution: Solution, model: Model) -> Induced:
     return Induced(chain, roots, model_states, choices, memory)
 
 
+def optimal_rows(objective: Objective, solution: Solution) -> States:
+    """A row for every state. In those that the graph leaves open, the policy needs no phases."""
+    return _phases(objective, solution)[0].rows
+
+
 def _phases(objective: Objective, solution: Solution) -> list[Phase]:
     """With a row for every state."""
     product, problem, rows = objective.arena.product, objective.problem, solution.policy

@@ -1,9 +1,10 @@
 """Derivatives for a Python caller."""
 
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options, default_threads
@@ -19,19 +20,34 @@ def derivatives(
     model: LoadedModel,
     property: Any,
     *,
+    side: Literal["left", "right"] | None = None,
     dialect: Dialect | None = None,
     limits: Limits | None = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
     """The derivative of a value by each real constant, those of the greatest elasticity first.
 
-    A constant that shapes the graph or the property has none, and is left out. On an MDP, the optimal policy is held
-    fixed. The numbers are floats, or fractions if the model was loaded with `exact=True`.
+    A constant that shapes the graph or the property has none, and is left out. The numbers are floats, or fractions if
+    the model was loaded with `exact=True`.
+
+    At a kink, as where two policies of an MDP tie, a constant has a derivative to the left and another to the right.
+    `side` says which is wanted. Without it, the steeper one is given, with a warning.
     """
+    if side not in (None, "left", "right"):
+        raise InputError(f'The side must be "left" or "right", but it is {side!r}.')
     if not isinstance(model, LoadedModel):
         raise UnsupportedError("A built model has no constants. Derivatives need a program from sgps_storm.load.")
     options = Options(limits=limits or Limits(), threads=default_threads() if threads is None else threads)
     evaluator = Evaluator(model._subject, options)
     found = derivatives_of(evaluator, read_property(property, evaluator, dialect))
     number = (lambda slope: Fraction(*map(int, slope.as_integer_ratio()))) if evaluator.subject.exact else float
+    if side:
+        found = replace(
+            found, slopes=found.slopes | {name: pair[side == "right"] for name, pair in found.kinks.items()}
+        )
+    for name, (left, right) in () if side else found.kinks.items():
+        evaluator.job.warn(
+            f"The value has a kink: its derivative by {name} is {float(left):.6g} to the left and {float(right):.6g} "
+            'to the right. The steeper one is given. Pass side="left" or side="right" to choose.'
+        )
     return {name: number(found.slopes[name]) for name in found.ranked()}

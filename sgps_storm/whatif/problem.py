@@ -1,29 +1,37 @@
 """A query on a chain whose numbers are terms, and its derivatives in one kind of arithmetic."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import field, replace
+from functools import cached_property
 from numbers import Rational
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import filled
+from sgps_storm.base.arrays import Numbers, States, filled, states_in
 from sgps_storm.base.errors import InputError, LimitError, UnsupportedError
 from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.base.records import record
+from sgps_storm.check import intervals
 from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.check.filters import aggregate
+from sgps_storm.check.nesting import has_query
 from sgps_storm.check.program_subject import ProgramSubject
-from sgps_storm.check.routes import directed, route
-from sgps_storm.explore.slopes import leaf_slopes
+from sgps_storm.check.routes import directed, is_qualitative, route
+from sgps_storm.explore.slopes import Slopes, leaf_slopes
 from sgps_storm.explore.weights import Terms, with_values
 from sgps_storm.language import children, to_text, walk
 from sgps_storm.language.arithmetic import to_float
-from sgps_storm.language.syntax import Asking, Filter, Label, Name, Node
+from sgps_storm.language.sorts import EQUALITIES, ORDERINGS
+from sgps_storm.language.syntax import Asking, Filter, Label, Name, Node, Operation, Reward, Time
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.model.model import Model
-from sgps_storm.solve.question import ERASURE_ERROR, Estimate, Job, LeftToStorm, Question
+from sgps_storm.solve.question import ERASURE_ERROR, Estimate, LeftToStorm, Question
 from sgps_storm.whatif.effects import Effects
 from sgps_storm.whatif.queries import find_effects
+from sgps_storm.whatif.ties import Ties
 
 _USUAL_ERROR = FINEST_PRECISION / 2
 """What iteration may leave. The proven bound on rounding grows with a component, but rounding itself does not."""
@@ -41,10 +49,15 @@ class Derivatives:
     """The constants that have none, since they shape the graph or the property."""
     scale: Any
     bounds: Estimate
+    moving: frozenset[str]
+    """The constants that move a weight or a reward on the way. If their slope is 0, their effects cancel."""
+    kinks: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+    """The left and the right derivative, where those differ. The steeper one is then in `slopes`."""
 
-    def elasticity(self, name: str) -> float | None:
-        """The relative change of the value for a relative change of the constant."""
-        return to_float(self.slopes[name] * self.constants[name] / abs(self.value)) if self.value else None
+    def elasticity(self, name: str, slope: Any = None) -> float | None:
+        """The relative change of the value for a relative change of the constant, by default at its own slope."""
+        slope = self.slopes[name] if slope is None else slope
+        return to_float(slope * self.constants[name] / abs(self.value)) if self.value else None
 
     def ranked(self) -> list[str]:
         return sorted(
@@ -63,8 +76,20 @@ class Derivatives:
         ]
 
 
+@record
+class Chain:
+    """The model, or the chain that a policy induces in it, with the states whose value is asked for."""
+
+    question: Question
+    structure: Model
+    """Its numbers are terms."""
+    weights: NDArray[np.integer]
+    """Of the roots, in a mean of their values."""
+    model: Model | None = None
+
+
 class Problem:
-    """A chain whose numbers are terms, and a query on it."""
+    """A model whose numbers are terms, and a query on it."""
 
     def __init__(self, evaluator: Evaluator, subject: ProgramSubject, formula: Node) -> None:
         query, self._filter = _query_of(evaluator, formula)
@@ -79,43 +104,71 @@ class Problem:
                 f"The model has {len(subject.initial)} initial states, but a derivative is of one value. "
                 f'Ask for filter(avg, {to_text(query)}, "init"), or for its min or max.'
             )
-        roots = subject.initial if self._filter is None else evaluator.states_of(self._filter.states)
-        if self._filter and self._filter.operator not in ("avg", "sum"):
-            values = evaluator.estimate(query, roots).values
-            roots = roots[values == evaluator.estimate(self._filter, subject.initial).values[0]][:1]
-        if not len(roots):
-            raise InputError("No state satisfies the condition of the filter.")
-        if roots is subject.initial and isinstance(inner := evaluator.focus(query, may_forget=False), Evaluator):
+        self.roots = subject.initial if self._filter is None else _roots(evaluator, query, self._filter)
+        self.combination = self._filter.operator if self._filter else "sum"
+        """What is made of the values of the roots. For "min" and "max", the roots are the states that tie."""
+        self._jumps = _has_tied_threshold(evaluator, [query, *([self._filter.states] if self._filter else [])])
+        if self._filter is None and isinstance(inner := evaluator.focus(query, may_forget=False), Evaluator):
             evaluator = inner
         assert isinstance(evaluator.subject, ProgramSubject)
-        self._question, self._query = evaluator.question(query, roots)
+        self._question, self._query = evaluator.question(query, self.roots)
         space = evaluator.subject.space
         assert space.terms is not None
         self._terms: Terms = space.terms
         self._structure: Model = space.structure
-        self._model: Model | None = space.model
-        if subject.kind == "mdp":
-            self._structure, self._question = _under_policy(self._question, self._query, self._structure, self._job)
-            self._model = None
+        self._slopes: dict[tuple[int, bool], list[tuple[Any, Slopes]]] = {}
 
-    def solved(self, exact: bool, bits: int | None = None) -> Derivatives:
-        """In doubles, in rationals, or in floats of so many bits."""
-        terms, shaping, table = self._terms, set(self._shaping), self._compiled.table
+    def chain(self, roots: States, weights: NDArray[np.integer]) -> tuple[Chain, Ties | None]:
+        """Of an MDP, that of one optimal policy, and all those policies."""
+        question = replace(self._question, roots=roots)
+        if not question.sign:
+            return Chain(question, self._structure, weights, question.model), None
+        ties = Ties(question, self._query, self._structure, self._terms.values(), self._job)
+        return self.under(ties, ties.rows, weights), ties
+
+    def under(self, ties: Ties, rows: States, weights: NDArray[np.integer]) -> Chain:
+        found = ties.chain(rows)
+        atoms = [atom[found.model_states] for atom in self._question.atoms]
+        return Chain(Question(found.chain, atoms, found.roots), found.chain, weights)
+
+    @cached_property
+    def has_corners(self) -> bool:
+        """Whether a weight or a reward has other slopes to the left than to the right."""
+        sides = (self._leaf_slopes(side, self._compiled.exact) for side in (-1, 1))
+        pairs = zip(*sides, strict=True)
+        return any(np.any(slope != right[name]) for (_, left), (_, right) in pairs for name, slope in left.items())
+
+    def term_slopes(self, name: str, side: int) -> Numbers:
+        values = self._terms.values()
+        slopes = filled(len(values), 0, self._compiled.exact)
+        for leaves, by_name in self._leaf_slopes(side, self._compiled.exact):
+            slopes[leaves] += by_name.get(name, 0)
+        return self._terms.passed_up(values, slopes)
+
+    def _leaf_slopes(self, side: int, exact: bool) -> list[tuple[Any, Slopes]]:
+        if (side, exact) not in self._slopes:
+            self._slopes[side, exact] = list(leaf_slopes(self._terms, exact, self._shaping, side))
+        return self._slopes[side, exact]
+
+    def solved(self, chain: Chain, side: int, exact: bool, bits: int | None = None) -> Derivatives:
+        """To the right (`side` 1) or to the left (-1). In doubles, in rationals, or in floats of so many bits."""
+        terms, slopes, table = self._terms, self._leaf_slopes(side, exact), self._compiled.table
+        shaping = set(self._shaping)
         values = terms.values(exact=exact)
         if bits:
             from gmpy2 import mpfr
 
             values = values * mpfr(1)
-        slopes, varies = list(leaf_slopes(terms, exact, shaping)), np.zeros(len(values))
+        varies = np.zeros(len(values))
         for leaves, by_name in slopes:
             varies[leaves] = sum((np.asarray(slope != 0) for slope in by_name.values()), np.False_)
-        effects = Effects(self._structure, values, terms.reading(varies > 0))
-        model = self._model if self._model and not bits else with_values(self._structure, values)
-        roots = len(self._question.roots)
-        weights = filled(roots, 1, exact) / (roots if self._filter and self._filter.operator == "avg" else 1)
+        effects = Effects(chain.structure, values, terms.reading(varies > 0))
+        model = chain.model if chain.model and not bits else with_values(chain.structure, values)
+        total = 1 if self.combination == "sum" else int(chain.weights.sum())
+        weights = filled(len(chain.weights), 1, exact) * chain.weights / total
         with np.errstate(all="ignore"):
             try:
-                found = find_effects(replace(self._question, model=model), self._query, weights, effects, self._job)
+                found = find_effects(replace(chain.question, model=model), self._query, weights, effects, self._job)
             except LeftToStorm as reason:
                 raise LimitError(f"No derivative can be found: {reason}.") from None
             totals, sizes = terms.passed_down(values, effects.effects), terms.passed_down(abs(values), effects.sizes)
@@ -130,7 +183,7 @@ class Problem:
             for leaves, by_name in slopes:
                 for name, slope in by_name.items():
                     moves = np.broadcast_to(slope != 0, leaves.shape)
-                    shaping.update([name] * bool(undefined[leaves[moves]].any()))
+                    shaping.update([name] * bool((undefined[leaves[moves]] | self._jumps).any()))
                     sums[name][0] += (totals[leaves] * slope)[moves].sum()
                     sums[name][1] += (sizes[leaves] * abs(slope))[moves].sum()
         names = [name for name in constants if name not in shaping and abs(found.value) != math.inf]
@@ -145,6 +198,7 @@ class Problem:
             [name for name in self._compiled.program.constants if name in shaping],
             found.scale,
             Estimate.certain(found.value) if exact else bounded(found.value, found.scale, found.error),
+            frozenset(name for name in names if sums[name][1] != 0),
         )
 
 
@@ -191,10 +245,27 @@ def _constants_in(subject: ProgramSubject, formula: Node) -> list[str]:
     return table.names_in(uses | table.pinned)
 
 
-def _under_policy(question: Question, query: Any, structure: Model, job: Job) -> tuple[Model, Question]:
-    from sgps_storm.check.optima import objective_of, proven_solution
-    from sgps_storm.solve.policy import induced
+def _roots(evaluator: Evaluator, query: Asking, around: Filter) -> States:
+    """The states whose values make up that of a filter."""
+    roots = evaluator.states_of(around.states)
+    if not len(roots):
+        raise InputError("No state satisfies the condition of the filter.")
+    if around.operator in ("min", "max"):
+        return states_in(evaluator.arrays(Filter(f"arg{around.operator}", query, around.states), None).upper)
+    if around.operator in ("first", "state"):
+        return np.array([aggregate(around.operator, roots)], dtype=np.uint32)
+    return roots
 
-    objective = objective_of(question, query, job, whole=True)
-    found = induced(objective, proven_solution(objective, job), structure)
-    return found.chain, Question(found.chain, [atom[found.model_states] for atom in question.atoms], found.roots)
+
+def _has_tied_threshold(evaluator: Evaluator, formulas: list[Node]) -> bool:
+    """Whether a nested comparison has equal sides in some state. The least change may then turn its verdict."""
+    for part in (part for formula in formulas for part in walk(formula)):
+        if isinstance(part, Operation) and part.operator in ORDERINGS | EQUALITIES and has_query(part):
+            if is_qualitative(*split_threshold(part)):
+                continue
+            sides = [evaluator.arrays(each, None) for each in part.operands]
+            values, has_reward = sides[0].values, any(isinstance(each, Reward | Time) for each in walk(part))
+            by_graph = (values == 0) | (abs(values) == math.inf) | ((values == 1) & (not has_reward))
+            if np.any(intervals.apply("=", sides, evaluator.exact).upper & ~by_graph):
+                return True
+    return False

@@ -55,7 +55,7 @@ def _of_probability(question: Question, query: Probability, weights: Numbers, ef
     product = product_for(question, query.path, job)
     components, fates = decide(product)
     unknown, sides = fates == EITHER, [_ones(fates == fate, product.exact) for fate in (ACCEPTS, REJECTS)]
-    values, error = _solved(components, unknown, sides, job)
+    values, error = values_for(components, unknown, sides, job)
     accepted, rejected = ((weights * each[product.roots]).sum() for each in values)
     visits, other_error = _visits(components, unknown, product.roots, weights, job)
     # Differences of the smaller probability cancel less.
@@ -86,7 +86,7 @@ def _of_reward(question: Question, query: Reward | Time, weights: Numbers, effec
         counted = unknown.copy()
         counted[unknown] = components.matrix.targets[components.matrix.offsets[:-1][unknown]] == 1
         sides = in_states = [_ones(counted, model.exact) * each for each in in_states]
-    values, error = _solved(components, unknown, sides, job)
+    values, error = values_for(components, unknown, sides, job)
     visits, other_error = _visits(components, unknown, roots, weights, job)
     effects.of_edges(components.matrix, origins, visits, _signed(values), _signed(in_states))
     effects.of_rewards(query, origins, np.where(counted, visits, 0), actions=not isinstance(measure, Instant))
@@ -125,7 +125,7 @@ def _in_the_long_run(
     effects.of_edges(model, None, where.visits, _signed(averages, signs))
     inner = components.in_bottom() & ~mask_of(where.peaks, model.states)
     stays = _ones(inner, model.exact) / (1 if model.exit_rates is None else model.exit_rates)
-    (*earned, time), error = _solved(
+    (*earned, time), error = values_for(
         find_components(model, inner), inner, [*(each * stays for each in sides), stays], job
     )
     usual = [(-sign, each) for sign, each in _signed(averages, signs)]
@@ -146,7 +146,7 @@ def _averages(components: Components, summands: list[Numbers], job: Job) -> tupl
     sides = [filled(components.matrix.states, 0, components.matrix.exact) for _ in sums]
     for side, each in zip(sides, sums, strict=True):
         side[states] = each[owners(offsets)]
-    return _solved(components, ~components.in_bottom(), sides, job)
+    return values_for(components, ~components.in_bottom(), sides, job)
 
 
 def _signed(parts: list[Numbers], signs: tuple[int, ...] = _SIGNS) -> Signed:
@@ -163,7 +163,7 @@ def _start(count: int, roots: States, weights: Numbers) -> Numbers:
     return start
 
 
-def _solved(components: Components, unknown: Mask, sides: list[Numbers], job: Job) -> tuple[list[Numbers], float]:
+def values_for(components: Components, unknown: Mask, sides: list[Numbers], job: Job) -> tuple[list[Numbers], float]:
     everywhere = np.arange(len(unknown), dtype=np.uint32)
     values, errors = solved(components, unknown, lambda: list(map(np.copy, sides)), everywhere, job)
     return values, _largest(errors)
