@@ -45,16 +45,18 @@ def derivatives_of(evaluator: Evaluator, formula: Node) -> Derivatives:
             for side in (-1, 1)
         )
         pair, errors[name] = (left.slopes[name], right.slopes[name]), max(left.errors[name], right.errors[name])
-        slopes[name] = max(reversed(pair), key=abs)
         if _differ(name, left, right, subject.exact):
-            kinks[name] = pair
+            slopes[name], kinks[name] = max(reversed(pair), key=abs), pair
+        else:
+            # The sides may be those of policies that only nearly tie, and the first policy is the optimal one.
+            slopes[name] = min(max(first.slopes[name], min(pair)), max(pair))
     in_order = [name for name in subject.compiled.program.constants if name in shaping]
     return replace(first, slopes=slopes, errors=errors, shaping=in_order, kinks=kinks)
 
 
 def _differ(name: str, one: Derivatives, other: Derivatives, exact: bool) -> bool:
     first, second = one.slopes[name], other.slopes[name]
-    error = one.errors[name] + other.errors[name] + (0 if exact else _WANTED * max(abs(first), abs(second)))
+    error = one.errors[name] + other.errors[name] + (0 if exact else _ENOUGH * max(abs(first), abs(second)))
     return bool(abs(first - second) > error)
 
 

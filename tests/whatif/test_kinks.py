@@ -26,9 +26,9 @@ HALF = Fraction(1, 2)
 
 def assert_agrees(path, constants, text, value=exact_value):
     """Returns the number of kinks."""
-    here, found = value(path, constants, text), []
-    if here == float("inf"):
+    if sgps_storm.model_checking(sgps_storm.load(path, constants), text).get_value(0) == float("inf"):
         return 0
+    here, found = value(path, constants, text), []
     for side, step in (("left", -STEP), ("right", STEP)):
         found.append(
             {
