@@ -22,7 +22,7 @@ from sgps_storm.check.storm_subject import StormSubject
 from sgps_storm.check.subject import Subject
 from sgps_storm.check.workarounds import environment_for, in_storms_terms
 from sgps_storm.language import Dialect, walk
-from sgps_storm.language.syntax import Asking, Node
+from sgps_storm.language.syntax import Asking, Average, LongRun, Node
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.models import LoadedModel
 from sgps_storm.solve.question import Estimate
@@ -84,10 +84,13 @@ def _is_for_storm_alone(subject: Subject, arguments: dict[str, Any]) -> bool:
 
 
 def _needs_our_care(formula: Node, subject: Subject) -> bool:
-    """Whether Storm's own result for a query on a chain could be wrong, or its bounds."""
+    """Whether Storm's own result for a query could be wrong, or its bounds."""
     query, threshold = split_threshold(formula)
-    if subject.obstacle or subject.kind == "mdp" or not isinstance(query, Asking):
+    if subject.obstacle or not isinstance(query, Asking):
         return False
+    if subject.kind == "mdp":
+        is_long_run = isinstance(query, LongRun) or isinstance(getattr(query, "measure", None), Average)
+        return is_long_run and threshold is not None
     if threshold or subject.is_mended or not subject.continuous:
         return True
     with suppress(InputError):

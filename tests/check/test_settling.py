@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import stormpy
 
 import sgps_storm
 from sgps_storm.check import settling
@@ -184,6 +185,15 @@ def test_a_stormpy_script_gets_its_answer_at_any_tie(large):
         nested = sgps_storm.model_checking(model, 'P=? [ X P>=0.5 [ F "a" ] ]')
     assert (verdict[0], verdict.stats.undecided, nested.stats.undecided) == (True, True, True)
     assert (nested.get_value(0), nested[0].lower, nested[0].upper) == (1, 0, 1)
+
+
+def test_a_long_run_threshold_on_a_stormpy_mdp_is_not_left_to_storms_doubles(tmp_path):
+    (tmp_path / "m.prism").write_text(TIED.format(kind="mdp") + ' label "a" = x=4;')
+    model = stormpy.build_model(stormpy.parse_prism_program(str(tmp_path / "m.prism")))
+    # The doubles of this model have lost the 1e-20.
+    comparisons = {">=0.3": True, ">0.3": False, ">0.3-1e-18": True, ">=0.3+1e-18": False}
+    for comparison, truth in comparisons.items():
+        assert sgps_storm.model_checking(model, f'LRAmax{comparison} [ "a" ]')[0] is truth, comparison
 
 
 def test_the_exact_attempt_ends_at_its_budget(check, monkeypatch):
