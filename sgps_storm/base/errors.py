@@ -31,6 +31,10 @@ def unanswered(kind: str) -> str:
     return f"the model is {name}, and only DTMCs, CTMCs, MDPs and Markov automata can be checked"
 
 
+class BeyondDoubles(InputError):
+    """A number of the model is too small or too large for floating point. Exact arithmetic can take it."""
+
+
 class ParetoAnswer(UnsupportedError):
     """Storm's answer is a curve, where a value for each state is needed."""
 

@@ -3,6 +3,7 @@
 from sgps_storm.base.limits import Limits
 from sgps_storm.check.loading.bounds import with_plain_bounds
 from sgps_storm.explore.compiled import Compiled, missing
+from sgps_storm.explore.table import Table
 from sgps_storm.language import canonical, has_names, is_expression, rebuild, substitute, walk
 from sgps_storm.language.programs.tree import ONE, ZERO
 from sgps_storm.language.syntax import Constant, Filter, Label, Name, Node, Operation, Quantile
@@ -17,11 +18,10 @@ def bound(formula: Node, compiled: Compiled, limits: Limits) -> Node:
     constants = {}
     for part in walk(formula):
         if isinstance(part, Label) or (isinstance(part, Name) and part.name not in own):
-            used = table.names_in(table.uses[table.entry(part, loose=True)])
-            if unset := [name for name in used if program.constants[name].value is None and name not in table.given]:
+            if unset := table.unset_in(table.uses[table.entry(part)]):
                 raise missing(unset, program.where)
             if isinstance(part, Name) and part.name in program.constants:
-                constants[part.name] = Constant(table.constant(part))
+                constants[part.name] = _written_out(part, table)
     formula = _grouped(substitute(formula, constants, {}, limits), compiled)
     return with_plain_bounds(formula, continuous=program.kind in ("ctmc", "ma"))
 
@@ -30,8 +30,15 @@ def condition_entry(node: Node, compiled: Compiled) -> int | None:
     """The table's entry for `node`, if that is a truth value of variables and labels alone."""
     if not all(isinstance(part, Constant | Name | Label | Operation) for part in walk(node)):
         return None
-    entry = compiled.table.entry(node, loose=True)
+    entry = compiled.table.entry(node)
     return entry if compiled.table.types[entry] == "bool" else None
+
+
+def _written_out(constant: Name, table: Table) -> Node:
+    value = table.values[table.entry(constant)]
+    if not isinstance(value, float):
+        return Constant(table.constant(constant))
+    return Operation("/", (Constant((value > 0) - (value < 0)), ZERO))
 
 
 def _grouped(node: Node, compiled: Compiled) -> Node:

@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, States, states_in
-from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.errors import BeyondDoubles, InputError, UnsupportedError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
@@ -24,6 +24,7 @@ from sgps_storm.check.settling import Settler
 from sgps_storm.check.subject import Subject
 from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
+from sgps_storm.language.reals import Rounded
 from sgps_storm.language.sorts import ORDERINGS, PREDICATES
 from sgps_storm.language.syntax import (
     Asking,
@@ -87,7 +88,12 @@ class Evaluator:
 
     def bounded(self, node: Node, states: States | None) -> Estimate:
         """Numbers or truth values, as arrays, with bounds that are as narrow as the budget allows, and may be wide."""
-        estimate, precision = self.arrays(node, states), self.job.options.precision
+        try:
+            estimate, precision = self.arrays(node, states), self.job.options.precision
+        except BeyondDoubles:
+            if not (settled := self.settler.exactly(self, node, states)):
+                raise
+            return settled
         if is_lone_query(node):
             # It is as precise as its method, unless rewards of both signs cancel.
             precision = 10 * max(precision, STORM_ERROR)
@@ -175,6 +181,8 @@ class Evaluator:
                 if (mask := self.subject.condition(node)) is not None:
                     return Estimate.certain(mask if states is None else mask[states])
         match node:
+            case Constant(Rounded() as value):
+                return intervals.enclosed(Estimate.certain(value))
             case Constant(value):
                 return Estimate.certain(value)
             case Label(name) | Name(name):

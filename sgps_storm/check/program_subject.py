@@ -39,7 +39,13 @@ class ProgramSubject(Subject):
 
     @cached_property
     def space(self) -> Space:
-        return self._explored(self.explore(self.search))
+        try:
+            return self.explored(self.explore(self.search))
+        except InputError:
+            if not self.search.rewards:
+                raise
+        # A fault may lie in a reward that this property does not read. Each is then found when it is needed.
+        return self.explored(self.explore(replace(self.search, rewards=())))
 
     @cached_property
     def model(self) -> Model:
@@ -70,7 +76,7 @@ class ProgramSubject(Subject):
         # A fault may lie where no property looks.
         with suppress(InputError, LimitError):
             self.space = (
-                self.space if not self.is_unexplored else self._explored(self.explore(self.search, SHARED_STATES))
+                self.space if not self.is_unexplored else self.explored(self.explore(self.search, SHARED_STATES))
             )
 
     def bound(self, formula: Node, limits: Limits) -> Node:
@@ -106,6 +112,6 @@ class ProgramSubject(Subject):
             if self.search.rewards and (program.is_jani or program.storms_meaning):
                 self._warn(f"{program.where}: as in Storm, a deadlock state has no reward.")
 
-    def _explored(self, space: Space) -> Space:
+    def explored(self, space: Space) -> Space:
         self.note_deadlocks(space.deadlocks)
         return space

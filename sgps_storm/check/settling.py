@@ -12,6 +12,7 @@ import numpy as np
 from sgps_storm.base import progress
 from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import SgpsError
+from sgps_storm.base.stats import Stats
 from sgps_storm.check import intervals
 from sgps_storm.check.doubts import Doubt, doubt_about
 from sgps_storm.check.nesting import has_query
@@ -42,7 +43,7 @@ _NEAR_ONE = 0.99
 """Above this, the complement of a probability has more right digits than the probability has."""
 _OPPOSITE: dict[Direction, Direction] = {"min": "max", "max": "min", None: None}
 
-_Exact = tuple[Estimate, list[Doubt]]
+_Exact = tuple[Estimate, list[Doubt], Stats]
 
 
 class Settler:
@@ -112,8 +113,11 @@ class Settler:
                 found = self._in_time(on_the_exact_model)
         if found is None:
             return None
-        self.doubts += found[1]
-        return found[0]
+        estimate, doubts, theirs = found
+        self.doubts += doubts
+        if not stats.states:
+            stats.states, stats.transitions = theirs.states, theirs.transitions
+        return estimate
 
     def _in_time(self, work: Callable[[], _Exact | None]) -> _Exact | None:
         """In a child process, since neither Storm nor one operation on huge rationals can be interrupted."""
@@ -147,7 +151,8 @@ class Settler:
 
 def _evaluated(twin: "Evaluator", node: Node, states: States | None) -> _Exact:
     estimate = twin.arrays(node, states)
-    return intervals.enclosed(estimate) if estimate.values.dtype == object else estimate, twin.settler.doubts
+    estimate = intervals.enclosed(estimate) if estimate.values.dtype == object else estimate
+    return estimate, twin.settler.doubts, twin.job.stats
 
 
 def _is_rational(node: Node, continuous: bool) -> bool:

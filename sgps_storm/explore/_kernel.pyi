@@ -8,20 +8,32 @@ from sgps_storm.base.arrays import Mask
 from sgps_storm.linear.equations import Effort
 
 class Kernel:
-    def __init__(self, ranges: Sequence[tuple[int, int]], code: list[int], reals: list[float], exact: bool) -> None: ...
+    def __init__(
+        self,
+        ranges: Sequence[tuple[int, int]],
+        code: list[int],
+        reals: list[float],
+        referee: Callable[[int, bytes], float | None],
+        exact: bool,
+        like_storm: bool,
+    ) -> None:
+        """`referee` gives the value of an expression for these variables, or None if it has a fault."""
+
     @property
     def words(self) -> int: ...
     def field(self, variable: int) -> tuple[int, int, int, int]:
         """Its word, shift, mask and least value."""
 
-    def states_where(self, condition: int, limit: int) -> NDArray[np.uint64]: ...
+    def states_where(self, condition: int, limit: int) -> NDArray[np.uint64] | None:
+        """Ordered by their variables. None if there are more than `limit`."""
+
+    def reals(self, expression: int, states: NDArray[np.uint64]) -> NDArray[np.float64]: ...
     def truths(self, expression: int, states: NDArray[np.uint64]) -> Mask: ...
     def load(
         self,
         code: list[int],
         kind: str,
         storms_meaning: bool,
-        like_storm: bool,
         state_rewards: list[int],
         action_rewards: list[int],
     ) -> None: ...

@@ -14,6 +14,7 @@ from sgps_storm.linear._solve cimport Visits
 
 cdef extern from *:
     """
+    #include "sgps_storm/explore/initial.hpp"
     #include "sgps_storm/explore/slices.hpp"
     #include "sgps_storm/explore/whole.hpp"
 
@@ -32,6 +33,8 @@ cdef extern from *:
                                          fault.expression, fault.variables.data(), 8 * fault.variables.size()));
         } catch (const sgps::TooMany&) {
             raise("TooMany", PyTuple_New(0));
+        } catch (const sgps::TooHard&) {
+            raise("TooHard", PyTuple_New(0));
         } catch (const std::bad_alloc&) {
             PyErr_NoMemory();
         } catch (const std::exception& error) {
@@ -49,9 +52,13 @@ cdef extern from * namespace "sgps":
         int64_t low
         uint32_t word, shift
 
+    cppclass Referee:
+        PyObject* function
+
     cppclass Expressions:
         size_t words
-        bint exact
+        bint exact, like_storm
+        Referee referee
         vector[Field] fields
         void add_variable(int64_t low, int64_t high) except +
         void read(vector[int64_t] code, vector[double] reals) except +
@@ -69,7 +76,7 @@ cdef extern from * namespace "sgps":
 
     cppclass Machine:
         Expressions all
-        bint has_choices, continuous, storms_meaning, like_storm
+        bint has_choices, continuous, storms_meaning
         vector[uint32_t] state_rewards, action_rewards
         Observer observer
         Measure measure
@@ -112,7 +119,11 @@ cdef extern from * namespace "sgps":
         size_t slices, widest
         bint failed
 
-    void enumerate(Expressions&, uint32_t condition, size_t limit, Array[uint64_t]&) except +translate_exception
+    cppclass InitialStates:
+        InitialStates(Expressions&, uint32_t condition) except +
+        double count(double limit) except +translate_exception
+        void list(Array[uint64_t]&) except +translate_exception
+
     void evaluate_all[T](Expressions&, uint32_t, View[uint64_t], size_t stride, Array[T]&) except +translate_exception
     void explore(Machine&, Terms*, Census&, size_t threads, bint commands, Explored&) except +translate_exception
     void explore_slices(Machine&, uint64_t*, Census&, size_t, SliceHelp, SliceTotals&) except +translate_exception
@@ -124,12 +135,14 @@ cdef class Kernel:
     cdef Machine machine
     cdef unique_ptr[Census] census
     cdef Visits visits
-    cdef object accepts
+    cdef object accepts, referee
 
-    def __init__(self, ranges, vector[int64_t] code, vector[double] reals, bint exact):
+    def __init__(self, ranges, vector[int64_t] code, vector[double] reals, referee, bint exact, bint like_storm):
         for low, high in ranges:
             self.machine.all.add_variable(low, high)
-        self.machine.all.exact = exact
+        self.machine.all.exact, self.machine.all.like_storm = exact, like_storm
+        self.referee = referee
+        self.machine.all.referee.function = <PyObject*>referee
         self.machine.all.read(code, reals)
         self.census.reset(new Census(self.machine.all))
 
@@ -141,20 +154,31 @@ cdef class Kernel:
         cdef Field* field = &self.machine.all.fields[variable]
         return field.word, field.shift, field.mask, field.low
 
-    def states_where(self, uint32_t condition, size_t limit):
+    def states_where(self, uint32_t condition, double limit):
         cdef Array[uint64_t] states
-        enumerate(self.machine.all, condition, limit, states)
-        return to_numpy(states)
+        cdef unique_ptr[InitialStates] solver
+        solver.reset(new InitialStates(self.machine.all, condition))
+        cdef double count = solver.get().count(limit)
+        if count > limit:
+            return None
+        if count:
+            solver.get().list(states)
+        return to_numpy(states).reshape(-1, self.words)
+
+    def reals(self, uint32_t expression, states):
+        cdef Array[double] values
+        evaluate_all[double](self.machine.all, expression, View[uint64_t](states.reshape(-1)), states.shape[1], values)
+        return to_numpy(values)
 
     def truths(self, uint32_t expression, states):
         cdef Array[uint8_t] values
         evaluate_all[uint8_t](self.machine.all, expression, View[uint64_t](states.reshape(-1)), states.shape[1], values)
         return to_numpy(values).view(bool)
 
-    def load(self, vector[int64_t] code, kind, bint storms_meaning, bint like_storm, state_rewards, action_rewards):
+    def load(self, vector[int64_t] code, kind, bint storms_meaning, state_rewards, action_rewards):
         self.machine.read(code)
         self.machine.has_choices, self.machine.continuous = kind == "mdp", kind == "ctmc"
-        self.machine.storms_meaning, self.machine.like_storm = storms_meaning, like_storm
+        self.machine.storms_meaning = storms_meaning
         self.machine.state_rewards, self.machine.action_rewards = state_rewards, action_rewards
 
     def observe(self, atoms, moves, marks):

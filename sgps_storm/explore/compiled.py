@@ -36,7 +36,11 @@ class Step(NamedTuple):
 
 
 class Compiled:
-    def __init__(self, program: Program, given: Mapping[str, Value], exact: bool = False) -> None:
+    def __init__(
+        self, program: Program, given: Mapping[str, Value], exact: bool = False, *, like_storm: bool = False
+    ) -> None:
+        """With `like_storm`, the kernel compares reals in doubles, and lets no sum of probabilities off."""
+        self.like_storm = like_storm
         self.program, self.table, self.exact = program, Table(program, given, exact), exact
         self.table.special_labels = {"init": self._initial, "deadlock": self._deadlock}
         self._places: dict[int, Place] = {}
@@ -45,6 +49,7 @@ class Compiled:
         """Packed, once they have been found."""
         self._numbers = {variable.name: number for number, variable in enumerate(program.variables)}
         self._check_names()
+        self._fold_constants()
         try:
             self.ranges = list(map(self._range, program.variables))
             self.moves: list[Move] = moves_of(program)
@@ -52,11 +57,10 @@ class Compiled:
             self.initial = self._initial()
             self._check_the_rest()
         except InputError:
-            if not self.table.missing:
+            if not self.table.unset_in(self.table.needed):
                 raise
-        if self.table.missing:
-            unset = [name for name, each in program.constants.items() if each.value is None and name not in given]
-            raise missing(list(self.table.missing) if hasattr(self, "initial") else unset, program.where)
+        if unset := self.table.unset_in(self.table.needed):
+            raise missing(unset if hasattr(self, "initial") else self.table.unset_in(-1), program.where)
 
     @property
     def shaping(self) -> list[str]:
@@ -87,8 +91,8 @@ class Compiled:
     def state_reward(self, name: str) -> int:
         items = [item for item in self.program.rewards[name].items if item.action is None]
         with self.at(place := items[0].place if len(items) == 1 else f'the rewards "{name}"'):
-            entry = self.table.number(
-                combined("+", [Operation("?:", (item.guard, item.value, ZERO)) for item in items])
+            entry = self.table.entry(
+                combined("+", [Operation("?:", (item.guard, item.value, ZERO)) for item in items]), "double"
             )
         self._places[entry] = place
         return entry
@@ -98,7 +102,7 @@ class Compiled:
         rewards = self.program.rewards[name]
         with self.at(place := f'the rewards "{name}"'):
             nodes = action_rewards(self.moves, rewards, self.program)
-            entries = [ABSENT if node is None else self.table.number(node) for node in nodes]
+            entries = [ABSENT if node is None else self.table.entry(node, "double") for node in nodes]
         self._places |= dict.fromkeys(entries, place)
         return entries
 
@@ -112,9 +116,10 @@ class Compiled:
 
     def kernel(self, automaton_states: int = 1) -> Kernel:
         """One that knows the expressions so far. Its last variable is for the state of an automaton."""
-        return Kernel([*self.ranges, (0, automaton_states - 1)], self.table.code, self.table.reals, self.exact)
+        ranges, table = [*self.ranges, (0, automaton_states - 1)], self.table
+        return Kernel(ranges, table.code, table.reals, table.referee, self.exact, self.like_storm)
 
-    def loaded(self, rewards: Sequence[str] = (), automaton_states: int = 1, like_storm: bool = False) -> Kernel:
+    def loaded(self, rewards: Sequence[str] = (), automaton_states: int = 1) -> Kernel:
         in_states, in_steps = list(map(self.state_reward, rewards)), list(map(self.action_rewards, rewards))
         kernel, program = self.kernel(automaton_states), self.program
         by_step = [entry for entries in zip(*in_steps, strict=True) for entry in entries]
@@ -122,7 +127,6 @@ class Compiled:
             self._code,
             program.kind if program.kind in ("dtmc", "ctmc") else "mdp",
             program.storms_meaning or program.is_jani,
-            like_storm,
             in_states,
             by_step,
         )
@@ -156,6 +160,13 @@ class Compiled:
             if name in seen:
                 raise program.error(place, f'"{name}" is defined twice.')
             seen.add(name)
+
+    def _fold_constants(self) -> None:
+        """In their order, so that a long chain of them is not a deep expression."""
+        for name, constant in self.program.constants.items():
+            with self.at(constant.place):
+                self.table.entry(Name(name))
+        self.table.needed = 0  # A constant that nothing uses needs no value.
 
     def _range(self, variable: Variable) -> tuple[int, int]:
         if variable.type == "bool":
@@ -210,10 +221,10 @@ class Compiled:
                     raise InputError(f"the module {module} cannot assign {name}, which belongs to another.")
                 written[number] = found = entry(value, variables[number].type)
                 shaping |= uses[found]
-            updates.append((self.table.number(weight), list(written.items())))
+            updates.append((entry(weight, "double"), list(written.items())))
         self._shaping |= shaping
         return Step(
-            command, move, part, guard, ABSENT if command.rate is None else self.table.number(command.rate), updates
+            command, move, part, guard, ABSENT if command.rate is None else entry(command.rate, "double"), updates
         )
 
     def _initial(self) -> int:
@@ -242,7 +253,7 @@ class Compiled:
         program, table = self.program, self.table
         for name, label in program.labels.items():
             with self.at(label.place):
-                self._places[table.entry(Label(name), "bool", loose=True)] = label.place
+                self._places[table.entry(Label(name), "bool")] = label.place
         for name, formula in program.formulas.items():
             with self.at(formula.place):
                 table.entry(Name(name))
@@ -251,11 +262,6 @@ class Compiled:
             with self.at(item.place):
                 table.entry(item.guard, "bool")
                 table.entry(item.value, "double")
-        missing = dict(table.missing)
-        for name, constant in program.constants.items():
-            with self.at(constant.place):
-                table.entry(Name(name))
-        table.missing = missing  # A constant that nothing uses needs no value.
 
     def can_move(self, step: Step) -> int:
         """Where a command is enabled and has a positive weight."""

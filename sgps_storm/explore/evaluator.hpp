@@ -1,16 +1,23 @@
 // Evaluates expressions in one state at a time. Each thread has its own evaluator.
+//
+// A comparison or a rounding comes out as it does in the reals, and a real is right to four roundings. What doubles
+// cannot tell goes to pairs of doubles, then to small fractions, and last to Python. A real beyond the normal range of
+// doubles is given as the least or the greatest double of its sign.
 #pragma once
 
 #include <numeric>
 #include <optional>
+#include <tuple>
 
 #include "sgps_storm/explore/doubled.hpp"
 #include "sgps_storm/explore/expressions.hpp"
+#include "sgps_storm/explore/ratio.hpp"
+#include "sgps_storm/explore/rough.hpp"
 
 namespace sgps {
 
 // In the order of REASONS in faults.py.
-enum class Cause : uint8_t { NO_FAULT, STATED, DIVISION, OVERFLOW_, NOT_WHOLE, NOT_FINITE, INDEX, RANGE, SUM, NEGATIVE, UNDERFLOW_ };
+enum class Cause : uint8_t { NO_FAULT, STATED, DIVISION, OVERFLOW_, NOT_WHOLE, NOT_FINITE, INDEX, RANGE, SUM, NEGATIVE, BEYOND_DOUBLES, UNDECIDED };
 
 struct Fault {
     Cause cause = Cause::NO_FAULT;
@@ -22,28 +29,19 @@ struct Fault {
 
 class Evaluator {
     static constexpr uint32_t CACHE_BITS = 12;
+    template <class Value>
     struct Memo {
         uint64_t stamp = 0;
-        Scalar value;
+        Value value;
     };
-    struct Ratio {
-        __int128 top, bottom;  // Each fits in 62 bits, and the second is positive
-    };
+    template <class Value>
+    using Memos = std::vector<Memo<Value>>;
     const Expressions& all;
-    std::vector<Memo> memos;
+    const bool may_ask;  // Whether Python may be asked. Otherwise what needs it is a fault
+    Memos<Scalar> memos;
+    std::tuple<Memos<Doubled>, Memos<Ratio>, Memos<Rough>> other_memos;
     std::vector<Word> cache;  // A line has the bits that an expression reads, its number, and its value
     uint64_t stamp = 0;
-    size_t ratio_steps = 0;  // Fractions are not remembered, so shared formulas could make very many
-
-    int64_t fail(Cause cause, double value = 0, uint32_t detail = 0) {
-        if (fault.cause == Cause::NO_FAULT) fault.cause = cause, fault.value = value, fault.detail = detail;
-        return 0;
-    }
-
-    int64_t whole(double value) {
-        if (std::abs(value) < 0x1p62) return int64_t(value);
-        return fail(std::isfinite(value) ? Cause::OVERFLOW_ : Cause::NOT_FINITE, value);
-    }
 
     [[gnu::always_inline]] Scalar compound(const Expression& node) {
         if (node.op == Op::TABLE) {
@@ -120,145 +118,181 @@ class Evaluator {
         return left;
     }
 
+    // A comparison of reals, or a real made an integer.
     int64_t from_reals(const Expression& node) {
         const uint32_t* at = all.operands.data() + node.first;
-        double left = real(at[0]), right = node.count > 1 ? real(at[1]) : 0;
-        if (all.exact) {
-            // Stand-ins on which the operation gives what it would on the fractions.
-            auto first = ratio(at[0]), second = node.count > 1 ? ratio(at[1]) : Ratio{0, 1};
-            if (first && second && node.count > 1) left = double(first->top * second->bottom - second->top * first->bottom), right = 0;
-            if (first && node.count == 1) left = double(first->top / first->bottom) + (first->top % first->bottom ? first->top > 0 ? .5 : -.5 : 0);
+        if (all.like_storm) {
+            auto found = decided<Rough>(node);
+            return found ? *found : fail(Cause::UNDECIDED);
         }
+        if (!all.nodes[at[0]].is_careful && !all.nodes[at[node.count - 1]].is_careful) {
+            constexpr double MARGIN = 0x1p-48;
+            const Expression& operand = all.nodes[at[0]];
+            if (node.count == 1 && operand.plain_op == Op::DIVIDE && !operand.on_reals) {
+                int64_t top = integer(all.operand(operand, 0)), bottom = integer(all.operand(operand, 1));
+                if (bottom > 0) return made_whole(node, top / bottom, (top % bottom > 0) - (top % bottom < 0));
+            }
+            double left = real(at[0]), right = node.count > 1 ? real(at[1]) : std::trunc(left);
+            double gap = std::abs(left - right), margin = MARGIN * (std::abs(left) + std::abs(right));
+            if (node.count > 1 && (gap > margin || margin == 0 || !std::isfinite(margin))) return compared(node, left, right);
+            if (node.count == 1 && gap > margin && 1 - gap > margin) return made_whole(node, int64_t(right), left > right ? 1 : -1);
+        }
+        if (auto found = decided<Doubled>(node)) return *found;
+        if (auto found = decided<Ratio>(node)) return *found;
+        return refereed(node).integer;
+    }
+
+    static bool compared(const Expression& node, double left, double right) {
         switch (node.plain_op) {
             case Op::EQUAL: return left == right;
             case Op::UNEQUAL: return left != right;
             case Op::LESS: return left < right;
-            case Op::AT_MOST: return left <= right;
-            case Op::FLOOR: return whole(std::floor(left));
-            case Op::CEIL: return whole(std::ceil(left));
-            case Op::TRUNCATE: return whole(left);
-            default: return left == std::floor(left) ? whole(left) : fail(Cause::NOT_WHOLE, real(at[0]));
+            default: return left <= right;
         }
+    }
+
+    // Of a real that lies less than 1 from `nearby`, on this side of it.
+    static int64_t rounded(Op op, int64_t nearby, int side) {
+        bool down = op == Op::FLOOR || (op == Op::TRUNCATE && (nearby > 0 || (nearby == 0 && side > 0)));
+        return down ? nearby - (side < 0) : nearby + (side > 0);
+    }
+
+    int64_t made_whole(const Expression& node, int64_t nearby, int side) {
+        if (node.plain_op == Op::WHOLE && side) return fail(Cause::NOT_WHOLE, real(all.operand(node, 0)));
+        return rounded(node.plain_op, nearby, side);
+    }
+
+    template <class Number>
+    [[gnu::noinline]] std::optional<int64_t> decided(const Expression& node) {
+        Number left = evaluated<Number>(all.operand(node, 0));
+        if (node.count > 1) {
+            auto sign = (left + -evaluated<Number>(all.operand(node, 1))).sign();
+            return sign ? std::optional<int64_t>(compared(node, *sign, 0)) : std::nullopt;
+        }
+        auto nearby = left.nearby();
+        auto side = nearby ? (left + -Number::of(*nearby)).sign() : std::nullopt;
+        return side ? std::optional(made_whole(node, *nearby, *side)) : std::nullopt;
     }
 
     double real_operation(const Expression& node) {
         const uint32_t *at = all.operands.data() + node.first, *end = at + node.count;
         if (node.plain_op == Op::FAIL) return fail(Cause::STATED, 0, node.value.integer);
         if (node.plain_op == Op::CHOICE) return real(at[integer(at[0]) ? 1 : 2]);
-        if (node.plain_op == Op::CAREFUL) {
-            ratio_steps = 0;
-            Doubled value = doubled(at[0]);
-            return !std::isfinite(value.high + value.error) ? real(at[0]) : value.may_be_zero() ? 0 : value.high;
-        }
+        if (node.is_careful) return carefully(node);
         double left = real(*at++);
-        switch (node.plain_op) {
-            case Op::NEGATE: return -left;
-            case Op::SIN: return std::sin(left);
-            case Op::COS: return std::cos(left);
-            case Op::TAN: return std::tan(left);
-            default: break;
+        if (node.plain_op == Op::NEGATE) return -left;
+        if (node.plain_op == Op::ADD && node.count > 2) {
+            long double sum = left;
+            while (at < end) sum += real(*at++);
+            return sum;
         }
         for (; at < end; ++at) {
             double right = real(*at);
             switch (node.plain_op) {
                 case Op::ADD: left += right; break;
                 case Op::MULTIPLY: left *= right; break;
-                case Op::SUBTRACT: return left - right;
-                case Op::DIVIDE: return right == 0 ? fail(Cause::DIVISION) : left / right;
-                case Op::LOOSE_DIVIDE: return left / right;
-                case Op::MIN: left = std::min(left, right); break;
-                case Op::MAX: left = std::max(left, right); break;
-                case Op::POWER: return std::pow(left, right);
-                case Op::LOG: {
-                    double power = std::log(left) / std::log(right);
-                    return std::pow(right, std::round(power)) == left ? std::round(power) : power;
-                }
+                case Op::DIVIDE: return left / (right + 0.0);  // Zero has no sign
                 default:
-                    if (right == 0) return fail(Cause::DIVISION);
-                    left = std::fmod(left, right);
-                    return node.plain_op == Op::MODULO && left < 0 ? left + std::abs(right) : left;
+                    if (std::isnan(right) || (node.plain_op == Op::MIN ? right < left : right > left)) left = right;
             }
         }
         return left;
     }
 
-    Doubled doubled(uint32_t index) {
+    [[gnu::noinline]] double carefully(const Expression& node) {
+        const uint32_t index = &node - all.nodes.data();
+        Doubled value = evaluated<Doubled>(index);
+        if (value.is_accurate() && std::fpclassify(value.high) != FP_SUBNORMAL) return value.high;
+        Ratio ratio = evaluated<Ratio>(index);
+        return ratio.sign() ? ratio.value() : refereed(node).real;
+    }
+
+    [[gnu::noinline, gnu::cold]] Scalar refereed(const Expression& node) {
+        if (has_failed() || !may_ask) return {fail(Cause::UNDECIDED)};
+        const uint32_t index = &node - all.nodes.data();
+        std::vector<int64_t> key{index};
+        for (size_t word = 0; word < all.words; ++word) key.push_back(state[word] & all.mask(index)[word]);
+        auto found = all.referee.value(key, node.is_real, [&] { return variables(); });
+        return found ? *found : Scalar{fail(Cause::UNDECIDED, 0, index)};
+    }
+
+    static Doubled constant(const Expression& node, Doubled*) { return {node.value.real, node.remainder, node.error}; }
+    static Ratio constant(const Expression& node, Ratio*) { return {node.numerator, node.denominator}; }
+    static Rough constant(const Expression& node, Rough*) { return {node.value.real}; }
+
+    // The value of a number in `Doubled`, `Ratio` or `Rough`.
+    template <class Number>
+    Number evaluated(uint32_t index) {
         const Expression& node = all.nodes[index];
-        if (!node.is_real) return {double(integer(index))};
-        if (node.plain_op == Op::CONSTANT) return {node.value.real, node.remainder, Doubled::ROUNDING * std::abs(node.remainder)};
+        if (!node.is_real) return Number::of(integer(index));
+        if (node.plain_op == Op::CONSTANT) return constant(node, static_cast<Number*>(nullptr));
+        if (node.slot == NONE) return combined<Number>(node);
+        Memos<Number>& kept = std::get<Memos<Number>>(other_memos);
+        if (kept.empty()) kept.resize(all.slots);
+        if (kept[node.slot].stamp != stamp) kept[node.slot] = {stamp, combined<Number>(node)};
+        return kept[node.slot].value;
+    }
+
+    template <class Number>
+    Number combined(const Expression& node) {
         const uint32_t *at = all.operands.data() + node.first, *end = at + node.count;
-        if (!node.count || ++ratio_steps > 100'000) return Doubled::rounded(real(index));
-        if (node.plain_op == Op::CHOICE) return doubled(at[integer(at[0]) ? 1 : 2]);
-        Doubled left = doubled(*at++);
-        if (node.count == 1) return node.plain_op == Op::NEGATE ? -left : Doubled::rounded(real(index));
+        if (node.plain_op == Op::FAIL) return Number::of(fail(Cause::STATED, 0, node.value.integer));
+        if (node.plain_op == Op::CHOICE) return evaluated<Number>(at[integer(at[0]) ? 1 : 2]);
+        Number left = evaluated<Number>(*at++);
+        switch (node.plain_op) {
+            case Op::NEGATE: return -left;
+            case Op::SIN: return left.sine();
+            case Op::COS: return left.cosine();
+            case Op::TAN: return left.sine() / left.cosine();
+            default: break;
+        }
         for (; at < end; ++at) {
-            Doubled right = doubled(*at);
+            Number right = evaluated<Number>(*at);
             switch (node.plain_op) {
                 case Op::ADD: left = left + right; break;
                 case Op::MULTIPLY: left = left * right; break;
                 case Op::SUBTRACT: return left + -right;
-                case Op::DIVIDE: return right.may_be_zero() ? Doubled{double(fail(Cause::DIVISION))} : left / right;
-                case Op::MIN: case Op::MAX: if (((right + -left).high < 0) == (node.plain_op == Op::MIN)) left = right; break;
+                case Op::DIVIDE: return left / right;
                 case Op::POWER: return left.power(right);
-                case Op::LOG: return Doubled::rounded(left.logarithm() / right.logarithm());
-                default: return Doubled::rounded(real(index));
+                case Op::LOG: return left.logarithm() / right.logarithm();
+                case Op::MODULO: return remainder(left, right, Op::FLOOR);
+                case Op::REMAINDER: return remainder(left, right, Op::TRUNCATE);
+                default:
+                    auto sign = (right + -left).sign();
+                    left = !sign ? Number::unknown() : (*sign < 0) == (node.plain_op == Op::MIN) ? right : left;
             }
         }
         return left;
     }
 
-    static std::optional<Ratio> reduced(__int128 top, __int128 bottom) {
-        if (!bottom) return {};
-        __int128 divisor = bottom;
-        for (__int128 rest = top; rest;) divisor = std::exchange(rest, divisor % rest);
-        if ((divisor < 0) != (bottom < 0)) divisor = -divisor;
-        top /= divisor, bottom /= divisor;
-        return std::max({top, -top, bottom}) >> 62 ? std::optional<Ratio>() : Ratio{top, bottom};
+    template <class Number>
+    static Number remainder(Number dividend, Number divisor, Op rounding) {
+        if (!divisor.sign()) return Number::unknown();
+        if (divisor.sign() < 0) divisor = -divisor;
+        auto nearby = (dividend / divisor).nearby();
+        auto side = nearby ? (dividend + -(Number::of(*nearby) * divisor)).sign() : std::nullopt;
+        return side ? dividend + -(Number::of(rounded(rounding, *nearby, *side)) * divisor) : Number::unknown();
     }
 
-    static std::optional<Ratio> power(Ratio base, int64_t exponent) {
-        std::optional<Ratio> result = Ratio{1, 1};
-        for (int64_t left = std::min(std::abs(exponent), 64 + std::abs(exponent) % 2); left-- && result;)
-            result = reduced(result->top * base.top, result->bottom * base.bottom);
-        return result && exponent < 0 ? reduced(result->bottom, result->top) : result;
-    }
-
-    std::optional<Ratio> ratio(uint32_t index) {
-        const Expression& node = all.nodes[index];
-        if (!node.is_real) return reduced(integer(index), 1);
-        if (node.plain_op == Op::CONSTANT) return reduced(node.numerator, node.denominator);
-        if (!node.count || ++ratio_steps > 100'000) return {};
-        const uint32_t* at = all.operands.data() + node.first;
-        if (node.plain_op == Op::CHOICE) return ratio(at[integer(at[0]) ? 1 : 2]);
-        for (size_t place = 0; place < node.count && node.plain_op == Op::MULTIPLY; ++place)
-            if (!all.nodes[at[place]].is_real && !integer(at[place])) return Ratio{0, 1};
-        auto left = ratio(at[0]);
-        if (left && node.count == 1) return node.plain_op == Op::NEGATE ? reduced(-left->top, left->bottom) : std::nullopt;
-        for (size_t place = 1; place < node.count && left; ++place) {
-            auto right = ratio(at[place]);
-            if (!right) return {};
-            __int128 first = left->top * right->bottom, second = right->top * left->bottom, both = left->bottom * right->bottom;
-            switch (node.plain_op) {
-                case Op::ADD: left = reduced(first + second, both); break;
-                case Op::SUBTRACT: left = reduced(first - second, both); break;
-                case Op::MULTIPLY: left = reduced(left->top * right->top, both); break;
-                case Op::DIVIDE: case Op::LOOSE_DIVIDE: left = reduced(first, second); break;
-                case Op::POWER: left = right->bottom == 1 ? power(*left, right->top) : std::nullopt; break;
-                case Op::MIN: case Op::MAX: if ((second < first) == (node.plain_op == Op::MIN)) left = right; break;
-                default: return {};
-            }
-        }
-        return left;
+    std::vector<int64_t> variables() const {
+        std::vector<int64_t> values;
+        for (const Field& field : all.fields) values.push_back(field.read(state));
+        return values;
     }
 
   public:
     const Word* state = nullptr;
     Fault fault;  // The first since it was last cleared. A faulty expression has the value 0
 
-    explicit Evaluator(const Expressions& all) : all(all), memos(all.slots) {}
+    explicit Evaluator(const Expressions& all, bool may_ask = true) : all(all), may_ask(may_ask), memos(all.slots) {}
 
-    void enter(const Word* next) { state = next, ++stamp, ratio_steps = 0; }
+    void enter(const Word* next) { state = next, ++stamp; }
     bool has_failed() const { return fault.cause != Cause::NO_FAULT; }
+
+    int64_t fail(Cause cause, double value = 0, uint32_t detail = 0) {
+        if (fault.cause == Cause::NO_FAULT) fault.cause = cause, fault.value = value, fault.detail = detail;
+        return 0;
+    }
 
     [[gnu::always_inline]] int64_t integer(uint32_t index) {
         const Expression& node = all.nodes[index];
@@ -272,19 +306,13 @@ class Evaluator {
         return !node.is_real ? double(integer(index)) : node.op == Op::CONSTANT ? node.value.real : compound(node).real;
     }
 
-    // In exact arithmetic, a weight is 0 or negative just if its fraction is. If that has too many digits, a double
-    // near 0 is taken to be positive, which weights.py checks.
-    double weight(uint32_t index) {
-        double value = real(index);
-        if (!all.exact) return value;
-        auto exact = ratio(index);
-        return exact ? double(exact->top) / double(exact->bottom) : -1e-12 < value && value <= 0 ? 1e-300 : value;
-    }
+    // Whether a value of `real` is the number itself, and not what stands for one beyond the range of doubles.
+    static bool is_held(double value) { return value == 0 || (std::abs(value) >= DBL_MIN && std::abs(value) < DBL_MAX); }
 
     [[noreturn]] void raise(uint32_t command, uint32_t expression = NONE) {
         Fault found = std::exchange(fault, {});
         found.command = command, found.expression = expression;
-        for (const Field& field : all.fields) found.variables.push_back(field.read(state));
+        found.variables = variables();
         throw found;
     }
 
@@ -313,7 +341,7 @@ inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
     for (size_t index = all.nodes.size(); index--;) {
         Expression& node = all.nodes[index];
         if (!uses[index] || sizes[index] == 1) continue;
-        if (uses[index] > 1 && sizes[index] > 3) node.slot = all.slots++;
+        if (uses[index] > 1 && sizes[index] > 3 && node.slot == NONE) node.slot = all.slots++;
         uint32_t bits = all.bits(all.mask(index));
         bool tabled = needed[index] && bits <= Expressions::TABLE_BITS && entries + (size_t(1) << bits) <= MOST_ENTRIES;
         if (tabled) wanted.push_back(index), entries += size_t(1) << bits;
@@ -322,7 +350,7 @@ inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
             if (needed[index] && !tabled) needed[all.operand(node, place)] = true;
         }
     }
-    Evaluator evaluator(all);
+    Evaluator evaluator(all, false);
     std::vector<Word> state(all.words);
     Heartbeat heart;
     for (size_t turn = wanted.size(); turn--;) {
@@ -341,7 +369,11 @@ inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
         all.tables.push_back(std::move(table));
     }
     measure();
-    for (uint32_t root : roots) all.nodes[root].is_cached = sizes[root] > COSTLY || all.nodes[root].plain_op == Op::CAREFUL;
+    auto is_careful = [&](const Expression& node) {
+        if (node.is_real || !node.on_reals) return node.is_careful;
+        return all.nodes[all.operand(node, 0)].is_careful || all.nodes[all.operand(node, node.count - 1)].is_careful;
+    };
+    for (uint32_t root : roots) all.nodes[root].is_cached = sizes[root] > COSTLY || is_careful(all.nodes[root]);
 }
 
 }  // namespace sgps

@@ -57,21 +57,35 @@ class Expander : Packed<WIDTH> {
     Array<Number> chances, gains;
     size_t row_start;
     Number row_total;
+    double least;  // The smallest product so far
     Heartbeat heart;
 
     static double value(Number number) { return Arithmetic::value(number); }
 
     [[gnu::always_inline]] Number weight_of(uint32_t expression, uint32_t command) {
-        double weight = Arithmetic::RECORDS ? evaluator.weight(expression) : evaluator.real(expression);
-        if (!(weight >= 0 && weight < INFINITY)) evaluator.raise(command, weight < 0 ? Cause::NEGATIVE : Cause::NOT_FINITE, weight);
+        double weight = evaluator.real(expression);
+        if (!(weight >= DBL_MIN && weight < DBL_MAX) && weight != 0) check(weight, weight < 0, command, NONE);
         return numbers.leaf(expression, weight, evaluator.state, IS_WEIGHT);
     }
 
     Number reward_of(uint32_t expression, uint32_t command) {
         double reward = evaluator.real(expression);
-        if (!std::isfinite(reward) && !evaluator.has_failed()) evaluator.fault.cause = Cause::NOT_FINITE, evaluator.fault.value = reward;
-        if (evaluator.has_failed()) evaluator.raise(command, expression);
+        if (!Evaluator::is_held(reward) || evaluator.has_failed()) check(reward, false, command, expression);
         return numbers.leaf(expression, reward, evaluator.state, 0);
+    }
+
+    // Raises the fault of an unusual weight or reward, if it has one.
+    [[gnu::noinline, gnu::cold]] void check(double number, bool is_negative_weight, uint32_t command, uint32_t expression) {
+        Cause cause = !std::isfinite(number) ? Cause::NOT_FINITE : is_negative_weight ? Cause::NEGATIVE : Cause::BEYOND_DOUBLES;
+        if (cause != Cause::BEYOND_DOUBLES || !machine.all.exact) evaluator.fail(cause, number);
+        if (evaluator.has_failed()) evaluator.raise(command, expression);
+    }
+
+    // A product of numbers that are not 0. The end of the row sees whether it has underflowed.
+    [[gnu::always_inline]] Number times(Number one, Number other) {
+        Number product = numbers.multiply(one, other);
+        least = std::min(least, std::abs(value(product)));
+        return product;
     }
 
     // `next` may be `from`.
@@ -110,7 +124,7 @@ class Expander : Packed<WIDTH> {
             Number weight = weight_of(machine.updates[number].weight, index);
             sum = numbers.add(sum, weight);
             if (value(weight) == 0) continue;
-            weights.push_back(numbers.multiply(rate, weight));
+            weights.push_back(times(rate, weight));
             apply(number, index, base.data(), successors.extend(words()));
         }
         if (evaluator.has_failed()) evaluator.raise(index);
@@ -129,7 +143,9 @@ class Expander : Packed<WIDTH> {
         for (size_t reward = 0; reward < gains.size(); ++reward) {
             for (size_t part = 0; part < parts; ++part) {
                 uint32_t expression = machine.action_rewards[commands[part] * gains.size() + reward];
-                if (expression != NONE) gains[reward] = numbers.add(gains[reward], numbers.multiply(mass, reward_of(expression, commands[part])));
+                if (expression == NONE) continue;
+                Number gain = reward_of(expression, commands[part]);
+                gains[reward] = numbers.add(gains[reward], value(gain) == 0 ? numbers.multiply(mass, gain) : times(mass, gain));
             }
         }
         if (machine.has_choices) end_row();
@@ -189,7 +205,7 @@ class Expander : Packed<WIDTH> {
                 for (size_t outcome = width; outcome--;) {
                     for (size_t word = 0; word < words(); ++word)
                         successors[(old * width + outcome) * words() + word] = successors[old * words() + word] ^ change[outcome * words() + word];
-                    weights[old * width + outcome] = numbers.multiply(weight, chance[outcome]);
+                    weights[old * width + outcome] = times(weight, chance[outcome]);
                 }
             }
             count *= width, mass = numbers.multiply(mass, option.mass);
@@ -240,12 +256,13 @@ class Expander : Packed<WIDTH> {
         if constexpr (!Arithmetic::RECORDS) {
             double *first = &out->weights[row_start], *end = out->weights.end(), total = row_total;
             if (total != 1) {
-                if (!(total < INFINITY)) evaluator.raise(NONE, Cause::NOT_FINITE, total);
-                for (double* weight = first; weight < end; ++weight) *weight /= total;
-                for (double& gain : gains) gain /= total;
+                for (double* weight = first; weight < end; ++weight) least = std::min(least, *weight /= total);
+                for (double& gain : gains) {
+                    if (gain != 0) least = std::min(least, std::abs(gain /= total));
+                    if (!std::isfinite(gain)) least = 0;
+                }
             }
-            for (double* weight = first; weight < end; ++weight)
-                if (!(*weight > 0)) evaluator.raise(NONE, Cause::UNDERFLOW_, 0);
+            if (!(least >= DBL_MIN && total < INFINITY)) evaluator.raise(NONE, Cause::BEYOND_DOUBLES, 0);
         }
         if (machine.continuous) out->totals.push_back(row_total);
         for (Number& gain : gains) out->action_rewards.push_back(std::exchange(gain, numbers.zero()));
@@ -307,7 +324,9 @@ class Expander : Packed<WIDTH> {
 
     // Throws the first `Fault`.
     void expand(Batch<Number>& batch) {
-        out = &batch, row_start = 0, row_total = numbers.zero();
+        out = &batch, row_start = 0, row_total = numbers.zero(), least = 1;
+        std::fill(gains.begin(), gains.end(), numbers.zero());
+        evaluator.fault.cause = Cause::NO_FAULT;
         batch.clear_results();
         for (size_t at = 0; at < batch.states.size(); at += words()) expand_state(&batch.states[at]);
         size_t edges = batch.weights.size(), measured = machine.measure.digits.empty() ? 0 : edges;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "sgps_storm/base/views.hpp"
+#include "sgps_storm/explore/referee.hpp"
 
 namespace sgps {
 
@@ -13,7 +14,7 @@ using Word = uint64_t;
 // In the order of OPERATORS in table.py. The last two are the kernel's own.
 enum class Op : uint8_t {
     CONSTANT, VARIABLE, FAIL, NOT, AND, OR, CHOICE, EQUAL, UNEQUAL, LESS, AT_MOST, ADD, MULTIPLY, SUBTRACT, NEGATE, DIVIDE,
-    LOOSE_DIVIDE, POWER, MODULO, REMAINDER, MIN, MAX, FLOOR, CEIL, WHOLE, TRUNCATE, LOG, SIN, COS, TAN, INDEX, CAREFUL,
+    POWER, MODULO, REMAINDER, MIN, MAX, FLOOR, CEIL, WHOLE, TRUNCATE, LOG, SIN, COS, TAN, INDEX,
     RANGE, TABLE,
 };
 
@@ -74,20 +75,16 @@ class Window {
     }
 };
 
-union Scalar {
-    int64_t integer;
-    double real;
-};
-
 struct Expression {
     Op op, plain_op;        // How it is evaluated, and what it is
     bool is_real, on_reals; // Whether its value is real, and whether that of an operand is
+    bool is_careful;        // Whether doubles may not do for it, as rounding.py says
     bool is_cached;         // Whether its value is remembered by the bits that it reads
     uint32_t count, first;  // Its operands
     uint32_t slot;          // Where its value is remembered for the current state, if several others use it. Or NONE
     uint32_t detail;        // The variable, the table, or the message of a failure
     Scalar value;           // Of a constant
-    double remainder;       // What rounding has taken off a real constant
+    double remainder, error;  // What rounding has taken off a real constant, and what that in turn leaves out
     int64_t numerator, denominator;  // Of a real constant, unless the denominator is 0
     Field field;            // Of a variable. A RANGE holds where the bits less `low` are at most `high`
 };
@@ -101,7 +98,9 @@ struct Expressions {
     };
 
     size_t words = 1;
-    bool exact = false;  // Whether reals are compared as fractions
+    bool exact = false;       // Whether weights are only recorded, so that doubles need not hold them
+    bool like_storm = false;  // Whether reals are compared in doubles, and no sum of weights is let off
+    mutable Referee referee;
     std::vector<Field> fields;
     std::vector<Expression> nodes;  // Each comes after its operands
     std::vector<uint32_t> operands;
@@ -118,11 +117,12 @@ struct Expressions {
         used[word] += bits, words = used.size();
     }
 
-    // `code` has for each node: its operator, whether it is real, its number of operands, and then those or three details.
+    // `code` has for each node: its operator, 1 if it is real or 2 if also careful, its number of operands, and then those or three details.
     void read(const std::vector<int64_t>& code, const std::vector<double>& reals) {
         for (size_t at = 0; at < code.size();) {
             Expression node{};
-            node.op = node.plain_op = Op(code[at]), node.is_real = code[at + 1], node.count = code[at + 2];
+            node.op = node.plain_op = Op(code[at]), node.is_real = code[at + 1], node.is_careful = code[at + 1] == 2;
+            node.count = code[at + 2];
             node.first = operands.size(), node.slot = NONE;
             masks.resize(masks.size() + words);
             Word* mask = &masks[masks.size() - words];
@@ -134,13 +134,18 @@ struct Expressions {
             }
             if (!node.count) {
                 node.detail = node.value.integer = code[at], node.numerator = code[at + 1], node.denominator = code[at + 2];
-                if (node.op == Op::CONSTANT && node.is_real) node.value.real = reals[code[at]], node.remainder = reals[code[at] + 1];
+                if (node.op == Op::CONSTANT && node.is_real) {
+                    node.value.real = reals[code[at]];
+                    node.remainder = reals[code[at] + 1];
+                    node.error = reals[code[at] + 2];
+                }
                 if (node.op == Op::VARIABLE) node.field = fields[node.detail], mask[node.field.word] = node.field.mask << node.field.shift;
                 at += 3;
             }
             find_range(node);
             nodes.push_back(node);
         }
+        remember_shared();
     }
 
     uint32_t operand(const Expression& node, size_t place) const { return operands[node.first + place]; }
@@ -164,6 +169,18 @@ struct Expressions {
 
   private:
     std::vector<uint32_t> used;
+
+    // Formulas that use each other twice would otherwise take exponential time.
+    void remember_shared() {
+        constexpr uint32_t LARGE = 64;
+        std::vector<uint32_t> uses(nodes.size()), sizes(nodes.size(), 1);
+        for (uint32_t each : operands) ++uses[each];
+        for (size_t index = 0; index < nodes.size(); ++index) {
+            for (size_t place = 0; place < nodes[index].count; ++place)
+                sizes[index] = std::min(sizes[index] + sizes[operand(nodes[index], place)], LARGE);
+            if (uses[index] > 1 && sizes[index] == LARGE) nodes[index].slot = slots++;
+        }
+    }
 
     // Knows `x = 3`, `3 < x` and `!b` for what they are.
     void find_range(Expression& node) const {

@@ -5,25 +5,28 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from sgps_storm.base.errors import LimitError, SgpsError
+from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError, SgpsError
 from sgps_storm.base.limits import Limits
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.compiled import ABSENT, Compiled
+from sgps_storm.language.reals import not_finite
 
+BEYOND_DOUBLES = "a probability, a rate or a reward is beyond the range of doubles. Use --exact"
 REASONS = (
     "",
     "{message}",
     "a division by zero",
     "an integer is too large for 64 bits",
     "an integer is needed, but the value is {value:g}",
-    "a value is {value}, not a finite number",
+    "{not_finite}",
     "the index {value:.0f} lies outside its array",
     "an update takes {name} to {value:.0f}, out of its range {low}..{high}",
     "the probabilities of this command sum to {value:.12g}, not 1",
     "the weight {value:g} is negative",
-    "the probability of a step is too small for a double. Use --exact",
+    BEYOND_DOUBLES,
+    "{message}",
 )
-_RANGE = 7
+_OVERFLOW, _RANGE, _BEYOND_DOUBLES, _UNDECIDED = 3, 7, 10, 11
 
 
 class Fault(Exception):
@@ -34,12 +37,19 @@ class TooMany(Exception):
     """The kernel has met a limit on states."""
 
 
+class TooHard(Exception):
+    """The kernel has given up on the condition on the initial states."""
+
+
 @contextmanager
 def explained(compiled: Compiled, kernel: Kernel, limits: Limits) -> Iterator[None]:
     try:
         yield
     except Fault as fault:
         raise _error(compiled, *fault.args) from None
+    except TooHard:
+        reason = "the condition on the initial states is too hard to solve. Give its variables narrower ranges."
+        raise LimitError(str(compiled.program.error(compiled.place_of(compiled.initial), reason))) from None
     except (TooMany, LimitError, MemoryError) as error:
         growing, states = kernel.growing(), kernel.counts()[0]
         if isinstance(error, TooMany):
@@ -56,6 +66,9 @@ def explained(compiled: Compiled, kernel: Kernel, limits: Limits) -> Iterator[No
 
 def _error(compiled: Compiled, cause: int, detail: int, value: float, step: int, entry: int, state: bytes) -> SgpsError:
     variables, fields = compiled.program.variables, {"value": value, "message": compiled.table.failures.get(detail)}
+    numbers, fields["not_finite"] = np.frombuffer(state, np.int64).tolist(), not_finite(value)
+    if cause == _UNDECIDED:
+        fields["message"] = _refereed_fault(compiled, detail, numbers)
     if cause == _RANGE:
         fields |= {
             "name": variables[detail].name,
@@ -65,12 +78,23 @@ def _error(compiled: Compiled, cause: int, detail: int, value: float, step: int,
     place = compiled.place_of(entry) if entry != ABSENT or step == ABSENT else compiled.steps[step].command.place
     values = [
         f"{variable.name}={str(bool(number)).lower() if variable.type == 'bool' else number}"
-        for variable, number in zip(variables, np.frombuffer(state, np.int64).tolist(), strict=False)
+        for variable, number in zip(variables, numbers, strict=False)
     ]
-    error = compiled.program.error(place, f"in the state ({', '.join(values)}), {REASONS[cause].format(**fields)}.")
+    reason = f"in the state ({', '.join(values)}), {REASONS[cause].format(**fields)}."
+    error = compiled.program.error(place, reason, BeyondDoubles if cause == _BEYOND_DOUBLES else InputError)
     if (
         cause == _RANGE
         and (variables[detail].low if value < compiled.ranges[detail][0] else variables[detail].high) is None
     ):
         return LimitError(f"{error}\nThe variable {variables[detail].name} keeps growing, and an int has 32 bits.")
     return error
+
+
+def _refereed_fault(compiled: Compiled, entry: int, variables: list[int]) -> str:
+    if compiled.like_storm:
+        return "only Storm knows how its doubles decide a comparison"
+    try:
+        compiled.table.value_in(entry, variables)
+    except InputError as error:
+        return str(error)
+    return REASONS[_OVERFLOW]

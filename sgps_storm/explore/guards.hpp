@@ -139,7 +139,7 @@ class GuardIndex {
         std::vector<Word> state(all.words), everything(leaf.words);
         for (size_t place = 0; place < leaf.commands.size(); ++place) everything[place / 64] |= Word(1) << place % 64;
         for (size_t entry = 0; entry < entries; ++entry) filter.allowed.insert(filter.allowed.end(), everything.begin(), everything.end());
-        Evaluator evaluator(all);
+        Evaluator evaluator(all, false);
         for (uint32_t conjunct : members) {
             const std::vector<Word>& bits = users[conjunct];
             bool faulty = false;

@@ -1,4 +1,4 @@
-// What an expression can be in a box of states. That finds the initial states, and which way an update moves a variable.
+// What an expression can be in a box of states. That narrows down the initial states, and tells which way an update moves a variable.
 #pragma once
 
 #include "sgps_storm/explore/evaluator.hpp"
@@ -10,13 +10,21 @@ struct Interval {
 
     static Interval of(std::initializer_list<double> values) {
         for (double value : values)
-            if (!(std::abs(value) <= 0x1p53)) return {};
+            if (!(std::abs(value) < 0x1p53)) return {};
         return {std::min(values), std::max(values)};
     }
     static Interval truth(bool surely, bool perhaps) { return {double(surely), double(perhaps)}; }
     Interval hull(Interval other) const { return {std::min(least, other.least), std::max(most, other.most)}; }
     Interval operator+(Interval other) const { return of({least + other.least, most + other.most}); }
     Interval operator-() const { return {-most, -least}; }
+    Interval operator*(Interval b) const { return of({least * b.least, least * b.most, most * b.least, most * b.most}); }
+    Interval operator/(Interval b) const {
+        return b.least <= 0 && 0 <= b.most ? Interval() : of({least / b.least, least / b.most, most / b.least, most / b.most}).padded();
+    }
+    // An interval of reals that is not finite may hide a NaN.
+    bool is_finite() const { return std::isfinite(least) && std::isfinite(most); }
+    // With room for the rounding of its ends.
+    Interval padded() const { return {least - 0x1p-51 * std::abs(least) - DBL_MIN, most + 0x1p-51 * std::abs(most) + DBL_MIN}; }
 };
 
 class Box {
@@ -25,8 +33,7 @@ class Box {
     uint64_t stamp = 1;
 
     Interval combine(const Expression& node, Interval a, Interval b) const {
-        bool compares = node.plain_op >= Op::EQUAL && node.plain_op <= Op::AT_MOST;
-        if (compares && node.on_reals) return {0, 1};
+        if (node.on_reals && !(a.is_finite() && b.is_finite())) return node.is_real ? Interval() : Interval{0, 1};
         bool same = a.least == a.most && b.least == b.most && a.least == b.least, apart = a.most < b.least || b.most < a.least;
         switch (node.plain_op) {
             case Op::EQUAL: return Interval::truth(same, !apart);
@@ -37,24 +44,33 @@ class Box {
             case Op::OR: case Op::MAX: return {std::max(a.least, b.least), std::max(a.most, b.most)};
             case Op::ADD: return a + b;
             case Op::SUBTRACT: return a + -b;
-            case Op::MULTIPLY: return Interval::of({a.least * b.least, a.least * b.most, a.most * b.least, a.most * b.most});
+            case Op::MULTIPLY: return a * b;
+            case Op::DIVIDE: return a / b;
             case Op::MODULO:
-                if (a.least == a.most && b.least == b.most && a.least >= 0 && b.least > 0) return Interval::of({std::fmod(a.least, b.least)});
+                if (node.on_reals) return {};
+                if (b.least == b.most && a.least >= 0 && b.least > 0 && a.most - a.least < b.least - std::fmod(a.least, b.least))
+                    return {std::fmod(a.least, b.least), std::fmod(a.most, b.least)};
                 return {0, std::max(-b.least, b.most)};
             default: return {};
         }
     }
 
     Interval compute(const Expression& node) {
-        if (node.plain_op == Op::CONSTANT) return Interval::of({node.is_real ? node.value.real : double(node.value.integer)});
+        if (node.plain_op == Op::CONSTANT && node.is_real) return Interval::of({node.value.real}).padded();
+        if (node.plain_op == Op::CONSTANT) return Interval::of({double(node.value.integer)});
         if (node.plain_op == Op::VARIABLE) return Interval::of({double(ranges[node.detail].first), double(ranges[node.detail].second)});
         if (!node.count) return {};
         Interval result = of(all.operand(node, 0));
         if (node.plain_op == Op::NOT) return Interval::truth(result.most <= 0, result.least <= 0);
         if (node.plain_op == Op::NEGATE) return -result;
         if (node.plain_op == Op::CHOICE) return chosen(node, [&](uint32_t branch) { return of(branch); });
+        if (node.plain_op == Op::FLOOR) return Interval::of({std::floor(result.least), std::floor(result.most)});
+        if (node.plain_op == Op::CEIL) return Interval::of({std::ceil(result.least), std::ceil(result.most)});
         if (node.count == 1) return {};
-        for (size_t place = 1; place < node.count; ++place) result = combine(node, result, of(all.operand(node, place)));
+        for (size_t place = 1; place < node.count; ++place) {
+            result = combine(node, result, of(all.operand(node, place)));
+            if (node.is_real) result = result.padded();
+        }
         return result;
     }
 
@@ -67,6 +83,7 @@ class Box {
 
   public:
     std::vector<std::pair<int64_t, int64_t>> ranges;
+    size_t steps = 0;  // How many intervals have been computed
 
     explicit Box(const Expressions& all) : all(all), memos(all.nodes.size()) {
         for (const Field& field : all.fields) ranges.emplace_back(field.low, field.high);
@@ -75,7 +92,7 @@ class Box {
     void set(uint32_t variable, std::pair<int64_t, int64_t> range) { ranges[variable] = range, ++stamp; }
 
     Interval of(uint32_t index) {
-        if (memos[index].first != stamp) memos[index] = {stamp, compute(all.nodes[index])};
+        if (memos[index].first != stamp) memos[index] = {stamp, compute(all.nodes[index])}, ++steps;
         return memos[index].second;
     }
 
@@ -102,57 +119,5 @@ class Box {
         return result;
     }
 };
-
-// Appends the states in which `condition` holds, ordered by their variables, but stops after `limit` of them.
-inline void enumerate(const Expressions& all, uint32_t condition, size_t limit, Array<Word>& states) {
-    using Range = std::pair<int64_t, int64_t>;
-    struct Step {
-        uint32_t variable;
-        Range range;
-        bool sure;
-    };
-    Box box(all);
-    Evaluator evaluator(all);
-    Heartbeat heart;
-    std::vector<uint32_t> parts;
-    all.conjuncts(condition, parts);
-    for (uint32_t part : parts) {
-        const Expression& node = all.nodes[part];
-        if (node.op != Op::RANGE) continue;
-        auto [least, most] = all.allowed(node);
-        box.set(node.detail, {std::max(least, box.ranges[node.detail].first), std::min(most, box.ranges[node.detail].second)});
-    }
-    const std::vector<Range> whole = box.ranges;
-    std::vector<Word> state(all.words);
-    std::vector<Step> pending{{0, whole[0], false}};
-    for (size_t deepest = 0; !pending.empty() && states.size() <= limit * all.words;) {
-        auto [variable, range, sure] = pending.back();
-        pending.pop_back();
-        if (range.first > range.second) continue;
-        for (; deepest > variable; --deepest) box.set(deepest, whole[deepest]);
-        box.set(deepest = variable, range);
-        heart.beat(sure ? 4 : 4 * parts.size());
-        bool forced = whole[variable].first == whole[variable].second && variable + 1 < whole.size();
-        if (!sure && !forced) {
-            Interval truth = box.of(condition);
-            if (truth.most <= 0) continue;
-            sure = truth.least > 0;
-        }
-        if (range.first < range.second) {
-            int64_t middle = range.first + (range.second - range.first) / 2;
-            pending.push_back({variable, {middle + 1, range.second}, sure});
-            pending.push_back({variable, {range.first, middle}, sure});
-            continue;
-        }
-        all.fields[variable].write(state.data(), range.first);
-        if (variable + 1 < whole.size()) {
-            pending.push_back({variable + 1, whole[variable + 1], sure});
-            continue;
-        }
-        evaluator.enter(state.data());
-        if (sure || evaluator.integer(condition)) states.append(state.data(), state.data() + all.words);
-        if (evaluator.has_failed()) evaluator.raise(NONE, condition);
-    }
-}
 
 }  // namespace sgps

@@ -59,7 +59,6 @@ struct Machine {
     Expressions all;
     bool has_choices = false, continuous = false;
     bool storms_meaning = false;  // A deadlock has no reward
-    bool like_storm = false;      // No sum of weights is let off, since Storm would not scale it
     std::vector<Guard> guards;
     std::vector<Command> commands;
     std::vector<Update> updates;
@@ -93,7 +92,7 @@ struct Machine {
         }
     }
 
-    bool is_one(double sum) const { return std::abs(sum - 1) <= (like_storm ? 1e-14 : 1.000001e-5); }
+    bool is_one(double sum) const { return std::abs(sum - 1) <= (all.like_storm ? 1e-14 : 1.000001e-5); }
 
     void finish() {
         for (Command& command : commands) fix(command);
@@ -138,7 +137,7 @@ struct Machine {
     void fix(Command& command) {
         auto constant = [&](uint32_t index) {
             const Expression& node = all.nodes[index];
-            return node.op != Op::CONSTANT ? 0 : node.is_real ? node.value.real : double(node.value.integer);
+            return node.op != Op::CONSTANT || node.is_careful ? 0 : node.is_real ? node.value.real : double(node.value.integer);
         };
         double rate = command.rate == NONE ? 1 : constant(command.rate), sum = 0;
         for (size_t number = command.first; number < command.last; ++number) {

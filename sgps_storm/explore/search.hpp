@@ -53,6 +53,7 @@ class Search {
     struct alignas(64) Slot {
         Batch<Number> batch;
         std::exception_ptr failure;
+        bool needs_python = false;
         std::atomic<bool> done{false};
     };
     struct alignas(64) Member {
@@ -73,6 +74,8 @@ class Search {
         Slot& slot = ring[turn % RING];
         try {
             members[member].expander.expand(slot.batch);
+        } catch (const NeedsPython&) {
+            slot.needs_python = true;
         } catch (...) {
             if (!member && PyErr_Occurred()) throw;
             slot.failure = std::current_exception();
@@ -143,6 +146,7 @@ class Search {
                 census.count(batch), take(batch);
             } else if (Slot& slot = ring[taken % RING]; slot.done.load(std::memory_order_acquire)) {
                 if (slot.failure) std::rethrow_exception(slot.failure);
+                if (std::exchange(slot.needs_python, false)) members[0].expander.expand(slot.batch);
                 census.count(slot.batch), take(slot.batch);
                 ++taken, turns = 0;
             } else if (!help(0)) {

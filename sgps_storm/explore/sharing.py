@@ -33,7 +33,7 @@ class Explorations:
             fits = kept.search.observer is None or _watches(kept.search) == _watches(search)
             if fits and set(search.rewards) <= set(kept.search.rewards):
                 with suppress(OtherGraph):
-                    space, self._kept = kept.under(search, kept.terms.values(search.compiled.table.given)), kept
+                    space, self._kept = kept.under(search, kept.terms.values_under(search.compiled)), kept
                     return space
             elif not _same_shape(self._never_whole, search.compiled):
                 # Properties that take turns would otherwise drive out each other's rewards.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.explore.weights import Evaluation, Terms
+from sgps_storm.language.syntax import Name
 
 Slopes = dict[str, Any]
 """By constant, a derivative: one for all states, or an array."""
@@ -20,9 +21,13 @@ def leaf_slopes(terms: Terms, exact: bool, kinks: set[str], side: int) -> Iterat
     """
     table = terms.compiled.table
     real = sum(bit for name, bit in table.bits.items() if table.program.constants[name].type == "double")
-    for entry, leaves, evaluation in terms.leaves({}, exact, real):
+    for entry, leaves, evaluation in terms.leaves(exact, real):
         with np.errstate(all="ignore"):
-            slopes = _Differentiation(evaluation, real, kinks, side).slopes(entry)
+            differentiation = _Differentiation(evaluation, real, kinks, side)
+            # In their order, so that a long chain of constants needs no deep recursion.
+            for name in table.names_in(table.uses[entry]):
+                differentiation.slopes(table.entry(Name(name)))
+            slopes = differentiation.slopes(entry)
         yield leaves, slopes if exact else {name: np.asarray(each, dtype=np.float64) for name, each in slopes.items()}
 
 
@@ -61,11 +66,11 @@ class _Differentiation:
         """The derivative by one operand, or None if the operator has jumps."""
         value, first, last = self._value, operands[0], operands[-1]
         match operator:
-            case "+" | "-" | "negate" | "careful":
+            case "+" | "-" | "negate":
                 return -1 if operator == "negate" or (operator == "-" and place) else 1
             case "*":
                 return reduce(np.multiply, (value(each) for at, each in enumerate(operands) if at != place))
-            case "/" | "loose /":
+            case "/":
                 # Zero is a divisor only in states in which this branch is not taken.
                 divisor = np.where(value(last) == 0, self._number(1), value(last))
                 return (-value(first) / divisor if place else 1) / divisor

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import MAX_STATES, Mask, Numbers, States, distinct
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.options import Options
 from sgps_storm.base.records import record
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.compiled import Compiled
-from sgps_storm.explore.faults import explained
+from sgps_storm.explore.faults import BEYOND_DOUBLES, explained
 from sgps_storm.explore.observer import Observer
 from sgps_storm.explore.weights import OtherGraph, Terms, with_values
 from sgps_storm.language.syntax import Label
@@ -41,12 +41,11 @@ class Search:
     actions: bool = False
     records: bool = False
     """Whether weights are kept as terms, which exact arithmetic always needs."""
-    like_storm: bool = False
 
     def kernel(self, limit: int) -> tuple[Kernel, NDArray[np.uint64]]:
         """One that is ready to go, and the initial states for it."""
         compiled, observer = self.compiled, self.observer
-        kernel = compiled.loaded(self.rewards, observer.states if observer else 1, self.like_storm)
+        kernel = compiled.loaded(self.rewards, observer.states if observer else 1)
         if observer:
             kernel.observe(observer.atoms, observer.moves, observer.marks)
         variables = compiled.program.variables
@@ -68,8 +67,8 @@ def initial_states(compiled: Compiled, options: Options) -> NDArray[np.uint64]:
         ]
         name = "unbounded_states" if unset and limits.unbounded_states < limits.product_states else "product_states"
         with explained(compiled, kernel, limits):
-            states = kernel.states_where(compiled.initial, getattr(limits, name) + 1).reshape(-1, kernel.words)
-        if len(states) > max(getattr(limits, name), 1):
+            states = kernel.states_where(compiled.initial, max(min(getattr(limits, name), MAX_STATES), 1))
+        if states is None:
             reason = f", in which {unset[0].name} has no range," if unset else ""
             raise limits.exceeded(name, f"The number of initial states{reason}")
         if not len(states):
@@ -96,11 +95,7 @@ class Space:
         try:
             return with_values(self.structure, self.terms.values()) if self.terms else self.structure
         except OtherGraph:
-            program = self.search.compiled.program
-            if not self.search.compiled.exact:
-                raise program.error("", "the probability of a step is too small for a double. Use --exact.") from None
-            reason = "a weight with very many digits is 0 or negative, which --exact cannot tell while it explores."
-            raise program.error("", reason, UnsupportedError) from None
+            raise self.search.compiled.program.error("", f"{BEYOND_DOUBLES}.", BeyondDoubles) from None
 
     @cached_property
     def structure(self) -> Model:
@@ -163,7 +158,7 @@ class Space:
         return {variable.name: self.column(number, packed) for number, variable in enumerate(variables)}
 
     def _label(self, name: str) -> Mask:
-        return self.truths(self.search.compiled.table.entry(Label(name), loose=True))
+        return self.truths(self.search.compiled.table.entry(Label(name)))
 
     def _reward(self, kind: str, name: str) -> Numbers:
         rewards = list(self.search.rewards)

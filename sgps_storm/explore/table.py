@@ -1,17 +1,19 @@
-"""A program's expressions as one numbered table: typed, shared, and with constants folded in exact arithmetic."""
+"""A program's expressions as one numbered table: typed, shared, and with constants folded as in the reals."""
 
 import math
-import operator as python
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
-from typing import Any
+from functools import cache
+from typing import Any, cast
 
 from sgps_storm.base.errors import InputError, nearest_names
+from sgps_storm.base.progress import poll
 from sgps_storm.explore.cases import MANY, searched
-from sgps_storm.language.arithmetic import apply, to_float
+from sgps_storm.explore.rounding import Risk, risk_of, risk_of_leaf
+from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.nesting import allow_depth
-from sgps_storm.language.programs.tree import LIMITS, Definition, Program
+from sgps_storm.language.programs.tree import LIMITS, ZERO, Definition, Program
+from sgps_storm.language.reals import DIGITS, LONG_BITS, SHORT_BITS, Rounded, computed, nearest_double, not_finite
 from sgps_storm.language.sorts import CHECKS, COUNTS, REAL_FUNCTIONS
 from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation
 
@@ -20,17 +22,12 @@ Recipe = tuple[Any, ...]
 """An operator and the numbers of its operands; or one of the first three, and what it is of."""
 
 OPERATORS = (
-    "constant", "variable", "fail", "!", "&", "|", "?:", "=", "!=", "<", "<=", "+", "*", "-", "negate", "/", "loose /",
-    "^", "mod", "%", "min", "max", "floor", "ceil", "whole", "truncate", "log", *REAL_FUNCTIONS, "index", "careful",
+    "constant", "variable", "fail", "!", "&", "|", "?:", "=", "!=", "<", "<=", "+", "*", "-", "negate", "/",
+    "^", "mod", "%", "min", "max", "floor", "ceil", "whole", "truncate", "log", *REAL_FUNCTIONS, "index",
 )  # fmt: skip
-IRRATIONAL = 1
-"""The bit of `Table.uses` for a value that has been rounded."""
 
 _CODES = {operator: code for code, operator in enumerate(OPERATORS)}
-_SIGNED, _CANCELS = 1, 2
-"""That an entry may be negative, and that it may have far fewer right digits than its operands."""
-_LARGEST_INTEGER, _LARGEST_BITS = 2**62, 400_000
-_QUICK: dict[str, Callable[[Any, Any], Any]] = {"+": python.add, "-": python.sub, "*": python.mul}
+_LARGEST_INTEGER = 2**62
 _NAMES = {"bool": "a truth value", "int": "a number", "double": "a number"}
 
 
@@ -40,40 +37,43 @@ class Table:
     def __init__(self, program: Program, given: Mapping[str, Value], exact: bool) -> None:
         self.program, self.given, self.exact = program, given, exact
         self.types: list[str] = []
-        self.values: list[Value | None] = []
+        self.values: list[Any] = []
+        """None where there is a variable or a fault. After a division by zero, a float that is not finite."""
         self.recipes: list[Recipe] = []
         self.uses: list[int] = []
         """The constants on which it depends, as bits."""
-        self.bits = {name: 2 << place for place, name in enumerate(program.constants)}
+        self.bits = {name: 1 << place for place, name in enumerate(program.constants)}
         self.pinned = 0
         """The constants whose values have decided which branches there are."""
         self.code: list[int] = []
         self.reals: list[float] = []
         self.failures: dict[int, str] = {}
         """What is wrong with each entry that cannot be evaluated."""
-        self.missing: dict[str, None] = {}
+        self.needed = 0
+        """The constants that have been looked up, directly or through others."""
         self.special_labels: dict[str, Callable[[], int]] = {}
-        self._risks: list[int] = []
+        self.risks: list[Risk] = []
         self._entries: dict[Recipe, int] = {}
-        self._done: tuple[dict[int, int], dict[int, int]] = ({}, {})
+        self._done: dict[int, int] = {}
         self._alive: list[Node] = []
-        self._names: dict[tuple[type, str, bool], int | None] = {}
-        self._loose, self._depth = False, 0
+        self._names: dict[tuple[type, str], int | None] = {}
+        self._depth = 0
         self._variables = {
             variable.name: self._add(("variable", place), variable.type, None, 0, "variable", (place, 0, 0))
             for place, variable in enumerate(program.variables)
         }
 
-    def entry(self, node: Node, wanted: str | None = None, *, loose: bool = False) -> int:
-        """With `loose`, a division by zero gives an infinity or not a number, as it does in a property."""
-        self._loose, self._depth = loose, 0
+    def entry(self, node: Node, wanted: str | None = None) -> int:
+        self._depth = 0
         return self._as(self._lower(node), wanted)
 
     def constant(self, node: Node, wanted: str | None = None) -> Value:
         entry = self.entry(node, wanted)
         if (value := self.values[entry]) is None:
             raise InputError(f"{self._failure_of(entry) or 'a variable stands where a constant is needed'}.")
-        return value
+        if isinstance(value, float):
+            raise InputError(f"{not_finite(value)}.")
+        return cast(Value, value)
 
     def literal(self, value: Value, kind: str | None = None) -> int:
         kind = kind or ("bool" if isinstance(value, bool) else "int" if isinstance(value, int) else "double")
@@ -106,22 +106,90 @@ class Table:
         if None in values:
             return self._add(recipe, kind, None, uses, operator, operands)
         try:
-            value, rounded = folded(operator, values)
+            value = self.folded(operator, values)
         except InputError as error:
-            return self._fail(recipe, kind, None, uses, str(error))
-        return self._constant(recipe, kind, value, (uses | rounded) & ~(kind != "double"))
+            return self._fail(recipe, kind, uses, str(error))
+        return self._constant(recipe, kind, value, uses)
 
-    def number(self, node: Node) -> int:
-        """The entry of a weight or a reward. Unlike a guard, it is evaluated with more digits if some could cancel."""
-        entry = self.entry(node, "double")
-        return self.operation("careful", entry) if self._risks[entry] & _CANCELS and not self.exact else entry
+    def folded(self, operator: str, values: Sequence[Any]) -> Any:
+        """The value of an operation on numbers or truth values."""
+        first = values[0]
+        if operator in ("whole", "truncate"):
+            whole = computed("ceil" if first < 0 else "floor", values)
+            if operator == "whole" and whole != first:
+                raise InputError(f"an integer is needed, but the value is {to_float(first):g}")
+            return whole
+        if operator == "index" and not 0 <= first < values[1]:
+            raise InputError(f"the index {first} lies outside its array")
+        return computed("-" if operator == "negate" else operator, values, LONG_BITS if self.exact else SHORT_BITS)
+
+    def value_in(self, entry: int, variables: Sequence[int]) -> Any:
+        """The value in one state, with as many digits as it needs."""
+        known: dict[int, Any] = {}
+
+        def value(entry: int) -> Any:
+            if self.values[entry] is not None:
+                return self.values[entry]
+            if entry not in known:
+                known[entry] = found(entry, *self.recipes[entry])
+            return known[entry]
+
+        def found(entry: int, operator: str, *operands: int) -> Any:
+            if entry in self.failures:
+                raise InputError(self.failures[entry])
+            if operator == "variable":
+                return (bool if self.types[entry] == "bool" else int)(variables[operands[0]])
+            if operator in ("&", "|"):
+                return (all if operator == "&" else any)(map(value, operands))
+            if operator == "?:":
+                return value(operands[1 if value(operands[0]) else 2])
+            return self.folded(operator, list(map(value, operands)))
+
+        return value(entry)
+
+    def referee(self, entry: int, state: bytes) -> float | None:
+        """Answers the kernel where its own numbers are too short. None is a fault, which `value_in` raises."""
+        poll()
+        try:
+            value = self.value_in(entry, memoryview(state).cast("q"))
+        except InputError:
+            return None
+        if self.types[entry] == "double":
+            return nearest_double(value)
+        return int(value) if abs(value) < _LARGEST_INTEGER else None
+
+    def adopted(self, other: "Table", entries: Sequence[int]) -> list[int]:
+        """Our entries for those of a table of the same program, whose constants may have other values."""
+
+        @cache
+        def own(entry: int) -> int:
+            operator, *details = other.recipes[entry]
+            if name := other.constant_name(entry):
+                return self.entry(Name(name))
+            if operator == "variable":
+                return entry
+            if operator == "constant":
+                return self.literal(details[1], details[0])
+            if entry in other.failures and not other.uses[entry]:
+                return self._fail(("adopted", other.failures[entry]), other.types[entry], 0, other.failures[entry])
+            return self.operation(operator, *map(own, details), searches=False)
+
+        return list(map(own, entries))
+
+    def constant_name(self, entry: int) -> str | None:
+        operator, name, *_ = self.recipes[entry]
+        return name if operator == "constant" and self.uses[entry] & self.bits.get(name, 0) else None
+
+    def unset_in(self, uses: int) -> list[str]:
+        """Those of these constants that have no value."""
+        constants = self.program.constants
+        return [name for name in self.names_in(uses) if constants[name].value is None and name not in self.given]
 
     def names_in(self, uses: int) -> list[str]:
         return [name for name, bit in self.bits.items() if uses & bit]
 
     def _lower(self, node: Node) -> int:
-        done = self._done[self._loose]
-        if (found := done.get(id(node))) is not None:
+        if (found := self._done.get(id(node))) is not None:
             return found
         if isinstance(node, Operation):
             self._depth += 1
@@ -133,9 +201,10 @@ class Table:
             found = self.literal(node.value)
         elif isinstance(node, Name | Label):
             found = self._named(node)
+            self.needed |= self.uses[found]
         else:
             raise InputError("only an expression can stand here.")
-        done[id(node)] = found
+        self._done[id(node)] = found
         self._alive.append(node)
         return found
 
@@ -143,7 +212,7 @@ class Table:
         name, program = node.name, self.program
         if isinstance(node, Name) and name in self._variables:
             return self._variables[name]
-        key = type(node), name, self._loose
+        key = type(node), name
         if key in self._names:
             if (found := self._names[key]) is None:
                 del self._names[key]
@@ -184,19 +253,16 @@ class Table:
         if name in self.given:
             return self._constant(("constant", name, None), kind, self.given[name], self.bits[name])
         if definition.value is None:
-            self.missing[name] = None
-            return self._fail(
-                ("constant", name, None), kind, None, self.bits[name], f"the constant {name} has no value"
-            )
+            return self._fail(("constant", name, None), kind, self.bits[name], f"the constant {name} has no value")
         inner = self._as(
             self._lower(definition.value), "double" if kind == "int" and self.program.storms_meaning else kind
         )
         uses, value = self.uses[inner] | self.bits[name], self.values[inner]
         if value is not None:
-            kind = kind if value.denominator == 1 else "double"
+            kind = kind if _is_whole(value) else "double"
             return self._constant(("constant", name, inner), kind, int(value) if kind == "int" else value, uses)
         if failure := self._failure_of(inner):
-            return self._fail(("constant", name, inner), kind, None, uses, failure)
+            return self._fail(("constant", name, inner), kind, uses, failure)
         raise InputError(f"the constant {name} depends on a variable.")
 
     def _failure_of(self, entry: int) -> str | None:
@@ -223,7 +289,7 @@ class Table:
         """Checks the types, and writes the operator in the kernel's terms."""
         first, last = operands[0], operands[-1]
         if operator in CHECKS:
-            fault = self._fail((operator, first), "bool", None, 0, CHECKS[operator])
+            fault = self._fail((operator, first), "bool", 0, CHECKS[operator])
             return self.operation("?:", first, self.literal(True), fault)
         if operator in ("=", "!=", "?:"):
             wanted: str | None = "bool" if self.types[last] == "bool" else "double"
@@ -241,8 +307,6 @@ class Table:
                 return self.operation("=", first, last)
             case "-" if len(operands) == 1:
                 return self.operation("negate", first)
-            case "/" if self._loose:
-                return self.operation("loose /", first, last)
             case "floor" | "ceil" | "round" if self.types[first] == "int":
                 return first
             case "round":
@@ -278,83 +342,53 @@ class Table:
             return "bool"
         if operator in ("floor", "ceil", "whole", "truncate", "index"):
             return "int"
-        if operator in ("/", "loose /", "log", *REAL_FUNCTIONS):
+        if operator in ("/", "log", *REAL_FUNCTIONS):
             return "double"
         if operator == "^" and ((power := self.values[operands[1]]) is None or power < 0):
             return "double"
         kinds = {self.types[operand] for operand in operands[operator == "?:" :]}
         return "double" if "double" in kinds else kinds.pop()
 
-    def _constant(self, recipe: Recipe, kind: str, value: Value, uses: int) -> int:
+    def _constant(self, recipe: Recipe, kind: str, value: Any, uses: int) -> int:
+        """The kernel has a real as a double, what that leaves out, and a bound on the error of their sum."""
         if (found := self._entries.get(recipe)) is not None:
             return found
-        top, bottom = value.numerator, value.denominator
+        top, bottom = (0, 0) if isinstance(value, float | Rounded) else (value.numerator, value.denominator)
         fits = -_LARGEST_INTEGER < top < _LARGEST_INTEGER and bottom < _LARGEST_INTEGER
-        if kind != "double" and fits:
+        if kind != "double" and fits and bottom == 1:
             return self._add(recipe, kind, value, uses, "constant", (top, 0, 0))
-        real = to_float(value)
-        if value and not 0 < abs(real) < math.inf:
-            if not self.exact:
-                return self._fail(recipe, "double", value, uses, "a number is beyond the range of doubles. Use --exact")
-            real = math.copysign(1e300 if real else 1e-300, 1 if value > 0 else -1)
-        self.reals += real, 0.0 if self.exact else to_float(value - Fraction(real))
+        real, rest, error = nearest_double(value), 0.0, 0.0
+        if value != real and not isinstance(value, float):
+            rest = to_float(value - Fraction(real)) if 1e-270 < abs(real) < 1e300 else 0.0
+            error = abs(rest) * 2.0**-53 + abs(real) * 10.0**-DIGITS * isinstance(value, Rounded) or math.inf
+        self.reals += real, rest, error
         return self._add(
-            recipe, "double", value, uses, "constant", (len(self.reals) - 2, *((top, bottom) if fits else (0, 0)))
+            recipe, "double", value, uses, "constant", (len(self.reals) - 3, *((top, bottom) if fits else (0, 0)))
         )
 
-    def _fail(self, recipe: Recipe, kind: str, value: Value | None, uses: int, message: str) -> int:
+    def _fail(self, recipe: Recipe, kind: str, uses: int, message: str) -> int:
         """An entry that is a fault only where it is evaluated."""
         if (found := self._entries.get(recipe)) is not None:
             return found
         self.failures[len(self.types)] = message
-        return self._add(recipe, kind, value, uses, "fail", (len(self.types), 0, 0))
+        return self._add(recipe, kind, None, uses, "fail", (len(self.types), 0, 0))
 
-    def _risk(self, kind: str, value: Value | None, operator: str, details: Any) -> int:
-        if value is not None or kind == "bool" or operator == "fail":
-            return _SIGNED if value is not None and value < 0 else 0
-        if operator == "variable":
-            low = self.program.variables[details[0]].low
-            return 0 if isinstance(low, Constant) and low.value >= 0 else _SIGNED
-        risks = _SIGNED if operator in ("-", "negate", "log", *REAL_FUNCTIONS) else 0
-        for operand in details:
-            risks |= self._risks[operand]
-        if kind != "double":
-            return risks & _SIGNED
-        return risks | _CANCELS if operator in ("^", "log") or (operator in ("+", "-") and risks & _SIGNED) else risks
-
-    def _add(self, recipe: Recipe, kind: str, value: Value | None, uses: int, operator: str, details: Any) -> int:
+    def _add(self, recipe: Recipe, kind: str, value: Any, uses: int, operator: str, details: Any) -> int:
         entry = self._entries[recipe] = len(self.types)
         self.types.append(kind)
         self.values.append(value)
         self.recipes.append(recipe)
         self.uses.append(uses)
-        self._risks.append(self._risk(kind, value, operator, details))
         code = _CODES[operator]
-        self.code += (code, kind == "double", len(details) if code > 2 else 0, *details)
+        if code > 2:
+            risk = risk_of(operator, kind == "double", [self.risks[each] for each in details])
+        else:
+            low = self.program.variables[details[0]].low if operator == "variable" and kind == "int" else ZERO
+            risk = risk_of_leaf(kind == "double", value or (low.value if isinstance(low, Constant) else -1))
+        self.risks.append(risk)
+        self.code += (code, (kind == "double") + risk.is_careful, len(details) if code > 2 else 0, *details)
         return entry
 
 
-def folded(operator: str, values: list[Any]) -> tuple[Value, int]:
-    """The value of an operation on constants, and IRRATIONAL if it is rounded."""
-    first = values[0]
-    if operator in _QUICK:
-        value = reduce(_QUICK[operator], values)
-    elif operator in ("/", "loose /", "mod", "%") and not values[1]:
-        raise InputError("a division by zero")
-    elif operator in ("/", "loose /"):
-        value = Fraction(first) / values[1]
-    elif operator in ("whole", "truncate"):
-        if operator == "whole" and first.denominator != 1:
-            raise InputError(f"an integer is needed, but the value is {to_float(first):g}")
-        value = int(first)
-    elif operator == "index" and not 0 <= first < values[1]:
-        raise InputError(f"the index {first} lies outside its array")
-    else:
-        value = apply("-" if operator == "negate" else operator, values)
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            raise InputError("a value is not a finite number")
-        return Fraction(repr(value)), IRRATIONAL
-    if max(value.numerator.bit_length(), value.denominator.bit_length()) > _LARGEST_BITS:
-        raise InputError("a number has too many digits")
-    return value, 0
+def _is_whole(value: Any) -> bool:
+    return not isinstance(value, float | Rounded) and value.denominator == 1

@@ -1,9 +1,9 @@
 """The distinct weights of an explored model, as terms. One exploration then serves other numbers too."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,20 +16,21 @@ from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.records import record
 from sgps_storm.explore._terms import complete, pull_back
 from sgps_storm.explore.compiled import Compiled
-from sgps_storm.explore.table import Table, Value, folded
+from sgps_storm.explore.faults import Fault
+from sgps_storm.explore.table import Table
 from sgps_storm.language.arithmetic import apply, to_float
+from sgps_storm.language.reals import Rounded
 from sgps_storm.model._rows import normalised
 from sgps_storm.model.model import ROW_SUM_TOLERANCE, Model
 from sgps_storm.model.rows import row_sums
 
-_LEAF, _SUM = 2, 3
+_LEAF, _SUM, _PRODUCT = 2, 3, 4
 _FEW_LEAVES = 5000
 _IS_WEIGHT, _SUMS_TO_ONE = 1, 2
-_PLAIN_NAMES = {"negate": "-", "loose /": "/", "whole": "round"}
 
 
 class OtherGraph(Exception):
-    """With these numbers, a weight has become or stopped being 0, only the kernel can find it, or there is a fault."""
+    """With these numbers, a weight has become or stopped being 0, or there is a fault."""
 
 
 @record
@@ -46,28 +47,48 @@ class Terms:
     """As they were when the model was explored."""
     leaf_states: NDArray[np.uint64]
 
-    def values(self, constants: Mapping[str, Value] | None = None, exact: bool | None = None) -> Numbers:
-        """The value of each term, perhaps with other values for constants that do not shape the graph."""
-        exact = self.compiled.exact if exact is None else exact
-        if not (exact or constants):
-            return self.doubles
-        values = filled(len(self.kinds), 0, exact)
-        values[1], table = filled(1, 1, exact)[0], self.compiled.table
-        constants = {name: value for name, value in (constants or {}).items() if table.given.get(name) != value}
-        changed = sum(table.bits[name] for name in constants)
-        for entry, terms, evaluation in self.leaves(constants, exact, changed):
-            if not (exact or table.uses[entry] & changed):
-                values[terms] = self.doubles[terms]
-            elif not exact and table.recipes[entry][0] == "careful" and not evaluation.exact:
-                raise OtherGraph
-            else:
-                found = evaluation.stored(evaluation.value(entry))
-                values[terms] = found if exact or not evaluation.exact else found.astype(np.float64)
+    def values(self, exact: bool | None = None) -> Numbers:
+        """The value of each term."""
+        if not (self.compiled.exact if exact is None else exact):
+            return self._checked(self.doubles)
+        values = self._blank()
+        for entry, terms, evaluation in self.leaves(True, 0):
+            values[terms] = evaluation.stored(evaluation.value(entry))
         complete(self, values)
+        return self._checked(values)
+
+    def values_under(self, other: Compiled) -> Numbers:
+        """The same for other values of the constants that do not shape the graph."""
+        own, table = self.compiled.table, other.table
+        changed = sum(own.bits[name] for name, value in table.given.items() if own.given.get(name) != value)
+        groups = [(entry, terms) for entry, terms in self._groups if other.exact or own.uses[entry] & changed]
+        entries = table.adopted(own, [entry for entry, _ in groups])
+        values, kernel = self._blank() if other.exact else self.doubles.copy(), other.kernel()
+        try:
+            for entry, (_, terms) in zip(entries, groups, strict=True):
+                states = self.leaf_states[self.rights[terms]]
+                if other.exact:
+                    evaluation = Evaluation(table, True, partial(self.column, states=states), {})
+                    values[terms] = evaluation.stored(evaluation.value(entry))
+                else:
+                    values[terms] = kernel.reals(entry, states)
+        except (Fault, InputError):
+            raise OtherGraph from None
+        complete(self, values)
+        return self._checked(values)
+
+    def _blank(self) -> Numbers:
+        return np.concatenate((filled(1, 0, True), filled(len(self.kinds) - 1, 1, True)))
+
+    def _checked(self, values: Numbers) -> Numbers:
         weights, sums = self.demands & _IS_WEIGHT != 0, self.demands & _SUMS_TO_ONE != 0
         same = ((values[weights] > 0) == (self.doubles[weights] > 0)).all() and (values[weights] >= 0).all()
-        if not (same and (abs(values[sums] - 1) <= ROW_SUM_TOLERANCE).all() and (abs(values) < np.inf).all()):
+        if not (same and (abs(values[sums] - 1) <= ROW_SUM_TOLERANCE).all()):
             raise OtherGraph
+        if values.dtype != object:
+            needed, products = values != 0, np.flatnonzero(self.kinds == _PRODUCT)
+            needed[products] = needed[self.lefts[products]] & needed[self.rights[products]]
+            _require_normal(values[needed])
         return values
 
     def passed_down(self, values: Numbers, effects: Numbers) -> Numbers:
@@ -102,9 +123,7 @@ class Terms:
         """The weights that are 0."""
         return np.asarray((self.demands & _IS_WEIGHT != 0) & (self.doubles == 0))
 
-    def leaves(
-        self, constants: Mapping[str, Value], exact: bool, wanted: int
-    ) -> Iterator[tuple[int, NDArray[np.intp], "Evaluation"]]:
+    def leaves(self, exact: bool, wanted: int) -> Iterator[tuple[int, NDArray[np.intp], "Evaluation"]]:
         """Each expression, with its terms and the states in which they evaluate it.
 
         One in which doubles could cancel is evaluated in fractions if that is cheap and it uses the constants `wanted`.
@@ -113,15 +132,10 @@ class Terms:
         table = self.compiled.table
         for entry, terms in self._groups:
             column = partial(self.column, states=self.leaf_states[self.rights[terms]])
-            evaluation = Evaluation(table, constants, exact, column, shared)
-            if (
-                not exact
-                and table.recipes[entry][0] == "careful"
-                and table.uses[entry] & wanted
-                and len(terms) <= _FEW_LEAVES
-            ):
+            evaluation = Evaluation(table, exact, column, shared)
+            if not exact and table.risks[entry].is_careful and table.uses[entry] & wanted and len(terms) <= _FEW_LEAVES:
                 with suppress(InputError):
-                    fractions = Evaluation(table, constants, True, column, shared)
+                    fractions = Evaluation(table, True, column, shared)
                     fractions.stored(fractions.value(entry))
                     evaluation = fractions
             yield entry, terms, evaluation
@@ -140,12 +154,11 @@ class Evaluation:
     def __init__(
         self,
         table: Table,
-        constants: Mapping[str, Value],
         exact: bool,
         column: Callable[[int], NDArray[Any]],
         shared: dict[int, Any],
     ) -> None:
-        self.table, self.constants, self.exact, self._column = table, constants, exact, column
+        self.table, self.exact, self._column = table, exact, column
         self._shared, self._own = shared, dict[int, Any]()
 
     def value(self, entry: int) -> Any:
@@ -163,39 +176,49 @@ class Evaluation:
         from gmpy2 import mpq
 
         values = np.asarray(value, dtype=object).reshape(-1).tolist()
-        if any(isinstance(each, float) for each in values):
-            raise UnsupportedError(
-                f"{self.table.program.where}: a weight or a reward is no fraction, so --exact cannot take it."
-            )
+        if any(isinstance(each, float | Rounded) for each in values):
+            reason = "a weight or a reward is no fraction, or one of millions of digits, so --exact cannot take it."
+            raise self.table.program.error("", reason, UnsupportedError)
         return np.array([mpq(each) for each in values], dtype=object)
 
     def _computed(self, entry: int) -> Any:
         table = self.table
         operator, *details = table.recipes[entry]
+        if (value := table.values[entry]) is not None or entry in table.failures:
+            return np.nan if value is None else value
         if operator == "variable":
             return self._column(details[0])
-        if operator == "constant":
-            name, inner = details
-            if name not in table.bits or not table.uses[entry] & table.bits[name]:
-                return table.values[entry]
-            if name in self.constants:
-                return self.constants[name]
-            return table.given.get(name, np.nan) if inner is None else self.value(inner)
         operands = [self.value(operand) for operand in details]
-        if operator == "careful":
-            return operands[0]
-        if self.exact:
-            # Beside an array of numpy's own types, a fraction would become a double.
-            operands = [each.astype(object) if isinstance(each, np.ndarray) else each for each in operands]
-        if operator == "truncate":
-            return apply("?:", [apply("<", [operands[0], 0]), apply("ceil", operands), apply("floor", operands)])
-        if any(isinstance(operand, np.ndarray | float) for operand in operands):
-            return apply(_PLAIN_NAMES.get(operator) or operator, operands)
-        try:
-            value, rounded = folded(operator, operands)
-        except InputError:
-            return np.nan
-        return to_float(value) if rounded else Fraction(value) if table.types[entry] == "double" else value
+        if self.exact or (table.types[entry] != "double" and "double" in (table.types[each] for each in details)):
+            return self._state_by_state(entry)
+        return apply("-" if operator == "negate" else operator, operands)
+
+    def _state_by_state(self, entry: int) -> Any:
+        """In the reals. A fault gives NaN, as it must lie in a branch that is not taken."""
+        table = self.table
+        operator, *details = table.recipes[entry]
+        is_truth = table.types[entry] == "bool"
+        exactly = self if self.exact else Evaluation(table, True, self._column, {})
+
+        def folded(*operands: Any) -> Any:
+            try:
+                return operands[1 if operands[0] else 2] if operator == "?:" else table.folded(operator, operands)
+            except InputError:
+                return False if is_truth else np.nan
+
+        operands = [np.asarray(exactly.value(each), dtype=object) for each in details]
+        with np.errstate(all="ignore"):
+            values = np.frompyfunc(folded, len(operands), 1)(*operands)
+        if isinstance(values, np.ndarray) and (is_truth or not self.exact):
+            return values.astype(np.bool_ if is_truth else np.float64)
+        return values
+
+
+def _require_normal(values: Numbers) -> None:
+    """Below the normal range of doubles digits are lost, and the greatest double stands for all beyond it."""
+    sizes = abs(values)
+    if not sys.float_info.min <= sizes.min(initial=1) <= sizes.max(initial=1) < sys.float_info.max:
+        raise OtherGraph
 
 
 def with_values(structure: Model, values: Numbers) -> Model:
@@ -206,8 +229,8 @@ def with_values(structure: Model, values: Numbers) -> Model:
         if raw.exact
         else normalised(raw.offsets, raw.weights)
     )
-    if not raw.exact and not weights.min() > 0:
-        raise OtherGraph
+    if not raw.exact:
+        _require_normal(weights.min(keepdims=True))
 
     def reward(kind: Mapping[str, Numbers], per_row: bool, name: str) -> Numbers:
         # One that was found later by exploring again has its numbers already.

@@ -62,16 +62,17 @@ inline void explore(const Machine& machine, Terms* terms, Census& census, size_t
     else explore_with<0>(machine, doubles, census, threads, wants_commands, found);
 }
 
-// The value of a truth or an integer in each state.
+// The value of an expression in each state.
 template <class T>
 void evaluate_all(Expressions& all, uint32_t expression, View<Word> states, size_t stride, Array<T>& values) {
-    if (states.size() > stride << Expressions::TABLE_BITS) prepare(all, {expression});
+    if (states.size() > stride << Expressions::TABLE_BITS && !std::is_floating_point_v<T>) prepare(all, {expression});
     Evaluator evaluator(all);
     Heartbeat heart;
     T* next = values.extend(states.size() / stride);
     for (size_t at = 0; at < states.size(); at += stride) {
         evaluator.enter(states.data() + at);
-        *next++ = evaluator.integer(expression);
+        if constexpr (std::is_floating_point_v<T>) *next++ = evaluator.real(expression);
+        else *next++ = evaluator.integer(expression);
         if (evaluator.has_failed()) evaluator.raise(NONE, expression);
         heart.beat(4);
     }

@@ -48,7 +48,7 @@ def apply(operator: str, operands: Sequence[Value]) -> Value:
         if not np.all(operands[0]):
             raise InputError(f"In the model, {CHECKS[operator]}.")
         return operands[0]
-    _check_types(operator, operands)
+    check_types(operator, operands)
     arrays = [operand for operand in operands if isinstance(operand, np.ndarray)]
     with np.errstate(all="ignore"):
         if not arrays:
@@ -65,7 +65,7 @@ def _is_truth(value: Value) -> bool:
     return value.dtype == bool or (value.dtype == object and value.size > 0 and isinstance(value.flat[0], bool))
 
 
-def _check_types(operator: str, operands: Sequence[Value]) -> None:
+def check_types(operator: str, operands: Sequence[Value]) -> None:
     truths = [_is_truth(operand) for operand in operands]
     if operator == "?:":
         if not truths[0] or truths[1] != truths[2]:
@@ -73,7 +73,7 @@ def _check_types(operator: str, operands: Sequence[Value]) -> None:
     elif operator in EQUALITIES:
         if truths[0] != truths[1]:
             raise InputError(f"'{operator}' cannot compare a number with a truth value.")
-    elif operator in CONNECTIVES or operator in COUNTS:
+    elif operator in CONNECTIVES or operator in COUNTS or operator in CHECKS:
         if not all(truths):
             raise InputError(f"'{operator}' needs truth values, but has a number.")
     elif any(truths):

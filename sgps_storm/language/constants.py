@@ -2,45 +2,43 @@
 
 from __future__ import annotations
 
-import math
 from fractions import Fraction
+from typing import cast
 
 from sgps_storm.base.errors import InputError
-from sgps_storm.language.arithmetic import apply
+from sgps_storm.language.arithmetic import Value, apply, check_types
+from sgps_storm.language.reals import computed, is_extreme
 from sgps_storm.language.syntax import Bound, Constant, Name, Node, Operation, Temporal
 from sgps_storm.language.tree import TRUE, flat_operands, rebuild
 from sgps_storm.language.writing import to_text
 
-_LARGEST_BITS = 10_000
-
 
 def constant_value(node: Node) -> bool | int | Fraction:
-    """The value of an expression without variables. A logarithm or a root has the precision of a float."""
+    """The value of an expression without variables. One that is no short fraction is `Rounded`."""
+    value = _value(node)
+    if isinstance(value, float):
+        raise InputError(f"{to_text(node)[:200]} is not a finite number.")
+    if is_extreme(value):
+        raise InputError(f"{to_text(node)[:200]} has too many digits.")
+    return cast(Fraction, value)
+
+
+def _value(node: Node) -> Value:
     match node:
         case Constant(value):
             return value
         case Name(name):
             raise InputError(f'"{name}" must be a constant with a value. Give it one with --constants {name}=...')
         case Operation("?:", (condition, then, otherwise)):
-            return constant_value(then if apply("?:", [constant_value(condition), True, False]) else otherwise)
-        case Operation("+" | "*" as operator, (first, *others)):
-            total = constant_value(first)
-            for operand in others:
-                total = _exact(apply(operator, [total, constant_value(operand)]), node)
-            return total
+            return _value(then if apply("?:", [_value(condition), True, False]) else otherwise)
         case Operation(operator, operands):
-            return _exact(apply(operator, [constant_value(operand) for operand in operands]), node)
+            values = [_value(operand) for operand in operands]
+            check_types(operator, values)
+            try:
+                return computed(operator, values)
+            except InputError as error:
+                raise InputError(f"{to_text(node)[:200]} has no value: {error}.") from None
     raise InputError(f"{to_text(node)} stands where a constant is needed.")
-
-
-def _exact(value: bool | int | Fraction | float, node: Node) -> bool | int | Fraction:
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            raise InputError(f"{to_text(node)[:200]} is not a finite number.")
-        value = Fraction(repr(value))
-    if max(value.numerator.bit_length(), value.denominator.bit_length()) > _LARGEST_BITS:
-        raise InputError(f"{to_text(node)[:200]} has too many digits.")
-    return value
 
 
 def step_range(bound: Bound | None) -> tuple[int, int | None]:

@@ -28,6 +28,7 @@ CONNECTIVES = frozenset({"!", "&", "|", "=>", "<=>"})
 EQUALITIES = frozenset({"=", "!="})
 ORDERINGS = frozenset({"<", "<=", ">", ">="})
 COUNTS = frozenset({"atLeastOneOf", "atMostOneOf", "exactlyOneOf"})
+DIVISIONS = ("/", "mod", "%")
 REAL_FUNCTIONS = ("sin", "cos", "tan")
 """JANI has these."""
 CHECKS = {

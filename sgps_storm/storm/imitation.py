@@ -129,19 +129,17 @@ def imitated(description: Any, raw_formulas: Sequence[Any], options: Options) ->
     program, formulas = _program_of(description), list(map(_Formula, raw_formulas))
     if program.kind not in ("dtmc", "ctmc", "mdp"):
         raise UnsupportedError("only Storm builds this type of model.")
-    compiled = Compiled(program, {})
+    compiled = Compiled(program, {}, like_storm=True)
     atoms = {name: Label(name) for name in program.labels if not formulas} | {
         name: atom for formula in formulas for name, atom in formula.atoms().items()
     }
     entries = {
-        name: compiled.table.entry(atom, "bool", loose=True)
-        for name, atom in atoms.items()
-        if name not in ("init", "deadlock")
+        name: compiled.table.entry(atom, "bool") for name, atom in atoms.items() if name not in ("init", "deadlock")
     }
     rewards = _reward_names(program, formulas)
     cut = formulas[0].cut() if len(formulas) == 1 else None
-    observer = until(*(compiled.table.entry(each, "bool", loose=True) for each in cut)) if cut else None
-    space = Space(Search(compiled, options, observer, rewards, like_storm=True))
+    observer = until(*(compiled.table.entry(each, "bool") for each in cut)) if cut else None
+    space = Space(Search(compiled, options, observer, rewards))
     model = space.model
     labels = {name: space.truths(entry) for name, entry in entries.items()} | {"deadlock": model.labels["deadlock"]}
     in_states, in_steps = {}, {}

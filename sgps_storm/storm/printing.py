@@ -5,24 +5,27 @@ precedence has a say.
 """
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import product
 
 from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.explore.compiled import ABSENT, Compiled, Step
-from sgps_storm.language.sorts import REAL_FUNCTIONS
+from sgps_storm.language.reals import bits_of, is_extreme, nearest_double
+from sgps_storm.language.sorts import DIVISIONS, REAL_FUNCTIONS
 from sgps_storm.language.syntax import Label
 from sgps_storm.language.writing import literal
 
 _LONGEST_TEXT = 200_000_000
 _QUOTIENT = "(1.0 * {0}) / max({1}, -{1})"
+_NEAR_ZERO = literal(Fraction(1, 2**500))
 _FORMS = {
     "!": "(!{0})",
     # Storm's builder takes `pow(-x, 2)` for `-pow(x, 2)`.
     "negate": "(0 - {0})",
     "?:": "({0} ? {1} : {2})",
-    **dict.fromkeys(("/", "loose /"), "((1.0 * {0}) / {1})"),
+    "/": "((1.0 * {0}) / {1})",
     "^": "pow({0}, {1})",
     "mod": "({0} - max({1}, -{1}) * floor(" + _QUOTIENT + "))",
     "%": "({0} - max({1}, -{1}) * ({0} < 0 ? ceil(" + _QUOTIENT + ") : floor(" + _QUOTIENT + ")))",
@@ -32,8 +35,8 @@ _FORMS = {
 }
 
 
-class Unprintable(UnsupportedError):
-    """The program has something that Storm cannot be told."""
+class StormCannotBuild(UnsupportedError):
+    """The program has something that Storm cannot be told, or that its doubles get wrong."""
 
 
 def variable_names(compiled: Compiled) -> list[str]:
@@ -151,21 +154,29 @@ class _Printer:
             self._size = size
         return self._texts[entry]
 
+    def _shortened(self, value: Fraction) -> Fraction:
+        """Storm rounds a numerator and a denominator to doubles, so neither may be beyond their range."""
+        is_short = self._compiled.exact or bits_of(value) < sys.float_info.max_exp
+        return Fraction(value) if is_short else Fraction(nearest_double(value))
+
     def _written(self, entry: int) -> str:
         table = self._table
         (operator, *operands), value, kind = table.recipes[entry], table.values[entry], table.types[entry]
+        if isinstance(value, float) or (kind == "double" and value is not None and is_extreme(value)):
+            raise StormCannotBuild(f"{self._program.where}: a constant is beyond what Storm's builder can read.")
         if value is not None:
-            return literal(Fraction(value) if kind == "double" else value)
+            return literal(self._shortened(value) if kind == "double" else value)
         if entry in table.failures:
             # Our own explorer has seen that it is never evaluated.
             return "false" if kind == "bool" else "1"
         if operator == "variable":
             return self._names[operands[0]]
-        if operator == "careful":
-            return self._text(operands[0])
         if operator in REAL_FUNCTIONS:
-            raise Unprintable(f"{self._program.where}: the PRISM language has no function {operator}.")
+            raise StormCannotBuild(f"{self._program.where}: the PRISM language has no function {operator}.")
         texts = [self._text(operand) for operand in operands]
+        if operator in DIVISIONS and not table.values[operands[1]]:
+            # Storm crashes where it divides fractions by zero, which it also does to simplify a program.
+            texts[1] = f"({texts[1]} = 0 ? {_NEAR_ZERO if operator == '/' else 1} : {texts[1]})"
         if operator == "^" and kind == "double":
             texts[0] = f"(1.0 * {texts[0]})"
         if operator in _FORMS:

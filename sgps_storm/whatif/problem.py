@@ -241,7 +241,7 @@ def _constants_in(subject: ProgramSubject, formula: Node) -> list[str]:
     has_threshold = split_threshold(formula)[1] is not None
     for part in walk(children(written)[0] if has_threshold else written):
         if isinstance(part, Name | Label) and part != Label("deadlock"):
-            uses |= table.uses[table.entry(part, loose=True)]
+            uses |= table.uses[table.entry(part)]
     return table.names_in(uses | table.pinned)
 
 

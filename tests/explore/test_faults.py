@@ -28,12 +28,12 @@ def check(path, query="P=? [ F false ]", exact=False, **arguments):
         ("(x'=-1)", "an update takes x to -1, out of its range 0..9"),
         ("0.5:true + 1/x:(x'=4)", "the probabilities of this command sum to 0.833333333333, not 1"),
         ("(2-x):true + 2:(x'=4)", "the weight -1 is negative"),
-        ("1/(x-3):true", "a division by zero"),
+        ("1/(x-3):true", "a division by zero, .* gives inf where a finite number is needed"),
         ("(x'=mod(5, x-3))", "a division by zero"),
-        ("(x'=floor(1/0))", "a division by zero"),
+        ("(x'=floor(1/0))", "a division by zero, .* gives inf where a finite number is needed"),
         ("(x'=x/2)", "an integer is needed, but the value is 1.5"),
         ("(x'=min(4, pow(x, 50)))", "an integer is too large for 64 bits"),
-        ("log(-x, 2):true", "a value is -?nan, not a finite number"),
+        ("log(-x, 2):true", ".* a function outside its domain, gives nan where a finite number is needed"),
     ],
 )
 def test_a_fault_has_its_line_and_its_state(tmp_path, updates, reason, partner, exact):
@@ -43,7 +43,7 @@ def test_a_fault_has_its_line_and_its_state(tmp_path, updates, reason, partner, 
 
 def test_a_fault_in_a_guard_or_a_reward(tmp_path):
     with pytest.raises(InputError, match=r"line 4: in the state \(x=2, b=true\), a division by zero"):
-        check(written(tmp_path, COUNTER.format("true").replace("x<3", "1/(2-x)>0")))
+        check(written(tmp_path, COUNTER.format("true").replace("x<3", "mod(1,2-x)>=0")))
     with pytest.raises(InputError, match=r"line 7: in the state \(x=1, b=true\), a division by zero"):
         check(written(tmp_path, COUNTER.format("true") + "rewards b : 1/(x-1); endrewards"), "R=? [ F x=3 ]")
 
@@ -55,17 +55,13 @@ def test_a_fault_in_a_guard_or_a_reward(tmp_path):
         ("1-(1-pow(0.5, 30*x))", Fraction(1, 2**90)),
         ("pow(0.1, x) - 0.001", 0),
         ("pow(0.5, 500*x) * (x-3)", 0),
+        ("pow(0.3, 50*x) - pow(0.3, x*50)", 0),
         ("(x*0.1=0.3 ? 1/x : 0)", Fraction(1, 3)),
     ],
 )
 def test_exact_weights_that_doubles_cannot_tell_from_zero(tmp_path, weight, expected):
     path = written(tmp_path, COUNTER.format(f"{weight}:(x'=4) + 1-({weight}):(x'=5)"))
     assert Fraction(str(check(path, "P=? [ F x=4 ]", exact=True).get_value(0))) == expected
-
-
-def test_an_exact_weight_that_cancels_in_many_digits_is_refused(tmp_path):
-    with pytest.raises(InputError, match="very many digits"):
-        check(written(tmp_path, COUNTER.format("pow(0.3, 50*x) - pow(0.3, x*50):(x'=4) + 1:(x'=5)")), exact=True)
 
 
 def test_a_command_that_waits_in_vain_has_no_fault(tmp_path):

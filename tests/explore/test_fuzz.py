@@ -118,7 +118,9 @@ NESTED = {
     "disjunctions": lambda count: program(
         f"!f{count} ? 1 : 0", "formula f0 = x=0;" + chained("formula", count, "{0} | {0}")
     ),
-    "constants": lambda count: program(f"f{count}", "const f0 = 1;" + chained("const", count, "{0}+1")),
+    "constants out of order": lambda count: program(
+        f"f{count}", ";".join(reversed(chained("const", count, "{0}+1").split(";")[:-1])) + "; const f0 = 1;"
+    ),
     "copies": lambda count: (
         program("x", chained("formula", count, "{0}+1").replace("f0", "x")).replace("max(1, x)", f"f{count}")
         + " module n = m [x=y] endmodule"

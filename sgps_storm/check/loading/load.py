@@ -157,17 +157,19 @@ def load_program(
         needs_own = request.variables and subject.kind == "mdp"
         if not needs_own and (reason := reason_for_storm(subject, options, request.numbered)):
             from sgps_storm.check.loading.by_storm import built_by_storm
-            from sgps_storm.storm.printing import Unprintable
+            from sgps_storm.storm.printing import StormCannotBuild
 
             try:
                 built, labelled = built_by_storm(subject, formulas, options, reason, variables=request.variables)
                 return Loaded(
                     built, changed(selected, labelled), list(map(labelled, conditions)), seconds, types, labels
                 )
-            except Unprintable as error:
+            except InputError as error:
+                # A fault of the model is left to each property that depends on it.
                 if not is_ours:
                     raise
-                warn(f"{error} So Storm does not build this model, but sgps-storm does.")
+                if isinstance(error, StormCannotBuild):
+                    warn(f"{error} So Storm does not build this model, but sgps-storm does.")
         if explorations.recurs(compiled):
             subject.search, subject.explore = replace(subject.search, records=True), explorations.space
         subject.stays_whole = request.scope == "whole"

@@ -46,8 +46,8 @@ class ProgramFile:
 
             def value_of(node: Node) -> Value:
                 table.pinned |= table.uses[table.entry(node)]
-                if table.missing:
-                    raise missing(list(table.missing), self.header.where)
+                if unset := table.unset_in(table.needed):
+                    raise missing(unset, self.header.where)
                 return table.constant(node)
 
             _check_bounds(self._jani.bounds, Table(self.header, given, exact))

@@ -1,6 +1,5 @@
 """JANI's expressions (https://jani-spec.org). Calls are written out, and an array is a list of expressions."""
 
-import math
 from collections import ChainMap
 from collections.abc import Callable, Iterator, MutableMapping
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from sgps_storm.language.constants import constant_value
 from sgps_storm.language.nesting import allow_depth
 from sgps_storm.language.programs.jani_schema import ENDS, Json, base_type, by_name, is_array, known
 from sgps_storm.language.programs.tree import LIMITS, ONE, ZERO, bounded, combined, names_in
+from sgps_storm.language.reals import named_number
 from sgps_storm.language.sorts import REAL_FUNCTIONS
 from sgps_storm.language.syntax import Constant, Node, Operation
 
@@ -25,7 +25,6 @@ _CHAINS = {"∧": "&", "\N{LOGICAL OR}": "|", "+": "+", "*": "*"}
 _UNARY = {"¬": "!", **{name: name for name in ("floor", "ceil", *REAL_FUNCTIONS)}}
 _DERIVED = ("abs", "sgn", "trc", "exp", "ln")
 _FORMS = dict.fromkeys([*_BINARY, *_CHAINS], "binary operator") | dict.fromkeys([*_UNARY, *_DERIVED], "unary operator")
-_NUMBERS = {"e": Constant(Fraction(math.e)), "π": Constant(Fraction(math.pi))}
 _LONGEST_ARRAY, _MOST_NODES = 100_000, 20_000_000
 
 
@@ -74,7 +73,7 @@ class Scope:
         if isinstance(json, int | Fraction):
             return Constant(json)
         if "constant" in json:
-            return _NUMBERS[json["constant"]]
+            return Constant(named_number(json["constant"]))
         self._depth, self._nodes = self._depth + 1, self._nodes + 1
         try:
             allow_depth(self._depth, LIMITS)
@@ -222,4 +221,5 @@ def _derived(operator: str, value: Node) -> Node:
             )
         case "trc":
             return Operation("?:", (negative, Operation("ceil", (value,)), Operation("floor", (value,))))
-    return Operation("^", (_NUMBERS["e"], value)) if operator == "exp" else Operation("log", (value, _NUMBERS["e"]))
+    base = Constant(named_number("e"))
+    return Operation("^", (base, value)) if operator == "exp" else Operation("log", (value, base))
