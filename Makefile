@@ -23,6 +23,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.hpp,$(KERNELS))
+	$(BIN)/clang-format --dry-run --Werror $(filter %.hpp,$(KERNELS))
 	$(BIN)/mypy
 
 bench: $(VENV)/.dev

@@ -46,7 +46,8 @@ class Block {
             return;
         }
         // This lets sgps_storm.base.memory refuse a block that would get the process killed.
-        if (needed >= CHECKED && PyGILState_Check()) call_python("sgps_storm.base.memory", "require", "ns", Py_ssize_t(needed), "this work");
+        if (needed >= CHECKED && PyGILState_Check())
+            call_python("sgps_storm.base.memory", "require", "ns", Py_ssize_t(needed), "this work");
         wanted += -wanted % HUGE_PAGE;
         void* larger = map_aligned(wanted);
         if (bytes < HUGE_PAGE || mremap(start, bytes, wanted, MREMAP_MAYMOVE | MREMAP_FIXED, larger) == MAP_FAILED) {
@@ -96,7 +97,8 @@ class Array {
     }
     // Appends so many items, numbers among them as they are found. Returns the first.
     [[gnu::always_inline]] T* extend(size_t count) {
-        if (__builtin_expect(count > size_t(limit - last), 0)) grow(std::max(size() + count, 2 * size() + 8), size() + count);
+        if (__builtin_expect(count > size_t(limit - last), 0))
+            grow(std::max(size() + count, 2 * size() + 8), size() + count);
         std::uninitialized_default_construct_n(last, count);
         return std::exchange(last, last + count);
     }

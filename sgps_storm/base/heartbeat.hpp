@@ -32,7 +32,8 @@ class Heartbeat {
     // Static, so that a loop can keep its count in a register.
     [[gnu::noinline, gnu::cold]] static void poll(uint64_t done, uint64_t total) {
         if (team_failed && *team_failed) throw Stopped();
-        if (PyGILState_Check()) call_python("sgps_storm.base.progress", "poll", "nn", Py_ssize_t(done), Py_ssize_t(total));
+        if (PyGILState_Check())
+            call_python("sgps_storm.base.progress", "poll", "nn", Py_ssize_t(done), Py_ssize_t(total));
     }
 
   public:

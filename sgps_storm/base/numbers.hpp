@@ -91,7 +91,9 @@ class Exact {
     // The same number as a real object, fit to be stored in a numpy array.
     Exact boxed() const { return object ? *this : of(0); }
     bool is_zero() const { return !object || PyObject_Not(object); }
-    bool equals(const Exact& other) const { return PyObject_RichCompareBool(boxed().object, other.boxed().object, Py_EQ) == 1; }
+    bool equals(const Exact& other) const {
+        return PyObject_RichCompareBool(boxed().object, other.boxed().object, Py_EQ) == 1;
+    }
     friend Exact operator+(const Exact& a, const Exact& b) {
         if (!a.object || !b.object) return a.object ? a : b;
         return owning(PyNumber_Add(a.object, b.object));
@@ -99,7 +101,9 @@ class Exact {
     friend Exact operator-(const Exact& a, const Exact& b) {
         return b.object ? owning(PyNumber_Subtract(a.boxed().object, b.object)) : a;
     }
-    friend bool operator<(const Exact& a, const Exact& b) { return PyObject_RichCompareBool(a.boxed().object, b.boxed().object, Py_LT) == 1; }
+    friend bool operator<(const Exact& a, const Exact& b) {
+        return PyObject_RichCompareBool(a.boxed().object, b.boxed().object, Py_LT) == 1;
+    }
     friend double to_double(const Exact& x) {
         double value = PyFloat_AsDouble(x.boxed().object);
         if (PyErr_Occurred()) throw Stopped();

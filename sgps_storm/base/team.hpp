@@ -109,7 +109,8 @@ class Team {
             return;
         }
         try {
-            while (helpers.size() + 1 < std::min(members, count)) helpers.emplace_back(&Team::serve, this, helpers.size() + 1);
+            while (helpers.size() + 1 < std::min(members, count))
+                helpers.emplace_back(&Team::serve, this, helpers.size() + 1);
         } catch (const std::system_error&) {
             members = helpers.size() + 1;
         }

@@ -67,8 +67,8 @@ PyObject* to_numpy(Array<T>& array) {
     PyObject* owner = PyCapsule_New(kept, nullptr, [](PyObject* capsule) {
         delete static_cast<Container*>(PyCapsule_GetPointer(capsule, nullptr));
     });
-    PyObject* result = PyObject_CallMethod(
-        module, "as_array", "NNns", owner, PyLong_FromVoidPtr(kept->data()), Py_ssize_t(kept->size()), dtype_of(kept->data()));
+    PyObject* result = PyObject_CallMethod(module, "as_array", "NNns", owner, PyLong_FromVoidPtr(kept->data()),
+                                           Py_ssize_t(kept->size()), dtype_of(kept->data()));
     Py_DECREF(module);
     return result;
 }
@@ -80,8 +80,10 @@ struct Graph {
 
     Graph() = default;
     explicit Graph(PyObject* matrix)
-        : offsets(attribute(matrix, "offsets")), choices(attribute(matrix, "choices")),
-          origin_offsets(attribute(matrix, "origin_offsets")), targets(attribute(matrix, "targets")),
+        : offsets(attribute(matrix, "offsets")),
+          choices(attribute(matrix, "choices")),
+          origin_offsets(attribute(matrix, "origin_offsets")),
+          targets(attribute(matrix, "targets")),
           origins(attribute(matrix, "origins")) {}
 
     size_t rows() const { return offsets.size() - 1; }

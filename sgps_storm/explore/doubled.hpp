@@ -53,14 +53,16 @@ struct Doubled {
         return sum(high, rest + one + other, passed_on + rounding(std::abs(rest) + std::abs(one) + std::abs(other)));
     }
     friend Doubled operator/(Doubled a, Doubled b) {
-        if (b.is_zero() || !std::isfinite(a.high) || !std::isfinite(b.high)) return beyond(a, b, a.high / (b.high + 0.0));
+        if (b.is_zero() || !std::isfinite(a.high) || !std::isfinite(b.high))
+            return beyond(a, b, a.high / (b.high + 0.0));
         if (!b.sign()) return unknown();
         double first = a.high / b.high;
         if (!std::isfinite(first)) return unknown();
         Doubled rest = a + -(Doubled{first} * b);
         if (rest.is_zero()) return {first};
         double second = rest.high / b.high;
-        return sum(first, second, 2 * (rest.error + std::abs(second) * b.error) / std::abs(b.high) + rounding(std::abs(second)));
+        return sum(first, second,
+                   2 * (rest.error + std::abs(second) * b.error) / std::abs(b.high) + rounding(std::abs(second)));
     }
 
     Doubled power(Doubled exponent) const {
@@ -89,8 +91,12 @@ struct Doubled {
         return high == 1 ? second : from_library(std::log(static_cast<long double>(high)), 0) + second;
     }
 
-    Doubled sine() const { return is_zero() ? *this : from_library(std::sin(joined()), error + LIBRARY * std::abs(high)); }
-    Doubled cosine() const { return is_zero() ? Doubled{1} : from_library(std::cos(joined()), error + LIBRARY * std::abs(high)); }
+    Doubled sine() const {
+        return is_zero() ? *this : from_library(std::sin(joined()), error + LIBRARY * std::abs(high));
+    }
+    Doubled cosine() const {
+        return is_zero() ? Doubled{1} : from_library(std::cos(joined()), error + LIBRARY * std::abs(high));
+    }
 
   private:
     bool is_zero() const { return high == 0 && error == 0; }

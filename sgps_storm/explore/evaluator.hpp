@@ -17,7 +17,20 @@
 namespace sgps {
 
 // In the order of REASONS in faults.py.
-enum class Cause : uint8_t { NO_FAULT, STATED, DIVISION, OVERFLOW_, NOT_WHOLE, NOT_FINITE, INDEX, RANGE, SUM, NEGATIVE, BEYOND_DOUBLES, UNDECIDED };
+enum class Cause : uint8_t {
+    NO_FAULT,
+    STATED,
+    DIVISION,
+    OVERFLOW_,
+    NOT_WHOLE,
+    NOT_FINITE,
+    INDEX,
+    RANGE,
+    SUM,
+    NEGATIVE,
+    BEYOND_DOUBLES,
+    UNDECIDED
+};
 
 struct Fault {
     Cause cause = Cause::NO_FAULT;
@@ -58,7 +71,8 @@ class Evaluator {
         const Word* mask = all.mask(index);
         if (cache.empty()) cache.resize((words + 2) << CACHE_BITS, ~Word(0));
         Word hash = index * 0xD6E8FEB86659FD93;
-        for (size_t word = 0; word < words; ++word) hash = (hash ^ hash >> 32 ^ (state[word] & mask[word])) * 0x9E3779B97F4A7C15;
+        for (size_t word = 0; word < words; ++word)
+            hash = (hash ^ hash >> 32 ^ (state[word] & mask[word])) * 0x9E3779B97F4A7C15;
         Word *line = &cache[(hash >> (64 - CACHE_BITS)) * (words + 2)], difference = line[words] ^ index;
         for (size_t word = 0; word < words; ++word) difference |= line[word] ^ (state[word] & mask[word]);
         if (!difference) return {int64_t(line[words + 1])};
@@ -84,8 +98,12 @@ class Evaluator {
         int64_t left = integer(*at++), right;
         switch (node.plain_op) {
             case Op::NOT: return !left;
-            case Op::AND: while (left && at < end) left = integer(*at++); return left;
-            case Op::OR: while (!left && at < end) left = integer(*at++); return left;
+            case Op::AND:
+                while (left && at < end) left = integer(*at++);
+                return left;
+            case Op::OR:
+                while (!left && at < end) left = integer(*at++);
+                return left;
             case Op::CHOICE: return integer(at[!left]);
             case Op::NEGATE: return left == INT64_MIN ? fail(Cause::OVERFLOW_) : -left;
             default: break;
@@ -105,7 +123,8 @@ class Evaluator {
                 case Op::INDEX: return 0 <= left && left < right ? left : fail(Cause::INDEX, left);
                 case Op::POWER: {
                     int64_t base = std::exchange(left, 1);
-                    for (right = std::min(right, 64 + right % 2); right-- > 0 && !overflow;) overflow = __builtin_mul_overflow(left, base, &left);
+                    for (right = std::min(right, 64 + right % 2); right-- > 0 && !overflow;)
+                        overflow = __builtin_mul_overflow(left, base, &left);
                     break;
                 }
                 default:
@@ -134,8 +153,10 @@ class Evaluator {
             }
             double left = real(at[0]), right = node.count > 1 ? real(at[1]) : std::trunc(left);
             double gap = std::abs(left - right), margin = MARGIN * (std::abs(left) + std::abs(right));
-            if (node.count > 1 && (gap > margin || margin == 0 || !std::isfinite(margin))) return compared(node, left, right);
-            if (node.count == 1 && gap > margin && 1 - gap > margin) return made_whole(node, int64_t(right), left > right ? 1 : -1);
+            if (node.count > 1 && (gap > margin || margin == 0 || !std::isfinite(margin)))
+                return compared(node, left, right);
+            if (node.count == 1 && gap > margin && 1 - gap > margin)
+                return made_whole(node, int64_t(right), left > right ? 1 : -1);
         }
         if (auto found = decided<Doubled>(node)) return *found;
         if (auto found = decided<Ratio>(node)) return *found;
@@ -307,7 +328,9 @@ class Evaluator {
     }
 
     // Whether a value of `real` is the number itself, and not what stands for one beyond the range of doubles.
-    static bool is_held(double value) { return value == 0 || (std::abs(value) >= DBL_MIN && std::abs(value) < DBL_MAX); }
+    static bool is_held(double value) {
+        return value == 0 || (std::abs(value) >= DBL_MIN && std::abs(value) < DBL_MAX);
+    }
 
     [[noreturn]] void raise(uint32_t command, uint32_t expression = NONE) {
         Fault found = std::exchange(fault, {});
@@ -322,7 +345,8 @@ class Evaluator {
     }
 };
 
-// Makes the evaluation of `roots` quick: what reads few bits becomes a table, and what is costly or shared is remembered.
+// Makes the evaluation of `roots` quick: what reads few bits becomes a table, and what is costly or shared is
+// remembered.
 inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
     constexpr size_t MOST_ENTRIES = 1 << 19, COSTLY = 12;
     std::vector<uint32_t> uses(all.nodes.size()), sizes(all.nodes.size()), wanted;
@@ -362,7 +386,8 @@ inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
             Scalar& value = table.values.emplace_back();
             if (node.is_real) value.real = evaluator.real(wanted[turn]);
             else value.integer = evaluator.integer(wanted[turn]);
-            if (std::exchange(evaluator.fault.cause, Cause::NO_FAULT) != Cause::NO_FAULT) value.integer = Expressions::UNTABLED;
+            if (std::exchange(evaluator.fault.cause, Cause::NO_FAULT) != Cause::NO_FAULT)
+                value.integer = Expressions::UNTABLED;
             heart.beat(std::min(sizes[wanted[turn]], 4096u));
         }
         node.op = Op::TABLE, node.detail = all.tables.size();

@@ -39,7 +39,7 @@ class Expander : Packed<WIDTH> {
     using Packed<WIDTH>::words;
     static constexpr size_t SHORT_ROW = 12;
 
-    struct Option {  // An enabled command of a move with several parts
+    struct Option {                     // An enabled command of a move with several parts
         uint32_t command, first, last;  // Its outcomes
         Number mass;
     };
@@ -75,8 +75,11 @@ class Expander : Packed<WIDTH> {
     }
 
     // Raises the fault of an unusual weight or reward, if it has one.
-    [[gnu::noinline, gnu::cold]] void check(double number, bool is_negative_weight, uint32_t command, uint32_t expression) {
-        Cause cause = !std::isfinite(number) ? Cause::NOT_FINITE : is_negative_weight ? Cause::NEGATIVE : Cause::BEYOND_DOUBLES;
+    [[gnu::noinline, gnu::cold]] void check(double number, bool is_negative_weight, uint32_t command,
+                                            uint32_t expression) {
+        Cause cause = !std::isfinite(number) ? Cause::NOT_FINITE
+                      : is_negative_weight   ? Cause::NEGATIVE
+                                             : Cause::BEYOND_DOUBLES;
         if (cause != Cause::BEYOND_DOUBLES || !machine.all.exact) evaluator.fail(cause, number);
         if (evaluator.has_failed()) evaluator.raise(command, expression);
     }
@@ -91,12 +94,15 @@ class Expander : Packed<WIDTH> {
     // `next` may be `from`.
     [[gnu::always_inline]] void apply(size_t number, uint32_t command, const Word* from, Word* next) {
         const Machine::Update& update = machine.updates[number];
-        const Word *kept = &machine.kept[number * words()], *set = &machine.set[number * words()], *state = evaluator.state;
-        const Machine::Assignment *assignment = machine.assignments.data() + update.first, *end = assignment + (update.last - update.first);
+        const Word *kept = &machine.kept[number * words()], *set = &machine.set[number * words()],
+                   *state = evaluator.state;
+        const Machine::Assignment *assignment = machine.assignments.data() + update.first,
+                                  *end = assignment + (update.last - update.first);
         for (size_t word = 0; word < words(); ++word) next[word] = (from[word] & kept[word]) | set[word];
         for (; assignment < end; ++assignment) {
-            int64_t result = assignment->expression == NONE ? int64_t(assignment->source.bits(state)) + assignment->offset
-                                                            : evaluator.integer(assignment->expression);
+            int64_t result = assignment->expression == NONE
+                                 ? int64_t(assignment->source.bits(state)) + assignment->offset
+                                 : evaluator.integer(assignment->expression);
             if (result < assignment->field.low || result > assignment->field.high || evaluator.has_failed())
                 evaluator.raise(command, Cause::RANGE, result, assignment->variable);
             assignment->field.write(next, result);
@@ -109,7 +115,8 @@ class Expander : Packed<WIDTH> {
         if constexpr (!Arithmetic::RECORDS) {
             if (size_t number = command.first, last = command.last; command.mass) {
                 double* weight = weights.extend(last - number);
-                for (Word* next = successors.extend((last - number) * words()); number < last; ++number, next += words())
+                for (Word* next = successors.extend((last - number) * words()); number < last;
+                     ++number, next += words())
                     *weight++ = machine.updates[number].chance, apply(number, index, base.data(), next);
                 return command.mass;
             }
@@ -145,7 +152,8 @@ class Expander : Packed<WIDTH> {
                 uint32_t expression = machine.action_rewards[commands[part] * gains.size() + reward];
                 if (expression == NONE) continue;
                 Number gain = reward_of(expression, commands[part]);
-                gains[reward] = numbers.add(gains[reward], value(gain) == 0 ? numbers.multiply(mass, gain) : times(mass, gain));
+                gains[reward] =
+                    numbers.add(gains[reward], value(gain) == 0 ? numbers.multiply(mass, gain) : times(mass, gain));
             }
         }
         if (machine.has_choices) end_row();
@@ -188,7 +196,9 @@ class Expander : Packed<WIDTH> {
     [[gnu::always_inline]] void combine(size_t parts) {
         size_t first = out->weights.size(), count = 1;
         for (const OpenPart& part : open_parts)
-            if (__builtin_mul_overflow(count, options[part.pick].last - options[part.pick].first, &count) || count >= NONE) throw TooMany();
+            if (__builtin_mul_overflow(count, options[part.pick].last - options[part.pick].first, &count) ||
+                count >= NONE)
+                throw TooMany();
         heart.beat(1 + count);
         if (!count) return;
         Word* successors = out->successors.extend(count * words());
@@ -204,7 +214,8 @@ class Expander : Packed<WIDTH> {
                 Number weight = weights[old];
                 for (size_t outcome = width; outcome--;) {
                     for (size_t word = 0; word < words(); ++word)
-                        successors[(old * width + outcome) * words() + word] = successors[old * words() + word] ^ change[outcome * words() + word];
+                        successors[(old * width + outcome) * words() + word] =
+                            successors[old * words() + word] ^ change[outcome * words() + word];
                     weights[old * width + outcome] = times(weight, chance[outcome]);
                 }
             }
@@ -252,7 +263,8 @@ class Expander : Packed<WIDTH> {
     }
 
     [[gnu::always_inline]] void end_row() {
-        if (size_t length = out->weights.size() - row_start; length > SHORT_ROW || (length > 1 && has_twins())) merge_row();
+        if (size_t length = out->weights.size() - row_start; length > SHORT_ROW || (length > 1 && has_twins()))
+            merge_row();
         if constexpr (!Arithmetic::RECORDS) {
             double *first = &out->weights[row_start], *end = out->weights.end(), total = row_total;
             if (total != 1) {
@@ -299,7 +311,8 @@ class Expander : Packed<WIDTH> {
                 continue;
             }
             uint32_t met = command.part == 0;
-            for (; at < end && machine.commands[*at].move == command.move; ++at) met += machine.commands[*at].part == met;
+            for (; at < end && machine.commands[*at].move == command.move; ++at)
+                met += machine.commands[*at].part == met;
             if (met == command.parts) synchronise(first, at, command.parts);
         }
         bool stuck = out->weights.size() == edges;
@@ -312,15 +325,23 @@ class Expander : Packed<WIDTH> {
         if (machine.has_choices) out->choices.push_back(out->lengths.size() - rows);
         out->notes.push_back(note | (stuck && !decided ? DEADLOCKED : 0));
         bool earns = !decided && !(stuck && machine.storms_meaning);
-        for (uint32_t expression : machine.state_rewards) out->state_rewards.push_back(earns ? reward_of(expression, NONE) : numbers.zero());
+        for (uint32_t expression : machine.state_rewards)
+            out->state_rewards.push_back(earns ? reward_of(expression, NONE) : numbers.zero());
     }
 
   public:
     bool wants_commands = false;
 
     Expander(const Machine& machine, Arithmetic& numbers)
-        : Packed<WIDTH>{machine.all.words}, machine(machine), numbers(numbers), evaluator(machine.all),
-          enabled(machine.commands.size() + 1), picked(enabled), base(machine.all.words), common(base), gains(machine.state_rewards.size(), numbers.zero()) {}
+        : Packed<WIDTH>{machine.all.words},
+          machine(machine),
+          numbers(numbers),
+          evaluator(machine.all),
+          enabled(machine.commands.size() + 1),
+          picked(enabled),
+          base(machine.all.words),
+          common(base),
+          gains(machine.state_rewards.size(), numbers.zero()) {}
 
     // Throws the first `Fault`.
     void expand(Batch<Number>& batch) {

@@ -13,9 +13,38 @@ using Word = uint64_t;
 
 // In the order of OPERATORS in table.py. The last two are the kernel's own.
 enum class Op : uint8_t {
-    CONSTANT, VARIABLE, FAIL, NOT, AND, OR, CHOICE, EQUAL, UNEQUAL, LESS, AT_MOST, ADD, MULTIPLY, SUBTRACT, NEGATE, DIVIDE,
-    POWER, MODULO, REMAINDER, MIN, MAX, FLOOR, CEIL, WHOLE, TRUNCATE, LOG, SIN, COS, TAN, INDEX,
-    RANGE, TABLE,
+    CONSTANT,
+    VARIABLE,
+    FAIL,
+    NOT,
+    AND,
+    OR,
+    CHOICE,
+    EQUAL,
+    UNEQUAL,
+    LESS,
+    AT_MOST,
+    ADD,
+    MULTIPLY,
+    SUBTRACT,
+    NEGATE,
+    DIVIDE,
+    POWER,
+    MODULO,
+    REMAINDER,
+    MIN,
+    MAX,
+    FLOOR,
+    CEIL,
+    WHOLE,
+    TRUNCATE,
+    LOG,
+    SIN,
+    COS,
+    TAN,
+    INDEX,
+    RANGE,
+    TABLE,
 };
 
 struct Field {
@@ -25,12 +54,15 @@ struct Field {
 
     Word bits(const Word* state) const { return state[word] >> shift & mask; }
     int64_t read(const Word* state) const { return int64_t(bits(state)) + low; }
-    void write(Word* state, int64_t value) const { state[word] = (state[word] & ~(mask << shift)) | Word(value - low) << shift; }
+    void write(Word* state, int64_t value) const {
+        state[word] = (state[word] & ~(mask << shift)) | Word(value - low) << shift;
+    }
 };
 
 #if defined(__x86_64__) && !defined(__clang__)
 // Before Zen 3, AMD's processors take hundreds of cycles for this instruction.
-inline const bool HAS_PEXT = (__builtin_cpu_init(), __builtin_cpu_supports("bmi2") && !__builtin_cpu_is("amdfam15h") && !__builtin_cpu_is("amdfam17h"));
+inline const bool HAS_PEXT = (__builtin_cpu_init(), __builtin_cpu_supports("bmi2") && !__builtin_cpu_is("amdfam15h") &&
+                                                        !__builtin_cpu_is("amdfam17h"));
 inline Word pext(Word source, Word mask) {
     asm volatile("pextq %2, %1, %0" : "=r"(source) : "r"(source), "rm"(mask));
     return source;
@@ -71,22 +103,23 @@ class Window {
     }
     void scatter(uint32_t index, Word* state) const {
         for (const Run& run : runs)
-            state[run.word] = (state[run.word] & ~(Word(run.mask) << run.shift)) | Word(index >> run.place & run.mask) << run.shift;
+            state[run.word] = (state[run.word] & ~(Word(run.mask) << run.shift)) | Word(index >> run.place & run.mask)
+                                                                                       << run.shift;
     }
 };
 
 struct Expression {
-    Op op, plain_op;        // How it is evaluated, and what it is
-    bool is_real, on_reals; // Whether its value is real, and whether that of an operand is
-    bool is_careful;        // Whether doubles may not do for it, as rounding.py says
-    bool is_cached;         // Whether its value is remembered by the bits that it reads
-    uint32_t count, first;  // Its operands
-    uint32_t slot;          // Where its value is remembered for the current state, if several others use it. Or NONE
-    uint32_t detail;        // The variable, the table, or the message of a failure
-    Scalar value;           // Of a constant
+    Op op, plain_op;          // How it is evaluated, and what it is
+    bool is_real, on_reals;   // Whether its value is real, and whether that of an operand is
+    bool is_careful;          // Whether doubles may not do for it, as rounding.py says
+    bool is_cached;           // Whether its value is remembered by the bits that it reads
+    uint32_t count, first;    // Its operands
+    uint32_t slot;            // Where its value is remembered for the current state, if several others use it. Or NONE
+    uint32_t detail;          // The variable, the table, or the message of a failure
+    Scalar value;             // Of a constant
     double remainder, error;  // What rounding has taken off a real constant, and what that in turn leaves out
     int64_t numerator, denominator;  // Of a real constant, unless the denominator is 0
-    Field field;            // Of a variable. A RANGE holds where the bits less `low` are at most `high`
+    Field field;                     // Of a variable. A RANGE holds where the bits less `low` are at most `high`
 };
 
 struct Expressions {
@@ -117,7 +150,8 @@ struct Expressions {
         used[word] += bits, words = used.size();
     }
 
-    // `code` has for each node: its operator, 1 if it is real or 2 if also careful, its number of operands, and then those or three details.
+    // `code` has for each node: its operator, 1 if it is real or 2 if also careful, its number of operands, and then
+    // those or three details.
     void read(const std::vector<int64_t>& code, const std::vector<double>& reals) {
         for (size_t at = 0; at < code.size();) {
             Expression node{};
@@ -133,13 +167,15 @@ struct Expressions {
                 for (size_t word = 0; word < words; ++word) mask[word] |= masks[code[at] * words + word];
             }
             if (!node.count) {
-                node.detail = node.value.integer = code[at], node.numerator = code[at + 1], node.denominator = code[at + 2];
+                node.detail = node.value.integer = code[at], node.numerator = code[at + 1],
+                node.denominator = code[at + 2];
                 if (node.op == Op::CONSTANT && node.is_real) {
                     node.value.real = reals[code[at]];
                     node.remainder = reals[code[at] + 1];
                     node.error = reals[code[at] + 2];
                 }
-                if (node.op == Op::VARIABLE) node.field = fields[node.detail], mask[node.field.word] = node.field.mask << node.field.shift;
+                if (node.op == Op::VARIABLE)
+                    node.field = fields[node.detail], mask[node.field.word] = node.field.mask << node.field.shift;
                 at += 3;
             }
             find_range(node);

@@ -1,8 +1,8 @@
 // Finds the enabled commands without trying each guard.
 //
-// A guard is a conjunction. The conjuncts that read few bits are decided by tables, which give for some bits of the state
-// a bit for each command that those allow (Lakshman and Stiliadis, 1998). Very many commands are first sorted by the
-// variables that their guards pin down.
+// A guard is a conjunction. The conjuncts that read few bits are decided by tables, which give for some bits of the
+// state a bit for each command that those allow (Lakshman and Stiliadis, 1998). Very many commands are first sorted by
+// the variables that their guards pin down.
 #pragma once
 
 #include <map>
@@ -44,7 +44,8 @@ class GuardIndex {
             const Expression& node = all.nodes[conjunct];
             if (node.op == Op::VARIABLE && node.detail == variable) result.first = 1;
             if (node.op != Op::RANGE || node.detail != variable) continue;
-            result = {std::max<Word>(result.first, node.field.low), std::min<Word>(result.second, node.field.low + node.field.high)};
+            result = {std::max<Word>(result.first, node.field.low),
+                      std::min<Word>(result.second, node.field.low + node.field.high)};
         }
         return result;
     }
@@ -56,7 +57,8 @@ class GuardIndex {
         std::map<uint32_t, size_t> pinned;
         for (size_t place = 0; place < commands.size() && commands.size() > (depth ? FEW : MOST_TABLED); ++place)
             for (uint32_t conjunct : conjuncts[commands[place]])
-                if (const Expression& node = all.nodes[conjunct]; node.op == Op::RANGE || node.op == Op::VARIABLE) ++pinned[node.detail];
+                if (const Expression& node = all.nodes[conjunct]; node.op == Op::RANGE || node.op == Op::VARIABLE)
+                    ++pinned[node.detail];
         for (auto [variable, count] : pinned) {
             if (4 * count < commands.size()) continue;
             Word width = all.fields[variable].high - all.fields[variable].low;
@@ -64,7 +66,8 @@ class GuardIndex {
             while (width >> shift > std::min(MOST_CHILDREN, 4 * commands.size())) ++shift;
             double placed = 0, children = (width >> shift) + 1;
             for (uint32_t command : commands)
-                if (auto [first, last] = span(command, variable); first <= last) placed += (last >> shift) - (first >> shift) + 1;
+                if (auto [first, last] = span(command, variable); first <= last)
+                    placed += (last >> shift) - (first >> shift) + 1;
             if (placed / children < best_size && placed <= 2. * commands.size() + 16 * children)
                 best = variable, best_shift = shift, best_size = placed / children;
             heart.beat(8 * commands.size());
@@ -74,12 +77,14 @@ class GuardIndex {
         std::vector<std::vector<uint32_t>> sorted((Word(field.high - field.low) >> best_shift) + 1);
         for (uint32_t command : commands) {
             auto [first, last] = span(command, best);
-            for (Word child = first >> best_shift; first <= last && child <= last >> best_shift; ++child) sorted[child].push_back(command);
+            for (Word child = first >> best_shift; first <= last && child <= last >> best_shift; ++child)
+                sorted[child].push_back(command);
         }
         field.shift += best_shift, field.mask >>= best_shift;
         std::vector<uint32_t> children;
         for (size_t child = 0; child < sorted.size(); ++child)
-            children.push_back(child && sorted[child] == sorted[child - 1] ? children.back() : add_branch(sorted[child], depth + 1));
+            children.push_back(child && sorted[child] == sorted[child - 1] ? children.back()
+                                                                           : add_branch(sorted[child], depth + 1));
         branches[index].field = field, branches[index].children = std::move(children);
         return index;
     }
@@ -106,13 +111,15 @@ class GuardIndex {
     }
 
     // Conjuncts that can share a table, with the bits that it reads.
-    std::vector<std::pair<std::vector<Word>, std::vector<uint32_t>>> group(const std::map<uint32_t, std::vector<Word>>& users, uint32_t room) {
+    std::vector<std::pair<std::vector<Word>, std::vector<uint32_t>>> group(
+        const std::map<uint32_t, std::vector<Word>>& users, uint32_t room) {
         std::vector<uint32_t> order;
         for (auto& [conjunct, _] : users) order.push_back(conjunct);
         auto rank = [&](uint32_t node) {
             size_t word = 0;
             while (word + 1 < all.words && !all.mask(node)[word]) ++word;
-            return std::tuple(all.nodes[node].op == Op::RANGE || all.nodes[node].op == Op::VARIABLE, word, all.mask(node)[word]);
+            return std::tuple(all.nodes[node].op == Op::RANGE || all.nodes[node].op == Op::VARIABLE, word,
+                              all.mask(node)[word]);
         };
         std::stable_sort(order.begin(), order.end(), [&](uint32_t a, uint32_t b) { return rank(a) < rank(b); });
         std::vector<std::pair<std::vector<Word>, std::vector<uint32_t>>> groups;
@@ -120,9 +127,11 @@ class GuardIndex {
         for (uint32_t conjunct : order) {
             size_t best = groups.size(), least = SIZE_MAX;
             for (size_t index = groups.size(); index-- && least;) {
-                for (size_t word = 0; word < all.words; ++word) both[word] = groups[index].first[word] | all.mask(conjunct)[word];
+                for (size_t word = 0; word < all.words; ++word)
+                    both[word] = groups[index].first[word] | all.mask(conjunct)[word];
                 uint32_t before = all.bits(groups[index].first.data()), after = all.bits(both.data());
-                if (after <= std::max({room, before, all.bits(all.mask(conjunct))}) && after - before < least) best = index, least = after - before;
+                if (after <= std::max({room, before, all.bits(all.mask(conjunct))}) && after - before < least)
+                    best = index, least = after - before;
             }
             if (best == groups.size()) groups.emplace_back().first.resize(all.words);
             for (size_t word = 0; word < all.words; ++word) groups[best].first[word] |= all.mask(conjunct)[word];
@@ -133,12 +142,14 @@ class GuardIndex {
     }
 
     // A conjunct that is faulty somewhere leaves `users`, and so is also evaluated in its turn.
-    void add_filter(Branch& leaf, const std::vector<Word>& mask, const std::vector<uint32_t>& members, std::map<uint32_t, std::vector<Word>>& users) {
+    void add_filter(Branch& leaf, const std::vector<Word>& mask, const std::vector<uint32_t>& members,
+                    std::map<uint32_t, std::vector<Word>>& users) {
         Filter filter{Window(mask.data(), all.words)};
         size_t entries = size_t(1) << filter.window.bits;
         std::vector<Word> state(all.words), everything(leaf.words);
         for (size_t place = 0; place < leaf.commands.size(); ++place) everything[place / 64] |= Word(1) << place % 64;
-        for (size_t entry = 0; entry < entries; ++entry) filter.allowed.insert(filter.allowed.end(), everything.begin(), everything.end());
+        for (size_t entry = 0; entry < entries; ++entry)
+            filter.allowed.insert(filter.allowed.end(), everything.begin(), everything.end());
         Evaluator evaluator(all, false);
         for (uint32_t conjunct : members) {
             const std::vector<Word>& bits = users[conjunct];
@@ -148,7 +159,8 @@ class GuardIndex {
                 evaluator.enter(state.data());
                 bool holds = evaluator.integer(conjunct);
                 if (std::exchange(evaluator.fault.cause, Cause::NO_FAULT) != Cause::NO_FAULT) faulty = holds = true;
-                for (size_t word = 0; word < leaf.words && !holds; ++word) filter.allowed[entry * leaf.words + word] &= ~bits[word];
+                for (size_t word = 0; word < leaf.words && !holds; ++word)
+                    filter.allowed[entry * leaf.words + word] &= ~bits[word];
             }
             if (faulty) users.erase(conjunct);
             heart.beat(entries * (4 + leaf.words));
@@ -164,8 +176,10 @@ class GuardIndex {
             for (size_t entry = 0; head.parts > 1 && entry < filter.allowed.size(); entry += leaf.words) {
                 Word* bits = &filter.allowed[entry];
                 uint32_t met = 0;
-                for (size_t place = first; place < last; ++place) met += guards[leaf.commands[place]].part == met && bits[place / 64] >> place % 64 & 1;
-                for (size_t place = first; place < last && met < head.parts; ++place) bits[place / 64] &= ~(Word(1) << place % 64);
+                for (size_t place = first; place < last; ++place)
+                    met += guards[leaf.commands[place]].part == met && bits[place / 64] >> place % 64 & 1;
+                for (size_t place = first; place < last && met < head.parts; ++place)
+                    bits[place / 64] &= ~(Word(1) << place % 64);
             }
         }
     }
@@ -183,7 +197,8 @@ class GuardIndex {
     }
 
   public:
-    GuardIndex(Expressions& all, const std::vector<Guard>& guards) : all(all), guards(guards), conjuncts(guards.size()) {
+    GuardIndex(Expressions& all, const std::vector<Guard>& guards)
+        : all(all), guards(guards), conjuncts(guards.size()) {
         std::vector<uint32_t> commands(guards.size());
         std::iota(commands.begin(), commands.end(), 0);
         for (uint32_t command : commands) all.conjuncts(guards[command].expression, conjuncts[command]);

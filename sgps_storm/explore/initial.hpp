@@ -1,7 +1,8 @@
 // Solves the condition on the initial states.
 //
-// Conjuncts that share no variable are solved apart. Each group is solved by branch and prune: the condition narrows the
-// ranges of its variables (hull consistency; Benhamou, Goualard, Granvilliers and Puget, 1999), and one is then halved.
+// Conjuncts that share no variable are solved apart. Each group is solved by branch and prune: the condition narrows
+// the ranges of its variables (hull consistency; Benhamou, Goualard, Granvilliers and Puget, 1999), and one is then
+// halved.
 #pragma once
 
 #include "sgps_storm/explore/intervals.hpp"
@@ -47,7 +48,8 @@ class Narrowing {
         Interval a = box.of(left), b = box.of(right);
         if (node.on_reals && !(a.is_finite() && b.is_finite())) return true;
         if (node.plain_op == Op::EQUAL || node.plain_op == Op::UNEQUAL)
-            return holds != (node.plain_op == Op::EQUAL) || (require(left, b, depth) && require(right, box.of(left), depth));
+            return holds != (node.plain_op == Op::EQUAL) ||
+                   (require(left, b, depth) && require(right, box.of(left), depth));
         if (!holds) std::swap(left, right), std::swap(a, b);
         double gap = !node.on_reals && holds == (node.plain_op == Op::LESS);
         return require(left, {-INFINITY, b.most - gap}, depth) && require(right, {a.least + gap, INFINITY}, depth);
@@ -62,7 +64,8 @@ class Narrowing {
         };
         Interval before = adds ? FALSE_ : TRUE_;
         std::vector<Interval> own(node.count), after(node.count + 1, before);
-        for (size_t place = node.count; place--;) after[place] = join(own[place] = box.of(all.operand(node, place)), after[place + 1]);
+        for (size_t place = node.count; place--;)
+            after[place] = join(own[place] = box.of(all.operand(node, place)), after[place + 1]);
         for (size_t place = 0; place < node.count; before = join(before, own[place++])) {
             Interval others = join(before, after[place + 1]), rest = adds ? join(wanted, -others) : wanted / others;
             bool narrows = rest.least > own[place].least || rest.most < own[place].most;
@@ -78,7 +81,8 @@ class Narrowing {
         wanted = meet(wanted, now);
         if (!node.is_real) wanted = {std::ceil(wanted.least), std::floor(wanted.most)};
         if (wanted.least > wanted.most) return false;
-        if ((wanted.least == now.least && wanted.most == now.most) || ++depth > DEEPEST || box.steps++ > most_steps) return true;
+        if ((wanted.least == now.least && wanted.most == now.most) || ++depth > DEEPEST || box.steps++ > most_steps)
+            return true;
         if (node.plain_op == Op::VARIABLE) {
             auto whole = [](double end) { return int64_t(std::clamp(end, -0x1p62, 0x1p62)); };
             return confine(node.detail, {whole(wanted.least), whole(wanted.most)});
@@ -88,16 +92,21 @@ class Narrowing {
         const bool holds = wanted.least > 0;
         switch (node.plain_op) {
             case Op::NOT: return require(first, holds ? FALSE_ : TRUE_, depth);
-            case Op::AND: case Op::OR:
+            case Op::AND:
+            case Op::OR:
                 if (holds != (node.plain_op == Op::AND)) return require_any(node, wanted, depth);
                 return require_all(&all.operands[node.first], node.count, wanted, depth);
-            case Op::EQUAL: case Op::UNEQUAL: case Op::LESS: case Op::AT_MOST: return require_order(node, holds, depth);
+            case Op::EQUAL:
+            case Op::UNEQUAL:
+            case Op::LESS:
+            case Op::AT_MOST: return require_order(node, holds, depth);
             case Op::CHOICE:
                 for (size_t place : {1, 2}) {
                     Interval taken = meet(wanted, box.of(all.operand(node, place))), condition = box.of(first);
                     if (taken.least > taken.most || condition.least > 0 || condition.most <= 0) {
                         bool then = condition.least > 0 || (condition.most > 0 && place == 2);
-                        return require(first, then ? TRUE_ : FALSE_, depth) && require(all.operand(node, then ? 1 : 2), wanted, depth);
+                        return require(first, then ? TRUE_ : FALSE_, depth) &&
+                               require(all.operand(node, then ? 1 : 2), wanted, depth);
                     }
                 }
                 return true;
@@ -106,9 +115,11 @@ class Narrowing {
         if (!now.is_finite()) return true;
         auto padded = [&](Interval interval) { return node.is_real ? interval.padded() : interval; };
         switch (node.plain_op) {
-            case Op::ADD: case Op::MULTIPLY: return require_terms(node, wanted, depth);
+            case Op::ADD:
+            case Op::MULTIPLY: return require_terms(node, wanted, depth);
             case Op::SUBTRACT:
-                return require(first, padded(wanted + box.of(last)), depth) && require(last, padded(box.of(first) + -wanted), depth);
+                return require(first, padded(wanted + box.of(last)), depth) &&
+                       require(last, padded(box.of(first) + -wanted), depth);
             case Op::NEGATE: return require(first, -wanted, depth);
             case Op::DIVIDE: return require(first, padded(wanted * box.of(last)), depth);
             case Op::FLOOR: return require(first, {wanted.least, wanted.most + 1}, depth);
@@ -243,17 +254,21 @@ class InitialStates {
         Box& box = narrowing.box;
         std::fill(state.begin(), state.end(), 0);
         for (uint32_t part : group.conditions)
-            for (size_t word = 0, words = box.of(part).least > 0 ? 0 : all.words; word < words; ++word) state[word] |= all.mask(part)[word];
+            for (size_t word = 0, words = box.of(part).least > 0 ? 0 : all.words; word < words; ++word)
+                state[word] |= all.mask(part)[word];
         uint32_t best = NONE;
         auto width = [&](uint32_t variable) { return box.ranges[variable].second - box.ranges[variable].first; };
         for (uint32_t variable : group.variables)
-            if (width(variable) && all.fields[variable].bits(state.data()) && (best == NONE || width(variable) < width(best))) best = variable;
+            if (width(variable) && all.fields[variable].bits(state.data()) &&
+                (best == NONE || width(variable) < width(best)))
+                best = variable;
         return best;
     }
 
     void write_corner(const Group& group) {
         std::fill(state.begin(), state.end(), 0);
-        for (uint32_t variable : group.variables) all.fields[variable].write(state.data(), narrowing.box.ranges[variable].first);
+        for (uint32_t variable : group.variables)
+            all.fields[variable].write(state.data(), narrowing.box.ranges[variable].first);
     }
 
     bool holds_in_a_corner(const Group& group) {
@@ -314,7 +329,8 @@ class InitialStates {
             double own = 0;
             search(group, [&] {
                 double volume = 1;
-                for (uint32_t variable : group.variables) volume *= narrowing.box.ranges[variable].second - narrowing.box.ranges[variable].first + 1;
+                for (uint32_t variable : group.variables)
+                    volume *= narrowing.box.ranges[variable].second - narrowing.box.ranges[variable].first + 1;
                 return (own += volume) * total <= limit;
             });
             if (!own) return 0;

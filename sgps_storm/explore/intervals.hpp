@@ -1,4 +1,5 @@
-// What an expression can be in a box of states. That narrows down the initial states, and tells which way an update moves a variable.
+// What an expression can be in a box of states. That narrows down the initial states, and tells which way an update
+// moves a variable.
 #pragma once
 
 #include "sgps_storm/explore/evaluator.hpp"
@@ -17,14 +18,20 @@ struct Interval {
     Interval hull(Interval other) const { return {std::min(least, other.least), std::max(most, other.most)}; }
     Interval operator+(Interval other) const { return of({least + other.least, most + other.most}); }
     Interval operator-() const { return {-most, -least}; }
-    Interval operator*(Interval b) const { return of({least * b.least, least * b.most, most * b.least, most * b.most}); }
+    Interval operator*(Interval b) const {
+        return of({least * b.least, least * b.most, most * b.least, most * b.most});
+    }
     Interval operator/(Interval b) const {
-        return b.least <= 0 && 0 <= b.most ? Interval() : of({least / b.least, least / b.most, most / b.least, most / b.most}).padded();
+        return b.least <= 0 && 0 <= b.most
+                   ? Interval()
+                   : of({least / b.least, least / b.most, most / b.least, most / b.most}).padded();
     }
     // An interval of reals that is not finite may hide a NaN.
     bool is_finite() const { return std::isfinite(least) && std::isfinite(most); }
     // With room for the rounding of its ends.
-    Interval padded() const { return {least - 0x1p-51 * std::abs(least) - DBL_MIN, most + 0x1p-51 * std::abs(most) + DBL_MIN}; }
+    Interval padded() const {
+        return {least - 0x1p-51 * std::abs(least) - DBL_MIN, most + 0x1p-51 * std::abs(most) + DBL_MIN};
+    }
 };
 
 class Box {
@@ -34,21 +41,25 @@ class Box {
 
     Interval combine(const Expression& node, Interval a, Interval b) const {
         if (node.on_reals && !(a.is_finite() && b.is_finite())) return node.is_real ? Interval() : Interval{0, 1};
-        bool same = a.least == a.most && b.least == b.most && a.least == b.least, apart = a.most < b.least || b.most < a.least;
+        bool same = a.least == a.most && b.least == b.most && a.least == b.least,
+             apart = a.most < b.least || b.most < a.least;
         switch (node.plain_op) {
             case Op::EQUAL: return Interval::truth(same, !apart);
             case Op::UNEQUAL: return Interval::truth(apart, !same);
             case Op::LESS: return Interval::truth(a.most < b.least, a.least < b.most);
             case Op::AT_MOST: return Interval::truth(a.most <= b.least, a.least <= b.most);
-            case Op::AND: case Op::MIN: return {std::min(a.least, b.least), std::min(a.most, b.most)};
-            case Op::OR: case Op::MAX: return {std::max(a.least, b.least), std::max(a.most, b.most)};
+            case Op::AND:
+            case Op::MIN: return {std::min(a.least, b.least), std::min(a.most, b.most)};
+            case Op::OR:
+            case Op::MAX: return {std::max(a.least, b.least), std::max(a.most, b.most)};
             case Op::ADD: return a + b;
             case Op::SUBTRACT: return a + -b;
             case Op::MULTIPLY: return a * b;
             case Op::DIVIDE: return a / b;
             case Op::MODULO:
                 if (node.on_reals) return {};
-                if (b.least == b.most && a.least >= 0 && b.least > 0 && a.most - a.least < b.least - std::fmod(a.least, b.least))
+                if (b.least == b.most && a.least >= 0 && b.least > 0 &&
+                    a.most - a.least < b.least - std::fmod(a.least, b.least))
                     return {std::fmod(a.least, b.least), std::fmod(a.most, b.least)};
                 return {0, std::max(-b.least, b.most)};
             default: return {};
@@ -58,7 +69,8 @@ class Box {
     Interval compute(const Expression& node) {
         if (node.plain_op == Op::CONSTANT && node.is_real) return Interval::of({node.value.real}).padded();
         if (node.plain_op == Op::CONSTANT) return Interval::of({double(node.value.integer)});
-        if (node.plain_op == Op::VARIABLE) return Interval::of({double(ranges[node.detail].first), double(ranges[node.detail].second)});
+        if (node.plain_op == Op::VARIABLE)
+            return Interval::of({double(ranges[node.detail].first), double(ranges[node.detail].second)});
         if (!node.count) return {};
         Interval result = of(all.operand(node, 0));
         if (node.plain_op == Op::NOT) return Interval::truth(result.most <= 0, result.least <= 0);

@@ -17,12 +17,14 @@ struct Measure {
     };
     std::vector<Digit> digits;  // The most significant first. They have at most 63 bits in all
 
-    SGPS_VECTORISED void of(const Word* __restrict states, size_t count, size_t words, int64_t* __restrict measures) const {
+    SGPS_VECTORISED void of(const Word* __restrict states, size_t count, size_t words,
+                            int64_t* __restrict measures) const {
         std::fill_n(measures, count, 0);
         for (const Digit digit : digits) {
             const Word *word = states + digit.field.word, mask = digit.field.mask, flip = digit.falls ? mask : 0;
             const uint32_t shift = digit.field.shift, bits = __builtin_popcountll(mask);
-            for (size_t at = 0; at < count; ++at) measures[at] = measures[at] << bits | ((word[at * words] >> shift & mask) ^ flip);
+            for (size_t at = 0; at < count; ++at)
+                measures[at] = measures[at] << bits | ((word[at * words] >> shift & mask) ^ flip);
         }
     }
 };
@@ -51,7 +53,8 @@ struct Machine {
         uint32_t first, last;
         bool sums_to_one;
         uint32_t move, part, parts;
-        double mass = 0;  // The sum of its chances if it is fixed: its weights are constants, and positive, and without a fault
+        double mass =
+            0;  // The sum of its chances if it is fixed: its weights are constants, and positive, and without a fault
 
         bool is_sure() const { return mass == 1 && last == first + 1; }
     };
@@ -64,9 +67,9 @@ struct Machine {
     std::vector<Update> updates;
     std::vector<Assignment> assignments;
     std::vector<Word> kept, set;  // For each update, the bits that no constant is written to, and the constants
-    std::vector<std::pair<uint32_t, uint32_t>> written;  // Every assignment, by variable and expression
-    std::vector<uint32_t> written_ends{0};               // For each update
-    std::vector<uint32_t> state_rewards, action_rewards; // The latter by command, and then by reward
+    std::vector<std::pair<uint32_t, uint32_t>> written;   // Every assignment, by variable and expression
+    std::vector<uint32_t> written_ends{0};                // For each update
+    std::vector<uint32_t> state_rewards, action_rewards;  // The latter by command, and then by reward
     Observer observer;
     Measure measure;
     std::unique_ptr<GuardIndex> index;
@@ -76,9 +79,11 @@ struct Machine {
     void read(const std::vector<int64_t>& code) {
         for (size_t at = 0; at < code.size();) {
             auto next = [&] { return uint32_t(code[at++]); };
-            uint32_t guard = next(), rate = next(), sums = next(), move = next(), part = next(), parts = next(), count = next();
+            uint32_t guard = next(), rate = next(), sums = next(), move = next(), part = next(), parts = next(),
+                     count = next();
             guards.push_back({guard, move, part, parts});
-            commands.push_back({rate, uint32_t(updates.size()), uint32_t(updates.size() + count), bool(sums), move, part, parts});
+            commands.push_back(
+                {rate, uint32_t(updates.size()), uint32_t(updates.size() + count), bool(sums), move, part, parts});
             while (count--) {
                 updates.push_back({next(), uint32_t(assignments.size()), 0});
                 kept.resize(kept.size() + all.words, ~Word(0)), set.resize(kept.size());
@@ -137,7 +142,9 @@ struct Machine {
     void fix(Command& command) {
         auto constant = [&](uint32_t index) {
             const Expression& node = all.nodes[index];
-            return node.op != Op::CONSTANT || node.is_careful ? 0 : node.is_real ? node.value.real : double(node.value.integer);
+            return node.op != Op::CONSTANT || node.is_careful ? 0
+                   : node.is_real                             ? node.value.real
+                                                              : double(node.value.integer);
         };
         double rate = command.rate == NONE ? 1 : constant(command.rate), sum = 0;
         for (size_t number = command.first; number < command.last; ++number) {
@@ -159,7 +166,8 @@ struct Machine {
         if ((node.op == Op::ADD || node.op == Op::SUBTRACT) && node.count == 2) {
             const Expression &left = all.nodes[all.operand(node, 0)], &right = all.nodes[all.operand(node, 1)];
             if (left.op == Op::VARIABLE && right.op == Op::CONSTANT && std::abs(right.value.integer) < 1 << 30)
-                assignment = {field, left.field, left.field.low + (node.op == Op::ADD ? 1 : -1) * right.value.integer, variable, NONE};
+                assignment = {field, left.field, left.field.low + (node.op == Op::ADD ? 1 : -1) * right.value.integer,
+                              variable, NONE};
         }
         assignments.push_back(assignment);
     }

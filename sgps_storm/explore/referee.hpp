@@ -24,7 +24,8 @@ class Referee {
     std::mutex mutex;
 
   public:
-    // Takes an expression and the variables as bytes. Gives its value, or None if it has none. The owner keeps it alive.
+    // Takes an expression and the variables as bytes. Gives its value, or None if it has none. The owner keeps it
+    // alive.
     PyObject* function = nullptr;
 
     // `key` has the expression and the bits that it reads. `variables` gives the values of all.
@@ -33,7 +34,8 @@ class Referee {
         if (std::lock_guard lock(mutex); known.count(key)) return known[key];
         if (!PyGILState_Check()) throw NeedsPython();
         const std::vector<int64_t> values = variables();
-        PyObject* answer = PyObject_CallFunction(function, "Ly#", (long long)key[0], values.data(), Py_ssize_t(8 * values.size()));
+        PyObject* answer =
+            PyObject_CallFunction(function, "Ly#", (long long)key[0], values.data(), Py_ssize_t(8 * values.size()));
         if (!answer) throw Stopped();
         std::optional<Scalar> found;
         if (answer != Py_None && is_real) found.emplace().real = PyFloat_AsDouble(answer);

@@ -13,8 +13,12 @@ struct Rough {
     static Rough unknown() { return {NAN}; }
     static Rough of(int64_t value) { return {double(value)}; }
 
-    std::optional<int> sign() const { return std::isnan(value) ? std::nullopt : std::optional<int>((value > 0) - (value < 0)); }
-    std::optional<int64_t> nearby() const { return std::abs(value) < 0x1p62 ? std::optional(int64_t(value)) : std::nullopt; }
+    std::optional<int> sign() const {
+        return std::isnan(value) ? std::nullopt : std::optional<int>((value > 0) - (value < 0));
+    }
+    std::optional<int64_t> nearby() const {
+        return std::abs(value) < 0x1p62 ? std::optional(int64_t(value)) : std::nullopt;
+    }
 
     friend Rough operator-(Rough a) { return {-a.value}; }
     friend Rough operator+(Rough a, Rough b) { return {a.value + b.value}; }

@@ -104,11 +104,13 @@ class Search {
         over = false;
         team.run(team.size(), [&](size_t task, size_t member) {
             if (!task) {
-                std::unique_ptr<std::atomic<bool>, void (*)(std::atomic<bool>*)> end(&over, [](auto* flag) { *flag = true; });
+                std::unique_ptr<std::atomic<bool>, void (*)(std::atomic<bool>*)> end(&over,
+                                                                                     [](auto* flag) { *flag = true; });
                 return work();
             }
             for (size_t turns = 0; !over; turns = help(member) ? 0 : turns + 1) {
-                if (turns > 1000) std::this_thread::sleep_for(std::chrono::microseconds(std::min<size_t>(turns - 950, 500)));
+                if (turns > 1000)
+                    std::this_thread::sleep_for(std::chrono::microseconds(std::min<size_t>(turns - 950, 500)));
                 else if (turns) relax(turns);
             }
         });

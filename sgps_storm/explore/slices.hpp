@@ -16,7 +16,8 @@ struct SliceHelp {
     void* context;
     int (*accepts)(void* context, uint64_t marks);
     // As `Solver::solve`, transposed.
-    int (*solve)(void* context, const Graph&, View<double> weights, const ComponentSearch&, View<uint8_t> unknown, View<double> mass, View<float> errors);
+    int (*solve)(void* context, const Graph&, View<double> weights, const ComponentSearch&, View<uint8_t> unknown,
+                 View<double> mass, View<float> errors);
 };
 
 struct SliceTotals {
@@ -26,7 +27,8 @@ struct SliceTotals {
     bool earned[2] = {};
     double error = 0;  // Relative
     size_t slices = 0, widest = 0;
-    bool failed = false;  // The measure fell, or a slice could not be solved in doubles, or is better solved as part of the whole
+    bool failed =
+        false;  // The measure fell, or a slice could not be solved in doubles, or is better solved as part of the whole
 };
 
 template <size_t WIDTH>
@@ -98,13 +100,15 @@ class Slices {
         Array<double> sums;
         waiting.roundings = gather(waiting, distinct, sums, [] {});
         waiting.entries.clear();
-        for (size_t state = 0; state < distinct.size(); ++state) waiting.entries.push_back({sums[state], set.hash(distinct[state]), 0});
+        for (size_t state = 0; state < distinct.size(); ++state)
+            waiting.entries.push_back({sums[state], set.hash(distinct[state]), 0});
         waiting.states = std::move(distinct.states);
         waiting.settled = waiting.merged = waiting.entries.size();
     }
 
     void take(const Batch<double>& batch) {
-        const size_t words = set.words(), rewards = machine.state_rewards.size(), edges = batch.weights.size(), before = notes.size();
+        const size_t words = set.words(), rewards = machine.state_rewards.size(), edges = batch.weights.size(),
+                     before = notes.size();
         const size_t prefetched = inner_edges && set.size() > CACHED && edges > AHEAD ? edges - AHEAD : 0;
         const int64_t *measures = batch.measures.data(), measure = current;
         const uint32_t* hashes = batch.hashes.data();
@@ -141,8 +145,11 @@ class Slices {
             if (leaving > 0) target[kept] = NONE, weight[kept++] = leaving;
             ends[place] = kept;
             if (!rewards) continue;
-            double parts[] = {batch.state_rewards[place] / (machine.continuous ? batch.totals[place] : 1), batch.action_rewards[place]};
-            for (int sign = 0; sign < 2; ++sign) gains[sign].push_back(std::max(sign ? -parts[0] : parts[0], 0.) + std::max(sign ? -parts[1] : parts[1], 0.));
+            double parts[] = {batch.state_rewards[place] / (machine.continuous ? batch.totals[place] : 1),
+                              batch.action_rewards[place]};
+            for (int sign = 0; sign < 2; ++sign)
+                gains[sign].push_back(std::max(sign ? -parts[0] : parts[0], 0.) +
+                                      std::max(sign ? -parts[1] : parts[1], 0.));
         }
         targets.truncate(kept), weights.truncate(kept);
         notes.append(batch.notes.begin(), batch.notes.end());
@@ -153,21 +160,26 @@ class Slices {
     void decide_bottoms() {
         const Observer& observer = machine.observer;
         for (uint32_t bottom : components.bottoms) {
-            const uint32_t *first = &components.order[components.bounds[bottom]], *last = first + components.bounds[bottom + 1] - components.bounds[bottom];
+            const uint32_t *first = &components.order[components.bounds[bottom]],
+                           *last = first + components.bounds[bottom + 1] - components.bounds[bottom];
             for (const uint32_t* at = first; at < last; ++at) unknown[*at] = false;
             if (*first == set.size() || notes[*first] & (REJECTED | ACCEPTED)) continue;
             uint64_t marks = 0;
             for (const uint32_t* at = first; at < last; ++at)
-                marks |= observer.marks[machine.all.fields.back().bits(set[*at]) << observer.atoms.size() | notes[*at] >> LETTER_SHIFT];
+                marks |= observer.marks[machine.all.fields.back().bits(set[*at]) << observer.atoms.size() |
+                                        notes[*at] >> LETTER_SHIFT];
             auto [verdict, fresh] = verdicts.try_emplace(marks);
             if (fresh && (verdict->second = help.accepts(help.context, marks)) < 0) throw Stopped();
             for (const uint32_t* at = first; at < last; ++at) notes[*at] |= verdict->second ? ACCEPTED : REJECTED;
         }
     }
 
-    // Only values, not visits, can be found by iteration. That is quicker on a large component, if all slices fit in memory.
+    // Only values, not visits, can be found by iteration. That is quicker on a large component, if all slices fit in
+    // memory.
     bool is_better_whole() const {
-        if (set.size() < LARGE_COMPONENT || std::max(set.size() * help.most_slices, double(search.census.states)) > FITS) return false;
+        if (set.size() < LARGE_COMPONENT ||
+            std::max(set.size() * help.most_slices, double(search.census.states)) > FITS)
+            return false;
         size_t bottom = 0;
         for (size_t component = 0; component + 1 < components.bounds.size(); ++component) {
             if (bottom < components.bottoms.size() && components.bottoms[bottom] == component) ++bottom;
@@ -187,9 +199,12 @@ class Slices {
         if ((totals.failed |= is_better_whole())) return;
         unknown.assign(count + 1, true), errors.assign(count + 1, 0), mass.resize(count + 1, 0);
         decide_bottoms();
-        if (help.solve(help.context, graph, View<double>(weights), components, View<uint8_t>(unknown), View<double>(mass), View<float>(errors)) < 0) throw Stopped();
+        if (help.solve(help.context, graph, View<double>(weights), components, View<uint8_t>(unknown),
+                       View<double>(mass), View<float>(errors)) < 0)
+            throw Stopped();
         totals.error += *std::max_element(errors.begin(), errors.end() - 1);
-        totals.failed |= !std::all_of(mass.begin(), mass.end(), [](double visits) { return visits < 1e200; }) || !(totals.error < 1e-6);
+        totals.failed |= !std::all_of(mass.begin(), mass.end(), [](double visits) { return visits < 1e200; }) ||
+                         !(totals.error < 1e-6);
     }
 
     void erase_slice() {
@@ -202,11 +217,13 @@ class Slices {
                 continue;
             }
             for (size_t sign = 0; sign < 2 && !gains[0].empty(); ++sign)
-                if (gains[sign][state] > 0) earned[sign] += (long double)mass[state] * gains[sign][state], totals.earned[sign] = true;
+                if (gains[sign][state] > 0)
+                    earned[sign] += (long double)mass[state] * gains[sign][state], totals.earned[sign] = true;
         }
         for (size_t side = 0; side < 2; ++side) totals.mass[side] += ended[side], totals.gains[side] += earned[side];
         for (Waiting* waiting : touched) {
-            for (size_t at = waiting->settled; at < waiting->entries.size(); ++at) waiting->entries[at].mass *= mass[waiting->entries[at].source];
+            for (size_t at = waiting->settled; at < waiting->entries.size(); ++at)
+                waiting->entries[at].mass *= mass[waiting->entries[at].source];
             waiting->settled = waiting->entries.size();
             if (waiting->settled > 2 * waiting->merged + 1024 && waiting != &later.begin()->second) compact(*waiting);
         }
@@ -232,7 +249,11 @@ class Slices {
 
   public:
     Slices(const Machine& machine, Census& census, size_t threads, SliceHelp help, SliceTotals& totals)
-        : machine(machine), help(help), totals(totals), search(machine, doubles, census, threads, false), set(search.set) {}
+        : machine(machine),
+          help(help),
+          totals(totals),
+          search(machine, doubles, census, threads, false),
+          set(search.set) {}
 
     void run(const Word* initial) {
         machine.measure.of(initial, 1, set.words(), &current);
@@ -245,7 +266,8 @@ class Slices {
     }
 };
 
-inline void explore_slices(const Machine& machine, const Word* initial, Census& census, size_t threads, SliceHelp help, SliceTotals& totals) {
+inline void explore_slices(const Machine& machine, const Word* initial, Census& census, size_t threads, SliceHelp help,
+                           SliceTotals& totals) {
     if (machine.all.words == 1) std::make_unique<Slices<1>>(machine, census, threads, help, totals)->run(initial);
     else if (machine.all.words == 2) std::make_unique<Slices<2>>(machine, census, threads, help, totals)->run(initial);
     else std::make_unique<Slices<0>>(machine, census, threads, help, totals)->run(initial);

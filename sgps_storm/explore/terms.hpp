@@ -32,7 +32,8 @@ class Terms {
     std::vector<Word> key;
 
     uint32_t fresh(uint8_t kind, uint32_t left, uint32_t right, double value) {
-        kinds.push_back(kind), lefts.push_back(left), rights.push_back(right), demands.push_back(0), values.push_back(value);
+        kinds.push_back(kind), lefts.push_back(left), rights.push_back(right), demands.push_back(0),
+            values.push_back(value);
         return kinds.size() - 1;
     }
 

@@ -14,14 +14,17 @@ struct Explored {
     Array<uint32_t> weight_terms, total_terms, state_reward_terms, action_reward_terms;
 };
 
-inline void keep(const Array<double>& numbers, Array<double>& doubles, Array<uint32_t>&) { doubles.append(numbers.begin(), numbers.end()); }
+inline void keep(const Array<double>& numbers, Array<double>& doubles, Array<uint32_t>&) {
+    doubles.append(numbers.begin(), numbers.end());
+}
 
 inline void keep(const Array<Terms::Number>& numbers, Array<double>&, Array<uint32_t>& terms) {
     for (const Terms::Number& number : numbers) terms.push_back(number.term);
 }
 
 template <size_t WIDTH, class Arithmetic>
-void explore_with(const Machine& machine, Arithmetic& numbers, Census& census, size_t threads, bool wants_commands, Explored& found) {
+void explore_with(const Machine& machine, Arithmetic& numbers, Census& census, size_t threads, bool wants_commands,
+                  Explored& found) {
     constexpr size_t AHEAD = 24;
     auto search = std::make_unique<Search<WIDTH, Arithmetic>>(machine, numbers, census, threads, wants_commands);
     StateSet<WIDTH>& set = search->set;
@@ -37,7 +40,8 @@ void explore_with(const Machine& machine, Arithmetic& numbers, Census& census, s
                 if (edge + AHEAD < edges) set.prefetch(batch.hashes[edge + AHEAD]);
                 targets[edge] = set.number(&batch.successors[edge * set.words()], batch.hashes[edge]);
             }
-            for (auto [lengths, ends] : {std::pair(&batch.lengths, &found.offsets), std::pair(&batch.choices, &found.choices)}) {
+            for (auto [lengths, ends] :
+                 {std::pair(&batch.lengths, &found.offsets), std::pair(&batch.choices, &found.choices)}) {
                 uint64_t end = ends->back(), *next = ends->extend(lengths->size());
                 for (uint32_t length : *lengths) *next++ = end += length;
             }
@@ -53,7 +57,8 @@ void explore_with(const Machine& machine, Arithmetic& numbers, Census& census, s
 }
 
 // Terms are numbered as they are met, so one thread finds them all.
-inline void explore(const Machine& machine, Terms* terms, Census& census, size_t threads, bool wants_commands, Explored& found) {
+inline void explore(const Machine& machine, Terms* terms, Census& census, size_t threads, bool wants_commands,
+                    Explored& found) {
     Doubles doubles;
     if (terms && machine.all.words == 1) explore_with<1>(machine, *terms, census, 1, wants_commands, found);
     else if (terms) explore_with<0>(machine, *terms, census, 1, wants_commands, found);

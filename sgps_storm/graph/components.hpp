@@ -10,7 +10,8 @@ struct TableGraph {
     const uint32_t* targets;
     size_t states, degree;
 
-    TableGraph(const uint32_t* targets, size_t states, size_t degree) : targets(targets), states(states), degree(degree) {}
+    TableGraph(const uint32_t* targets, size_t states, size_t degree)
+        : targets(targets), states(states), degree(degree) {}
     size_t size() const { return states; }
     size_t first_edge(size_t state) const { return state * degree; }
     uint32_t target(size_t edge) const { return targets[edge]; }

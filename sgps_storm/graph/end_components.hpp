@@ -14,7 +14,8 @@ class EndComponentSearch {
     std::vector<Array<uint32_t>> candidates;
     ComponentSearch found;
     Heartbeat heart;
-    Array<uint32_t> places, degrees, dead, trimmed, weakened, closed;  // `places` numbers the states of the candidate at hand
+    Array<uint32_t> places, degrees, dead, trimmed, weakened,
+        closed;  // `places` numbers the states of the candidate at hand
 
     Array<uint8_t> is_closed;
 
@@ -71,7 +72,8 @@ class EndComponentSearch {
         first_links.assign(members.size(), 0);
         degrees.assign(members.size(), 0);
         for (uint32_t place = 0; place < members.size(); ++place) {
-            if (!keep_rows(members[place], [&](uint32_t target) { return places[target] != NONE; })) intact = false, weakened.push_back(place);
+            if (!keep_rows(members[place], [&](uint32_t target) { return places[target] != NONE; }))
+                intact = false, weakened.push_back(place);
             size_t counted = SIZE_MAX;
             for_staying_edges(members[place], [&](size_t row, uint32_t target) {
                 if (target == members[place]) return;
@@ -94,7 +96,8 @@ class EndComponentSearch {
             uint32_t place = pending.back();
             pending.pop_back();
             if (&pending == &dead) drop_rows_into(place);
-            else if (degrees[place] && !is_closed[place] && is_cut_off(members, place, budget)) std::for_each(closed.begin(), closed.end(), drop_rows_into);
+            else if (degrees[place] && !is_closed[place] && is_cut_off(members, place, budget))
+                std::for_each(closed.begin(), closed.end(), drop_rows_into);
         }
         return intact;
     }
@@ -104,7 +107,8 @@ class EndComponentSearch {
         for_staying_edges(state, [&](size_t, uint32_t) { classes[state] = state; });
     }
 
-    // The same by passes over the members, while those thin them out quickly. Mostly none is left, and no link is needed.
+    // The same by passes over the members, while those thin them out quickly. Mostly none is left, and no link is
+    // needed.
     bool trim(Array<uint32_t>& members) {
         bool intact = true;
         trimmed.clear();
@@ -116,7 +120,8 @@ class EndComponentSearch {
                 uint32_t state = members[index];
                 bool moves = false;
                 graph.prefetch(members, index);
-                if (!keep_rows(state, [&](uint32_t target) { return places[target] != NONE; })) intact = false, trimmed.push_back(state);
+                if (!keep_rows(state, [&](uint32_t target) { return places[target] != NONE; }))
+                    intact = false, trimmed.push_back(state);
                 for_staying_edges(state, [&](size_t, uint32_t target) { moves |= target != state; });
                 if (moves) members[kept++] = state;
                 else places[state] = NONE, settle_single(state), intact = false;
@@ -145,7 +150,8 @@ class EndComponentSearch {
             return;
         }
         for (size_t component = 0; component + 1 < found.bounds.size(); ++component)
-            consider(found.bounds[component], found.bounds[component + 1], [&](size_t at) { return members[found.order[at]]; });
+            consider(found.bounds[component], found.bounds[component + 1],
+                     [&](size_t at) { return members[found.order[at]]; });
     }
 
     template <class StateAt>

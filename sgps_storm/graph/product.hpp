@@ -8,7 +8,8 @@
 namespace sgps {
 
 class ProductSearch {
-    // Pairs are numbered by a paged table, not a hash: it stays small when few pairs occur, and keeps neighbours together.
+    // Pairs are numbered by a paged table, not a hash: it stays small when few pairs occur, and keeps neighbours
+    // together.
     static constexpr size_t PAGE = 64, BATCH = 512;
     std::vector<Array<uint32_t>> directories;  // For each move, the page of each run of PAGE model states
     Array<const uint32_t*> directory_of;       // That, or `blank` until the move is first made
@@ -63,8 +64,10 @@ class ProductSearch {
     template <bool HAS_CHOICES>
     size_t list_edges(const Graph graph, size_t index) {
         for (const size_t count = model_states.size(); index < count && ends.size() < BATCH; ++index) {
-            if (index + 16 < count) __builtin_prefetch(&(HAS_CHOICES ? graph.choices : graph.offsets)[model_states[index + 16]]);
-            if (HAS_CHOICES && index + 8 < count) __builtin_prefetch(&graph.offsets[graph.choices[model_states[index + 8]]]);
+            if (index + 16 < count)
+                __builtin_prefetch(&(HAS_CHOICES ? graph.choices : graph.offsets)[model_states[index + 16]]);
+            if (HAS_CHOICES && index + 8 < count)
+                __builtin_prefetch(&graph.offsets[graph.choices[model_states[index + 8]]]);
             const size_t state = model_states[index], row = HAS_CHOICES ? graph.choices[state] : state;
             const size_t last_row = HAS_CHOICES ? graph.choices[state + 1] : state + 1;
             const size_t first = graph.offsets[row], length = graph.offsets[last_row] - first, before = offsets.back();
@@ -87,8 +90,8 @@ class ProductSearch {
     Array<uint32_t> targets, origins, model_states, automaton_states, roots;
 
     // Returns false if the product has more than `limit` states.
-    bool search(const Graph graph, const View<uint32_t> letters, bool on_edges, const View<uint32_t> moves, size_t alphabet,
-                View<uint32_t> starts, View<uint32_t> first_moves, size_t sinks, size_t limit) {
+    bool search(const Graph graph, const View<uint32_t> letters, bool on_edges, const View<uint32_t> moves,
+                size_t alphabet, View<uint32_t> starts, View<uint32_t> first_moves, size_t sinks, size_t limit) {
         const bool has_choices = graph.choices.size();
         clear_pages(graph.size(), moves.size() / alphabet + 2);
         for (auto* each : {&model_states, &automaton_states}) each->reserve(graph.size() + 8192), each->resize(sinks);

@@ -77,13 +77,15 @@ inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bou
             for (size_t index = begin; index < end; ++index) {
                 if (cyclic) graph.prefetch(order, index);
                 uint32_t state = order[index];
-                if (!found[state] && !(cyclic && classes.size() && classes[state] != NONE)) found[state] = is_attracted(state);
+                if (!found[state] && !(cyclic && classes.size() && classes[state] != NONE))
+                    found[state] = is_attracted(state);
                 left += !found[state];
             }
             if (!cyclic) left = 0;
         }
         if (!left) continue;
-        entering.resize(graph.size()), missing.resize(graph.size()), hit.resize(graph.rows()), inside.resize(graph.size());
+        entering.resize(graph.size()), missing.resize(graph.size()), hit.resize(graph.rows()),
+            inside.resize(graph.size());
         for (size_t index = begin; index < end; ++index) {
             uint32_t state = order[index];
             inside[state] = !found[state];
@@ -115,7 +117,8 @@ inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bou
                 strike(links[link - 1].state, links[link - 1].row);
             heart.beat(8);
         }
-        for (size_t index = begin; index < end; ++index) inside[order[index]] = false, found[order[index]] = found[leader(order[index])];
+        for (size_t index = begin; index < end; ++index)
+            inside[order[index]] = false, found[order[index]] = found[leader(order[index])];
     }
 }
 

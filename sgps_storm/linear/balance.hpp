@@ -27,8 +27,8 @@ class Balance {
         uint64_t flow;
     };
     const uint32_t outside;
-    Array<Flow> flows;      // By falling exponent
-    Array<uint64_t> ends;   // Of the flows with each exponent
+    Array<Flow> flows;     // By falling exponent
+    Array<uint64_t> ends;  // Of the flows with each exponent
     Array<Node> nodes;
     Array<uint32_t> order;  // Children first
     Heartbeat heart;
@@ -79,7 +79,8 @@ class Balance {
             uint32_t one = leader(from), other = leader(to);
             if (one == other) continue;
             leaders[std::min(one, other)] = std::max(one, other), --missing;
-            for (uint32_t end : {from, to}) ++nodes[end].degree, nodes[end].parent ^= from ^ to ^ end, nodes[end].flow ^= index;
+            for (uint32_t end : {from, to})
+                ++nodes[end].degree, nodes[end].parent ^= from ^ to ^ end, nodes[end].flow ^= index;
         }
         for (uint32_t state = 0; state < outside; ++state) {
             for (uint32_t leaf = state; leaf != outside && nodes[leaf].degree == 1; leaf = nodes[leaf].parent) {
@@ -94,7 +95,8 @@ class Balance {
     // The sum of the relative changes that the tree's edges need.
     double changes() {
         Array<uint16_t> exponents(outside);
-        for (uint32_t state = 0; state < outside; ++state) exponents[state] = exponent_of(flows[nodes[state].flow].size);
+        for (uint32_t state = 0; state < outside; ++state)
+            exponents[state] = exponent_of(flows[nodes[state].flow].size);
         Array<__int128> surplus;
         double sum = 0;
         for (int top = *std::max_element(exponents.begin(), exponents.end()), next; top; top = next) {
@@ -107,7 +109,9 @@ class Balance {
                 surplus[nodes[state].parent] += surplus[state];
                 if (exponents[state] <= top - BAND) next = std::max<int>(next, exponents[state]);
                 // Each flow has lost less than a unit.
-                else if (exponents[state] <= top) sum += (std::abs(double(surplus[state])) + flows.size()) / double(in_units(flows[nodes[state].flow].size, top));
+                else if (exponents[state] <= top)
+                    sum += (std::abs(double(surplus[state])) + flows.size()) /
+                           double(in_units(flows[nodes[state].flow].size, top));
             }
             heart.beat(4 * outside + ends[top - DIGITS] - ends[top + 1]);
         }
@@ -117,7 +121,8 @@ class Balance {
   public:
     double error = UNSOLVED;
 
-    Balance(const System<double>& system, const double* sources, const double* visits) : outside(system.size()), nodes(outside + 1) {
+    Balance(const System<double>& system, const double* sources, const double* visits)
+        : outside(system.size()), nodes(outside + 1) {
         if (!std::all_of(visits, visits + outside, [](double each) { return each > 0; })) return;
         sort_flows(system, sources, visits);
         if (ends[EXPONENTS - 1] || !span()) return;

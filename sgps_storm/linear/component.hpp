@@ -44,11 +44,13 @@ class ComponentSolver {
                 thinning.reduce(sides[first + side].data(), transposed);
                 core_sides[side].resize(system.size());
                 pair[side] = core_sides[side].data();
-                for (size_t state = 0; state < system.size(); ++state) pair[side][state] = sides[first + side][thinning.names[state]];
+                for (size_t state = 0; state < system.size(); ++state)
+                    pair[side][state] = sides[first + side][thinning.names[state]];
             }
             if (system.size()) error = std::max(error, core.solve(system, pair, count, transposed, demands, team));
             for (size_t side = 0; side < count && error < UNSOLVED; ++side) {
-                for (size_t state = 0; state < system.size(); ++state) sides[first + side][thinning.names[state]] = pair[side][state];
+                for (size_t state = 0; state < system.size(); ++state)
+                    sides[first + side][thinning.names[state]] = pair[side][state];
                 thinning.complete(sides[first + side].data(), transposed);
             }
         }

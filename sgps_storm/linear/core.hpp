@@ -32,14 +32,16 @@ constexpr double LAST_RESORT = 1024;     // Those that erasure may spend for eac
 
 template <class T>
 class CoreSolver {
-    static constexpr size_t BATCH = 8;     // Sweeps between two measurements, each of which costs about two
-    static constexpr double PATIENCE = 8;  // A forecast can be far too gloomy, so iteration gets this part of a rival's cost
+    static constexpr size_t BATCH = 8;  // Sweeps between two measurements, each of which costs about two
+    static constexpr double PATIENCE =
+        8;  // A forecast can be far too gloomy, so iteration gets this part of a rival's cost
     static constexpr double HARMLESS_ROUNDING = 1e-10;  // As a bound. What rounding really does is far less
     static constexpr double FULL_ACCURACY = 1e-12;
     static constexpr double FINEST_REFINEMENT = 1e-13;
     static constexpr size_t MOST_LAYERS = 48;
     static constexpr size_t MOST_ROUNDS = 40, MOST_REGROUPINGS = 4;  // Of visits on the levels
-    static constexpr double NOISE = 2e-15, LOUDEST_NOISE = 1e-13;    // Relative changes that rounding alone causes, and may cause
+    static constexpr double NOISE = 2e-15,
+                            LOUDEST_NOISE = 1e-13;  // Relative changes that rounding alone causes, and may cause
 
     Fronts<T> fronts;
     bool planned, factored;
@@ -52,9 +54,13 @@ class CoreSolver {
         return now / before > 0 && now / before < 1 ? std::log(goal / now) / std::log(now / before) : UNSOLVED;
     }
 
-    static double operations_of_sweep(const System<T>& system) { return cost::DENSE_OPERATIONS * (system.targets.size() + system.size()); }
+    static double operations_of_sweep(const System<T>& system) {
+        return cost::DENSE_OPERATIONS * (system.targets.size() + system.size());
+    }
 
-    static double harmless_rounding(const System<T>& system) { return std::max(HARMLESS_ROUNDING, 8 * STEP_ERROR * system.targets.size()); }
+    static double harmless_rounding(const System<T>& system) {
+        return std::max(HARMLESS_ROUNDING, 8 * STEP_ERROR * system.targets.size());
+    }
 
     static double most_entries(const System<T>& system, const Demands& demands) {
         return demands.entries + (demands.entries ? 32. * system.targets.size() : 0);
@@ -64,25 +70,30 @@ class CoreSolver {
     static double most_operations(const System<T>& system, const Demands& demands) {
         if (std::is_same_v<T, Exact>) return UNSOLVED;
         double most = demands.last_resort ? cost::LAST_RESORT * most_entries(system, demands) : cost::MOMENT;
-        return std::max(most, cost::REFINEMENT * operations_of_sweep(system)) / (std::is_same_v<T, Wide> ? cost::WIDE_OPERATION : 1);
+        return std::max(most, cost::REFINEMENT * operations_of_sweep(system)) /
+               (std::is_same_v<T, Wide> ? cost::WIDE_OPERATION : 1);
     }
 
     bool plan_within(const System<T>& system, double operations, const Demands& demands) {
         if (planned || operations <= refused) return planned;
-        planned = Dissection(fronts.plan).dissect(system.offsets, system.targets, operations, most_entries(system, demands));
+        planned =
+            Dissection(fronts.plan).dissect(system.offsets, system.targets, operations, most_entries(system, demands));
         if (!planned) refused = PATIENCE * operations;
         return planned;
     }
 
     // Returns the error, or nothing if there is a better way.
-    std::optional<double> iterate(const System<double>& system, double** sides, size_t count, const Demands& demands, Team& team) {
+    std::optional<double> iterate(const System<double>& system, double** sides, size_t count, const Demands& demands,
+                                  Team& team) {
         Iteration iteration(system, sides, count, team);
         double sweep = operations_of_sweep(system);
         // No method can prove less than the rounding of the weights themselves. If that or full accuracy is asked for,
         // iteration goes on until the values are as accurate, and the bound on its own rounding comes on top.
         bool provable = demands.tolerance > std::max(FULL_ACCURACY, STEP_ERROR * system.size());
         double most_rounding = provable ? demands.tolerance / 2 : harmless_rounding(system);
-        auto goal = [&] { return demands.tolerance - (provable ? std::min(1.5 * iteration.rounding(), most_rounding) : 0); };
+        auto goal = [&] {
+            return demands.tolerance - (provable ? std::min(1.5 * iteration.rounding(), most_rounding) : 0);
+        };
         iteration.advance(BATCH);
         for (size_t batch = BATCH; iteration.error > goal();) {
             double error = iteration.error, spent = iteration.sweeps + batch;
@@ -91,11 +102,14 @@ class CoreSolver {
             if (iteration.rounding(own) > most_rounding || spent > cost::REFINEMENT) own = UNSOLVED;
             bool promising = own <= cost::PLANNING;
             double until_enough = batch * forecast(error, iteration.error, demands.enough / 2);
-            bool will_stop = (own - until_enough) * sweep > cost::MOMENT / 2 && iteration.rounding(until_enough) < demands.enough / 2 && own < UNSOLVED;
+            bool will_stop = (own - until_enough) * sweep > cost::MOMENT / 2 &&
+                             iteration.rounding(until_enough) < demands.enough / 2 && own < UNSOLVED;
             if (will_stop && !until_enough) break;
             batch = promising ? std::max<size_t>(0.75 * (will_stop ? until_enough : own), 2) : BATCH;
             if (promising) continue;
-            double rival = plan_within(system, std::min(own, cost::REFINEMENT) * sweep, demands) ? fronts.plan.operations / sweep : cost::REFINEMENT;
+            double rival = plan_within(system, std::min(own, cost::REFINEMENT) * sweep, demands)
+                               ? fronts.plan.operations / sweep
+                               : cost::REFINEMENT;
             if (iteration.rounding() > most_rounding || (rival < own && PATIENCE * spent >= rival)) return std::nullopt;
         }
         for (size_t side = 0; side < count; ++side) iteration.finish(side, sides[side]);
@@ -103,7 +117,8 @@ class CoreSolver {
     }
 
     // Values that are too small beside the others to be proven with them form a system of their own.
-    std::optional<double> solve_next_layer(const System<double>& system, const double* side, Refinement& found, Demands demands, Team& team) {
+    std::optional<double> solve_next_layer(const System<double>& system, const double* side, Refinement& found,
+                                           Demands demands, Team& team) {
         const double share = demands.tolerance / MOST_LAYERS;
         Array<uint32_t> places(system.size(), NONE), states;
         for (uint32_t state = 0; state < system.size(); ++state)
@@ -116,7 +131,9 @@ class CoreSolver {
             for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) {
                 uint32_t target = system.targets[edge];
                 if (places[target] != NONE) rest.add(places[target], system.weights[edge]);
-                else exit += system.weights[edge], gain += static_cast<long double>(system.weights[edge]) * found.values[target];
+                else
+                    exit += system.weights[edge],
+                        gain += static_cast<long double>(system.weights[edge]) * found.values[target];
             }
             rest.end_row(exit), gains.push_back(gain);
         }
@@ -130,7 +147,8 @@ class CoreSolver {
     }
 
     // Leaves the sides as they are unless it solves them all.
-    std::optional<double> refine(const System<double>& system, double** sides, size_t count, Demands demands, Team& team) {
+    std::optional<double> refine(const System<double>& system, double** sides, size_t count, Demands demands,
+                                 Team& team) {
         demands.tolerance = std::max(demands.tolerance, FINEST_REFINEMENT);
         Refinement refinement(system);
         Array<double> solutions[2];
@@ -143,11 +161,13 @@ class CoreSolver {
             if (!error) return std::nullopt;
             worst = std::max(worst, *error), solutions[side].swap(refinement.values);
         }
-        for (size_t side = 0; side < count; ++side) std::copy(solutions[side].begin(), solutions[side].end(), sides[side]);
+        for (size_t side = 0; side < count; ++side)
+            std::copy(solutions[side].begin(), solutions[side].end(), sides[side]);
         return worst;
     }
 
-    std::optional<double> approximate(const System<double>& system, double** sides, size_t count, const Demands& demands, Team& team) {
+    std::optional<double> approximate(const System<double>& system, double** sides, size_t count,
+                                      const Demands& demands, Team& team) {
         // An attempt that is given up must not cast doubt on the next.
         bool was_clean = !underflowed();
         auto error = iterate(system, sides, count, demands, team);
@@ -161,7 +181,8 @@ class CoreSolver {
 
     // Advances until the visits are proven, or as long as `goes_on` says, given the rounds so far and those forecast.
     template <class GoesOn>
-    static std::optional<double> settle(const System<double>& system, Visiting& visiting, double tolerance, GoesOn goes_on) {
+    static std::optional<double> settle(const System<double>& system, Visiting& visiting, double tolerance,
+                                        GoesOn goes_on) {
         double goal = std::max(tolerance / (16 * system.size()), NOISE);
         for (size_t rounds = 1;; ++rounds) {
             double before = visiting.change;
@@ -194,13 +215,16 @@ class CoreSolver {
         if (error || plan_within(system, cost::REFINEMENT * sweep, demands)) return error;
         for (size_t attempt = 1; attempt <= MOST_REGROUPINGS && !error && !std::isnan(visiting.change); ++attempt) {
             visiting.regroup();
-            error = settle(system, visiting, demands.tolerance, [&](size_t rounds, double more) { return rounds <= 2 * attempt || rounds + more < MOST_ROUNDS * attempt; });
+            error = settle(system, visiting, demands.tolerance, [&](size_t rounds, double more) {
+                return rounds <= 2 * attempt || rounds + more < MOST_ROUNDS * attempt;
+            });
         }
         return error;
     }
 
     // Leaves the sides as they are unless it solves them all.
-    std::optional<double> approximate_visits(const System<double>& system, double** sides, size_t count, const Demands& demands) {
+    std::optional<double> approximate_visits(const System<double>& system, double** sides, size_t count,
+                                             const Demands& demands) {
         Array<double> solutions[2];
         double worst = 0;
         for (size_t side = 0; side < count; ++side) {
@@ -213,7 +237,8 @@ class CoreSolver {
             if (!error) return std::nullopt;
             worst = std::max(worst, *error), solutions[side] = visiting.result();
         }
-        for (size_t side = 0; side < count; ++side) std::copy(solutions[side].begin(), solutions[side].end(), sides[side]);
+        for (size_t side = 0; side < count; ++side)
+            std::copy(solutions[side].begin(), solutions[side].end(), sides[side]);
         return worst;
     }
 
@@ -226,10 +251,14 @@ class CoreSolver {
     }
 
     // Solves for one or two right-hand sides in place. Returns the relative error, or UNSOLVED.
-    double solve(const System<T>& system, T** sides, size_t count, bool transposed, const Demands& demands, Team& team) {
+    double solve(const System<T>& system, T** sides, size_t count, bool transposed, const Demands& demands,
+                 Team& team) {
         if constexpr (std::is_same_v<T, double>) {
-            if (!planned && (!transposed || demands.last_resort) && demands.tolerance > 0 && Iteration::suits(system) && Levels::suit(system))
-                if (auto error = transposed ? approximate_visits(system, sides, count, demands) : approximate(system, sides, count, demands, team)) return *error;
+            if (!planned && (!transposed || demands.last_resort) && demands.tolerance > 0 && Iteration::suits(system) &&
+                Levels::suit(system))
+                if (auto error = transposed ? approximate_visits(system, sides, count, demands)
+                                            : approximate(system, sides, count, demands, team))
+                    return *error;
         }
         refused = -1;
         if (!plan_within(system, most_operations(system, demands), demands)) return UNSOLVED;

@@ -15,7 +15,7 @@ class Cycles {
 
     struct Direction {
         Array<double> parts;
-        Array<double> image;   // What it takes off the residual, beyond the earlier directions
+        Array<double> image;  // What it takes off the residual, beyond the earlier directions
         double square, step, overlaps[DIRECTIONS];
     };
     struct Stage {
@@ -29,7 +29,8 @@ class Cycles {
     std::vector<Direction> directions;
     Heartbeat heart;
 
-    static double gather(const Level& level, const Array<uint32_t>& places, const double* values, size_t first, size_t last) {
+    static double gather(const Level& level, const Array<uint32_t>& places, const double* values, size_t first,
+                         size_t last) {
         double sum = 0;
         for (size_t edge = first; edge < last; ++edge) sum += level.weights[edge] * values[places[edge]];
         return sum;
@@ -55,11 +56,17 @@ class Cycles {
         Stage &stage = stages[depth], &next = stages[depth + 1];
         size_t count = level.size();
         double *rest = stage.rest.data(), *sweep = stage.sweep.data();
-        auto earlier = [&](size_t state, const double* values) { return gather(level, level.targets, values, level.offsets[state], level.middles[state]); };
-        auto later = [&](size_t state, const double* values) { return gather(level, level.targets, values, level.middles[state], level.offsets[state + 1]); };
-        for (size_t state = 0; state < count; ++state) parts[state] = (stage.residual[state] + earlier(state, parts)) * level.inverses[state];
+        auto earlier = [&](size_t state, const double* values) {
+            return gather(level, level.targets, values, level.offsets[state], level.middles[state]);
+        };
+        auto later = [&](size_t state, const double* values) {
+            return gather(level, level.targets, values, level.middles[state], level.offsets[state + 1]);
+        };
+        for (size_t state = 0; state < count; ++state)
+            parts[state] = (stage.residual[state] + earlier(state, parts)) * level.inverses[state];
         next.residual.assign(levels[depth + 1].size() + 1, 0);
-        for (size_t state = 0; state < count; ++state) next.residual[level.groups[state]] += rest[state] = later(state, parts);
+        for (size_t state = 0; state < count; ++state)
+            next.residual[level.groups[state]] += rest[state] = later(state, parts);
         next.residual.pop_back();
         if (next.length) cycle(depth + 1, parts + count);
         for (size_t visit = 1; visit < next.visits; ++visit) {
@@ -69,8 +76,9 @@ class Cycles {
         }
         find_drops(depth + 1, parts + count);
         for (size_t state = count; state--;) {
-            double taken = level.exits[state] * next.drops[level.groups[state]] +
-                           gather(level, level.links, next.drops.data(), level.offsets[state], level.offsets[state + 1]);
+            double taken =
+                level.exits[state] * next.drops[level.groups[state]] +
+                gather(level, level.links, next.drops.data(), level.offsets[state], level.offsets[state + 1]);
             parts[state] += sweep[state] = (rest[state] - taken + later(state, sweep)) * level.inverses[state];
         }
         for (size_t state = 0; state < count; ++state) rest[state] = earlier(state, sweep);
@@ -84,7 +92,8 @@ class Cycles {
             Stage& stage = stages[depth];
             for (size_t above = depth; above < levels.used; ++above) stage.length += levels[above].size();
             stage.visits = repeats[depth];
-            stage.rest.resize(levels[depth].size()), stage.sweep.resize(levels[depth].size()), stage.parts.resize(stage.length);
+            stage.rest.resize(levels[depth].size()), stage.sweep.resize(levels[depth].size()),
+                stage.parts.resize(stage.length);
             if (depth) stage.drops.resize(levels[depth].slot_of_edge(levels[depth].targets.size()));
         }
     }

@@ -27,7 +27,8 @@ template <class T>
     for (size_t pivot = first; pivot < last; ++pivot) {
         if (is_zero(row[pivot])) continue;
         const T weight = row[pivot], *onward = matrix.row(pivot);
-        for (size_t column = pivot + 1; column <= matrix.size; ++column) row[column] = row[column] + weight * onward[column];
+        for (size_t column = pivot + 1; column <= matrix.size; ++column)
+            row[column] = row[column] + weight * onward[column];
     }
 }
 

@@ -38,7 +38,8 @@ struct Plan {
 
     void add_front(const Array<uint32_t>& pivots, const Array<uint32_t>& border, uint32_t parent) {
         for (uint32_t state : pivots) owners[state] = fronts.size();
-        fronts.push_back({states.size(), entries, uint32_t(pivots.size()), uint32_t(pivots.size() + border.size()), parent});
+        fronts.push_back(
+            {states.size(), entries, uint32_t(pivots.size()), uint32_t(pivots.size() + border.size()), parent});
         states.append(pivots.begin(), pivots.end());
         states.append(border.begin(), border.end());
         operations += fronts.back().operations();
@@ -141,7 +142,8 @@ class Dissection {
     void choose_hubs() {
         for (size_t state = 0; state < marks.size(); ++state) {
             region.push_back(state);
-            if ((offsets[state + 1] - offsets[state]) * marks.size() > HUB_FACTOR * offsets[marks.size()]) separator.push_back(state);
+            if ((offsets[state + 1] - offsets[state]) * marks.size() > HUB_FACTOR * offsets[marks.size()])
+                separator.push_back(state);
         }
     }
 

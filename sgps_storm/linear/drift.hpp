@@ -22,7 +22,8 @@ inline Array<uint32_t> order_by_drift(const System<double>& system) {
         for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
             most = std::max(most, system.weights[edge]), least = std::min(least, system.weights[edge]);
         for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1] && most >= LOPSIDED * least; ++edge)
-            if (system.weights[edge] >= LIKELY * most) likely.targets.push_back(last - system.targets[edge]), against += system.targets[edge] > state;
+            if (system.weights[edge] >= LIKELY * most)
+                likely.targets.push_back(last - system.targets[edge]), against += system.targets[edge] > state;
         likely.end_row(false);
     }
     if (16 * against < system.size()) return {};
@@ -41,7 +42,8 @@ inline System<double> renumbered(const System<double>& system, const Array<uint3
     copy.targets.reserve(system.targets.size()), copy.weights.reserve(system.targets.size());
     Heartbeat heart;
     for (uint32_t state : order) {
-        for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) copy.add(numbers[system.targets[edge]], system.weights[edge]);
+        for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
+            copy.add(numbers[system.targets[edge]], system.weights[edge]);
         copy.end_row(system.exits[state]);
         heart.beat(1 + system.length(state));
     }

@@ -19,9 +19,9 @@ class Fronts {
         Array<uint32_t> places, columns;
         Heartbeat heart;
     };
-    Array<T> factors;                  // For each front: its pivots' rows, then the others' weights into the pivots
-    std::vector<Array<T>> updates;       // The edges that a front leaves among its neighbours, until its parent's turn
-    Array<uint32_t> spans;                // The fronts in each front's subtree, itself included
+    Array<T> factors;               // For each front: its pivots' rows, then the others' weights into the pivots
+    std::vector<Array<T>> updates;  // The edges that a front leaves among its neighbours, until its parent's turn
+    Array<uint32_t> spans;          // The fronts in each front's subtree, itself included
     Array<uint64_t> ends;
     Array<Entry> entries;
     std::vector<Bench> benches;
@@ -46,7 +46,8 @@ class Fronts {
         const Front& front = plan.fronts[child];
         size_t rest = front.size - front.pivots;
         bench.columns.assign(rest + 1, matrix.size);
-        for (size_t index = 0; index < rest; ++index) bench.columns[index] = bench.places[plan.states[front.first + front.pivots + index]];
+        for (size_t index = 0; index < rest; ++index)
+            bench.columns[index] = bench.places[plan.states[front.first + front.pivots + index]];
         const T* from = updates[child].data();
         for (size_t row = 0; row < rest; ++row) {
             T* to = matrix.row(bench.columns[row]);
@@ -67,7 +68,8 @@ class Fronts {
             T& entry = matrix.row(bench.places[entries[item].source])[bench.places[system.targets[entries[item].edge]]];
             entry = entry + system.weights[entries[item].edge];
         }
-        for (size_t child = index + 1; child < index + spans[index]; child += spans[child]) absorb(matrix, child, bench);
+        for (size_t child = index + 1; child < index + spans[index]; child += spans[child])
+            absorb(matrix, child, bench);
         erase_pivots(matrix, front.pivots, team, bench.heart);
         T* stored = factors.data() + front.stored;
         updates[index].reserve(size_t(front.size - front.pivots) * (front.size - front.pivots + 1));
@@ -121,11 +123,12 @@ class Fronts {
         std::vector<double> below(count);
         for (size_t index = count; index--;) {
             below[index] += plan.fronts[index].operations();
-            if (uint32_t parent = plan.fronts[index].parent; parent != NONE) spans[parent] += spans[index], below[parent] += below[index];
+            if (uint32_t parent = plan.fronts[index].parent; parent != NONE)
+                spans[parent] += spans[index], below[parent] += below[index];
         }
         double small = std::max(plan.operations / (16 * team.size()), SHARED_OPERATIONS);
         std::vector<size_t> subtrees, above;
-        for (size_t index = 0; index < count; index += below[index] > small ? 1 : spans[index])
+        for (size_t index = 0; index<count; index += below[index]> small ? 1 : spans[index])
             (below[index] > small ? above : subtrees).push_back(index);
         std::sort(subtrees.begin(), subtrees.end(), [&](size_t a, size_t b) { return below[a] > below[b]; });
         team.run(subtrees.size(), [&](size_t task, size_t member) {

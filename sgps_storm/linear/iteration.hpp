@@ -34,14 +34,14 @@ class Iteration {
     Array<Total> totals;      // Of the gains before the current ones
     size_t sides;
     bool is_scattered;  // Whether many edges lead to terms that are not in the cache
-    double depth;  // The most roundings along a chain of states that read each other within one sweep
+    double depth;       // The most roundings along a chain of states that read each other within one sweep
     double low[2], high[2];
     Heartbeat heart;
 
     // Two blocks take turns, since a state mostly has to wait for the one before it.
     template <bool SCATTERED>
-    SGPS_VECTORISED static void sweep(size_t first, size_t middle, size_t last, const uint64_t* offsets, const uint32_t* targets,
-                                      const double* weights, Term* terms, Total* totals) {
+    SGPS_VECTORISED static void sweep(size_t first, size_t middle, size_t last, const uint64_t* offsets,
+                                      const uint32_t* targets, const double* weights, Term* terms, Total* totals) {
         auto fetch_ahead = [&](size_t edge) __attribute__((always_inline)) {
             if (SCATTERED) __builtin_prefetch(&terms[targets[edge + AHEAD]]);
         };
@@ -50,7 +50,8 @@ class Iteration {
             size_t edge = offsets[state], end = offsets[state + 1];
             for (; edge + 1 < end; edge += 2) {
                 fetch_ahead(edge), fetch_ahead(edge + 1);
-                sum += weights[edge] * terms[targets[edge]].quad() + weights[edge + 1] * terms[targets[edge + 1]].quad();
+                sum +=
+                    weights[edge] * terms[targets[edge]].quad() + weights[edge + 1] * terms[targets[edge + 1]].quad();
             }
             if (edge < end) fetch_ahead(edge), sum += weights[edge] * terms[targets[edge]].quad();
             Term old = terms[state];
@@ -63,16 +64,20 @@ class Iteration {
         while (other < last) update(other++);
     }
 
-    void start_block(size_t first, size_t last, const double* const* gains, const Array<uint32_t>& copies, Array<uint64_t>& depths) {
+    void start_block(size_t first, size_t last, const double* const* gains, const Array<uint32_t>& copies,
+                     Array<uint64_t>& depths) {
         for (size_t state = first; state < last; ++state) {
             double total = system.exits[state];
-            for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) total += system.weights[edge];
+            for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
+                total += system.weights[edge];
             Quad sum = Quad{gains[0][state], sides > 1 ? gains[1][state] : 0, system.exits[state], 0} / total;
             for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) {
                 uint32_t target = system.targets[edge];
                 targets[edge] = target - first < last - first ? target : copies[target];
                 weights[edge] = system.weights[edge] / total;
-                if (target - first < state - first) sum += weights[edge] * terms[target].quad(), depths[state] = std::max(depths[state], depths[target]);
+                if (target - first < state - first)
+                    sum += weights[edge] * terms[target].quad(),
+                        depths[state] = std::max(depths[state], depths[target]);
             }
             depths[state] += system.length(state) + 2;
             terms[state].quad() = sum;
@@ -85,12 +90,14 @@ class Iteration {
         size_t count = 1, edges = system.targets.size();
         while (count < MOST_BLOCKS && count * count * EDGES_A_BLOCK < edges) count *= 2;
         for (size_t block = 0; block < count; ++block)
-            blocks.push_back(std::lower_bound(system.offsets.begin(), system.offsets.end(), edges * block / count) - system.offsets.begin());
+            blocks.push_back(std::lower_bound(system.offsets.begin(), system.offsets.end(), edges * block / count) -
+                             system.offsets.begin());
         blocks.resize(count + 1 + count % 2, system.size());
         Array<uint32_t> copies(system.size(), 0);
         for (size_t block = 0; block < count && count > 1; ++block) {
             size_t first = blocks[block], last = blocks[block + 1];
-            for (size_t edge = system.offsets[first]; edge < system.offsets[last]; ++edge) copies[system.targets[edge]] |= system.targets[edge] - first >= last - first;
+            for (size_t edge = system.offsets[first]; edge < system.offsets[last]; ++edge)
+                copies[system.targets[edge]] |= system.targets[edge] - first >= last - first;
         }
         for (size_t state = 0; state < system.size(); ++state)
             if (copies[state]) copies[state] = system.size() + copied.size(), copied.push_back(state);
@@ -112,12 +119,14 @@ class Iteration {
         targets.resize(targets.size() + AHEAD);
         terms.resize_raw(system.size() + copied.size());
         team.run(blocks.size() / 2, [&](size_t pair, size_t) {
-            for (size_t block : {2 * pair, 2 * pair + 1}) start_block(blocks[block], blocks[block + 1], gains, copies, depths);
+            for (size_t block : {2 * pair, 2 * pair + 1})
+                start_block(blocks[block], blocks[block + 1], gains, copies, depths);
         });
         depth = *std::max_element(depths.begin(), depths.end());
         size_t seen = 0, far = 0;
         for (size_t state = 0; state < system.size(); state += 61)
-            for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) ++seen, far += system.targets[edge] - state + CACHED_TERMS > 2 * CACHED_TERMS;
+            for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
+                ++seen, far += system.targets[edge] - state + CACHED_TERMS > 2 * CACHED_TERMS;
         is_scattered = system.size() > 8 * CACHED_TERMS && 4 * far > seen;
     }
 
@@ -126,8 +135,12 @@ class Iteration {
             for (size_t copy = 0; copy < copied.size(); ++copy) terms[system.size() + copy] = terms[copied[copy]];
             team.run(blocks.size() / 2, [&](size_t pair, size_t) {
                 const size_t* ends = &blocks[2 * pair];
-                if (is_scattered) sweep<true>(ends[0], ends[1], ends[2], system.offsets.data(), targets.data(), weights.data(), terms.data(), totals.data());
-                else sweep<false>(ends[0], ends[1], ends[2], system.offsets.data(), targets.data(), weights.data(), terms.data(), totals.data());
+                if (is_scattered)
+                    sweep<true>(ends[0], ends[1], ends[2], system.offsets.data(), targets.data(), weights.data(),
+                                terms.data(), totals.data());
+                else
+                    sweep<false>(ends[0], ends[1], ends[2], system.offsets.data(), targets.data(), weights.data(),
+                                 terms.data(), totals.data());
             });
             heart.beat(targets.size());
         }

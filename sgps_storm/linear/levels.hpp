@@ -30,7 +30,8 @@ struct Level : System<double> {
 class Levels {
     static constexpr double STRONG = 0.4;  // The part of a row's largest weight from which an edge may join two states
     static constexpr double HEAVIER = 64;  // A state waits for a successor whose flows are so many times its own
-    static constexpr size_t PATIENT_LEVELS = 64, PATIENT_EDGES = 24;  // Waiting ends at this depth, or multiple of the edges
+    static constexpr size_t PATIENT_LEVELS = 64,
+                            PATIENT_EDGES = 24;  // Waiting ends at this depth, or multiple of the edges
     static constexpr size_t MOST_SWEEPS = 200, MOST_ROUNDS = 48;
     static constexpr double STEADY = 1.2, SETTLED = 1.5;  // The change of times below which sweeps, and rounds, end
     static constexpr double MOST_REPEATS = 3;
@@ -61,14 +62,16 @@ class Levels {
     static void start(Level& level) {
         level.times.assign(level.size(), 1), level.inverses.resize_raw(level.size());
         for (size_t state = 0; state < level.size(); ++state)
-            level.inverses[state] = 1 / std::accumulate(&level.weights[level.offsets[state]], &level.weights[level.offsets[state + 1]], level.exits[state]);
+            level.inverses[state] = 1 / std::accumulate(&level.weights[level.offsets[state]],
+                                                        &level.weights[level.offsets[state + 1]], level.exits[state]);
     }
 
     // Multiplies the rows by `factors`, after Gauss-Seidel sweeps there and back have moved these towards the point
     // where as much enters each state as leaves it. Returns whether the rows have stayed much the same.
     bool sweep(Level& level) {
         auto push = [&](size_t state, size_t first, size_t last) {
-            for (size_t edge = first; edge < last; ++edge) entering[level.targets[edge]] += factors[state] * level.weights[edge];
+            for (size_t edge = first; edge < last; ++edge)
+                entering[level.targets[edge]] += factors[state] * level.weights[edge];
         };
         entering = level.sources;
         for (size_t state = 0; state < level.size(); ++state) push(state, level.offsets[state], level.middles[state]);
@@ -78,12 +81,14 @@ class Levels {
         }
         bool settled = true;
         entering = level.sources;
-        for (size_t state = 0; state < level.size(); ++state) push(state, level.middles[state], level.offsets[state + 1]);
+        for (size_t state = 0; state < level.size(); ++state)
+            push(state, level.middles[state], level.offsets[state + 1]);
         for (size_t state = level.size(); state--;) {
             double factor = entering[state] * level.inverses[state];
             factors[state] = factor, settled &= is_near(factor, 1, STEADY);
             push(state, level.offsets[state], level.middles[state]);
-            for (size_t edge = level.offsets[state]; edge < level.offsets[state + 1]; ++edge) level.weights[edge] *= factor;
+            for (size_t edge = level.offsets[state]; edge < level.offsets[state + 1]; ++edge)
+                level.weights[edge] *= factor;
             level.exits[state] *= factor, level.times[state] *= factor, level.inverses[state] /= factor;
         }
         heart.beat(3 * level.targets.size());
@@ -102,7 +107,9 @@ class Levels {
         double best = 0;
         for (size_t edge = level.offsets[state]; edge < level.offsets[state + 1]; ++edge) {
             uint32_t target = level.targets[edge], leader = leaders[target];
-            if (level.weights[edge] < STRONG * largest[state] || (patient && largest[target] > HEAVIER * largest[state])) continue;
+            if (level.weights[edge] < STRONG * largest[state] ||
+                (patient && largest[target] > HEAVIER * largest[state]))
+                continue;
             if (leader != NONE && leader != target && !last_chance) continue;
             double score = leader == target ? level.weights[edge] / STRONG : level.weights[edge];
             if (score > best) best = score, choice = leader == NONE ? target : leader;
@@ -118,7 +125,9 @@ class Levels {
         leaders.assign(count + 1, NONE), largest.assign(count, 0);
         for (uint32_t state = 0; state < count; ++state) {
             if (!(level.exits[state] * level.inverses[state] < 0.5) || !level.length(state)) leaders[state] = outside;
-            else largest[state] = *std::max_element(&level.weights[level.offsets[state]], &level.weights[level.offsets[state + 1]]);
+            else
+                largest[state] =
+                    *std::max_element(&level.weights[level.offsets[state]], &level.weights[level.offsets[state + 1]]);
         }
         for (bool last_chance : {false, true}) {
             for (uint32_t state = 0; state < count; ++state) {
@@ -144,7 +153,8 @@ class Levels {
         for (size_t state = 0; state < fine.size(); ++state) members[ends[fine.groups[state] + 1]++] = state;
         auto for_edges = [&](uint32_t group, auto each) {
             for (size_t index = ends[group]; index < ends[group + 1]; ++index)
-                for (size_t edge = fine.offsets[members[index]]; edge < fine.offsets[members[index] + 1]; ++edge) each(edge, fine.links[edge]);
+                for (size_t edge = fine.offsets[members[index]]; edge < fine.offsets[members[index] + 1]; ++edge)
+                    each(edge, fine.links[edge]);
         };
         fine.links.resize_raw(fine.targets.size());
         for (size_t edge = 0; edge < fine.targets.size(); ++edge) fine.links[edge] = fine.groups[fine.targets[edge]];
@@ -152,7 +162,8 @@ class Levels {
         coarse.exits.assign(count, 0), coarse.sources.assign(count, 0);
         for (uint32_t group = 0; group < count; ++group) {
             for_edges(group, [&](size_t, uint32_t target) {
-                if (target != group && target != count && std::exchange(places[target], 0) == NONE) met[target > group].push_back(target);
+                if (target != group && target != count && std::exchange(places[target], 0) == NONE)
+                    met[target > group].push_back(target);
             });
             coarse.middles.push_back(coarse.targets.size() + met[0].size());
             for (auto& targets : met) {
@@ -165,9 +176,11 @@ class Levels {
                 else if (link == group) link = count;
                 else coarse.weights[places[link]] += fine.weights[edge], link = coarse.slot_of_edge(places[link]);
             });
-            for (size_t edge = coarse.offsets[group]; edge < coarse.targets.size(); ++edge) places[coarse.targets[edge]] = NONE;
+            for (size_t edge = coarse.offsets[group]; edge < coarse.targets.size(); ++edge)
+                places[coarse.targets[edge]] = NONE;
             for (size_t index = ends[group]; index < ends[group + 1]; ++index)
-                coarse.exits[group] += fine.exits[members[index]], coarse.sources[group] += fine.sources[members[index]];
+                coarse.exits[group] += fine.exits[members[index]],
+                    coarse.sources[group] += fine.sources[members[index]];
         }
         for_edges(count, [&](size_t edge, uint32_t& link) {
             if (link != count) coarse.sources[link] += fine.weights[edge], link = coarse.slot_from_outside(link);
@@ -185,7 +198,8 @@ class Levels {
         Level& coarse = levels[depth + 1];
         size_t edges = 0;
         for (size_t below = 0; below <= depth; ++below) edges += levels[below].targets.size();
-        contract(level, coarse, form_groups(level, depth < PATIENT_LEVELS && edges < PATIENT_EDGES * levels[0].targets.size()));
+        contract(level, coarse,
+                 form_groups(level, depth < PATIENT_LEVELS && edges < PATIENT_EDGES * levels[0].targets.size()));
         coarsen(depth + 1, balancing);
         if (!balancing) return;
         coarse.times.push_back(1);
@@ -228,7 +242,8 @@ class Levels {
         for (size_t round = 0; round < MOST_ROUNDS && !settled; ++round) {
             Array<double> before = times;
             coarsen(0, true);
-            settled = std::equal(times.begin(), times.end(), before.begin(), [](double a, double b) { return is_near(a, b, SETTLED); });
+            settled = std::equal(times.begin(), times.end(), before.begin(),
+                                 [](double a, double b) { return is_near(a, b, SETTLED); });
         }
         coarsen(0, false);
     }

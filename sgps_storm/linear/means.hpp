@@ -37,7 +37,8 @@ struct Means<double> {
         for (size_t edge = 0; edge < length; ++edge) weights[edge] /= total;
     }
 
-    [[gnu::always_inline]] static double of(const double* values, const uint32_t* targets, const double* weights, size_t length, double ceiling) {
+    [[gnu::always_inline]] static double of(const double* values, const uint32_t* targets, const double* weights,
+                                            size_t length, double ceiling) {
         double least = values[targets[0]], most = least, sum = weights[0] * least;
         for (size_t edge = 1; edge < length; ++edge) {
             double value = values[targets[edge]];
@@ -51,7 +52,8 @@ struct Means<double> {
     template <bool GREATEST>
     [[gnu::always_inline]] static double best(const double* values, const uint32_t* places, size_t count) {
         double found = values[places[0]];
-        for (size_t row = 1; row < count; ++row) found = GREATEST ? std::max(found, values[places[row]]) : std::min(found, values[places[row]]);
+        for (size_t row = 1; row < count; ++row)
+            found = GREATEST ? std::max(found, values[places[row]]) : std::min(found, values[places[row]]);
         return found;
     }
 };
@@ -82,7 +84,8 @@ struct Means<long double> {
         return high < INFINITY ? Split(high, sum.low - (high - sum.high)) : Split(INFINITY, 0);
     }
 
-    [[gnu::always_inline]] static Split of(const Split* values, const uint32_t* targets, const double* weights, size_t length, double ceiling) {
+    [[gnu::always_inline]] static Split of(const Split* values, const uint32_t* targets, const double* weights,
+                                           size_t length, double ceiling) {
         const Split* first = &values[targets[0]];
         size_t alike = 1;
         while (alike < length && !std::memcmp(&values[targets[alike]], first, sizeof(Split))) ++alike;
@@ -91,7 +94,8 @@ struct Means<long double> {
         for (size_t edge = 0; edge < length; ++edge, weights += 2) {
             const Split& value = values[targets[edge]];
             double term = weights[0] * value.high;
-            double rest = std::fma(weights[0], value.high, -term) + std::fma(weights[0], value.low, weights[1] * value.high);
+            double rest =
+                std::fma(weights[0], value.high, -term) + std::fma(weights[0], value.low, weights[1] * value.high);
             if (edge) sum.low += rest, add(sum, term);
             else sum = {term, rest};
         }

@@ -16,7 +16,7 @@ class Refinement {
     using Long = long double;
     static constexpr Long ROUNDING = std::numeric_limits<Long>::epsilon(), TINY = std::numeric_limits<Long>::min();
     static constexpr size_t MOST_CORRECTIONS = 40, MOST_SETBACKS = 3;  // For one right-hand side
-    static constexpr double DEEPEST = 1e-10;                           // The reduction that one correction can be trusted with
+    static constexpr double DEEPEST = 1e-10;  // The reduction that one correction can be trusted with
 
     // One state's share of the exact sum of the corrections so far.
     struct Tally {
@@ -52,7 +52,8 @@ class Refinement {
             const double* parts = cycles->parts();
             for (size_t depth = 0; source != target; ++depth) {
                 const Level& level = levels[depth];
-                Long step = Long(source < level.size() ? parts[source] : 0) - (target < level.size() ? parts[target] : 0);
+                Long step =
+                    Long(source < level.size() ? parts[source] : 0) - (target < level.size() ? parts[target] : 0);
                 found.sum += step, found.size += std::abs(step);
                 source = level.groups[source], target = level.groups[target], parts += level.size();
             }
@@ -86,10 +87,13 @@ class Refinement {
     bool correct(Array<Tally>& tallies, double reduction) {
         Guessing guessing;
         Long mean = mean_effect(tallies, [](const Tally& tally) { return std::abs(tally.residual); });
-        if (++corrections > MOST_CORRECTIONS || setbacks > MOST_SETBACKS || !(mean > 0 && mean < std::numeric_limits<Long>::max())) return false;
+        if (++corrections > MOST_CORRECTIONS || setbacks > MOST_SETBACKS ||
+            !(mean > 0 && mean < std::numeric_limits<Long>::max()))
+            return false;
         Long scale = std::ldexp(Long(1), std::ilogb(mean));
         cycles->residual().resize_raw(system.size());
-        for (size_t state = 0; state < system.size(); ++state) cycles->residual()[state] = levels[0].times[state] * tallies[state].residual / scale;
+        for (size_t state = 0; state < system.size(); ++state)
+            cycles->residual()[state] = levels[0].times[state] * tallies[state].residual / scale;
         double reached = cycles->correct(std::clamp(reduction, DEEPEST, 0.1));
         if (reached < 1) apply(tallies, scale);
         if (!(reached < 0.5)) ++setbacks, levels.improve(), cycles.emplace(levels);
@@ -109,12 +113,14 @@ class Refinement {
         while (true) {
             Long excess = 0;
             for (size_t state = 0; state < system.size(); ++state)
-                if (Long ratio = bound[state].worst() / allowed[state]; !(ratio <= excess)) excess = ratio < UNSOLVED ? ratio : UNSOLVED;
+                if (Long ratio = bound[state].worst() / allowed[state]; !(ratio <= excess))
+                    excess = ratio < UNSOLVED ? ratio : UNSOLVED;
             if (excess < 0.99) break;
             if (!correct(bound, 0.01 / excess)) return UNSOLVED;
         }
         for (size_t state = 0; state < system.size(); ++state) {
-            Long miss = 1.01 * (bound[state].value + bound[state].blur + tallies[state].blur), least = tallies[state].value - miss;
+            Long miss = 1.01 * (bound[state].value + bound[state].blur + tallies[state].blur),
+                 least = tallies[state].value - miss;
             values[state] = tallies[state].value;
             errors[state] = least > 0 ? miss / least + STEP_ERROR : UNSOLVED;
         }
@@ -133,7 +139,9 @@ class Refinement {
         Array<Tally> tallies(system.size());
         for (size_t state = 0; state < system.size(); ++state) tallies[state].residual = side[state];
         for (double aim = tolerance / 16;;) {
-            Long least = std::min_element(tallies.begin(), tallies.end(), [](auto& a, auto& b) { return a.value < b.value; })->value;
+            Long least = std::min_element(tallies.begin(), tallies.end(), [](auto& a, auto& b) {
+                             return a.value < b.value;
+                         })->value;
             Long left = mean_effect(tallies, [](const Tally& tally) { return std::abs(tally.residual); });
             Long slack = mean_effect(tallies, [](const Tally& tally) { return tally.slack; });
             Long goal = std::max(aim * least, slack);
@@ -142,7 +150,8 @@ class Refinement {
                 break;
             }
             double error = certify(tallies);
-            if (error <= tolerance || left <= slack || corrections > MOST_CORRECTIONS || setbacks > MOST_SETBACKS) break;
+            if (error <= tolerance || left <= slack || corrections > MOST_CORRECTIONS || setbacks > MOST_SETBACKS)
+                break;
             aim = left / least * std::max(tolerance / error / 4, DEEPEST);
         }
     }

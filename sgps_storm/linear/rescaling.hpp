@@ -24,7 +24,8 @@ class Rescaling {
         const double* weights = stage.slots.data() + level.slot_of_edge(0);
         stage.factors.assign(level.size(), 1), stage.inverses.resize_raw(level.size());
         for (size_t state = 0; state < level.size(); ++state)
-            stage.inverses[state] = 1 / std::accumulate(weights + level.offsets[state], weights + level.offsets[state + 1], stage.slots[state]);
+            stage.inverses[state] = 1 / std::accumulate(weights + level.offsets[state],
+                                                        weights + level.offsets[state + 1], stage.slots[state]);
     }
 
     void sweep(size_t depth, double* factors, bool forwards) {
@@ -32,8 +33,10 @@ class Rescaling {
         const Stage& stage = stages[depth];
         const double* weights = stage.slots.data() + level.slot_of_edge(0);
         auto push = [&](size_t state, bool later) {
-            size_t edge = later ? level.middles[state] : level.offsets[state], end = later ? level.offsets[state + 1] : level.middles[state];
-            for (double factor = factors[state]; edge < end; ++edge) entering[level.targets[edge]] += factor * weights[edge];
+            size_t edge = later ? level.middles[state] : level.offsets[state],
+                   end = later ? level.offsets[state + 1] : level.middles[state];
+            for (double factor = factors[state]; edge < end; ++edge)
+                entering[level.targets[edge]] += factor * weights[edge];
         };
         std::copy_n(stage.slots.data() + level.slot_from_outside(0), level.size(), entering.data());
         for (size_t state = 0; state < level.size(); ++state) push(state, !forwards);
@@ -55,8 +58,10 @@ class Rescaling {
                 uint32_t group = level.groups[state];
                 double factor = factors[state];
                 next.slots[group] += factor * slots[state];
-                if (group < coarse.size()) next.slots[coarse.slot_from_outside(group)] += slots[level.slot_from_outside(state)];
-                for (size_t edge = level.offsets[state]; edge < level.offsets[state + 1]; ++edge) next.slots[level.links[edge]] += factor * weights[edge];
+                if (group < coarse.size())
+                    next.slots[coarse.slot_from_outside(group)] += slots[level.slot_from_outside(state)];
+                for (size_t edge = level.offsets[state]; edge < level.offsets[state + 1]; ++edge)
+                    next.slots[level.links[edge]] += factor * weights[edge];
             }
             start(depth + 1);
             for (size_t repeat = 0; repeat < repeats[depth + 1]; ++repeat) cycle(depth + 1, next.factors.data());

@@ -37,7 +37,8 @@ class Solver {
     template <class T>
     T read(const Stored& entry) const {
         if constexpr (std::is_same_v<T, Wide>) {
-            if (auto found = overflowed(entry) ? beyond.find(&entry) : beyond.end(); found != beyond.end()) return found->second;
+            if (auto found = overflowed(entry) ? beyond.find(&entry) : beyond.end(); found != beyond.end())
+                return found->second;
             if (overflowed(entry)) return Wide(1, int64_t(1) << 50);
         }
         return as<T>(entry);
@@ -89,7 +90,13 @@ class Solver {
             });
             Stored value = storable(Stored(gain / total));
             if (!overflowed(value)) x[state] = std::move(value);
-            else if (error < UNSOLVED) redo_in_wide(x[state], [&](auto add) { for_edges(state, [&](uint32_t target, const Stored& weight) { add(weight, x[target]); }); }, total);
+            else if (error < UNSOLVED)
+                redo_in_wide(
+                    x[state],
+                    [&](auto add) {
+                        for_edges(state, [&](uint32_t target, const Stored& weight) { add(weight, x[target]); });
+                    },
+                    total);
         }
         errors[state] = widened(error, row_error(graph.offsets[state + 1] - graph.offsets[state]));
     }
@@ -97,11 +104,13 @@ class Solver {
     // The same for the usual case of few sides of doubles, on components of one state from `component` on. It keeps
     // the arrays in registers, and stops at a larger component or at an overflow. Returns where.
     template <size_t SIDES>
-    size_t solve_states(View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> unknown, size_t component, size_t stop) {
+    size_t solve_states(View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> unknown, size_t component,
+                        size_t stop) {
         const Graph rows = graph;
         const View<double> x[] = {sides[0], sides[SIDES - 1]}, weight_of = weights;
         const View<float> error_of = errors;
-        for (size_t place = bounds[component]; component < stop && bounds[component + 1] == place + 1; ++component, ++place) {
+        for (size_t place = bounds[component]; component < stop && bounds[component + 1] == place + 1;
+             ++component, ++place) {
             uint32_t state = order[place];
             if (unknown.size() && !unknown[state]) continue;
             size_t first = rows.offsets[state], last = rows.offsets[state + 1];
@@ -172,7 +181,8 @@ class Solver {
             }
             T leaving{};
             error = std::max(error, errors[members[place]]);
-            for (size_t side = 0; side < sides.size(); ++side) solver.sides[side][place] = read<T>(sides[side][members[place]]);
+            for (size_t side = 0; side < sides.size(); ++side)
+                solver.sides[side][place] = read<T>(sides[side][members[place]]);
             for_edges(members[place], [&](uint32_t target, const Stored& stored) {
                 T weight = as<T>(stored);
                 if (places[target] != NONE && target != cut) return solver.system.add(places[target], weight);
@@ -203,7 +213,9 @@ class Solver {
         double longest = *std::max_element(stays.begin(), stays.end());
         for (size_t side = 0; side < sides.size(); ++side) {
             const Array<double>& x = values[side];
-            if (cut != NONE && std::all_of(members.begin(), members.end(), [&](uint32_t state) { return !sides[side][state]; })) continue;
+            if (cut != NONE &&
+                std::all_of(members.begin(), members.end(), [&](uint32_t state) { return !sides[side][state]; }))
+                continue;
             double scale = std::max(1.0, *std::max_element(x.begin(), x.end()));
             // `divisor` is what the value is about to be divided by.
             auto is_safe = [&](size_t place, double divisor) {
@@ -234,8 +246,10 @@ class Solver {
             if (underflowed() && !underflow_is_harmless()) return solve_with(wide);
         }
         for (size_t side = 0; side < sides.size(); ++side) {
-            if (cut != NONE) write(sides[side][members[0]], solver.sides[side][places[cut]] / solver.sides.back()[places[cut]]);
-            for (size_t place = 0; place < members.size() && cut == NONE; ++place) write(sides[side][members[place]], solver.sides[side][place]);
+            if (cut != NONE)
+                write(sides[side][members[0]], solver.sides[side][places[cut]] / solver.sides.back()[places[cut]]);
+            for (size_t place = 0; place < members.size() && cut == NONE; ++place)
+                write(sides[side][members[place]], solver.sides[side][place]);
         }
         return error;
     }
@@ -261,7 +275,8 @@ class Solver {
         leave();
     }
 
-    // Where one run, drawn with a fixed seed, ends up. Returns to a rare state could take longer than doubles can count.
+    // Where one run, drawn with a fixed seed, ends up. Returns to a rare state could take longer than doubles can
+    // count.
     uint32_t frequent_member() {
         uint32_t state = members.back();
         if constexpr (ROUNDS) {
@@ -301,25 +316,31 @@ class Solver {
     Demands demands;
     Team* team = &alone;
 
-    void solve(const ComponentSearch& found, View<uint8_t> unknown) { solve(View<uint32_t>(found.order), View<uint32_t>(found.bounds), unknown); }
+    void solve(const ComponentSearch& found, View<uint8_t> unknown) {
+        solve(View<uint32_t>(found.order), View<uint32_t>(found.bounds), unknown);
+    }
 
     // A component is unknown if its first state is, or if `unknown` is empty. Runs must be able to leave it.
     void solve(View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> unknown) {
         size_t count = bounds.size() - 1, large = 0;
         // Errors add up along a run, so the components that may be iterated share the tolerance.
-        for (size_t component = 0; component < count; ++component) large += bounds[component + 1] - bounds[component] > CoreSolver<Stored>::SMALL;
+        for (size_t component = 0; component < count; ++component)
+            large += bounds[component + 1] - bounds[component] > CoreSolver<Stored>::SMALL;
         shared = demands, beyond.clear();
-        if (large > 1) shared.tolerance = std::min(demands.tolerance, std::max(demands.tolerance / large, FINEST_TOLERANCE));
+        if (large > 1)
+            shared.tolerance = std::min(demands.tolerance, std::max(demands.tolerance / large, FINEST_TOLERANCE));
         if (large > 1) shared.enough /= large;
         for (size_t step = 0; step < count; ++step) {
             if constexpr (ROUNDS) {
                 if (!transposed && (sides.size() == 1 || sides.size() == 2)) {
                     size_t start = step, stop = std::min(count - 1, step + 4096);
-                    step = sides.size() == 1 ? solve_states<1>(order, bounds, unknown, step, stop) : solve_states<2>(order, bounds, unknown, step, stop);
+                    step = sides.size() == 1 ? solve_states<1>(order, bounds, unknown, step, stop)
+                                             : solve_states<2>(order, bounds, unknown, step, stop);
                     heart.beat(4 * (step - start), step, count);
                 }
             }
-            size_t component = transposed ? count - 1 - step : step, begin = bounds[component], end = bounds[component + 1];
+            size_t component = transposed ? count - 1 - step : step, begin = bounds[component],
+                   end = bounds[component + 1];
             if (unknown.size() && !unknown[order[begin]]) continue;
             if (end > begin + 1) solve_component(order, begin, end);
             else if (transposed) solve_state_transposed(order[begin]);
@@ -363,7 +384,9 @@ struct OwnChainSolver : ChainSolver<T> {
     Team team;
     Solver<T> solver;
 
-    OwnChainSolver(const Demands& demands, size_t threads) : team(threads) { solver.demands = demands, solver.team = &team; }
+    OwnChainSolver(const Demands& demands, size_t threads) : team(threads) {
+        solver.demands = demands, solver.team = &team;
+    }
     void solve(const Graph& graph, View<T> weights, const ComponentSearch& components, View<uint8_t> unknown,
                const std::vector<View<T>>& sides, View<float> errors) override {
         solver.graph = graph, solver.weights = weights, solver.sides = sides, solver.errors = errors;

@@ -45,7 +45,8 @@ class Stepper {
         return list.places.extend(length);
     }
 
-    static void add_mean(Lists& lists, const Graph& graph, View<double> weights, size_t row, double gain, Kind plain, uint32_t place) {
+    static void add_mean(Lists& lists, const Graph& graph, View<double> weights, size_t row, double gain, Kind plain,
+                         uint32_t place) {
         size_t first = graph.offsets[row], length = graph.offsets[row + 1] - first;
         Kind kind = Kind(plain + (gain != 0));
         uint32_t* targets = add_item(lists, kind, length, place);
@@ -65,7 +66,8 @@ class Stepper {
         if (count == 1) return add_mean(lists, graph, weights, first, gain(first), MEAN, state);
         uint32_t* rows = add_item(lists, BEST, count, state);
         for (size_t row = first; row < first + count; ++row) {
-            if (graph.offsets[row + 1] == graph.offsets[row] + 1 && gain(row) == 0) *rows++ = graph.targets[graph.offsets[row]];
+            if (graph.offsets[row + 1] == graph.offsets[row] + 1 && gain(row) == 0)
+                *rows++ = graph.targets[graph.offsets[row]];
             else add_mean(lists, graph, weights, row, gain(row), INNER_MEAN, *rows++ = slots++);
         }
         if (slots > NONE) throw std::bad_alloc();
@@ -75,10 +77,12 @@ class Stepper {
         for (size_t kind = 0; kind < KINDS; ++kind) {
             for (Pending& list : lists[kind]) {
                 for (size_t item = 0; item < list.lengths.size(); ++item) {
-                    if (!item || list.lengths[item] != groups.back().length) groups.push_back({Kind(kind), list.lengths[item], 0});
+                    if (!item || list.lengths[item] != groups.back().length)
+                        groups.push_back({Kind(kind), list.lengths[item], 0});
                     ++groups.back().count;
                 }
-                places.append(list.places.begin(), list.places.end()), numbers.append(list.numbers.begin(), list.numbers.end());
+                places.append(list.places.begin(), list.places.end()),
+                    numbers.append(list.numbers.begin(), list.numbers.end());
                 list.places.clear(), list.lengths.clear(), list.numbers.clear();
             }
         }
@@ -87,7 +91,8 @@ class Stepper {
 
     // Each takes the items of a group, whose length is LENGTH unless that is 0. This one returns where its numbers end.
     template <size_t LENGTH, bool GAINS>
-    SGPS_VECTORISED const double* find_means(Group group, const uint32_t* place, const double* number, const Value* from, Value* to) const {
+    SGPS_VECTORISED const double* find_means(Group group, const uint32_t* place, const double* number,
+                                             const Value* from, Value* to) const {
         const size_t length = LENGTH ? LENGTH : group.length;
         const double most = ceiling;
         for (size_t left = group.count; left--; place += length + 1) {
@@ -101,14 +106,19 @@ class Stepper {
     template <size_t LENGTH, bool GREATEST>
     SGPS_VECTORISED static void find_best(Group group, const uint32_t* place, const Value* from, Value* to) {
         const size_t length = LENGTH ? LENGTH : group.length;
-        for (size_t left = group.count; left--; place += length + 1) to[*place] = Means<T>::template best<GREATEST>(from, place + 1, length);
+        for (size_t left = group.count; left--; place += length + 1)
+            to[*place] = Means<T>::template best<GREATEST>(from, place + 1, length);
     }
 
     template <size_t LENGTH>
     const double* take_group(Group group, const uint32_t* place, const double* number, Value* from, Value* to) const {
-        if (group.kind == BEST) return sign > 0 ? find_best<LENGTH, true>(group, place, from, to) : find_best<LENGTH, false>(group, place, from, to), number;
+        if (group.kind == BEST)
+            return sign > 0 ? find_best<LENGTH, true>(group, place, from, to)
+                            : find_best<LENGTH, false>(group, place, from, to),
+                   number;
         if (group.kind < MEAN) to = from;
-        return group.kind % 2 ? find_means<LENGTH, true>(group, place, number, from, to) : find_means<LENGTH, false>(group, place, number, from, to);
+        return group.kind % 2 ? find_means<LENGTH, true>(group, place, number, from, to)
+                              : find_means<LENGTH, false>(group, place, number, from, to);
     }
 
     // Returns whether a value has changed.
@@ -141,7 +151,8 @@ class Stepper {
         Lists lists;
         Heartbeat heart;
         Array<uint32_t> read_by(count, NONE);
-        blocks.push_back({}), places.reserve(graph.targets.size() + graph.rows()), numbers.reserve(graph.targets.size());
+        blocks.push_back({}), places.reserve(graph.targets.size() + graph.rows()),
+            numbers.reserve(graph.targets.size());
         for (size_t block = 0; block < count; ++block) {
             auto note = [&](size_t source) {
                 if (std::exchange(read_by[source], block) != block) sources.push_back(source);
@@ -149,7 +160,8 @@ class Stepper {
             for (size_t state = block << shift, end = std::min(states, (block + 1) << shift); state < end; ++state) {
                 if (!active[state]) continue;
                 add_state(lists, graph, weights, gains, state), note(block);
-                for (size_t edge = graph.first_edge(state), last = graph.first_edge(state + 1); edge < last; ++edge) note(graph.targets[edge] >> shift);
+                for (size_t edge = graph.first_edge(state), last = graph.first_edge(state + 1); edge < last; ++edge)
+                    note(graph.targets[edge] >> shift);
             }
             end_block(lists), heart.beat(4 * EDGES_A_BLOCK);
         }
@@ -167,12 +179,14 @@ class Stepper {
         for (uint64_t done = 0; done < steps; ++done, from.swap(to)) {
             due.clear();
             for (size_t block = 0; block < changed.size(); ++block) {
-                const uint32_t *first = sources.data() + blocks[block].source, *last = sources.data() + blocks[block + 1].source;
+                const uint32_t *first = sources.data() + blocks[block].source,
+                               *last = sources.data() + blocks[block + 1].source;
                 if (std::any_of(first, last, [&](uint32_t source) { return changed[source]; })) due.push_back(block);
             }
             if (due.empty()) break;
             std::fill(changed.begin(), changed.end(), false);
-            team.run(due.size(), [&](size_t task, size_t) { changed[due[task]] = step(due[task], from.data(), to.data()); });
+            team.run(due.size(),
+                     [&](size_t task, size_t) { changed[due[task]] = step(due[task], from.data(), to.data()); });
             heart.beat(changed.size() + std::min(places.size(), due.size() * EDGES_A_BLOCK));
         }
         for (size_t state = 0; state < states; ++state) values[state] = T(from[state]);

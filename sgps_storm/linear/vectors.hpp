@@ -9,7 +9,8 @@ namespace sgps {
 inline double dot(const Array<double>& a, const Array<double>& b) {
     Quad sums = {};
     size_t index = 0;
-    for (; index + 4 <= a.size(); index += 4) sums += *reinterpret_cast<const Quad*>(&a[index]) * *reinterpret_cast<const Quad*>(&b[index]);
+    for (; index + 4 <= a.size(); index += 4)
+        sums += *reinterpret_cast<const Quad*>(&a[index]) * *reinterpret_cast<const Quad*>(&b[index]);
     for (; index < a.size(); ++index) sums[0] += a[index] * b[index];
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }

@@ -13,7 +13,7 @@
 namespace sgps {
 
 class Visiting {
-    static constexpr int TOP = 400;      // The exponent to which visits are scaled up, so that rare states do not underflow
+    static constexpr int TOP = 400;  // The exponent to which visits are scaled up, so that rare states do not underflow
     static constexpr double NEAR = 0.5;  // The relative change below which steps are about linear
     static constexpr int RARE = -900, TRICKLE = -1100, LEAST_SHIFT = 250;  // Exponents
 
@@ -30,9 +30,11 @@ class Visiting {
     void sweep(double& restarting) {
         double left = 0;
         for (size_t state = system.size(); state--;) {
-            double own = visits[state] = (std::exchange(entering[state], 0) + restarting * sources[state]) * inverses[state];
+            double own = visits[state] =
+                (std::exchange(entering[state], 0) + restarting * sources[state]) * inverses[state];
             left += own * system.exits[state];
-            for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) entering[system.targets[edge]] += own * system.weights[edge];
+            for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
+                entering[system.targets[edge]] += own * system.weights[edge];
         }
         restarting = left / supply;
         heart.beat(system.targets.size());
@@ -43,15 +45,18 @@ class Visiting {
         entering.assign(system.size(), 0);
         for (size_t state = 0; state < system.size(); ++state)
             for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
-                entering[system.targets[edge]] += system.targets[edge] > state ? visits[state] * system.weights[edge] : 0;
+                entering[system.targets[edge]] +=
+                    system.targets[edge] > state ? visits[state] * system.weights[edge] : 0;
         return dot(visits, system.exits) / supply;
     }
 
-    // States that doubles cannot hold would stop the proof for all. A source in each state keeps them in range, and does
-    // less harm than an underflow, which `result` then reports. Returns whether it has been added now.
+    // States that doubles cannot hold would stop the proof for all. A source in each state keeps them in range, and
+    // does less harm than an underflow, which `result` then reports. Returns whether it has been added now.
     bool add_trickle(const Array<double>& seen) {
         double rare = std::ldexp(1., shift + RARE);
-        if (trickles || shift < LEAST_SHIFT || std::all_of(seen.begin(), seen.end(), [&](double each) { return each > rare; })) return false;
+        if (trickles || shift < LEAST_SHIFT ||
+            std::all_of(seen.begin(), seen.end(), [&](double each) { return each > rare; }))
+            return false;
         for (double& source : sources) source = std::max(source, std::ldexp(1., shift + TRICKLE));
         return trickles = true;
     }
@@ -82,17 +87,20 @@ class Visiting {
             for (size_t other = step + 1; other < last; ++other) parts[other] -= parts[step] * overlaps[step][other];
             add_multiple(jump.data(), undone -= parts[step], moves[step + 1]);
         }
-        for (size_t state = 0; state < system.size(); ++state) visits[state] += visits[state] * std::clamp(jump[state], -NEAR, 2 * NEAR);
+        for (size_t state = 0; state < system.size(); ++state)
+            visits[state] += visits[state] * std::clamp(jump[state], -NEAR, 2 * NEAR);
     }
 
   public:
     static constexpr size_t STEPS = 12;  // In a round
-    double change = UNSOLVED;            // The largest relative one in the last step. Not a number if doubles do not suffice
+    double change = UNSOLVED;  // The largest relative one in the last step. Not a number if doubles do not suffice
 
     Visiting(const System<double>& system, const double* side) : system(system), moves(STEPS), bases(STEPS) {
         sources.append(side, side + system.size());
         for (size_t state = 0; state < system.size(); ++state)
-            inverses.push_back(1 / std::accumulate(system.weights.data() + system.offsets[state], system.weights.data() + system.offsets[state + 1], system.exits[state]));
+            inverses.push_back(1 / std::accumulate(system.weights.data() + system.offsets[state],
+                                                   system.weights.data() + system.offsets[state + 1],
+                                                   system.exits[state]));
         supply = std::accumulate(sources.begin(), sources.end(), 0.);
         // As if runs took every state equally often.
         double most = std::logb(supply) - std::logb(dot(inverses, system.exits));
@@ -123,7 +131,8 @@ class Visiting {
         }
         change = 0;
         for (size_t state = 0; state < system.size(); ++state) {
-            if (double own = std::abs(moves.back()[state]) / visits[state]; own > change || std::isnan(own)) change = own;
+            if (double own = std::abs(moves.back()[state]) / visits[state]; own > change || std::isnan(own))
+                change = own;
             visits[state] /= restarting;
         }
         for (size_t step = 0; step < STEPS && !rescaling; ++step)

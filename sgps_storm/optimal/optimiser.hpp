@@ -75,7 +75,8 @@ class Optimiser {
         members.clear();
         for (size_t index = begin; index < end; ++index) members.push_back(order[index]);
         local.alternates = members.size() < HUGE_COMPONENT || !is_nearly_acyclic();
-        if (local.alternates && members.size() > local.SMALL && !std::is_sorted(members.begin(), members.end(), std::greater()))
+        if (local.alternates && members.size() > local.SMALL &&
+            !std::is_sorted(members.begin(), members.end(), std::greater()))
             std::sort(members.begin(), members.end(), std::greater());
         uint32_t count = 0;
         for (uint32_t state : members) {
@@ -83,7 +84,9 @@ class Optimiser {
             if (places[leader] == NONE) places[leader] = count++;
             places[state] = places[leader];
         }
-        if (count < members.size()) std::stable_sort(members.begin(), members.end(), [&](uint32_t a, uint32_t b) { return places[a] < places[b]; });
+        if (count < members.size())
+            std::stable_sort(members.begin(), members.end(),
+                             [&](uint32_t a, uint32_t b) { return places[a] < places[b]; });
         return count;
     }
 
@@ -105,12 +108,15 @@ class Optimiser {
             error = std::max(error, errors[target]);
         }
         if (is_zero(T(total))) return true;
-        for (size_t edge = start; edge < rows.targets.size(); ++edge) rows.weights[edge] = rows.weights[edge] / T(total);
+        for (size_t edge = start; edge < rows.targets.size(); ++edge)
+            rows.weights[edge] = rows.weights[edge] / T(total);
         rows.end_row(T(leaving / total)), local.gains.push_back(T(gain / total));
         local.widest = std::max(local.widest, rows.targets.size() - start);
         origins.push_back(row), origin_states.push_back(state);
-        if (policy[state] == row) local.policy.resize(local.choices.size() - 1, NONE), local.policy[places[state]] = rows.size() - 1;
-        if constexpr (DOUBLES) return gain == 0 || gain / total > 1e-300L || (reward(row) == 0 && leaving / total > 1e-15L);
+        if (policy[state] == row)
+            local.policy.resize(local.choices.size() - 1, NONE), local.policy[places[state]] = rows.size() - 1;
+        if constexpr (DOUBLES)
+            return gain == 0 || gain / total > 1e-300L || (reward(row) == 0 && leaving / total > 1e-15L);
         return true;
     }
 
@@ -140,21 +146,25 @@ class Optimiser {
             errors[state] = solved ? widened(widened(inherited, of_rows), widened(local.error, local.gap)) : UNSOLVED;
             policy[state] = NONE;
         }
-        for (size_t place = 0; solved && place < count; ++place) policy[origin_states[local.policy[place]]] = origins[local.policy[place]];
+        for (size_t place = 0; solved && place < count; ++place)
+            policy[origin_states[local.policy[place]]] = origins[local.policy[place]];
         for (uint32_t state : members) places[state] = NONE;
-        if (inherited == UNSOLVED || (solved && local.gap <= std::max(tolerance, of_rows / 4)) || rescue == Py_None) return;
-        PyObject* result = PyObject_CallFunction(rescue, "nnd", Py_ssize_t(begin), Py_ssize_t(end), solved ? local.error : UNSOLVED);
+        if (inherited == UNSOLVED || (solved && local.gap <= std::max(tolerance, of_rows / 4)) || rescue == Py_None)
+            return;
+        PyObject* result =
+            PyObject_CallFunction(rescue, "nnd", Py_ssize_t(begin), Py_ssize_t(end), solved ? local.error : UNSOLVED);
         if (!result) throw Stopped();
         Py_DECREF(result);
     }
 
   public:
     // The arguments are those of `solve` in _optimise.pyi. It takes `linear` over.
-    void solve(PyObject* problem, PyObject* solution, PyObject* components, PyObject* rounding_array, ChainSolver<T>* linear,
-               double tolerance, PyObject* rescue) {
+    void solve(PyObject* problem, PyObject* solution, PyObject* components, PyObject* rounding_array,
+               ChainSolver<T>* linear, double tolerance, PyObject* rescue) {
         local.linear.reset(linear);
         PyObject* matrix = attribute(problem, "matrix");
-        graph = Graph(matrix), weights = View<T>(attribute(matrix, "weights")), rewards = View<T>(attribute(problem, "rewards"));
+        graph = Graph(matrix), weights = View<T>(attribute(matrix, "weights")),
+        rewards = View<T>(attribute(problem, "rewards"));
         allowed = View<uint8_t>(attribute(problem, "allowed")), classes = View<uint32_t>(attribute(problem, "classes"));
         values = View<T>(attribute(solution, "values")), errors = View<float>(attribute(solution, "errors"));
         policy = View<uint32_t>(attribute(solution, "policy"));

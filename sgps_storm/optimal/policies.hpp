@@ -34,7 +34,8 @@ class PolicyIteration {
     static constexpr size_t SWEEPS = 20;        // That take about as long as one evaluation
     static constexpr size_t FEW = 256;          // A sweep that changes the row of one state in so many has changed few
     static constexpr size_t PROOF_ROUNDS = 30;  // Evaluations in one attempt at a proof
-    static constexpr double HOPELESS = 1e-9;    // A shift that has grown to this is about to drown the slack in its own rounding
+    static constexpr double HOPELESS =
+        1e-9;  // A shift that has grown to this is about to drown the slack in its own rounding
 
     Graph chain;
     std::vector<View<T>> sides;
@@ -72,7 +73,8 @@ class PolicyIteration {
             bool undone = false;
             for (uint32_t bottom : found.bottoms)
                 for (size_t place = found.bounds[bottom]; place < found.bounds[bottom + 1]; ++place)
-                    if (uint32_t state = found.order[place]; state < size()) undone |= std::exchange(picks[state], earlier[state]) != earlier[state];
+                    if (uint32_t state = found.order[place]; state < size())
+                        undone |= std::exchange(picks[state], earlier[state]) != earlier[state];
             if (!undone) start_policy(picks);
         }
         return !std::equal(picks.begin(), picks.end(), earlier.begin());
@@ -102,7 +104,8 @@ class PolicyIteration {
 
     [[gnu::always_inline]] T value_of(size_t row, const T* earned, const T* x) const {
         T sum = earned[row];
-        for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) sum = sum + rows.weights[edge] * x[rows.targets[edge]];
+        for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge)
+            sum = sum + rows.weights[edge] * x[rows.targets[edge]];
         return sum;
     }
 
@@ -150,7 +153,8 @@ class PolicyIteration {
     // Sweeps from `x` into `ahead` for as long as that promises more than an evaluation would. Values count as settled
     // once they move by less than `calm` margins. Otherwise it finds the chain of the new policy.
     template <class Margin>
-    Progress improve(Array<uint32_t>& picks, const Array<T>& earned, const Array<T>& x, bool is_evaluated, bool greatest, double calm, Margin margin) {
+    Progress improve(Array<uint32_t>& picks, const Array<T>& earned, const Array<T>& x, bool is_evaluated,
+                     bool greatest, double calm, Margin margin) {
         earlier.clear(), earlier.append(picks.begin(), picks.end());
         ahead.clear(), ahead.append(x.begin(), x.end());
         double before = UNSOLVED;
@@ -162,7 +166,9 @@ class PolicyIteration {
             if (DOUBLES && may_settle && last.excess <= calm) return SETTLED;
             if (!rounds()) break;
             if (done % 2 == 0) continue;
-            double remaining = last.excess < before && before < UNSOLVED ? 2 * std::log(calm / last.excess) / std::log(last.excess / before) : UNSOLVED;
+            double remaining = last.excess < before && before < UNSOLVED
+                                   ? 2 * std::log(calm / last.excess) / std::log(last.excess / before)
+                                   : UNSOLVED;
             bool is_busy = done < 3 || (last.changes * FEW > size() && done < SWEEPS);
             if (!is_busy && !(DOUBLES && may_settle && remaining < SWEEPS && done < 4 * SWEEPS)) break;
             before = last.excess;
@@ -174,7 +180,9 @@ class PolicyIteration {
     bool is_ahead(const Array<T>& one, const Array<T>& other) const {
         T noise = rounding.unit * whole(DOUBLES && size() > SMALL ? 4096 : 256);
         for (size_t state = 0; state < size(); ++state)
-            if (noise * (other[state] + rounding.negligible) < (maximise ? one[state] - other[state] : other[state] - one[state])) return true;
+            if (noise * (other[state] + rounding.negligible) <
+                (maximise ? one[state] - other[state] : other[state] - one[state]))
+                return true;
         return false;
     }
 
@@ -210,7 +218,8 @@ class PolicyIteration {
         });
         for (size_t head = 0; head < queue.size(); ++head)
             for (uint32_t edge = entering[queue[head]]; edge != NONE; edge = links[edge])
-                if (distances[sources[edge]] == NONE) distances[sources[edge]] = distances[queue[head]] + 1, queue.push_back(sources[edge]);
+                if (distances[sources[edge]] == NONE)
+                    distances[sources[edge]] = distances[queue[head]] + 1, queue.push_back(sources[edge]);
         if (queue.size() < size()) throw std::invalid_argument(CANNOT_LEAVE);
         picks.assign(size(), NONE);
         double least = 0;
@@ -231,7 +240,8 @@ class PolicyIteration {
         for (size_t state = 0; state < size(); ++state) {
             for (uint32_t row = choices[state]; row < choices[state + 1]; ++row) {
                 if (row == policy[state]) continue;
-                double other = value_of(row, gains.data(), values.data()), lead = maximise ? values[state] - other : other - values[state];
+                double other = value_of(row, gains.data(), values.data()),
+                       lead = maximise ? values[state] - other : other - values[state];
                 if (!(lead > doubt * std::max(other, values[state]) + rounding.negligible)) return false;
             }
         }
@@ -241,8 +251,10 @@ class PolicyIteration {
     // What `row` adds to x[state] if it earns `gain`, and a bound on the rounding of that. It sums differences of
     // neighbours, which are small and mostly exact, and so does not need the row to sum to 1.
     template <class S>
-    [[gnu::always_inline]] std::pair<S, S> advantage(size_t state, size_t row, const T& gain, const Array<T>& x, const T& unit) const {
-        S own = x[state], leaving = S(rows.exits[row]) * own, sum = S(gain) - leaving, extent = magnitude(S(gain)) + magnitude(leaving);
+    [[gnu::always_inline]] std::pair<S, S> advantage(size_t state, size_t row, const T& gain, const Array<T>& x,
+                                                     const T& unit) const {
+        S own = x[state], leaving = S(rows.exits[row]) * own, sum = S(gain) - leaving,
+          extent = magnitude(S(gain)) + magnitude(leaving);
         for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) {
             S term = S(rows.weights[edge]) * (S(x[rows.targets[edge]]) - own);
             sum = sum + term, extent = extent + magnitude(term);
@@ -286,9 +298,11 @@ class PolicyIteration {
         bool is_own = is_evaluated;
         if (is_own) find_chain(trial);
         for (size_t round = 0;; ++round, is_own = true) {
-            if (is_own && (round == PROOF_ROUNDS || !evaluate(trial, surplus, shift) || widest_shift() > HOPELESS)) return UNSOLVED;
+            if (is_own && (round == PROOF_ROUNDS || !evaluate(trial, surplus, shift) || widest_shift() > HOPELESS))
+                return UNSOLVED;
             if (is_own && !is_evaluated && round > 2) return UNSOLVED;
-            Progress progress = improve(trial, surplus, shift, is_own, true, 1, [&](size_t state, const T&) { return slacks[state] / whole(2); });
+            Progress progress = improve(trial, surplus, shift, is_own, true, 1,
+                                        [&](size_t state, const T&) { return slacks[state] / whole(2); });
             if (progress == SETTLED) shift.swap(ahead);
             if (progress != CHANGED) break;
         }
@@ -304,7 +318,8 @@ class PolicyIteration {
     // A failed proof may have found a gain that was too small to see in any one step.
     bool adopt_trial() {
         find_chain(trial);
-        if (!evaluate(trial, gains, trial_values) || !is_ahead(trial_values, values) || is_ahead(values, trial_values)) return false;
+        if (!evaluate(trial, gains, trial_values) || !is_ahead(trial_values, values) || is_ahead(values, trial_values))
+            return false;
         policy.swap(trial), values.swap(trial_values), error = solved_to;
         return true;
     }
@@ -318,7 +333,7 @@ class PolicyIteration {
     size_t widest;  // The most edges of a row
     bool maximise;
     bool alternates;  // Whether every other sweep goes backwards
-    bool may_cycle;  // Whether some policy may never leave
+    bool may_cycle;   // Whether some policy may never leave
     Rounding<T> rounding;
     std::unique_ptr<ChainSolver<T>> linear;
 
