@@ -48,6 +48,11 @@ class LimitError(SgpsError):
 
     exit_status = 3
 
+    def __init__(self, *args: object, limit: str | None = None) -> None:
+        super().__init__(*args)
+        self.limit = limit
+        """The field of `Limits` that was passed, if it was one of those."""
+
 
 def nearest_names(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known names closest to a misspelt one."""

@@ -23,4 +23,4 @@ class Limits:
         """The error that says `subject` has passed the limit `name`, and how to raise it."""
         flag = "--max-" + name.replace("_", "-")
         remedy = f"Raise it with {flag}, or with Limits({name}=...)."
-        return LimitError(f"{subject} is past the limit {name}={getattr(self, name)}. {remedy}")
+        return LimitError(f"{subject} is past the limit {name}={getattr(self, name)}. {remedy}", limit=name)

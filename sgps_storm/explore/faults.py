@@ -60,7 +60,8 @@ def explained(compiled: Compiled, kernel: Kernel, limits: Limits) -> Iterator[No
         name = compiled.program.variables[growing[0]].name
         raise LimitError(
             f"{compiled.program.where}: the model seems endless. After {states:,} states, the variable {name} has "
-            f"reached {growing[1]} and keeps growing. {str(error) or 'The memory is full.'}"
+            f"reached {growing[1]} and keeps growing. {str(error) or 'The memory is full.'}",
+            limit=error.limit if isinstance(error, LimitError) else None,
         ) from None
 
 

@@ -8,10 +8,12 @@ from functools import partial
 import numpy as np
 import pytest
 
+from sgps_storm.automaton.budget import Budget
 from sgps_storm.automaton.isolation import isolated
 from sgps_storm.automaton.omega import propositions
 from sgps_storm.base import memory, progress
 from sgps_storm.base.errors import LimitError
+from sgps_storm.base.limits import Limits
 from sgps_storm.language.syntax import Atom
 from tests.automaton.formulas import And, F, G, Implies, Not, U, X, a, all_valuations, automaton_of, b
 
@@ -89,6 +91,12 @@ def test_small_formulas_need_no_child(children):
     automaton_of(G(Implies(a, F(b, upper=12))), all_valuations(2), state_based=True)
     automaton_of(And(F(a), *(G(Not(Atom(index))) for index in range(1, 10))), all_valuations(10), state_based=True)
     assert not children
+
+
+def test_the_name_of_the_limit_comes_back_from_the_child():
+    with pytest.raises(LimitError, match="--max-automaton-states") as refusal:
+        isolated(partial(Budget(Limits(automaton_states=1)).check, states=2))
+    assert refusal.value.limit == "automaton_states"
 
 
 def test_child_that_crashes():
