@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,18 @@ class Kernel:
     def changes(self) -> list[float]:
         """For each assignment, the least and the most that it can add to its variable."""
 
+    @overload
     def whole(self, initial: NDArray[np.uint64], threads: int, records: bool, commands: bool) -> dict[str, Any]: ...
+    @overload
+    def whole(
+        self, initial: NDArray[np.uint64], threads: int, records: bool, commands: bool, budget: int | None
+    ) -> dict[str, Any] | None:
+        """The arrays of the reachable model, or None if it has more than `budget` states.
+
+        After None, exactly the first `budget` states have been expanded, and a call with a larger budget goes on from
+        there. That call ignores `initial`. Nothing can go on after an exception.
+        """
+
     def slices(
         self,
         initial: NDArray[np.uint64],

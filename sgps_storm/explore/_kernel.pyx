@@ -1,10 +1,11 @@
 """The explorer of this folder's headers."""
 
 from cpython.ref cimport PyObject
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport SIZE_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libcpp.algorithm cimport sort
 from libcpp.memory cimport unique_ptr
 from libcpp.pair cimport pair
+from libcpp.utility cimport move
 from libcpp.vector cimport vector
 
 from sgps_storm.base.kernel cimport NONE, Array, Graph, View, to_numpy
@@ -98,10 +99,14 @@ cdef extern from * namespace "sgps":
         Terms(Expressions&) except +
         Array[uint64_t]* leaf_states()
 
-    cppclass Explored:
+    cppclass ExploredArrays:
         Array[uint64_t] states, offsets, choices
         Array[uint32_t] targets, notes, commands, weight_terms, total_terms, state_reward_terms, action_reward_terms
         Array[double] weights, totals, state_rewards, action_rewards
+
+    cppclass WholeExploration:
+        ExploredArrays found
+        bint run(size_t threads, size_t budget) except +translate_exception
 
     cppclass SliceHelp:
         double most_slices
@@ -125,7 +130,9 @@ cdef extern from * namespace "sgps":
         void list(Array[uint64_t]&) except +translate_exception
 
     void evaluate_all[T](Expressions&, uint32_t, View[uint64_t], size_t stride, Array[T]&) except +translate_exception
-    void explore(Machine&, Terms*, Census&, size_t threads, bint commands, Explored&) except +translate_exception
+    unique_ptr[WholeExploration] start_exploration(
+        Machine&, Terms*, Census&, bint commands, View[uint64_t] initial
+    ) except +translate_exception
     void explore_slices(Machine&, uint64_t*, Census&, size_t, SliceHelp, SliceTotals&) except +translate_exception
 
 
@@ -134,8 +141,10 @@ cdef class Kernel:
 
     cdef Machine machine
     cdef unique_ptr[Census] census
+    cdef unique_ptr[Terms] terms
+    cdef unique_ptr[WholeExploration] paused
     cdef Visits visits
-    cdef object accepts, referee
+    cdef object accepts, referee, recorded
 
     def __init__(self, ranges, vector[int64_t] code, vector[double] reals, referee, bint exact, bint like_storm):
         for low, high in ranges:
@@ -201,15 +210,26 @@ cdef class Kernel:
         self.machine.find_changes(changes)
         return changes
 
-    def whole(self, initial, size_t threads, bint records, bint commands):
-        cdef Explored found
-        cdef unique_ptr[Terms] terms
-        for word in initial.tolist():
-            found.states.push_back(word)
-        self.machine.finish()
-        if records:
-            terms.reset(new Terms(self.machine.all))
-        explore(self.machine, terms.get(), self.census.get()[0], threads, commands, found)
+    def whole(self, initial, size_t threads, bint records, bint commands, budget=None):
+        cdef size_t most = SIZE_MAX if budget is None else budget
+        if self.recorded is None:
+            self.recorded = records, commands
+            self.machine.finish()
+            if records:
+                self.terms.reset(new Terms(self.machine.all))
+            self.paused = start_exploration(
+                self.machine, self.terms.get(), self.census.get()[0], commands, View[uint64_t](initial)
+            )
+        if not self.paused or self.recorded != (records, commands):
+            raise ValueError("only an exploration that a budget has stopped can go on, and only as it began")
+        # These own the exploration while it runs, so that its end or a failure frees it.
+        cdef unique_ptr[Terms] terms = move(self.terms)
+        cdef unique_ptr[WholeExploration] exploration = move(self.paused)
+        if not exploration.get().run(threads, most):
+            self.terms = move(terms)
+            self.paused = move(exploration)
+            return None
+        cdef ExploredArrays* found = &exploration.get().found
         return {
             "states": to_numpy(found.states).reshape(-1, self.words),
             "offsets": to_numpy(found.offsets),

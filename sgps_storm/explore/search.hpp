@@ -63,7 +63,7 @@ class Search {
     alignas(64) std::atomic<size_t> offered{0};
     alignas(64) std::atomic<size_t> claimed{0};
     alignas(64) std::atomic<bool> over{false};
-    size_t taken = 0, next_state = 0, depth;
+    size_t taken = 0, depth;
     std::vector<Member> members;
     Team team;
 
@@ -86,9 +86,14 @@ class Search {
 
     size_t states_with(size_t edges) const { return edges * (census.states + 1) / (census.transitions + edges) + 1; }
 
+    // How many states have been found but not yet handed out, and lie within the budget.
+    size_t waiting() const { return std::min(set.size(), budget) - next_state; }
+
   public:
     StateSet<WIDTH> set;
     Census& census;
+    size_t next_state = 0;     // The first that has not been handed out for expansion
+    size_t budget = SIZE_MAX;  // No state from this number on is expanded. It is at least `next_state`
 
     Search(const Machine& machine, Arithmetic& numbers, Census& census, size_t threads, bool wants_commands)
         : depth(std::min(RING, 8 * threads)), team(threads), set(machine.all.words), census(census) {
@@ -122,7 +127,7 @@ class Search {
     void offer(size_t room = RING) {
         size_t most = states_with(EDGES_A_BATCH), least = states_with(FEW_EDGES);
         while (offered - taken < room) {
-            size_t count = std::min(set.size() - next_state, std::clamp((set.size() - next_state) / 4, least, most));
+            size_t count = std::min(waiting(), std::clamp(waiting() / 4, least, most));
             if (count < least) return;
             Slot& slot = ring[offered % RING];
             slot.batch.states.clear(), slot.done.store(false, std::memory_order_relaxed);
@@ -132,16 +137,16 @@ class Search {
         }
     }
 
-    // Calls `take(batch)` for all states in order, also for those that it adds to the set.
+    // Calls `take(batch)` for all states within the budget in order, also for those that it adds to the set.
     template <class Take>
     void run(Take take) {
         Heartbeat heart;
         for (size_t turns = 0;;) {
             if (members.size() > 1) offer(depth);
             if (taken == offered) {
-                if (next_state == set.size()) return;
+                if (!waiting()) return;
                 Batch<Number>& batch = ring[taken % RING].batch;
-                size_t count = std::min(set.size() - next_state, states_with(EDGES_A_BATCH));
+                size_t count = std::min(waiting(), states_with(EDGES_A_BATCH));
                 batch.states.clear(), batch.states.append(set[next_state], set[next_state + count]);
                 next_state += count;
                 members[0].expander.expand(batch);
