@@ -1,4 +1,7 @@
-"""Runs the examples of the manual: each `python` block, and each command of a `console` block."""
+"""Runs the examples of today's manual and of each release's: the `python` blocks and the `console` blocks.
+
+The Python blocks of a page are one program. A console block is one session, which starts in an empty folder.
+"""
 
 import doctest
 import os
@@ -11,14 +14,33 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = {folder.name: sorted(folder.glob("manual/*.md")) for folder in sorted(ROOT.glob("tests/released/v*"))}
+"""The pages of each release's manual, cut down to their examples."""
+
+EXCEPTIONS = {
+    # Who answers a query is no promise.
+    "v0_2_0": {'assert "step-bounded" in sgps_storm.model_checking(': "sgps_storm.model_checking("},
+    # A JSON object may gain keys.
+    "v0_1_0": {'"exact": "3/10", "stats"': '"exact": "3/10", ..."stats"'},
+}
+"""What a release's manual shows but does not promise, and the text that stands in for it."""
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def pages_with(language):
-    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+def examples(language):
+    """Each distinct program or session once, under the name of the first page that has it."""
+    names = {}
+    for manual, pages in {"today": PAGES, **RELEASED}.items():
+        for page in pages:
+            texts = blocks(page, language)
+            for number, text in enumerate(["\n".join(texts)] if texts and language == "python" else texts, 1):
+                for shown, promised in EXCEPTIONS.get(manual, {}).items():
+                    text = text.replace(shown, promised)
+                names.setdefault(text, f"{manual}-{page.name}-{number}")
+    return [pytest.param(text, id=name) for text, name in names.items()]
 
 
 @pytest.fixture
@@ -28,19 +50,36 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", pages_with("python"))
-def test_python_examples(checkout, page):
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+@pytest.mark.parametrize("program", examples("python"))
+def test_python_examples(checkout, program):
+    exec(program, {})
 
 
-@pytest.mark.parametrize("page", pages_with("console"))
-def test_commands_print_what_the_page_shows(checkout, page):
+@pytest.mark.parametrize("session", examples("console"))
+def test_commands_print_what_the_page_shows(checkout, session):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+    before, *commands = re.split(r"^\$ ", session, flags=re.MULTILINE)
+    assert commands and not before
+    for example in commands:
         command, _, shown = example.replace("\\\n", "").partition("\n")
         done = subprocess.run(command, shell=True, capture_output=True, text=True, env=os.environ | {"PATH": path})
         assert done.returncode == 0, done.stderr
         assert doctest.OutputChecker().check_output(shown or "...", done.stdout, doctest.ELLIPSIS), done.stdout
+
+
+def test_every_released_example_is_found_and_each_exception_is_for_one():
+    counts = {}
+    for release, pages in RELEASED.items():
+        for language in ("python", "console"):
+            counts[release, language] = sum(len(blocks(page, language)) for page in pages)
+        for shown in EXCEPTIONS.get(release, ()):
+            assert sum(page.read_text().count(shown) for page in pages) == 1, shown
+    assert counts == {
+        ("v0_1_0", "python"): 5,
+        ("v0_1_0", "console"): 5,
+        ("v0_2_0", "python"): 12,
+        ("v0_2_0", "console"): 14,
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

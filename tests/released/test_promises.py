@@ -99,9 +99,9 @@ def test_json_keeps_its_keys_types_and_answers(name, recorded):
 
 
 @each_release
-@pytest.mark.parametrize("script", ["manual.py.txt", "retransmission.py.txt"])
-def test_the_manuals_programs_run_unchanged(script):
-    run(shutil.copy(script, script.removesuffix(".txt")))
+def test_the_worked_script_runs_unchanged():
+    """`tests/test_docs.py` runs the examples in `manual/`."""
+    run(shutil.copy("retransmission.py.txt", "retransmission.py"))
 
 
 @each_release
