@@ -22,7 +22,7 @@ def test_imports_run_one_way():
     assert {part for part, _ in SOURCES} == set(TIERS)
     assert {tier for tier, _ in TIERS.values()} == {1, 2, 3, 4, 5}
     for part, text in SOURCES:
-        for header in re.findall(r'"sgps_storm/(\w+)/\w+\.hpp"', text):
+        for header in re.findall(r'"sgps_storm/(\w+)/[\w/]+\.hpp"', text):
             assert TIERS[header] <= TIERS[part], f"{part} includes {header}"
         for inner, names in re.findall(r"^\s*from sgps_storm(?:\.(\w+)\S*)? c?import ([\w, ]*)", text, re.MULTILINE):
             for imported in {inner} if inner else set(re.findall(r"\b[a-z]\w+", names)):

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, M_LN2, fabs, log
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from sgps_storm.base.kernel cimport Array, Heartbeat, View, Wide, is_zero, like, to_numpy
-from sgps_storm.linear.sparse_rows cimport exponent_of, mantissa_of
+from sgps_storm.linear.direct.sparse_rows cimport exponent_of, mantissa_of
 
 cdef enum:
     SWEEPS = 16

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "sgps_storm/linear/core.hpp"
-#include "sgps_storm/linear/drift.hpp"
-#include "sgps_storm/linear/thinning.hpp"
+#include "sgps_storm/linear/iterative/drift.hpp"
+#include "sgps_storm/linear/direct/thinning.hpp"
 
 namespace sgps {
 

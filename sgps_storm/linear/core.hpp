@@ -6,10 +6,10 @@
 
 #include <optional>
 
-#include "sgps_storm/linear/fronts.hpp"
-#include "sgps_storm/linear/iteration.hpp"
-#include "sgps_storm/linear/refinement.hpp"
-#include "sgps_storm/linear/visiting.hpp"
+#include "sgps_storm/linear/direct/fronts.hpp"
+#include "sgps_storm/linear/iterative/iteration.hpp"
+#include "sgps_storm/linear/iterative/refinement.hpp"
+#include "sgps_storm/linear/iterative/visiting.hpp"
 
 namespace sgps {
 

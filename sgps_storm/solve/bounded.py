@@ -9,7 +9,7 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, filled
 from sgps_storm.language import step_range
 from sgps_storm.language.syntax import Bound, Cumulative, Instant, Reward, Temporal, Time
-from sgps_storm.linear.steps import Steps
+from sgps_storm.linear.stepping.steps import Steps
 from sgps_storm.model.model import Model
 from sgps_storm.solve.long_run import limit_of
 from sgps_storm.solve.question import Estimate, Job, Question

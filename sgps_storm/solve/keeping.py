@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import Mask, Matrix, States, distinct, filled, mask_of, offsets_of
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, reaching
-from sgps_storm.linear._keep import erase_around
+from sgps_storm.linear.direct._keep import erase_around
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import sorted_rows
 from sgps_storm.solve.product import ACCEPTS, EITHER, SINKS, Fates, Product, decide

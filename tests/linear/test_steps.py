@@ -9,8 +9,8 @@ import pytest
 
 import sgps_storm
 from sgps_storm.base.arrays import Matrix, offsets_of, owners
-from sgps_storm.linear import steps as stepping
-from sgps_storm.linear.squaring import _square
+from sgps_storm.linear.stepping import steps as stepping
+from sgps_storm.linear.stepping.squaring import _square
 from tests.oracles.chains import Plain, distribution
 from tests.oracles.close import close
 from tests.oracles.rewards import stiff_chain

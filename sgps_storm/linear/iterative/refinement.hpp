@@ -8,7 +8,7 @@
 
 #include <optional>
 
-#include "sgps_storm/linear/cycles.hpp"
+#include "sgps_storm/linear/iterative/cycles.hpp"
 
 namespace sgps {
 

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "sgps_storm/base/team.hpp"
-#include "sgps_storm/linear/means.hpp"
+#include "sgps_storm/linear/stepping/means.hpp"
 
 namespace sgps {
 

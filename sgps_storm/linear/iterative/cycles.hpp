@@ -5,8 +5,8 @@
 // states move against each other, and no digit of the latter is lost.
 #pragma once
 
-#include "sgps_storm/linear/levels.hpp"
-#include "sgps_storm/linear/vectors.hpp"
+#include "sgps_storm/linear/iterative/levels.hpp"
+#include "sgps_storm/linear/iterative/vectors.hpp"
 
 namespace sgps {
 

@@ -10,8 +10,8 @@ from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, lengths_of, st
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.progress import poll
 from sgps_storm.base.records import record
-from sgps_storm.linear._steps import LEAST_MEAN, Stepper
-from sgps_storm.linear.squaring import squared, squaring_cost
+from sgps_storm.linear.stepping._steps import LEAST_MEAN, Stepper
+from sgps_storm.linear.stepping.squaring import squared, squaring_cost
 
 _MOST_IN_DOUBLES = 2000
 """More steps are taken in longer numbers, so that their roundings stay below 1e-12."""

@@ -3,7 +3,7 @@
 // A level's flows are summed anew in each cycle and nothing is subtracted, so stiffness costs no digits.
 #pragma once
 
-#include "sgps_storm/linear/levels.hpp"
+#include "sgps_storm/linear/iterative/levels.hpp"
 
 namespace sgps {
 

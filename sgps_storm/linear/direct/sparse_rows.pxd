@@ -5,7 +5,7 @@ from libcpp.vector cimport vector
 from sgps_storm.base.kernel cimport Wide
 
 
-cdef extern from "sgps_storm/linear/sparse_rows.hpp" namespace "sgps":
+cdef extern from "sgps_storm/linear/direct/sparse_rows.hpp" namespace "sgps":
     double mantissa_of(const Wide&)
     int64_t exponent_of(const Wide&)
 

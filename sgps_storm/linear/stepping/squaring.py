@@ -6,7 +6,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Matrix, Numbers, States, items_of, owners
 from sgps_storm.base.progress import poll
-from sgps_storm.linear._steps import LEAST_MEAN, TILE_COLUMNS, add_square
+from sgps_storm.linear.stepping._steps import LEAST_MEAN, TILE_COLUMNS, add_square
 
 _MOST_STATES = 4000
 _MOST_IN_LONG_DOUBLES = 128

@@ -1,8 +1,8 @@
 // Erases the states of a component in the order of a plan, on small dense matrices (Duff and Reid, 1983).
 #pragma once
 
-#include "sgps_storm/linear/dense.hpp"
-#include "sgps_storm/linear/dissection.hpp"
+#include "sgps_storm/linear/direct/dense.hpp"
+#include "sgps_storm/linear/direct/dissection.hpp"
 
 namespace sgps {
 

@@ -10,7 +10,7 @@ from libcpp.vector cimport vector
 from sgps_storm.base.kernel cimport (
     Array, Heartbeat, Exact, View, Wide, forget_underflow, like, number, storable, stored, underflowed,
 )
-from sgps_storm.linear.sparse_rows cimport SparseRows, exponent_of, mantissa_of
+from sgps_storm.linear.direct.sparse_rows cimport SparseRows, exponent_of, mantissa_of
 
 import numpy as np
 

@@ -8,7 +8,7 @@ from sgps_storm.base.kernel cimport View
 ctypedef long double extended
 
 
-cdef extern from "sgps_storm/linear/steps.hpp" namespace "sgps":
+cdef extern from "sgps_storm/linear/stepping/steps.hpp" namespace "sgps":
     const double _LEAST_MEAN "sgps::LEAST_MEAN"
 
     cppclass _Stepper "sgps::Stepper"[T]:
@@ -16,7 +16,7 @@ cdef extern from "sgps_storm/linear/steps.hpp" namespace "sgps":
         void advance(View[T], uint64_t, size_t) except +
 
 
-cdef extern from "sgps_storm/linear/squaring.hpp" namespace "sgps":
+cdef extern from "sgps_storm/linear/stepping/squaring.hpp" namespace "sgps":
     const size_t _TILE_COLUMNS "sgps::TILE_COLUMNS"
 
     void _add_square "sgps::add_square"(View[double], size_t, View[double], size_t) except +

@@ -6,9 +6,9 @@
 
 #include <optional>
 
-#include "sgps_storm/linear/balance.hpp"
-#include "sgps_storm/linear/rescaling.hpp"
-#include "sgps_storm/linear/vectors.hpp"
+#include "sgps_storm/linear/iterative/balance.hpp"
+#include "sgps_storm/linear/iterative/rescaling.hpp"
+#include "sgps_storm/linear/iterative/vectors.hpp"
 
 namespace sgps {
 

@@ -1,0 +1,1 @@
+"""Direct methods: state elimination, which this package calls erasure."""

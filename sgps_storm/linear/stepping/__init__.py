@@ -1,0 +1,1 @@
+"""Step-bounded values: x = Ax + b is applied a given number of times."""
