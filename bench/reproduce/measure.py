@@ -212,11 +212,17 @@ def main() -> int:
     try:
         answer = {"export": export, "describe": describe, "count": count}.get(request["task"], measure)(request)
     except Exception as error:
-        # Our errors are known by this attribute, so that a job of Storm alone need not import us.
-        if not hasattr(error, "exit_status"):
+        # Imported only now, since a job of Storm alone must not pay for it.
+        from sgps_storm.base.errors import SgpsError
+        from sgps_storm.sweep.job import Reply
+
+        if not isinstance(error, SgpsError):
             raise
-        print(error, file=sys.stderr)
-        return int(error.exit_status)
+        reply = Reply.of_failure(error)
+        print(reply.message, file=sys.stderr)
+        with output:
+            json.dump(reply.output, output)
+        return reply.exit_status
     with output:
         json.dump(answer | {"machine": machine()}, output)
     return 0

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from sgps_storm.base import memory, progress
 from sgps_storm.base.children import Channel, Child, Ended
-from sgps_storm.base.errors import LimitError
+from sgps_storm.base.errors import OutOfMemory
 
 Result = TypeVar("Result")
 
@@ -33,7 +33,7 @@ def isolated(job: Callable[[], Result]) -> Result:
         try:
             outcome: Result | Exception = child.receive(progress.poll)
         except Ended:
-            raise LimitError("Spot ran out of memory or stack on this property.") from None
+            raise OutOfMemory("Spot ran out of memory or stack on this property.") from None
     if isinstance(outcome, Exception):
         raise outcome
     return outcome

@@ -13,7 +13,7 @@ from sgps_storm.automaton.effort import is_quick_for_spot
 from sgps_storm.automaton.reading import subformulas, unrolled_operators
 from sgps_storm.automaton.table import Automaton
 from sgps_storm.automaton.terms import Terms, guards_of
-from sgps_storm.base.errors import LimitError
+from sgps_storm.base.errors import LimitError, OutOfMemory
 from sgps_storm.base.limits import Limits
 from sgps_storm.language.syntax import Node, Omega
 
@@ -36,7 +36,7 @@ def translate(formula: Node, valuations: NDArray[np.bool_], *, state_based: bool
     except RecursionError:
         raise LimitError("The property is nested too deeply to be translated.") from None
     except MemoryError:
-        raise LimitError("out of memory: the property's automaton is too large.") from None
+        raise OutOfMemory("out of memory: the property's automaton is too large.") from None
 
 
 def _on_transitions(formula: Node, terms: Terms, budget: Budget) -> Automaton:

@@ -48,6 +48,7 @@ def spot_edges(formula: Node, terms: Terms, *, state_based: bool, quick: bool, b
 
 
 def _refusal(message: str) -> Exception:
+    """Our error for one of Spot's, which are all a `RuntimeError` and differ only in their text."""
     if "acceptance sets" in message:
         return LimitError(
             f"Spot needs more than its {spot.mark_t.max_accsets()} acceptance sets for this property. "
@@ -93,7 +94,7 @@ def _edges(automaton: Any, guards: Mapping[str, int], valuations: int, all_lette
     labels = diagrams.guards(variables, (1 << valuations) - 1)
     rows = [[(labels[label], target, marks) for label, target, marks in row if labels[label]] for row in rows]
     if any(sum(guard for guard, _, _ in row) != labels[1] for row in rows):
-        raise _refusal("its result is not deterministic and complete.")
+        raise UnsupportedError("Spot's automaton of this property is not deterministic and complete.")
     return Edges(rows, valuations, _acceptance(automaton.get_acceptance()), automaton.num_sets())
 
 

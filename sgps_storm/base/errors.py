@@ -1,12 +1,24 @@
 """The errors that users are meant to see. Each message names the cause and the place."""
 
 from collections.abc import Iterable
+from typing import Self
 
 
 class SgpsError(Exception):
     """Base of all errors raised by sgps-storm."""
 
     exit_status = 1
+
+    def __init__(self, *args: object, is_located: bool = False) -> None:
+        super().__init__(*args)
+        self.is_located = is_located
+        """Whether it is an error in a program whose message already names the file, and the place if it has one."""
+
+    def reworded(self, message: str) -> Self:
+        """An error of the same type and with the same fields, but with another message."""
+        error = type(self).__new__(type(self), message)
+        vars(error).update(vars(self))
+        return error
 
 
 class InputError(SgpsError, ValueError):
@@ -48,10 +60,14 @@ class LimitError(SgpsError):
 
     exit_status = 3
 
-    def __init__(self, *args: object, limit: str | None = None) -> None:
-        super().__init__(*args)
+    def __init__(self, *args: object, limit: str | None = None, is_located: bool = False) -> None:
+        super().__init__(*args, is_located=is_located)
         self.limit = limit
         """The field of `Limits` that was passed, if it was one of those."""
+
+
+class OutOfMemory(LimitError):
+    """The work needs more memory than the process can get."""
 
 
 def nearest_names(name: str, known: Iterable[str]) -> str:

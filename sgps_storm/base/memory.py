@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from sgps_storm.base import cgroups
-from sgps_storm.base.errors import LimitError
+from sgps_storm.base.errors import OutOfMemory
 
 _RESERVE = 96 << 20
 """Bytes that must stay free: about what a kernel can allocate between two polls."""
@@ -18,8 +18,8 @@ def available(root: str = "") -> int | None:
 
 
 def require(size: int, purpose: str) -> None:
-    """Raise `LimitError` unless `size` more bytes fit in memory."""
+    """Raise `OutOfMemory` unless `size` more bytes fit in memory."""
     left = available()
     if left is not None and size + _RESERVE > left:
         needs = f"needs another {size / 2**30:.1f} GiB, and " if size else "goes on growing, and "
-        raise LimitError(f"out of memory: {purpose} {needs}{max(left, 0) / 2**30:.1f} GiB are left.")
+        raise OutOfMemory(f"out of memory: {purpose} {needs}{max(left, 0) / 2**30:.1f} GiB are left.")

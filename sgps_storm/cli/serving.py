@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from sgps_storm.base.children import Channel, Ended
-from sgps_storm.base.errors import LimitError, SgpsError
+from sgps_storm.base.errors import OutOfMemory, SgpsError
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.loading.constants import parse_constants
 from sgps_storm.check.loading.load import Loader
@@ -37,9 +37,9 @@ class Server:
         try:
             output = self._output(self._parser.parse_args(order.arguments[len(CHECK) :]))
         except MemoryError:
-            return Reply(LimitError.exit_status, "out of memory.", None)
+            return Reply.of_failure(OutOfMemory("out of memory."))
         except SgpsError as error:
-            failure = Reply(error.exit_status, str(error), None)
+            failure = Reply.of_failure(error)
         else:
             return Reply(0, "\n".join(f"warning: {each}" for each in dict.fromkeys(self._warnings)), output)
         if not may_share:

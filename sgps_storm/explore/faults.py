@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError, SgpsError
+from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError, OutOfMemory, SgpsError
 from sgps_storm.base.limits import Limits
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.compiled import ABSENT, Compiled
@@ -58,10 +58,10 @@ def explained(compiled: Compiled, kernel: Kernel, limits: Limits) -> Iterator[No
         if not growing:
             raise error from None
         name = compiled.program.variables[growing[0]].name
-        raise LimitError(
+        cause = error if isinstance(error, LimitError) else OutOfMemory("The memory is full.")
+        raise cause.reworded(
             f"{compiled.program.where}: the model seems endless. After {states:,} states, the variable {name} has "
-            f"reached {growing[1]} and keeps growing. {str(error) or 'The memory is full.'}",
-            limit=error.limit if isinstance(error, LimitError) else None,
+            f"reached {growing[1]} and keeps growing. {cause}"
         ) from None
 
 

@@ -149,7 +149,10 @@ def _plain(move: Move, program: Program, located: set[str], earned: list[set[str
 def _written_out(move: Move, program: Program) -> Move:
     """The move with one command for each way to pick its commands."""
     if prod(sum(len(command.updates) for command in part) for part in move.parts) > MOST_COMMANDS:
-        raise LimitError(f"{program.where}: the action {move.action} stands for more than {MOST_COMMANDS:,} updates.")
+        raise LimitError(
+            f"{program.where}: the action {move.action} stands for more than {MOST_COMMANDS:,} updates.",
+            is_located=True,
+        )
     commands = []
     for picked in product(*move.parts):
         rates = [command.rate for command in picked if command.rate is not None]

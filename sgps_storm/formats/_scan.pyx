@@ -93,6 +93,7 @@ cdef class Piece:
     cdef uint32_t choice, action
     cdef bint exact, has_action, has_edge, nondeterministic
     cdef const char* complaint
+    cdef bint is_past_last_state
     cdef vector[uint32_t] sources, lengths, targets, label_states, label_words, extra_states, extra_kinds
     cdef vector[uint32_t] choices, actions, extra_choices, widths
     cdef vector[double] weights, extras
@@ -117,7 +118,10 @@ cdef class Piece:
                     self.cursor.next_line()
             if outcome == GOOD and layout == DRN_CHOICES and self.choice:
                 outcome = self.close_action()
-        return None if outcome == GOOD else (self.complaint.decode(), self.offset(self.cursor.at))
+        if outcome == GOOD:
+            return None
+        last = f" (the last is {int(self.states) - 1})" if self.is_past_last_state else ""
+        return self.complaint.decode() + last, self.offset(self.cursor.at)
 
     def arrays(self):
         return {
@@ -176,6 +180,7 @@ cdef class Piece:
         if not self.cursor.index(index):
             return self.refuse(b"expected the number of a state")
         if index >= self.states:
+            self.is_past_last_state = True
             return self.refuse(b"a state is out of range")
         states.push_back(index)
         return GOOD

@@ -110,8 +110,7 @@ class Text:
                 arrays["weights"] = resolve(arrays["weights"], weight_words, is_weight=True)
                 arrays["extras"] = resolve(arrays["extras"], extra_words, is_weight=False)
                 if fault:
-                    last = f" (the last is {states - 1})" if fault[0].endswith("range") else ""
-                    raise self.error(fault[1], fault[0] + last)
+                    raise self.error(fault[1], fault[0])
                 for own, offsets in ((names, words), (action_names, action_offsets)):
                     for name, offset in own:
                         offsets.setdefault(text_of(name), offset)

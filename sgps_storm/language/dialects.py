@@ -44,7 +44,7 @@ def read_formula(source: Source, options: Options, wanted: Sort | None = None) -
     except Rejected as rejection:
         raise source.error(rejection.position, rejection.reason) from None
     except LimitError as error:
-        raise LimitError(f"In {source.place()}: {error}", limit=error.limit) from None
+        raise error.reworded(f"In {source.place()}: {error}") from None
 
 
 class _IllTyped(Rejected):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sgps_storm import __version__
+from sgps_storm.base.errors import OutOfMemory, SgpsError
 
 CHECK = ("-m", "sgps_storm", "check")
 """How the arguments of a check begin."""
@@ -84,11 +85,16 @@ class Order:
 
 
 class Reply(NamedTuple):
-    """What a job's process says, or leaves behind."""
+    """How a job has ended: what its process has sent, or else its exit status and what it has printed."""
 
     exit_status: int
     message: str
     output: Any
+    """A JSON object. That of a failure may have the key "out_of_memory"."""
+
+    @classmethod
+    def of_failure(cls, error: SgpsError) -> "Reply":
+        return cls(error.exit_status, str(error), {"out_of_memory": True} if isinstance(error, OutOfMemory) else None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,7 @@ _TICKS_PER_CENSUS = 12
 _PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
 _MESSAGE_BYTES = 2000
 _OUT_OF_MEMORY_SIGNS = ("out of memory", "bad_alloc", "MemoryError")
+"""What the C library, C++ and Python print when a process dies for lack of memory. They leave no other trace."""
 
 Abandoned = Callable[[], bool]
 """A job is stopped early once this holds."""
@@ -204,10 +205,11 @@ def _judged(reply: Reply) -> tuple[Status, str, dict[str, Any]]:
         return Status.CRASH, "the job printed no result", {}
     if code == InputError.exit_status:
         return Status.ERROR, message, {}
+    if code == LimitError.exit_status:
+        is_memory = isinstance(output, dict) and output.get("out_of_memory")
+        return Status.OUT_OF_MEMORY if is_memory else Status.LIMIT, message, {}
     if any(sign in message for sign in _OUT_OF_MEMORY_SIGNS):
         return Status.OUT_OF_MEMORY, message, {}
-    if code == LimitError.exit_status:
-        return Status.LIMIT, message, {}
     ending = f"ended by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
     status = Status.LOST if -code in TERMINATIONS else Status.CRASH
     return status, f"{ending}: {message}" if message else ending, {}

@@ -5,7 +5,9 @@ from contextlib import closing
 import psutil
 import pytest
 
-from sgps_storm.sweep.job import Allowance, Order, Status, unpack
+from sgps_storm.base import memory
+from sgps_storm.base.errors import LimitError
+from sgps_storm.sweep.job import Allowance, Order, Reply, Status, unpack
 from sgps_storm.sweep.plan import Grid, plan
 from sgps_storm.sweep.process import Seat
 from tests.sweep.support import WON, is_gone, wait_until
@@ -65,7 +67,9 @@ def test_a_check_past_its_memory_costs_only_itself(check):
         ("print('[1]')", Status.CRASH, "no result"),
         ("import sys; print('bad label', file=sys.stderr); sys.exit(2)", Status.ERROR, "bad label"),
         ("import sys; print('too deep', file=sys.stderr); sys.exit(3)", Status.LIMIT, "too deep"),
-        ("import sys; print('out of memory: x', file=sys.stderr); sys.exit(3)", Status.OUT_OF_MEMORY, "memory"),
+        ("import sys; print('in out of memory.pm', file=sys.stderr); sys.exit(3)", Status.LIMIT, "memory.pm"),
+        ("import sys; print('{\"out_of_memory\": true}'); sys.exit(3)", Status.OUT_OF_MEMORY, ""),
+        ("raise MemoryError", Status.OUT_OF_MEMORY, "MemoryError"),
         ("import sys; sys.exit(4)", Status.CRASH, "exit status 4"),
         ("import os; os.kill(os.getpid(), 9)", Status.CRASH, "signal 9"),
         ("import os; os.kill(os.getpid(), 15)", Status.LOST, "signal 15"),
@@ -76,6 +80,13 @@ def test_endings(tmp_path, code, status, words):
     assert outcome.status is status
     assert words in outcome.message
     assert outcome.output == ({"a": 1} if status is Status.OK else {})
+
+
+def test_a_lack_of_memory_is_told_from_another_limit_by_its_type():
+    with pytest.raises(LimitError) as refusal:
+        memory.require(1 << 60, "a test")
+    assert Reply.of_failure(refusal.value.reworded("no room")) == (3, "no room", {"out_of_memory": True})
+    assert Reply.of_failure(LimitError("out of memory.pm")) == (3, "out of memory.pm", None)
 
 
 def test_time_limit(tmp_path):

@@ -66,9 +66,11 @@ class JaniFile:
         try:
             yield
         except (InputError, LimitError) as error:
-            if str(error).startswith(self.header.where):
+            if error.is_located:
                 raise
-            raise type(error)(f"{self.header.where}, {place}: {error}") from None
+            located = error.reworded(f"{self.header.where}, {place}: {error}")
+            located.is_located = True
+            raise located from None
         except KeyError as error:
             raise self.header.error(place, f"{error} is missing, or is not declared.") from None
         except (TypeError, ValueError, AttributeError, IndexError):

@@ -118,10 +118,11 @@ class Program:
     lines: Sequence[str] = ()
 
     def error(self, place: Place, reason: str, kind: type[InputError] = InputError) -> InputError:
+        """An error at a place in the program. It quotes the line, if the place is one."""
         if isinstance(place, str):
-            return kind(f"{self.where}, {place}: {reason}" if place else f"{self.where}: {reason}")
+            return kind(f"{self.where}, {place}: {reason}" if place else f"{self.where}: {reason}", is_located=True)
         quoted = self.lines[place - 1].strip()[:300] if 0 < place <= len(self.lines) else ""
-        return kind(f"{self.where}, line {place}: {reason}" + f"\n  {quoted}" * bool(quoted))
+        return kind(f"{self.where}, line {place}: {reason}" + f"\n  {quoted}" * bool(quoted), is_located=True)
 
 
 def combined(operator: str, operands: Sequence[Node]) -> Node:
