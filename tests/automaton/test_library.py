@@ -8,7 +8,7 @@ TRANSLATION = """
 import os, sys
 import sgps_storm
 before = sys.path.copy()
-model = sgps_storm.from_matrix([[1.0]], {"a": [0]})
+model = sgps_storm.from_matrix([[1.0]], {"a": {0}})
 assert sgps_storm.model_checking(model, sgps_storm.ltl("G F a")).get_value(0) == 1
 assert "spot" in sys.modules and sys.path == before
 os.system("echo ${LD_LIBRARY_PATH-unset}")
