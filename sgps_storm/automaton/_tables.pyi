@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from sgps_storm.automaton.budget import Budget
 
-class Table:
+class TransitionTable:
     """A complete deterministic automaton without its acceptance condition. State 0 is initial."""
 
     def __init__(self, budget: Budget) -> None: ...
@@ -16,7 +16,7 @@ class Table:
     def fill(self, rows: list[list[tuple[int, int, int]]], valuations: int) -> None:
         """Become the automaton whose states have these edges (guard, target, marks), with equal letters merged."""
 
-    def multiply(self, first: Table, second: Table, shift: int) -> None:
+    def multiply(self, first: TransitionTable, second: TransitionTable, shift: int) -> None:
         """Become the reachable product. The sets of `second` move up by `shift`."""
 
     def decide(self, judge: Callable[[int, int], int], simplify: bool) -> bool:

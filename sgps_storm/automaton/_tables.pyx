@@ -46,7 +46,7 @@ cdef uint32_t number_of(unordered_map[string, uint32_t]& numbers, const string& 
     return numbers[key]
 
 
-cdef class Table:
+cdef class TransitionTable:
     """A complete deterministic automaton without its acceptance condition. State 0 is initial."""
 
     cdef readonly size_t states, letters
@@ -116,7 +116,7 @@ cdef class Table:
                     letters_in[number].push_back(letter)
         return 0
 
-    def multiply(self, Table first, Table second, int shift):
+    def multiply(self, TransitionTable first, TransitionTable second, int shift):
         cdef Pairs letters = Pairs(), states = Pairs()
         cdef size_t valuation, letter, one, other, state = 0
         cdef size_t limit = min(self.budget.limits.automaton_states, UINT32_MAX)

@@ -8,6 +8,8 @@ from sgps_storm.base.limits import Limits
 
 
 class Budget:
+    """Holds one translation to the limits on its time, its formula and its automaton."""
+
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
 
@@ -24,6 +26,7 @@ class Budget:
 
 @contextmanager
 def budgeted(limits: Limits) -> Iterator[Budget]:
+    """A `Budget` whose time runs from the start of this block."""
     too_long = limits.exceeded("translation_seconds", "Translating the property into an automaton")
     with progress.deadline(limits.translation_seconds, too_long):
         yield Budget(limits)

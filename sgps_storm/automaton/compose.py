@@ -5,28 +5,43 @@ from math import inf
 from typing import Literal, NamedTuple
 
 from sgps_storm.automaton import conditions
-from sgps_storm.automaton._tables import Table
+from sgps_storm.automaton._tables import TransitionTable
 from sgps_storm.automaton.budget import Budget
 from sgps_storm.automaton.normal_form import split
 from sgps_storm.automaton.progression import progress
 from sgps_storm.automaton.table import Acceptance
-from sgps_storm.automaton.terms import COSAFETY, DUAL, PERSISTENCE, RECURRENCE, SAFETY, Term, Terms, as_node, below
+from sgps_storm.automaton.terms import (
+    COSAFETY,
+    DUAL,
+    PERSISTENCE,
+    RECURRENCE,
+    SAFETY,
+    Term,
+    TermFactory,
+    as_node,
+    below,
+)
 from sgps_storm.base.errors import LimitError
 
 MAX_SETS = 64
 
 _MAX_SPLITS = 256
-"""Splits multiply, and after so many they have long needed more sets than there are."""
+"""The most case splits in one translation.
+
+Splits multiply, and after so many they have long needed more sets than there are.
+"""
 
 
-class Part(NamedTuple):
-    table: Table
+class Subautomaton(NamedTuple):
+    """The automaton of a subformula. In a weak one, the runs that stay in one component all accept or all reject."""
+
+    table: TransitionTable
     acceptance: Acceptance
     sets: int
     weak: bool
 
 
-def compose(term: Term, terms: Terms, budget: Budget) -> Part:
+def compose(term: Term, terms: TermFactory, budget: Budget) -> Subautomaton:
     """The term's automaton. Spot makes the parts in its own languages, and those that case splits make too large."""
     composer = _Composer(terms, budget, may_split=True)
     try:
@@ -39,14 +54,16 @@ def compose(term: Term, terms: Terms, budget: Budget) -> Part:
 
 
 class _Composer:
-    def __init__(self, terms: Terms, budget: Budget, *, may_split: bool) -> None:
+    """Translates terms from the bottom up, each once."""
+
+    def __init__(self, terms: TermFactory, budget: Budget, *, may_split: bool) -> None:
         self.splits = 0
         self._may_split = may_split
         self._terms = terms
         self._budget = budget
-        self._parts: dict[Term, Part] = {}
+        self._parts: dict[Term, Subautomaton] = {}
 
-    def part(self, term: Term) -> Part:
+    def part(self, term: Term) -> Subautomaton:
         if term not in self._parts:
             same = self._distributed(term)
             self._parts[term] = self._junction(same) if same.kind in ("&", "|") else self._single(same)
@@ -71,25 +88,25 @@ class _Composer:
         parts = (terms.temporal(term.kind, left, operand, term.lower, term.upper) for operand in right.operands)
         return terms.junction(right.kind, parts)
 
-    def _junction(self, term: Term) -> Part:
+    def _junction(self, term: Term) -> Subautomaton:
         # Weak parts go first, since their product needs only one set.
         result, *rest = sorted(map(self.part, term.operands), key=lambda part: (not part.weak, part.table.states))
         for part in rest:
             result = self._product("and" if term.kind == "&" else "or", result, part)
         return result
 
-    def _product(self, operator: Literal["and", "or"], first: Part, second: Part) -> Part:
+    def _product(self, operator: Literal["and", "or"], first: Subautomaton, second: Subautomaton) -> Subautomaton:
         if first.sets + second.sets > MAX_SETS:
             raise LimitError(
                 f"The property needs more than {MAX_SETS} acceptance sets, about one for each G F or F G in it. "
                 "This limit cannot be raised."
             )
-        table = Table(self._budget)
+        table = TransitionTable(self._budget)
         table.multiply(first.table, second.table, first.sets)
         acceptance = conditions.joined(operator, first.acceptance, conditions.shifted(second.acceptance, first.sets))
         return _minimised(table, acceptance, first.sets + second.sets)
 
-    def _single(self, term: Term) -> Part:
+    def _single(self, term: Term) -> Subautomaton:
         if term.classes & (PERSISTENCE | RECURRENCE):
             return self._by_progression(term)
         if term.kind == "!omega":
@@ -102,25 +119,25 @@ class _Composer:
             raise LimitError("The property needs too many case splits.")
         return self.part(split(term, self._terms))
 
-    def _by_progression(self, term: Term) -> Part:
+    def _by_progression(self, term: Term) -> Subautomaton:
         terms = self._terms
         negate = _is_better_negated(term)
-        table = Table(self._budget)
+        table = TransitionTable(self._budget)
         table.fill(progress(terms.negation(term) if negate else term, terms, self._budget), terms.valuations)
         return _minimised(table, conditions.INF if negate else conditions.FIN, 1)
 
-    def _by_spot(self, term: Term) -> Part:
+    def _by_spot(self, term: Term) -> Subautomaton:
         from sgps_storm.automaton.with_spot import spot_edges
 
         node, guards = as_node(term, self._terms.everything)
-        alphabet = Terms(guards, self._terms.valuations)
+        alphabet = TermFactory(guards, self._terms.valuations)
         edges = spot_edges(node, alphabet, state_based=False, quick=False, budget=self._budget)
-        table = Table(self._budget)
+        table = TransitionTable(self._budget)
         table.fill(edges.rows, edges.valuations)
         return _minimised(table, edges.acceptance, edges.sets)
 
 
-def _multiplied_out(term: Term, kind: str, terms: Terms) -> Term:
+def _multiplied_out(term: Term, kind: str, terms: TermFactory) -> Term:
     """`guard | (a & b)` as a conjunction, if `kind` is `&`, and the dual if it is `|`. Any other term stays."""
     if term.kind != DUAL[kind] or [operand.kind for operand in term.operands] != ["guard", kind]:
         return term
@@ -129,7 +146,10 @@ def _multiplied_out(term: Term, kind: str, terms: Terms) -> Term:
 
 
 def _is_better_negated(term: Term) -> bool:
-    """Progression needs persistence and likes co-safety. With U outermost, it spawns clauses and multiplies none."""
+    """Whether to translate the term's negation and complement the result.
+
+    Progression needs persistence and likes co-safety. With U outermost, it spawns clauses and multiplies none.
+    """
     for own, dual in ((COSAFETY, SAFETY), (PERSISTENCE, RECURRENCE)):
         if term.classes & dual:
             return not term.classes & own or term.kind == "R"
@@ -138,7 +158,7 @@ def _is_better_negated(term: Term) -> bool:
     return False
 
 
-def _minimised(table: Table, acceptance: Acceptance, sets: int) -> Part:
+def _minimised(table: TransitionTable, acceptance: Acceptance, sets: int) -> Subautomaton:
     weak = table.decide(partial(conditions.judge, acceptance), simplify=True)
     table.minimise()
-    return Part(table, conditions.INF, 1, True) if weak else Part(table, acceptance, sets, False)
+    return Subautomaton(table, conditions.INF, 1, True) if weak else Subautomaton(table, acceptance, sets, False)

@@ -14,6 +14,7 @@ def negated(condition: Acceptance) -> Acceptance:
 
 
 def shifted(condition: Acceptance, shift: int) -> Acceptance:
+    """The condition with the number of each acceptance set raised by `shift`."""
     if condition.operator in ("Inf", "Fin"):
         return Acceptance(condition.operator, index=condition.index + shift)
     return Acceptance(condition.operator, tuple(shifted(operand, shift) for operand in condition.operands))

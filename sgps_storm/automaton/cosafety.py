@@ -11,7 +11,7 @@ _DUAL = {"&": "|", "|": "&", "X": "X", "F": "G", "G": "F", "U": "R", "R": "U"}
 
 
 def on_prefixes(path: Node, alive: Node) -> Node:
-    """A formula that reads a state only where `alive` holds, which is in every state of a run.
+    """`path` in positive normal form, reading a state only where `alive` holds, which is in every state of a run.
 
     An automaton that also knows a letter without `alive` must reckon with the end of the run. So it accepts for sure
     just when the prefix itself satisfies `path`, whichever letters occur in the model.

@@ -11,7 +11,10 @@ from sgps_storm.automaton.library import buddy
 
 
 class Diagrams:
-    """Nodes 0 and 1 are false and true. Every other node is a variable, a low and a high node, and follows those."""
+    """A table of BDD nodes.
+
+    Nodes 0 and 1 are false and true. Every other node is a variable, a low and a high node, and follows those.
+    """
 
     def __init__(self) -> None:
         self._numbers = {buddy.bddfalse.id(): 0, buddy.bddtrue.id(): 1}

@@ -17,7 +17,7 @@ _MEMORY_SHARE = 0.75
 
 
 def isolated(job: Callable[[], Result]) -> Result:
-    """What the job returns or raises."""
+    """Run `job` in a child process, and return or raise what it does."""
 
     def work(channel: Channel) -> int:
         _confine()

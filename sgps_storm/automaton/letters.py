@@ -12,6 +12,8 @@ from sgps_storm.model.model import Model
 
 @record
 class LetteredChain:
+    """A model whose states or edges are labelled with the letters of an automaton."""
+
     chain: Model
     letters: States
     on_edges: bool

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from functools import cache
 from math import inf
 
-from sgps_storm.automaton.terms import Term, Terms, below
+from sgps_storm.automaton.terms import Term, TermFactory, below
 
 
-def split(term: Term, terms: Terms) -> Term:
+def split(term: Term, terms: TermFactory) -> Term:
     """An equivalent Boolean combination of simpler terms. The term is neither persistence nor recurrence."""
     inside = below(term)
     if limit := next(filter(terms.is_limit, inside), None):
@@ -31,8 +31,11 @@ def _nested(inside: list[Term], root: Term, kind: str) -> list[Term]:
     return list({inner: None for term in outer for inner in below(term) if inner.upper == inf and inner.kind == kind})
 
 
-def _split_on(root: Term, until: Term, terms: Terms) -> Term:
-    """If the goal of `until` recurs, U is as good as W. If not, `until` is false from some position on."""
+def _split_on(root: Term, until: Term, terms: TermFactory) -> Term:
+    """An equivalent of `root`, by cases on whether the goal of `until` holds infinitely often.
+
+    If it does, U is as good as W. If not, `until` is false from some position on.
+    """
     left, goal = until.operands
     recurs = terms.temporal("R", terms.false, terms.temporal("U", terms.true, goal))
     weak = _delayed(until, left, terms.temporal("R", goal, terms.junction("|", (left, goal))), terms)
@@ -50,7 +53,7 @@ def _split_on(root: Term, until: Term, terms: Terms) -> Term:
     return terms.junction("|", (recurring, _rewritten(root, awaiting_the_end, terms)))
 
 
-def _delayed(term: Term, left: Term, rest: Term, terms: Terms) -> Term:
+def _delayed(term: Term, left: Term, rest: Term, terms: TermFactory) -> Term:
     """The unbounded term, with `left` for its left side up to its lower bound, and `rest` for all of it from there."""
     if term.kind == "U":
         junction, before = "&", terms.temporal("R", terms.false, left, 0, term.lower - 1)
@@ -59,11 +62,11 @@ def _delayed(term: Term, left: Term, rest: Term, terms: Terms) -> Term:
     return terms.junction(junction, (before, terms.temporal("U", terms.true, rest, term.lower, term.lower)))
 
 
-def _replaced(root: Term, old: Term, new: Term, terms: Terms) -> Term:
+def _replaced(root: Term, old: Term, new: Term, terms: TermFactory) -> Term:
     return _rewritten(root, lambda term, rebuilt, _: new if term is old else rebuilt, terms)
 
 
-def _rewritten(root: Term, rule: Callable[[Term, Term, list[Term]], Term], terms: Terms) -> Term:
+def _rewritten(root: Term, rule: Callable[[Term, Term, list[Term]], Term], terms: TermFactory) -> Term:
     """Apply a rule from the leaves up. It gets each term, that term on its rewritten operands, and those operands."""
 
     @cache

@@ -41,7 +41,10 @@ def with_ltl_read(node: Node, budget: Budget) -> Node:
 
 
 def _guarded(read: Callable[[], Result], text: str, budget: Budget) -> Result:
-    """Spot's parser unrolls the bounds in square brackets, so those are counted first."""
+    """Call `read`, in a child process if `text` is long.
+
+    Spot's parser unrolls the bounds in square brackets, so those are counted first.
+    """
     brackets = " ".join(re.findall(r'"[^"]*"|\[([^][]*)\]', text))
     steps = sum(map(int, re.findall("[1-9][0-9]{0,30}", brackets)))
     budget.check_size(steps)

@@ -34,7 +34,7 @@ def basic_connectives(node: Operation) -> Node:
 
 
 def subformulas(root: Node) -> Iterator[Node]:
-    """Each node once, from left to right."""
+    """Each subformula once, from left to right."""
     seen = set()
     stack = [root]
     while stack:

@@ -16,7 +16,10 @@ _CONNECTIVES = {"!": _make.Not, "=>": _make.Implies, "<=>": _make.Equiv, "=": _m
 
 
 class FormulaWriter:
-    """Spot orders operands by name and by age. Names that were never used make that order the same on every call."""
+    """Turns syntax trees into Spot's formulas, over fresh atomic propositions.
+
+    Spot orders operands by name and by age. Names that were never used make that order the same on every call.
+    """
 
     def __init__(self) -> None:
         self.names: dict[int, str] = {}

@@ -12,7 +12,10 @@ REJECT, ACCEPT, UNDECIDED = 0, 1, 2
 
 @value_record
 class Acceptance:
-    """A condition on the sets that a run meets infinitely often. An empty "and" is true, an empty "or" false."""
+    """An Emerson-Lei acceptance condition: on the sets that a run meets infinitely often.
+
+    An empty "and" is true, an empty "or" false.
+    """
 
     operator: Literal["Inf", "Fin", "and", "or"]
     operands: tuple["Acceptance", ...] = ()
@@ -29,7 +32,7 @@ class Acceptance:
         return result
 
     def sets(self, *operators: str) -> set[int]:
-        """Those that it mentions, or just those under "Inf" or "Fin"."""
+        """The acceptance sets that it mentions, or just those under "Inf" or "Fin"."""
         if self.operator in ("Inf", "Fin"):
             return {self.index} if self.operator in (operators or self.operator) else set()
         return {index for operand in self.operands for index in operand.sets(*operators)}
@@ -37,7 +40,10 @@ class Acceptance:
 
 @record
 class Automaton:
-    """The two-dimensional tables are C-contiguous, with a row for each state and a column for each letter."""
+    """A complete deterministic ω-automaton.
+
+    The two-dimensional tables are C-contiguous, with a row for each state and a column for each letter.
+    """
 
     successors: NDArray[np.uint32]
     marks: NDArray[np.uint64]

@@ -20,7 +20,10 @@ are their duals."""
 
 
 class Term:
-    """A guard, `&`, `|`, `U` or `R` on the steps `lower` to `upper`, or an `Omega`. Equal terms are one object."""
+    """An LTL formula in positive normal form.
+
+    It is a guard, `&`, `|`, `U` or `R` on the steps `lower` to `upper`, or an `Omega`. Equal terms are one object.
+    """
 
     __slots__ = ("classes", "guard", "kind", "lower", "omega", "operands", "upper")
 
@@ -63,7 +66,7 @@ def guards_of(valuations: NDArray[np.bool_]) -> list[int]:
     return [int.from_bytes(row.tobytes(), "little") for row in packed]
 
 
-class Terms:
+class TermFactory:
     """Makes the terms over one alphabet, given the guard of each atom."""
 
     def __init__(self, atoms: Sequence[int] | Mapping[int, int], valuations: int) -> None:

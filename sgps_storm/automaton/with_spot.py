@@ -10,21 +10,26 @@ from sgps_storm.automaton.library import spot
 from sgps_storm.automaton.parsing import parse_automaton
 from sgps_storm.automaton.spot_formula import FormulaWriter
 from sgps_storm.automaton.table import Acceptance
-from sgps_storm.automaton.terms import Terms, guards_of
+from sgps_storm.automaton.terms import TermFactory, guards_of
 from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.language.syntax import Node, Omega
 
 
 class Edges(NamedTuple):
+    """A deterministic automaton as lists of edges."""
+
     rows: list[list[tuple[int, int, int]]]
     """For each state, its edges as guard, target and marks. State 0 is initial."""
     valuations: int
-    """With acceptance on states, an example of each class of letters follows the valuations that were given."""
+    """The number of valuations.
+
+    With acceptance on states, an example of each class of letters follows those that were given.
+    """
     acceptance: Acceptance
     sets: int
 
 
-def spot_edges(formula: Node, terms: Terms, *, state_based: bool, quick: bool, budget: Budget) -> Edges:
+def spot_edges(formula: Node, terms: TermFactory, *, state_based: bool, quick: bool, budget: Budget) -> Edges:
     """The formula's automaton over the alphabet of `terms`. Unless it is sure to be `quick`, a child makes it."""
 
     def job() -> Edges:

@@ -22,7 +22,7 @@ NONE = np.uint32(2**32 - 1)
 
 @record
 class Matrix:
-    """Compressed rows: row r has the edges `offsets[r]` to `offsets[r + 1]`.
+    """A sparse matrix in compressed rows: row r has the edges `offsets[r]` to `offsets[r + 1]`.
 
     The arrays are never written to, and may be strided views.
     """
@@ -31,9 +31,15 @@ class Matrix:
     targets: States
     weights: Numbers
     choices: Offsets | None = field(default=None, kw_only=True)
-    """State s chooses among the rows `choices[s]` to `choices[s + 1]`. Without this, row s is its only one."""
+    """Storm's row groups: state s chooses among the rows `choices[s]` to `choices[s + 1]`.
+
+    Without this, row s is its only one.
+    """
     origins: States | None = field(default=None, kw_only=True)
-    """With these, the weights are another matrix's: those of row r begin at `origin_offsets[origins[r]]`."""
+    """For each row, the row of another matrix whose weights it shares.
+
+    Those of row r begin at `origin_offsets[origins[r]]`.
+    """
     origin_offsets: Offsets | None = field(default=None, kw_only=True)
 
     @property
@@ -62,15 +68,17 @@ class Matrix:
         return owners(self.offsets)
 
     def row_states(self) -> States:
+        """The state of each row."""
         return np.arange(self.rows, dtype=np.uint32) if self.choices is None else owners(self.choices)
 
     def weights_of(self, rows: NDArray[Any]) -> Numbers:
-        """Those of the edges of some rows."""
+        """The weights of the edges of some rows."""
         if self.origins is None or self.origin_offsets is None:
             return self.weights[items_of(self.offsets, rows)[1]]
         return self.weights[items_of(self.origin_offsets, self.origins[rows])[1]]
 
     def edge_weights(self) -> Numbers:
+        """The weight of each edge, also where the rows share those of another matrix."""
         if self.origins is None or self.origin_offsets is None:
             return self.weights
         return self.weights[ranges(self.origin_offsets[self.origins], lengths_of(self.offsets))]
@@ -96,7 +104,10 @@ def states_in(mask: Mask) -> States:
 
 
 def distinct(states: States) -> States:
-    """Sorted, each once. `np.unique` is slower, and on first use imports for longer than most checks take."""
+    """The states sorted, each once.
+
+    `np.unique` is slower, and on first use imports for longer than most checks take.
+    """
     ordered = np.sort(states)
     return ordered[np.flatnonzero(np.diff(ordered, prepend=-1))]
 
@@ -131,6 +142,8 @@ def items_of(offsets: NDArray[Any], rows: NDArray[Any]) -> tuple[Offsets, NDArra
 
 
 class _Memory:
+    """Foreign memory as NumPy's array interface describes it, and the object that keeps it alive."""
+
     def __init__(self, owner: object, interface: dict[str, object]) -> None:
         self.owner = owner
         self.__array_interface__ = interface

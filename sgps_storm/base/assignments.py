@@ -10,12 +10,12 @@ def assignments_in(text: str) -> list[str]:
 
 
 def name_and_value(assignment: str) -> tuple[str, str]:
-    """A part that is missing is empty."""
+    """The two sides of `NAME=VALUE`. A part that is missing is empty."""
     match = _ASSIGNMENT.fullmatch(assignment)
     assert match
     return match[1] or match[2].strip(), match[3].strip()
 
 
 def spelt(name: str) -> str:
-    """A name as such a list has it."""
+    """A name as such a list writes it, in quotes if it needs them."""
     return f'"{name}"' if re.search(r"[,=]|^\s|\s$", name) else name

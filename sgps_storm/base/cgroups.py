@@ -43,7 +43,7 @@ def quotas(root: str) -> tuple[int, ...]:
 
 
 def read_counts(path: str) -> dict[str, int]:
-    """A file with a name and a number on each line."""
+    """The numbers by name, from a file with a name and a number on each line."""
     return {fields[0]: int(fields[1]) for fields in map(str.split, _read(path).splitlines())}
 
 

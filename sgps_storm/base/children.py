@@ -19,7 +19,7 @@ _prctl = ctypes.CDLL(None).prctl
 
 
 class Ended(Exception):
-    """The other side has gone."""
+    """The process on the other side of a channel has ended."""
 
 
 class Channel:
@@ -117,6 +117,7 @@ class Child:
         self.channel.close()
 
     def _reaped(self, flags: int) -> bool:
+        """Whether the child has ended. If so, this collects its status."""
         if self.status is None:
             try:
                 pid, status = os.waitpid(self.pid, flags)

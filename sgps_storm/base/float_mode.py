@@ -1,4 +1,4 @@
-"""The floating-point mode that our bounds and verdicts assume: round to nearest, keep subnormal numbers, trap nothing.
+"""The floating-point mode that our error bounds and verdicts assume: round to nearest, keep subnormals, trap nothing.
 
 The host process may have another: loading a library built with -ffast-math can make it flush subnormal numbers to zero.
 So each way into the package sets the default mode, and gives the host's back. A thread takes the mode of the thread

@@ -1,4 +1,4 @@
-"""Mappings that do their work when somebody looks."""
+"""Mappings that are computed on first use."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
@@ -8,7 +8,7 @@ Value = TypeVar("Value")
 
 
 class LazyValues(Mapping[str, Value]):
-    """The names are known; each value is made on first use."""
+    """A mapping whose names are known, and each of whose values is made on first use."""
 
     def __init__(self, makers: Mapping[str, Callable[[], Value]]) -> None:
         self._makers = makers
@@ -30,7 +30,7 @@ class LazyValues(Mapping[str, Value]):
 
 
 class Deferred(Mapping[str, Value]):
-    """Even the names are found on first use."""
+    """A mapping that is made as a whole, names included, on first use."""
 
     def __init__(self, make: Callable[[], Mapping[str, Value]]) -> None:
         self._make = make

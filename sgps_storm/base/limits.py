@@ -7,7 +7,10 @@ from sgps_storm.base.errors import LimitError
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """Past any of these, a check raises `LimitError`. The command has a flag `--max-NAME` for each."""
+    """Limits on the size and time of a check.
+
+    Past any of these, a check raises `LimitError`. The command has a flag `--max-NAME` for each.
+    """
 
     formula_size: int = 100_000
     """Operators and atoms in a property, counted after step bounds inside LTL are unrolled."""

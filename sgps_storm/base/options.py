@@ -18,11 +18,14 @@ BUILDERS: tuple[Builder, ...] = get_args(Builder)
 PRECISION, FINEST_PRECISION = 1e-6, 1e-12
 
 _MOST_THREADS = 8
-"""By default. More seldom help, since one thread numbers the states."""
+"""The most threads that a check takes by default. More seldom help, since one thread numbers the states."""
 
 
 def cores(root: str = "") -> int:
-    """How many this process can keep busy, given its affinity and its quotas. `root` holds `proc` and `sys`."""
+    """The number of cores that this process can keep busy, given its affinity and its quotas.
+
+    `root` holds `proc` and `sys`.
+    """
     return min((len(os.sched_getaffinity(0)), *cgroups.quotas(root)))
 
 
@@ -32,8 +35,11 @@ def default_threads() -> int:
 
 @value_record
 class Options:
+    """The settings of a check."""
+
     strategy: Strategy = "auto"
     bound: int = 3
+    """The paper's bound K, which limits how far its shortcutting grows an edge."""
     bisimulation: bool = False
     limits: Limits = field(default_factory=Limits)
     threads: int = field(default_factory=default_threads)

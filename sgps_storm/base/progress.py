@@ -29,6 +29,7 @@ _deadlines = _Deadlines()
 
 
 def listen(listener: Listener | None) -> None:
+    """Make `listener` the one that hears of all progress in this process. None stops that."""
     global _listener
     _listener = listener
 
@@ -63,6 +64,7 @@ def deadline(seconds: float, error: Exception) -> Iterator[None]:
 
 
 def poll(done: int = 0, total: int = 0) -> None:
+    """Report progress, and raise if a deadline has passed or memory is running out."""
     global _last_memory_check
     now = time.monotonic()
     for due, error in _deadlines.pending:

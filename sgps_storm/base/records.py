@@ -12,7 +12,7 @@ Class = TypeVar("Class", bound=type)
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
 def record(cls: Class) -> Class:
-    """Each instance is equal to itself alone."""
+    """Make a class a dataclass whose instances are each equal to themselves alone."""
     cls.__doc__ = cls.__doc__ or cls.__name__  # Or `dataclass` would work one out from the signature.
     cls.__repr__ = _repr  # type: ignore[method-assign,assignment]
     dataclass(cls, eq=False, repr=False)
@@ -21,7 +21,7 @@ def record(cls: Class) -> Class:
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def value_record(cls: Class) -> Class:
-    """Instances with equal fields are equal. They must hold no other attribute."""
+    """Make a class a dataclass whose instances are equal if their fields are. They must hold no other attribute."""
     cls.__eq__, cls.__hash__ = _equal, _hash  # type: ignore[method-assign,assignment]
     return record(cls)
 

@@ -5,17 +5,20 @@ from dataclasses import dataclass, field
 
 @dataclass(kw_only=True)
 class Stats:
-    """If a property has several probabilities, the sizes are those of the last and the times are those of all."""
+    """The sizes and times of a check.
+
+    If a property has several probabilities, the sizes are those of the last and the times are those of all.
+    """
 
     states: int
-    """The model's, like `transitions`."""
+    """The number of states of the model. `transitions` is the model's too."""
     transitions: int
     strategy: str
     erased_states: int = 0
     """Model states that shortcutting took out. Under `auto`, all that the product for Storm no longer has."""
     automaton_states: int = 0
     product_states: int = 0
-    """Of the product that Storm gets, like `product_transitions`."""
+    """The number of states of the product that Storm gets. `product_transitions` is that product's too."""
     product_transitions: int = 0
     delegated: str | None = None
     """Why the property, or a part of it, went to Storm unchanged."""
@@ -24,6 +27,9 @@ class Stats:
     builder: str | None = None
     """Who built the model from its program: "sgps-storm" or "storm". None if it came built."""
     builder_reason: str | None = None
-    """Why Storm did."""
+    """Why Storm built the model, if it did."""
     seconds: dict[str, float] = field(default_factory=dict)
-    """By phase: build, parse, extract, translate, shortcut, product, erase, bisimulation, hand_back, check."""
+    """The time of each phase.
+
+    They are build, parse, extract, translate, shortcut, product, erase, bisimulation, hand_back and check.
+    """

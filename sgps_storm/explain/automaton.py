@@ -13,6 +13,7 @@ _MOST_STATES = 16
 
 
 def automaton_part(automaton: Automaton, valuations: Mask, atoms: Sequence[str], drawn: Iterable[int]) -> AutomatonPart:
+    """The part of the automaton that a picture shows: the states `drawn`, and some close to them."""
     shown = list(dict.fromkeys([automaton.initial, *drawn]))
     for state in shown:
         near = [target for target in np.unique(automaton.successors[state]).tolist() if target not in shown]

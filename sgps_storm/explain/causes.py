@@ -19,11 +19,14 @@ from sgps_storm.solve.product import EITHER
 
 _MOST_CAUSES = 4
 _MOST_VALUES = 4
-"""Of one variable."""
+"""The most values of one variable that are tried as causes."""
 _LIFT = 2
 """A fact is a cause only if it holds this much more often at the decision than in the steps before it."""
 _LEAST_FOR_VARIABLE = 0.05
-"""Of an outcome's runs. Some value of some variable would account for any rest, however small."""
+"""The least share of an outcome's runs for which a variable's value is a cause.
+
+Some value of some variable would account for any rest, however small.
+"""
 _MOST_LEFT_BY_LABELS = 0.6
 _SMALLEST, _LARGEST_ERROR = 1e-280, 1e-8
 
@@ -42,11 +45,13 @@ class _Spread:
 
 @dataclass(frozen=True, eq=False)
 class _Fact:
+    """A candidate for a cause: that a label or a variable has a value."""
+
     name: str
     value: Any
     is_label: bool
     holds: Mask
-    """In each state where the outcome is decided."""
+    """Whether it holds, in each state where the outcome is decided."""
     rarity: float
     """1 minus the ratio of its share before the decision to that at the decision."""
 
@@ -59,7 +64,10 @@ def find_causes(
     variables: Mapping[str, NDArray[Any]],
     effort: Effort,
 ) -> dict[Outcome, list[Cause]]:
-    """For runs that start in each of `roots` equally often. Of `atoms`, it also counts that one does not hold."""
+    """The causes of each outcome, for runs that start in each of `roots` equally often.
+
+    Of `atoms`, it also counts that one does not hold.
+    """
     product, fates = scene.product, scene.fates
     undecided, starts = fates == EITHER, first_states(product, roots)
     if not undecided[starts].any():
@@ -122,7 +130,10 @@ def _facts(
 
 
 def _covering(facts: list[_Fact], shares: NDArray[np.float64]) -> list[_Fact]:
-    """Labels are the modeller's words, so they go first, unless they account for too little."""
+    """A few facts that together account for most runs.
+
+    Labels are the modeller's words, so they go first, unless they account for too little.
+    """
     labels, values = ([fact for fact in facts if fact.is_label == kind] for kind in (True, False))
     chosen, rest = _greedy(labels, shares, _SMALLEST, _MOST_CAUSES)
     if rest.sum() > _MOST_LEFT_BY_LABELS and (others := _greedy(values, shares, _LEAST_FOR_VARIABLE, _MOST_CAUSES)[0]):
@@ -133,7 +144,7 @@ def _covering(facts: list[_Fact], shares: NDArray[np.float64]) -> list[_Fact]:
 def _greedy(
     facts: list[_Fact], shares: NDArray[np.float64], least: float, count: int
 ) -> tuple[list[_Fact], NDArray[np.float64]]:
-    """Each accounts for most of what the earlier ones leave. Also returns what all leave."""
+    """Up to `count` facts, and the shares that they leave. Each accounts for most of what the earlier ones leave."""
     chosen: list[_Fact] = []
     while facts and len(chosen) < count:
         # Rounding lets the order of the model settle what only noise would tell apart.
@@ -146,7 +157,7 @@ def _greedy(
 
 
 def _cause(lead: _Fact, facts: list[_Fact], at: _Spread, others: Any) -> Cause:
-    """With all the facts that follow from `lead`, which leave its share as it is.
+    """The cause made of `lead` and all the facts that follow from it, which leave its share as it is.
 
     `others` is the probability of the other outcome, or None if the weights are no probabilities.
     """

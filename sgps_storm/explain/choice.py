@@ -22,7 +22,7 @@ from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, SINKS, Fates
 DEFAULT_STATES = 10
 _MOST_BY_DEFAULT = 200
 _EDGES_PER_STATE = 2
-"""Of the picture's limit. More edges than that cannot be followed with the eye."""
+"""The most edges for each state that a picture has room for. More cannot be followed with the eye."""
 _EDGES_FOR_ONE = 5
 """The most edges that one more state may bring, once there are as many edges as there may be states."""
 _BRIEF_EFFORT = 0.05
@@ -31,15 +31,20 @@ _BRIEF_EFFORT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
+    """The product states that a picture shows, and the chain that is left when all others are erased."""
+
     states: States
     chain: Model
-    """On the two sinks and `states`. Its weights are numbers that do not underflow."""
+    """The chain on the two sinks and `states`. Its weights are numbers that do not underflow."""
     goals: States
     """For each product state that is drawn or that a sink stands for, its number in `chain`."""
 
 
 def drawn_roots(scene: Scene, max_states: int | None) -> States:
-    """All initial states if they take at most half the room, or else two with the least and the most chance."""
+    """The initial states to draw.
+
+    These are all if they take at most half the room, or else two with the least and the greatest probability.
+    """
     roots = scene.product.roots
     room = (max_states or DEFAULT_STATES) - SINKS
     if len(roots) <= max(room // 2, 1):
@@ -49,6 +54,7 @@ def drawn_roots(scene: Scene, max_states: int | None) -> States:
 
 
 def choose(scene: Scene, roots: States, runs: Runs, max_states: int | None) -> Drawn:
+    """Choose the states to draw, and erase the others."""
     count = scene.product.states
     required = mask_of(roots, count) | scene.kept
     needed = int(np.count_nonzero(required)) + SINKS
@@ -68,7 +74,10 @@ def choose(scene: Scene, roots: States, runs: Runs, max_states: int | None) -> D
 def _erased_around(
     scene: Scene, roots: States, runs: Runs, required: Mask, limit: int, effort: float
 ) -> tuple[States, Model]:
-    """One erasure of the whole product leaves a pool of candidates, and a second one of that pool leaves the best."""
+    """The states to draw and the chain on them.
+
+    One erasure of the whole product leaves a pool of candidates, and a second one of that pool leaves the best.
+    """
     room = limit - SINKS - int(np.count_nonzero(required))
     undecided = scene.eligible & (scene.fates == EITHER) & ~required
     if 0 < np.count_nonzero(undecided) <= room:
@@ -83,7 +92,10 @@ def _erased_around(
 
 
 def _without_repeats(states: States, chain: Model, fates: Fates, required: Mask) -> tuple[States, Model]:
-    """Of a series of states that each go on to the next or to where the one before goes, only the last stays."""
+    """The drawn states and their chain, with each series of like states cut down to its last.
+
+    In such a series, each goes on to the next or to where the one before goes.
+    """
     rows = [set(row) for row in rows_of(chain)]
     following = {}
     for place in range(SINKS, chain.states):
@@ -97,7 +109,10 @@ def _without_repeats(states: States, chain: Model, fates: Fates, required: Mask)
 
 
 def _single_steps(scene: Scene, runs: Runs, required: Mask, room: int) -> Drawn:
-    """Among decided states nothing need be erased: draw the best runs, and let each step off them go to a sink."""
+    """A picture of decided states, for which nothing need be erased.
+
+    It has the best runs, and each step off them goes to a sink.
+    """
     on_runs = np.concatenate([walk.states(scene) for walks in runs.values() for walk in walks])
     states = np.flatnonzero(required | mask_of(on_runs[~required[on_runs]][:room], len(required))).astype(np.uint32)
     whole, goals = scene.whole.matrix, goals_of(states, scene.fates)
@@ -133,10 +148,10 @@ def outcomes(chain: Model, fates: Fates) -> list[dict[int, Any]]:
 
 
 def rows_of(chain: Matrix) -> list[dict[int, Any]]:
-    bounds = chain.offsets.tolist()
+    offsets = chain.offsets.tolist()
     return [
         dict(zip(chain.targets[first:last].tolist(), chain.weights[first:last], strict=True))
-        for first, last in pairwise(bounds)
+        for first, last in pairwise(offsets)
     ]
 
 

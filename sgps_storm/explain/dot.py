@@ -8,14 +8,17 @@ from sgps_storm.explain import wording
 from sgps_storm.explain.picture import AutomatonPart, Edge, Node, Picture
 
 _FILLS = {"satisfied": "#2f5d9f", "violated": "#7d6444"}
-"""A formula may state what is wished or what is feared, so neither colour is that of good or bad."""
+"""The colour of each outcome.
+
+A formula may state what is wished or what is feared, so neither colour is that of good or bad.
+"""
 _TINTS = {"satisfied": "#d6e4f7", "violated": "#ede4d6", None: "#f4f6f9"}
 _FONT = "DejaVu Sans,Verdana,sans-serif"
-"""These are equally wide, so text fits its box on a reader's machine too."""
+"""The fonts to try. These are equally wide, so text fits its box on a reader's machine too."""
 _GREY, _INK = "#667080", "#1d2430"
 _LINE, _TITLE_LINE, _MOST_LINES = 26, 90, 8
 _LONGEST_TOOLTIP = 2000
-"""Graphviz refuses very long strings, and an exact fraction can have any length."""
+"""The most characters in a tooltip. Graphviz refuses very long strings, and an exact fraction can have any length."""
 
 
 def to_dot(picture: Picture, automaton: bool, *, titled: bool = True) -> str:
@@ -93,12 +96,15 @@ def _font(text: str, size: int, colour: str = _INK) -> str:
 
 
 def _label(lines: list[str]) -> str:
-    """A table, since Graphviz leaves no room between broken lines."""
+    """An HTML label with these lines. It is a table, since Graphviz leaves no room between broken lines."""
     rows = "".join(f"<tr><td>{line}</td></tr>" for line in lines)
     return f'<<table border="0" cellspacing="0" cellpadding="1">{rows}</table>>' if lines else '""'
 
 
 def _tooltip(text: str) -> str:
-    """Graphviz reads entities here, and then escapes twice over, so a backslash is drawn as a look-alike."""
+    """The text as a quoted tooltip.
+
+    Graphviz reads entities here, and then escapes twice over, so a backslash is drawn as a look-alike.
+    """
     text = text if len(text) <= _LONGEST_TOOLTIP else text[:_LONGEST_TOOLTIP] + "…"
     return '"' + html.escape(text.replace("&", "&amp;")).replace("\\", "\N{REVERSE SOLIDUS OPERATOR}") + '"'

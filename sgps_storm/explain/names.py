@@ -26,12 +26,12 @@ def with_label_names(formula: Node, definitions: Mapping[str, Node]) -> Node:
 
 
 def formula_text(node: Node) -> str:
-    """Without quotes, and without the brackets that say nothing."""
+    """A formula as text, without quotes and without the brackets that say nothing."""
     if isinstance(node, Label):
         return node.name[1:-1] if _is_expression(node) else node.name
     return re.sub(r"(?<!\w)\((!\w+)\)", r"\1", to_text(node).replace('"', ""))
 
 
 def _is_expression(label: Label) -> bool:
-    """Storm names the label of an expression by its text in brackets."""
+    """Whether a label is that of an expression, which Storm names by its text in brackets."""
     return label.name.startswith("(") and label.name.endswith(")")

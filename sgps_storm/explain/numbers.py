@@ -16,6 +16,8 @@ _NEARLY_ONE = 1e-4
 
 @dataclass(frozen=True)
 class Probability:
+    """A probability as a double, in full and in short."""
+
     value: float
     """The nearest double, which is 0 below 5e-324."""
     full: str
@@ -25,7 +27,7 @@ class Probability:
 
 
 def probability(number: Any, rest: Any = None) -> Probability:
-    """`rest` is 1 - `number`, found without subtraction."""
+    """A number in its three forms. `rest` is 1 - `number`, found without subtraction."""
     full = str(number) if _is_exact(number) else _decimal(number, 17)
     if rest is not None and 0 < rest < _NEARLY_ONE:
         return Probability(float(number), full, f"1 - {_short(rest).lstrip('≈')}")

@@ -11,27 +11,31 @@ Outcome = Literal["satisfied", "violated"]
 
 @dataclass(frozen=True)
 class Step:
+    """A transition of the model, into `state`."""
+
     state: int
     probability: Probability
     changes: Values
     """The variables to which the step gives a new value."""
     action: str
-    """Empty if it has no name. In an MDP, it is what the policy does."""
+    """The name of its action, or empty. In an MDP, it is what the policy does."""
 
 
 @dataclass(frozen=True)
 class Path:
-    """Steps of the original model."""
+    """A finite path of the original model."""
 
     start: int
     variables: Values
-    """Of the state `start`."""
+    """The valuation of the state `start`."""
     steps: list[Step]
     probability: Probability
 
 
 @dataclass(frozen=True)
 class Run:
+    """The most probable path to an outcome, in two parts."""
+
     prefix: Path
     """From an initial state to the first state from which almost all runs have this outcome."""
     continuation: Path
@@ -40,17 +44,19 @@ class Run:
 
 @dataclass(frozen=True)
 class Node:
+    """A state of the drawn chain."""
+
     id: int
     kind: Literal["state", "start", "sink"]
     """A start is a fresh initial state of the paper's. A sink stands for decided states."""
     state: int | None
-    """Of the model. A sink has one only if all runs enter it at that state."""
+    """Its state in the model. A sink has one only if all runs enter it at that state."""
     automaton_state: int | None
     variables: Values
     labels: list[str]
     """The atoms of the property that hold in the state."""
     probability: Probability
-    """Of satisfying the property from here."""
+    """The probability of satisfying the property from here."""
     outcome: Outcome | None
     initial: bool
     kept: bool
@@ -58,6 +64,8 @@ class Node:
 
 @dataclass(frozen=True)
 class Edge:
+    """A transition of the drawn chain, with the most probable of the model's paths that it stands for."""
+
     source: int
     target: int
     probability: Probability
@@ -69,6 +77,8 @@ class Edge:
 
 @dataclass(frozen=True)
 class Move:
+    """A transition of the automaton."""
+
     source: int
     target: int
     condition: str
@@ -94,13 +104,15 @@ class Cause:
     labels: dict[str, bool]
     variables: Values
     share: Probability
-    """Of the runs with that outcome."""
+    """Its share of the runs with that outcome."""
     probability: Probability | None
-    """Of all runs. None if it is beyond the range of doubles."""
+    """Its share of all runs. None if that is beyond the range of doubles."""
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A small chain that has the property's probability, with its paths, its automaton and its causes."""
+
     property: str
     strategy: str
     exact: bool

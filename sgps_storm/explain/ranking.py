@@ -60,7 +60,10 @@ def _hub(scene: Scene, free: Mask, visits: NDArray[np.float64]) -> States:
 
 
 def _best(free: Mask, visits: NDArray[np.float64], merit: NDArray[np.float64], on_run: Mask, room: int) -> States:
-    """States of the best run to the rarer outcome come first. They follow one another, so they tell a story."""
+    """The states with the most visits times merit.
+
+    Those of the best run to the rarer outcome come first: they follow one another, so they tell a story.
+    """
     states = np.flatnonzero(free & (merit > 0))
     # Rounding lets the state's number settle what only noise would tell apart.
     scores = np.round(visits[states] + np.log(merit[states]), 6)

@@ -28,8 +28,10 @@ OVER_BUDGET = (
 
 @dataclass(frozen=True, eq=False)
 class Scene:
+    """The product of model and automaton, with its components and each state's probability of each outcome."""
+
     product: Product
-    """Without shortcuts, so that its paths are the model's."""
+    """The product without shortcuts, so that its paths are the model's."""
     whole: Components
     fates: Fates
     eligible: Mask
@@ -43,6 +45,7 @@ class Scene:
 
 
 def make_scene(question: Question, path: Node, keep: Mask | None, job: Job) -> Scene:
+    """Build the product for `path`, and solve it."""
     survivors = None
     if job.options.strategy in ("paper", "literal"):
         survivors = _pairs(published_product(question, path, job, keep))
@@ -66,7 +69,10 @@ def _pairs(product: Product) -> NDArray[np.uint64]:
 
 
 def _both_outcomes(components: Components, fates: Fates, job: Job) -> list[Numbers]:
-    """Both are solved for, since 1 minus a probability close to 1 has no correct digit."""
+    """Each state's probability of acceptance, and of rejection.
+
+    Both are solved for, since 1 minus a probability close to 1 has no correct digit.
+    """
     sides, undecided = [(fates == fate).astype(np.float64) for fate in (ACCEPTS, REJECTS)], fates == EITHER
     if np.isinf(solve(components, undecided, sides, job.effort())).any():
         raise LimitError(OVER_BUDGET)

@@ -17,6 +17,8 @@ _NO_GOAL = np.uint32(2**32 - 1)
 
 @dataclass(frozen=True, eq=False)
 class Walk:
+    """A finite path of the product, as its first state and its edges."""
+
     start: int
     edges: NDArray[np.intp]
 
@@ -36,10 +38,12 @@ def goals_of(drawn: States, sinks: Fates) -> States:
 
 
 def edge_walks(scene: Scene, source: int, goals: States) -> dict[int, Walk]:
+    """The most probable path from `source` to each goal that it reaches before any other."""
     return {goal: Walk(source, edges) for goal, edges in scene.paths.search(source, goals).items()}
 
 
 def best_runs(scene: Scene, roots: States) -> Runs:
+    """The most probable path from any root to each outcome."""
     decided = _sink_numbers(scene.fates)
     product = scene.product
     settled = scene.whole.in_bottom() | (product.automaton.verdicts != UNDECIDED)[product.automaton_states]

@@ -13,7 +13,7 @@ _RUNS = {"satisfied": "satisfying run", "violated": "violating run"}
 
 
 def printable(text: str) -> str:
-    """Control characters would break XML and could steer a terminal."""
+    """The text with its control characters escaped. They would break XML and could steer a terminal."""
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
@@ -60,7 +60,7 @@ def headline(picture: Picture) -> str:
 
 
 def causes(picture: Picture) -> list[str]:
-    """One sentence each, those of the rarer outcome first."""
+    """A sentence for each cause, those of the rarer outcome first."""
     chances = [node.probability.value for node in picture.nodes if node.initial]
     order: list[Outcome] = ["violated", "satisfied"] if 2 * sum(chances) > len(chances) else ["satisfied", "violated"]
     return [_cause(cause, outcome) for outcome in order for cause in picture.causes.get(outcome, [])]
@@ -80,14 +80,14 @@ def _some(words: list[str], separator: str) -> str:
 
 
 def _percent(share: Probability) -> str:
-    """Only all runs are 100%."""
+    """A share as a percentage, which is 100% only for all runs."""
     if share.value > 0.999 and share.text != "1":
         return "over 99.9%"
     return f"{100 * share.value:.3g}%"
 
 
 def edge_lines(picture: Picture, edge: Edge) -> list[str]:
-    """The actions of its likeliest path, and the labels that change on it."""
+    """The caption of an edge: the actions of its likeliest path, and the labels that change on it."""
     runs = [(name, len(list(steps))) for name, steps in groupby(step.action for step in edge.path.steps) if name]
     actions = [f"[{printable(name)}]" + f"\N{MULTIPLICATION SIGN}{count}" * (count > 1) for name, count in runs]
     source, target = picture.nodes[edge.source], picture.nodes[edge.target]

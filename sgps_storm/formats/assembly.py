@@ -61,7 +61,7 @@ def with_choices(scan: "Scan", sources: States, numbers: States, states: int) ->
 
 
 def with_a_row_each(model: Model) -> Model:
-    """Gives an empty row to each state that has no choice."""
+    """The MDP with an empty row for each state that has no choice."""
     assert model.choices is not None
     lacking = model.choices[1:] == model.choices[:-1]
     if not lacking.any():

@@ -21,18 +21,23 @@ from sgps_storm.model.rows import grouped, row_sums
 
 OUR_EXPORT = "// Exported by sgps-storm"
 UNUSED_LABELS = "// Labels that hold in no state:"
-"""DRN declares no labels, so a comment keeps those that would be lost."""
+"""The start of the comment that lists the labels of no state. DRN declares no labels, so they would be lost."""
 
 _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
 _STORMS_TYPES = ("ma", "markov automaton")
 _UNANSWERED_TYPES = ("pomdp", "smg", "s2pg")
 _INTERVAL_TYPES = ("idtmc", "imdp", "ipomdp")
 _NO_LABEL = re.compile(r"[\[:#].*|!\.?\d.*|[-+]?\d*[.,]\d.*|[eE][-+]\d+")
-"""Rewards, an exit rate or a transition out of place, a comment in another style, or a part of a number."""
+"""What is not taken for a label without quotes.
+
+That is rewards, an exit rate or a transition out of place, a comment in another style, or a part of a number.
+"""
 
 
 @dataclass
 class _Header:
+    """What a DRN file says before `@model`."""
+
     body: int = 0
     """The offset where the states begin."""
     kind: str | None = None
@@ -50,7 +55,10 @@ class _Header:
         return any(comment.startswith("// Exported by") for comment in self.comments)
 
     def has_reward_order(self) -> bool:
-        """Storm writes its reward models in the order of a hash table, and PRISM writes them backwards."""
+        """Whether the reward structures are in their author's order.
+
+        Storm writes its reward models in the order of a hash table, and PRISM writes them backwards.
+        """
         return OUR_EXPORT in self.comments and f"// {NO_REWARD_ORDER}" not in self.comments
 
 
@@ -58,9 +66,9 @@ def read_drn(path: PathLike, exact: bool = False) -> Model:
     """Read a DTMC, CTMC or MDP. Raises `UnsupportedError` for other types, and for parameters and intervals."""
     text = Text(path)
     header = _read_header(text)
-    bound = MAX_STATES if header.states is None else header.states
+    state_limit = MAX_STATES if header.states is None else header.states
     layout = Layout.DRN_CHOICES if header.kind == "mdp" else Layout.DRN_STATES
-    scan = text.scan(header.body, layout, bound, exact, header.placeholders)
+    scan = text.scan(header.body, layout, state_limit, exact, header.placeholders)
     states = len(scan.sources)
     _check_complete(text, header, scan)
     matrix = _matrix(text, header, scan)
@@ -126,7 +134,10 @@ def _read_header(text: Text) -> _Header:
 
 
 def _refuse_other_values(text: Text) -> None:
-    """Before all else, since a file of another type goes to Storm, which cannot name this cause."""
+    """Refuse intervals and parameters.
+
+    This comes first, since a file of another type goes to Storm, which cannot name this cause.
+    """
     section = ""
     for line, start, _ in text.lines():
         value = line.split("//")[0].strip().lower()

@@ -82,7 +82,10 @@ def _declared_kind(text: Text, header: Header) -> str | None:
 
 
 def _matrix(text: Text, header: Header, is_mdp: bool, exact: bool) -> tuple[Model, NDArray[np.uint64], Scan]:
-    """For an MDP, also each row's state and number in the file, as `edge_keys`."""
+    """The transition matrix and the scan of a .tra file.
+
+    For an MDP, also each row's state and number in the file, as `edge_keys`.
+    """
     counts = header.counts
     if bool(counts["choices"]) != is_mdp if counts else header.line.lower() not in _KINDS:
         raise text.error(header.start, f"expected the numbers of states{', choices' * is_mdp} and transitions")

@@ -7,7 +7,10 @@ from sgps_storm.base.records import value_record
 from sgps_storm.formats.scanning import Text
 
 _COUNTS = re.compile(r"(?P<states>[0-9]{1,30})(\s+(?P<choices>[0-9]{1,30}))?\s+(?P<items>[0-9]{1,30}|\?)")
-"""PRISM counts the choices of an MDP too. It has "?" for the transitions of a strategy that it writes as it solves."""
+"""The line that counts states, an MDP's choices, and entries.
+
+PRISM has "?" for the transitions of a strategy that it writes as it solves.
+"""
 _DECIMAL = re.compile(r"(?<!\S)[0-9]{1,30}(\.[0-9]{0,60})?([eE][-+]?[0-9]{1,2})?(?!\S)")
 _ROW = re.compile(r"\S+(\s+[^\s:#]+:.*)?")
 
@@ -27,7 +30,7 @@ class Header:
 
 
 def header_of(text: Text, marker: str | None = None) -> Header:
-    """`marker` is a line that looks like a comment and is none."""
+    """The header of an explicit file. `marker` is a line that looks like a comment and is none."""
     comments: list[str] = []
     for line, start, end in text.lines():
         line = line.strip()
@@ -38,7 +41,7 @@ def header_of(text: Text, marker: str | None = None) -> Header:
 
 
 def with_integers(line: str) -> str:
-    """With 12 in place of each whole number that is written as 12.0 or 1.2e+01."""
+    """The line with 12 in place of each whole number that is written as 12.0 or 1.2e+01."""
 
     def plain(word: re.Match[str]) -> str:
         if word[0].isdigit():

@@ -18,7 +18,7 @@ _WHERE = "The matrix"
 
 
 def chain_of(matrix: Any, labels: Mapping[str, Any], initial: Any, rewards: Any, rates: bool) -> Model:
-    """It shares no memory with what it is made of."""
+    """The validated DTMC or, with `rates`, CTMC of a matrix. It shares no memory with its arguments."""
     rows = _rows(matrix, _WHERE, None)
     if not isinstance(labels, Mapping):
         raise InputError('The labels must be a mapping from names to states, as in {"goal": [3]}.')
@@ -71,7 +71,7 @@ def _require_square(shape: tuple[int, ...], where: str) -> None:
 
 
 def _numbers(given: Any, where: str, exact: bool | None) -> Numbers:
-    """Without `exact`, fractions make them exact."""
+    """An array of doubles or of rationals. If `exact` is None, it is of rationals just if all that is given is."""
     try:
         array = np.array(given)
         if array.dtype.kind not in "biufO":

@@ -32,7 +32,7 @@ def check_outputs(outputs: Mapping[str, PathLike | None], inputs: Iterable[PathL
 
 
 def require_table_name(path: PathLike) -> None:
-    """A table is plain CSV, so its name must not promise another format."""
+    """Refuse a name for a table that promises another format than plain CSV."""
     _, extension, compression = split_name(path)
     if compression or extension in _NO_TABLES:
         raise InputError(f"cannot write {path}: this table is plain CSV, so its name should end in .csv.")

@@ -29,6 +29,8 @@ _HEADING = re.compile(
 
 @record
 class Parts:
+    """The texts of one explicit model."""
+
     transitions: Text
     find: Callable[[str], Text | None]
     """The part that a file with this extension would hold."""
@@ -55,10 +57,10 @@ def _sections(text: Text, headings: list[re.Match[bytes]]) -> Parts:
     parts: dict[str, Text] = {}
     structures: list[dict[str, Text]] = []
     last_name = None
-    bounds = [*(heading.start() for heading in headings), len(text.data)]
-    if any(not line.lstrip().startswith(("#", "//")) for line, _, _ in text.part(0, bounds[0]).lines()):
-        parts[".tra"] = text.part(0, bounds[0])
-    for heading, (start, end) in zip(headings, pairwise(bounds), strict=True):
+    cuts = [*(heading.start() for heading in headings), len(text.data)]
+    if any(not line.lstrip().startswith(("#", "//")) for line, _, _ in text.part(0, cuts[0]).lines()):
+        parts[".tra"] = text.part(0, cuts[0])
+    for heading, (start, end) in zip(headings, pairwise(cuts), strict=True):
         kind, name, part = _EXTENSIONS[heading["kind"]], (heading["name"] or b"").strip(), text.part(start, end)
         if kind in parts:
             raise text.error(start, "this section comes twice")

@@ -18,7 +18,7 @@ from sgps_storm.model.rows import sorted_rows
 from sgps_storm.model.valuations import distinguished
 
 Part = bytes | NDArray[Any] | tuple[Sequence[bytes], NDArray[Any]]
-"""Of each line of a table: a fixed text, a number, or one of several texts."""
+"""A part of each line of a table: a fixed text, a number, or one of several texts."""
 
 _EDGES_A_PIECE = 1 << 15
 
@@ -101,7 +101,7 @@ def table_pieces(header: str, parts: Sequence[Part], lines: int) -> Iterator[byt
 
 
 def joined(fields: Iterable[Sequence[Part]], start: bytes, separator: bytes, end: bytes) -> list[Part]:
-    """Without fields, there is no `start` and no `end` either."""
+    """The fields with `separator` between them, and `start` and `end` around them unless there are none."""
     parts = [part for field in fields for part in (separator, *field)]
     return [start, *parts[1:], end] if parts else []
 
@@ -137,14 +137,14 @@ def _choice_numbers(model: Model) -> Part:
 
 
 def _action_names(model: Model, prefix: bytes, unnamed: bytes) -> Part:
-    """For each row. The text formats hold only names that are identifiers."""
+    """The name of each row's action. The text formats hold only names that are identifiers."""
     assert model.actions
     names = [prefix + name.encode() if _is_identifier(name) else unnamed for name in model.actions.names]
     return names, model.actions.numbers[model.offsets[:-1]]
 
 
 def _variables(model: Model) -> dict[str, NDArray[Any]]:
-    """Those with a name that the text formats can hold."""
+    """The variables whose names the text formats can hold."""
     return {name: column for name, column in model.variables.items() if not re.search(r"[\s,=&!\]]|//", name)}
 
 

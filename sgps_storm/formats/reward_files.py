@@ -24,14 +24,14 @@ _NAME = re.compile(r'Reward structure:?\s*"([^"]*)"')
 
 @record
 class RewardFiles:
-    """Each file is read when its rewards are first used."""
+    """The reward files of an explicit model. Each is read when its rewards are first used."""
 
     parts: Parts
     model: Model
     row_keys: NDArray[np.uint64]
     """For an MDP, each row's state and number in the .tra file, as `edge_keys`."""
     actions: Collection[str]
-    """Those that the .tra file names."""
+    """The actions that the .tra file names."""
     is_storms: bool
     """Whether the .tra file is in Storm's dialect, whose reward files have no line of counts."""
 
@@ -79,7 +79,7 @@ class RewardFiles:
         )
 
     def _scan(self, text: Text, layout: Layout) -> Scan:
-        """With an entry for each reward, also if the file is in rows."""
+        """The scan of a reward file, with an entry for each reward also if the file is in rows."""
         model, header, has_choices = self.model, header_of(text), layout == Layout.REWARD_QUADRUPLES
         # Counts start with the number of states, which is no state.
         first = with_integers(header.line).split()[0]
@@ -116,7 +116,7 @@ class RewardFiles:
         return rewards
 
     def _on_rows(self, text: Text) -> Numbers:
-        """A reward on transitions counts by its expectation."""
+        """The reward of each row, from a .trew file: the expectation of those on its transitions."""
         model = self.model
         scan = self._scan(text, Layout.REWARD_TRIPLES if model.choices is None else Layout.REWARD_QUADRUPLES)
         for name, offset in zip(scan.action_names, scan.action_offsets, strict=True):

@@ -73,7 +73,7 @@ class Text:
         self.start = 0
 
     def part(self, start: int, end: int) -> "Text":
-        """Its offsets, and so the numbers of its lines, are still those of the file."""
+        """The text from `start` to `end`. Its offsets, and so the numbers of its lines, are still those of the file."""
         part = copy(self)
         part.data, part.start = self.data[:end], start
         return part

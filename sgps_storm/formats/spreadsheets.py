@@ -16,7 +16,10 @@ def csv_text(lines: Iterable[Iterable[object]]) -> str:
 
 
 def _inert(cell: object) -> object:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    """The cell in a form that no spreadsheet runs as a formula.
+
+    Text that starts like one gets an apostrophe in front.
+    """
     if isinstance(cell, bool):
         return str(cell).lower()
     if isinstance(cell, str) and _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell):

@@ -207,7 +207,7 @@ def _contents(source: _Source, index: Json) -> tuple[Model, LabelMakers]:
 
 
 def _matrix(source: _Source, system: Json) -> Model:
-    """A chain has `choices` too, if the archive lists them. A state may then have none."""
+    """The transition matrix. A chain has `choices` too, if the archive lists them. A state may then have none."""
     states, choices, branches = (_count(system, key) for key in ("#states", "#choices", "#branches"))
     is_mdp = bool(system["#players"])
     if not 0 < states <= MAX_STATES or choices > (MAX_STATES if is_mdp else states):
@@ -294,7 +294,10 @@ def _expected(matrix: Model, on_edges: Numbers) -> Numbers:
 
 
 def _has_reward_order(index: Json) -> bool:
-    """PRISM keeps the order of its program. Storm sorts by name, and the format itself promises no order."""
+    """Whether the reward structures are in their author's order.
+
+    PRISM keeps the order of its program. Storm sorts by name, and the format itself promises no order.
+    """
     tool = str((index.get("file-data") or {}).get("tool"))
     return tool.startswith((_TOOL, "PRISM")) and (index.get("model-data") or {}).get("comment") != NO_REWARD_ORDER
 
@@ -325,7 +328,9 @@ def _values_name(group: str, key: str, entity: str) -> str:
 
 
 def _add_annotations(arrays: dict[str, tuple[NDArray[Any], str]], model: Model, on_branches: bool) -> Json:
-    """Keys are numbers and names are aliases, since a key is also the name of a folder.
+    """Add the arrays of labels and rewards, and return their part of the index.
+
+    Keys are numbers and names are aliases, since a key is also the name of a folder.
 
     PRISM looks for a chain's action rewards only on its branches. Storm adds up those on choices and on branches.
     """
@@ -345,7 +350,7 @@ def _add_annotations(arrays: dict[str, tuple[NDArray[Any], str]], model: Model, 
 
 
 def _add_actions(arrays: dict[str, tuple[NDArray[Any], str]], of_rows: Actions) -> int:
-    """Returns how many there are."""
+    """Add the arrays of the choices' actions, and return the number of actions."""
     numbers = {name: number for number, name in enumerate(dict.fromkeys(["", *of_rows.names]))}
     texts = [name.encode() for name in numbers]
     arrays["actions/choices/values.bin"] = np.array([numbers[name] for name in of_rows.names])[of_rows.numbers], "<u4"

@@ -23,7 +23,7 @@ def bits_of(kind: Json) -> int:
 
 
 def decode_doubles(values: NDArray[np.float64], exact: bool) -> Numbers:
-    """In exact arithmetic a double stands for its shortest decimal, as it would in a text file."""
+    """The doubles or, in exact arithmetic, the shortest decimal of each, as in a text file."""
     if not exact:
         return values
     from fractions import Fraction
@@ -35,7 +35,7 @@ def decode_doubles(values: NDArray[np.float64], exact: bool) -> Numbers:
 
 
 def decode_rationals(data: memoryview, width: int, exact: bool) -> Numbers:
-    """Pairs of a signed numerator and an unsigned denominator, `width` bytes a pair."""
+    """The numbers in pairs of a signed numerator and an unsigned denominator, `width` bytes a pair."""
     from gmpy2 import mpq
 
     distinct, positions = np.unique(np.frombuffer(data, dtype=f"V{width}"), return_inverse=True)
@@ -58,7 +58,10 @@ def encode_rationals(values: Numbers) -> tuple[Json, NDArray[np.uint8]]:
 
 
 def encode_valuations(variables: Mapping[str, NDArray[Any]], states: int) -> tuple[list[Json], NDArray[np.uint8]]:
-    """Each variable in whole bytes, as few as hold it. A rational becomes the nearest double."""
+    """The fields and the bytes of the states' valuations.
+
+    Each variable takes whole bytes, as few as hold it. A rational becomes the nearest double.
+    """
     fields: list[Json] = []
     parts = []
     for name, values in variables.items():

@@ -111,7 +111,7 @@ def _on_scalars(operator: str, operands: Sequence[Value]) -> Value:
 
 
 def _exactly(operator: str, operands: Sequence[Value]) -> Value | None:
-    """None if the result is not a rational number."""
+    """The exact value of an operation on rationals, or None if that is not a rational number."""
     match operator, operands:
         case "!", [value]:
             return not value
@@ -196,7 +196,10 @@ def _fits(values: Value) -> bool:
 
 
 def _without_overflow(operator: str, left: Value, right: Value) -> Value:
-    """Integers give integers where 64 bits hold all of them, and floats otherwise."""
+    """A sum, difference, product or power.
+
+    Integers give integers where 64 bits hold all of them, and floats otherwise.
+    """
     function: Callable[..., Value] = np.power if operator == "^" else _COMMON[operator]
     if "f" in (left.dtype.kind, right.dtype.kind):
         return function(left, right)

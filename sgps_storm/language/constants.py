@@ -82,7 +82,7 @@ def canonical(node: Node) -> Node:
 
 
 def _in_any_order(operator: str, operands: tuple[Node, ...]) -> Node:
-    """The constants become one, and come last."""
+    """An associative and commutative operation, with its constants folded into one that comes last."""
     constants = tuple(operand for operand in operands if isinstance(operand, Constant))
     others = [operand for operand in operands if not isinstance(operand, Constant)]
     return Operation(operator, (*others, *(constants if len(constants) < 2 else [_folded(operator, constants)])))
@@ -97,7 +97,7 @@ def _folded(operator: str, constants: tuple[Node, ...]) -> Node:
 
 
 def _left_to_right(operator: str, operands: tuple[Node, ...]) -> Node:
-    """Floats do not associate, so only the start of a sum or a product is flattened and folded."""
+    """A sum or a product with only its start flattened and folded, since floats do not associate."""
     operands = (*flat_operands(operator, operands[:1]), *operands[1:])
     count = next((at for at, operand in enumerate(operands) if not isinstance(operand, Constant)), 0)
     if count > 1:

@@ -10,10 +10,10 @@ from sgps_storm.base.records import value_record
 from sgps_storm.language.equivalence import same_meaning
 from sgps_storm.language.prism_reader import PrismReader
 from sgps_storm.language.reader import Dialect
-from sgps_storm.language.sorts import PATH, Misfit, Sort, check_sorts
+from sgps_storm.language.sorts import PATH, Sort, SortError, check_sorts
 from sgps_storm.language.storm_reader import StormReader
 from sgps_storm.language.syntax import Node
-from sgps_storm.language.tokens import Group, Rejected, Source, nest, refuse_flood
+from sgps_storm.language.tokens import Group, Rejected, Source, nest, refuse_long_text
 from sgps_storm.language.tree import enforce_limits
 from sgps_storm.language.writing import to_text
 
@@ -21,7 +21,9 @@ _LONGEST_QUOTE = 2000
 
 
 @value_record
-class Options:
+class ParserSettings:
+    """What reading a formula depends on besides its text."""
+
     dialect: Dialect | None
     limits: Limits
     booleans: Collection[str] | None = None
@@ -32,15 +34,15 @@ class Options:
             raise InputError(f'The dialect must be "prism" or "storm", not {self.dialect!r}.')
 
 
-def read_formula(source: Source, options: Options, wanted: Sort | None = None) -> Node:
+def read_formula(source: Source, settings: ParserSettings, wanted: Sort | None = None) -> Node:
     """The one meaning of `source`, which must be a state formula of the sort `wanted`."""
     try:
-        refuse_flood(source.text, options.limits)
+        refuse_long_text(source.text, settings.limits)
         group = nest(source.text)
         try:
-            return _agreed(group, source, options, wanted, lenient=False)
+            return _agreed(group, source, settings, wanted, lenient=False)
         except Rejected as strict:
-            return _leniently(group, source, options, wanted, strict)
+            return _leniently(group, source, settings, wanted, strict)
     except Rejected as rejection:
         raise source.error(rejection.position, rejection.reason) from None
     except LimitError as error:
@@ -48,54 +50,58 @@ def read_formula(source: Source, options: Options, wanted: Sort | None = None) -
 
 
 class _IllTyped(Rejected):
-    """The text is in the grammar, so this says more than any other rejection."""
+    """A text is in the grammar, but an operand has the wrong sort. This says more than any other rejection."""
 
 
 def _checked(node: Node, limits: Limits, wanted: Sort | None) -> Node:
     enforce_limits(node, limits)
     try:
         check_sorts(node, wanted)
-    except Misfit as misfit:
-        raise _IllTyped(0, explain_misfit(misfit)) from None
+    except SortError as error:
+        raise _IllTyped(0, explain_sort_error(error)) from None
     return node
 
 
-def explain_misfit(misfit: Misfit) -> str:
-    if misfit.found == PATH and misfit.wanted is None:
-        return f"the path formula {_quote(misfit.node)} must stand inside a query, as in P=? [ ... ]."
-    wanted = "a truth value" if misfit.wanted == PATH else misfit.wanted
-    return f"{_quote(misfit.node)} is {misfit.found}, but {wanted} is needed."
+def explain_sort_error(error: SortError) -> str:
+    if error.found == PATH and error.wanted is None:
+        return f"the path formula {_quote(error.node)} must stand inside a query, as in P=? [ ... ]."
+    wanted = "a truth value" if error.wanted == PATH else error.wanted
+    return f"{_quote(error.node)} is {error.found}, but {wanted} is needed."
 
 
-def _leniently(group: Group, source: Source, options: Options, wanted: Sort | None, strict: Rejected) -> Node:
-    """Text that neither tool reads, such as `G ("a" => F "b")`, counts if both ways to extend them agree on it."""
+def _leniently(group: Group, source: Source, settings: ParserSettings, wanted: Sort | None, strict: Rejected) -> Node:
+    """Read text that neither tool reads, such as `G ("a" => F "b")`.
+
+    It counts if both ways to extend their grammars agree on it.
+    """
     try:
-        return _agreed(group, source, options, wanted, lenient=True)
+        return _agreed(group, source, settings, wanted, lenient=True)
     except Rejected as lenient:
         raise strict if isinstance(strict, _IllTyped) else lenient from None
 
 
-def _agreed(group: Group, source: Source, options: Options, wanted: Sort | None, *, lenient: bool) -> Node:
-    reader = PrismReader(group, options.limits, lenient=lenient)
-    reader.chains_untils = options.dialect == "prism"
+def _agreed(group: Group, source: Source, settings: ParserSettings, wanted: Sort | None, *, lenient: bool) -> Node:
+    """The reading of the chosen dialect, or else the one on which PRISM and Storm do not differ."""
+    reader = PrismReader(group, settings.limits, lenient=lenient)
+    reader.chains_untils = settings.dialect == "prism"
     try:
-        prism = _checked(reader.read(), options.limits, wanted)
+        prism = _checked(reader.read(), settings.limits, wanted)
     except Rejected as rejection:
         if lenient:
             raise
         try:
-            return _only(_storm_readings(group, options, wanted, None, lenient=False), source)
+            return _only(_storm_readings(group, settings, wanted, None, lenient=False), source)
         except Rejected as other:
             raise other if isinstance(other, _IllTyped) else rejection from None
-    if options.dialect == "prism" or not reader.has_conditions:
+    if settings.dialect == "prism" or not reader.has_conditions:
         return prism
     try:
-        readings = _storm_readings(group, options, wanted, prism, lenient=lenient)
+        readings = _storm_readings(group, settings, wanted, prism, lenient=lenient)
     except Rejected:
         if lenient:
             raise Rejected(0, "neither PRISM nor Storm reads this as it stands. Add parentheses.") from None
         return prism
-    if options.dialect == "storm":
+    if settings.dialect == "storm":
         return _only(readings, source)
     for storm in readings:
         if not same_meaning(prism, storm):
@@ -110,22 +116,22 @@ def _agreed(group: Group, source: Source, options: Options, wanted: Sort | None,
 
 
 def _storm_readings(
-    group: Group, options: Options, wanted: Sort | None, checked: Node | None, *, lenient: bool
+    group: Group, settings: ParserSettings, wanted: Sort | None, checked: Node | None, *, lenient: bool
 ) -> list[Node]:
-    """One reading, or two if it turns on the type of a name and the types are not known."""
+    """Storm's reading, or two of them if it turns on the type of a name and the types are not known."""
     readings: list[Node] = []
     rejections: list[Rejected] = []
 
     def attempt(booleans: Collection[str]) -> set[str]:
-        reader = StormReader(group, options.limits, lenient=lenient, booleans=booleans)
+        reader = StormReader(group, settings.limits, lenient=lenient, booleans=booleans)
         try:
             node = reader.read()
-            readings.append(node if node == checked else _checked(node, options.limits, wanted))
+            readings.append(node if node == checked else _checked(node, settings.limits, wanted))
         except Rejected as rejection:
             rejections.append(rejection)
         return reader.doubtful
 
-    if (doubtful := attempt(options.booleans or ())) and options.booleans is None:
+    if (doubtful := attempt(settings.booleans or ())) and settings.booleans is None:
         attempt(doubtful)
     if not readings:
         raise rejections[0]

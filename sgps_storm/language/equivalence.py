@@ -14,7 +14,7 @@ _MOST_ATOMS = 12
 
 
 def same_meaning(first: Node, second: Node) -> bool:
-    """True only if the two are equal up to propositional logic. False may be too cautious."""
+    """Whether two formulas are equal up to propositional logic. False may be too cautious."""
     if first == second:
         return True
     meanings = _Meanings()

@@ -9,13 +9,13 @@ from functools import cached_property
 from sgps_storm.base.errors import InputError, SgpsError, nearest_names
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.records import value_record
-from sgps_storm.language.dialects import Options, explain_misfit, read_formula
+from sgps_storm.language.dialects import ParserSettings, explain_sort_error, read_formula
 from sgps_storm.language.nesting import DEFAULT_LIMITS
 from sgps_storm.language.reader import Dialect
-from sgps_storm.language.sorts import NUMBER, TRUTH, Misfit, Sort, check_sorts, sort_of
+from sgps_storm.language.sorts import NUMBER, TRUTH, Sort, SortError, check_sorts, sort_of
 from sgps_storm.language.statements import CONSTANT_TYPES, DECLARATIONS, Word, statements
 from sgps_storm.language.syntax import Label, Node
-from sgps_storm.language.tokens import Source, is_quoted, is_word, refuse_flood
+from sgps_storm.language.tokens import Source, is_quoted, is_word, refuse_long_text
 from sgps_storm.language.tree import substitute, walk
 
 
@@ -29,7 +29,7 @@ class Query:
 
 @value_record
 class Unreadable:
-    """A property that is reported only if it is asked for."""
+    """A property that could not be read. Its error is reported only if it is asked for."""
 
     name: str | None
     text: str
@@ -45,7 +45,10 @@ class ConstantDefinition:
 
 @dataclass
 class PropertyFile:
-    """The constants, labels and formulas are not substituted into the queries, since some need values first."""
+    """The properties and definitions of a file.
+
+    The constants, labels and formulas are not substituted into the queries, since some need values first.
+    """
 
     origin: str
     limits: Limits
@@ -86,8 +89,8 @@ class PropertyFile:
             try:
                 check_sorts(formula)
                 return replace(entry, formula=formula)
-            except Misfit as misfit:
-                reason = explain_misfit(misfit)
+            except SortError as error:
+                reason = explain_sort_error(error)
         raise InputError(f"In {self.origin}, in {entry.text}: {reason}")
 
     @cached_property
@@ -126,23 +129,24 @@ def parse_property_file(
     booleans: Collection[str] | None = None,
 ) -> PropertyFile:
     text, file = clean(text), PropertyFile(origin, limits)
-    options = Options(dialect, limits, booleans)
+    settings = ParserSettings(dialect, limits, booleans)
     whole = Source(text, file.origin, 0, len(text))
-    refuse_flood(text, limits)
+    refuse_long_text(text, limits)
     for words in statements(text):
         if words[0].text in ("rate", "prob") and len(words) > 1 and is_word(words[1].text):
             words.insert(0, words[0]._replace(text="const"))
         if words[0].text in DECLARATIONS:
-            _declare(file, words, whole, options)
+            _declare(file, words, whole, settings)
             if booleans is not None:
                 own = [name for name, constant in file.constants.items() if constant.type == "bool"]
-                options = replace(options, booleans={*booleans, *own})
+                settings = replace(settings, booleans={*booleans, *own})
         else:
-            file.entries.append(_entry(words, whole, options))
+            file.entries.append(_entry(words, whole, settings))
     return file
 
 
 def clean(text: str) -> str:
+    """The text without a byte-order mark, and with plain line feeds."""
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -150,19 +154,19 @@ def _after(head: int, words: list[Word], whole: Source) -> Source:
     return replace(whole, start=words[head].start if head < len(words) else words[-1].end, end=words[-1].end)
 
 
-def _entry(words: list[Word], whole: Source, options: Options) -> Query | Unreadable:
+def _entry(words: list[Word], whole: Source, settings: ParserSettings) -> Query | Unreadable:
     head = 2 if len(words) > 1 and is_quoted(words[0].text) and words[1].text == ":" else 0
     name = words[0].text[1:-1] if head else None
     text = "".join(
         " " * (at > head and words[at - 1].end < words[at].start) + words[at].text for at in range(head, len(words))
     )
     try:
-        return Query(name, text, read_formula(_after(head, words, whole), options))
+        return Query(name, text, read_formula(_after(head, words, whole), settings))
     except SgpsError as error:
         return Unreadable(name, text, error)
 
 
-def _declare(file: PropertyFile, words: list[Word], whole: Source, options: Options) -> None:
+def _declare(file: PropertyFile, words: list[Word], whole: Source, settings: ParserSettings) -> None:
     keyword = words[0].text
     padded = [*words, *[Word("", words[-1].end, words[-1].end)] * 3]
     typed = keyword == "const" and padded[1].text in CONSTANT_TYPES and is_word(padded[2].text)
@@ -176,7 +180,7 @@ def _declare(file: PropertyFile, words: list[Word], whole: Source, options: Opti
         raise whole.error(name.start, f"{name.text} is defined twice.")
 
     def value(wanted: Sort | None) -> Node:
-        return read_formula(_after(3 + typed, words, whole), options, wanted)
+        return read_formula(_after(3 + typed, words, whole), settings, wanted)
 
     if keyword == "label":
         file.labels[key] = value(TRUTH)

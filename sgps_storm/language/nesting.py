@@ -8,7 +8,10 @@ from sgps_storm.base.limits import Limits
 DEFAULT_LIMITS = Limits()
 
 DEEPEST = 2000
-"""Comparing or hashing a tree recurses in C, whose stack is safe to this depth. No option raises it."""
+"""The most levels of nesting.
+
+Comparing or hashing a tree recurses in C, whose stack is safe to this depth. No option raises it.
+"""
 
 _FRAMES_PER_LEVEL = 32
 _LEVELS_THAT_FIT = 20

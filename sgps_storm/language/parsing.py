@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.limits import Limits
-from sgps_storm.language.dialects import Options, read_formula
+from sgps_storm.language.dialects import ParserSettings, read_formula
 from sgps_storm.language.files import PropertyFile, Query, clean, parse_property_file
 from sgps_storm.language.nesting import DEFAULT_LIMITS
 from sgps_storm.language.reader import Dialect
@@ -36,7 +36,7 @@ def parse_property(
     which Storm reads by the type of `x`, counts as ambiguous. `check` sees the definitions, and may refuse them.
     """
     if not _FILE_SYNTAX.search(text):
-        formula = read_formula(Source(text, origin, 0, len(text)), Options(dialect, limits, booleans))
+        formula = read_formula(Source(text, origin, 0, len(text)), ParserSettings(dialect, limits, booleans))
         return Query(None, text.strip(), formula)
     file = parse_property_file(text, dialect=dialect, limits=limits, origin=origin, booleans=booleans)
     check(file)
@@ -59,7 +59,7 @@ def parse_expression(
     """Read an expression or a state formula. With `condition`, refuse one that is plainly not a truth value."""
     text = clean(text)
     wanted = TRUTH if condition else None
-    return read_formula(Source(text, origin, 0, len(text)), Options(dialect, limits, booleans), wanted)
+    return read_formula(Source(text, origin, 0, len(text)), ParserSettings(dialect, limits, booleans), wanted)
 
 
 def parse_storm_formula(text: str, *, limits: Limits = DEFAULT_LIMITS) -> Node:

@@ -25,6 +25,8 @@ N_ARY = frozenset("&|+*")
 
 
 class PrismReader(QueryReader):
+    """A parser for PRISM's grammar of properties."""
+
     dialect = "prism"
     levels = LEVELS
     remainder = "mod"
@@ -33,7 +35,7 @@ class PrismReader(QueryReader):
     """Whether there is an expression that may be a truth value. Only those can Storm read differently."""
 
     _doubt: Rejected | None = None
-    """Raised last, since any plain syntax error says more."""
+    """An ambiguity that has been met. It is raised last, since any plain syntax error says more."""
 
     def read(self) -> Node:
         node = super().read()

@@ -42,6 +42,8 @@ _CUMULATIVE = re.compile(r"C(steps|time|rew|discount)?")
 
 
 class QueryReader(Reader):
+    """The part of both parsers that reads P, R, S and the other operators that ask something."""
+
     def query(self) -> Node | None:
         """The query at the cursor. None if there is none: a model may well have a variable `T` or `A`."""
         word, following = self.words[self.at], self.peek()

@@ -35,7 +35,10 @@ Bounds = list[Bound]
 
 
 class Reader(ABC):
-    """Reads one text as one tool does. A `lenient` reader also takes the other tool's constructs."""
+    """A recursive-descent parser of one text, as one tool reads it.
+
+    A `lenient` one also takes the other tool's constructs.
+    """
 
     dialect: ClassVar[Dialect]
     chains_untils = False
@@ -49,7 +52,7 @@ class Reader(ABC):
         self.limits = limits
         self.lenient = lenient
         self.in_constant = False
-        """Inside a bound or a threshold, where `A [` and `T<` do not start a query."""
+        """Whether the cursor is inside a bound or a threshold, where `A [` and `T<` do not start a query."""
 
     @abstractmethod
     def formula(self) -> Node:
@@ -98,11 +101,12 @@ class Reader(ABC):
         return self.rejected(f"expected {what}, but " + (f"found {word[:40]!r}." if word else "the text ends."))
 
     def only_in(self, dialect: Dialect) -> None:
-        """Called at a construct that one tool alone has."""
+        """Reject the construct at the cursor, which `dialect` alone has, unless this reader takes it."""
         if dialect != self.dialect and not self.lenient:
             raise self.rejected("the other dialect is needed here.")
 
     def deeper(self, read: Callable[..., T], *arguments: Any) -> T:
+        """Call `read` one level of nesting further down."""
         self.depth += 1
         try:
             allow_depth(self.depth, self.limits)
@@ -255,7 +259,10 @@ class Reader(ABC):
         return []
 
     def _at_clock(self) -> bool:
-        """Tells `F steps<=3 "a"` from `F steps<=3`, in which `steps` is a variable."""
+        """Whether a bound with `steps`, `time` or `rew` starts at the cursor.
+
+        In `F steps<=3 "a"` one does, but in `F steps<=3` the word is a variable.
+        """
         if self.words[self.at] not in _CLOCKS:
             return False
         if self.peek() in ("{", "["):

@@ -22,7 +22,7 @@ from sgps_storm.language.sorts import EQUALITIES, ORDERINGS
 SHORT_BITS, LONG_BITS = 10_000, 1 << 23
 """The longest numerator or denominator that is kept: by default, and for `--exact`."""
 DIGITS = 30
-"""Those of a `Rounded` number that are right."""
+"""The number of correct digits of a `Rounded` number."""
 
 _FIRST_BITS, _MOST_BITS = 192, 1 << 18
 _TIE_BITS = 1100
@@ -39,8 +39,11 @@ class TooManyDigits(InputError):
 
 
 class Rounded(Fraction):
-    """The result of `operator` on `operands`. The fraction is a decimal that lies on the result's side of every
-    number with `DIGITS` digits, so it has the same sign, and is neither 1 nor any other round number."""
+    """A real number that is no short fraction: the result of `operator` on `operands`.
+
+    The fraction is a decimal that lies on the result's side of every number with `DIGITS` digits, so it has the same
+    sign, and is neither 1 nor any other round number.
+    """
 
     __slots__ = ("bits", "ends", "operands", "operator", "reach")
     operator: str
@@ -67,7 +70,10 @@ def is_extreme(value: Value) -> bool:
 
 
 def nearest_double(value: Value) -> float:
-    """A number that doubles cannot hold in full precision becomes the least or the greatest of its sign."""
+    """The nearest double.
+
+    A number that doubles cannot hold in full precision becomes the least or the greatest of its sign.
+    """
     real = to_float(value)
     if isinstance(value, float) or not value or sys.float_info.min <= abs(real) < math.inf:
         return real
@@ -115,7 +121,7 @@ def computed(operator: str, values: Sequence[Value], longest: int = SHORT_BITS) 
 
 
 def _long(value: Value) -> Value:
-    """Python's own fractions take quadratic time."""
+    """The number as a rational of GMP's, since Python's own fractions take quadratic time."""
     from gmpy2 import mpq
 
     return mpq(value)
@@ -128,7 +134,10 @@ def _shortened(value: Value) -> Value:
 
 
 def _beyond_the_reals(operator: str, values: Sequence[Value]) -> Value:
-    """An operand or the result is not finite. Then the result does not depend on how the others are rounded."""
+    """The value of an operation of which an operand or the result is not finite.
+
+    It does not depend on how the others are rounded.
+    """
     doubles = list(map(nearest_double, values))
     if operator in ("floor", "ceil", "round", "mod", "%"):
         culprit = next(each for each in doubles if not math.isfinite(each))
@@ -177,7 +186,7 @@ def _by_differences(operator: str, left: Value, right: Value) -> Value:
 
 
 def _order(left: Value, right: Value) -> Value:
-    """A number with the sign of their difference."""
+    """A number with the sign of `left - right`."""
     gap = left - right
     is_clear = abs(gap) * _power_of_ten(DIGITS - 3) > abs(left) + abs(right)
     return gap if is_clear and not (is_extreme(left) and is_extreme(right)) else _rounded("-", (left, right))
@@ -260,7 +269,10 @@ def _refine(values: Sequence[Value], bits: int) -> None:
 
 
 def _enclosure(operator: str, operands: Sequence[Value], bits: int) -> tuple[Any, Any]:
-    """No operand's interval has 0 or 1 inside it, so each operator but sine and cosine is monotone in each."""
+    """An interval, with ends of `bits` bits, around the result of an operation.
+
+    No operand's interval has 0 or 1 inside it, so each operator but sine and cosine is monotone in each.
+    """
     import gmpy2
 
     down = gmpy2.context(precision=bits, round=gmpy2.RoundDown)

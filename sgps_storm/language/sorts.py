@@ -49,7 +49,7 @@ FILTERS: dict[str, tuple[Sort | None, Sort | None]] = {
 """What each filter takes and gives."""
 
 
-class Misfit(Exception):
+class SortError(Exception):
     """`node` is of the sort `found`, where `wanted` is needed."""
 
     def __init__(self, node: Node, found: Sort, wanted: Sort | None) -> None:
@@ -76,13 +76,13 @@ def sort_of(node: Node) -> Sort | None:
 
 
 def check_sorts(node: Node, wanted: Sort | None = None) -> None:
-    """Raise `Misfit` unless every operand suits its operator. None wants any state formula."""
+    """Raise `SortError` unless every operand suits its operator. None wants any state formula."""
     if isinstance(node, Label):
         return
     found = sort_of(node)
     fits = found is None or found == wanted or (found, wanted) in ((TRUTH, PATH), (TRUTH, None), (NUMBER, None))
     if found is not None and not fits and not (isinstance(node, Operation) and node.operator == "?:"):
-        raise Misfit(node, found, wanted)
+        raise SortError(node, found, wanted)
     for index, child in enumerate(children(node)):
         check_sorts(child, _wanted_below(node, index, child, wanted))
 

@@ -29,7 +29,10 @@ _CONNECTIVES = {"=>": 1, "<=>": 2, "|": 3, "&": 4}
 
 
 class StormReader(QueryReader):
-    """Storm reads `!x=y & p` by the type of `x`, so `booleans` names the variables that are truth values."""
+    """A parser for Storm's grammar of properties.
+
+    Storm reads `!x=y & p` by the type of `x`, so `booleans` names the variables that are truth values.
+    """
 
     dialect = "storm"
     remainder = "mod"

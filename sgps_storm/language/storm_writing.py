@@ -41,8 +41,11 @@ def _unsupported(node: Node, reason: str) -> UnsupportedError:
     return UnsupportedError(f"Storm cannot check {to_text(node)[:200]}: {reason}.")
 
 
-def _bounded(text: str) -> str:
-    """Rewriting `<=>`, `?:`, `W` and `%` repeats operands, so that nesting them doubles the text each time."""
+def _within_length(text: str) -> str:
+    """`text`, unless it is too long.
+
+    Rewriting `<=>`, `?:`, `W` and `%` repeats operands, so that nesting them doubles the text each time.
+    """
     if len(text) > _LONGEST_TEXT:
         raise UnsupportedError("The property grows too large when it is rewritten with the operators that Storm has.")
     return text
@@ -57,9 +60,9 @@ def _formula(node: Node) -> str:
                 raise _unsupported(node, "it reads only labels made of letters, digits and underscores")
             return f'"{name}"'
         case Operation():
-            return _bounded(_operation(node))
+            return _within_length(_operation(node))
         case Temporal():
-            return _bounded(f"({_temporal(node)})")
+            return _within_length(f"({_temporal(node)})")
     if not isinstance(node, Asking | Measure | StormsOwn):
         raise _unsupported(node, "its language has no such operator")
     return f"({_operator(node)})" if is_path(node) else _operator(node)
@@ -72,7 +75,7 @@ def _operator(node: Asking | Measure | StormsOwn, sign: str = "=?") -> str:
 
 
 def _bare(node: Node) -> str:
-    """R and T take no parentheses around their F."""
+    """The operand of P, R or T, without parentheses around a temporal operator: R and T take none around their F."""
     return _temporal(node) if isinstance(node, Temporal) else _formula(node)
 
 
@@ -91,14 +94,14 @@ def _expression(node: Node) -> str:
         return to_text(node)
     own_modulo = storm_modulo(node)
     if node.operator == "%":
-        return _bounded(_expression(signed_remainder(*node.operands)))
+        return _within_length(_expression(signed_remainder(*node.operands)))
     operator = {"<=>": "="}.get(node.operator, node.operator)
     texts = [_expression(operand) for operand in own_modulo or node.operands]
     if own_modulo:
         return f"mod({texts[0]}, {texts[1]})"
     if operator == "mod":
         # Storm's mod(-3, 3) is 3.
-        return _bounded(f"mod(mod({texts[0]}, {texts[1]}), {texts[1]})")
+        return _within_length(f"mod(mod({texts[0]}, {texts[1]}), {texts[1]})")
     if operator.isalpha():
         return f"{operator}({', '.join(texts)})"
     if operator == "?:":
@@ -130,12 +133,18 @@ def _operation(node: Operation) -> str:
 
 
 def _negated(text: str) -> str:
-    """Storm takes an operation on `true` and `false` alone for the name of a label, so none is written."""
+    """The negation of a formula.
+
+    Storm takes an operation on `true` and `false` alone for the name of a label, so none is written.
+    """
     return _OPPOSITES.get(text, f"(!{text})")
 
 
 def _connected(operator: str, *texts: str) -> str:
-    """Several truth values become one. That one stays, since it can make Storm take a path for LTL."""
+    """A conjunction or a disjunction, in which several truth values become one.
+
+    That one stays, since it can make Storm take a path for LTL.
+    """
     truths = [text for text in texts if text in _OPPOSITES]
     decisive = "false" if operator == "&" else "true"
     if len(truths) > 1:

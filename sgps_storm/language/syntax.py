@@ -61,6 +61,8 @@ class Bound:
 
 @value_record
 class Temporal:
+    """A temporal operator of LTL, perhaps with a bound on steps or time."""
+
     operator: Literal["X", "F", "G", "U", "W", "R"]
     operands: tuple[Node, ...]
     bound: Bound | None = None
@@ -160,6 +162,8 @@ class Multi:
 
 @value_record
 class Quantile:
+    """Storm's `quantile(...)`: the least or greatest bounds `variables` with which `operand` holds."""
+
     variables: tuple[str, ...]
     operand: Node
 

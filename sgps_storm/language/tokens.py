@@ -73,7 +73,7 @@ class Group:
         self.depth = 0
 
 
-def refuse_flood(text: str, limits: Limits) -> None:
+def refuse_long_text(text: str, limits: Limits) -> None:
     """Refuse a text that is plainly past the limit on size, without the time that it takes to parse it."""
     most = _TOKENS_PER_NODE * max(limits.formula_size, Limits.formula_size)
     if len(text) > most and next(islice(re.finditer(r'"[^"\n]*"|\w+|\S', text), most, None), None):
@@ -86,7 +86,7 @@ def scan(text: str) -> list[tuple[str, int]]:
 
 
 def nest(text: str) -> Group:
-    """No depth of brackets makes this recurse."""
+    """The tokens of a text, grouped by their brackets. No depth of brackets makes this recurse."""
     group, outer = Group(0, ""), []
     for word, position in scan(text):
         closes = word in ")]}"

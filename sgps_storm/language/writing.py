@@ -40,7 +40,10 @@ _MOST_DECIMALS = 1000
 
 
 def to_text(node: Node) -> str:
-    """Text for messages. It reads back as `node`, except for an `Omega` or an `Atom`, which have no syntax."""
+    """A formula as text for messages.
+
+    It reads back as `node`, except for an `Omega` or an `Atom`, which have no syntax.
+    """
     match node:
         case Constant(value):
             return literal(value)
@@ -144,7 +147,7 @@ def literal(value: bool | int | Fraction) -> str:
 
 
 def bound_text(bound: Bound | None, number: Write) -> str:
-    """What follows an operator."""
+    """The bound of a temporal operator, as it follows that operator."""
     text = "" if bound is None else _bounds_text((bound,), number)
     return " " + text if text[:1].isalpha() else text
 

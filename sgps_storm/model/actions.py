@@ -11,7 +11,9 @@ from sgps_storm.base.arrays import States
 
 
 class Actions:
-    """Edge e has the action `names[numbers[e]]`. They are found on first use, which can take a second exploration.
+    """The action of each edge of a model: that of edge e is `names[numbers[e]]`.
+
+    They are found on first use, which can take a second exploration.
 
     An action without a name is called by its place in the program, or "" in a file.
     """
@@ -32,9 +34,9 @@ class Actions:
         return self._found[1]
 
     def at(self, edges: NDArray[Any]) -> "Actions":
-        """Those of some edges, given by a mask or by places."""
+        """The actions of some edges, given by a mask or by places."""
         return Actions(lambda: (self.names, self.numbers[edges]))
 
     def with_unnamed(self, places: NDArray[np.intp]) -> "Actions":
-        """With a new edge in front of each of these."""
+        """The actions after an edge without a name has been inserted in front of each of `places`."""
         return Actions(lambda: ([*self.names, ""], np.insert(self.numbers, places, len(self.names))))

@@ -18,12 +18,14 @@ ROW_SUM_TOLERANCE = 1.000001e-5
 """How far rounding may take a row's sum from 1. It is PRISM's tolerance, and admits files written with five digits."""
 
 NO_REWARD_ORDER = "The reward structures are in no order."
-"""The remark with which a file that we write says so."""
+"""The comment by which a file that we write says that its reward structures have no order."""
 
 
 @record
 class Model(Matrix):
-    """Every state has a row, every row has an edge, every weight is positive, and every row sums to 1.
+    """A DTMC, a CTMC (as its embedded DTMC and its exit rates) or an MDP, with its labels, rewards and variables.
+
+    Every state has a row, every row has an edge, every weight is positive, and every row sums to 1.
 
     Whoever makes a model from outside data calls `validation.validated`. The mappings may be filled on first use.
     """
@@ -31,11 +33,11 @@ class Model(Matrix):
     initial: States
     labels: Mapping[str, Mask] = field(default_factory=dict)
     exit_rates: Numbers | None = None
-    """In continuous time, the sum of each state's rates. The weights are then those of the jumps."""
+    """The exit rate of each state of a CTMC. The weights are then those of the embedded DTMC."""
     state_rewards: Mapping[str, Numbers] = field(default_factory=dict)
-    """By name, for each state: earned for each step, or for each unit of time, that is spent there."""
+    """By name, the reward of each state: earned for each step, or for each unit of time, that is spent there."""
     action_rewards: Mapping[str, Numbers] = field(default_factory=dict)
-    """By name, for each row: earned, on average, each time that it is taken."""
+    """By name, the reward of each row: earned, on average, each time that it is taken."""
     variables: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     actions: Actions | None = None
     warnings: tuple[str, ...] = ()

@@ -17,11 +17,17 @@ from sgps_storm.model.rows import row_sums
 
 _ROUNDINGS = 2.0**-50
 _DIGITS, _DENOMINATOR = 11, 300_000
-"""About one double in ten thousand lies so near to such a decimal or fraction by chance."""
+"""The most digits of a decimal, and the largest denominator of a fraction, that a double is taken for.
+
+About one double in ten thousand lies so near to such a decimal or fraction by chance.
+"""
 
 
 def in_rationals(model: Model) -> Model:
-    """Raises `UnsupportedError` if a number is near no short decimal and no simple fraction."""
+    """The model with exact numbers.
+
+    Raises `UnsupportedError` if a number is near no short decimal and no simple fraction.
+    """
     raw = replace(model, weights=_fractions(model.rates()))
     sums = row_sums(raw)
 

@@ -47,7 +47,7 @@ def repeats(keys: NDArray[Any]) -> NDArray[np.uint32]:
 
 
 def grouped(sources: States, targets: States, weights: Numbers, states: int) -> tuple[Offsets, States, Numbers]:
-    """Edges in any order as compressed rows."""
+    """Edges in any order, sorted into compressed rows."""
     if (sources[1:] < sources[:-1]).any():
         order = np.argsort(sources, kind="stable")
         targets, weights = targets[order], weights[order]

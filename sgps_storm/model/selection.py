@@ -10,7 +10,10 @@ from sgps_storm.base.errors import InputError
 
 
 def selected_states(given: Any, count: int, where: str) -> Mask:
-    """From the number of a state, several numbers, or a truth value for each state. Refuses what could be either."""
+    """The mask for the number of a state, for several numbers, or for a truth value for each state.
+
+    Refuses what could be either.
+    """
     is_collection = isinstance(given, Iterable) and getattr(given, "shape", None) != ()
     items = given if isinstance(given, np.ndarray) and is_collection else list(given) if is_collection else [given]
     try:

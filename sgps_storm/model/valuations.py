@@ -14,7 +14,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def distinguished(variables: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]:
-    """If some states share a valuation, a further variable `copy` numbers them from 0."""
+    """The variables, and if some states share a valuation, a further variable `copy` that numbers those from 0."""
     if not variables:
         return variables
     keys = _hashes(variables)
@@ -28,7 +28,7 @@ def distinguished(variables: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray
 
 
 def _hashes(variables: Mapping[str, NDArray[Any]]) -> NDArray[np.uint64]:
-    """Equal for equal valuations. A collision does no harm: it only numbers two states that needed no numbers."""
+    """A hash of each state's valuation. A collision does no harm: it only numbers two states that needed no numbers."""
     keys = np.zeros(len(next(iter(variables.values()))), dtype=np.uint64)
     for column in variables.values():
         poll()

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from sgps_storm.automaton.table import Automaton
 
 
-class Effects:
+class WordEffects:
     """Numbers the effects of words on demand. The effect of the one-letter word `a` has the number `a`.
 
     An effect gives, for each automaton state, the state where the word ends and the acceptance sets met on the way.

@@ -12,6 +12,7 @@ _STIFF_LOOP = 1 - 1e-6
 
 
 def labelled_product(product: Product) -> Reduced:
+    """The product as a DTMC in which the label "set<i>" holds in the states of acceptance set i."""
     automaton = product.automaton
     assert automaton.state_marks is not None, "Storm takes acceptance on states only"
     labels = {}

@@ -17,7 +17,10 @@ _STIFF_STAY = 1e7
 
 
 def published_product(question: Question, path: Node, job: Job, keep: Mask | None = None) -> Product:
-    """`keep` has the states that must not be erased."""
+    """The product of the automaton of `path` and the chain, shortcut as the strategy says.
+
+    `keep` has the states that must not be erased.
+    """
     automaton, source = automaton_for(question, path, job, state_based=True)
     with phase("shortcut", job.stats.seconds):
         source = letters.on_edges(source, question.roots)

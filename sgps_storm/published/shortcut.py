@@ -7,13 +7,13 @@ from sgps_storm.automaton.table import Automaton
 from sgps_storm.base.arrays import Mask
 from sgps_storm.model.model import Model
 from sgps_storm.published._shortcut import shortcut
-from sgps_storm.published.effects import Effects
+from sgps_storm.published.effects import WordEffects
 
 
 def shortcut_as_published(
     source: LetteredChain, automaton: Automaton, bound: int, *, inferred_rules: bool, keep: Mask | None = None
 ) -> tuple[LetteredChain, Mask]:
-    """One pass over the states in index order. Returns the reduced chain and which states were erased.
+    """Shortcut the states in one pass, in index order. Returns the reduced chain and which states were erased.
 
     Erased states keep their numbers, but have no edges in or out. `inferred_rules` are the two that the strategy
     `paper` adds: a state with one outgoing edge stays, and an acceptance-preserving word also keeps the sets of its
@@ -24,7 +24,7 @@ def shortcut_as_published(
     protected[chain.initial] = True
     if keep is not None:
         protected[: len(keep)] |= keep
-    extend = Effects(automaton, empty_prefix=inferred_rules).extend
+    extend = WordEffects(automaton, empty_prefix=inferred_rules).extend
     offsets, targets, letters, weights = shortcut(source, protected, automaton.letters, extend, bound, inferred_rules)
     reduced = Model(offsets, targets, weights, chain.initial)
     return LetteredChain(reduced, letters, on_edges=True), offsets[1:] == offsets[:-1]

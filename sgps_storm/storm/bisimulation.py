@@ -16,7 +16,7 @@ from sgps_storm.storm.hand_back import to_storm_model
 
 
 def minimised(chain: Model, roots: States) -> tuple[Model, States]:
-    """The quotient that keeps all labels, and the state of each root in it."""
+    """The bisimulation quotient that keeps all labels, and the state of each root in it."""
     if not len(roots):
         return chain, roots
     # Storm does not say where a state went. So each root carries its rank, from 1, in labels that are its bits.
@@ -45,7 +45,10 @@ def minimised(chain: Model, roots: States) -> tuple[Model, States]:
 
 
 def _with_last_entered(chain: Model, roots: States) -> tuple[Model, States]:
-    """Storm's LTL checker can fail on a chain whose last state has no edge into it, so an entered one comes last."""
+    """The chain and its roots, renumbered so that an edge enters the last state.
+
+    Storm's LTL checker can fail on a chain in which none does.
+    """
     order = np.roll(np.arange(chain.states), chain.states - 1 - int(chain.targets.max()))
     numbers = np.argsort(order).astype(np.uint32)
     rows = grouped(numbers[chain.sources()], numbers[chain.targets], chain.weights, chain.states)

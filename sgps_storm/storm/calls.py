@@ -46,7 +46,7 @@ def overheard(warn: Callable[[str], None] | None) -> Iterator[None]:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Storm logs warnings and errors to standard output, which belongs to our caller."""
+    """Keep Storm from logging its warnings and errors to standard output, which belongs to our caller."""
     # The level is the whole process's. Storm holds the GIL, so taking turns costs other threads nothing.
     with _log_level_lock:
         level = developer.get_log_level()

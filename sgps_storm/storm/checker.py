@@ -47,7 +47,7 @@ def with_labels(model: Any, labels: Mapping[str, Mask]) -> Any:
 
 
 def check(model: Any, prop: Any, **arguments: Any) -> Any:
-    """Just `stormpy.model_checking`, in silence."""
+    """`stormpy.model_checking`, with Storm's log silenced."""
     with silenced():
         return stormpy.model_checking(model, prop, **arguments)
 

@@ -4,5 +4,8 @@ import stormpy
 
 
 def for_one_instant() -> object:
-    """For `R=? [ I=t ]` in continuous time. To refine a sound result, Storm lets the time `t` pass once more."""
+    """The environment for `R=? [ I=t ]` in continuous time.
+
+    The sound one will not do: to refine its result, Storm lets the time `t` pass once more.
+    """
     return stormpy.Environment()

@@ -80,7 +80,10 @@ def valuation_reader(model: Any, names: Mapping[str, str]) -> Callable[[int], di
 
 
 def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = MappingProxyType({})) -> Model:
-    """Not yet validated. `reward_names` has Storm's name for each reward structure that the result is to have."""
+    """A stormpy model as arrays, not yet validated.
+
+    `reward_names` has Storm's name for each reward structure that the result is to have.
+    """
     matrix = Model(*(_exact_rows if model.is_exact or model.supports_parameters else _rows)(model), initial)
     if model.is_nondeterministic_model:
         matrix = replace(matrix, choices=_choices(model))
@@ -114,7 +117,7 @@ def _action_rewards(model: Any, name: str, matrix: Model) -> Numbers:
 
 
 def _actions(model: Any, matrix: Model) -> tuple[list[str], States]:
-    """Storm knows them only if it was asked to build choice labels."""
+    """The names of the actions, and that of each edge. Storm knows them only if it was asked to build choice labels."""
     names = ["", *sorted(model.choice_labeling.get_labels() if model.has_choice_labeling() else ())]
     numbers = np.zeros(matrix.rows, dtype=np.uint32)
     for number, name in enumerate(names[1:], 1):
@@ -149,7 +152,10 @@ def _variable(valuations: Any, variable: Any, exact: bool) -> NDArray[Any]:
 
 
 def _rows(model: Any) -> tuple[Offsets, States, Numbers]:
-    """Views of Storm's own arrays. A copy would cost as much as all the rest of a check on an acyclic model."""
+    """The transition matrix as views of Storm's own arrays.
+
+    A copy would cost as much as all the rest of a check on an acyclic model.
+    """
     matrix = model.transition_matrix
     addresses = locate(matrix)
     if addresses is None:
@@ -163,7 +169,7 @@ def _rows(model: Any) -> tuple[Offsets, States, Numbers]:
 
 
 def _choices(model: Any) -> Offsets:
-    """Storm need not store them if each state has one row."""
+    """The row groups of an MDP. Storm need not store them if each state has one row."""
     matrix = model.transition_matrix
     address = locate_choices(matrix, model.nr_states) if model.nr_choices > model.nr_states else None
     if address is None:
@@ -172,7 +178,7 @@ def _choices(model: Any) -> Offsets:
 
 
 def _exported_rows(model: Any) -> tuple[Offsets, States, Numbers]:
-    """The slower way, for a build of Storm whose memory layout we do not know."""
+    """The transition matrix by way of a UMB file, for a build of Storm whose memory layout we do not know."""
     if model.model_type == ModelType.CTMC:
         # Its export has no rates, but jump probabilities and the exit rates that the matrix had when it was built.
         labeling = stormpy.models.StateLabeling(model.nr_states)

@@ -16,13 +16,16 @@ from sgps_storm.storm.calls import silenced
 from sgps_storm.storm.values import bits_from, storm_numbers, value_type
 
 _FEW_TRANSITIONS = 3000
-"""Up to here, passing Python lists is quicker than writing and loading an archive."""
+"""The size up to which passing Python lists is quicker than writing and loading an archive."""
 _BYTES_A_TRANSITION = 72
-"""The archive, Storm's copy of it, and the matrix."""
+"""The memory for one transition: in the archive, in Storm's copy of it, and in the matrix."""
 
 
 def to_storm_model(stored: Model, *, parametric: bool = False) -> Any:
-    """With `parametric`, the rationals of an exact model become constant functions."""
+    """The stormpy model of these arrays.
+
+    With `parametric`, the rationals of an exact model become constant functions.
+    """
     with silenced():
         if stored.exact or stored.transitions <= _FEW_TRANSITIONS:
             return _from_lists(stored, stormpy.RationalFunction if parametric else value_type(stored.exact))
@@ -35,7 +38,10 @@ def to_storm_model(stored: Model, *, parametric: bool = False) -> Any:
 
 
 def _filled_in(stored: Model) -> Any:
-    """Storm copies a matrix twice on its way into a model. So that is made without entries, and they follow."""
+    """The stormpy model, with its entries written in place, or None if Storm's memory layout is unknown.
+
+    Storm copies a matrix twice on its way into a model, so that is made without entries, and they follow.
+    """
     builder, groups = stormpy.datastructures.SparseMatrixBuilder[float], stored.choices is not None
     empty = builder(stored.rows, stored.states, 0, False, groups, stored.states * groups)
     if groups:
@@ -65,6 +71,7 @@ def _from_lists(stored: Model, number: Any) -> Any:
 
 
 def _around(matrix: Any, stored: Model, number: Any) -> Any:
+    """The stormpy model with this matrix, and the labels and rewards of `stored`."""
     labeling = models.StateLabeling(stored.states)
     for name, mask in {**stored.labels, "init": mask_of(stored.initial, stored.states)}.items():
         labeling.add_label(name)

@@ -81,7 +81,10 @@ class _Formula(PrintedReader):
         return {text[1:-1] if text[1:-1].isidentifier() else text: node}
 
     def cut(self) -> list[Node] | None:
-        """Storm stops at the states that decide a single F or U of atoms, and where a formula that is an atom holds."""
+        """The `a` and `b` of an `a U b` at whose verdict Storm's builder stops exploring, if there is one.
+
+        Storm stops at the states that decide a single F or U of atoms, and where a formula that is an atom holds.
+        """
         query, parts = split_threshold(self.tree)[0], self._operands()
         if not parts or not all(isinstance(part, _EXPRESSION | _LABEL | _LITERAL) for part in parts):
             return None
@@ -125,7 +128,10 @@ def _is_doubled(text: str) -> bool:
 
 
 def imitated(description: Any, raw_formulas: Sequence[Any], options: Options) -> Any:
-    """Raises an error of ours for whatever Storm should build, or refuse, itself."""
+    """The stormpy model that Storm would build for these formulas.
+
+    Raises an error of ours for whatever Storm should build, or refuse, itself.
+    """
     program, formulas = _program_of(description), list(map(_Formula, raw_formulas))
     if program.kind not in ("dtmc", "ctmc", "mdp"):
         raise UnsupportedError("only Storm builds this type of model.")

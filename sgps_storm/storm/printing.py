@@ -46,7 +46,10 @@ def variable_names(compiled: Compiled) -> list[str]:
 
 
 def program_text(compiled: Compiled, labels: Mapping[str, int], rewards: Sequence[str]) -> str:
-    """The labels are entries of the table. The reward structures are called r0, r1 and so on."""
+    """The program in the PRISM language.
+
+    The labels are entries of the table. The reward structures are called r0, r1 and so on.
+    """
     return _Printer(compiled, rewards).text(labels)
 
 
@@ -60,7 +63,10 @@ class _Printer:
         self._actions: dict[str, list[tuple[int, ...]]] = {}
         """For each action of the text, the rewards of each of its parts."""
         self._ordered: dict[str, None] = {}
-        """Storm tries shared actions in the order in which it meets them, so a first module names them all."""
+        """The shared actions, in order.
+
+        Storm tries them in the order in which it meets them, so a first module names them all.
+        """
 
     def text(self, labels: Mapping[str, int]) -> str:
         compiled, program = self._compiled, self._program
@@ -108,7 +114,10 @@ class _Printer:
         return f"{self._names[number]} : {kind} init {literal(self._table.constant(variable.initial, variable.type))};"
 
     def _add_commands(self) -> None:
-        """A move gets an action of its own for each combination of rewards that its commands can bring."""
+        """Write the commands of all modules.
+
+        A move gets an action of its own for each combination of rewards that its commands can bring.
+        """
         compiled, program, names = self._compiled, self._program, dict[object, str]()
         groups: list[list[dict[tuple[int, ...], list[Step]]]] = [[{} for _ in move.parts] for move in compiled.moves]
         for step, rewards in zip(compiled.steps, self._by_step, strict=True):
@@ -155,7 +164,10 @@ class _Printer:
         return self._texts[entry]
 
     def _shortened(self, value: Fraction) -> Fraction:
-        """Storm rounds a numerator and a denominator to doubles, so neither may be beyond their range."""
+        """A fraction that Storm can read.
+
+        Storm rounds a numerator and a denominator to doubles, so neither may be beyond their range.
+        """
         is_short = self._compiled.exact or bits_of(value) < sys.float_info.max_exp
         return Fraction(value) if is_short else Fraction(nearest_double(value))
 

@@ -17,7 +17,10 @@ from sgps_storm.storm.values import value_type
 def build(
     compiled: Compiled, labels: Mapping[str, int], rewards: Sequence[str], cut: Sequence[int] | None, variables: bool
 ) -> Any:
-    """`labels` are entries of the table. So is `cut`: Storm explores no further where `cut[0] U cut[1]` is decided."""
+    """The stormpy model that Storm's builder makes of a program.
+
+    `labels` are entries of the table. So is `cut`: Storm explores no further where `cut[0] U cut[1]` is decided.
+    """
     if rewards:
         labels = {**labels, "deadlock": compiled.table.entry(Label("deadlock"))}
     printed = {f"l{entry}_": entry for entry in (*labels.values(), *(cut or ()))}

@@ -19,7 +19,7 @@ def property_text(reduced: Reduced, comparison: str = "=?") -> str:
 
 
 def solved_by_storm(reduced: Reduced, job: Job) -> Numbers:
-    """The value of each root. Storm's default environment is a sound one."""
+    """The value of each root, as Storm finds it. Its default environment is a sound one."""
     from sgps_storm.storm import checker
     from sgps_storm.storm.calls import explained, overheard
     from sgps_storm.storm.hand_back import to_storm_model

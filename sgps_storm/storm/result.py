@@ -76,7 +76,10 @@ class Result:
 
 @methods_in_default_mode
 class LazyResult(Result):
-    """Knows the initial states' values, and calls `everywhere` when it is first asked about anything else."""
+    """A result that knows the initial states' values.
+
+    It calls `everywhere` when it is first asked about anything else.
+    """
 
     def __init__(
         self, stats: Stats, initial: States, answer: Estimate, exact: bool, everywhere: Callable[[], Estimate]
@@ -129,7 +132,10 @@ class LazyResult(Result):
         return bool((values != values).any())
 
     def _exactly(self, name: str, *state: Any) -> Any:
-        """stormpy cannot make an exact result that holds infinity, so it gets one value at a time."""
+        """The exact answer of the method `name`.
+
+        No exact result of stormpy's can hold infinity, so it gets one value at a time.
+        """
         if state:
             getattr(self._known, name)(*state)
             return _one_value(self._everywhere(), int(*state), name)

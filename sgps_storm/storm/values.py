@@ -13,7 +13,10 @@ from sgps_storm.base.arrays import Mask, Numbers
 
 
 def mask_from(bits: Any) -> Mask:
-    """Storm prints a bit vector as its size and its 64-bit words, first state in the highest bit."""
+    """A bit vector of Storm's as a mask.
+
+    Storm prints one as its size and its 64-bit words, first state in the highest bit.
+    """
     words = np.fromstring(bits.store_as_string(), dtype=np.uint64, sep=" ")
     return np.unpackbits(words[1:].astype(">u8").view(np.uint8), count=int(words[0])).view(np.bool_)
 

@@ -8,12 +8,18 @@ from sgps_storm.sweep.job import Job, Outcome
 
 
 class Backlog:
-    """Which constants shape a graph is learnt from the first result, so the driver never has to compile a model."""
+    """The queue of jobs, grouped by the graph of their model.
+
+    Which constants shape a graph is learnt from the first result, so the driver never has to compile a model.
+    """
 
     def __init__(self, jobs: Iterable[Job]) -> None:
         self._shaping: dict[str, Sequence[str]] = {}
         self._groups: OrderedDict[Hashable, deque[Job]] = OrderedDict()
-        """No group is empty. The one that has waited longest for a worker comes first."""
+        """The waiting jobs of each graph.
+
+        No group is empty. The one that has waited longest for a worker comes first.
+        """
         self._families: dict[str | None, list[Job]] = {}
         for job in jobs:
             self._families.setdefault(job.point.family if job.point else None, []).append(job)
@@ -24,6 +30,7 @@ class Backlog:
         return bool(self._groups)
 
     def learn(self, job: Job, outcome: Outcome) -> None:
+        """Regroup the jobs of a family, once an outcome says which constants shape its graph."""
         if job.point and "shaping" in outcome.output and job.point.family not in self._shaping:
             groups = [self._groups.pop(self._graph(each), ()) for each in self._families[job.point.family]]
             self._shaping[job.point.family] = outcome.output["shaping"]

@@ -13,7 +13,10 @@ from typing import Any
 from sgps_storm.base.errors import InputError, SgpsError
 
 _PRIVATE_HTTP = "127.0.0.1:0"
-"""Every Dask server opens an HTTP port, dashboard or not. Ours are on loopback; in this process they serve nothing."""
+"""The address of the HTTP port that every Dask server opens, dashboard or not.
+
+Ours are on loopback; in this process they serve nothing.
+"""
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\w:.]+\]):\d{1,5}")
 _WORKER_OVERHEAD = 512 << 20
 _CONNECT_SECONDS = 10
@@ -83,7 +86,7 @@ def _close(client: Any) -> None:
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Dask logs each worker's coming and going. Whatever fails a job reaches the user in its row."""
+    """Silence Dask's log of each worker's coming and going. Whatever fails a job reaches the user in its row."""
     logger = logging.getLogger("distributed")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -106,7 +109,10 @@ def _security(cluster: Cluster) -> Any:
 
 @contextmanager
 def _slurm(cluster: Cluster, job_memory: int | None, security: Any) -> Iterator[Any]:
-    """One Slurm job a worker. Partition, account and wall time come from dask-jobqueue's own configuration."""
+    """A Dask cluster with one Slurm job for each worker.
+
+    Partition, account and wall time come from dask-jobqueue's own configuration.
+    """
     import dask
     from dask_jobqueue import SLURMCluster
 

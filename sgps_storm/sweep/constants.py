@@ -12,7 +12,7 @@ from sgps_storm.base.errors import InputError, LimitError
 MAX_JOBS = 1_000_000
 
 _UNROUNDED = Context(prec=2200)
-"""Holds any sum of two numbers that `_NUMBER` matches."""
+"""A context that holds any sum of two numbers that `_NUMBER` matches."""
 _NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,3})?", re.ASCII)
 
 

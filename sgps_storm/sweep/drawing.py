@@ -38,7 +38,7 @@ _PANEL_INCHES = (3.5, 2.7)
 _TITLE_LETTERS, _LETTERS_PER_INCH = 42, 13
 _DOTS_PER_INCH, _MOST_DOTS = 200, 12_000
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-"""Okabe and Ito's, which the colour-blind can tell apart."""
+"""The palette of Okabe and Ito, whose colours the colour-blind can tell apart."""
 _MARKERS, _DASHES = "osDpPh*", ("-", "--", "-.", ":")
 _MOST_MARKERS = 16
 _OFF_SCALE = {
@@ -145,7 +145,7 @@ def _style(number: int, count: int) -> dict[str, Any]:
 
 
 def _curve(axes: Axes, series: Series, style: dict[str, Any], *, is_log: bool, lane: float) -> set[str]:
-    """Gives the kinds of values that it marked off the scale. The line has a gap at each."""
+    """Draw one series, and return the kinds of values that it marked off the scale. The line has a gap at each."""
     x, low, high = np.array([(*place, *reading) for place, reading in sorted(series.items())]).T
     kinds = _kinds(low, high, is_log)
     low, high = (_on_scale(end, is_log) + lane for end in (low, high))
@@ -175,7 +175,10 @@ def _kinds(low: Floats, high: Floats, is_log: bool) -> dict[str, NDArray[np.bool
 
 
 def _on_scale(values: Floats, is_log: bool) -> Floats:
-    """Exponents stand for a logarithmic scale, since matplotlib's own overflows near the ends of the doubles."""
+    """The values as they are drawn, with NaN for those off the scale.
+
+    Exponents stand for a logarithmic scale, since matplotlib's own overflows near the ends of the doubles.
+    """
     with np.errstate(divide="ignore"):
         scaled = np.log10(values) if is_log else values
     return np.where(np.isfinite(scaled), scaled, np.nan)
@@ -210,7 +213,10 @@ def _heat_maps(plot: Plot, shown: Sequence[Panel]) -> tuple[Figure, Legend]:
 
 
 def _heat_map(figure: Figure, axes: Axes, plot: Plot, panel: Panel, series: Series) -> set[str]:
-    """All maps of one property have one scale."""
+    """Draw one series, and return the kinds of values that are off its scale.
+
+    All maps of one property have one scale.
+    """
     xs, ys = (sorted({place[axis] for place in series}) for axis in range(2))
     low, high = np.array([[series.get((x, y), (np.nan, np.nan)) for x in xs] for y in ys]).transpose(2, 0, 1)
     is_log = panel.is_logarithmic

@@ -48,7 +48,7 @@ def unpack(files: Mapping[str, bytes], folder: Path) -> None:
 
 @dataclass(frozen=True)
 class Allowance:
-    """What one job may use."""
+    """The time and memory that one job may use."""
 
     seconds: float | None = None
     memory: int | None = None
@@ -71,7 +71,10 @@ class Point:
     constants: Mapping[str, str]
 
     def graph(self, shaping: Sequence[str]) -> Hashable:
-        """Equal for points that can share an exploration, if these are the constants that shape the graph."""
+        """A key that is equal for points that can share an exploration.
+
+        `shaping` has the constants that shape the graph.
+        """
         return self.family, *map(self.constants.get, shaping)
 
 
@@ -109,11 +112,14 @@ class Job:
     tuning: tuple[str, ...] = ()
     """Further arguments, which cannot change the answer."""
     point: Point | None = None
-    """A check has one, and a warm process answers it. Any other job gets a new process."""
+    """Its place in a sweep. A check has one, and a warm process answers it. Any other job gets a new process."""
 
     @cached_property
     def key(self) -> str:
-        """Changes with anything that can change the answer, and with nothing else."""
+        """The job's identity in the journal.
+
+        It changes with anything that can change the answer, and with nothing else.
+        """
         return digest_of(__version__, self.arguments, self.files.digest, self.repeat)
 
     def order(self, allowance: Allowance) -> Order:
@@ -121,6 +127,8 @@ class Job:
 
 
 class Status(StrEnum):
+    """How a job has ended."""
+
     OK = "ok"
     ERROR = "error"
     """The model, the property or an option is wrong."""
@@ -135,6 +143,8 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of a job, as the journal keeps it."""
+
     status: Status
     allowance: Allowance
     output: dict[str, Any] = field(default_factory=dict)

@@ -14,10 +14,12 @@ from sgps_storm.base.errors import LimitError
 from sgps_storm.base.options import cores
 from sgps_storm.sweep.backlog import Backlog
 from sgps_storm.sweep.job import Job, Outcome, unpack
-from sgps_storm.sweep.process import Seat
+from sgps_storm.sweep.process import Slot
 
 
 class LocalDispatch:
+    """The jobs of one run, on their way to this machine's workers and back."""
+
     def __init__(self, jobs: Sequence[Job], workers: int | None) -> None:
         total = memory.available() or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         largest = max(job.allowance.memory or 1 for job in jobs)
@@ -37,7 +39,7 @@ class LocalDispatch:
         return self._left > 0
 
     def top_up(self) -> int:
-        """The number of workers, which help themselves."""
+        """Return the number of workers. They take their jobs themselves."""
         return len(self._threads)
 
     def collect(self, seconds: float) -> Iterator[tuple[Job, Outcome]]:
@@ -57,13 +59,13 @@ class LocalDispatch:
 
     def _work(self) -> None:
         try:
-            with closing(Seat()) as seat:
+            with closing(Slot()) as slot:
                 job = None
                 while job := self._next(job):
                     folder = Path(self._scratch.name, job.files.digest).absolute()
                     unpack(job.files.contents, folder)
                     order = job.order(replace(job.allowance, memory=job.allowance.memory or self._share))
-                    outcome = seat.run(order, folder, self._closing.is_set)
+                    outcome = slot.run(order, folder, self._closing.is_set)
                     with self._lock:
                         self._backlog.learn(job, outcome)
                     self._finished.put((job, outcome))

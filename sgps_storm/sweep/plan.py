@@ -14,7 +14,7 @@ from sgps_storm.base.options import PRECISION
 from sgps_storm.formats.files import kind_of, read_text, split_name
 from sgps_storm.sweep import constants
 from sgps_storm.sweep.job import CHECK, Allowance, Files, Job, Point, digest_of
-from sgps_storm.sweep.parts import Part, parts_of_jani, parts_of_text
+from sgps_storm.sweep.parts import Selection, parts_of_jani, parts_of_text
 from sgps_storm.sweep.scopes import foreign_constants
 
 _COMPANION = r"\.lab|\.sta|\d*\.[st]rew"
@@ -25,7 +25,10 @@ _FILE_NAME = re.compile(r'[^][()"=<>&|]*\.[A-Za-z]+')
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """Every combination of these is one job. Relative paths start at `base`."""
+    """The lists that a sweep ranges over, and its settings.
+
+    Every combination of these is one job. Relative paths start at `base`.
+    """
 
     models: Sequence[str]
     constants: str = ""
@@ -35,6 +38,7 @@ class Grid:
     hoa: Sequence[str] = ()
     strategies: Sequence[str] = ("auto",)
     bounds: Sequence[int] = ()
+    """The values of the paper's bound K."""
     names: Sequence[str] = ()
     labels: Sequence[str] = ()
     dialect: str | None = None
@@ -42,7 +46,7 @@ class Grid:
     precision: float = PRECISION
     builder: str = "auto"
     threads: int = 1
-    """Of each job. By default there is a job for each core already."""
+    """The threads of each job. By default there is a job for each core already."""
     bisimulation: bool = False
     exact: bool = False
     ctmc: bool = False
@@ -108,7 +112,7 @@ def _checks(grid: Grid) -> Iterator[Check]:
 
 
 def _queries(grid: Grid) -> list[_Query]:
-    """Empty if the models bring their own."""
+    """The properties that the grid gives. Empty if the models bring their own."""
 
     def from_file(flag: str, name: str, source: str) -> _Query:
         return _Query(name, (f"{flag}=query/{Path(name).name}",), grid.base / name, source)
@@ -134,7 +138,7 @@ def _queries(grid: Grid) -> list[_Query]:
     return queries
 
 
-def _part(query: _Query, part: Part) -> _Query:
+def _part(query: _Query, part: Selection) -> _Query:
     picks = tuple(f"--name={name}" for name in part.names)
     return replace(query, text=part.text or query.text, arguments=query.arguments + picks, name=part.name)
 

@@ -18,6 +18,8 @@ _LOG_SCALE_SPAN = 1e3
 
 @dataclass(frozen=True)
 class Plot:
+    """The axes of a plot."""
+
     constants: tuple[str, ...]
     """One for curves, two for heat maps."""
     log_x: bool = False
@@ -27,18 +29,20 @@ class Plot:
 
 
 class Reading(NamedTuple):
-    """The ends differ where initial states do. Both are NaN where a check has no value."""
+    """The least and the greatest value of a check over its initial states. Both are NaN where it has no value."""
 
     low: float
     high: float
 
 
 Series = dict[tuple[float, ...], Reading]
-"""By the values of the plot's constants."""
+"""The readings of one curve or heat map, by the values of the plot's constants."""
 
 
 @dataclass
 class Panel:
+    """The plot of one property."""
+
     title: str
     is_truth: bool = False
     series: dict[str, Series] = field(default_factory=dict)
@@ -57,7 +61,7 @@ class Panel:
 
 
 def plot_of(text: str, checks: Sequence[Check], *, log_x: bool = False) -> Plot:
-    """Refuses before the sweep runs, not after."""
+    """The plot that `--plot` asks for. A bad one is refused here, before the sweep runs."""
     names = tuple(name.strip() for name in text.split(","))
     if len(names) > 2 or len(set(names)) < len(names):
         raise InputError(f"--plot takes one constant, or two different ones for a heat map, but has {text}.")
@@ -102,7 +106,10 @@ def _question(row: Row) -> Hashable:
 
 
 def _role(row: Row) -> tuple[bool, int]:
-    """Tells the rows of one job apart. Their text cannot: that of a JANI property may hold the constants' values."""
+    """A key that tells the rows of one job apart.
+
+    Their text cannot: that of a JANI property may hold the constants' values.
+    """
     return row.cells["property"] == row.check.query, row.place
 
 

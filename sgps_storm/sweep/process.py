@@ -26,19 +26,22 @@ _SERVER = (
     "from sgps_storm.base.float_mode import in_default_mode;"
     "in_default_mode(exec)('from sgps_storm.cli.serving import serve; serve()', {})",
 )
-_TICKS_PER_CENSUS = 12
-"""Finding a job's children costs more than reading their sizes."""
+_TICKS_PER_CHILD_SEARCH = 12
+"""The ticks between two searches for a job's children, which cost more than reading their sizes."""
 _PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
 _MESSAGE_BYTES = 2000
 _OUT_OF_MEMORY_SIGNS = ("out of memory", "bad_alloc", "MemoryError")
 """What the C library, C++ and Python print when a process dies for lack of memory. They leave no other trace."""
 
 Abandoned = Callable[[], bool]
-"""A job is stopped early once this holds."""
+"""Tells whether a job's result is no longer wanted. The job is then stopped."""
 
 
-class Seat:
-    """Runs one job at a time. Its process dies with the thread that started it."""
+class Slot:
+    """A place for one job at a time, which keeps a warm process between checks.
+
+    That process dies with the thread that started it.
+    """
 
     def __init__(self) -> None:
         self._warm: _Python | None = None
@@ -87,11 +90,11 @@ class Seat:
 
 
 class _Stopped(Exception):
-    """Has a status and a message."""
+    """A job has been stopped. The arguments are its status and its message."""
 
 
 class _Python:
-    """A new Python. If it `serves`, its last two arguments are the ends of its channel."""
+    """A new Python process. If it `serves`, its last two arguments are the ends of its channel."""
 
     def __init__(self, arguments: Sequence[str], folder: Path, *, serves: bool = False) -> None:
         def become_python(channel: Channel) -> int:
@@ -121,24 +124,24 @@ class _Python:
             self._child.channel.send(message)
 
     def outcome(self, allowance: Allowance, abandoned: Abandoned) -> Outcome:
-        """Waits for a reply, or for the end of the process."""
-        watch = _Watch(self._child.pid, allowance, abandoned)
+        """Wait for a reply or for the end of the process, and return what has come of the job."""
+        monitor = _Monitor(self._child.pid, allowance, abandoned)
         try:
-            reply: Reply = self._child.receive(watch.tick)
-            watch.tick()
+            reply: Reply = self._child.receive(monitor.tick)
+            monitor.tick()
             status, message, output = _judged(reply)
         except Ended:
-            status, message, output = _judged(self._last_words())
+            status, message, output = _judged(self._reply_at_exit())
         except _Stopped as stopped:
             (status, message), output = stopped.args, {}
-        return Outcome(status, allowance, output, message, watch.seconds(), watch.peak, socket.gethostname())
+        return Outcome(status, allowance, output, message, monitor.seconds(), monitor.peak, socket.gethostname())
 
     def close(self) -> None:
         with suppress(ProcessLookupError):
             os.killpg(self._child.pid, signal.SIGKILL)
         self._resources.close()
 
-    def _last_words(self) -> Reply:
+    def _reply_at_exit(self) -> Reply:
         stdout, stderr = self._streams
         stderr.seek(max(0, stderr.seek(0, os.SEEK_END) - _MESSAGE_BYTES))
         stdout.seek(0)
@@ -152,7 +155,9 @@ def _number(file: IO[bytes]) -> int:
     return file.fileno()
 
 
-class _Watch:
+class _Monitor:
+    """Measures a job's time and memory, and stops it when it passes its allowance."""
+
     def __init__(self, pid: int, allowance: Allowance, abandoned: Abandoned) -> None:
         self._start, self._allowance, self._abandoned = time.monotonic(), allowance, abandoned
         self._family, self._ticks, self.peak = [pid], 0, 0
@@ -162,7 +167,7 @@ class _Watch:
 
     def tick(self) -> None:
         self._ticks += 1
-        if self._ticks % _TICKS_PER_CENSUS == 0:
+        if self._ticks % _TICKS_PER_CHILD_SEARCH == 0:
             self._family[1:] = _descendants(self._family[0])
         self.peak = max(self.peak, sum(map(_resident, self._family)))
         memory, seconds = self._allowance.memory, self._allowance.seconds
@@ -178,18 +183,18 @@ def _descendants(pid: int) -> list[int]:
     found: list[int] = []
     with suppress(OSError):
         for thread in os.listdir(f"/proc/{pid}/task"):
-            found += map(int, _fact(pid, f"task/{thread}/children").split())
+            found += map(int, _proc_file(pid, f"task/{thread}/children").split())
     return [each for child in found for each in (child, *_descendants(child))]
 
 
 def _resident(pid: int) -> int:
     # Until it has become Python anew, a fork still shows the memory of its parent.
-    is_job = _fact(pid, "cmdline").split(b"\0")[1:2] == [b"-P"]
-    return is_job * int((_fact(pid, "statm") or b"0 0").split()[1]) * _PAGE_BYTES
+    is_job = _proc_file(pid, "cmdline").split(b"\0")[1:2] == [b"-P"]
+    return is_job * int((_proc_file(pid, "statm") or b"0 0").split()[1]) * _PAGE_BYTES
 
 
-def _fact(pid: int, name: str) -> bytes:
-    """Empty if the process has gone."""
+def _proc_file(pid: int, name: str) -> bytes:
+    """The content of a process's file in /proc. Empty if the process has gone."""
     try:
         with open(f"/proc/{pid}/{name}", "rb", buffering=0) as file:
             return file.read()
@@ -198,6 +203,7 @@ def _fact(pid: int, name: str) -> bytes:
 
 
 def _judged(reply: Reply) -> tuple[Status, str, dict[str, Any]]:
+    """The status, the message and the output for a reply."""
     code, message, output = reply
     if code == 0:
         if isinstance(output, dict):

@@ -19,6 +19,8 @@ _TICK_SECONDS = 0.5
 
 
 class Dispatch(Protocol):
+    """The jobs of one run on their way to the workers and back, on this machine or on a cluster."""
+
     @property
     def unfinished(self) -> bool: ...
 

@@ -21,10 +21,12 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Row:
+    """One row of results.csv."""
+
     check: Check
     cells: dict[str, Any]
     place: int = 0
-    """Among the rows of its check."""
+    """Its position among the rows of its check."""
 
 
 def rows(checks: Iterable[Check], store: Store) -> list[Row]:

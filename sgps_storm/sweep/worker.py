@@ -14,19 +14,19 @@ from tornado.ioloop import PeriodicCallback
 
 from sgps_storm import __version__
 from sgps_storm.sweep.job import Allowance, Order, Outcome, Status, unpack
-from sgps_storm.sweep.process import Seat
+from sgps_storm.sweep.process import Slot
 
 MEMORY = "sgps-memory"
 """The Dask resource that counts bytes. A job reserves its limit, so a worker never takes on more than it holds."""
-SEATS = "sgps-seats"
+SLOTS = "sgps-slots"
 """The Dask resource of which a job takes one unit, and a job that must be alone takes all."""
-ALL_SEATS = 4096
+ALL_SLOTS = 4096
 
-_CARETAKER = "sgps-storm-idle"
+_IDLE_CALLBACK = "sgps-storm-idle"
 _IDLE_SECONDS = 30
-_idle: dict[Seat, tuple[str, float]] = {}
-"""The run that each last worked for, and when."""
-_seating = threading.Lock()
+_idle: dict[Slot, tuple[str, float]] = {}
+"""The slots without a job, each with the run that it last worked for, and when."""
+_idle_lock = threading.Lock()
 
 
 class DeclareResources(WorkerPlugin):  # type: ignore[misc]
@@ -40,21 +40,21 @@ class DeclareResources(WorkerPlugin):  # type: ignore[misc]
 
     async def setup(self, worker: Any) -> None:
         # If they were declared again, the scheduler would forget what the jobs of another run have reserved.
-        if _CARETAKER not in worker.periodic_callbacks:
+        if _IDLE_CALLBACK not in worker.periodic_callbacks:
             memory = worker.state.total_resources.get(MEMORY) or worker.memory_manager.memory_limit or MEMORY_LIMIT
-            await worker.set_resources(**{MEMORY: memory, SEATS: ALL_SEATS})
-            caretaker = PeriodicCallback(_close_forgotten, 1000 * _IDLE_SECONDS)
-            if worker.periodic_callbacks.setdefault(_CARETAKER, caretaker) is caretaker:
-                caretaker.start()
+            await worker.set_resources(**{MEMORY: memory, SLOTS: ALL_SLOTS})
+            callback = PeriodicCallback(_close_forgotten, 1000 * _IDLE_SECONDS)
+            if worker.periodic_callbacks.setdefault(_IDLE_CALLBACK, callback) is callback:
+                callback.start()
 
     def teardown(self, worker: Any) -> None:
-        with _seating:
-            _close_idle(lambda seat: _idle[seat][0] == self.name)
+        with _idle_lock:
+            _close_idle(lambda slot: _idle[slot][0] == self.name)
         shutil.rmtree(Path(worker.local_directory, self.name), ignore_errors=True)
 
 
 def resources(allowance: Allowance) -> dict[str, int]:
-    return {MEMORY: allowance.memory or 0, SEATS: ALL_SEATS if allowance.alone else 1}
+    return {MEMORY: allowance.memory or 0, SLOTS: ALL_SLOTS if allowance.alone else 1}
 
 
 def carry(names: Sequence[str], *contents: bytes) -> dict[str, bytes]:
@@ -74,36 +74,36 @@ def run_job(order: Order, files: Mapping[str, bytes], place: tuple[str, str], ve
     task = worker.state.tasks[worker.get_current_task()]
     folder = Path(worker.local_directory, *place).absolute()
     unpack(files, folder)
-    with _seat(run, order) as seat:
-        outcome = seat.run(
+    with _slot(run, order) as slot:
+        outcome = slot.run(
             order, folder, lambda: task.state == "cancelled" or worker.status.name in ("closing", "closed")
         )
     return outcome, worker.address
 
 
 @contextmanager
-def _seat(run: str, order: Order) -> Iterator[Seat]:
-    with _seating:
+def _slot(run: str, order: Order) -> Iterator[Slot]:
+    with _idle_lock:
         # An idle process has no memory reserved, so it may stay only while jobs of its own size take turns.
-        _close_idle(lambda seat: seat.last is None or seat.last.allowance != order.allowance)
-        seat = max(_idle, key=lambda seat: (seat.has_graph_of(order), seat.has_model_of(order)), default=None) or Seat()
-        _idle.pop(seat, None)
+        _close_idle(lambda slot: slot.last is None or slot.last.allowance != order.allowance)
+        slot = max(_idle, key=lambda slot: (slot.has_graph_of(order), slot.has_model_of(order)), default=None) or Slot()
+        _idle.pop(slot, None)
     try:
-        yield seat
+        yield slot
     except BaseException:
-        seat.close()
+        slot.close()
         raise
-    with _seating:
-        _idle[seat] = run, time.monotonic()
+    with _idle_lock:
+        _idle[slot] = run, time.monotonic()
 
 
-def _close_idle(is_unwanted: Callable[[Seat], bool]) -> None:
-    for seat in list(filter(is_unwanted, _idle)):
-        del _idle[seat]
-        seat.close()
+def _close_idle(is_unwanted: Callable[[Slot], bool]) -> None:
+    for slot in list(filter(is_unwanted, _idle)):
+        del _idle[slot]
+        slot.close()
 
 
 def _close_forgotten() -> None:
-    """A driver that is killed clears nothing away."""
-    with _seating:
-        _close_idle(lambda seat: time.monotonic() - _idle[seat][1] > _IDLE_SECONDS)
+    """Close the slots that have long been idle, since a driver that is killed clears nothing away."""
+    with _idle_lock:
+        _close_idle(lambda slot: time.monotonic() - _idle[slot][1] > _IDLE_SECONDS)

@@ -9,24 +9,24 @@ from sgps_storm.base import memory
 from sgps_storm.base.errors import LimitError
 from sgps_storm.sweep.job import Allowance, Order, Reply, Status, unpack
 from sgps_storm.sweep.plan import Grid, plan
-from sgps_storm.sweep.process import Seat
+from sgps_storm.sweep.process import Slot
 from tests.sweep.support import WON, is_gone, wait_until
 
 
 def run_process(arguments, folder, allowance):
-    return Seat().run(Order(arguments, allowance), folder)
+    return Slot().run(Order(arguments, allowance), folder)
 
 
 @pytest.fixture
 def check(coin):
-    """Runs checks of the coin on one seat."""
+    """Runs checks of the coin on one slot."""
 
     def run(constants, **allowance):
         (planned,) = plan([Grid(models=["coin.prism"], properties=[WON], constants=constants)])
         unpack(planned.job.files.contents, coin.parent / "job")
-        return seat.run(planned.job.order(Allowance(**allowance)), coin.parent / "job")
+        return slot.run(planned.job.order(Allowance(**allowance)), coin.parent / "job")
 
-    with closing(Seat()) as seat:
+    with closing(Slot()) as slot:
         yield run
 
 

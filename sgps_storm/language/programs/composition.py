@@ -12,7 +12,10 @@ _MOST_MOVES = 100_000
 
 
 def by_shared_actions(modules: Sequence[Module], copies: Collection[str]) -> list[Synchronisation]:
-    """Storm numbers the actions as it meets them, and meets those of renamed modules last."""
+    """PRISM's default parallel composition, in which modules synchronise on their common actions.
+
+    Storm numbers the actions as it meets them, and meets those of renamed modules last.
+    """
     users: dict[str, dict[int, None]] = {}
     for number, module in sorted(enumerate(modules), key=lambda pair: pair[1].name in copies):
         for command in module.commands:
@@ -22,12 +25,17 @@ def by_shared_actions(modules: Sequence[Module], copies: Collection[str]) -> lis
 
 
 class _Process(NamedTuple):
+    """A process-algebraic term: its alphabet of actions, and the ways in which it can move."""
+
     alphabet: frozenset[str]
     moves: list[Synchronisation]
 
 
 class Composition:
-    """Reads a system. As in PRISM's parser, `|[a]|` binds tightest, and what follows `|||` is a system of its own."""
+    """A parser for `system ... endsystem`.
+
+    As in PRISM's, `|[a]|` binds tightest, and what follows `|||` is a system of its own.
+    """
 
     def __init__(self, reader: ExpressionReader, modules: Sequence[Module], actions: set[str]) -> None:
         """`actions` are those of the modules. It gains those that the system's renamings bring in."""

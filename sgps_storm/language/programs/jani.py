@@ -37,7 +37,10 @@ _LONGEST_EXPONENT = 1000
 
 
 class JaniFile:
-    """The constants are read at once. The rest waits for their values, which the lengths of arrays may need."""
+    """A JANI document.
+
+    Its constants are read at once. The rest waits for their values, which the lengths of arrays may need.
+    """
 
     def __init__(self, text: str, where: str, *, printed: bool = False) -> None:
         """With `printed`, the text is what Storm prints of a model, in which `%` keeps the sign."""
@@ -99,6 +102,8 @@ class JaniFile:
 
 
 class _Reader:
+    """Fills a `Program` with the variables, automata and system of a JANI document."""
+
     def __init__(self, file: JaniFile, program: Program, document: Json) -> None:
         self._at, self._program, self._document = file.at, program, document
         self._actions = {name: rank for rank, name in enumerate(by_name(document.get("actions", []), "action"), 1)}
@@ -112,7 +117,7 @@ class _Reader:
         """The names of the file, and those that have been made up."""
         self._restrictions: list[Node] = []
         self._types: dict[str, Json] = {}
-        """Of the transient variables."""
+        """The type of each transient variable."""
         self._located: dict[str, list[tuple[Node | None, Node]]] = {}
         """For each transient variable, where a location gives it a value, and that value."""
         self._givers: dict[str, set[object]] = {}
@@ -143,7 +148,7 @@ class _Reader:
             _refuse_where_storm_differs(program)
 
     def _define(self, name: str) -> None:
-        """A transient variable's value in states is a formula, and a label or a reward too."""
+        """Define a transient variable's value in states as a formula, and as a label or a reward too."""
         program, cases, place = self._program, self._located.get(name, []), f"variable {name}"
         if sum(condition == TRUE for condition, _ in cases) > 1:
             raise program.error(place, "two locations give it a value in every state.")
@@ -302,7 +307,10 @@ class _Reader:
 
 
 def _refuse_where_storm_differs(program: Program) -> None:
-    """Storm's guards see no location's transient values, and its synchronisation loses or scales those of a step."""
+    """Refuse a model to which Storm's builder gives another meaning.
+
+    Storm's guards see no location's transient values, and its synchronisation loses or scales those of a step.
+    """
     commands = [command for module in program.modules for command in module.commands]
     updates = [update for command in commands for update in command.updates]
     assignments = [each for update in updates for each in update.assignments]

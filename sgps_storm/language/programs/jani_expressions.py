@@ -125,7 +125,10 @@ class Scope:
         return self.other(json)
 
     def _call(self, name: str, arguments: list[Value]) -> Value:
-        """A body sees neither the parameters of its callers, nor the locals of an automaton that did not declare it."""
+        """The body of a function with the arguments substituted.
+
+        A body sees neither the parameters of its callers, nor the locals of an automaton that did not declare it.
+        """
         if name not in self._functions:
             raise InputError(f'there is no function "{name}". {nearest_names(name, self._functions)}')
         function, home = self._functions[name]
@@ -150,7 +153,10 @@ class Scope:
                 self._open.remove(id(function))
 
     def _decided(self, condition: Node) -> bool | None:
-        """A comparison of literals, as ends a recursion. Inside a recursion, constants count too."""
+        """The truth value of a condition inside a call, if literals settle it.
+
+        Inside a recursion, constants count too.
+        """
         if not self._calls:
             return None
         if self._recursions and (names := names_in([condition])):

@@ -4,13 +4,13 @@ from typing import Any
 
 from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError
 from sgps_storm.base.limits import Limits
-from sgps_storm.language.dialects import explain_misfit
+from sgps_storm.language.dialects import explain_sort_error
 from sgps_storm.language.files import Query, Unreadable
 from sgps_storm.language.programs.jani import JaniFile
 from sgps_storm.language.programs.jani_expressions import Scope
 from sgps_storm.language.programs.jani_schema import Json, flag, known
 from sgps_storm.language.programs.tree import ONE, ZERO, Program, RewardItem, Rewards
-from sgps_storm.language.sorts import FILTERS, TRUTH, Misfit, check_sorts, sort_of
+from sgps_storm.language.sorts import FILTERS, TRUTH, SortError, check_sorts, sort_of
 from sgps_storm.language.syntax import (
     Average,
     Bound,
@@ -39,7 +39,10 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limits) -> list[Query | Unreadable]:
-    """One that cannot be read does not spoil the others. The program gains the rewards that they describe."""
+    """The properties of a file.
+
+    One that cannot be read does not spoil the others. The program gains the rewards that they describe.
+    """
     entries: list[Query | Unreadable] = []
     scope.other = _PropertyReader(program, scope).read
     for prop in file.properties:
@@ -49,8 +52,8 @@ def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limi
                 enforce_limits(formula, limits)
                 try:
                     check_sorts(formula)
-                except Misfit as misfit:
-                    raise InputError(explain_misfit(misfit)) from None
+                except SortError as error:
+                    raise InputError(explain_sort_error(error)) from None
             entries.append(Query(prop["name"], to_text(formula), formula))
         except SgpsError as error:
             entries.append(Unreadable(prop["name"], prop["name"], error))
@@ -58,6 +61,8 @@ def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limi
 
 
 class _PropertyReader:
+    """Reads the operators that JANI has only in properties."""
+
     def __init__(self, program: Program, scope: Scope) -> None:
         self._program, self._scalar = program, scope.scalar
         self._is_timed = program.kind in ("ctmc", "ma")
@@ -112,7 +117,10 @@ class _PropertyReader:
         return Bound(lower, upper, *strict, counts_steps, reward)
 
     def _long_run(self, json: Json, direction: Any) -> Node:
-        """Without `accumulate`, a condition gives a probability, and a number counts both in states and on steps."""
+        """The query for `Smin` or `Smax`.
+
+        Without `accumulate`, a condition gives a probability, and a number counts both in states and on steps.
+        """
         value, kinds = self._scalar(json["exp"]), json.get("accumulate")
         if self._is_condition(value):
             if kinds in (None, [self._in_states]):

@@ -84,7 +84,10 @@ def flag(json: Json, key: str) -> bool:
 
 
 def check_dialect(document: Json) -> None:
-    """A feature that only adds properties is accepted, since each of those is refused when it is selected."""
+    """Refuse a version or a feature of JANI that has no meaning here.
+
+    A feature that only adds properties is accepted, since each of those is refused when it is selected.
+    """
     if (version := document.get("jani-version", 1)) != 1:
         raise UnsupportedError(f"this is version {version} of JANI, not 1.")
     for feature in document.get("features") or []:
@@ -98,7 +101,7 @@ def is_array(kind: Json) -> bool:
 
 
 def base_type(kind: Json) -> str:
-    """ "bool", "int" or "double"."""
+    """The type of a variable's or a constant's values: "bool", "int" or "double"."""
     name = kind
     if isinstance(kind, dict):
         name = known(kind, "bounded type")["base"] if kind["kind"] == "bounded" else kind["kind"]

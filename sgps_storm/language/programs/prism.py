@@ -44,7 +44,10 @@ def read_prism(
     *,
     printed: bool = False,
 ) -> Program:
-    """With `printed`, the text is a program as Storm prints it, in which `%` keeps the sign and `1/2` is one number."""
+    """Parse a PRISM model.
+
+    With `printed`, the text is a program as Storm prints it, in which `%` keeps the sign and `1/2` is one number.
+    """
     if printed:
         text = re.sub(r"(?<![\w.])\d+/\d+", r"(\g<0>)", text)
     reader = _ProgramReader(text, where, dialect)

@@ -26,13 +26,16 @@ KEYWORDS = frozenset(
         "false",
     }
 )
-"""PRISM has more, such as `clock` and `system`, but Storm takes those as names."""
+"""The words that cannot be names. PRISM has more, such as `clock` and `system`, but Storm takes those as names."""
 _COMMENT = re.compile(r'("[^"\n]*")|//.*|/\*[\s\S]*?(?:\*/|\Z)')
 _ENDS = frozenset({")", ":", ";", "->", ",", "]", ".."})
 
 
 class ExpressionReader(PrismReader):
-    """Its words are not nested, and a position is the number of a word."""
+    """A parser for the expressions of a PRISM model.
+
+    Its words are not nested, and a position is the number of a word.
+    """
 
     def __init__(self, text: str, dialect: Dialect | None) -> None:
         super().__init__(Group(0, ""), LIMITS, lenient=True)
@@ -67,7 +70,10 @@ class ExpressionReader(PrismReader):
         return self.expression()
 
     def expression(self) -> Node:
-        """Most expressions of a generated file have one word or three, and many come again."""
+        """The expression at the cursor.
+
+        Most in a generated file have one word or three and many come again, so those are cached.
+        """
         words, at = self.words, self.at
         if words[at + 1] in _ENDS and (leaf := self._leaves.get(words[at])):
             self.at += 1

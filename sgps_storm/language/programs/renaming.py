@@ -10,17 +10,22 @@ from sgps_storm.language.syntax import Label, Name, Node
 
 
 class Body(NamedTuple):
+    """The variables and commands of a module."""
+
     variables: list[Variable]
     commands: list[Command]
 
 
 class Renaming(NamedTuple):
+    """A module that is defined by renaming the module `base`."""
+
     base: str
     names: Mapping[str, str]
     line: int
 
 
 def written_out(modules: Mapping[str, Body | Renaming], program: Program) -> dict[str, Body]:
+    """The body of each module, with every renaming carried out."""
     bodies = {name: module for name, module in modules.items() if isinstance(module, Body)}
     size = 0
     for name in modules:
@@ -42,7 +47,10 @@ def written_out(modules: Mapping[str, Body | Renaming], program: Program) -> dic
 
 
 def _copy(module: str, body: Body, renaming: Renaming, program: Program) -> Body:
-    """As in PRISM, formulas are written out first, labels stay as they are, and functions can be renamed too."""
+    """The body of a renamed module.
+
+    As in PRISM, formulas are written out first, labels stay as they are, and functions can be renamed too.
+    """
     names, opened = renaming.names, set()
 
     def leaf(node: Name | Label) -> Node:

@@ -16,13 +16,13 @@ Place = int | str
 
 LIMITS = Limits(formula_depth=DEEPEST)
 MOST_COMMANDS = 5_000_000
-"""After renaming and synchronisation are written out."""
+"""The most commands in a program, after renaming and synchronisation are written out."""
 
 ZERO, ONE = Constant(0), Constant(1)
 
 
 class Definition(NamedTuple):
-    """Of a constant, a formula or a label."""
+    """The definition of a constant, a formula or a label."""
 
     type: str | None
     """"int", "double" or "bool". A formula has none."""
@@ -37,7 +37,7 @@ class Variable(NamedTuple):
     low: Node | None
     high: Node | None
     initial: Node | None
-    """None leaves it to the program's `initial`."""
+    """The initial value. None leaves it to the program's `initial`."""
     module: str | None
     place: Place
 
@@ -46,17 +46,21 @@ class Assignment(NamedTuple):
     variable: str
     value: Node
     level: int = 0
-    """JANI's assignments of one level see the results of the lower ones."""
+    """JANI's index of the assignment. Those of one level see the results of the lower ones."""
     condition: Node | None = None
     """Where it is made, if not everywhere: an index can select this element of an array, or another."""
 
 
 class Update(NamedTuple):
+    """One outcome of a command: its probability or rate, and its assignments."""
+
     weight: Node
     assignments: tuple[Assignment, ...]
 
 
 class Command(NamedTuple):
+    """A guarded command of PRISM, or an edge of JANI."""
+
     action: str
     guard: Node
     updates: tuple[Update, ...]
@@ -64,7 +68,7 @@ class Command(NamedTuple):
     has_rates: bool = False
     """Whether its weights are rates, which need not sum to 1."""
     rate: Node | None = None
-    """In JANI the weights are always probabilities, and this multiplies them."""
+    """The rate of a JANI edge. It multiplies the weights, which in JANI are always probabilities."""
 
 
 class Module(NamedTuple):
@@ -78,19 +82,23 @@ class Synchronisation(NamedTuple):
     """Modules, by number, that move together, each with a command of one of its own actions."""
 
     action: str
-    """What rewards and users see."""
+    """The action of the joint move, which rewards and users see."""
     parts: tuple[tuple[int, str], ...]
 
 
 class RewardItem(NamedTuple):
+    """One line of a reward structure."""
+
     action: str | None
-    """None is a reward for being in a state."""
+    """The action of a transition reward, or None for a state reward."""
     guard: Node
     value: Node
     place: Place
 
 
 class Rewards(NamedTuple):
+    """A reward structure."""
+
     items: tuple[RewardItem, ...]
     on_steps: Node | None = None
     """JANI's reward for a step, which is evaluated after all assignments of the step."""
@@ -98,6 +106,8 @@ class Rewards(NamedTuple):
 
 @dataclass(eq=False)
 class Program:
+    """A PRISM or JANI model, before its constants have values."""
+
     where: str
     kind: str
     """"dtmc", "ctmc" or "mdp"; or "ma", which only Storm builds."""
