@@ -1,6 +1,15 @@
 import pytest
 
 
+@pytest.fixture
+def on_every_poll():
+    """Takes a listener. It then hears of every poll, and each checks the memory, however quick the work is."""
+    from sgps_storm.base import progress
+
+    yield lambda listener: progress.listen(listener, interval=0)
+    progress.listen(None)
+
+
 @pytest.fixture(params=["known layout", "unknown layout"])
 def layout(request, monkeypatch):
     """With the second, every matrix goes from Storm and back to it as an archive, however small it is."""

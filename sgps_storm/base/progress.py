@@ -14,9 +14,10 @@ from sgps_storm.base import memory
 Listener = Callable[[str, str], None]
 """Takes the name of a phase and how far it is, if that is known."""
 
-_MEMORY_CHECK_SECONDS = 0.05
+_INTERVAL_SECONDS = 0.05
 
 _listener: Listener | None = None
+_interval = _INTERVAL_SECONDS
 _phase = ""
 _last_memory_check = 0.0
 
@@ -28,10 +29,13 @@ class _Deadlines(threading.local):
 _deadlines = _Deadlines()
 
 
-def listen(listener: Listener | None) -> None:
-    """Make `listener` the one that hears of all progress in this process. None stops that."""
-    global _listener
-    _listener = listener
+def listen(listener: Listener | None, interval: float = _INTERVAL_SECONDS) -> None:
+    """Make `listener` the one that hears of all progress in this process. None stops that.
+
+    `interval` is the least time, in seconds, between two polls that report progress and check the memory.
+    """
+    global _listener, _interval
+    _listener, _interval = listener, interval
 
 
 @contextmanager
@@ -70,7 +74,7 @@ def poll(done: int = 0, total: int = 0) -> None:
     for due, error in _deadlines.pending:
         if now > due:
             raise error
-    if now - _last_memory_check < _MEMORY_CHECK_SECONDS:
+    if now - _last_memory_check < _interval:
         return
     _last_memory_check = now
     memory.require(0, f"the phase '{_phase}'")

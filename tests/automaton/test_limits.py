@@ -110,10 +110,6 @@ def test_child_that_outgrows_memory(monkeypatch):
         isolated(lambda: len(bytes(1 << 30)))
 
 
-def test_interrupt_ends_the_child(monkeypatch):
-    def interrupt():
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(progress, "poll", interrupt)
-    with pytest.raises(KeyboardInterrupt):
+def test_interrupt_ends_the_child():
+    with pytest.raises(KeyboardInterrupt), progress.deadline(0, KeyboardInterrupt()):
         isolated(signal.pause)

@@ -13,7 +13,7 @@ import pytest
 import stormpy
 
 from sgps_storm import LimitError, preprocess
-from sgps_storm.base import memory, progress
+from sgps_storm.base import memory
 from tests.oracles.chains import MODELS, program
 from tests.oracles.close import close
 
@@ -144,22 +144,21 @@ def test_a_full_disk_leaves_no_file(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_work_that_would_outgrow_memory_is_refused(monkeypatch):
+def test_work_that_would_outgrow_memory_is_refused(monkeypatch, on_every_poll):
     model = stormpy.build_model(program("crowds", "TotalRuns=5,CrowdSize=10"))
     monkeypatch.setattr(memory, "available", lambda: 1 << 20)
-    monkeypatch.setattr(progress, "_last_memory_check", 0.0)
+    on_every_poll(None)
     with pytest.raises(LimitError, match="out of memory"):
         preprocess(model, 'P=? [ F "positive_0" ]', strategy="literal")
 
 
-def test_ctrl_c_reaches_a_running_kernel(monkeypatch):
+def test_ctrl_c_reaches_a_running_kernel(on_every_poll):
     def interrupt(phase, fraction):
-        if phase == "shortcut" and fraction is not None:
+        if phase == "shortcut" and fraction:
             signal.raise_signal(signal.SIGINT)
 
     model = stormpy.build_model(program("crowds", "TotalRuns=5,CrowdSize=10"))
-    monkeypatch.setattr(progress, "_listener", interrupt)
-    monkeypatch.setattr(progress, "_MEMORY_CHECK_SECONDS", 0)
+    on_every_poll(interrupt)
     with pytest.raises(KeyboardInterrupt):
         preprocess(model, 'P=? [ F "positive_0" ]', strategy="literal")
 

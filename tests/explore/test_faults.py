@@ -6,7 +6,6 @@ from fractions import Fraction
 import pytest
 
 import sgps_storm
-from sgps_storm.base import progress
 from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.base.limits import Limits
 from tests.explore.support import explored, written
@@ -99,7 +98,7 @@ def test_an_initial_condition_does_not_enumerate_the_ranges(tmp_path):
 
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("update", ["mod(x+1,9999)", "min(x+1,9999)"], ids=["whole", "slices"])
-def test_progress_is_shown_and_ctrl_c_stops(tmp_path, monkeypatch, update, threads):
+def test_progress_is_shown_and_ctrl_c_stops(tmp_path, on_every_poll, update, threads):
     shown = []
 
     def listener(phase, detail):
@@ -107,8 +106,7 @@ def test_progress_is_shown_and_ctrl_c_stops(tmp_path, monkeypatch, update, threa
             shown.append(phase)
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(progress, "_listener", listener)
-    monkeypatch.setattr(progress, "_MEMORY_CHECK_SECONDS", 0)
+    on_every_poll(listener)
     with pytest.raises(KeyboardInterrupt):
         check(written(tmp_path, LARGE.format(update)), threads=threads)
     assert shown == ["build"]

@@ -119,7 +119,7 @@ def test_bad_probabilities(tmp_path, kind, exact, value, message):
         ("drn", "2 : $q", "2 : $r", "line 18: expected a number"),
         ("drn", "0.001", "1e-400", "too small for a double"),
         ("drn", "state 3", "state 3 !2", "exit rate"),
-        ("prism", "3 3 0.875", "3 4 0.875", "m.tra, line 9: a state is out of range"),
+        ("prism", "3 3 0.875", "3 4 0.875", r"m.tra, line 9: a state is out of range \(the last is 3\)"),
         ("prism", "3 3 0.875", "3 0 3 0.875", "line 9: unexpected text"),
         ("prism", "4 8", "4 7", "expected 7 transitions"),
         ("prism", "1: 3", "1: 5", "m.lab, line 3: the label '5' is not declared"),

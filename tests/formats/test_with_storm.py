@@ -11,7 +11,6 @@ import stormpy
 from gmpy2 import mpq
 
 from sgps_storm.base.errors import InputError
-from sgps_storm.formats import printing
 from sgps_storm.formats.dispatch import read_model, write_model
 from sgps_storm.model.model import Model
 from tests.formats.fuzz import tar_of, umb_members
@@ -87,14 +86,36 @@ def test_we_read_storms_files(tmp_path, kind, name, exact):
 @each_time
 @both_arithmetics
 @pytest.mark.parametrize("name", ["out.drn", "out.drn.gz", "out.DRN.xz", "out.umb", "out.umb.gz"])
-def test_storm_reads_our_files(tmp_path, monkeypatch, kind, exact, name):
-    monkeypatch.setattr(printing, "_EDGES_A_PIECE", 2)
+def test_storm_reads_our_files(tmp_path, kind, exact, name):
     stormpy.io.export_to_drn(built(tmp_path, kind, exact=True), tmp_path / "m.drn")
     ours = read_model(tmp_path / "m.drn", exact)
     write_model(tmp_path / name, ours)
     theirs = loaded(tmp_path / name, exact)
     assert_same(ours, theirs)
     assert_same(read_model(tmp_path / name, exact), theirs)
+
+
+@pytest.mark.parametrize("name", ["out.drn", "out.drn.gz", "out.tra"])
+def test_a_model_that_is_written_in_many_pieces(tmp_path, name):
+    states, rng = 70_000, np.random.default_rng(1)
+    targets = (np.arange(states)[:, None] + [0, 1]).reshape(-1).astype(np.uint32) % states
+    targets[-2:] = 0, states - 1
+    first = rng.integers(1, 1024, states) / 1024
+    ring = Model(
+        np.arange(0, 2 * states + 1, 2, dtype=np.uint64),
+        targets,
+        np.column_stack((first, 1 - first)).reshape(-1),
+        np.zeros(1, dtype=np.uint32),
+        {"a": rng.random(states) < 0.5},
+        state_rewards={"r": rng.random(states)},
+        variables={"x": np.arange(states)},
+    )
+    write_model(tmp_path / name, ring)
+    read = read_model(tmp_path / name)
+    for part in ("offsets", "targets", "weights"):
+        assert np.array_equal(getattr(read, part), getattr(ring, part))
+    for part, key in (("labels", "a"), ("state_rewards", "r"), ("variables", "x")):
+        assert np.array_equal(getattr(read, part)[key], getattr(ring, part)[key])
 
 
 def awkward(tiny):

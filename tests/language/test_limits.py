@@ -116,14 +116,21 @@ TEXT = st.one_of(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=400, database=None)
-@given(TEXT, st.sampled_from([None, "prism", "storm"]))
-def test_any_text_gives_a_tree_or_a_message(text, dialect):
-    for read in (
-        lambda: [parse_property(f"P=? [ {text} ]", dialect=dialect).formula],
-        lambda: [query.formula for query in parse_property_file(text, dialect=dialect).queries],
-        lambda: [parse_storm_formula(text)],
-    ):
-        with contextlib.suppress(SgpsError):
-            for node in read():
-                use(node)
+def test_any_text_gives_a_tree_or_a_message():
+    trees = []
+
+    @settings(derandomize=True, deadline=None, max_examples=400, database=None)
+    @given(TEXT, st.sampled_from([None, "prism", "storm"]))
+    def try_readers(text, dialect):
+        for read in (
+            lambda: [parse_property(f"P=? [ {text} ]", dialect=dialect).formula],
+            lambda: [query.formula for query in parse_property_file(text, dialect=dialect).queries],
+            lambda: [parse_storm_formula(text)],
+        ):
+            with contextlib.suppress(SgpsError):
+                for node in read():
+                    use(node)
+                    trees.append(node)
+
+    try_readers()
+    assert len(trees) > 30

@@ -82,19 +82,25 @@ def test_against_every_policy_on_the_product(seed, direction):
         assert_optimal(mdp, f'{operator}{direction}=? [ F ("a" & (F "b")) ]', [values[start] for start in starts])
 
 
+def formula_with_storms_optima(mdp, draw):
+    """Storm rejects some of the automata that it makes itself. Then another formula is drawn."""
+    model = mdp.build(exact=True)
+    for _ in range(20):
+        formula = re.sub(r'\(F<=2 ("\w")\)', r"(\1 | (X (\1 | (X \1))))", draw()).replace("F<=2", "X")
+        try:
+            return formula, {each: storm_values(model, f"P{each}=? [ (X true) & ({formula}) ]") for each in BEST}
+        except RuntimeError as error:
+            if "acc-name" not in str(error):
+                raise
+    pytest.fail("Storm takes none of 20 formulas")
+
+
 @seeds(75)
 def test_ltl_against_storm(seed):
     rng = random.Random(seed)
-    mdp, formula = random_mdp(rng, 12), (fairness_formula if seed % 3 == 0 else random_formula)(rng)
-    formula = re.sub(r'\(F<=2 ("\w")\)', r"(\1 | (X (\1 | (X \1))))", formula).replace("F<=2", "X")
-    for direction in BEST:
-        try:
-            expected = storm_values(mdp.build(exact=True), f"P{direction}=? [ (X true) & ({formula}) ]")
-        except RuntimeError as error:
-            # Storm rejects some of the automata that it makes itself.
-            if "acc-name" not in str(error):
-                raise
-            continue
+    mdp, draw = random_mdp(rng, 12), fairness_formula if seed % 3 == 0 else random_formula
+    formula, optima = formula_with_storms_optima(mdp, lambda: draw(rng))
+    for direction, expected in optima.items():
         assert_optimal(mdp, f"P{direction}=? [ {formula} ]", expected, reduces=seed % 4 == 0)
         for comparison, holds in {">=1": lambda value: value == 1, ">0": bool}.items():
             result = sgps_storm.model_checking(mdp.build(), f"P{direction}{comparison} [ {formula} ]")

@@ -64,15 +64,16 @@ def test_a_slow_property_costs_only_its_own_row_until_the_limit_is_raised(coin):
     assert len(journal(Path("out"))) == 5
 
 
-def test_a_part_of_a_finished_sweep_or_another_plot_computes_nothing(coin, monkeypatch):
+def test_a_part_of_a_finished_sweep_or_another_plot_computes_nothing(coin):
     Path("all.props").write_text(f'"wins": {WON};\n"loses": P=? [ F tails ];\n')
     assert sweep("--constants=N=1:2,p=0.25:0.25:0.5", "--prop=all.props") == 0
-    monkeypatch.delattr("sgps_storm.sweep.runner._dispatch")
+    finished = journal(Path("out"))
     assert sweep("--constants=p=2.50e-1,N=2", "--prop=all.props", "--name=loses", "--precision=1e-6") == 0
     assert values() == [("2", close(0.9375))]
     assert sweep("--constants=N=1:2,p=.5", "--prop=all.props", "--name=1", "--plot=N,p", "--log-x") == 0
     assert values() == [("1", 0.5), ("2", 0.25)]
     assert Path("out/plot-N-p.pdf").read_bytes().startswith(b"%PDF")
+    assert journal(Path("out")) == finished
 
 
 @pytest.mark.parametrize("workers", [1, 3])

@@ -95,11 +95,11 @@ def test_time_limit(tmp_path):
 
 def test_a_child_counts_towards_memory_and_is_stopped_too(tmp_path):
     code = """
-import os, pathlib, time
+import os, pathlib, signal
 if not os.fork():
     pathlib.Path("child").write_text(str(os.getpid()))
     ballast = b"x" * (150 << 20)
-time.sleep(100)
+signal.pause()
 """
     outcome = run_process(["-c", code], tmp_path, Allowance(seconds=60, memory=100 << 20))
     assert outcome.status is Status.OUT_OF_MEMORY
