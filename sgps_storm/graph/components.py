@@ -14,6 +14,8 @@ Bits = TypeVar("Bits", Mask, NDArray[np.uint8])
 
 @record
 class Components:
+    """The strongly connected components of a matrix's graph, in reverse topological order."""
+
     matrix: Matrix
     order: States
     """The states. A component comes after all that it can reach."""
@@ -32,8 +34,9 @@ class Components:
 
 
 def find_components(matrix: Matrix, within: Mask | None = None, *, by_number: bool = False) -> Components:
-    """With `within`, the other states are left out, and an edge to one of them leaves its component.
+    """The strongly connected components, by depth-first search.
 
+    With `within`, the other states are left out, and an edge to one of them leaves its component.
     With `by_number`, the states of a large component descend, which makes passes over it quicker.
     """
     return Components(matrix, *_searches.components(matrix, within, by_number))
@@ -47,14 +50,14 @@ def reaching(components: Components, goal: Bits) -> Bits:
 
 
 def may_reach(components: Components, goal: Mask, allowed: Mask) -> Mask:
-    """The same by `allowed` rows."""
+    """The states from which some policy of `allowed` rows reaches `goal` with positive probability: not Prob0A."""
     found = goal.copy()
     _searches.attract(components.matrix, components.order, components.bounds, allowed, False, found, None, None)
     return found
 
 
 def bound_to_risk(components: Components, goal: Mask, allowed: Mask, classes: States | None = None) -> Mask:
-    """The states from which `goal` may be reached whichever of the `allowed` rows are chosen.
+    """The states from which every policy of `allowed` rows reaches `goal` with positive probability: not Prob0E.
 
     Each of the `classes` counts as one state, and is in `goal` as a whole or not at all.
     """
@@ -71,9 +74,9 @@ def rows_towards(components: Components, goal: Mask, allowed: Mask | None = None
 
 
 def end_components(components: Components, allowed: Mask) -> tuple[States, Mask]:
-    """The maximal sets of states in which the `allowed` rows can keep a run for ever, visiting all of them.
+    """The maximal end components of the sub-MDP that has just the `allowed` rows.
 
-    Returns for each state one member of its set, or NONE; and the rows that stay in their set.
+    Returns for each state one member of its end component, or NONE; and the rows that stay in theirs.
     """
     classes, staying = np.full(components.matrix.states, NONE), allowed.copy()
     _searches.end_components(components.matrix, components.order, components.bounds, staying, classes)
@@ -81,7 +84,7 @@ def end_components(components: Components, allowed: Mask) -> tuple[States, Mask]
 
 
 def reachable_part(chain: Matrix, roots: States) -> tuple[Matrix, States, States]:
-    """Numbered breadth first. Also returns the old number of each state, and the new one of each root."""
+    """The part of a chain that `roots` reach, numbered breadth first; each state's old number; each root's new one."""
     # It is the product with an automaton of one state.
     letters, stay = np.zeros(chain.states, dtype=np.uint32), np.full(len(roots), 2, dtype=np.uint32)
     found = _searches.product(chain, letters, False, np.full((1, 1), 2, dtype=np.uint32), roots, stay, 0, chain.states)

@@ -26,9 +26,9 @@ cdef extern from "sgps_storm/linear/solver.hpp" namespace "sgps":
         bint transposed
         Demands demands
         Team* team
-        void solve(View[uint32_t] order, View[uint32_t] bounds, View[uint8_t] unknown) except +
-        void find_frequent(View[uint32_t] order, View[uint32_t] bounds) except +
-        void average(View[uint32_t] order, View[uint32_t] bounds) except +
+        void solve(View[uint32_t] order, View[uint32_t] starts, View[uint8_t] unknown) except +
+        void find_frequent(View[uint32_t] order, View[uint32_t] starts) except +
+        void average(View[uint32_t] order, View[uint32_t] starts) except +
         void solve(const ComponentSearch&, View[uint8_t] unknown) except +
 
     cppclass OwnChainSolver[T](ChainSolver[T]):
@@ -82,32 +82,32 @@ def solve(components, unknown, sides, errors, bint transposed, effort):
     cdef Solver[Exact] exact
     cdef Solver[double] doubles
     cdef unique_ptr[Team] team = make_unique[Team](<size_t>effort.threads)
-    cdef View[uint32_t] order = View[uint32_t](components.order), bounds = View[uint32_t](components.bounds)
+    cdef View[uint32_t] order = View[uint32_t](components.order), starts = View[uint32_t](components.bounds)
     exact.transposed = doubles.transposed = transposed
     if components.matrix.exact:
         _pose[Exact](&exact, components.matrix, sides, errors, effort, team.get())
-        exact.solve(order, bounds, View[uint8_t](unknown))
+        exact.solve(order, starts, View[uint8_t](unknown))
     else:
         _pose[double](&doubles, components.matrix, sides, errors, effort, team.get())
-        doubles.solve(order, bounds, View[uint8_t](unknown))
+        doubles.solve(order, starts, View[uint8_t](unknown))
 
 
-def average(matrix, order, bounds, sides, errors, effort):
+def average(matrix, order, starts, sides, errors, effort):
     cdef Solver[Exact] exact
     cdef Solver[double] doubles
     cdef unique_ptr[Team] team = make_unique[Team](<size_t>effort.threads)
     if matrix.exact:
         _pose[Exact](&exact, matrix, sides, errors, effort, team.get())
-        exact.average(View[uint32_t](order), View[uint32_t](bounds))
+        exact.average(View[uint32_t](order), View[uint32_t](starts))
     else:
         _pose[double](&doubles, matrix, sides, errors, effort, team.get())
-        doubles.average(View[uint32_t](order), View[uint32_t](bounds))
+        doubles.average(View[uint32_t](order), View[uint32_t](starts))
 
 
-def find_frequent(matrix, order, bounds):
+def find_frequent(matrix, order, starts):
     cdef Solver[double] doubles
     doubles.graph, doubles.weights = Graph(matrix), View[double](matrix.weights)
-    doubles.find_frequent(View[uint32_t](order), View[uint32_t](bounds))
+    doubles.find_frequent(View[uint32_t](order), View[uint32_t](starts))
 
 
 cdef int _pose(Solver[stored]* solver, matrix, sides, errors, effort, Team* team) except -1:

@@ -1,6 +1,6 @@
 // Solves what thinning leaves of a component, in the way that is forecast to be cheapest.
 //
-// Costs are counted in sweeps of iteration and never by the clock, so every run makes the same choices and gives the
+// Costs are counted in passes of iteration and never by the clock, so every run makes the same choices and gives the
 // same bits.
 #pragma once
 
@@ -22,9 +22,9 @@ struct Demands {
 
 // Ratios of times, measured on the hard chains of `make bench`.
 namespace cost {
-constexpr double DENSE_OPERATIONS = 14;  // Multiply-adds in a front that take as long as a sweep does on one edge
-constexpr double PLANNING = 300;         // Sweeps that dissection and the smallest fronts take
-constexpr double REFINEMENT = 1500;      // Sweeps that the levels and their corrections take
+constexpr double DENSE_OPERATIONS = 14;  // Multiply-adds in a front that take as long as a pass does on one edge
+constexpr double PLANNING = 300;         // Passes that dissection and the smallest fronts take
+constexpr double REFINEMENT = 1500;      // Passes that the levels and their corrections take
 constexpr double MOMENT = 5e9;           // Multiply-adds in fronts that take a fraction of a second
 constexpr double WIDE_OPERATION = 50;    // Those that take as long as one with 64-bit exponents
 constexpr double LAST_RESORT = 1024;     // Those that erasure may spend for each number that it may store
@@ -32,7 +32,7 @@ constexpr double LAST_RESORT = 1024;     // Those that erasure may spend for eac
 
 template <class T>
 class CoreSolver {
-    static constexpr size_t BATCH = 8;  // Sweeps between two measurements, each of which costs about two
+    static constexpr size_t BATCH = 8;  // Passes between two measurements, each of which costs about two
     static constexpr double PATIENCE =
         8;  // A forecast can be far too gloomy, so iteration gets this part of a rival's cost
     static constexpr double HARMLESS_ROUNDING = 1e-10;  // As a bound. What rounding really does is far less
@@ -54,7 +54,7 @@ class CoreSolver {
         return now / before > 0 && now / before < 1 ? std::log(goal / now) / std::log(now / before) : UNSOLVED;
     }
 
-    static double operations_of_sweep(const System<T>& system) {
+    static double operations_of_pass(const System<T>& system) {
         return cost::DENSE_OPERATIONS * (system.targets.size() + system.size());
     }
 
@@ -70,7 +70,7 @@ class CoreSolver {
     static double most_operations(const System<T>& system, const Demands& demands) {
         if (std::is_same_v<T, Exact>) return UNSOLVED;
         double most = demands.last_resort ? cost::LAST_RESORT * most_entries(system, demands) : cost::MOMENT;
-        return std::max(most, cost::REFINEMENT * operations_of_sweep(system)) /
+        return std::max(most, cost::REFINEMENT * operations_of_pass(system)) /
                (std::is_same_v<T, Wide> ? cost::WIDE_OPERATION : 1);
     }
 
@@ -86,7 +86,7 @@ class CoreSolver {
     std::optional<double> iterate(const System<double>& system, double** sides, size_t count, const Demands& demands,
                                   Team& team) {
         Iteration iteration(system, sides, count, team);
-        double sweep = operations_of_sweep(system);
+        double pass = operations_of_pass(system);
         // No method can prove less than the rounding of the weights themselves. If that or full accuracy is asked for,
         // iteration goes on until the values are as accurate, and the bound on its own rounding comes on top.
         bool provable = demands.tolerance > std::max(FULL_ACCURACY, STEP_ERROR * system.size());
@@ -96,19 +96,19 @@ class CoreSolver {
         };
         iteration.advance(BATCH);
         for (size_t batch = BATCH; iteration.error > goal();) {
-            double error = iteration.error, spent = iteration.sweeps + batch;
+            double error = iteration.error, spent = iteration.passes + batch;
             iteration.advance(batch);
             double own = batch * forecast(error, iteration.error, goal());
             if (iteration.rounding(own) > most_rounding || spent > cost::REFINEMENT) own = UNSOLVED;
             bool promising = own <= cost::PLANNING;
             double until_enough = batch * forecast(error, iteration.error, demands.enough / 2);
-            bool will_stop = (own - until_enough) * sweep > cost::MOMENT / 2 &&
+            bool will_stop = (own - until_enough) * pass > cost::MOMENT / 2 &&
                              iteration.rounding(until_enough) < demands.enough / 2 && own < UNSOLVED;
             if (will_stop && !until_enough) break;
             batch = promising ? std::max<size_t>(0.75 * (will_stop ? until_enough : own), 2) : BATCH;
             if (promising) continue;
-            double rival = plan_within(system, std::min(own, cost::REFINEMENT) * sweep, demands)
-                               ? fronts.plan.operations / sweep
+            double rival = plan_within(system, std::min(own, cost::REFINEMENT) * pass, demands)
+                               ? fronts.plan.operations / pass
                                : cost::REFINEMENT;
             if (iteration.rounding() > most_rounding || (rival < own && PATIENCE * spent >= rival)) return std::nullopt;
         }
@@ -122,7 +122,10 @@ class CoreSolver {
         const double share = demands.tolerance / MOST_LAYERS;
         Array<uint32_t> places(system.size(), NONE), states;
         for (uint32_t state = 0; state < system.size(); ++state)
-            if (!(found.errors[state] <= share)) places[state] = states.size(), states.push_back(state);
+            if (!(found.errors[state] <= share)) {
+                places[state] = states.size();
+                states.push_back(state);
+            }
         if (layer == MOST_LAYERS || states.size() == system.size()) return std::nullopt;
         System<double> rest;
         Array<double> gains;
@@ -130,15 +133,19 @@ class CoreSolver {
             long double exit = system.exits[state], gain = side[state];
             for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) {
                 uint32_t target = system.targets[edge];
-                if (places[target] != NONE) rest.add(places[target], system.weights[edge]);
-                else
-                    exit += system.weights[edge],
-                        gain += static_cast<long double>(system.weights[edge]) * found.values[target];
+                if (places[target] != NONE) {
+                    rest.add(places[target], system.weights[edge]);
+                } else {
+                    exit += system.weights[edge];
+                    gain += static_cast<long double>(system.weights[edge]) * found.values[target];
+                }
             }
-            rest.end_row(exit), gains.push_back(gain);
+            rest.end_row(exit);
+            gains.push_back(gain);
         }
         CoreSolver next;
-        next.layer = layer + 1, demands.tolerance -= share;
+        next.layer = layer + 1;
+        demands.tolerance -= share;
         next.start(rest);
         double *values = gains.data(), error = next.solve(rest, &values, 1, false, demands, team);
         if (error == UNSOLVED) return std::nullopt;
@@ -159,7 +166,8 @@ class CoreSolver {
             std::optional error = *std::max_element(refinement.errors.begin(), refinement.errors.end());
             if (*error > demands.tolerance) error = solve_next_layer(system, sides[side], refinement, demands, team);
             if (!error) return std::nullopt;
-            worst = std::max(worst, *error), solutions[side].swap(refinement.values);
+            worst = std::max(worst, *error);
+            solutions[side].swap(refinement.values);
         }
         for (size_t side = 0; side < count; ++side)
             std::copy(solutions[side].begin(), solutions[side].end(), sides[side]);
@@ -201,18 +209,18 @@ class CoreSolver {
     }
 
     std::optional<double> find_visits(const System<double>& system, Visiting& visiting, const Demands& demands) {
-        double sweep = operations_of_sweep(system);
+        double pass = operations_of_pass(system);
         auto error = settle(system, visiting, demands.tolerance, [&](size_t rounds, double more) {
             double spent = rounds * Visiting::STEPS, own = more * Visiting::STEPS;
-            // Rare states take some sweeps to find their order of magnitude, and until then no forecast holds.
+            // Rare states take some passes to find their order of magnitude, and until then no forecast holds.
             bool is_rough = visiting.change > 0.1;
             if (spent < cost::PLANNING / (is_rough ? 2 : PATIENCE)) return true;
             if (spent > cost::REFINEMENT) return false;
             if (own <= cost::PLANNING) return true;
-            if (plan_within(system, std::min(own, cost::REFINEMENT) * sweep, demands)) return false;
+            if (plan_within(system, std::min(own, cost::REFINEMENT) * pass, demands)) return false;
             return own < cost::REFINEMENT || (is_rough ? 2 : PATIENCE) * spent < cost::REFINEMENT;
         });
-        if (error || plan_within(system, cost::REFINEMENT * sweep, demands)) return error;
+        if (error || plan_within(system, cost::REFINEMENT * pass, demands)) return error;
         for (size_t attempt = 1; attempt <= MOST_REGROUPINGS && !error && !std::isnan(visiting.change); ++attempt) {
             visiting.regroup();
             error = settle(system, visiting, demands.tolerance, [&](size_t rounds, double more) {
@@ -235,7 +243,8 @@ class CoreSolver {
             auto error = find_visits(system, visiting, demands);
             if (was_clean) forget_underflow();
             if (!error) return std::nullopt;
-            worst = std::max(worst, *error), solutions[side] = visiting.result();
+            worst = std::max(worst, *error);
+            solutions[side] = visiting.result();
         }
         for (size_t side = 0; side < count; ++side)
             std::copy(solutions[side].begin(), solutions[side].end(), sides[side]);
@@ -246,7 +255,9 @@ class CoreSolver {
     static constexpr size_t SMALL = 64;  // A core of no more states is one dense matrix
 
     void start(const System<T>& system) {
-        planned = system.size() <= SMALL, factored = false, refused = -1;
+        planned = system.size() <= SMALL;
+        factored = false;
+        refused = -1;
         if (planned) fronts.plan.make_single_front(system.size());
     }
 

@@ -19,6 +19,8 @@ Underflow can add 1e-299 to the absolute error. An infinite value with a finite 
 
 @value_record
 class Effort:
+    """How accurate a solution must be, and what it may cost."""
+
     threads: int = 1
     tolerance: float = 5e-13
     """The relative error that iteration and refinement may leave. Rounding adds about 1e-15 for each state."""

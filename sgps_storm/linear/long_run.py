@@ -29,11 +29,11 @@ def long_run_averages(
     """
     members = states_in(component_of >= 0)
     order = members[np.argsort(component_of[members], kind="stable")]
-    bounds = offsets_of(np.bincount(component_of[members])).astype(np.uint32)
+    starts = offsets_of(np.bincount(component_of[members])).astype(np.uint32)
     earned = np.array([*sides, filled(matrix.states, 1, matrix.exact)], dtype=matrix.weights.dtype)
     errors = np.zeros(matrix.states, dtype=np.float32)
-    _solve.average(matrix, order, bounds, list(earned), errors, effort)
-    firsts = order[bounds[:-1]]
+    _solve.average(matrix, order, starts, list(earned), errors, effort)
+    firsts = order[starts[:-1]]
     return earned[:-1, firsts], np.tile(errors[firsts], (len(sides), 1))
 
 

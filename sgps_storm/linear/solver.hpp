@@ -73,6 +73,7 @@ class Solver {
         }
     }
 
+    // A component of one state, forwards.
     void solve_state(uint32_t state) {
         size_t first = graph.offsets[state];
         bool passes_on = graph.offsets[state + 1] == first + 1 && graph.targets[first] != state;
@@ -85,7 +86,8 @@ class Solver {
             }
             Sum gain = x[state], total{};
             for_edges(state, [&](uint32_t target, const Stored& weight) {
-                gain = gain + Sum(weight) * x[target], total = total + weight;
+                gain = gain + Sum(weight) * x[target];
+                total = total + weight;
                 error = std::max(error, errors[target]);
             });
             Stored value = storable(Stored(gain / total));
@@ -104,12 +106,12 @@ class Solver {
     // The same for the usual case of few sides of doubles, on components of one state from `component` on. It keeps
     // the arrays in registers, and stops at a larger component or at an overflow. Returns where.
     template <size_t SIDES>
-    size_t solve_states(View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> unknown, size_t component,
+    size_t solve_states(View<uint32_t> order, View<uint32_t> starts, View<uint8_t> unknown, size_t component,
                         size_t stop) {
         const Graph rows = graph;
         const View<double> x[] = {sides[0], sides[SIDES - 1]}, weight_of = weights;
         const View<float> error_of = errors;
-        for (size_t place = bounds[component]; component < stop && bounds[component + 1] == place + 1;
+        for (size_t place = starts[component]; component < stop && starts[component + 1] == place + 1;
              ++component, ++place) {
             uint32_t state = order[place];
             if (unknown.size() && !unknown[state]) continue;
@@ -126,7 +128,8 @@ class Solver {
                     if (target == state) continue;
                     Sum weight = weight_of[shift + edge];
                     for (size_t side = 0; side < SIDES; ++side) gains[side] += weight * x[side][target];
-                    total += weight, error = std::max(error, error_of[target]);
+                    total += weight;
+                    error = std::max(error, error_of[target]);
                 }
                 for (size_t side = 0; side < SIDES; ++side) values[side] = gains[side] / total;
             }
@@ -149,6 +152,7 @@ class Solver {
         pass_on(state, [](uint32_t) { return true; });
     }
 
+    // Adds the flow along each edge that `leaves` the component to what enters its target.
     template <class Leaves>
     void pass_on(uint32_t state, Leaves leaves) {
         for_edges(state, [&](uint32_t target, const Stored& weight) {
@@ -162,6 +166,7 @@ class Solver {
         });
     }
 
+    // Copies the component's equations into `solver`.
     // Returns the largest error of what the component reads, with that of summing the edges that leave it.
     template <class T>
     double load(ComponentSolver<T>& solver) {
@@ -169,12 +174,14 @@ class Solver {
         size_t edges = 0, exits = 0;
         for (uint32_t state : members) edges += graph.offsets[state + 1] - graph.offsets[state];
         solver.system.clear();
-        solver.system.targets.reserve(edges), solver.system.weights.reserve(edges);
+        solver.system.targets.reserve(edges);
+        solver.system.weights.reserve(edges);
         solver.sides.resize(sides.size());
         for (auto& side : solver.sides) side.resize(members.size());
         for (size_t place = 0; place < members.size(); ++place) {
             // A product's weights lie in the model's order, far apart.
             if (size_t ahead = place + 16; ahead < members.size()) {
+                assert(graph.offsets[members[ahead]] < graph.offsets[members[ahead] + 1]);
                 size_t shift = graph.weight_shift(members[ahead]);
                 __builtin_prefetch(&weights[shift + graph.offsets[members[ahead]]]);
                 __builtin_prefetch(&weights[shift + graph.offsets[members[ahead] + 1] - 1]);
@@ -186,7 +193,8 @@ class Solver {
             for_edges(members[place], [&](uint32_t target, const Stored& stored) {
                 T weight = as<T>(stored);
                 if (places[target] != NONE && target != cut) return solver.system.add(places[target], weight);
-                leaving = leaving + weight, ++exits;
+                leaving = leaving + weight;
+                ++exits;
                 if (transposed || target == cut) return;
                 error = std::max(error, errors[target]);
                 for (size_t side = 0; side < sides.size(); ++side)
@@ -254,16 +262,27 @@ class Solver {
         return error;
     }
 
+    // Makes these states the current component.
     void enter(View<uint32_t> order, size_t begin, size_t end) {
         places.resize(std::max(places.size(), graph.size()), NONE);
         members.clear();
         for (size_t index = begin; index < end; ++index) members.push_back(order[index]);
         if (members.size() > CoreSolver<Stored>::SMALL) sort_members();
-        for (size_t place = 0; place < members.size(); ++place) places[members[place]] = place;
+        for (size_t place = 0; place < members.size(); ++place) {
+            assert(members[place] < graph.size());
+            places[members[place]] = place;
+        }
     }
 
     void leave() {
         for (uint32_t state : members) places[state] = NONE;
+    }
+
+    // Whether the arrays have the sizes that the graph calls for. For assertions.
+    bool fits(View<uint32_t> order, View<uint32_t> starts) const {
+        auto is_whole = [&](const View<Stored>& side) { return side.size() == graph.size(); };
+        return starts.size() && starts[starts.size() - 1] == order.size() && errors.size() == graph.size() &&
+               std::all_of(sides.begin(), sides.end(), is_whole);
     }
 
     void solve_component(View<uint32_t> order, size_t begin, size_t end) {
@@ -283,11 +302,17 @@ class Solver {
             uint64_t draw = 0;
             for (size_t work = 0; work < 4 * members.size();) {
                 double total = 0;
-                for_edges(state, [&](uint32_t, double weight) { total += weight, ++work; });
+                for_edges(state, [&](uint32_t, double weight) {
+                    total += weight;
+                    ++work;
+                });
                 draw = draw * 6364136223846793005u + 1442695040888963407u;
                 double left = total * (draw >> 11) * 0x1p-53;
                 for_edges(state, [&](uint32_t target, double weight) {
-                    if (left >= 0) state = target, left -= weight;
+                    if (left >= 0) {
+                        state = target;
+                        left -= weight;
+                    }
                 });
             }
         }
@@ -320,13 +345,16 @@ class Solver {
         solve(View<uint32_t>(found.order), View<uint32_t>(found.bounds), unknown);
     }
 
+    // Component c is order[starts[c]] up to order[starts[c + 1]], and comes after all that it can reach.
     // A component is unknown if its first state is, or if `unknown` is empty. Runs must be able to leave it.
-    void solve(View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> unknown) {
-        size_t count = bounds.size() - 1, large = 0;
+    void solve(View<uint32_t> order, View<uint32_t> starts, View<uint8_t> unknown) {
+        assert(fits(order, starts) && (!unknown.size() || unknown.size() == graph.size()));
+        size_t count = starts.size() - 1, large = 0;
         // Errors add up along a run, so the components that may be iterated share the tolerance.
         for (size_t component = 0; component < count; ++component)
-            large += bounds[component + 1] - bounds[component] > CoreSolver<Stored>::SMALL;
-        shared = demands, beyond.clear();
+            large += starts[component + 1] - starts[component] > CoreSolver<Stored>::SMALL;
+        shared = demands;
+        beyond.clear();
         if (large > 1)
             shared.tolerance = std::min(demands.tolerance, std::max(demands.tolerance / large, FINEST_TOLERANCE));
         if (large > 1) shared.enough /= large;
@@ -334,13 +362,13 @@ class Solver {
             if constexpr (ROUNDS) {
                 if (!transposed && (sides.size() == 1 || sides.size() == 2)) {
                     size_t start = step, stop = std::min(count - 1, step + 4096);
-                    step = sides.size() == 1 ? solve_states<1>(order, bounds, unknown, step, stop)
-                                             : solve_states<2>(order, bounds, unknown, step, stop);
+                    step = sides.size() == 1 ? solve_states<1>(order, starts, unknown, step, stop)
+                                             : solve_states<2>(order, starts, unknown, step, stop);
                     heart.beat(4 * (step - start), step, count);
                 }
             }
-            size_t component = transposed ? count - 1 - step : step, begin = bounds[component],
-                   end = bounds[component + 1];
+            size_t component = transposed ? count - 1 - step : step, begin = starts[component],
+                   end = starts[component + 1];
             if (unknown.size() && !unknown[order[begin]]) continue;
             if (end > begin + 1) solve_component(order, begin, end);
             else if (transposed) solve_state_transposed(order[begin]);
@@ -350,9 +378,9 @@ class Solver {
     }
 
     // For bottom components. Puts a state that runs often visit in the place of each one's first.
-    void find_frequent(View<uint32_t> order, View<uint32_t> bounds) {
-        for (size_t component = 0, count = bounds.size() - 1; component < count; ++component) {
-            size_t begin = bounds[component], end = bounds[component + 1];
+    void find_frequent(View<uint32_t> order, View<uint32_t> starts) {
+        for (size_t component = 0, count = starts.size() - 1; component < count; ++component) {
+            size_t begin = starts[component], end = starts[component + 1];
             heart.beat(4 * (end - begin), component, count);
             if (end == begin + 1) continue;
             enter(order, begin, end);
@@ -363,10 +391,12 @@ class Solver {
 
     // For bottom components. Divides what each side earns between two visits to one state by what the last side earns,
     // and leaves the quotient and its error at the component's first state.
-    void average(View<uint32_t> order, View<uint32_t> bounds) {
-        shared = demands, shared.tolerance /= 2.1;
-        for (size_t component = 0, count = bounds.size() - 1; component < count; ++component) {
-            size_t begin = bounds[component], end = bounds[component + 1];
+    void average(View<uint32_t> order, View<uint32_t> starts) {
+        assert(fits(order, starts) && !sides.empty() && !transposed);
+        shared = demands;
+        shared.tolerance /= 2.1;
+        for (size_t component = 0, count = starts.size() - 1; component < count; ++component) {
+            size_t begin = starts[component], end = starts[component + 1];
             heart.beat(4, component, count);
             if (end == begin + 1) continue;
             enter(order, begin, end);
@@ -385,11 +415,15 @@ struct OwnChainSolver : ChainSolver<T> {
     Solver<T> solver;
 
     OwnChainSolver(const Demands& demands, size_t threads) : team(threads) {
-        solver.demands = demands, solver.team = &team;
+        solver.demands = demands;
+        solver.team = &team;
     }
     void solve(const Graph& graph, View<T> weights, const ComponentSearch& components, View<uint8_t> unknown,
                const std::vector<View<T>>& sides, View<float> errors) override {
-        solver.graph = graph, solver.weights = weights, solver.sides = sides, solver.errors = errors;
+        solver.graph = graph;
+        solver.weights = weights;
+        solver.sides = sides;
+        solver.errors = errors;
         solver.solve(components, unknown);
     }
 };

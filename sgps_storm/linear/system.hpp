@@ -1,5 +1,7 @@
-// One strongly connected component, as the methods of this folder pass it among themselves.
+// The equations of one strongly connected component, and the errors of their solution.
 #pragma once
+
+#include <cassert>
 
 #include "sgps_storm/base/views.hpp"
 #include "sgps_storm/base/numbers.hpp"
@@ -20,14 +22,37 @@ struct System {
     size_t first_edge(size_t state) const { return offsets[state]; }
     uint32_t target(size_t edge) const { return targets[edge]; }
     size_t length(size_t state) const { return offsets[state + 1] - offsets[state]; }
-    void clear() { offsets.resize(1), targets.clear(), weights.clear(), exits.clear(); }
-    void add(uint32_t target, const T& weight) { targets.push_back(target), weights.push_back(weight); }
-    void end_row(const T& exit) { offsets.push_back(targets.size()), exits.push_back(exit); }
+    void clear() {
+        offsets.resize(1);
+        targets.clear();
+        weights.clear();
+        exits.clear();
+    }
+    // The weights of a row begin here and end where those of the next row begin.
+    const T* weights_of(size_t state) const { return weights.data() + offsets[state]; }
+    void add(uint32_t target, const T& weight) {
+        targets.push_back(target);
+        weights.push_back(weight);
+    }
+    void end_row(const T& exit) {
+        offsets.push_back(targets.size());
+        exits.push_back(exit);
+    }
 };
 
 // Right-hand sides, each of which a solver overwrites with its solution.
 template <class T>
 using Sides = std::vector<Array<T>>;
+
+// Whether a system has the form that is described above. For assertions.
+template <class T>
+bool is_well_formed(const System<T>& system) {
+    if (system.offsets.size() != system.size() + 1 || system.offsets.back() != system.weights.size()) return false;
+    for (size_t state = 0; state < system.size(); ++state)
+        for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
+            if (system.targets[edge] >= system.size() || system.targets[edge] == state) return false;
+    return true;
+}
 
 inline bool is_zero(const double* side, size_t count) {
     return std::all_of(side, side + count, [](double entry) { return entry == 0; });

@@ -1,4 +1,7 @@
-"""Solves a `Problem`, with proven errors. A component on which doubles prove too little is tried in other ways."""
+"""Optimal values and policies by policy iteration, with proven errors.
+
+Where doubles prove too little for a component, its plateaus are merged, and then it is solved with more bits.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,12 +23,16 @@ _STEP_ERROR = 2.0**-50
 _PLATEAU_STEPS = (2.0**-50, 2.0**-44)
 """Values that differ by less than this, relatively, may be equal."""
 _BITS = (192, 1024, 8192)
-_MOST_BIT_EDGES, _MOST_RATIONAL_EDGES = 2e8, 20_000
+_MOST_BIT_EDGES = 2e8
+"""Edges times bits. A larger component is not solved with so many bits."""
+_MOST_RATIONAL_EDGES = 20_000
+"""A component with more edges is not solved in rationals."""
 _LONG_ENTRIES = 2**18
 """Long numbers are a thousand times slower than doubles, so erasure must give up on far smaller components."""
 _CHEAP_EDGES = 20_000
 """Up to here, a component is solved again in long numbers even if doubles have reached the precision."""
 _SAFE = 1e100
+"""Doubles guess an exact problem's policy only if no number is above this, and no weight below its inverse."""
 _EFFORT = Effort()
 
 
@@ -36,7 +43,9 @@ def solve(
     precision: float = PRECISION,
     announce: Callable[[int], None] = lambda _: None,
 ) -> Solution:
-    """`components` have all unknown states, and perhaps others. An error is infinite where it misses `precision`.
+    """The optimal value of each state, and a policy that attains it.
+
+    `components` have all unknown states, and perhaps others. An error is infinite where it misses `precision`.
 
     `announce` is told the size of a large component that is about to be solved in long numbers, which is slow.
 
@@ -65,7 +74,10 @@ def solve(
 
 
 def quickest_rows(components: Components, goal: Mask, allowed: Mask) -> States:
-    """As `rows_towards`, but in the fewest steps on average. No allowed row may lose the way to `goal`."""
+    """A policy of `allowed` rows that reaches `goal` in the fewest expected steps; NONE in it and where none can.
+
+    No allowed row may lose the way to `goal`.
+    """
     matrix, rows = components.matrix, rows_towards(components, goal, allowed)
     if matrix.exact:
         matrix = replace(matrix, weights=np.maximum(matrix.weights.astype(np.float64), _NEGLIGIBLE))
@@ -76,6 +88,7 @@ def quickest_rows(components: Components, goal: Mask, allowed: Mask) -> States:
 
 
 def _are_unmixed(components: Components, unknown: Mask) -> bool:
+    """Whether each component is unknown as a whole or not at all."""
     flags = unknown[components.order]
     differs = np.append(False, flags[1:] != flags[:-1])
     differs[components.bounds[:-1]] = False
@@ -83,7 +96,7 @@ def _are_unmixed(components: Components, unknown: Mask) -> bool:
 
 
 def _guess(problem: Problem, solution: Solution, components: Components, effort: Effort) -> None:
-    """Doubles find a policy that rationals mostly just have to confirm."""
+    """Put a policy that is found in doubles into `solution`. Rationals mostly just have to confirm it."""
     numbers = problem.matrix.weights, problem.known, problem.known[:0] if problem.rewards is None else problem.rewards
     if len(components.bounds) > len(components.order) or numbers[0].min(initial=1) < 1 / _SAFE:
         return
@@ -102,7 +115,7 @@ def _rescue(
     precision: float,
     announce: Callable[[int], None],
 ) -> None:
-    """`error` is that of the values of the policy that doubles have found for these states."""
+    """Improve `solution` on a component whose policy doubles could not prove optimal. `error` is that of its values."""
     part = part_of(problem, members, solution.values)
     own, count = part.problem, int(part.problem.unknown.sum())
     inherited = float(solution.errors[part.states[count:]].max(initial=0)) + _STEP_ERROR * len(members)
@@ -150,15 +163,16 @@ def _gap_without_plateaus(problem: Problem, guess: States, step: float, effort: 
     earned = problem.rewards if problem.maximise else None
     if earned is not None and np.count_nonzero(earned[part.rows[~staying]]) < np.count_nonzero(earned):
         return math.inf, 0
-    bound = replace(Solution.start(merged), policy=_policy_in(part, guess))
-    _optimise.solve(replace(merged, classes=classes), bound, components, _DOUBLES, effort, None)
-    distance = abs(bound.values[part.places] - values[states]) / (values[states] + _NEGLIGIBLE)
-    error = float(bound.errors.max())
+    relaxed = replace(Solution.start(merged), policy=_policy_in(part, guess))
+    _optimise.solve(replace(merged, classes=classes), relaxed, components, _DOUBLES, effort, None)
+    distance = abs(relaxed.values[part.places] - values[states]) / (values[states] + _NEGLIGIBLE)
+    error = float(relaxed.errors.max())
     # Beyond what the sizes explain, the error is a gap that this proof has left.
     return (float(distance.max()), error) if error <= 1e-9 else (float(distance.max()) + error, 0)
 
 
 def _in_long_numbers(problem: Problem, guess: States, effort: Effort) -> Solution | None:
+    """The solution with ever more bits and at last in rationals, or None if the size allows none that succeeds."""
     from gmpy2 import context, mpfr, mpq
 
     components, edges = find_components(problem.matrix, problem.unknown), problem.matrix.transitions

@@ -37,22 +37,29 @@ class Optimiser {
             if (last == first + 1) {
                 uint32_t target = graph.targets[first];
                 if (target == state) continue;
-                value = value + values[target], error = std::max(error, errors[target]);
+                value = value + values[target];
+                error = std::max(error, errors[target]);
             } else {
                 Sum total{};
                 for (size_t edge = first, shift = graph.weight_shift(row); edge < last; ++edge) {
                     uint32_t target = graph.targets[edge];
                     if (target == state) continue;
-                    value = value + Sum(weights[shift + edge]) * values[target], total = total + weights[shift + edge];
+                    value = value + Sum(weights[shift + edge]) * values[target];
+                    total = total + weights[shift + edge];
                     error = std::max(error, errors[target]);
                 }
                 if (is_zero(T(total))) continue;
                 value = value / total;
             }
-            if (pick == NONE || (local.maximise ? best < value : value < best)) best = value, pick = row;
+            if (pick == NONE || (local.maximise ? best < value : value < best)) {
+                best = value;
+                pick = row;
+            }
         }
         if (pick == NONE) throw std::invalid_argument(CANNOT_LEAVE);
-        values[state] = storable(T(best)), policy[state] = pick, errors[state] = widened(error, STEP_ERROR);
+        values[state] = storable(T(best));
+        policy[state] = pick;
+        errors[state] = widened(error, STEP_ERROR);
     }
 
     // Whether, in a sample, nearly all edges inside the component lead to an earlier member.
@@ -61,14 +68,17 @@ class Optimiser {
         for (size_t place = 0; place < members.size(); ++place) places[members[place]] = place;
         for (size_t place = 0; place < members.size(); place += members.size() / 2000) {
             for (size_t edge = graph.first_edge(members[place]); edge < graph.first_edge(members[place] + 1); ++edge)
-                if (uint32_t other = places[graph.targets[edge]]; other != NONE) ++inside, forward += other > place;
+                if (uint32_t other = places[graph.targets[edge]]; other != NONE) {
+                    ++inside;
+                    forward += other > place;
+                }
         }
         for (uint32_t state : members) places[state] = NONE;
         return 8 * forward < inside;
     }
 
-    // Sweeps go both ways through the states' own numbers, which follow the model's geometry. But if depth-first order
-    // leaves few cycles, they follow that, and save more passes than its jumps in memory cost.
+    // Gauss-Seidel passes go both ways through the states' own numbers, which follow the model's geometry. But if
+    // depth-first order leaves few cycles, they follow that, and save more passes than its jumps in memory cost.
     // Returns how many classes there are.
     size_t number_members(View<uint32_t> order, size_t begin, size_t end) {
         places.resize(graph.size(), NONE);
@@ -104,28 +114,39 @@ class Optimiser {
                 rows.add(places[target], weight);
                 continue;
             }
-            leaving = leaving + weight, gain = gain + Sum(weight) * values[target];
+            leaving = leaving + weight;
+            gain = gain + Sum(weight) * values[target];
             error = std::max(error, errors[target]);
         }
         if (is_zero(T(total))) return true;
         for (size_t edge = start; edge < rows.targets.size(); ++edge)
             rows.weights[edge] = rows.weights[edge] / T(total);
-        rows.end_row(T(leaving / total)), local.gains.push_back(T(gain / total));
+        rows.end_row(T(leaving / total));
+        local.gains.push_back(T(gain / total));
         local.widest = std::max(local.widest, rows.targets.size() - start);
-        origins.push_back(row), origin_states.push_back(state);
-        if (policy[state] == row)
-            local.policy.resize(local.choices.size() - 1, NONE), local.policy[places[state]] = rows.size() - 1;
+        origins.push_back(row);
+        origin_states.push_back(state);
+        if (policy[state] == row) {
+            local.policy.resize(local.choices.size() - 1, NONE);
+            local.policy[places[state]] = rows.size() - 1;
+        }
         if constexpr (DOUBLES)
             return gain == 0 || gain / total > 1e-300L || (reward(row) == 0 && leaving / total > 1e-15L);
         return true;
     }
 
     void solve_component(View<uint32_t> order, size_t begin, size_t end, double tolerance, PyObject* rescue) {
+        assert(end > begin + 1);
         size_t count = number_members(order, begin, end);
         float inherited = 0;
         bool solved = true;
-        local.rows.clear(), local.gains.clear(), local.policy.clear(), origins.clear(), origin_states.clear();
-        local.choices.assign(count + 1, 0), local.widest = 0;
+        local.rows.clear();
+        local.gains.clear();
+        local.policy.clear();
+        origins.clear();
+        origin_states.clear();
+        local.choices.assign(count + 1, 0);
+        local.widest = 0;
         for (size_t index = 0; index < members.size(); ++index) {
             uint32_t state = members[index];
             graph.prefetch(members, index);
@@ -163,19 +184,24 @@ class Optimiser {
                ChainSolver<T>* linear, double tolerance, PyObject* rescue) {
         local.linear.reset(linear);
         PyObject* matrix = attribute(problem, "matrix");
-        graph = Graph(matrix), weights = View<T>(attribute(matrix, "weights")),
+        graph = Graph(matrix);
+        weights = View<T>(attribute(matrix, "weights"));
         rewards = View<T>(attribute(problem, "rewards"));
-        allowed = View<uint8_t>(attribute(problem, "allowed")), classes = View<uint32_t>(attribute(problem, "classes"));
-        values = View<T>(attribute(solution, "values")), errors = View<float>(attribute(solution, "errors"));
+        allowed = View<uint8_t>(attribute(problem, "allowed"));
+        classes = View<uint32_t>(attribute(problem, "classes"));
+        values = View<T>(attribute(solution, "values"));
+        errors = View<float>(attribute(solution, "errors"));
         policy = View<uint32_t>(attribute(solution, "policy"));
-        View<uint32_t> order(attribute(components, "order")), bounds(attribute(components, "bounds"));
+        View<uint32_t> order(attribute(components, "order")), starts(attribute(components, "bounds"));
         View<uint8_t> unknown(attribute(problem, "unknown"));
         View<T> rounding(rounding_array);
+        assert(rounding.size() == 4 && unknown.size() == graph.size() && values.size() == graph.size());
+        assert(errors.size() == graph.size() && policy.size() == graph.size());
         local.maximise = attribute(problem, "maximise") == Py_True;
         local.may_cycle = !local.maximise && rewards.size();
         local.rounding = {rounding[0], rounding[1], rounding[2], rounding[3]};
-        for (size_t component = 0; component + 1 < bounds.size(); ++component) {
-            size_t begin = bounds[component], end = bounds[component + 1];
+        for (size_t component = 0; component + 1 < starts.size(); ++component) {
+            size_t begin = starts[component], end = starts[component + 1];
             if (!unknown[order[begin]]) continue;
             if (end == begin + 1) solve_state(order[begin]);
             else solve_component(order, begin, end, tolerance, rescue);

@@ -31,8 +31,8 @@ class PolicyIteration {
     static constexpr bool DOUBLES = std::is_same_v<T, double>;
     using Sum = std::conditional_t<DOUBLES, long double, T>;
 
-    static constexpr size_t SWEEPS = 20;        // That take about as long as one evaluation
-    static constexpr size_t FEW = 256;          // A sweep that changes the row of one state in so many has changed few
+    static constexpr size_t PASSES = 20;        // That take about as long as one evaluation
+    static constexpr size_t FEW = 256;          // A pass that changes the row of one state in so many has changed few
     static constexpr size_t PROOF_ROUNDS = 30;  // Evaluations in one attempt at a proof
     static constexpr double HOPELESS =
         1e-9;  // A shift that has grown to this is about to drown the slack in its own rounding
@@ -53,17 +53,33 @@ class PolicyIteration {
     size_t size() const { return choices.size() - 1; }
     static T whole(double count) { return as<T>(count); }
 
-    // The chain of a policy has one more state, for the exits.
+    // Whether each state has picked one of its own rows. For assertions.
+    bool is_policy(const Array<uint32_t>& picks) const {
+        for (size_t state = 0; state < picks.size(); ++state)
+            if (picks[state] < choices[state] || picks[state] >= choices[state + 1]) return false;
+        return picks.size() == size();
+    }
+
+    // Builds the chain that a policy induces, with one more state for the exits, and finds its components.
     void find_chain(const Array<uint32_t>& picks) {
-        chain_offsets.assign(1, 0), chain_targets.clear(), chain_weights.clear();
+        assert(is_policy(picks));
+        chain_offsets.assign(1, 0);
+        chain_targets.clear();
+        chain_weights.clear();
         for (uint32_t row : picks) {
-            for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge)
-                chain_targets.push_back(rows.targets[edge]), chain_weights.push_back(rows.weights[edge]);
-            if (!is_zero(rows.exits[row])) chain_targets.push_back(size()), chain_weights.push_back(rows.exits[row]);
+            for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) {
+                chain_targets.push_back(rows.targets[edge]);
+                chain_weights.push_back(rows.weights[edge]);
+            }
+            if (!is_zero(rows.exits[row])) {
+                chain_targets.push_back(size());
+                chain_weights.push_back(rows.exits[row]);
+            }
             chain_offsets.push_back(chain_targets.size());
         }
         chain_offsets.push_back(chain_targets.size());
-        chain.offsets = View<uint64_t>(chain_offsets), chain.targets = View<uint32_t>(chain_targets);
+        chain.offsets = View<uint64_t>(chain_offsets);
+        chain.targets = View<uint32_t>(chain_targets);
         found.search(chain);
     }
 
@@ -80,16 +96,23 @@ class PolicyIteration {
         return !std::equal(picks.begin(), picks.end(), earlier.begin());
     }
 
-    // Solves the chain that was found last. Gains of both signs are two right-hand sides.
+    // Policy evaluation: solves the chain that was found last. Gains of both signs are two right-hand sides.
     bool evaluate(const Array<uint32_t>& picks, const Array<T>& earned, Array<T>& x) {
         bool is_signed = false;
-        x.assign(size() + 1, T{}), losses.assign(size() + 1, T{});
+        x.assign(size() + 1, T{});
+        losses.assign(size() + 1, T{});
         for (size_t state = 0; state < size(); ++state) {
             const T& gain = earned[picks[state]];
-            if (gain < T{}) losses[state] = T{} - gain, is_signed = true;
-            else x[state] = gain;
+            if (gain < T{}) {
+                losses[state] = T{} - gain;
+                is_signed = true;
+            } else {
+                x[state] = gain;
+            }
         }
-        chain_errors.assign(size() + 1, 0), unknown.assign(size(), 1), unknown.push_back(0);
+        chain_errors.assign(size() + 1, 0);
+        unknown.assign(size(), 1);
+        unknown.push_back(0);
         sides.assign(1, View<T>(x));
         if (is_signed) sides.push_back(View<T>(losses));
         linear->solve(chain, View<T>(chain_weights), found, View<uint8_t>(unknown), sides, View<float>(chain_errors));
@@ -109,15 +132,15 @@ class PolicyIteration {
         return sum;
     }
 
-    struct Sweep {
+    struct Pass {
         size_t changes = 0;  // Of rows
         double excess = 0;   // The largest change of a value, in margins
     };
 
-    // One Gauss-Seidel sweep, in which a state changes its row for one that is better by more than a margin.
+    // One Gauss-Seidel pass, in which a state changes its row for one that is better by more than a margin.
     template <bool GREATEST, class Margin>
-    Sweep sweep(uint32_t* picks, const T* earned, T* x, bool backwards, Margin margin) {
-        Sweep done;
+    Pass pass(uint32_t* picks, const T* earned, T* x, bool backwards, Margin margin) {
+        Pass done;
         for (size_t step = 0, count = size(); step < count; ++step) {
             size_t state = backwards ? count - 1 - step : step;
             uint32_t own = picks[state], pick = own;
@@ -129,19 +152,21 @@ class PolicyIteration {
                     uint32_t candidate = row + (row >= own);
                     T other = value_of(candidate, earned, x);
                     bool is_better = GREATEST ? best < other : other < best;
-                    pick = is_better ? candidate : pick, best = is_better ? other : best;
+                    pick = is_better ? candidate : pick;
+                    best = is_better ? other : best;
                 }
                 if (GREATEST ? value + allowance < best : best < value - allowance) value = best;
                 else pick = own;
             }
-            done.changes += pick != own, picks[state] = pick;
+            done.changes += pick != own;
+            picks[state] = pick;
             if constexpr (DOUBLES) {
                 double change = std::abs(value - x[state]);
                 if (change > done.excess * allowance) done.excess = change / allowance;
             } else {
                 heart.beat(400);
             }
-            // Rationals would grow with each sweep.
+            // Rationals would grow with each pass.
             if (DOUBLES || rounds()) x[state] = value;
         }
         heart.beat(rows.targets.size());
@@ -150,18 +175,20 @@ class PolicyIteration {
 
     enum Progress { NO_BETTER, SETTLED, CHANGED };
 
-    // Sweeps from `x` into `ahead` for as long as that promises more than an evaluation would. Values count as settled
-    // once they move by less than `calm` margins. Otherwise it finds the chain of the new policy.
+    // Iterates from `x` into `ahead` for as long as that promises more than an evaluation would. Values count as
+    // settled once they move by less than `calm` margins. Otherwise it finds the chain of the new policy.
     template <class Margin>
     Progress improve(Array<uint32_t>& picks, const Array<T>& earned, const Array<T>& x, bool is_evaluated,
                      bool greatest, double calm, Margin margin) {
-        earlier.clear(), earlier.append(picks.begin(), picks.end());
-        ahead.clear(), ahead.append(x.begin(), x.end());
+        earlier.clear();
+        earlier.append(picks.begin(), picks.end());
+        ahead.clear();
+        ahead.append(x.begin(), x.end());
         double before = UNSOLVED;
         for (size_t done = 0;; ++done) {
             bool backwards = alternates && done % 2;
-            Sweep last = greatest ? sweep<true>(picks.data(), earned.data(), ahead.data(), backwards, margin)
-                                  : sweep<false>(picks.data(), earned.data(), ahead.data(), backwards, margin);
+            Pass last = greatest ? pass<true>(picks.data(), earned.data(), ahead.data(), backwards, margin)
+                                 : pass<false>(picks.data(), earned.data(), ahead.data(), backwards, margin);
             if (!done && is_evaluated && !last.changes) return NO_BETTER;
             if (DOUBLES && may_settle && last.excess <= calm) return SETTLED;
             if (!rounds()) break;
@@ -169,8 +196,8 @@ class PolicyIteration {
             double remaining = last.excess < before && before < UNSOLVED
                                    ? 2 * std::log(calm / last.excess) / std::log(last.excess / before)
                                    : UNSOLVED;
-            bool is_busy = done < 3 || (last.changes * FEW > size() && done < SWEEPS);
-            if (!is_busy && !(DOUBLES && may_settle && remaining < SWEEPS && done < 4 * SWEEPS)) break;
+            bool is_busy = done < 3 || (last.changes * FEW > size() && done < PASSES);
+            if (!is_busy && !(DOUBLES && may_settle && remaining < PASSES && done < 4 * PASSES)) break;
             before = last.excess;
         }
         return keep_leaving(picks) || !is_evaluated ? CHANGED : NO_BETTER;
@@ -192,7 +219,11 @@ class PolicyIteration {
         auto margin = [&](size_t, const T& value) { return part * (value + rounding.negligible); };
         for (;;) {
             Progress progress = improve(policy, gains, values, is_evaluated, maximise, 0.25, margin);
-            if (progress == SETTLED) values.swap(ahead), is_evaluated = false, error = 0;
+            if (progress == SETTLED) {
+                values.swap(ahead);
+                is_evaluated = false;
+                error = 0;
+            }
             if (progress != CHANGED) return true;
             bool compares = is_evaluated;
             before.swap(values);
@@ -202,24 +233,35 @@ class PolicyIteration {
     }
 
     bool evaluate_policy() {
-        is_evaluated = evaluate(policy, gains, values), error = solved_to;
+        is_evaluated = evaluate(policy, gains, values);
+        error = solved_to;
         return is_evaluated;
     }
 
     // Gives each state a row that may bring it closer to an exit. Of several it takes the one that does so most on
     // average, since a run against the drift can take more steps than a double can count.
     void start_policy(Array<uint32_t>& picks) {
-        distances.assign(size(), NONE), entering.assign(size(), NONE), queue.clear();
-        links.resize_raw(rows.targets.size()), sources.resize_raw(rows.targets.size());
+        distances.assign(size(), NONE);
+        entering.assign(size(), NONE);
+        queue.clear();
+        links.resize_raw(rows.targets.size());
+        sources.resize_raw(rows.targets.size());
         for_rows([&](size_t state, size_t row) {
-            for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge)
-                sources[edge] = state, links[edge] = std::exchange(entering[rows.targets[edge]], edge);
-            if (!is_zero(rows.exits[row]) && distances[state] == NONE) distances[state] = 1, queue.push_back(state);
+            for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) {
+                sources[edge] = state;
+                links[edge] = std::exchange(entering[rows.targets[edge]], edge);
+            }
+            if (!is_zero(rows.exits[row]) && distances[state] == NONE) {
+                distances[state] = 1;
+                queue.push_back(state);
+            }
         });
         for (size_t head = 0; head < queue.size(); ++head)
             for (uint32_t edge = entering[queue[head]]; edge != NONE; edge = links[edge])
-                if (distances[sources[edge]] == NONE)
-                    distances[sources[edge]] = distances[queue[head]] + 1, queue.push_back(sources[edge]);
+                if (distances[sources[edge]] == NONE) {
+                    distances[sources[edge]] = distances[queue[head]] + 1;
+                    queue.push_back(sources[edge]);
+                }
         if (queue.size() < size()) throw std::invalid_argument(CANNOT_LEAVE);
         picks.assign(size(), NONE);
         double least = 0;
@@ -230,7 +272,10 @@ class PolicyIteration {
                 is_closer |= distances[rows.targets[edge]] < distances[state];
                 mean += to_double(rows.weights[edge]) * distances[rows.targets[edge]];
             }
-            if (is_closer && (picks[state] == NONE || mean < least)) picks[state] = row, least = mean;
+            if (is_closer && (picks[state] == NONE || mean < least)) {
+                picks[state] = row;
+                least = mean;
+            }
         });
     }
 
@@ -257,7 +302,8 @@ class PolicyIteration {
           extent = magnitude(S(gain)) + magnitude(leaving);
         for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) {
             S term = S(rows.weights[edge]) * (S(x[rows.targets[edge]]) - own);
-            sum = sum + term, extent = extent + magnitude(term);
+            sum = sum + term;
+            extent = extent + magnitude(term);
         }
         return {sum, extent * (unit * whole(uint32_t(rows.length(row)) + 5))};
     }
@@ -270,6 +316,7 @@ class PolicyIteration {
         }
     }
 
+    // The largest entry of `shift`, relative to its value.
     double widest_shift() const {
         double gap = 0;
         for (size_t state = 0; state < size(); ++state) {
@@ -283,18 +330,20 @@ class PolicyIteration {
     // Looks for a shift such that no row improves on the values moved by it, and returns its relative size.
     // The least one is the value of the MDP whose rewards are the rows' advantages. That is solved with a little more
     // reward, so that the test passes in spite of rounding. `trial` ends as its policy.
-    // Values that sweeps have left are not the policy's own, so for those the shift must cover its rows both ways.
+    // Values that passes have left are not the policy's own, so for those the shift must cover its rows both ways.
     double prove(const T& slack) {
-        surplus.resize_raw(rows.size()), slacks.resize_raw(size());
+        surplus.resize_raw(rows.size());
+        slacks.resize_raw(size());
         for (size_t state = 0; state < size(); ++state) slacks[state] = slack * values[state] + rounding.underflow;
         for_rows([&](size_t state, size_t row) {
             auto [sum, doubt] = advantage<Sum>(state, row, gains[row], values, rounding.of_sums);
             sum = !is_evaluated && row == policy[state] ? magnitude(sum) : maximise ? sum : Sum{} - sum;
             surplus[row] = T(sum + doubt) + whole(2) * slacks[state];
         });
-        trial.clear(), trial.append(policy.begin(), policy.end());
+        trial.clear();
+        trial.append(policy.begin(), policy.end());
         shift.assign(size() + 1, T{});
-        // Sweeps that were too slow for the values would be for the shift too.
+        // Passes that were too slow for the values would be for the shift too.
         bool is_own = is_evaluated;
         if (is_own) find_chain(trial);
         for (size_t round = 0;; ++round, is_own = true) {
@@ -320,7 +369,9 @@ class PolicyIteration {
         find_chain(trial);
         if (!evaluate(trial, gains, trial_values) || !is_ahead(trial_values, values) || is_ahead(values, trial_values))
             return false;
-        policy.swap(trial), values.swap(trial_values), error = solved_to;
+        policy.swap(trial);
+        values.swap(trial_values);
+        error = solved_to;
         return true;
     }
 
@@ -332,7 +383,7 @@ class PolicyIteration {
     Array<T> gains;
     size_t widest;  // The most edges of a row
     bool maximise;
-    bool alternates;  // Whether every other sweep goes backwards
+    bool alternates;  // Whether every other pass goes backwards
     bool may_cycle;   // Whether some policy may never leave
     Rounding<T> rounding;
     std::unique_ptr<ChainSolver<T>> linear;
@@ -346,19 +397,28 @@ class PolicyIteration {
 
     // Returns false if a policy's chain could not be solved.
     bool solve(double tolerance) {
-        gap = 0, is_evaluated = false, may_settle = size() > SMALL;
+        assert(linear && choices.back() == rows.size() && gains.size() == rows.size());
+        gap = 0;
+        is_evaluated = false;
+        may_settle = size() > SMALL;
         if (policy.empty() && DOUBLES && !may_cycle && rows.size() > size()) {
-            policy.append(choices.begin(), choices.end() - 1), values.assign(size() + 1, T{});
+            policy.append(choices.begin(), choices.end() - 1);
+            values.assign(size() + 1, T{});
         } else {
             if (!policy.empty()) find_chain(policy);
-            if (policy.empty() || found.bottoms.size() > 1) start_policy(policy), find_chain(policy);
+            if (policy.empty() || found.bottoms.size() > 1) {
+                start_policy(policy);
+                find_chain(policy);
+            }
             if (!evaluate_policy()) return false;
             if (rows.size() == size()) return true;
         }
         if (!iterate()) return false;
         if (!is_evaluated) {
             if ((gap = prove(rounding.unit)) <= tolerance) return true;
-            gap = 0, may_settle = false, keep_leaving(policy);
+            gap = 0;
+            may_settle = false;
+            keep_leaving(policy);
             if (!evaluate_policy() || !iterate()) return false;
         }
         if (!rounds()) return true;
@@ -366,7 +426,10 @@ class PolicyIteration {
         T slack = rounding.unit / whole(2);
         for (size_t attempt = 0; attempt < 4; ++attempt) {
             if constexpr (DOUBLES) {
-                if (has_no_rival()) return gap = 0, true;
+                if (has_no_rival()) {
+                    gap = 0;
+                    return true;
+                }
             }
             gap = prove(slack);
             if (gap <= tolerance || attempt == 3) break;

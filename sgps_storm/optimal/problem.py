@@ -1,4 +1,4 @@
-"""The equations x = Ax + b in which each state picks its best row."""
+"""The Bellman equations of an MDP: x = Ax + b, in which each state picks its best row."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,9 @@ from sgps_storm.linear.equations import Errors
 
 @record
 class Problem:
-    """The optimum is over the policies that leave the `unknown` states almost surely, and there must be one.
+    """A stochastic shortest path problem: the optimal expected reward, plus the value of the first known state.
 
+    The optimum is over the policies that leave the `unknown` states almost surely, and there must be one.
     Whatever else a run can do for ever among them must be within one class, or when minimising have a cost.
     """
 
@@ -29,6 +30,8 @@ class Problem:
 
 @record
 class Solution:
+    """The optimal values, their relative errors, and a memoryless deterministic policy."""
+
     values: Numbers
     errors: Errors
     policy: States
@@ -55,7 +58,10 @@ class Part:
 
 
 def part_of(problem: Problem, members: States, values: Numbers) -> Part:
-    """`members` has each class whole or not at all. `values` are those of the states that they lead to."""
+    """The sub-MDP of `members`, with each class collapsed.
+
+    `members` has each class whole or not at all. `values` are those of the states that they lead to.
+    """
     matrix = problem.matrix
     assert matrix.choices is not None
 

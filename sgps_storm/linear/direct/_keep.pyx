@@ -24,9 +24,9 @@ cdef enum:
 
 
 @cython.final
-cdef class _Job:
+cdef class _Elimination:
     cdef View[uint64_t] offsets
-    cdef View[uint32_t] targets, order, bounds
+    cdef View[uint32_t] targets, order, starts
     cdef Array[uint8_t] roles     # Followed by the two sinks
     cdef Array[uint32_t] uses     # Edges into each state from rows that are not loaded yet
     cdef Array[uint32_t] places   # Each state's number within its component
@@ -42,7 +42,7 @@ cdef class _Job:
         cdef size_t state, edge
         self.offsets = View[uint64_t](components.matrix.offsets)
         self.targets = View[uint32_t](components.matrix.targets)
-        self.order, self.bounds = View[uint32_t](components.order), View[uint32_t](components.bounds)
+        self.order, self.starts = View[uint32_t](components.order), View[uint32_t](components.bounds)
         self.widest, self.operations, self.count = widest, operations, roles.size()
         self.roles.assign(self.count + 2, STAYS)
         self.uses.resize(self.count + 2)
@@ -65,173 +65,173 @@ def erase_around(components, roles_array, double widest, double operations, bint
     The rejecting and the accepting sink are numbered after all states.
     """
     weights = components.matrix.weights
-    cdef _Job job = _Job(components, roles_array, widest, operations)
+    cdef _Elimination run = _Elimination(components, roles_array, widest, operations)
     if components.matrix.exact:
-        return _run[Exact, Exact](job, <Exact*>NULL, View[Exact](weights), loops)
+        return _run[Exact, Exact](run, <Exact*>NULL, View[Exact](weights), loops)
     forget_underflow()
-    result = _run[double, double](job, <double*>NULL, View[double](weights), loops)
+    result = _run[double, double](run, <double*>NULL, View[double](weights), loops)
     if not underflowed():
         return result
-    job = _Job(components, roles_array, widest, operations)
-    return _run[Wide, double](job, <Wide*>NULL, View[double](weights), loops)
+    run = _Elimination(components, roles_array, widest, operations)
+    return _run[Wide, double](run, <Wide*>NULL, View[double](weights), loops)
 
 
-cdef tuple _run(_Job job, number* kind, View[stored] weights, bint loops):
+cdef tuple _run(_Elimination run, number* kind, View[stored] weights, bint loops):
     cdef SparseRows[number] rows
     cdef size_t component, index
-    rows.resize(job.count)
-    for component in range(job.bounds.size() - 1):
-        job.begin, job.end = job.bounds[component], job.bounds[component + 1]
-        if job.roles[job.order[job.begin]] in (REJECTS, ACCEPTS):
+    rows.resize(run.count)
+    for component in range(run.starts.size() - 1):
+        run.begin, run.end = run.starts[component], run.starts[component + 1]
+        if run.roles[run.order[run.begin]] in (REJECTS, ACCEPTS):
             continue
-        for index in range(job.begin, job.end):
-            _load[number, stored](job, &rows, weights, job.order[index])
-        if job.end > job.begin + 1:
-            _erase_component[number](job, &rows)
-            _substitute_back[number](job, &rows)
-        elif job.roles[job.order[job.begin]] == OPEN:
-            _erase_row[number](job, &rows, job.order[job.begin])
+        for index in range(run.begin, run.end):
+            _load[number, stored](run, &rows, weights, run.order[index])
+        if run.end > run.begin + 1:
+            _erase_component[number](run, &rows)
+            _substitute_back[number](run, &rows)
+        elif run.roles[run.order[run.begin]] == OPEN:
+            _erase_row[number](run, &rows, run.order[run.begin])
         if number is double:
             if underflowed():
                 return None
-    return _remaining[number](job, &rows, loops)
+    return _remaining[number](run, &rows, loops)
 
 
-cdef int _load(_Job job, SparseRows[number]* rows, View[stored] weights, uint32_t state) except -1:
+cdef int _load(_Elimination run, SparseRows[number]* rows, View[stored] weights, uint32_t state) except -1:
     cdef size_t edge
     cdef uint32_t target
     cdef number weight
     if (stored is Exact and number is Exact) or (stored is double and number is not Exact):
-        for edge in range(job.offsets[state], job.offsets[state + 1]):
-            target, weight = job.targets[edge], like(<number*>NULL, weights[edge])
-            job.uses[target] -= 1
-            if job.roles[target] == ERASED:
+        for edge in range(run.offsets[state], run.offsets[state + 1]):
+            target, weight = run.targets[edge], like(<number*>NULL, weights[edge])
+            run.uses[target] -= 1
+            if run.roles[target] == ERASED:
                 rows.add_row(state, target, weight)
-                if not job.uses[target]:
+                if not run.uses[target]:
                     rows.release(target)
-            elif job.roles[target] in (REJECTS, ACCEPTS):
-                rows.add(state, job.count + (job.roles[target] == ACCEPTS), weight)
+            elif run.roles[target] in (REJECTS, ACCEPTS):
+                rows.add(state, run.count + (run.roles[target] == ACCEPTS), weight)
             else:
                 rows.add(state, target, weight)
-            job.charge(rows.size(state))
+            run.charge(rows.size(state))
     return 0
 
 
-cdef int _erase_row(_Job job, SparseRows[number]* rows, uint32_t state) except -1:
+cdef int _erase_row(_Elimination run, SparseRows[number]* rows, uint32_t state) except -1:
     """Dividing by the sum of the other entries takes a self-loop out with no subtraction."""
-    if rows.size(state) > job.widest:
-        job.roles[state] = STAYS
+    if rows.size(state) > run.widest:
+        run.roles[state] = STAYS
         return 0
     rows.take(state, state)
     rows.divide_by_sum(state)
-    job.roles[state] = ERASED
+    run.roles[state] = ERASED
     return 0
 
 
-cdef int _erase_component(_Job job, SparseRows[number]* rows) except -1:
+cdef int _erase_component(_Elimination run, SparseRows[number]* rows) except -1:
     """Always erase the state with the fewest pairs of an edge in and an edge out (Markowitz, 1957)."""
     cdef priority_queue[pair[int64_t, uint32_t]] queue
     cdef size_t index, entry
     cdef uint32_t state
     cdef int64_t cost, noted
-    job.entering.assign(job.end - job.begin, vector[uint32_t]())
-    job.degrees.assign(job.end - job.begin, 0)
-    job.erased.clear()
-    for index in range(job.begin, job.end):
-        job.places[job.order[index]] = index - job.begin
-    for index in range(job.begin, job.end):
-        state = job.order[index]
+    run.entering.assign(run.end - run.begin, vector[uint32_t]())
+    run.degrees.assign(run.end - run.begin, 0)
+    run.erased.clear()
+    for index in range(run.begin, run.end):
+        run.places[run.order[index]] = index - run.begin
+    for index in range(run.begin, run.end):
+        state = run.order[index]
         for entry in range(rows.size(state)):
-            _note_edge(job, state, rows.target(state, entry))
-    for index in range(job.begin, job.end):
-        _enqueue[number](job, rows, &queue, job.order[index])
+            _note_edge(run, state, rows.target(state, entry))
+    for index in range(run.begin, run.end):
+        _enqueue[number](run, rows, &queue, run.order[index])
     while not queue.empty():
         noted, state = -queue.top().first, queue.top().second
         queue.pop()
-        cost = job.degrees[job.places[state]] * <int64_t>rows.size(state)
-        if job.roles[state] != OPEN or cost != noted:
+        cost = run.degrees[run.places[state]] * <int64_t>rows.size(state)
+        if run.roles[state] != OPEN or cost != noted:
             continue
-        if job.operations < cost or cost > job.widest * job.widest:
-            job.roles[state] = STAYS
+        if run.operations < cost or cost > run.widest * run.widest:
+            run.roles[state] = STAYS
             continue
-        _erase_row[number](job, rows, state)
-        if job.roles[state] == ERASED:
-            _bypass[number](job, rows, &queue, state)
+        _erase_row[number](run, rows, state)
+        if run.roles[state] == ERASED:
+            _bypass[number](run, rows, &queue, state)
     return 0
 
 
-cdef inline int _note_edge(_Job job, uint32_t source, uint32_t target) except -1:
-    if job.roles[target] == OPEN and target != source:
-        job.entering[job.places[target]].push_back(source)
-        job.degrees[job.places[target]] += 1
+cdef inline int _note_edge(_Elimination run, uint32_t source, uint32_t target) except -1:
+    if run.roles[target] == OPEN and target != source:
+        run.entering[run.places[target]].push_back(source)
+        run.degrees[run.places[target]] += 1
     return 0
 
 
 cdef inline int _enqueue(
-    _Job job, SparseRows[number]* rows, priority_queue[pair[int64_t, uint32_t]]* queue, uint32_t state
+    _Elimination run, SparseRows[number]* rows, priority_queue[pair[int64_t, uint32_t]]* queue, uint32_t state
 ) except -1:
-    if job.roles[state] == OPEN:
-        queue.push(pair[int64_t, uint32_t](-job.degrees[job.places[state]] * <int64_t>rows.size(state), state))
+    if run.roles[state] == OPEN:
+        queue.push(pair[int64_t, uint32_t](-run.degrees[run.places[state]] * <int64_t>rows.size(state), state))
     return 0
 
 
 cdef int _bypass(
-    _Job job, SparseRows[number]* rows, priority_queue[pair[int64_t, uint32_t]]* queue, uint32_t state
+    _Elimination run, SparseRows[number]* rows, priority_queue[pair[int64_t, uint32_t]]* queue, uint32_t state
 ) except -1:
     cdef vector[uint32_t] sources
     cdef uint32_t source, target
     cdef size_t entry
-    sources.swap(job.entering[job.places[state]])
+    sources.swap(run.entering[run.places[state]])
     for source in sources:
-        if job.roles[source] != ERASED:
+        if run.roles[source] != ERASED:
             rows.add_row(source, state, rows.take(source, state))
             for target in rows.gained:
-                _note_edge(job, source, target)
-            _enqueue[number](job, rows, queue, source)
-            job.charge(rows.size(source))
+                _note_edge(run, source, target)
+            _enqueue[number](run, rows, queue, source)
+            run.charge(rows.size(source))
     for entry in range(rows.size(state)):
         target = rows.target(state, entry)
-        if job.roles[target] == OPEN:
-            job.degrees[job.places[target]] -= 1
-            _enqueue[number](job, rows, queue, target)
-    job.erased.push_back(state)
+        if run.roles[target] == OPEN:
+            run.degrees[run.places[target]] -= 1
+            _enqueue[number](run, rows, queue, target)
+    run.erased.push_back(state)
     return 0
 
 
-cdef int _substitute_back(_Job job, SparseRows[number]* rows) except -1:
+cdef int _substitute_back(_Elimination run, SparseRows[number]* rows) except -1:
     """Finish the rows that other components will read. A row has only targets that were erased after its state."""
     cdef vector[uint32_t] later
-    cdef vector[uint8_t] needed = vector[uint8_t](job.end - job.begin)
+    cdef vector[uint8_t] needed = vector[uint8_t](run.end - run.begin)
     cdef uint32_t state, target
     cdef size_t index, entry
-    for state in job.erased:
-        if not job.uses[state] and not needed[job.places[state]]:
+    for state in run.erased:
+        if not run.uses[state] and not needed[run.places[state]]:
             rows.release(state)
         for entry in range(rows.size(state)):
-            if job.roles[rows.target(state, entry)] == ERASED:
-                needed[job.places[rows.target(state, entry)]] = True
-    for index in reversed(range(job.erased.size())):
-        state = job.erased[index]
+            if run.roles[rows.target(state, entry)] == ERASED:
+                needed[run.places[rows.target(state, entry)]] = True
+    for index in reversed(range(run.erased.size())):
+        state = run.erased[index]
         later.clear()
         for entry in range(rows.size(state)):
-            if job.roles[rows.target(state, entry)] == ERASED:
+            if run.roles[rows.target(state, entry)] == ERASED:
                 later.push_back(rows.target(state, entry))
         for target in later:
             rows.add_row(state, target, rows.take(state, target))
-            job.charge(rows.size(state))
-        if rows.size(state) > job.widest:
-            job.roles[state] = STAYS
-    for state in job.erased:
-        if job.roles[state] == ERASED and not job.uses[state]:
+            run.charge(rows.size(state))
+        if rows.size(state) > run.widest:
+            run.roles[state] = STAYS
+    for state in run.erased:
+        if run.roles[state] == ERASED and not run.uses[state]:
             rows.release(state)
     return 0
 
 
-cdef tuple _remaining(_Job job, SparseRows[number]* rows, bint loops):
+cdef tuple _remaining(_Elimination run, SparseRows[number]* rows, bint loops):
     cdef vector[uint32_t] states
     cdef size_t state, index, entry, total = 0
-    for state in range(job.count):
-        if job.roles[state] == STAYS:
+    for state in range(run.count):
+        if run.roles[state] == STAYS:
             if not loops and rows.size(state) > 1:
                 rows.take(state, state)
             rows.divide_by_sum(state)

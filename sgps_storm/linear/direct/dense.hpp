@@ -35,6 +35,7 @@ template <class T>
 // The same for four rows, which stay in registers while the pivots pass.
 [[gnu::always_inline]] inline void bypass_four(Dense<double> matrix, size_t row, size_t first, size_t last) {
     double* rows[4] = {matrix.row(row), matrix.row(row + 1), matrix.row(row + 2), matrix.row(row + 3)};
+    assert(last - first <= PANEL && row + 4 <= matrix.size);
     Quad weights[PANEL];
     const double* onward[PANEL];
     size_t used = 0;
@@ -48,19 +49,25 @@ template <class T>
         if (index < used) even += weights[index] * onward[index][pivot];
         even += odd;
         for (size_t lane = 0; lane < 4; ++lane) rows[lane][pivot] = even[lane];
-        if (even[0] + even[1] + even[2] + even[3] != 0) weights[used] = even, onward[used++] = matrix.row(pivot);
+        if (even[0] + even[1] + even[2] + even[3] != 0) {
+            weights[used] = even;
+            onward[used++] = matrix.row(pivot);
+        }
     }
     for (size_t column = last; used && column <= matrix.size; column += 8) {
         Quad sums[4][2] = {};
         for (size_t index = 0; index < used; ++index) {
             const Quad* from = reinterpret_cast<const Quad*>(onward[index] + column);
             const double* weight = reinterpret_cast<const double*>(weights + index);
-            for (size_t lane = 0; lane < 4; ++lane)
-                sums[lane][0] += weight[lane] * from[0], sums[lane][1] += weight[lane] * from[1];
+            for (size_t lane = 0; lane < 4; ++lane) {
+                sums[lane][0] += weight[lane] * from[0];
+                sums[lane][1] += weight[lane] * from[1];
+            }
         }
         for (size_t lane = 0; lane < 4; ++lane) {
             Quad* to = reinterpret_cast<Quad*>(rows[lane] + column);
-            to[0] += sums[lane][0], to[1] += sums[lane][1];
+            to[0] += sums[lane][0];
+            to[1] += sums[lane][1];
         }
     }
 }
@@ -85,9 +92,11 @@ void divide_out(Dense<T> matrix, size_t pivot) {
     for (size_t column = pivot + 1; column <= matrix.size; ++column) row[column] = row[column] / total;
 }
 
+// Blocked LU factorisation of the first `pivots` rows and columns. The threads share the other rows.
 template <class T>
 void erase_pivots(Dense<T> matrix, size_t pivots, Team& team, Heartbeat& heart) {
     constexpr size_t ROWS_A_TASK = 32, SHARED_SIZE = 192;
+    assert(pivots <= matrix.size && matrix.stride >= matrix.stride_for(matrix.size));
     for (size_t first = 0, last; first < pivots; first = last) {
         last = std::min(first + PANEL, pivots);
         for (size_t block = first; block < last; block += 4) {

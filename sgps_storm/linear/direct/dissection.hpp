@@ -5,12 +5,14 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <numeric>
 
 #include "sgps_storm/base/views.hpp"
 
 namespace sgps {
 
+// A node of the elimination tree: states that are erased together, in one dense matrix.
 struct Front {
     uint64_t first;   // Where its states begin in `Plan::states`
     uint64_t stored;  // Where its part of the factors begins
@@ -24,6 +26,7 @@ struct Front {
     }
 };
 
+// An elimination order, and what it costs.
 struct Plan {
     Array<Front> fronts;  // In preorder. Erasure runs through them backwards
     Array<uint32_t> states;
@@ -32,12 +35,18 @@ struct Plan {
     uint64_t entries = 0;    // Numbers to store
 
     void start(size_t count) {
-        fronts.clear(), states.clear(), owners.assign(count, NONE);
+        fronts.clear();
+        states.clear();
+        owners.assign(count, NONE);
         operations = entries = 0;
     }
 
     void add_front(const Array<uint32_t>& pivots, const Array<uint32_t>& border, uint32_t parent) {
-        for (uint32_t state : pivots) owners[state] = fronts.size();
+        assert(parent == NONE || parent < fronts.size());
+        for (uint32_t state : pivots) {
+            assert(owners[state] == NONE);
+            owners[state] = fronts.size();
+        }
         fronts.push_back(
             {states.size(), entries, uint32_t(pivots.size()), uint32_t(pivots.size() + border.size()), parent});
         states.append(pivots.begin(), pivots.end());
@@ -103,7 +112,9 @@ class Dissection {
 
     // Collects the region of `seed` level by level, and in `border` the owned states next to it.
     void search(uint32_t seed, Array<uint32_t>& found) {
-        found.assign(1, seed), level_ends.assign(1, 1), border.clear();
+        found.assign(1, seed);
+        level_ends.assign(1, 1);
+        border.clear();
         marks[seed] = {++searches, 0};
         for (size_t head = 0; head < found.size(); ++head) {
             if (head == level_ends.back()) level_ends.push_back(found.size());
@@ -126,7 +137,10 @@ class Dissection {
         for (size_t level = 1; level + 1 < level_ends.size(); ++level) {
             double width = level_ends[level] - level_ends[level - 1];
             double score = width / std::min<size_t>(level_ends[level], total - level_ends[level - 1]);
-            if (score < best_score) best = level, best_score = score;
+            if (score < best_score) {
+                best = level;
+                best_score = score;
+            }
         }
         separator.clear();
         if (total <= LEAF || !best) return separator.swap(region);
@@ -165,6 +179,7 @@ class Dissection {
                 search(state, piece);
                 regions.push_back({piece.back(), uint32_t(plan.fronts.size() - 1)});
             }
+            assert(!regions.empty() || std::count(plan.owners.begin(), plan.owners.end(), NONE) == 0);
             if (regions.empty()) return true;
             parent = regions.back().parent;
             search(regions.back().seed, region);

@@ -1,4 +1,4 @@
-// Erases the states of a component in the order of a plan, on small dense matrices (Duff and Reid, 1983).
+// The multifrontal method (Duff and Reid, 1983): erases states in the order of a plan, on small dense matrices.
 #pragma once
 
 #include "sgps_storm/linear/direct/dense.hpp"
@@ -14,7 +14,7 @@ class Fronts {
         uint64_t edge;
         uint32_t source;
     };
-    struct Bench {  // What one thread works on
+    struct Workspace {  // What one thread works on
         Array<T> matrix;
         Array<uint32_t> places, columns;
         Heartbeat heart;
@@ -24,7 +24,7 @@ class Fronts {
     Array<uint32_t> spans;          // The fronts in each front's subtree, itself included
     Array<uint64_t> ends;
     Array<Entry> entries;
-    std::vector<Bench> benches;
+    std::vector<Workspace> spaces;
     Array<T> local;
     Heartbeat heart;
 
@@ -42,35 +42,37 @@ class Fronts {
         for_edges([&](size_t front, Entry entry) { entries[ends[front + 1]++] = entry; });
     }
 
-    void absorb(Dense<T> matrix, size_t child, Bench& bench) {
+    // Adds the edges that a child has left to the matrix of its parent.
+    void absorb(Dense<T> matrix, size_t child, Workspace& space) {
         const Front& front = plan.fronts[child];
         size_t rest = front.size - front.pivots;
-        bench.columns.assign(rest + 1, matrix.size);
+        space.columns.assign(rest + 1, matrix.size);
         for (size_t index = 0; index < rest; ++index)
-            bench.columns[index] = bench.places[plan.states[front.first + front.pivots + index]];
+            space.columns[index] = space.places[plan.states[front.first + front.pivots + index]];
+        assert(updates[child].size() == rest * (rest + 1));
         const T* from = updates[child].data();
         for (size_t row = 0; row < rest; ++row) {
-            T* to = matrix.row(bench.columns[row]);
-            for (uint32_t column : bench.columns) to[column] = to[column] + *from++;
+            T* to = matrix.row(space.columns[row]);
+            for (uint32_t column : space.columns) to[column] = to[column] + *from++;
         }
         updates[child] = {};
     }
 
-    void erase_front(const System<T>& system, size_t index, Bench& bench, Team& team) {
+    void erase_front(const System<T>& system, size_t index, Workspace& space, Team& team) {
         const Front& front = plan.fronts[index];
         const uint32_t* states = plan.states.data() + front.first;
-        bench.matrix.assign(front.size * Dense<T>::stride_for(front.size), T());
-        bench.places.resize(system.size());
-        Dense<T> matrix{bench.matrix.data(), front.size, Dense<T>::stride_for(front.size)};
-        for (size_t row = 0; row < front.size; ++row) bench.places[states[row]] = row;
+        space.matrix.assign(front.size * Dense<T>::stride_for(front.size), T());
+        space.places.resize(system.size());
+        Dense<T> matrix{space.matrix.data(), front.size, Dense<T>::stride_for(front.size)};
+        for (size_t row = 0; row < front.size; ++row) space.places[states[row]] = row;
         for (size_t row = 0; row < front.pivots; ++row) matrix.row(row)[front.size] = system.exits[states[row]];
         for (size_t item = ends[index]; item < ends[index + 1]; ++item) {
-            T& entry = matrix.row(bench.places[entries[item].source])[bench.places[system.targets[entries[item].edge]]];
+            T& entry = matrix.row(space.places[entries[item].source])[space.places[system.targets[entries[item].edge]]];
             entry = entry + system.weights[entries[item].edge];
         }
         for (size_t child = index + 1; child < index + spans[index]; child += spans[child])
-            absorb(matrix, child, bench);
-        erase_pivots(matrix, front.pivots, team, bench.heart);
+            absorb(matrix, child, space);
+        erase_pivots(matrix, front.pivots, team, space.heart);
         T* stored = factors.data() + front.stored;
         updates[index].reserve(size_t(front.size - front.pivots) * (front.size - front.pivots + 1));
         for (size_t row = 0; row < front.size; ++row) {
@@ -82,7 +84,7 @@ class Fronts {
 
     // Calls `each(row, factors of that row, states)` on a copy of the front's part of `x`, which is then written back.
     template <class Each>
-    void pass(T* x, bool erasing, Each each) {
+    void substitute(T* x, bool erasing, Each each) {
         for (size_t step = 0; step < plan.fronts.size(); ++step) {
             const Front& front = plan.fronts[erasing ? plan.fronts.size() - 1 - step : step];
             const uint32_t* states = plan.states.data() + front.first;
@@ -100,8 +102,10 @@ class Fronts {
 
     static T dot(const T* weights, const T* values, size_t first, size_t last) {
         T even{}, odd{};
-        for (; first + 1 < last; first += 2)
-            even = even + weights[first] * values[first], odd = odd + weights[first + 1] * values[first + 1];
+        for (; first + 1 < last; first += 2) {
+            even = even + weights[first] * values[first];
+            odd = odd + weights[first + 1] * values[first + 1];
+        }
         return first < last ? even + odd + weights[first] * values[first] : even + odd;
     }
 
@@ -114,17 +118,20 @@ class Fronts {
 
     // Small subtrees go to a thread each. The fronts above them are large, and the threads share each one's rows.
     void factor(const System<T>& system, Team& team) {
+        assert(plan.owners.size() == system.size());
         size_t count = plan.fronts.size();
         sort_edges(system);
         factors.resize_raw(plan.entries);
         updates.assign(count, {});
-        benches.resize(std::max(benches.size(), team.size()));
+        spaces.resize(std::max(spaces.size(), team.size()));
         spans.assign(count, 1);
         std::vector<double> below(count);
         for (size_t index = count; index--;) {
             below[index] += plan.fronts[index].operations();
-            if (uint32_t parent = plan.fronts[index].parent; parent != NONE)
-                spans[parent] += spans[index], below[parent] += below[index];
+            if (uint32_t parent = plan.fronts[index].parent; parent != NONE) {
+                spans[parent] += spans[index];
+                below[parent] += below[index];
+            }
         }
         double small = std::max(plan.operations / (16 * team.size()), SHARED_OPERATIONS);
         std::vector<size_t> subtrees, above;
@@ -134,27 +141,27 @@ class Fronts {
         team.run(subtrees.size(), [&](size_t task, size_t member) {
             Team alone;
             for (size_t index = subtrees[task] + spans[subtrees[task]]; index-- > subtrees[task];)
-                erase_front(system, index, benches[member], alone);
+                erase_front(system, index, spaces[member], alone);
         });
-        for (size_t step = above.size(); step--;) erase_front(system, above[step], benches[0], team);
+        for (size_t step = above.size(); step--;) erase_front(system, above[step], spaces[0], team);
     }
 
     void solve(T* x, bool transposed) {
         if (transposed) {
-            pass(x, true, [](const Front& front, size_t row, const T* weights, T* values) {
+            substitute(x, true, [](const Front& front, size_t row, const T* weights, T* values) {
                 if (row < front.pivots) push(weights, values[row], values, row + 1, front.size);
             });
-            pass(x, false, [](const Front& front, size_t row, const T* weights, T* values) {
+            substitute(x, false, [](const Front& front, size_t row, const T* weights, T* values) {
                 if (row < front.pivots) values[row] = values[row] / weights[row];
                 push(weights, values[row], values, 0, std::min<size_t>(row, front.pivots));
             });
             return;
         }
-        pass(x, true, [](const Front& front, size_t row, const T* weights, T* values) {
+        substitute(x, true, [](const Front& front, size_t row, const T* weights, T* values) {
             values[row] = values[row] + dot(weights, values, 0, std::min<size_t>(row, front.pivots));
             if (row < front.pivots) values[row] = values[row] / weights[row];
         });
-        pass(x, false, [](const Front& front, size_t row, const T* weights, T* values) {
+        substitute(x, false, [](const Front& front, size_t row, const T* weights, T* values) {
             if (row < front.pivots) values[row] = values[row] + dot(weights, values, row + 1, front.size);
         });
     }

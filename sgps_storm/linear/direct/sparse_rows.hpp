@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <vector>
 
 #include "sgps_storm/base/numbers.hpp"
@@ -52,7 +53,9 @@ class SparseRows {
         return weight;
     }
 
+    // Adds `factor` times the row of `other` to that of `state`.
     void add_row(uint32_t state, uint32_t other, const T& factor) {
+        assert(state != other);
         Row& row = rows[state];
         auto own = row.begin();
         merged.clear();

@@ -68,7 +68,10 @@ class Thinning {
 
     void choose(const System<T>& system) {
         size_t count = system.size();
-        entering.assign(count, 0), places.assign(count, NONE), erased_rows.assign(count, NONE), pinned.assign(count, 0);
+        entering.assign(count, 0);
+        places.assign(count, NONE);
+        erased_rows.assign(count, NONE);
+        pinned.assign(count, 0);
         erased.clear();
         for (uint32_t target : system.targets) ++entering[target];
         for (uint32_t state = 0; state < count; ++state) {
@@ -95,7 +98,8 @@ class Thinning {
     }
 
     void keep_the_rest(System<T>& system) {
-        next.clear(), next_names.clear();
+        next.clear();
+        next_names.clear();
         numbers.resize(system.size());
         for (uint32_t state = 0; state < system.size(); ++state) {
             if (erased_rows[state] != NONE) continue;
@@ -113,15 +117,18 @@ class Thinning {
 
     // Erases states of `system` until a round erases less than an eighth of them.
     void thin(System<T>& system) {
-        lower.clear(), upper.clear();
+        lower.clear();
+        upper.clear();
         names.resize(system.size());
         for (uint32_t state = 0; state < system.size(); ++state) names[state] = state;
         while (system.size()) {
+            assert(is_well_formed(system) && names.size() == system.size());
             size_t before = system.size(), lower_size = lower.size(), upper_size = upper.size();
             choose(system);
             // A round that gains next to nothing is not worth a copy of the system.
             if (64 * erased.size() < before) {
-                lower.resize(lower_size), upper.resize(upper_size);
+                lower.resize(lower_size);
+                upper.resize(upper_size);
                 break;
             }
             keep_the_rest(system);
@@ -133,13 +140,19 @@ class Thinning {
 
     // Turns a right-hand side into that of the states that are left.
     void reduce(T* x, bool transposed) {
-        for (const Step& step : transposed ? upper : lower) apply(step, x, transposed), heart.beat(1);
+        for (const Step& step : transposed ? upper : lower) {
+            apply(step, x, transposed);
+            heart.beat(1);
+        }
     }
 
     // Completes a solution, given its values in the states that are left.
     void complete(T* x, bool transposed) {
         const Array<Step>& steps = transposed ? lower : upper;
-        for (size_t index = steps.size(); index--;) apply(steps[index], x, transposed), heart.beat(1);
+        for (size_t index = steps.size(); index--;) {
+            apply(steps[index], x, transposed);
+            heart.beat(1);
+        }
     }
 };
 

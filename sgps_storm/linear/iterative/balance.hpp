@@ -42,6 +42,7 @@ class Balance {
     static int exponent_of(double size) { return bits_of(size) >> 52 & (EXPONENTS - 1); }
 
     static __int128 in_units(double size, int top) {
+        assert(exponent_of(size) <= top && exponent_of(size) > top - DIGITS);
         __int128 digits = bits_of(size) << 11 >> 11 | uint64_t(1) << 52;
         return digits << (DIGITS - 52) >> (top - exponent_of(size));
     }
@@ -78,15 +79,22 @@ class Balance {
             heart.beat(2);
             uint32_t one = leader(from), other = leader(to);
             if (one == other) continue;
-            leaders[std::min(one, other)] = std::max(one, other), --missing;
-            for (uint32_t end : {from, to})
-                ++nodes[end].degree, nodes[end].parent ^= from ^ to ^ end, nodes[end].flow ^= index;
+            leaders[std::min(one, other)] = std::max(one, other);
+            --missing;
+            for (uint32_t end : {from, to}) {
+                ++nodes[end].degree;
+                nodes[end].parent ^= from ^ to ^ end;
+                nodes[end].flow ^= index;
+            }
         }
         for (uint32_t state = 0; state < outside; ++state) {
             for (uint32_t leaf = state; leaf != outside && nodes[leaf].degree == 1; leaf = nodes[leaf].parent) {
                 Node& parent = nodes[nodes[leaf].parent];
-                nodes[leaf].degree = 0, order.push_back(leaf);
-                --parent.degree, parent.parent ^= leaf, parent.flow ^= nodes[leaf].flow;
+                nodes[leaf].degree = 0;
+                order.push_back(leaf);
+                --parent.degree;
+                parent.parent ^= leaf;
+                parent.flow ^= nodes[leaf].flow;
             }
         }
         return !missing;
@@ -100,10 +108,13 @@ class Balance {
         Array<__int128> surplus;
         double sum = 0;
         for (int top = *std::max_element(exponents.begin(), exponents.end()), next; top; top = next) {
-            surplus.assign(outside + 1, 0), next = 0;
+            assert(top >= LEAST_EXPONENT && top + 1 < EXPONENTS);
+            surplus.assign(outside + 1, 0);
+            next = 0;
             for (size_t index = ends[top + 1]; index < ends[top - DIGITS]; ++index) {
                 __int128 units = in_units(flows[index].size, top);
-                surplus[flows[index].to] += units, surplus[flows[index].from] -= units;
+                surplus[flows[index].to] += units;
+                surplus[flows[index].from] -= units;
             }
             for (uint32_t state : order) {
                 surplus[nodes[state].parent] += surplus[state];

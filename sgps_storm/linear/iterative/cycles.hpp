@@ -1,4 +1,4 @@
-// Approximate solutions from the levels: Gauss-Seidel sweeps on each, combined by conjugate residuals.
+// Multigrid cycles: approximate solutions from Gauss-Seidel passes on each level, combined by conjugate residuals.
 //
 // A correction has a part on every level, and a state's value is the sum of its groups' parts. The parts are never
 // added up before an edge's two ends are subtracted. So a cluster can move as a whole by 1e100 times as much as its
@@ -19,9 +19,9 @@ class Cycles {
         double square, step, overlaps[DIRECTIONS];
     };
     struct Stage {
-        size_t length;  // Of the parts on this level and above
-        size_t visits;  // Its cycles for each cycle of the level below
-        Array<double> residual, rest, sweep, parts;
+        size_t length;   // Of the parts on this level and above
+        size_t repeats;  // Its cycles for each cycle of the level below
+        Array<double> residual, rest, backward, parts;
         Array<double> drops;  // For each slot, the value at its source less the value at its target
     };
     const Levels& levels;
@@ -50,12 +50,12 @@ class Cycles {
         }
     }
 
-    // A sweep forwards, a correction from above, and a sweep back. It leaves their residual in `rest`.
+    // A pass forwards, a correction from above, and a pass back. It leaves their residual in `rest`.
     void cycle(size_t depth, double* parts) {
         const Level& level = levels[depth];
         Stage &stage = stages[depth], &next = stages[depth + 1];
         size_t count = level.size();
-        double *rest = stage.rest.data(), *sweep = stage.sweep.data();
+        double *rest = stage.rest.data(), *backward = stage.backward.data();
         auto earlier = [&](size_t state, const double* values) {
             return gather(level, level.targets, values, level.offsets[state], level.middles[state]);
         };
@@ -69,7 +69,7 @@ class Cycles {
             next.residual[level.groups[state]] += rest[state] = later(state, parts);
         next.residual.pop_back();
         if (next.length) cycle(depth + 1, parts + count);
-        for (size_t visit = 1; visit < next.visits; ++visit) {
+        for (size_t repeat = 1; repeat < next.repeats; ++repeat) {
             next.residual.swap(next.rest);
             cycle(depth + 1, next.parts.data());
             add_multiple(parts + count, 1, next.parts);
@@ -79,9 +79,9 @@ class Cycles {
             double taken =
                 level.exits[state] * next.drops[level.groups[state]] +
                 gather(level, level.links, next.drops.data(), level.offsets[state], level.offsets[state + 1]);
-            parts[state] += sweep[state] = (rest[state] - taken + later(state, sweep)) * level.inverses[state];
+            parts[state] += backward[state] = (rest[state] - taken + later(state, backward)) * level.inverses[state];
         }
-        for (size_t state = 0; state < count; ++state) rest[state] = earlier(state, sweep);
+        for (size_t state = 0; state < count; ++state) rest[state] = earlier(state, backward);
         heart.beat(4 * (level.targets.size() + count));
     }
 
@@ -91,9 +91,10 @@ class Cycles {
         for (size_t depth = 0; depth <= levels.used; ++depth) {
             Stage& stage = stages[depth];
             for (size_t above = depth; above < levels.used; ++above) stage.length += levels[above].size();
-            stage.visits = repeats[depth];
-            stage.rest.resize(levels[depth].size()), stage.sweep.resize(levels[depth].size()),
-                stage.parts.resize(stage.length);
+            stage.repeats = repeats[depth];
+            stage.rest.resize(levels[depth].size());
+            stage.backward.resize(levels[depth].size());
+            stage.parts.resize(stage.length);
             if (depth) stage.drops.resize(levels[depth].slot_of_edge(levels[depth].targets.size()));
         }
     }
@@ -108,6 +109,7 @@ class Cycles {
     // Returns the factor by which it seems to have shrunk.
     double correct(double reduction) {
         Stage& stage = stages[0];
+        assert(stage.residual.size() == levels[0].size());
         const double start = dot(stage.residual, stage.residual);
         double now = start;
         size_t count = 0;

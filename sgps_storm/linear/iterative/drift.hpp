@@ -1,7 +1,7 @@
 // Numbers the states of a component so that each comes after its likely successors.
 //
-// A sweep then carries values along a whole likely path, such as the repair of every failed part of a machine. In
-// another order each step of that path can cost a sweep.
+// One Gauss-Seidel pass then carries values along a whole likely path, such as the repair of every failed part of a
+// machine. In another order each step of that path can cost a pass.
 #pragma once
 
 #include "sgps_storm/graph/components.hpp"
@@ -19,11 +19,15 @@ inline Array<uint32_t> order_by_drift(const System<double>& system) {
     size_t against = 0;
     for (size_t state = system.size(); state--;) {
         double most = 0, least = UNSOLVED;
-        for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
-            most = std::max(most, system.weights[edge]), least = std::min(least, system.weights[edge]);
+        for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) {
+            most = std::max(most, system.weights[edge]);
+            least = std::min(least, system.weights[edge]);
+        }
         for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1] && most >= LOPSIDED * least; ++edge)
-            if (system.weights[edge] >= LIKELY * most)
-                likely.targets.push_back(last - system.targets[edge]), against += system.targets[edge] > state;
+            if (system.weights[edge] >= LIKELY * most) {
+                likely.targets.push_back(last - system.targets[edge]);
+                against += system.targets[edge] > state;
+            }
         likely.end_row(false);
     }
     if (16 * against < system.size()) return {};
@@ -36,10 +40,12 @@ inline Array<uint32_t> order_by_drift(const System<double>& system) {
 }
 
 inline System<double> renumbered(const System<double>& system, const Array<uint32_t>& order) {
+    assert(order.size() == system.size());
     Array<uint32_t> numbers(order.size());
     for (size_t place = 0; place < order.size(); ++place) numbers[order[place]] = place;
     System<double> copy;
-    copy.targets.reserve(system.targets.size()), copy.weights.reserve(system.targets.size());
+    copy.targets.reserve(system.targets.size());
+    copy.weights.reserve(system.targets.size());
     Heartbeat heart;
     for (uint32_t state : order) {
         for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)

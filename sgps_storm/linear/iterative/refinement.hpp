@@ -1,4 +1,4 @@
-// Solves a component that is too tangled to erase and mixes too slowly to iterate, and proves the result.
+// Iterative refinement with a proven error, for a component that is too tangled to erase and mixes slowly.
 //
 // Write the system as Lx = b. The inverse of L has no negative entry, so if x leaves the residual r, and Lu >= |r|,
 // then u bounds the error of x in every state. Both x and u are sums of corrections from cycles.hpp. Each correction is
@@ -28,7 +28,9 @@ class Refinement {
     // The levels and cycles only guess, so an underflow in them casts no doubt on the result.
     struct Guessing {
         bool was_clean = !underflowed();
-        ~Guessing() { was_clean ? forget_underflow() : void(); }
+        ~Guessing() {
+            if (was_clean) forget_underflow();
+        }
     };
     const System<double>& system;
     Levels levels;
@@ -54,8 +56,11 @@ class Refinement {
                 const Level& level = levels[depth];
                 Long step =
                     Long(source < level.size() ? parts[source] : 0) - (target < level.size() ? parts[target] : 0);
-                found.sum += step, found.size += std::abs(step);
-                source = level.groups[source], target = level.groups[target], parts += level.size();
+                found.sum += step;
+                found.size += std::abs(step);
+                source = level.groups[source];
+                target = level.groups[target];
+                parts += level.size();
             }
             return Drop{scale * found.sum, scale * found.size};
         };
@@ -65,12 +70,14 @@ class Refinement {
             Long taken = system.exits[state] * own.sum, size = system.exits[state] * own.size;
             for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge) {
                 Drop along = drop(state, system.targets[edge]);
-                taken += system.weights[edge] * along.sum, size += system.weights[edge] * along.size;
+                taken += system.weights[edge] * along.sum;
+                size += system.weights[edge] * along.size;
             }
             Long roundings = system.length(state) + levels.used + 4;
             tally.slack += roundings * (ROUNDING * (size + std::abs(tally.residual)) + TINY);
             tally.blur += (levels.used + 2) * (ROUNDING * (own.size + std::abs(tally.value)) + TINY);
-            tally.residual -= taken, tally.value += own.sum;
+            tally.residual -= taken;
+            tally.value += own.sum;
             heart.beat(8 * roundings);
         }
     }
@@ -83,7 +90,7 @@ class Refinement {
         return sum / system.size();
     }
 
-    // Returns whether there was any patience left.
+    // Applies one correction. Returns false, and does nothing, if too many have been tried or have failed.
     bool correct(Array<Tally>& tallies, double reduction) {
         Guessing guessing;
         Long mean = mean_effect(tallies, [](const Tally& tally) { return std::abs(tally.residual); });
@@ -96,7 +103,11 @@ class Refinement {
             cycles->residual()[state] = levels[0].times[state] * tallies[state].residual / scale;
         double reached = cycles->correct(std::clamp(reduction, DEEPEST, 0.1));
         if (reached < 1) apply(tallies, scale);
-        if (!(reached < 0.5)) ++setbacks, levels.improve(), cycles.emplace(levels);
+        if (!(reached < 0.5)) {
+            ++setbacks;
+            levels.improve();
+            cycles.emplace(levels);
+        }
         return true;
     }
 
@@ -134,8 +145,10 @@ class Refinement {
 
     // Values far below the largest may miss the tolerance, since corrections that move whole groups blur them.
     void solve(const double* side, double tolerance) {
+        assert(tolerance > 0);
         corrections = setbacks = 0;
-        errors.assign(system.size(), UNSOLVED), values.resize(system.size());
+        errors.assign(system.size(), UNSOLVED);
+        values.resize(system.size());
         Array<Tally> tallies(system.size());
         for (size_t state = 0; state < system.size(); ++state) tallies[state].residual = side[state];
         for (double aim = tolerance / 16;;) {

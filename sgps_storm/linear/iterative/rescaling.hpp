@@ -22,13 +22,14 @@ class Rescaling {
         const Level& level = levels[depth];
         Stage& stage = stages[depth];
         const double* weights = stage.slots.data() + level.slot_of_edge(0);
-        stage.factors.assign(level.size(), 1), stage.inverses.resize_raw(level.size());
+        stage.factors.assign(level.size(), 1);
+        stage.inverses.resize_raw(level.size());
         for (size_t state = 0; state < level.size(); ++state)
             stage.inverses[state] = 1 / std::accumulate(weights + level.offsets[state],
                                                         weights + level.offsets[state + 1], stage.slots[state]);
     }
 
-    void sweep(size_t depth, double* factors, bool forwards) {
+    void pass(size_t depth, double* factors, bool forwards) {
         const Level& level = levels[depth];
         const Stage& stage = stages[depth];
         const double* weights = stage.slots.data() + level.slot_of_edge(0);
@@ -49,7 +50,7 @@ class Rescaling {
 
     void cycle(size_t depth, double* factors) {
         const Level &level = levels[depth], &coarse = levels[depth + 1];
-        sweep(depth, factors, false);
+        pass(depth, factors, false);
         if (coarse.size()) {
             const double *slots = stages[depth].slots.data(), *weights = slots + level.slot_of_edge(0);
             Stage& next = stages[depth + 1];
@@ -68,7 +69,7 @@ class Rescaling {
             next.factors.push_back(1);
             for (size_t state = 0; state < level.size(); ++state) factors[state] *= next.factors[level.groups[state]];
         }
-        sweep(depth, factors, true);
+        pass(depth, factors, true);
         heart.beat(4 * (level.targets.size() + level.size()));
     }
 
@@ -76,7 +77,8 @@ class Rescaling {
     Rescaling(const System<double>& system, const Array<double>& sources, const Array<double>& guess)
         : levels(system, sources, guess), stages(levels.used), entering(system.size()) {
         Array<double>& slots = stages[0].slots;
-        slots = system.exits, slots.push_back(0);
+        slots = system.exits;
+        slots.push_back(0);
         for (double source : sources) slots.push_back(source);
         for (size_t state = 0; state < system.size(); ++state)
             for (bool later : {false, true})
@@ -87,7 +89,10 @@ class Rescaling {
 
     const Array<double>& rough_visits() const { return levels[0].times; }
 
-    void improve(Array<double>& visits) { cycle(0, visits.data()); }
+    void improve(Array<double>& visits) {
+        assert(visits.size() == levels[0].size());
+        cycle(0, visits.data());
+    }
 };
 
 }  // namespace sgps

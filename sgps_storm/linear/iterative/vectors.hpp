@@ -1,12 +1,15 @@
 // Sums over vectors, in an order that is the same on every machine.
 #pragma once
 
+#include <cassert>
+
 #include "sgps_storm/base/team.hpp"
 #include "sgps_storm/base/views.hpp"
 
 namespace sgps {
 
 inline double dot(const Array<double>& a, const Array<double>& b) {
+    assert(a.size() == b.size());
     Quad sums = {};
     size_t index = 0;
     for (; index + 4 <= a.size(); index += 4)

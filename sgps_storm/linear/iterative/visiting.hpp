@@ -1,6 +1,6 @@
-// Approaches the expected visits in a component, by Gauss-Seidel sweeps or by rescaling.hpp. balance.hpp proves them.
+// Approaches the expected visits in a component, by Gauss-Seidel passes or by rescaling.hpp. balance.hpp proves them.
 //
-// What leaves in one sweep starts again in the next, so sweeps settle as fast as the component mixes, however seldom
+// What leaves in one pass starts again in the next, so passes settle as fast as the component mixes, however seldom
 // runs leave it. Each round ends in the combination of its steps that would change least (Eddy, 1979; Mesina, 1977).
 #pragma once
 
@@ -27,7 +27,7 @@ class Visiting {
     Heartbeat heart;
 
     // From the last state to the first, so that each comes after its likely predecessors.
-    void sweep(double& restarting) {
+    void pass(double& restarting) {
         double left = 0;
         for (size_t state = system.size(); state--;) {
             double own = visits[state] =
@@ -41,7 +41,7 @@ class Visiting {
     }
 
     // Returns the part of the sources that the visits stand for.
-    double start_sweeps() {
+    double start_passes() {
         entering.assign(system.size(), 0);
         for (size_t state = 0; state < system.size(); ++state)
             for (size_t edge = system.offsets[state]; edge < system.offsets[state + 1]; ++edge)
@@ -61,7 +61,8 @@ class Visiting {
         return trickles = true;
     }
 
-    // Least squares on the relative moves, by Gram-Schmidt on their differences from the last.
+    // Reduced rank extrapolation: least squares on the relative moves, by Gram-Schmidt on their differences from the
+    // last.
     void extrapolate() {
         const size_t last = STEPS - 1;
         double overlaps[STEPS][STEPS], squares[STEPS], parts[STEPS];
@@ -96,11 +97,11 @@ class Visiting {
     double change = UNSOLVED;  // The largest relative one in the last step. Not a number if doubles do not suffice
 
     Visiting(const System<double>& system, const double* side) : system(system), moves(STEPS), bases(STEPS) {
+        assert(is_well_formed(system) && !is_zero(side, system.size()));
         sources.append(side, side + system.size());
         for (size_t state = 0; state < system.size(); ++state)
-            inverses.push_back(1 / std::accumulate(system.weights.data() + system.offsets[state],
-                                                   system.weights.data() + system.offsets[state + 1],
-                                                   system.exits[state]));
+            inverses.push_back(
+                1 / std::accumulate(system.weights_of(state), system.weights_of(state + 1), system.exits[state]));
         supply = std::accumulate(sources.begin(), sources.end(), 0.);
         // As if runs took every state equally often.
         double most = std::logb(supply) - std::logb(dot(inverses, system.exits));
@@ -108,7 +109,8 @@ class Visiting {
         if (std::isfinite(most)) shift = std::max<int>(TOP - most, 0);
         for (double& source : sources) source = std::ldexp(source, shift);
         supply = std::ldexp(supply, shift);
-        visits.assign(system.size(), 0), add_multiple(visits.data(), supply / dot(inverses, system.exits), inverses);
+        visits.assign(system.size(), 0);
+        add_multiple(visits.data(), supply / dot(inverses, system.exits), inverses);
     }
 
     // From now on, steps are cycles on levels that suit the current visits.
@@ -122,11 +124,11 @@ class Visiting {
 
     void advance() {
         if (change < NEAR) extrapolate();
-        double restarting = rescaling ? 1 : start_sweeps();
+        double restarting = rescaling ? 1 : start_passes();
         for (Array<double>& move : moves) {
             move = visits;
             if (rescaling) rescaling->improve(visits);
-            else sweep(restarting);
+            else pass(restarting);
             for (size_t state = 0; state < system.size(); ++state) move[state] = visits[state] - move[state];
         }
         change = 0;

@@ -42,7 +42,9 @@ struct Means<double> {
         double least = values[targets[0]], most = least, sum = weights[0] * least;
         for (size_t edge = 1; edge < length; ++edge) {
             double value = values[targets[edge]];
-            sum += weights[edge] * value, least = std::min(least, value), most = std::max(most, value);
+            sum += weights[edge] * value;
+            least = std::min(least, value);
+            most = std::max(most, value);
         }
         return std::min(std::max(std::min(std::max(sum, LEAST_MEAN), ceiling), least), most);
     }
@@ -69,14 +71,16 @@ struct Means<long double> {
         for (size_t edge = 0; edge < length; ++edge) total += weights[edge];
         for (size_t edge = length; edge--;) {
             Split weight(weights[edge] / total);
-            weights[2 * edge] = weight.high, weights[2 * edge + 1] = weight.low;
+            weights[2 * edge] = weight.high;
+            weights[2 * edge + 1] = weight.low;
         }
     }
 
     // Adds `term` to the high part, and what that rounds off to the low one.
     [[gnu::always_inline]] static void add(Split& sum, double term) {
         double most = std::max(sum.high, term), least = std::min(sum.high, term);
-        sum.high += term, sum.low += least - (sum.high - most);
+        sum.high += term;
+        sum.low += least - (sum.high - most);
     }
 
     [[gnu::always_inline]] static Split tidied(Split sum) {
@@ -96,15 +100,22 @@ struct Means<long double> {
             double term = weights[0] * value.high;
             double rest =
                 std::fma(weights[0], value.high, -term) + std::fma(weights[0], value.low, weights[1] * value.high);
-            if (edge) sum.low += rest, add(sum, term);
-            else sum = {term, rest};
+            if (edge) {
+                sum.low += rest;
+                add(sum, term);
+            } else {
+                sum = {term, rest};
+            }
         }
         sum = tidied(sum);
         if (sum.high < LEAST_MEAN) return {LEAST_MEAN, 0};
         return sum.high > ceiling || (sum.high == ceiling && sum.low > 0) ? Split(ceiling, 0) : sum;
     }
 
-    [[gnu::always_inline]] static Split plus(Split value, double gain) { return add(value, gain), tidied(value); }
+    [[gnu::always_inline]] static Split plus(Split value, double gain) {
+        add(value, gain);
+        return tidied(value);
+    }
 
     // Near high parts have an exact difference, and that of distant ones outweighs the low parts.
     template <bool GREATEST>

@@ -17,7 +17,8 @@ SGPS_VECTORISED inline void square_rows(const double* matrix, size_t size, size_
             alignas(64) Quad strip[TERMS_IN_CACHE][2];
             for (size_t term = 0; term < terms; ++term) {
                 const Quad* from = reinterpret_cast<const Quad*>(matrix + (start + term) * size + column);
-                strip[term][0] = from[0], strip[term][1] = from[1];
+                strip[term][0] = from[0];
+                strip[term][1] = from[1];
                 __builtin_prefetch(from + 3, 0, 2);
             }
             for (size_t row = first; row < last; row += 4) {
@@ -25,12 +26,14 @@ SGPS_VECTORISED inline void square_rows(const double* matrix, size_t size, size_
                 for (size_t term = 0; term < terms; ++term) {
                     for (size_t lane = 0; lane < 4; ++lane) {
                         const double weight = matrix[(row + lane) * size + start + term];
-                        sums[lane][0] += weight * strip[term][0], sums[lane][1] += weight * strip[term][1];
+                        sums[lane][0] += weight * strip[term][0];
+                        sums[lane][1] += weight * strip[term][1];
                     }
                 }
                 for (size_t lane = 0; lane < 4; ++lane) {
                     Quad* to = reinterpret_cast<Quad*>(result + (row + lane) * size + column);
-                    to[0] += sums[lane][0], to[1] += sums[lane][1];
+                    to[0] += sums[lane][0];
+                    to[1] += sums[lane][1];
                 }
             }
         }

@@ -15,7 +15,7 @@ _PRODUCTS_AN_EDGE = 25
 
 
 def squaring_cost(states: int, steps: int) -> float:
-    """In steps along one edge."""
+    """The time that repeated squaring takes, in steps along one edge."""
     if states > _MOST_STATES:
         return math.inf
     return steps.bit_length() * (20_000 + states**3 / (1 if states <= _MOST_IN_LONG_DOUBLES else _PRODUCTS_AN_EDGE))

@@ -1,8 +1,10 @@
-// Takes values a given number of steps backwards through a matrix.
+// Value iteration for a given number of steps, on a chain or an MDP.
 //
 // The matrix is first laid out for that. In each block of states, rows of one length come together, and then states
 // with one number of rows, so no branch depends on a row. A row with one edge and no gain is just its target.
 #pragma once
+
+#include <cassert>
 
 #include "sgps_storm/base/team.hpp"
 #include "sgps_storm/linear/stepping/means.hpp"
@@ -40,8 +42,10 @@ class Stepper {
     using Lists = Pending[KINDS][LONGEST_GROUPED + 1];
 
     static uint32_t* add_item(Lists& lists, Kind kind, size_t length, uint32_t place) {
+        assert(length > 0);
         Pending& list = lists[kind][std::min(length, LONGEST_GROUPED)];
-        list.lengths.push_back(length), list.places.push_back(place);
+        list.lengths.push_back(length);
+        list.places.push_back(place);
         return list.places.extend(length);
     }
 
@@ -81,9 +85,11 @@ class Stepper {
                         groups.push_back({Kind(kind), list.lengths[item], 0});
                     ++groups.back().count;
                 }
-                places.append(list.places.begin(), list.places.end()),
-                    numbers.append(list.numbers.begin(), list.numbers.end());
-                list.places.clear(), list.lengths.clear(), list.numbers.clear();
+                places.append(list.places.begin(), list.places.end());
+                numbers.append(list.numbers.begin(), list.numbers.end());
+                list.places.clear();
+                list.lengths.clear();
+                list.numbers.clear();
             }
         }
         blocks.push_back({groups.size(), places.size(), numbers.size(), sources.size()});
@@ -112,10 +118,11 @@ class Stepper {
 
     template <size_t LENGTH>
     const double* take_group(Group group, const uint32_t* place, const double* number, Value* from, Value* to) const {
-        if (group.kind == BEST)
-            return sign > 0 ? find_best<LENGTH, true>(group, place, from, to)
-                            : find_best<LENGTH, false>(group, place, from, to),
-                   number;
+        if (group.kind == BEST) {
+            if (sign > 0) find_best<LENGTH, true>(group, place, from, to);
+            else find_best<LENGTH, false>(group, place, from, to);
+            return number;
+        }
         if (group.kind < MEAN) to = from;
         return group.kind % 2 ? find_means<LENGTH, true>(group, place, number, from, to)
                               : find_means<LENGTH, false>(group, place, number, from, to);
@@ -146,31 +153,37 @@ class Stepper {
         : states(active.size()), sign(sign), ceiling(probabilities ? LAST_PROBABILITY : INFINITY), slots(states) {
         const Graph graph(matrix);
         const View<double> weights(attribute(matrix, "weights"));
+        assert(states == graph.size() && graph.targets.size() && (!gains.size() || gains.size() == graph.rows()));
         while (graph.targets.size() << shift < EDGES_A_BLOCK * states) ++shift;
         const size_t count = ((states - 1) >> shift) + 1;
         Lists lists;
         Heartbeat heart;
         Array<uint32_t> read_by(count, NONE);
-        blocks.push_back({}), places.reserve(graph.targets.size() + graph.rows()),
-            numbers.reserve(graph.targets.size());
+        blocks.push_back({});
+        places.reserve(graph.targets.size() + graph.rows());
+        numbers.reserve(graph.targets.size());
         for (size_t block = 0; block < count; ++block) {
             auto note = [&](size_t source) {
                 if (std::exchange(read_by[source], block) != block) sources.push_back(source);
             };
             for (size_t state = block << shift, end = std::min(states, (block + 1) << shift); state < end; ++state) {
                 if (!active[state]) continue;
-                add_state(lists, graph, weights, gains, state), note(block);
+                add_state(lists, graph, weights, gains, state);
+                note(block);
                 for (size_t edge = graph.first_edge(state), last = graph.first_edge(state + 1); edge < last; ++edge)
                     note(graph.targets[edge] >> shift);
             }
-            end_block(lists), heart.beat(4 * EDGES_A_BLOCK);
+            end_block(lists);
+            heart.beat(4 * EDGES_A_BLOCK);
         }
     }
 
     // A block is left out if the last step has changed none of its sources, since it would get the same bits again.
     void advance(View<T> values, uint64_t steps, size_t threads) const {
+        assert(values.size() == states);
         Array<Value> from, to;
-        from.resize_raw(slots), to.resize_raw(slots);
+        from.resize_raw(slots);
+        to.resize_raw(slots);
         for (size_t state = 0; state < states; ++state) from[state] = to[state] = Value(values[state]);
         Array<uint8_t> changed(blocks.size() - 1, true);
         Array<uint32_t> due;

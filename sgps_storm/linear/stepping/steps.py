@@ -1,4 +1,4 @@
-"""Repeats x = Ax + b a given number of times."""
+"""Step-bounded value iteration: repeats x = Ax + b a given number of times."""
 
 import math
 from collections.abc import Callable
@@ -16,9 +16,14 @@ from sgps_storm.linear.stepping.squaring import squared, squaring_cost
 _MOST_IN_DOUBLES = 2000
 """More steps are taken in longer numbers, so that their roundings stay below 1e-12."""
 _FIRST_STRETCH = 32
-_CLOSE, _TINY = 6e-13, 4 * LEAST_MEAN
-_LONG_WORK, _MOST_WORK = 1e10, 1e14
-"""Steps along an edge: half a minute's, and days'."""
+_CLOSE = 6e-13
+"""The relative distance from their limit at which values have converged."""
+_TINY = 4 * LEAST_MEAN
+"""A smaller value has underflowed, and is known only to be positive."""
+_LONG_WORK = 1e10
+"""Steps times edges, about half a minute's. Where more is left, values need only be within the error of their limit."""
+_MOST_WORK = 1e14
+"""Steps times edges, several days'. If more is left after `_LONG_WORK`, the query is refused."""
 
 
 @record
@@ -29,7 +34,7 @@ class Steps:
     active: Mask
     gains: Numbers | None = None
     probabilities: bool = False
-    """Whether the values are, so that just the graph may make one 1. It alone ever makes one 0."""
+    """Whether the values are probabilities. Rounding then never makes one 1, as it never makes any value 0."""
     qualitative: bool = False
     """Whether any probability strictly between 0 and 1 will do for another."""
     sign: int = 0
