@@ -2,9 +2,11 @@
 
 equations.py       `solve`: the values or, transposed, the expected visits
 long_run.py        long-run averages in bottom components
+strategy.py        which method solves a component; strategy.hpp is the kernels' view of it
 solver.hpp         takes the strongly connected components in topological order
 component.hpp      one component: thinning, and then the core that it leaves
 core.hpp           one core: a direct or an iterative method
+factors.hpp        LU factors that are kept for further right-hand sides
 system.hpp         a component's equations, as all methods read them
 interface.hpp      the solver, for the kernels of other parts
 

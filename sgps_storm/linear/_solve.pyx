@@ -1,7 +1,7 @@
 """The solver of solver.hpp, for doubles and for Python's numbers."""
 
 from libc.stdint cimport uint8_t, uint32_t
-from libcpp.memory cimport make_unique, unique_ptr
+from libcpp.memory cimport unique_ptr
 from libcpp.vector cimport vector
 
 from sgps_storm.base.kernel cimport Exact, Graph, View, stored
@@ -9,14 +9,14 @@ from sgps_storm.graph.components cimport ComponentSearch
 
 
 cdef extern from "sgps_storm/linear/solver.hpp" namespace "sgps":
-    cppclass Team:
-        Team(size_t members)
-
     cppclass Demands:
-        double tolerance
-        double enough
-        double entries
         bint last_resort
+
+    cppclass Stages:
+        size_t thinnings, dissections, factorisations
+
+    cppclass KeptFactors[T]:
+        Stages stages
 
     cppclass Solver[T]:
         Graph graph
@@ -25,37 +25,32 @@ cdef extern from "sgps_storm/linear/solver.hpp" namespace "sgps":
         View[float] errors
         bint transposed
         Demands demands
-        Team* team
+        Solver(object effort, size_t threads, KeptFactors[T]* kept) except +
         void solve(View[uint32_t] order, View[uint32_t] starts, View[uint8_t] unknown) except +
         void find_frequent(View[uint32_t] order, View[uint32_t] starts) except +
         void average(View[uint32_t] order, View[uint32_t] starts) except +
         void solve(const ComponentSearch&, View[uint8_t] unknown) except +
 
     cppclass OwnChainSolver[T](ChainSolver[T]):
-        OwnChainSolver(const Demands&, size_t threads) except +
+        OwnChainSolver(object effort, size_t threads) except +
 
 
 cdef ChainSolver[double]* solver_of_doubles(effort) except NULL:
-    cdef Demands demands
-    _demand(&demands, effort)
-    return new OwnChainSolver[double](demands, effort.threads)
+    return new OwnChainSolver[double](effort, effort.threads)
 
 
 cdef ChainSolver[Exact]* solver_of_objects(effort) except NULL:
-    cdef Demands demands
-    _demand(&demands, effort)
-    return new OwnChainSolver[Exact](demands, 1)
+    return new OwnChainSolver[Exact](effort, 1)
 
 
 cdef class Visits:
     """For kernels that solve many transposed systems of doubles. It keeps its buffers between them."""
 
     def __cinit__(self, effort):
-        cdef Solver[double]* solver = new Solver[double]()
-        self.solver = solver
+        cdef Solver[double]* solver = new Solver[double](effort, 1, NULL)
+        self.solver, self.effort = solver, effort
         solver.transposed = True
         solver.sides.resize(1)
-        _demand(&solver.demands, effort)
         solver.demands.last_resort = False
 
     def __dealloc__(self):
@@ -73,46 +68,59 @@ cdef class Visits:
         return 0
 
 
-cdef int _demand(Demands* demands, effort) except -1:
-    demands.tolerance, demands.enough, demands.entries = effort.tolerance, effort.enough, effort.entries
-    return 0
+cdef class Factors:
+    cdef KeptFactors[double] doubles
+    cdef KeptFactors[Exact] exact
+    cdef readonly object matrix
+
+    def __cinit__(self, matrix):
+        self.matrix = matrix
+
+    def stages(self):
+        cdef Stages* stages = &self.exact.stages if self.matrix.exact else &self.doubles.stages
+        return stages.thinnings, stages.dissections, stages.factorisations
 
 
-def solve(components, unknown, sides, errors, bint transposed, effort):
-    cdef Solver[Exact] exact
-    cdef Solver[double] doubles
-    cdef unique_ptr[Team] team = make_unique[Team](<size_t>effort.threads)
+def solve(components, unknown, sides, errors, bint transposed, effort, Factors kept):
+    cdef unique_ptr[Solver[Exact]] exact
+    cdef unique_ptr[Solver[double]] doubles
     cdef View[uint32_t] order = View[uint32_t](components.order), starts = View[uint32_t](components.bounds)
-    exact.transposed = doubles.transposed = transposed
+    cdef KeptFactors[Exact]* exact_kept = NULL
+    cdef KeptFactors[double]* doubles_kept = NULL
+    if kept is not None:
+        exact_kept, doubles_kept = &kept.exact, &kept.doubles
     if components.matrix.exact:
-        _pose[Exact](&exact, components.matrix, sides, errors, effort, team.get())
-        exact.solve(order, starts, View[uint8_t](unknown))
+        exact.reset(new Solver[Exact](effort, 1, exact_kept))
+        _pose[Exact](exact.get(), components.matrix, sides, errors, transposed)
+        exact.get().solve(order, starts, View[uint8_t](unknown))
     else:
-        _pose[double](&doubles, components.matrix, sides, errors, effort, team.get())
-        doubles.solve(order, starts, View[uint8_t](unknown))
+        doubles.reset(new Solver[double](effort, effort.threads, doubles_kept))
+        _pose[double](doubles.get(), components.matrix, sides, errors, transposed)
+        doubles.get().solve(order, starts, View[uint8_t](unknown))
 
 
 def average(matrix, order, starts, sides, errors, effort):
-    cdef Solver[Exact] exact
-    cdef Solver[double] doubles
-    cdef unique_ptr[Team] team = make_unique[Team](<size_t>effort.threads)
+    cdef unique_ptr[Solver[Exact]] exact
+    cdef unique_ptr[Solver[double]] doubles
     if matrix.exact:
-        _pose[Exact](&exact, matrix, sides, errors, effort, team.get())
-        exact.average(View[uint32_t](order), View[uint32_t](starts))
+        exact.reset(new Solver[Exact](effort, 1, NULL))
+        _pose[Exact](exact.get(), matrix, sides, errors, False)
+        exact.get().average(View[uint32_t](order), View[uint32_t](starts))
     else:
-        _pose[double](&doubles, matrix, sides, errors, effort, team.get())
-        doubles.average(View[uint32_t](order), View[uint32_t](starts))
+        doubles.reset(new Solver[double](effort, effort.threads, NULL))
+        _pose[double](doubles.get(), matrix, sides, errors, False)
+        doubles.get().average(View[uint32_t](order), View[uint32_t](starts))
 
 
-def find_frequent(matrix, order, starts):
-    cdef Solver[double] doubles
-    doubles.graph, doubles.weights = Graph(matrix), View[double](matrix.weights)
-    doubles.find_frequent(View[uint32_t](order), View[uint32_t](starts))
+def find_frequent(matrix, order, starts, effort):
+    cdef unique_ptr[Solver[double]] doubles
+    doubles.reset(new Solver[double](effort, 1, NULL))
+    _pose[double](doubles.get(), matrix, (), None, False)
+    doubles.get().find_frequent(View[uint32_t](order), View[uint32_t](starts))
 
 
-cdef int _pose(Solver[stored]* solver, matrix, sides, errors, effort, Team* team) except -1:
-    solver.graph, solver.errors, solver.team = Graph(matrix), View[float](errors), team
-    _demand(&solver.demands, effort)
+cdef int _pose(Solver[stored]* solver, matrix, sides, errors, bint transposed) except -1:
+    solver.graph, solver.errors, solver.transposed = Graph(matrix), View[float](errors), transposed
     if stored is Exact:
         solver.weights = View[Exact](matrix.weights)
         for side in sides:

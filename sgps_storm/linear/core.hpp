@@ -1,50 +1,31 @@
-// Solves what thinning leaves of a component, in the way that is forecast to be cheapest.
-//
-// Costs are counted in passes of iteration and never by the clock, so every run makes the same choices and gives the
-// same bits.
+// Solves the core of a component, which is what thinning leaves. It measures what each method would cost, and
+// strategy.py chooses among them.
 #pragma once
 
 #include <optional>
 
-#include "sgps_storm/linear/direct/fronts.hpp"
+#include "sgps_storm/linear/factors.hpp"
 #include "sgps_storm/linear/iterative/iteration.hpp"
 #include "sgps_storm/linear/iterative/refinement.hpp"
 #include "sgps_storm/linear/iterative/visiting.hpp"
+#include "sgps_storm/linear/strategy.hpp"
 
 namespace sgps {
-
-struct Demands {
-    double tolerance = 5e-13;  // The relative error that iteration and refinement may leave
-    double enough = 0;         // A larger one, at which iteration may stop if the rest of the way is long
-    double entries = 0x1p28;   // The numbers that erasure may store, beside 32 for each edge: 2 GiB
-    bool last_resort = true;   // Whether to spend on expected visits what the caller could avoid by solving forwards
-};
-
-// Ratios of times, measured on the hard chains of `make bench`.
-namespace cost {
-constexpr double DENSE_OPERATIONS = 14;  // Multiply-adds in a front that take as long as a pass does on one edge
-constexpr double PLANNING = 300;         // Passes that dissection and the smallest fronts take
-constexpr double REFINEMENT = 1500;      // Passes that the levels and their corrections take
-constexpr double MOMENT = 5e9;           // Multiply-adds in fronts that take a fraction of a second
-constexpr double WIDE_OPERATION = 50;    // Those that take as long as one with 64-bit exponents
-constexpr double LAST_RESORT = 1024;     // Those that erasure may spend for each number that it may store
-}  // namespace cost
 
 template <class T>
 class CoreSolver {
     static constexpr size_t BATCH = 8;  // Passes between two measurements, each of which costs about two
-    static constexpr double PATIENCE =
-        8;  // A forecast can be far too gloomy, so iteration gets this part of a rival's cost
     static constexpr double HARMLESS_ROUNDING = 1e-10;  // As a bound. What rounding really does is far less
     static constexpr double FULL_ACCURACY = 1e-12;
     static constexpr double FINEST_REFINEMENT = 1e-13;
     static constexpr size_t MOST_LAYERS = 48;
-    static constexpr size_t MOST_ROUNDS = 40, MOST_REGROUPINGS = 4;  // Of visits on the levels
-    static constexpr double NOISE = 2e-15,
-                            LOUDEST_NOISE = 1e-13;  // Relative changes that rounding alone causes, and may cause
+    static constexpr double NOISE = 2e-15;          // The relative change that rounding alone causes
+    static constexpr double LOUDEST_NOISE = 1e-13;  // And that it may cause
 
+    const Strategy& strategy;
+    Stages& stages;
     Fronts<T> fronts;
-    bool planned, factored;
+    bool planned;    // Whether an elimination order has been found to be worth its cost
     double refused;  // Operations within which there is no plan
     size_t layer = 0;
 
@@ -54,32 +35,50 @@ class CoreSolver {
         return now / before > 0 && now / before < 1 ? std::log(goal / now) / std::log(now / before) : UNSOLVED;
     }
 
-    static double operations_of_pass(const System<T>& system) {
-        return cost::DENSE_OPERATIONS * (system.targets.size() + system.size());
+    double operations_of_pass(const System<T>& system) const {
+        return strategy.operations_an_edge * (system.targets.size() + system.size());
     }
 
     static double harmless_rounding(const System<T>& system) {
         return std::max(HARMLESS_ROUNDING, 8 * STEP_ERROR * system.targets.size());
     }
 
-    static double most_entries(const System<T>& system, const Demands& demands) {
-        return demands.entries + (demands.entries ? 32. * system.targets.size() : 0);
+    double most_entries(const System<T>& system, const Demands& demands) const {
+        return demands.entries + (demands.entries ? strategy.entries_an_edge * system.targets.size() : 0);
     }
 
     // Rationals have no limit, since nothing else would be quicker with them.
-    static double most_operations(const System<T>& system, const Demands& demands) {
+    double most_operations(const System<T>& system, const Demands& demands) const {
         if (std::is_same_v<T, Exact>) return UNSOLVED;
-        double most = demands.last_resort ? cost::LAST_RESORT * most_entries(system, demands) : cost::MOMENT;
-        return std::max(most, cost::REFINEMENT * operations_of_pass(system)) /
-               (std::is_same_v<T, Wide> ? cost::WIDE_OPERATION : 1);
+        double most =
+            demands.last_resort ? strategy.operations_an_entry * most_entries(system, demands) : strategy.moment;
+        return std::max(most, strategy.refinement * operations_of_pass(system)) /
+               (std::is_same_v<T, Wide> ? strategy.wide_operation : 1);
     }
 
+    // Whether there is an elimination order within so many operations. What an earlier search has shown is not sought
+    // again.
     bool plan_within(const System<T>& system, double operations, const Demands& demands) {
         if (planned || operations <= refused) return planned;
-        planned =
-            Dissection(fronts.plan).dissect(system.offsets, system.targets, operations, most_entries(system, demands));
-        if (!planned) refused = PATIENCE * operations;
+        Plan& plan = fronts.factors.plan;
+        const double entries = most_entries(system, demands);
+        auto fits = [&] { return plan.operations <= operations && plan.entries <= entries; };
+        if (!plan.is_complete && fits()) {
+            ++stages.dissections;
+            Dissection(plan).dissect(system.offsets, system.targets, operations, entries);
+        }
+        planned = fits();
+        assert(!planned || plan.is_complete);
+        if (!planned) refused = strategy.patience * operations;
         return planned;
+    }
+
+    // In passes. Infinite if it is more than `rival` passes, than refinement or than the budget.
+    double cost_of_erasure(const System<T>& system, double rival, const Demands& demands) {
+        double pass = operations_of_pass(system);
+        return plan_within(system, std::min(rival, strategy.refinement) * pass, demands)
+                   ? fronts.factors.plan.operations / pass
+                   : UNSOLVED;
     }
 
     // Returns the error, or nothing if there is a better way.
@@ -99,18 +98,17 @@ class CoreSolver {
             double error = iteration.error, spent = iteration.passes + batch;
             iteration.advance(batch);
             double own = batch * forecast(error, iteration.error, goal());
-            if (iteration.rounding(own) > most_rounding || spent > cost::REFINEMENT) own = UNSOLVED;
-            bool promising = own <= cost::PLANNING;
+            if (iteration.rounding(own) > most_rounding || spent > strategy.refinement) own = UNSOLVED;
+            bool promising = own <= strategy.ordering;
             double until_enough = batch * forecast(error, iteration.error, demands.enough / 2);
-            bool will_stop = (own - until_enough) * pass > cost::MOMENT / 2 &&
+            bool will_stop = (own - until_enough) * pass > strategy.moment / 2 &&
                              iteration.rounding(until_enough) < demands.enough / 2 && own < UNSOLVED;
             if (will_stop && !until_enough) break;
             batch = promising ? std::max<size_t>(0.75 * (will_stop ? until_enough : own), 2) : BATCH;
             if (promising) continue;
-            double rival = plan_within(system, std::min(own, cost::REFINEMENT) * pass, demands)
-                               ? fronts.plan.operations / pass
-                               : cost::REFINEMENT;
-            if (iteration.rounding() > most_rounding || (rival < own && PATIENCE * spent >= rival)) return std::nullopt;
+            double erasure = cost_of_erasure(system, own, demands);
+            if (iteration.rounding() > most_rounding || !strategy.keeps_iterating(spent, own, erasure))
+                return std::nullopt;
         }
         for (size_t side = 0; side < count; ++side) iteration.finish(side, sides[side]);
         return iteration.error + iteration.rounding();
@@ -143,7 +141,7 @@ class CoreSolver {
             rest.end_row(exit);
             gains.push_back(gain);
         }
-        CoreSolver next;
+        CoreSolver next(strategy, stages);
         next.layer = layer + 1;
         demands.tolerance -= share;
         next.start(rest);
@@ -209,23 +207,20 @@ class CoreSolver {
     }
 
     std::optional<double> find_visits(const System<double>& system, Visiting& visiting, const Demands& demands) {
-        double pass = operations_of_pass(system);
         auto error = settle(system, visiting, demands.tolerance, [&](size_t rounds, double more) {
             double spent = rounds * Visiting::STEPS, own = more * Visiting::STEPS;
             // Rare states take some passes to find their order of magnitude, and until then no forecast holds.
-            bool is_rough = visiting.change > 0.1;
-            if (spent < cost::PLANNING / (is_rough ? 2 : PATIENCE)) return true;
-            if (spent > cost::REFINEMENT) return false;
-            if (own <= cost::PLANNING) return true;
-            if (plan_within(system, std::min(own, cost::REFINEMENT) * pass, demands)) return false;
-            return own < cost::REFINEMENT || (is_rough ? 2 : PATIENCE) * spent < cost::REFINEMENT;
+            double patience = visiting.change > 0.1 ? strategy.rough_patience : strategy.patience;
+            if (spent < strategy.ordering / patience) return true;
+            if (spent > strategy.refinement) return false;
+            if (own <= strategy.ordering) return true;
+            return strategy.keeps_visiting(spent, own, cost_of_erasure(system, own, demands), patience);
         });
-        if (error || plan_within(system, cost::REFINEMENT * pass, demands)) return error;
-        for (size_t attempt = 1; attempt <= MOST_REGROUPINGS && !error && !std::isnan(visiting.change); ++attempt) {
+        if (error || cost_of_erasure(system, UNSOLVED, demands) < UNSOLVED) return error;
+        for (size_t attempt = 1; attempt <= strategy.regroupings && !error && !std::isnan(visiting.change); ++attempt) {
             visiting.regroup();
-            error = settle(system, visiting, demands.tolerance, [&](size_t rounds, double more) {
-                return rounds <= 2 * attempt || rounds + more < MOST_ROUNDS * attempt;
-            });
+            error = settle(system, visiting, demands.tolerance,
+                           [&](size_t rounds, double more) { return strategy.keeps_rescaling(attempt, rounds, more); });
         }
         return error;
     }
@@ -252,18 +247,29 @@ class CoreSolver {
     }
 
   public:
-    static constexpr size_t SMALL = 64;  // A core of no more states is one dense matrix
+    CoreSolver(const Strategy& strategy, Stages& stages) : strategy(strategy), stages(stages) {}
 
+    FrontFactors<T>& factors() { return fronts.factors; }
+
+    // Turns to a new core.
     void start(const System<T>& system) {
-        planned = system.size() <= SMALL;
-        factored = false;
+        planned = system.size() <= strategy.small;
         refused = -1;
-        if (planned) fronts.plan.make_single_front(system.size());
+        fronts.factors.is_complete = false;
+        if (planned) fronts.factors.plan.make_single_front(system.size());
+        else fronts.factors.plan.forget();
+    }
+
+    // Turns to a core for which `factors()` has what an earlier solution found.
+    void resume(const System<T>& system) {
+        planned = fronts.factors.is_complete || system.size() <= strategy.small;
+        refused = -1;
     }
 
     // Solves for one or two right-hand sides in place. Returns the relative error, or UNSOLVED.
     double solve(const System<T>& system, T** sides, size_t count, bool transposed, const Demands& demands,
                  Team& team) {
+        assert(count == 1 || count == 2);
         if constexpr (std::is_same_v<T, double>) {
             if (!planned && (!transposed || demands.last_resort) && demands.tolerance > 0 && Iteration::suits(system) &&
                 Levels::suit(system))
@@ -273,9 +279,12 @@ class CoreSolver {
         }
         refused = -1;
         if (!plan_within(system, most_operations(system, demands), demands)) return UNSOLVED;
-        if (!std::exchange(factored, true)) fronts.factor(system, team);
-        for (size_t side = 0; side < count; ++side) fronts.solve(sides[side], transposed);
-        return STEP_ERROR * fronts.plan.entries;
+        if (!fronts.factors.is_complete) {
+            ++stages.factorisations;
+            fronts.factor(system, team);
+        }
+        for (size_t side = 0; side < count; ++side) fronts.factors.solve(sides[side], transposed);
+        return STEP_ERROR * fronts.factors.plan.entries;
     }
 };
 

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import Mask, Numbers
-from sgps_storm.base.records import value_record
+from sgps_storm.base.records import record, value_record
 from sgps_storm.graph.components import Components
 from sgps_storm.linear import _solve
+from sgps_storm.linear.strategy import Strategy
 
 Errors = NDArray[np.float32]
 """For each state, a bound on the relative error of its value. It is infinite where there is no value.
@@ -25,9 +26,29 @@ class Effort:
     tolerance: float = 5e-13
     """The relative error that iteration and refinement may leave. Rounding adds about 1e-15 for each state."""
     entries: float = 2**28
-    """The numbers that erasure may store for one component, beside 32 for each of its edges."""
+    """The numbers that erasure may store for one component, beside some for each of its edges."""
     enough: float = 0
     """A larger error, at which iteration may stop if going on to the tolerance would take long."""
+    strategy: Strategy = Strategy()
+
+
+@record
+class Factored(Components):
+    """Components that keep their elimination orders and LU factors from one call of `solve` to the next."""
+
+    factors: _solve.Factors
+
+
+def keeping_factors(components: Components) -> Factored:
+    """The same components, each of which `solve` orders and factors once, whatever the sides and the direction.
+
+    Nothing is computed yet, since the first solution may show that iteration is cheaper. The factors live as long as
+    the result. Those of further components are not kept once all together would be more than `Effort.entries`.
+    """
+    if isinstance(components, Factored):
+        return components
+    matrix = components.matrix
+    return Factored(matrix, components.order, components.bounds, components.bottoms, _solve.Factors(matrix))
 
 
 def solve(
@@ -64,5 +85,7 @@ def solve(
     [0.667 1.333 0.667 0.333]
     """
     errors = np.zeros(components.matrix.states, dtype=np.float32) if errors is None else errors
-    _solve.solve(components, unknown, sides, errors, transposed, effort)
+    kept = components.factors if isinstance(components, Factored) else None
+    assert kept is None or kept.matrix is components.matrix
+    _solve.solve(components, unknown, sides, errors, transposed, effort, kept)
     return errors

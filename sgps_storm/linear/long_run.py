@@ -41,5 +41,5 @@ def frequent_states(matrix: Matrix, offsets: NDArray[Any], states: States) -> St
     """For each bottom component, a state that runs often visit. `offsets` part the `states` into these components."""
     order = states.copy()
     if not matrix.exact:
-        _solve.find_frequent(matrix, order, offsets.astype(np.uint32))
+        _solve.find_frequent(matrix, order, offsets.astype(np.uint32), Effort())
     return order.take(offsets[:-1].astype(np.intp))

@@ -17,11 +17,16 @@ class Solver {
     using Sum = std::conditional_t<ROUNDS, long double, Stored>;
 
     static constexpr double FINEST_TOLERANCE = 5e-15;
+    static constexpr size_t MOST_UNSORTED = 64;  // States. Kept factors rely on the order, so no strategy may change it
 
-    Team alone;
-    Demands shared;
-    ComponentSolver<Stored> plain;
-    ComponentSolver<Wide> wide;
+    const Strategy strategy;
+    Demands shared;  // Each component's share of `demands`
+    Team team, alone;
+    KeptFactors<Stored>* const kept;
+    Stages own_stages;
+    Stages& stages = kept ? kept->stages : own_stages;
+    ComponentSolver<Stored> plain{strategy, stages};
+    ComponentSolver<Wide> wide{strategy, stages};
     Array<uint32_t> members;
     Array<uint32_t> places;  // Each state's number within the current component, or NONE
     uint32_t cut = NONE;     // In a bottom component, the state on whose entry a run counts as over
@@ -166,16 +171,18 @@ class Solver {
         });
     }
 
-    // Copies the component's equations into `solver`.
+    // Copies the component's right-hand sides into `solver`, and its matrix too unless that IS_FACTORED.
     // Returns the largest error of what the component reads, with that of summing the edges that leave it.
-    template <class T>
+    template <bool IS_FACTORED, class T>
     double load(ComponentSolver<T>& solver) {
         float error = 0;
         size_t edges = 0, exits = 0;
-        for (uint32_t state : members) edges += graph.offsets[state + 1] - graph.offsets[state];
-        solver.system.clear();
-        solver.system.targets.reserve(edges);
-        solver.system.weights.reserve(edges);
+        if constexpr (!IS_FACTORED) {
+            for (uint32_t state : members) edges += graph.offsets[state + 1] - graph.offsets[state];
+            solver.system.clear();
+            solver.system.targets.reserve(edges);
+            solver.system.weights.reserve(edges);
+        }
         solver.sides.resize(sides.size());
         for (auto& side : solver.sides) side.resize(members.size());
         for (size_t place = 0; place < members.size(); ++place) {
@@ -192,7 +199,10 @@ class Solver {
                 solver.sides[side][place] = read<T>(sides[side][members[place]]);
             for_edges(members[place], [&](uint32_t target, const Stored& stored) {
                 T weight = as<T>(stored);
-                if (places[target] != NONE && target != cut) return solver.system.add(places[target], weight);
+                if (places[target] != NONE && target != cut) {
+                    if constexpr (!IS_FACTORED) solver.system.add(places[target], weight);
+                    return;
+                }
                 leaving = leaving + weight;
                 ++exits;
                 if (transposed || target == cut) return;
@@ -200,8 +210,8 @@ class Solver {
                 for (size_t side = 0; side < sides.size(); ++side)
                     solver.sides[side][place] = solver.sides[side][place] + weight * read<T>(sides[side][target]);
             });
-            solver.system.end_row(leaving);
-            heart.beat(1 + solver.system.length(place));
+            if constexpr (!IS_FACTORED) solver.system.end_row(leaving);
+            heart.beat(IS_FACTORED ? 8 : 1 + solver.system.length(place));
         }
         return error + STEP_ERROR / 2 * exits;
     }
@@ -216,7 +226,7 @@ class Solver {
         }
         Demands rough = shared;
         rough.tolerance = 0.1;
-        bool harmless = plain.solve(false, rough, *team) < UNSOLVED;
+        bool harmless = plain.solve(false, rough, team) < UNSOLVED;
         const Array<double>& stays = plain.sides[0];
         double longest = *std::max_element(stays.begin(), stays.end());
         for (size_t side = 0; side < sides.size(); ++side) {
@@ -237,21 +247,42 @@ class Solver {
         return harmless;
     }
 
+    // Solves the current component in numbers of type T, or in wide ones if doubles do not suffice. Returns the error.
     template <class T>
     double solve_with(ComponentSolver<T>& solver) {
+        const bool keeps = kept && (!ROUNDS || members.size() >= strategy.least_kept);
+        bool is_prepared = false;
+        if (keeps) {
+            if (auto factors = kept->template take<T>(members[0])) {
+                solver.resume(std::move(*factors));
+                is_prepared = true;
+            }
+        }
+        std::optional<double> error = attempt(solver, is_prepared);
+        if (keeps && is_prepared) kept->keep(members[0], solver.release(), demands.entries);
+        if constexpr (std::is_same_v<T, double>) {
+            if (!error) return solve_with(wide);
+        }
+        return *error;
+    }
+
+    // Returns nothing, and leaves the sides as they are, if doubles overflow or may have lost too much to underflow.
+    template <class T>
+    std::optional<double> attempt(ComponentSolver<T>& solver, bool& is_prepared) {
         auto all_finite = [](const auto& side) { return std::none_of(side.begin(), side.end(), overflowed); };
         if constexpr (std::is_same_v<T, double>) forget_underflow();
-        double error = load(solver);
+        double error = is_prepared ? load<true>(solver) : load<false>(solver);
         if (error == UNSOLVED) return error;
         if constexpr (std::is_same_v<T, double>) {
-            if (!std::all_of(solver.sides.begin(), solver.sides.end(), all_finite)) return solve_with(wide);
+            if (!std::all_of(solver.sides.begin(), solver.sides.end(), all_finite)) return std::nullopt;
         }
-        solver.prepare();
-        error += solver.solve(transposed, shared, std::is_same_v<T, Exact> ? alone : *team);
+        if (!std::exchange(is_prepared, true)) solver.prepare();
+        error += solver.solve(transposed, shared, std::is_same_v<T, Exact> ? alone : team);
+        if constexpr (std::is_same_v<T, double>) solver.may_have_underflowed |= underflowed();
         if (error == UNSOLVED) return error;
         if constexpr (std::is_same_v<T, double>) {
-            if (!std::all_of(solver.sides.begin(), solver.sides.end(), all_finite)) return solve_with(wide);
-            if (underflowed() && !underflow_is_harmless()) return solve_with(wide);
+            if (!std::all_of(solver.sides.begin(), solver.sides.end(), all_finite)) return std::nullopt;
+            if (solver.may_have_underflowed && !underflow_is_harmless()) return std::nullopt;
         }
         for (size_t side = 0; side < sides.size(); ++side) {
             if (cut != NONE)
@@ -267,7 +298,7 @@ class Solver {
         places.resize(std::max(places.size(), graph.size()), NONE);
         members.clear();
         for (size_t index = begin; index < end; ++index) members.push_back(order[index]);
-        if (members.size() > CoreSolver<Stored>::SMALL) sort_members();
+        if (members.size() > MOST_UNSORTED) sort_members();
         for (size_t place = 0; place < members.size(); ++place) {
             assert(members[place] < graph.size());
             places[members[place]] = place;
@@ -339,7 +370,10 @@ class Solver {
     View<float> errors;  // Relative. A state that depends on an unsolved component gets UNSOLVED
     bool transposed = false;
     Demands demands;
-    Team* team = &alone;
+
+    // `effort` is an `Effort` of equations.py, which the caller keeps alive. `kept`, if any, belongs to this graph.
+    Solver(PyObject* effort, size_t threads, KeptFactors<Stored>* kept = nullptr)
+        : strategy(effort), shared(effort), team(threads), kept(kept), demands(shared) {}
 
     void solve(const ComponentSearch& found, View<uint8_t> unknown) {
         solve(View<uint32_t>(found.order), View<uint32_t>(found.bounds), unknown);
@@ -352,7 +386,7 @@ class Solver {
         size_t count = starts.size() - 1, large = 0;
         // Errors add up along a run, so the components that may be iterated share the tolerance.
         for (size_t component = 0; component < count; ++component)
-            large += starts[component + 1] - starts[component] > CoreSolver<Stored>::SMALL;
+            large += starts[component + 1] - starts[component] > strategy.small;
         shared = demands;
         beyond.clear();
         if (large > 1)
@@ -392,7 +426,7 @@ class Solver {
     // For bottom components. Divides what each side earns between two visits to one state by what the last side earns,
     // and leaves the quotient and its error at the component's first state.
     void average(View<uint32_t> order, View<uint32_t> starts) {
-        assert(fits(order, starts) && !sides.empty() && !transposed);
+        assert(fits(order, starts) && !sides.empty() && !transposed && !kept);
         shared = demands;
         shared.tolerance /= 2.1;
         for (size_t component = 0, count = starts.size() - 1; component < count; ++component) {
@@ -411,13 +445,9 @@ class Solver {
 
 template <class T>
 struct OwnChainSolver : ChainSolver<T> {
-    Team team;
     Solver<T> solver;
 
-    OwnChainSolver(const Demands& demands, size_t threads) : team(threads) {
-        solver.demands = demands;
-        solver.team = &team;
-    }
+    OwnChainSolver(PyObject* effort, size_t threads) : solver(effort, threads) {}
     void solve(const Graph& graph, View<T> weights, const ComponentSearch& components, View<uint8_t> unknown,
                const std::vector<View<T>>& sides, View<float> errors) override {
         solver.graph = graph;

@@ -9,7 +9,7 @@ template <class T>
 class Optimiser {
     static constexpr bool DOUBLES = std::is_same_v<T, double>;
     using Sum = std::conditional_t<DOUBLES, long double, T>;
-    static constexpr size_t HUGE_COMPONENT = 100000;
+    static constexpr size_t SAMPLE = 2000;  // States
 
     Graph graph;
     View<T> weights, rewards, values;
@@ -66,7 +66,7 @@ class Optimiser {
     bool is_nearly_acyclic() {
         size_t inside = 0, forward = 0;
         for (size_t place = 0; place < members.size(); ++place) places[members[place]] = place;
-        for (size_t place = 0; place < members.size(); place += members.size() / 2000) {
+        for (size_t place = 0; place < members.size(); place += std::max<size_t>(members.size() / SAMPLE, 1)) {
             for (size_t edge = graph.first_edge(members[place]); edge < graph.first_edge(members[place] + 1); ++edge)
                 if (uint32_t other = places[graph.targets[edge]]; other != NONE) {
                     ++inside;
@@ -84,8 +84,8 @@ class Optimiser {
         places.resize(graph.size(), NONE);
         members.clear();
         for (size_t index = begin; index < end; ++index) members.push_back(order[index]);
-        local.alternates = members.size() < HUGE_COMPONENT || !is_nearly_acyclic();
-        if (local.alternates && members.size() > local.SMALL &&
+        local.alternates = members.size() < local.strategy.huge || !is_nearly_acyclic();
+        if (local.alternates && members.size() > local.strategy.small &&
             !std::is_sorted(members.begin(), members.end(), std::greater()))
             std::sort(members.begin(), members.end(), std::greater());
         uint32_t count = 0;
@@ -179,10 +179,12 @@ class Optimiser {
     }
 
   public:
-    // The arguments are those of `solve` in _optimise.pyi. It takes `linear` over.
-    void solve(PyObject* problem, PyObject* solution, PyObject* components, PyObject* rounding_array,
-               ChainSolver<T>* linear, double tolerance, PyObject* rescue) {
-        local.linear.reset(linear);
+    // It takes `linear` over.
+    Optimiser(PyObject* effort, ChainSolver<T>* linear) : local(effort) { local.linear.reset(linear); }
+
+    // The arguments are those of `solve` in _optimise.pyi.
+    void solve(PyObject* problem, PyObject* solution, PyObject* components, PyObject* rounding_array, double tolerance,
+               PyObject* rescue) {
         PyObject* matrix = attribute(problem, "matrix");
         graph = Graph(matrix);
         weights = View<T>(attribute(matrix, "weights"));

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "sgps_storm/linear/interface.hpp"
+#include "sgps_storm/linear/strategy.hpp"
 #include "sgps_storm/linear/system.hpp"
 
 namespace sgps {
@@ -31,8 +32,6 @@ class PolicyIteration {
     static constexpr bool DOUBLES = std::is_same_v<T, double>;
     using Sum = std::conditional_t<DOUBLES, long double, T>;
 
-    static constexpr size_t PASSES = 20;        // That take about as long as one evaluation
-    static constexpr size_t FEW = 256;          // A pass that changes the row of one state in so many has changed few
     static constexpr size_t PROOF_ROUNDS = 30;  // Evaluations in one attempt at a proof
     static constexpr double HOPELESS =
         1e-9;  // A shift that has grown to this is about to drown the slack in its own rounding
@@ -196,8 +195,10 @@ class PolicyIteration {
             double remaining = last.excess < before && before < UNSOLVED
                                    ? 2 * std::log(calm / last.excess) / std::log(last.excess / before)
                                    : UNSOLVED;
-            bool is_busy = done < 3 || (last.changes * FEW > size() && done < PASSES);
-            if (!is_busy && !(DOUBLES && may_settle && remaining < PASSES && done < 4 * PASSES)) break;
+            bool is_busy = done < 3 || (last.changes * strategy.few_changes > size() && done < strategy.evaluation);
+            if (!is_busy &&
+                !(DOUBLES && may_settle && remaining < strategy.evaluation && done < 4 * strategy.evaluation))
+                break;
             before = last.excess;
         }
         return keep_leaving(picks) || !is_evaluated ? CHANGED : NO_BETTER;
@@ -205,7 +206,7 @@ class PolicyIteration {
 
     // Whether some value of `one` is better than that of `other` by more than an evaluation's noise.
     bool is_ahead(const Array<T>& one, const Array<T>& other) const {
-        T noise = rounding.unit * whole(DOUBLES && size() > SMALL ? 4096 : 256);
+        T noise = rounding.unit * whole(DOUBLES && size() > strategy.small ? 4096 : 256);
         for (size_t state = 0; state < size(); ++state)
             if (noise * (other[state] + rounding.negligible) <
                 (maximise ? one[state] - other[state] : other[state] - one[state]))
@@ -376,7 +377,7 @@ class PolicyIteration {
     }
 
   public:
-    static constexpr size_t SMALL = 64;  // A component of no more states is always solved by erasure
+    const Strategy strategy;
 
     Array<uint32_t> choices;
     System<T> rows;
@@ -393,6 +394,8 @@ class PolicyIteration {
     double error;            // Their relative error
     double gap;              // How much better the optimum can be, relatively
 
+    explicit PolicyIteration(PyObject* effort) : strategy(effort) {}
+
     bool rounds() const { return !is_zero(rounding.unit); }
 
     // Returns false if a policy's chain could not be solved.
@@ -400,7 +403,7 @@ class PolicyIteration {
         assert(linear && choices.back() == rows.size() && gains.size() == rows.size());
         gap = 0;
         is_evaluated = false;
-        may_settle = size() > SMALL;
+        may_settle = size() > strategy.small;
         if (policy.empty() && DOUBLES && !may_cycle && rows.size() > size()) {
             policy.append(choices.begin(), choices.end() - 1);
             values.assign(size() + 1, T{});

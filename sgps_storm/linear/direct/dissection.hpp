@@ -30,15 +30,21 @@ struct Front {
 struct Plan {
     Array<Front> fronts;  // In preorder. Erasure runs through them backwards
     Array<uint32_t> states;
-    Array<uint32_t> owners;  // The front that erases each state
-    double operations = 0;   // Multiplications and additions, in pairs
-    uint64_t entries = 0;    // Numbers to store
+    Array<uint32_t> owners;    // The front that erases each state
+    double operations = 0;     // Multiplications and additions, in pairs
+    uint64_t entries = 0;      // Numbers to store
+    bool is_complete = false;  // If not, the two costs are lower bounds
+
+    void forget() {
+        operations = entries = 0;
+        is_complete = false;
+    }
 
     void start(size_t count) {
         fronts.clear();
         states.clear();
         owners.assign(count, NONE);
-        operations = entries = 0;
+        forget();
     }
 
     void add_front(const Array<uint32_t>& pivots, const Array<uint32_t>& border, uint32_t parent) {
@@ -61,6 +67,7 @@ struct Plan {
         Array<uint32_t> all(count);
         std::iota(all.begin(), all.end(), 0);
         add_front(all, {}, NONE);
+        is_complete = true;
     }
 };
 
@@ -164,14 +171,14 @@ class Dissection {
   public:
     explicit Dissection(Plan& plan) : plan(plan) {}
 
-    // Fills the plan, or returns false as soon as it is seen to need more operations or entries than allowed.
-    bool dissect(const Array<uint64_t>& rows, const Array<uint32_t>& targets, double operations, double entries) {
+    // Fills the plan. It stops as soon as that is seen to need more operations or entries than allowed.
+    void dissect(const Array<uint64_t>& rows, const Array<uint32_t>& targets, double operations, double entries) {
         plan.start(rows.size() - 1);
         symmetrise(rows, targets);
         choose_hubs();
         for (uint32_t parent = NONE;; choose_separator()) {
             plan.add_front(separator, border, parent);
-            if (plan.operations > operations || plan.entries > entries) return false;
+            if (plan.operations > operations || plan.entries > entries) return;
             for (uint32_t state : separator) marks[state].level = NONE;
             uint32_t earlier = searches;
             for (uint32_t state : region) {
@@ -179,12 +186,13 @@ class Dissection {
                 search(state, piece);
                 regions.push_back({piece.back(), uint32_t(plan.fronts.size() - 1)});
             }
-            assert(!regions.empty() || std::count(plan.owners.begin(), plan.owners.end(), NONE) == 0);
-            if (regions.empty()) return true;
+            if (regions.empty()) break;
             parent = regions.back().parent;
             search(regions.back().seed, region);
             regions.pop_back();
         }
+        assert(std::count(plan.owners.begin(), plan.owners.end(), NONE) == 0);
+        plan.is_complete = true;
     }
 };
 

@@ -8,26 +8,51 @@
 
 namespace sgps {
 
+// The part of the LU factors that thinning finds.
 template <class T>
-class Thinning {
-    static constexpr size_t SHORT_ROW = 2;  // A row this short is erased whatever enters it
-    static constexpr size_t LONG_ROW = 32;  // A longer one is never erased here, or a comb would cost quadratic time
-
+struct ThinFactors {
     // x[to] += weight * x[from]; or, if the two are one state, x[to] /= weight.
     struct Step {
         uint32_t to, from;
         T weight;
     };
     Array<Step> lower, upper;  // The two triangular factors, on the numbers that states had before the first round
-    System<T> next, erased;    // `erased` has this round's rows, divided by their sums
-    Array<uint32_t> next_names, entering, places, erased_rows, numbers;
-    Array<uint8_t> pinned;
-    Heartbeat heart;
+    Array<uint32_t> names;     // The first number of each state that is left
 
     static void apply(const Step& step, T* x, bool transposed) {
         auto [to, from] = transposed ? std::pair(step.from, step.to) : std::pair(step.to, step.from);
         x[to] = to == from ? x[to] / step.weight : x[to] + step.weight * x[from];
     }
+
+    size_t steps() const { return lower.size() + upper.size(); }
+
+    // Turns a right-hand side into that of the states that are left.
+    void reduce(T* x, bool transposed, Heartbeat& heart) const {
+        for (const Step& step : transposed ? upper : lower) {
+            apply(step, x, transposed);
+            heart.beat(1);
+        }
+    }
+
+    // Completes a solution, given its values in the states that are left.
+    void complete(T* x, bool transposed, Heartbeat& heart) const {
+        const Array<Step>& steps = transposed ? lower : upper;
+        for (size_t index = steps.size(); index--;) {
+            apply(steps[index], x, transposed);
+            heart.beat(1);
+        }
+    }
+};
+
+template <class T>
+class Thinning {
+    static constexpr size_t SHORT_ROW = 2;  // A row this short is erased whatever enters it
+    static constexpr size_t LONG_ROW = 32;  // A longer one is never erased here, or a comb would cost quadratic time
+
+    System<T> next, erased;  // `erased` has this round's rows, divided by their sums
+    Array<uint32_t> next_names, entering, places, erased_rows, numbers;
+    Array<uint8_t> pinned;
+    Heartbeat heart;
 
     // Appends to `next` the row of `state`, with each erased successor replaced by that successor's row.
     void append_row(const System<T>& system, uint32_t state) {
@@ -48,7 +73,7 @@ class Thinning {
                 add(target, weight);
                 continue;
             }
-            lower.push_back({names[state], names[target], weight});
+            factors.lower.push_back({factors.names[state], factors.names[target], weight});
             leaving = leaving + weight * erased.exits[row];
             for (size_t onward = erased.offsets[row]; onward < erased.offsets[row + 1]; ++onward)
                 if (erased.targets[onward] != state) add(erased.targets[onward], weight * erased.weights[onward]);
@@ -76,21 +101,22 @@ class Thinning {
         for (uint32_t target : system.targets) ++entering[target];
         for (uint32_t state = 0; state < count; ++state) {
             if (!may_be_cheap(system, state)) continue;
-            size_t steps = lower.size();
+            size_t steps = factors.lower.size();
             next.clear();
             append_row(system, state);
             size_t length = next.targets.size();
             if (length > SHORT_ROW && (length > LONG_ROW || entering[state] > 1)) {
-                lower.resize(steps);
+                factors.lower.resize(steps);
                 continue;
             }
             T total = next.exits[0];
             for (const T& weight : next.weights) total = total + weight;
-            lower.push_back({names[state], names[state], total});
+            factors.lower.push_back({factors.names[state], factors.names[state], total});
             for (size_t edge = 0; edge < length; ++edge) {
                 pinned[next.targets[edge]] = true;
                 erased.add(next.targets[edge], next.weights[edge] / total);
-                upper.push_back({names[state], names[next.targets[edge]], erased.weights.back()});
+                factors.upper.push_back(
+                    {factors.names[state], factors.names[next.targets[edge]], erased.weights.back()});
             }
             erased_rows[state] = erased.size();
             erased.end_row(next.exits[0] / total);
@@ -104,54 +130,35 @@ class Thinning {
         for (uint32_t state = 0; state < system.size(); ++state) {
             if (erased_rows[state] != NONE) continue;
             numbers[state] = next.size();
-            next_names.push_back(names[state]);
+            next_names.push_back(factors.names[state]);
             append_row(system, state);
         }
         for (uint32_t& target : next.targets) target = numbers[target];
         std::swap(system, next);
-        names.swap(next_names);
+        factors.names.swap(next_names);
     }
 
   public:
-    Array<uint32_t> names;  // The first number of each state that is left
+    ThinFactors<T> factors;
 
     // Erases states of `system` until a round erases less than an eighth of them.
     void thin(System<T>& system) {
-        lower.clear();
-        upper.clear();
-        names.resize(system.size());
-        for (uint32_t state = 0; state < system.size(); ++state) names[state] = state;
+        factors.lower.clear();
+        factors.upper.clear();
+        factors.names.resize(system.size());
+        for (uint32_t state = 0; state < system.size(); ++state) factors.names[state] = state;
         while (system.size()) {
-            assert(is_well_formed(system) && names.size() == system.size());
-            size_t before = system.size(), lower_size = lower.size(), upper_size = upper.size();
+            assert(is_well_formed(system) && factors.names.size() == system.size());
+            size_t before = system.size(), lower_size = factors.lower.size(), upper_size = factors.upper.size();
             choose(system);
             // A round that gains next to nothing is not worth a copy of the system.
             if (64 * erased.size() < before) {
-                lower.resize(lower_size);
-                upper.resize(upper_size);
+                factors.lower.resize(lower_size);
+                factors.upper.resize(upper_size);
                 break;
             }
             keep_the_rest(system);
             if (8 * system.size() > 7 * before) break;
-        }
-    }
-
-    size_t steps() const { return lower.size() + upper.size(); }
-
-    // Turns a right-hand side into that of the states that are left.
-    void reduce(T* x, bool transposed) {
-        for (const Step& step : transposed ? upper : lower) {
-            apply(step, x, transposed);
-            heart.beat(1);
-        }
-    }
-
-    // Completes a solution, given its values in the states that are left.
-    void complete(T* x, bool transposed) {
-        const Array<Step>& steps = transposed ? lower : upper;
-        for (size_t index = steps.size(); index--;) {
-            apply(steps[index], x, transposed);
-            heart.beat(1);
         }
     }
 };
