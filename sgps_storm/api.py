@@ -8,12 +8,13 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import PRECISION, Options, Strategy, default_threads
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
-from sgps_storm.check.storm_subject import StormSubject
-from sgps_storm.check.subject import Subject
 from sgps_storm.language import Dialect
 from sgps_storm.models import LoadedModel
 from sgps_storm.reduction import Reduction
 from sgps_storm.results import result_of
+from sgps_storm.source.cache import Cache
+from sgps_storm.source.source import BuiltSource
+from sgps_storm.source.stormpy_model import StormpyModel
 
 
 @in_default_mode
@@ -54,17 +55,14 @@ def model_checking(
         "environment": environment,
     }
     options = _options(strategy, bound, bisimulation, limits, threads, precision)
-    return result_of(Evaluator(_subject_of(model), options, environment), property, dialect, storm_arguments)
+    return result_of(Evaluator(_cache_of(model), options, environment), property, dialect, storm_arguments)
 
 
 @in_default_mode
 def check_all(model: Any, properties: Iterable[Any], **arguments: Any) -> list[Any]:
     """Check several properties on one model, which is extracted once. Takes the keywords of `model_checking`."""
-    shared = _subject_of(model)
+    shared = LoadedModel(_cache_of(model))
     listed = list(properties) if isinstance(properties, Iterable) and not isinstance(properties, str) else [properties]
-    if len(listed) > 1:
-        shared.use(_options("auto", 3, False, arguments.get("limits"), arguments.get("threads"), PRECISION))
-        shared.share()
     return [model_checking(shared, prop, **arguments) for prop in listed]
 
 
@@ -93,7 +91,7 @@ def preprocess(
     :param dialect: "prism" or "storm", for text that the two read differently.
     :raises UnsupportedError: with the reason, if the model or the property is not one that shortcutting applies to.
     """
-    evaluator = Evaluator(_subject_of(model), _options(strategy, bound, bisimulation, limits, threads, precision))
+    evaluator = Evaluator(_cache_of(model), _options(strategy, bound, bisimulation, limits, threads, precision))
     return Reduction(evaluator, read_property(property, evaluator, dialect), keep, dialect)
 
 
@@ -110,7 +108,5 @@ def _options(
     )
 
 
-def _subject_of(model: Any) -> Subject:
-    if isinstance(model, LoadedModel):
-        return model._subject
-    return model if isinstance(model, Subject) else StormSubject(model)
+def _cache_of(model: Any) -> Cache:
+    return model._cache if isinstance(model, LoadedModel) else Cache(BuiltSource(StormpyModel(model)))

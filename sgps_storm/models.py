@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -12,53 +11,45 @@ from sgps_storm.base.errors import InputError, SgpsError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.options import Options, default_threads
 from sgps_storm.base.warning import warn_caller
-from sgps_storm.check.loading.constants import Value, parse_constants, parse_value, refuse_unknown
-from sgps_storm.check.loading.load import reason_for_storm, stored_subject
-from sgps_storm.check.loading.programs import ProgramFile
-from sgps_storm.check.loading.request import Request
-from sgps_storm.check.program_subject import ProgramSubject
-from sgps_storm.check.subject import Subject
-from sgps_storm.explore.space import Search
 from sgps_storm.formats.dispatch import output_kind, write_model
-from sgps_storm.formats.files import kind_of, read_text
 from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.language import Dialect
+from sgps_storm.source.cache import Cache
+from sgps_storm.source.explored import Explored, Needs
+from sgps_storm.source.loading.constants import Value, parse_constants, parse_value
+from sgps_storm.source.loading.load import Loader
+from sgps_storm.source.loading.request import Request
+from sgps_storm.source.source import BuiltSource
 
 
 @methods_in_default_mode
 class LoadedModel:
     """What `load` returns. Our functions take it wherever they take a stormpy model."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._own = subject
+    def __init__(self, cache: Cache) -> None:
+        self._cache = cache
 
-    @cached_property
-    def _subject(self) -> Subject:
-        own, options = self._own, Options()
-        if not isinstance(own, ProgramSubject) or not (reason := reason_for_storm(own, options)):
-            return own
-        from sgps_storm.check.loading.by_storm import built_by_storm
-
-        return built_by_storm(own, None, options, reason, variables=True)[0]
+    def _whole(self) -> Explored:
+        return self._cache.explored(Needs(), Options(), warn_caller)
 
     @property
     def initial_states(self) -> list[int]:
-        return list(self._subject.initial.tolist())
+        return list(self._cache.initial(Options()).tolist())
 
     @property
     def nr_states(self) -> int:
         """Like `nr_transitions`, this explores the whole model."""
-        return self._subject.states
+        return self._whole().states
 
     @property
     def nr_transitions(self) -> int:
-        return self._subject.transitions
+        return self._whole().transitions
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model with its labels, rewards and variables. The name ends in .drn, .umb or .tra."""
         output_kind(path)
         check_outputs({"the model": path})
-        write_model(path, self._subject.whole())
+        write_model(path, self._whole().labelled_model())
 
 
 @in_default_mode
@@ -75,17 +66,8 @@ def load(
     :param exact: whether numbers are rationals.
     :param dialect: "prism" or "storm", for expressions that the two read differently.
     """
-    where, options = os.fspath(path), Options()
-    kind, values = kind_of(where), _values(constants or {})
-    if kind not in ("prism", "jani"):
-        refuse_unknown(values, (), where)
-        return LoadedModel(stored_subject(Request(model=where, exact=exact), kind, warn_caller))
-    file = ProgramFile(read_text(where), where, kind == "jani", dialect, warn_caller)
-    refuse_unknown(values, file.header.constants, where)
-    compiled, embedded = file.compiled(values, exact, options.limits)
-    subject = ProgramSubject(Search(compiled, options), warn_caller)
-    subject.embedded = {entry.name: entry for entry in embedded}
-    return LoadedModel(subject)
+    values, request = _values(constants or {}), Request(model=os.fspath(path), exact=exact, dialect=dialect)
+    return LoadedModel(Cache(Loader(request, Options(), warn_caller).source(values)))
 
 
 @in_default_mode
@@ -109,7 +91,7 @@ def from_matrix(
     chain = chain_of(matrix, labels or {}, initial, rewards, rates)
     for warning in chain.warnings:
         warn_caller(warning)
-    return LoadedModel(Subject(chain))
+    return LoadedModel(Cache(BuiltSource(Explored(chain))))
 
 
 @methods_in_default_mode

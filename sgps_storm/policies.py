@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import States
 from sgps_storm.base.float_mode import methods_in_default_mode
-from sgps_storm.check.induced import InducedSubject
+from sgps_storm.check.induced import InducedChain
 from sgps_storm.formats.files import atomic_output
 from sgps_storm.formats.printing import Part, joined, table_pieces, value_part
 from sgps_storm.formats.spreadsheets import csv_text
@@ -19,8 +19,8 @@ from sgps_storm.formats.spreadsheets import csv_text
 class Policy:
     """A row for each state that the policy reaches. Row i is state i of the chain that it induces."""
 
-    def __init__(self, subject: InducedSubject) -> None:
-        self._found = subject.found
+    def __init__(self, chain: InducedChain) -> None:
+        self._found = chain.found
 
     def __len__(self) -> int:
         return self._found.chain.states

@@ -14,10 +14,13 @@ from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.keep import Keep, kept_mask
-from sgps_storm.check.reducing import explainable, reduce, reducible, warn_of_tie
+from sgps_storm.check.reducing import reduce
 from sgps_storm.formats.dispatch import write_model
-from sgps_storm.language import Dialect, to_text
-from sgps_storm.language.syntax import Node
+from sgps_storm.language import Dialect, constant_value, to_storm, to_text
+from sgps_storm.language.syntax import Constant, Node, Operation
+from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.planner import plan
+from sgps_storm.plan.query import classify
 from sgps_storm.storm.reduced import property_text
 
 if TYPE_CHECKING:
@@ -37,14 +40,18 @@ class Reduction:
     """For each kept state of the original model, a state of `model` with the same value."""
 
     def __init__(self, evaluator: Evaluator, formula: Node, keep: Keep = None, dialect: Dialect | None = None) -> None:
-        self._query, comparison = reducible(evaluator, formula)
+        query, comparison = classify(formula, evaluator.traits), "=?"
+        # A refusal should not wait for the states to keep.
+        plan(query, evaluator.facts(None), evaluator.context.options, Goal.REDUCE)
+        if query.threshold is not None and isinstance(formula, Operation):
+            comparison = formula.operator + to_storm(Constant(constant_value(query.threshold)))
+        evaluator.expect(formula)
         self._evaluator, self._formula, self._dialect = evaluator, formula, dialect
         mask = kept_mask(evaluator, keep, dialect)
-        self.stats = evaluator.job.stats
-        self._reduced = reduce(evaluator, self._query, mask)
+        self.stats = evaluator.context.stats
+        self._reduced = reduce(evaluator, formula, mask)
         self.property_text = property_text(self._reduced, comparison)
-        warn_of_tie(evaluator, formula, self._reduced)
-        initial, roots = evaluator.subject.initial.tolist(), self._reduced.roots.tolist()
+        initial, roots = evaluator.initial.tolist(), self._reduced.roots.tolist()
         kept = [] if mask is None else np.flatnonzero(mask).tolist()
         self.initial_states = dict(zip(initial, roots[: len(initial)], strict=True))
         self.kept_states = dict(zip(kept, roots[len(initial) :], strict=True))
@@ -81,12 +88,12 @@ class Reduction:
         from sgps_storm.explain.compose import compose
         from sgps_storm.explain.explanation import Explanation
 
-        if self._evaluator.subject.was_changed():
+        if self._evaluator.source.was_changed():
             raise SgpsError("The model was changed after it was reduced, so this reduction cannot be explained.")
         kept = (set(self.kept_states) or None) if keep is None else keep
         picture = compose(
             self._evaluator,
-            explainable(self._query, self._evaluator.subject),
+            self._formula,
             kept,
             to_text(self._formula),
             max_states,

@@ -12,65 +12,50 @@ from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
-from sgps_storm.check.delegation import is_unlabelled, put_to_storm
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.intervals import is_undefined
 from sgps_storm.check.reading import SpotProperty, read_property
-from sgps_storm.check.routes import QUERIES, route
-from sgps_storm.check.stand_ins import stand_ins
-from sgps_storm.check.storm_subject import StormSubject
-from sgps_storm.check.subject import Subject
-from sgps_storm.check.workarounds import environment_for, in_storms_terms
 from sgps_storm.language import Dialect, walk
-from sgps_storm.language.syntax import Asking, Average, LongRun, Node
-from sgps_storm.language.tree import split_threshold
+from sgps_storm.language.syntax import Node
 from sgps_storm.models import LoadedModel
+from sgps_storm.plan.facts import Call
+from sgps_storm.plan.planner import why_passed_on
+from sgps_storm.plan.query import classify, has_query
 from sgps_storm.solve.question import Estimate
+from sgps_storm.source.cache import Cache
+from sgps_storm.source.stormpy_model import StormpyModel
 from sgps_storm.storm import checker
 from sgps_storm.storm.result import LazyResult, Result
 
 if TYPE_CHECKING:
-    from sgps_storm.check.induced import InducedSubject
+    from sgps_storm.check.induced import InducedChain
     from sgps_storm.policies import Policy
 
 
 def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_arguments: dict[str, Any]) -> Result:
-    subject, is_text = evaluator.subject, isinstance(prop, str | SpotProperty)
-    if not (isinstance(subject, StormSubject) and subject.borrowed):
-        if reason := _storm_only_argument(storm_arguments):
-            return _delegated(
-                evaluator,
-                reason,
-                *put_to_storm(read_property(prop, evaluator, dialect), subject, evaluator.truths),
-                storm_arguments,
-            )
-        return _evaluated(evaluator, read_property(prop, evaluator, dialect))
-    reason = subject.obstacle or _storm_only_argument(storm_arguments)
-    if reason and not is_text:
-        return _delegated(evaluator, reason, subject.storm, prop, storm_arguments)
+    traits, call = evaluator.traits, Call(isinstance(prop, str | SpotProperty), _storm_argument(storm_arguments))
+    if traits.storm_only and storm_arguments.get("force_fully_observable"):
+        call = replace(call, storm_argument=traits.storm_only)
+    if traits.is_callers and (reason := why_passed_on(None, traits, call)):
+        return _passed_on(evaluator, reason, prop, None, storm_arguments)
     try:
         formula = read_property(prop, evaluator, dialect)
     except UnsupportedError as error:
-        if is_text:
+        if call.is_text or not traits.is_callers:
             raise
-        return _delegated(evaluator, str(error), subject.storm, prop, storm_arguments)
-
-    if not (reason and _is_for_storm_alone(subject, storm_arguments)):
-        way = route(formula, subject, evaluator.job.options)
-        is_ours = not isinstance(way, str) or _needs_our_care(formula, subject)
-        reason = _invalid_matrix(evaluator, formula) if is_ours else str(way)
-        # The evaluator combines Storm's answers where Storm lacks an operator, and avoids what it gets wrong.
-        if not reason or in_storms_terms(formula, subject):
-            return _evaluated(evaluator, formula)
-        storm_arguments = storm_arguments | {
-            "environment": evaluator.job.environment or environment_for(formula, subject)
-        }
-    if is_text or any(is_unlabelled(part, subject) for part in walk(formula)):
-        return _delegated(evaluator, reason, *put_to_storm(formula, subject, evaluator.truths), storm_arguments)
-    return _delegated(evaluator, reason, subject.storm, prop, storm_arguments)
+        return _passed_on(evaluator, str(error), prop, None, storm_arguments)
+    query = classify(formula, traits)
+    if traits.is_callers and not call.storm_argument:
+        # The model is looked at only for the fact on which the planner's answer can still turn.
+        misleads = bool(why_passed_on(query, traits, call)) and _misleads_storm(evaluator, formula)
+        is_ours = misleads or not why_passed_on(query, traits, call)
+        call = replace(call, misleads_storm=misleads, flaw=_flaw(evaluator, formula) if is_ours else None)
+    if reason := why_passed_on(query, traits, call):
+        return _passed_on(evaluator, reason, None if call.is_text else prop, formula, storm_arguments)
+    return _evaluated(evaluator, formula)
 
 
-def _storm_only_argument(arguments: dict[str, Any]) -> str | None:
+def _storm_argument(arguments: dict[str, Any]) -> str | None:
     for name in ("extract_scheduler", "hint", "uncertainty_resolution_mode"):
         if arguments.get(name) not in (None, False):
             return f"the argument {name} is Storm's own"
@@ -78,70 +63,80 @@ def _storm_only_argument(arguments: dict[str, Any]) -> str | None:
     return None if engine is None or engine.name == "SPARSE" else "the engine is not the sparse one"
 
 
-def _is_for_storm_alone(subject: Subject, arguments: dict[str, Any]) -> bool:
-    """Whether not even the parts of a property have values that we could combine."""
-    return not subject.numeric or bool(arguments.get("force_fully_observable") or _storm_only_argument(arguments))
+def _misleads_storm(evaluator: Evaluator, formula: Node) -> bool:
+    """Whether Storm lacks the operator, or must get another model to be right."""
+    from sgps_storm.check.delegation.stand_ins import stand_ins
+    from sgps_storm.check.delegation.workarounds import in_storms_terms
 
-
-def _needs_our_care(formula: Node, subject: Subject) -> bool:
-    """Whether Storm's own result for a query could be wrong, or its bounds."""
-    query, threshold = split_threshold(formula)
-    if subject.obstacle or not isinstance(query, Asking):
-        return False
-    if subject.kind == "mdp":
-        is_long_run = isinstance(query, LongRun) or isinstance(getattr(query, "measure", None), Average)
-        return is_long_run and threshold is not None
-    if threshold or subject.is_mended or not subject.continuous:
+    explored = evaluator.whole()
+    if evaluator.traits.is_numeric and in_storms_terms(formula, evaluator.traits):
         return True
     with suppress(InputError):
-        return stand_ins(formula, subject) != [subject]
+        return evaluator.traits.kind == "ctmc" and (explored.is_mended or stand_ins(formula, explored) != [explored])
     return False
 
 
-def _invalid_matrix(evaluator: Evaluator, formula: Node) -> str | None:
-    """Storm accepts rows that do not sum to 1, and scripts may rely on what it makes of them."""
-    if not evaluator.subject.obstacle and any(isinstance(part, QUERIES) for part in walk(formula)):
+def _flaw(evaluator: Evaluator, formula: Node) -> str | None:
+    """What is wrong with the matrix of the caller's model, if the property reads it."""
+    if not evaluator.traits.storm_only and has_query(formula):
         try:
-            with phase("extract", evaluator.job.stats.seconds):
-                _ = evaluator.subject.model
+            with phase("extract", evaluator.context.stats.seconds):
+                _ = evaluator.whole().model
         except InputError as error:
             return str(error)
     return None
 
 
-def _delegated(evaluator: Evaluator, reason: str, model: Any, prop: Any, storm_arguments: dict[str, Any]) -> Result:
-    evaluator.build()
-    stats = evaluator.job.stats
+def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | None, arguments: dict[str, Any]) -> Result:
+    """Storm's own result. It gets the caller's stormpy property as it is, if there is one that it can check."""
+    from sgps_storm.check.delegation.asking import is_unlabelled, put_to_storm
+    from sgps_storm.check.delegation.workarounds import environment_for
+
+    if formula is not None:
+        evaluator.expect(formula)
+        arguments = arguments | {
+            "environment": evaluator.context.environment or environment_for(formula, evaluator.traits)
+        }
+    explored, stats = evaluator.whole(), evaluator.context.stats
     stats.delegated = reason
+    if formula is not None and (
+        prop is None or not explored.traits.is_callers or any(is_unlabelled(part, explored) for part in walk(formula))
+    ):
+        model, prop = put_to_storm(formula, explored, evaluator.truths)
+    else:
+        assert isinstance(explored, StormpyModel)
+        model = explored.storm
     with phase("check", stats.seconds):
-        result = checker.check(model, prop, **storm_arguments)
+        result = checker.check(model, prop, **arguments)
     if result is None:
         raise UnsupportedError(f"Storm has no method for this property on this model, and {reason}.")
     return Result(stats, result)
 
 
 def _evaluated(evaluator: Evaluator, formula: Node) -> Result:
-    subject, job = evaluator.subject, evaluator.job
+    context = evaluator.context
 
     def everywhere() -> Estimate:
-        if subject.was_changed():
+        if evaluator.source.was_changed():
             raise SgpsError("The model was changed after this check, so the values of its other states are lost.")
         evaluator.afresh()
         estimate = evaluator.estimate(formula, None)
-        stats.undecided |= job.stats.undecided
+        stats.undecided |= context.stats.undecided
         return as_in_storm(estimate)
 
     def as_in_storm(estimate: Estimate) -> Estimate:
         """A script for stormpy knows a state in which the condition is impossible by its infinite value."""
-        if not (subject.borrowed and getattr(formula, "condition", None)):
+        if not (evaluator.traits.is_callers and getattr(formula, "condition", None)):
             return estimate
         return estimate.map(lambda values: np.where(values != values, np.inf, values))
 
-    first = evaluator.bounded(formula, subject.initial)
-    is_partly_defined = len(subject.initial) > 1 and not np.all(is_undefined(first))
+    first = evaluator.bounded(formula, evaluator.initial)
+    is_partly_defined = len(evaluator.initial) > 1 and not np.all(is_undefined(first))
     first = as_in_storm(evaluator.judged(formula, first, listed=is_partly_defined and first.values.dtype != np.bool_))
+    # On an MDP, whoever asks for the values of all states is likely to ask for the policy too.
+    evaluator.needs = replace(evaluator.needs, actions=evaluator.traits.has_choices)
     # The second run must not overwrite the sizes of the first.
-    stats, job.stats = job.stats, replace(job.stats, seconds={})
+    stats, context.stats = context.stats, replace(context.stats, seconds={})
     return _OwnResult(evaluator, formula, stats, first, everywhere)
 
 
@@ -150,7 +145,7 @@ class _OwnResult(LazyResult):
     def __init__(
         self, evaluator: Evaluator, formula: Node, stats: Stats, first: Estimate, everywhere: Callable[[], Estimate]
     ) -> None:
-        super().__init__(stats, evaluator.subject.initial, first, evaluator.subject.exact, everywhere)
+        super().__init__(stats, evaluator.initial, first, evaluator.traits.is_exact, everywhere)
         self._evaluator, self._formula = evaluator, formula
 
     @cached_property
@@ -163,15 +158,17 @@ class _OwnResult(LazyResult):
     @cached_property
     def induced(self) -> LoadedModel:
         """The chain that `policy` induces."""
-        return LoadedModel(self._induced)
+        from sgps_storm.check.induced import InducedSource
+
+        return LoadedModel(Cache(InducedSource(self._evaluator.source, self._induced)))
 
     @cached_property
-    def _induced(self) -> "InducedSubject":
+    def _induced(self) -> "InducedChain":
         from sgps_storm.check.induced import induced_by
 
-        if self._evaluator.subject.was_changed():
+        if self._evaluator.source.was_changed():
             raise SgpsError("The model was changed after this check, so its policy is lost.")
         return induced_by(self._evaluator, self._formula)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *["induced", "policy"] * (self._evaluator.subject.kind == "mdp")]
+        return [*super().__dir__(), *["induced", "policy"] * (self._evaluator.traits.kind == "mdp")]

@@ -11,7 +11,7 @@ import pytest
 import stormpy
 
 import sgps_storm
-from sgps_storm.check import methods
+from sgps_storm.check.methods import reach
 from sgps_storm.storm import extract
 from tests.oracles.chains import Plain, fraction, program
 from tests.oracles.close import close
@@ -93,8 +93,8 @@ def test_results_filter_and_serve_as_filters(coin):
 
 @pytest.mark.parametrize("number", [float, stormpy.Rational])
 def test_other_states_cost_nothing_until_they_are_asked_for(parsed, monkeypatch, number):
-    model, roots, run = stormpy.build_model[number](parsed()), [], methods.product_for
-    monkeypatch.setattr(methods, "product_for", lambda q, *rest: roots.append(len(q.roots)) or run(q, *rest))
+    model, roots, run = stormpy.build_model[number](parsed()), [], reach.product_for
+    monkeypatch.setattr(reach, "product_for", lambda q, *rest: roots.append(len(q.roots)) or run(q, *rest))
     result = stormpy.filter_initial_states(sgps_storm.model_checking(model, WON), model)
     assert float(result.get_min()) == float(result.get_value(0)) == 27 / 64
     assert roots == [1]
@@ -295,7 +295,7 @@ def test_the_users_own_solver_gives_no_bounds(coin):
 @pytest.mark.parametrize("text", ['P>0 [ F "won" ]', 'P>=1 [ G !"won" ]', 'P<1 [ !"won" U>=2 "won" ]'])
 def test_a_threshold_of_zero_or_one_needs_no_arithmetic(coin, monkeypatch, text):
     expected = sgps_storm.model_checking(coin, text, strategy="none").get_truth_values_vector()
-    monkeypatch.delattr(methods, "erase_product")
+    monkeypatch.delattr(reach, "erase_product")
     assert sgps_storm.model_checking(coin, text).get_truth_values_vector() == expected
 
 

@@ -17,12 +17,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RELEASED = {folder.name: sorted(folder.glob("manual/*.md")) for folder in sorted(ROOT.glob("tests/released/v*"))}
 """The pages of each release's manual, cut down to their examples."""
 
-EXCEPTIONS = {
-    # Who answers a query is no promise.
-    "v0_2_0": {'assert "step-bounded" in sgps_storm.model_checking(': "sgps_storm.model_checking("},
-    # A JSON object may gain keys.
-    "v0_1_0": {'"exact": "3/10", "stats"': '"exact": "3/10", ..."stats"'},
-}
+# Who answers a query is no promise, and a JSON object may gain keys.
+_DELEGATED = {'assert "step-bounded" in sgps_storm.model_checking(': "sgps_storm.model_checking("}
+EXCEPTIONS = {"v0_1_0": _DELEGATED | {'"exact": "3/10", "stats"': '"exact": "3/10", ..."stats"'}, "v0_2_0": _DELEGATED}
 """What a release's manual shows but does not promise, and the text that stands in for it."""
 
 

@@ -125,12 +125,10 @@ def from_file(request: Request, path: str, text: str) -> Answer:
     if request["strategy"] is None:
         return storm_from_file(request, path, text, seconds) | {"seconds": seconds}
     import sgps_storm
-    from sgps_storm.check.subject import Subject
-    from sgps_storm.formats.drn import read_drn
 
     with scratch_file() as product:
         with timed(seconds, "read"):
-            model = Subject(read_drn(path, request["exact"]))
+            model = sgps_storm.load(path, exact=request["exact"])
         with timed(seconds, "reduce"):
             reduction = sgps_storm.preprocess(model, text, strategy=request["strategy"], bound=request["bound"])
         stats = reduction.stats

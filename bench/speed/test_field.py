@@ -15,6 +15,9 @@ from bench.speed.stormpy_script import parsed
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
+from sgps_storm.check.task import tasks
+from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.query import classify
 
 FIELD = tomllib.loads(Path(__file__).with_name("field.toml").read_text())
 _UNSOUND_SECONDS = 60
@@ -45,13 +48,13 @@ def is_ltl(text):
 
 def explored(model, text):
     """The states that Storm's builder would keep for the property. For LTL that is the model, not the product."""
+    evaluator = Evaluator(model._cache, Options())
     if is_ltl(text):
-        return model._subject.model
-    evaluator = Evaluator(model._subject, Options())
+        return evaluator.whole().model
     formula = read_property(text, evaluator, None)
-    return evaluator.focus(
-        getattr(formula, "operand", formula) if hasattr(formula, "states") else formula, may_forget=False
-    ).subject.model
+    query = classify(formula.operand if hasattr(formula, "states") else formula, evaluator.traits)
+    evaluator.expect(query.formula)
+    return list(tasks(evaluator, query, Goal.VALUE, evaluator.initial))[-1].explored.model
 
 
 @pytest.mark.parametrize("name", FIELD)

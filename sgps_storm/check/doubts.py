@@ -7,10 +7,10 @@ import numpy as np
 
 from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.check.intervals import enclosed, half_width, is_undefined
-from sgps_storm.check.routes import QUERIES
 from sgps_storm.language import to_text
 from sgps_storm.language.syntax import Filter, Node
-from sgps_storm.solve.question import ERASURE_ERROR, STORM_ERROR, Estimate, Job
+from sgps_storm.plan.query import QUERIES
+from sgps_storm.solve.question import ERASURE_ERROR, STORM_ERROR, Context, Estimate
 
 TOO_CLOSE = "is too close to call in floating point. Use --exact."
 
@@ -64,7 +64,9 @@ def no_value(node: Node, reason: str) -> Doubt:
     return Doubt(Cause.UNDEFINED, f"{to_text(node)} has no value in a state where {reason}.")
 
 
-def judge(node: Node, estimate: Estimate, doubts: list[Doubt], job: Job, *, guesses: bool, listed: bool) -> None:
+def judge(
+    node: Node, estimate: Estimate, doubts: list[Doubt], context: Context, *, guesses: bool, listed: bool
+) -> None:
     """Refuse a value that rounding may have made up, and mark one that is a fair guess as undecided.
 
     A verdict at a tie is a fair guess. With `guesses`, so is whatever follows from such verdicts. Among values that are
@@ -73,20 +75,22 @@ def judge(node: Node, estimate: Estimate, doubts: list[Doubt], job: Job, *, gues
     if estimate.is_truth:
         if not estimate.is_certain:
             tolerated = (*_FAIR, Cause.UNDEFINED) if listed else _FAIR
-            _mark(doubts, job, refuses=any(each.cause not in tolerated for each in doubts))
+            _mark(doubts, context, refuses=any(each.cause not in tolerated for each in doubts))
     elif not listed and np.any(is_undefined(estimate)):
         raise refusal([*doubts, no_value(node, "it is not a number")])
-    elif np.any(wide := is_wide(estimate, 10 * max(job.options.precision, STORM_ERROR))):
+    elif np.any(wide := is_wide(estimate, 10 * max(context.options.precision, STORM_ERROR))):
         ties = [each for each in doubts if each.cause is not Cause.UNDEFINED]
         if ties or (doubts and not listed):
-            _mark(doubts, job, refuses=not (guesses and all(each.cause in _FAIR for each in doubts)))
+            _mark(doubts, context, refuses=not (guesses and all(each.cause in _FAIR for each in doubts)))
         elif not is_lone_query(node) or doubts:
-            place = np.argmax(np.ravel(hopeless := is_wide(estimate, max(job.options.precision, _USABLE))) * 2 + wide)
+            place = np.argmax(
+                np.ravel(hopeless := is_wide(estimate, max(context.options.precision, _USABLE))) * 2 + wide
+            )
             lower, upper = (np.ravel(each)[place] for each in (enclosed(estimate).lower, enclosed(estimate).upper))
             message = (
                 f"{to_text(node)} loses its digits in floating point: it lies between {lower:.9g} and {upper:.9g}."
             )
-            _mark([Doubt(Cause.CANCELLATION, message), *doubts], job, refuses=bool(np.any(hopeless)))
+            _mark([Doubt(Cause.CANCELLATION, message), *doubts], context, refuses=bool(np.any(hopeless)))
 
 
 def refusal(doubts: list[Doubt]) -> Exception:
@@ -97,10 +101,10 @@ def refusal(doubts: list[Doubt]) -> Exception:
     return LimitError(f"{gravest.message} Exact arithmetic could not settle it. --exact tries without a budget.")
 
 
-def _mark(doubts: list[Doubt], job: Job, *, refuses: bool) -> None:
+def _mark(doubts: list[Doubt], context: Context, *, refuses: bool) -> None:
     if refuses:
         raise refusal(doubts)
-    job.stats.undecided = True
+    context.stats.undecided = True
     for each in dict.fromkeys(doubts):
         advice = " --exact may settle it." * (each.cause in (Cause.TIE, Cause.CANCELLATION))
-        job.warn(f"{each.message} The answer is marked as undecided.{advice}")
+        context.warn(f"{each.message} The answer is marked as undecided.{advice}")

@@ -1,11 +1,10 @@
-"""Evaluates a property from its leaves up. The table in `routes` says who answers each query in it."""
+"""Evaluates a property from its leaves up. The planner says who answers each query in it."""
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
-from typing import Any, cast
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -15,34 +14,34 @@ from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check import filters, intervals
-from sgps_storm.check.atoms import split_atoms
 from sgps_storm.check.doubts import Cause, is_lone_query, is_wide, judge, no_value, refusal
-from sgps_storm.check.handing_over import storms_values, storms_verdict
-from sgps_storm.check.nesting import Assumed, assumed, has_query, with_nested
-from sgps_storm.check.routes import Method, directed, is_qualitative, route
+from sgps_storm.check.nesting import Assumed, assumed, with_nested
 from sgps_storm.check.settling import Settler
-from sgps_storm.check.subject import Subject
+from sgps_storm.check.task import Task, answer
 from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.reals import Rounded
 from sgps_storm.language.sorts import ORDERINGS, PREDICATES
 from sgps_storm.language.syntax import (
-    Asking,
     Constant,
     Filter,
     Label,
     Name,
     Node,
     Operation,
-    Probability,
     Quantified,
+    QueryOperator,
     Reward,
     Time,
 )
 from sgps_storm.language.tree import split_threshold
-from sgps_storm.model.model import Model
-from sgps_storm.solve.question import STORM_ERROR, Estimate, Job, LeftToStorm, Question
+from sgps_storm.plan.facts import Facts
+from sgps_storm.plan.query import Kind, Query, classify, has_query
+from sgps_storm.solve.question import STORM_ERROR, Context, Estimate
 from sgps_storm.solve.rewards import gains_of
+from sgps_storm.source.cache import Cache, Warn
+from sgps_storm.source.explored import Explored, Needs
+from sgps_storm.source.source import BuiltSource
 
 
 class Evaluator:
@@ -50,25 +49,29 @@ class Evaluator:
 
     def __init__(
         self,
-        subject: Subject,
+        cache: Cache,
         options: Options,
         environment: object = None,
-        warn: Callable[[str], None] | None = None,
+        warn: Warn | None = None,
+        needs: Needs | None = None,
     ) -> None:
+        """`needs` are those of the caller, beyond what the property itself needs."""
+        self.cache, self.source, self.traits, self.needs = cache, cache.source, cache.source.traits, needs or Needs()
         stats = Stats(states=0, transitions=0, strategy=options.strategy)
-        stats.builder, stats.builder_reason = subject.builder, subject.builder_reason
-        self.subject, self.job = subject, Job(options, stats, warn, environment)
-        subject.use(options)
-        self.exact = subject.exact
+        if self.traits.is_program:
+            stats.builder = "sgps-storm"
+        self.context = Context(options, stats, warn, environment)
+        self.exact = self.traits.is_exact
         """Whether expressions are computed in rationals."""
-        self.guesses = subject.borrowed
+        self.guesses = self.traits.is_callers
         """Whether the caller is a script for stormpy, which gets an answer at any tie."""
+        self._whole: Explored | None = None
         self.settler = Settler()
         self._nested: dict[Node, Estimate] = {}
         self._has_bounds = True
         self.margin: float | None = None
         """The difference of the two numbers that were compared last."""
-        self.from_storm: dict[Node, Callable[[States | None], Estimate]] | None = {} if subject.borrowed else None
+        self.from_storm: dict[Node, Callable[[States | None], Estimate]] | None = {} if self.guesses else None
         """Storm's answers for all states, if the model's owner may change it before we look again."""
 
     def afresh(self) -> None:
@@ -77,10 +80,52 @@ class Evaluator:
 
     def for_rationals(self) -> "Evaluator":
         """Another one, on the same model in exact arithmetic."""
-        options = replace(self.job.options, strategy="auto", threads=1)
-        twin = Evaluator(self.subject.exactly(), options, warn=lambda _: None)
+        options = replace(self.context.options, strategy="auto", threads=1)
+        twin = Evaluator(Cache(self.source.in_rationals()), options, warn=lambda _: None)
         twin.guesses = self.guesses
         return twin
+
+    def on(self, explored: Explored) -> "Evaluator":
+        """Another one, for the conditions on some part of the model."""
+        part = Evaluator(Cache(BuiltSource(explored)), self.context.options)
+        part.context = self.context
+        return part
+
+    @cached_property
+    def initial(self) -> States:
+        """Its methods know these states by the identity of this array, and then explore only what they need."""
+        return self.cache.initial(self.context.options, self.context.stats.seconds)
+
+    def facts(self, states: States | None) -> Facts:
+        return Facts(
+            self.traits,
+            initial_states=len(self.initial) if states is not None and states is self.initial else None,
+            is_explored=self._whole is not None,
+            recurs=self.cache.graphs is not None,
+        )
+
+    def expect(self, formula: Node) -> None:
+        """Note that the whole model, if it is needed, must keep the atoms and rewards of this formula."""
+        if self.traits.is_program and not any(formula is known for known in self.needs.formulas):
+            self.needs = replace(self.needs, formulas=[*self.needs.formulas, formula])
+
+    def whole(self) -> Explored:
+        """All reachable states. The numbers of states that users see are these."""
+        if self._whole is None or (self._whole.keeps and not self._whole.keeps.covers(self.needs)):
+            self._whole = None
+            self._whole = self.explored(self.needs)
+        self._note(self._whole)
+        return self._whole
+
+    def explored(self, needs: Needs) -> Explored:
+        explored = self.cache.explored(needs, self.context.options, self.context.warn, self.context.stats.seconds)
+        self._note(explored)
+        return explored
+
+    def _note(self, explored: Explored) -> None:
+        stats = self.context.stats
+        stats.states, stats.transitions = explored.states, explored.transitions
+        stats.builder, stats.builder_reason = explored.builder, explored.builder_reason
 
     def estimate(self, node: Node, states: States | None) -> Estimate:
         """Numbers or truth values, as arrays. Refuses those that rounding may have made up."""
@@ -89,7 +134,7 @@ class Evaluator:
     def bounded(self, node: Node, states: States | None) -> Estimate:
         """Numbers or truth values, as arrays, with bounds that are as narrow as the budget allows, and may be wide."""
         try:
-            estimate, precision = self.arrays(node, states), self.job.options.precision
+            estimate, precision = self.arrays(node, states), self.context.options.precision
         except BeyondDoubles:
             if not (settled := self.settler.exactly(self, node, states)):
                 raise
@@ -103,29 +148,8 @@ class Evaluator:
 
     def judged(self, node: Node, estimate: Estimate, *, listed: bool = False) -> Estimate:
         """What the user gets of these values of `node`."""
-        judge(node, estimate, self.settler.doubts, self.job, guesses=self.guesses, listed=listed)
+        judge(node, estimate, self.settler.doubts, self.context, guesses=self.guesses, listed=listed)
         return estimate if self._has_bounds or estimate.is_truth else Estimate(estimate.values)
-
-    def build(self) -> None:
-        """Have the whole model ready, and note its size."""
-        stats = self.job.stats
-        if self.subject.builder and "model" not in vars(self.subject):
-            with phase("build", stats.seconds):
-                _ = self.subject.obstacle or self.subject.model
-        stats.states, stats.transitions = self.subject.states, self.subject.transitions
-
-    def focus(self, query: Node, *, may_forget: bool = True) -> "Estimate | Evaluator":
-        """For a query on the initial states: its values, or an evaluator on as much of the model as it needs."""
-        if not self.subject.is_unexplored or self.job.options.strategy != "auto":
-            return self
-        from sgps_storm.check.on_the_fly import focused
-
-        found = focused(query, cast(Any, self.subject), self.job, may_forget=may_forget)
-        if isinstance(found, Estimate):
-            return found
-        inner = copy(self)
-        inner.subject = found
-        return inner
 
     def truths(self, node: Node) -> Mask:
         """For work that needs to know where a state formula holds, and cannot go on with bounds."""
@@ -136,31 +160,20 @@ class Evaluator:
         return mask
 
     def states_of(self, node: Node) -> States:
-        return self.subject.initial if node == Label("init") else states_in(self.truths(node))
-
-    def question(self, query: Node, states: States | None, qualitative: bool = False) -> tuple[Question, Any]:
-        """The query with numbered atoms in place of its state formulas, whose values the question has."""
-        query, atoms = split_atoms(
-            query, merge=self.job.options.strategy == "auto" or not isinstance(query, Probability)
-        )
-        self.build()
-        masks = [self.truths(atom) for atom in atoms]
-        with phase("extract", self.job.stats.seconds):
-            model = self.subject.model
-            roots = np.arange(model.states, dtype=np.uint32) if states is None else states
-            return Question(model, masks, roots, qualitative, _sign(query, model)), query
+        return self.initial if node == Label("init") else states_in(self.truths(node))
 
     def arrays(self, node: Node, states: States | None) -> Estimate:
         """As `bounded`, but with no attempt to narrow the bounds of a number."""
+        self.expect(node)
         estimate = self._value(node, states)
-        if states is None or not self.job.stats.states:
-            self.build()
+        if states is None or not self.context.stats.states:
+            self.whole()
         if np.ndim(estimate.values):
             return estimate
         if not (self.exact or isinstance(estimate.values, int)):
             estimate = intervals.enclosed(estimate)
         dtype = object if self.exact and estimate.is_certain and isinstance(estimate.values, float) else None
-        return estimate.map(lambda value: np.full(self.subject.states if states is None else len(states), value, dtype))
+        return estimate.map(lambda value: np.full(self.whole().states if states is None else len(states), value, dtype))
 
     def _condition(self, node: Node) -> Estimate:
         estimate = self.arrays(node, None)
@@ -172,13 +185,12 @@ class Evaluator:
         """Of arrays, or of one value for all states."""
         if states is None and self._nested and node in self._nested:
             return self._nested[node]
-        way = route(node, self.subject, self.job.options)
-        if way is not None:
-            return self._query(way, node, states)
+        if (query := classify(node, self.traits)).kind is not Kind.OTHER:
+            return self._query(query, states)
         if isinstance(node, Label | Name | Operation) and not has_query(node):
-            self.build()
-            with phase("extract", self.job.stats.seconds):
-                if (mask := self.subject.condition(node)) is not None:
+            whole = self.whole()
+            with phase("extract", self.context.stats.seconds):
+                if (mask := whole.condition(node)) is not None:
                     return Estimate.certain(mask if states is None else mask[states])
         match node:
             case Constant(Rounded() as value):
@@ -186,8 +198,8 @@ class Evaluator:
             case Constant(value):
                 return Estimate.certain(value)
             case Label(name) | Name(name):
-                with phase("extract", self.job.stats.seconds):
-                    values = self.subject.label(name) if isinstance(node, Label) else self.subject.variable(name)
+                with phase("extract", self.context.stats.seconds):
+                    values = whole.label(name) if isinstance(node, Label) else whole.variable(name)
                 return Estimate.certain(values if states is None else values[states])
             case Operation("&" | "|", (operand,)):
                 return self._value(operand, states)
@@ -200,9 +212,9 @@ class Evaluator:
                 return self._filter(node, states)
         raise UnsupportedError(f"{to_text(node)} is not a property that this tool or Storm checks.")
 
-    def _query(self, way: Method | str, node: Node, states: States | None) -> Estimate:
+    def _query(self, asked: Query, states: States | None) -> Estimate:
         """Where a nested formula is left open, the bounds are those of the query with it false and with it true."""
-        query, polarities = split_threshold(node)[0], list[int]()
+        node, query, polarities = asked.formula, split_threshold(asked.formula)[0], list[int]()
 
         def evaluated(formula: Node, polarity: int) -> Node:
             self._nested[formula] = self._condition(formula)
@@ -210,36 +222,27 @@ class Evaluator:
             return formula
 
         def assuming(sign: int) -> Estimate:
-            assert isinstance(query, Asking | Quantified)
+            assert isinstance(query, QueryOperator | Quantified)
             changed = with_nested(query, lambda formula, polarity: assumed(formula, sign * polarity))
             whole = replace(node, operands=(changed, node.operands[1])) if isinstance(node, Operation) else changed
-            return self._answer(way, whole, states)
+            return answer(self, classify(whole, self.traits), states, self._answer)
 
-        if isinstance(query, Asking | Quantified) and not self.subject.obstacle:
+        if isinstance(query, QueryOperator | Quantified) and not self.traits.storm_only:
             with_nested(query, evaluated)
         if not polarities:
-            return self._answer(way, node, states)
+            return answer(self, asked, states, self._answer)
         guess = assuming(0)
-        if all(polarities) and not (isinstance(query, Reward) and len(gains_of(self.subject.model, query)) > 1):
+        if all(polarities) and not (isinstance(query, Reward) and len(gains_of(self.whole().model, query)) > 1):
             return intervals.hull(guess, [assuming(-1), assuming(1)])
         ends = (False, True) if guess.is_truth else (-np.inf, np.inf) if isinstance(query, Reward | Time) else (0, 1)
         return intervals.hull(guess, list(map(Estimate.certain, ends)))
 
-    def _answer(self, way: Method | str, node: Node, states: States | None) -> Estimate:
-        query, threshold = directed(node, self.subject), split_threshold(node)[1]
-        qualitative = is_qualitative(query, threshold)
-        found = self.focus(query) if states is self.subject.initial else self
-        if isinstance(found, Estimate):
-            estimate = found
-        elif not isinstance(way, str):
-            try:
-                estimate = way(*found.question(query, states, qualitative), self.job)
-            except LeftToStorm as reason:
-                estimate = storms_values(found, query, states, str(reason))
-        elif threshold and (qualitative or self.subject.obstacle or self.subject.kind == "mdp"):
-            return storms_verdict(found, node, states, way)
-        else:
-            estimate = storms_values(found, query, states, way)
+    def _answer(self, task: Task) -> Estimate:
+        """The values that a method gives, compared with the threshold if there is one."""
+        node, query, threshold, states = task.query.formula, task.query.operator, task.query.threshold, task.states
+        estimate: Estimate = task.run()
+        if threshold and estimate.is_truth:
+            return estimate
         if estimate.lower is None:
             # Under the user's own settings for Storm's solver, its usual error is only an assumption.
             self._has_bounds, slack = False, np.where(np.isfinite(estimate.values), abs(estimate.values), 0)
@@ -252,7 +255,7 @@ class Evaluator:
         if threshold is None or not isinstance(node, Operation):
             return estimate
         # A probability is 0 or 1 just where the graph makes it so.
-        estimate = Estimate.certain(estimate.values) if qualitative else estimate
+        estimate = Estimate.certain(estimate.values) if task.query.is_qualitative else estimate
         node = replace(node, operands=(query, threshold))
         verdict = self._operation(node, [estimate, Estimate.certain(constant_value(threshold))], states)
         if verdict.is_certain or not (self.guesses and node.operator in (">", ">=")):
@@ -271,7 +274,7 @@ class Evaluator:
             self.settler.doubts.append(no_value(node, "it is of a form such as 0/0, inf-inf or log(-1,2)"))
         if estimate.is_certain:
             return estimate
-        if node.operator == "-" and np.any(wide := is_wide(estimate, self.job.options.precision)):
+        if node.operator == "-" and np.any(wide := is_wide(estimate, self.context.options.precision)):
             return self.settler.by_complements(self, node, estimate, operands, states, wide)
         if node.operator in PREDICATES and np.any(undefined) and not has_query(node):
             # In a condition on variables, NaN compares as in PRISM.
@@ -288,7 +291,7 @@ class Evaluator:
                 )
             return self._value(node.operand, states)
         if node.states == Label("init"):
-            chosen = self.subject.initial
+            chosen = self.initial
             members = Estimate.certain(np.ones(len(chosen), dtype=np.bool_))
         else:
             members = self._condition(node.states)
@@ -301,7 +304,7 @@ class Evaluator:
             return filters.aggregated(node.operator, estimate, members)
 
         def spread(values: Any) -> Any:
-            everywhere = np.zeros(self.subject.states, dtype=values.dtype)
+            everywhere = np.zeros(self.whole().states, dtype=values.dtype)
             everywhere[chosen] = values
             return everywhere if states is None else everywhere[states]
 
@@ -309,11 +312,3 @@ class Evaluator:
         if selected.is_certain or np.any(intervals.is_undefined(estimate)):
             return selected
         return self.settler.decided(self, node, selected, [estimate.map(spread)], states)
-
-
-def _sign(query: Node, model: Model) -> int:
-    if model.choices is None or not isinstance(query, Asking):
-        return 0
-    if query.direction is None and model.rows > model.states:
-        raise InputError("On an MDP, the value depends on the policy. Ask for min or max, as in Pmax=? or Rmin=?.")
-    return -1 if query.direction == "min" else 1

@@ -22,12 +22,13 @@ def kept_mask(evaluator: Evaluator, keep: Keep, dialect: Dialect | None = None) 
         return evaluator.truths(keep)
     if not isinstance(keep, Iterable):
         raise InputError("keep takes the text of a label or a condition, or a list of the numbers of states.")
-    evaluator.build()
-    return selected_states(keep, evaluator.subject.states, "keep")
+    return selected_states(keep, evaluator.whole().states, "keep")
 
 
 def _condition(evaluator: Evaluator, text: str, dialect: Dialect | None) -> Node:
-    if text in evaluator.subject.labels:
+    if text in evaluator.source.label_names:
         return Label(text)
-    node = parse_expression(text, dialect=dialect, limits=evaluator.job.options.limits, origin="keep", condition=True)
-    return evaluator.subject.bound(node, evaluator.job.options.limits)
+    node = parse_expression(
+        text, dialect=dialect, limits=evaluator.context.options.limits, origin="keep", condition=True
+    )
+    return evaluator.source.resolve(node, evaluator.context.options.limits)

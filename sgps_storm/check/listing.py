@@ -10,7 +10,6 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.check import filters
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.subject import Subject
 from sgps_storm.formats.files import PathLike, atomic_output
 from sgps_storm.formats.printing import joined, table_pieces, value_part
 from sgps_storm.formats.spreadsheets import csv_text
@@ -18,6 +17,7 @@ from sgps_storm.graph.components import find_components, reachable_part
 from sgps_storm.language.syntax import Filter, Node
 from sgps_storm.solve.distribution import distribution
 from sgps_storm.solve.question import Estimate
+from sgps_storm.source.explored import Explored
 
 
 def in_every_state(evaluator: Evaluator, formula: Node) -> Estimate:
@@ -34,27 +34,26 @@ def printed_states(evaluator: Evaluator, formula: Filter, values: NDArray[Any]) 
 
 def long_run_distribution(evaluator: Evaluator) -> Numbers:
     """Several initial states are equally likely."""
-    subject, job = evaluator.subject, evaluator.job
-    if subject.obstacle or subject.kind == "mdp":
+    traits, context = evaluator.traits, evaluator.context
+    if traits.storm_only or traits.has_choices:
         raise UnsupportedError(
-            f"Only a DTMC or a CTMC has a long-run distribution, and {subject.obstacle or 'this is an MDP'}."
+            f"Only a DTMC or a CTMC has a long-run distribution, and {traits.storm_only or 'this is an MDP'}."
         )
-    evaluator.build()
-    model = subject.model
+    model = evaluator.whole().model
     start = filled(model.states, 0, model.exact)
-    start[subject.initial] = filled(1, 1, model.exact) / len(subject.initial)
-    with phase("erase", job.stats.seconds):
-        return distribution(model, find_components(model), start, job).shares
+    start[model.initial] = filled(1, 1, model.exact) / len(model.initial)
+    with phase("erase", context.stats.seconds):
+        return distribution(model, find_components(model), start, context).shares
 
 
-def write_table(path: PathLike, subject: Subject, columns: list[tuple[str, NDArray[Any]]]) -> None:
+def write_table(path: PathLike, explored: Explored, columns: list[tuple[str, NDArray[Any]]]) -> None:
     """A row for each reachable state: its variables, or else its number, and then the columns."""
     states: Any = slice(None)
-    if not (subject.builder or subject.obstacle):
-        states = np.sort(reachable_part(subject.model, subject.initial)[1])
+    if not (explored.builder or explored.traits.storm_only):
+        states = np.sort(reachable_part(explored.model, explored.initial)[1])
     taken = {name for name, _ in columns}
-    described = [(f"variable {name}" if name in taken else name, each) for name, each in subject.variables.items()]
-    columns = [(name, each[states]) for name, each in (described or [("state", np.arange(subject.states))]) + columns]
+    described = [(f"variable {name}" if name in taken else name, each) for name, each in explored.variables.items()]
+    columns = [(name, each[states]) for name, each in (described or [("state", np.arange(explored.states))]) + columns]
     line = joined([[value_part(column)] for _, column in columns], b"", b",", b"\r\n")
     with atomic_output(path) as file:
         file.writelines(table_pieces(csv_text([[name for name, _ in columns]]), line, len(columns[0][1])))

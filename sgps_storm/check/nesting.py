@@ -4,10 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from sgps_storm.base.records import value_record
-from sgps_storm.check.routes import QUERIES
-from sgps_storm.language import is_path, walk
+from sgps_storm.language import is_path
 from sgps_storm.language.syntax import (
-    Asking,
     CostUntil,
     Filter,
     Measure,
@@ -15,11 +13,13 @@ from sgps_storm.language.syntax import (
     Operation,
     Probability,
     Quantified,
+    QueryOperator,
     Reward,
     Temporal,
     Time,
 )
 from sgps_storm.language.tree import TRUE, rebuild_formulas
+from sgps_storm.plan.query import has_query
 
 _SIGNS = {"!": (-1,), "=>": (-1, 1), "?:": (0, 1, 1)}
 
@@ -35,11 +35,7 @@ def assumed(operand: Node, sign: int) -> Assumed:
     return Assumed("values", operand, TRUE, sign)
 
 
-def has_query(node: Node) -> bool:
-    return any(isinstance(part, QUERIES) for part in walk(node))
-
-
-def with_nested(query: Asking | Quantified, change: Callable[[Node, int], Node]) -> Node:
+def with_nested(query: QueryOperator | Quantified, change: Callable[[Node, int], Node]) -> Node:
     """`query` with `change(formula, polarity)` in place of each such formula.
 
     The polarity is 1 if more paths satisfy the query's formula when the nested one holds in more states, -1 if fewer

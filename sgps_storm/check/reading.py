@@ -8,13 +8,13 @@ from sgps_storm.base.errors import InputError
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.loading.automata import with_automata
-from sgps_storm.check.loading.definitions import check_definitions
-from sgps_storm.check.loading.load import BooleanVariables
-from sgps_storm.check.loading.queries import Queries
-from sgps_storm.check.loading.request import Request
-from sgps_storm.language import Dialect, Query, Unreadable, parse_property, parse_storm_formula
+from sgps_storm.language import Dialect, Property, Unreadable, parse_property, parse_storm_formula
 from sgps_storm.language.syntax import Direction, Node
+from sgps_storm.source.loading.automata import with_automata
+from sgps_storm.source.loading.definitions import check_definitions
+from sgps_storm.source.loading.load import booleans_of
+from sgps_storm.source.loading.queries import Queries
+from sgps_storm.source.loading.request import Request
 
 
 @value_record
@@ -41,29 +41,27 @@ def hoa(path: str | os.PathLike[str], optimum: Direction = None) -> SpotProperty
 
 
 def read_property(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> Node:
-    subject, limits = evaluator.subject, evaluator.job.options.limits
-    with phase("parse", evaluator.job.stats.seconds):
-        if isinstance(prop, SpotProperty):
-            sources: dict[str, Any] = {prop.language: [prop.source]}
-            request = Request(model="", directions=[prop.optimum], dialect=dialect, **sources)
-            booleans = subject.booleans()
-            queries = Queries(
-                request, limits, subject.label_names, BooleanVariables(subject) if booleans is None else booleans
-            )
-            entry: Query | Unreadable | None = queries.selected({}, [], [], kind=subject.kind)[0]
-        elif not isinstance(prop, str):
-            from sgps_storm.storm import checker
+    """In the terms of the model."""
+    with phase("parse", evaluator.context.stats.seconds):
+        return evaluator.source.resolve(as_written(prop, evaluator, dialect), evaluator.context.options.limits)
 
-            return subject.bound(parse_storm_formula(str(checker.raw_formula(prop)), limits=limits), limits)
-        elif (entry := subject.embedded.get(prop)) is None:
-            check = partial(check_definitions, subject=subject, values={})
-            formula = parse_property(
-                prop, dialect=dialect, limits=limits, booleans=subject.booleans(), check=check
-            ).formula
-            return subject.bound(
-                formula if subject.obstacle else with_automata(formula, {"$PROPERTY_DIR": "."}, limits), limits
-            )
-        if isinstance(entry, Unreadable):
-            raise entry.error
-        assert entry is not None
-        return subject.bound(entry.formula, limits)
+
+def as_written(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> Node:
+    source, limits = evaluator.source, evaluator.context.options.limits
+    if isinstance(prop, SpotProperty):
+        sources: dict[str, Any] = {prop.language: [prop.source]}
+        request = Request(model="", directions=[prop.optimum], dialect=dialect, **sources)
+        queries = Queries(request, limits, source.label_names, booleans_of(source))
+        entry: Property | Unreadable | None = queries.selected({}, [], [], kind=source.traits.kind)[0]
+    elif not isinstance(prop, str):
+        from sgps_storm.storm import checker
+
+        return parse_storm_formula(str(checker.raw_formula(prop)), limits=limits)
+    elif (entry := {each.name: each for each in source.embedded}.get(prop)) is None:
+        check = partial(check_definitions, source=source, values={})
+        formula = parse_property(prop, dialect=dialect, limits=limits, booleans=source.booleans(), check=check).formula
+        return formula if source.traits.storm_only else with_automata(formula, {"$PROPERTY_DIR": "."}, limits)
+    if isinstance(entry, Unreadable):
+        raise entry.error
+    assert entry is not None
+    return entry.formula

@@ -15,7 +15,6 @@ from sgps_storm.base.errors import SgpsError
 from sgps_storm.base.stats import Stats
 from sgps_storm.check import intervals
 from sgps_storm.check.doubts import Doubt, doubt_about
-from sgps_storm.check.nesting import has_query
 from sgps_storm.language import walk
 from sgps_storm.language.sorts import EQUALITIES, ORDERINGS
 from sgps_storm.language.syntax import (
@@ -31,6 +30,7 @@ from sgps_storm.language.syntax import (
     Probability,
 )
 from sgps_storm.language.tree import is_single_operator, is_timed, negation
+from sgps_storm.plan.query import has_query
 from sgps_storm.solve.question import Estimate
 
 if TYPE_CHECKING:
@@ -82,10 +82,10 @@ class Settler:
         where: Any,
     ) -> Estimate:
         """`estimate` with narrower bounds, if it has lost its digits `where` these numbers are near 1."""
-        if self._is_idle or evaluator.exact or evaluator.subject.obstacle or not np.any(where):
+        if self._is_idle or evaluator.exact or evaluator.traits.storm_only or not np.any(where):
             return estimate
         is_near = any(np.any((intervals.enclosed(each).values > _NEAR_ONE) & where) for each in numbers)
-        if is_near and (other := _with_complements(node, evaluator.subject.continuous)):
+        if is_near and (other := _with_complements(node, evaluator.traits.is_continuous)):
             plain = copy(evaluator)
             plain.settler = Settler(is_idle=True)
             with suppress(SgpsError):
@@ -94,21 +94,25 @@ class Settler:
 
     def exactly(self, evaluator: "Evaluator", node: Node, states: States | None) -> Estimate | None:
         """The values by exact arithmetic, if that is within the budget. Fractions come back as doubles, with bounds."""
-        subject, stats, found = evaluator.subject, evaluator.job.stats, None
+        traits, stats, found = evaluator.traits, evaluator.context.stats, None
         if evaluator.exact or self._is_idle:
             return None
 
         def on_the_exact_model() -> _Exact | None:
             twin = evaluator.for_rationals()
-            if states is subject.initial:
-                return _evaluated(twin, node, twin.subject.initial)
-            return _evaluated(twin, node, states) if twin.subject.states == subject.states else None
+            if states is evaluator.initial:
+                return _evaluated(twin, node, twin.initial)
+            return _evaluated(twin, node, states) if twin.whole().states == evaluator.whole().states else None
 
         if not has_query(node):
             twin = copy(evaluator)
             twin.exact, twin.settler = True, Settler()
             found = _evaluated(twin, node, states)
-        elif not subject.obstacle and stats.transitions <= CHEAP_TRANSITIONS and _is_rational(node, subject.continuous):
+        elif (
+            not traits.storm_only
+            and stats.transitions <= CHEAP_TRANSITIONS
+            and _is_rational(node, traits.is_continuous)
+        ):
             with progress.phase("settle", stats.seconds):
                 found = self._in_time(on_the_exact_model)
         if found is None:
@@ -152,7 +156,7 @@ class Settler:
 def _evaluated(twin: "Evaluator", node: Node, states: States | None) -> _Exact:
     estimate = twin.arrays(node, states)
     estimate = intervals.enclosed(estimate) if estimate.values.dtype == object else estimate
-    return estimate, twin.settler.doubts, twin.job.stats
+    return estimate, twin.settler.doubts, twin.context.stats
 
 
 def _is_rational(node: Node, continuous: bool) -> bool:

@@ -15,7 +15,7 @@ def summary(evaluator: Evaluator, formula: Node, everywhere: Estimate | None = N
     Numbers that differ give the list [least, greatest]. A truth value is true if it is in all the states, as in PRISM.
     """
     operator = formula.operator if isinstance(formula, Filter) else ""
-    formula, states = _subject_of(evaluator, formula)
+    formula, states = _asked(evaluator, formula)
     estimate = everywhere.map(lambda values: values[states]) if everywhere else _bounded(evaluator, formula, states)
     if estimate.values.dtype == np.bool_:
         return evaluator.judged(formula, in_all(estimate))
@@ -41,15 +41,15 @@ def in_all(truths: Estimate) -> Estimate:
 
 def reported(evaluator: Evaluator, formula: Node) -> Estimate:
     """The values that `summary` sums up, whatever their bounds."""
-    return _bounded(evaluator, *_subject_of(evaluator, formula))
+    return _bounded(evaluator, *_asked(evaluator, formula))
 
 
-def _subject_of(evaluator: Evaluator, formula: Node) -> tuple[Node, States]:
+def _asked(evaluator: Evaluator, formula: Node) -> tuple[Node, States]:
     if not (isinstance(formula, Filter) and formula.operator in filters.LISTING):
-        return formula, evaluator.subject.initial
+        return formula, evaluator.initial
     # PRISM's print filters show values on the side, and leave the result as it is.
     is_printed = formula.operator.startswith("print")
-    return formula.operand, evaluator.subject.initial if is_printed else evaluator.states_of(formula.states)
+    return formula.operand, evaluator.initial if is_printed else evaluator.states_of(formula.states)
 
 
 def _bounded(evaluator: Evaluator, formula: Node, states: States) -> Estimate:

@@ -7,7 +7,7 @@ from sgps_storm.cli import printing
 from sgps_storm.cli.failures import fail, show
 from sgps_storm.cli.printing import Record
 from sgps_storm.cli.supervisor import Standing, leave_word
-from sgps_storm.language import Query, Unreadable
+from sgps_storm.language import Property, Unreadable
 
 Answer = tuple[Record, list[str]]
 """With the lines that show it."""
@@ -16,7 +16,12 @@ _WIDEST_COLUMN = 72
 
 
 def answer_each(
-    queries: Sequence[Query | Unreadable], answer: Callable[[Query], Answer], as_json: bool, *, compact: bool = False
+    queries: Sequence[Property | Unreadable],
+    answer: Callable[[Property], Answer],
+    as_json: bool,
+    *,
+    compact: bool = False,
+    size: printing.Size | None = None,
 ) -> int:
     """Returns the exit status. With `compact`, the first line of each answer is its value, which stands in a table."""
     headings, status = list(map(printing.heading, queries)), 0
@@ -50,5 +55,5 @@ def answer_each(
     if as_json and not (is_lone and status):
         printing.print_json(records)
     elif not is_lone and any("stats" in record for record in records):
-        show("\n".join(["", *printing.work_lines(records)]))
+        show("\n".join(["", *printing.work_lines(records, size)]))
     return status

@@ -9,19 +9,20 @@ from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import InputError, ParetoAnswer
 from sgps_storm.base.progress import phase
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.loading.load import load
-from sgps_storm.check.subject import Subject
 from sgps_storm.check.summary import summary
 from sgps_storm.cli import printing
 from sgps_storm.cli.answers import Answer, answer_each
+from sgps_storm.cli.evaluators import evaluator_for
 from sgps_storm.cli.failures import warn
 from sgps_storm.cli.options import add_check_arguments, inputs_of, options_of, request_of
 from sgps_storm.cli.supervisor import supervised
 from sgps_storm.formats.dispatch import output_kind, write_model
 from sgps_storm.formats.outputs import check_outputs, require_table_name
-from sgps_storm.language import Query
-from sgps_storm.language.syntax import Filter, Multi, Node
+from sgps_storm.language import Property
+from sgps_storm.language.syntax import Cumulative, Filter, Multi, Node, Reward
 from sgps_storm.solve.question import Estimate
+from sgps_storm.source.explored import Explored, Needs
+from sgps_storm.source.loading.load import load
 
 EXAMPLES = """examples:
   sgps-storm check brp.prism --constants N=64,MAX=5 --prop 'P=? [ F "error" ]'
@@ -31,6 +32,8 @@ EXAMPLES = """examples:
   sgps-storm check model.jani"""
 
 _OUTPUTS = ("values", "distribution", "policy", "induced")
+_FEW_STATES = 10_000
+"""Several properties explore different parts. Up to here, their summary gives the whole model if that is near."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,46 +58,54 @@ def run(arguments: argparse.Namespace) -> int:
 def _check(arguments: argparse.Namespace) -> int:
     options, request = options_of(arguments), request_of(arguments)
     wants_policy = arguments.policy is not None or arguments.induced is not None
-    if arguments.values is not None or arguments.distribution is not None:
-        request = replace(request, scope="whole", variables=True)
-    loaded = load(replace(request, variables=request.variables or wants_policy), options, warn)
+    wants_table = arguments.values is not None or arguments.distribution is not None
+    loaded = load(
+        replace(request, variables=wants_table or wants_policy, is_property_optional=wants_table), options, warn
+    )
+    # An induced chain is written with all reward structures.
+    rewards = [Reward(Cumulative(), name) for name in loaded.cache.source.reward_names if arguments.induced is not None]
+    needs = Needs(rewards, valuations=wants_table, actions=wants_policy)
     if not loaded.queries and (arguments.values is not None or wants_policy):
         raise InputError("There is no property to check. Give one with --prop, --ltl or --hoa.")
     queries = [loaded.only_query("A policy")] if wants_policy else loaded.queries
     columns: list[tuple[str, Any]] = []
 
-    def answer(query: Query) -> Answer:
-        evaluator = Evaluator(loaded.subject, options, warn=warn)
-        # The first answer bears the time of the work that all share.
-        evaluator.job.stats.seconds.update(loaded.seconds)
-        loaded.seconds.clear()
+    def answer(query: Property) -> Answer:
+        evaluator = evaluator_for(loaded, arguments, options, needs)
         written = _write_policy(evaluator, query, arguments.policy, arguments.induced) if wants_policy else {}
         fields, lines, everywhere = answer_of(evaluator, query.formula, arguments.values is not None)
         if everywhere is not None:
             columns.append(("value" if len(queries) == 1 else query.name or query.text, everywhere))
         lines += [f"  wrote    {path}" for path in written.values()]
-        return printing.record(query, evaluator.job.stats, **fields, **written), lines
+        return printing.record(query, evaluator.context.stats, **fields, **written), lines
 
-    status = answer_each(queries, answer, arguments.json, compact=True)
+    def size(explored: int) -> tuple[int, int] | None:
+        traits = loaded.cache.source.traits
+        is_cheap = traits.is_program and not traits.storm_builds and explored <= _FEW_STATES
+        return loaded.cache.size_within(2 * explored, options) if is_cheap else None
+
+    status = answer_each(queries, answer, arguments.json, compact=True, size=size)
     if columns or arguments.distribution is not None:
         from sgps_storm.check import listing
 
+        evaluator = evaluator_for(loaded, arguments, options, needs)
         if columns and arguments.values is not None:
-            listing.write_table(arguments.values, loaded.subject, columns)
+            listing.write_table(arguments.values, evaluator.whole(), columns)
         if arguments.distribution is not None:
-            shares = listing.long_run_distribution(Evaluator(loaded.subject, options, warn=warn))
-            listing.write_table(arguments.distribution, loaded.subject, [("probability", shares)])
+            shares = listing.long_run_distribution(evaluator)
+            listing.write_table(arguments.distribution, evaluator.whole(), [("probability", shares)])
     return status
 
 
 def answer_of(evaluator: Evaluator, formula: Node, wants_all: bool) -> tuple[printing.Record, list[str], Any]:
     """The fields of a result, its lines, and perhaps its values in all states."""
-    exact, everywhere = evaluator.subject.exact, None
+    exact, everywhere = evaluator.traits.is_exact, None
     printed = formula if isinstance(formula, Filter) and formula.operator.startswith("print") else None
     try:
         if wants_all or printed:
             from sgps_storm.check import listing
 
+            evaluator.needs = replace(evaluator.needs, valuations=True)
             everywhere = listing.in_every_state(evaluator, formula)
         estimate = summary(evaluator, formula, everywhere)
     except ParetoAnswer as answer:
@@ -110,23 +121,24 @@ def answer_of(evaluator: Evaluator, formula: Node, wants_all: bool) -> tuple[pri
     lines = [printing.value_text(fields)]
     if printed and everywhere:
         fields["states"] = _listed(
-            evaluator.subject, listing.printed_states(evaluator, printed, everywhere.values), everywhere
+            evaluator.whole(), listing.printed_states(evaluator, printed, everywhere.values), everywhere
         )
         rows = [(_described(each), printing.value_text(each)) for each in fields["states"]]
         lines += ["  " + line for line in printing.table(rows, "<<")] if rows else []
     return fields, lines, everywhere and everywhere.values
 
 
-def _listed(subject: Subject, states: States, everywhere: Estimate) -> list[printing.Record]:
+def _listed(explored: Explored, states: States, everywhere: Estimate) -> list[printing.Record]:
     chosen = everywhere.map(lambda values: values[states].tolist())
-    columns = {name: column[states].tolist() for name, column in subject.variables.items()}
+    columns = {name: column[states].tolist() for name, column in explored.variables.items()}
     return [
         {
             "state": state,
             "variables": {
-                name: printing.value_fields(column[place], subject.exact)["value"] for name, column in columns.items()
+                name: printing.value_fields(column[place], explored.traits.is_exact)["value"]
+                for name, column in columns.items()
             },
-            **printing.value_fields(chosen.values[place], subject.exact),
+            **printing.value_fields(chosen.values[place], explored.traits.is_exact),
             **printing.bound_fields(chosen.map(itemgetter(place))),
         }
         for place, state in enumerate(states.tolist())
@@ -138,14 +150,14 @@ def _described(listed: printing.Record) -> str:
     return f"({', '.join(pairs)})" if pairs else f"state {listed['state']}"
 
 
-def _write_policy(evaluator: Evaluator, query: Query, table: str | None, chain: str | None) -> printing.Record:
+def _write_policy(evaluator: Evaluator, query: Property, table: str | None, chain: str | None) -> printing.Record:
     from sgps_storm.check.induced import induced_by
     from sgps_storm.policies import Policy
 
     induced = induced_by(evaluator, query.formula)
-    with phase("write", evaluator.job.stats.seconds):
+    with phase("write", evaluator.context.stats.seconds):
         if chain is not None:
-            write_model(chain, induced.model)
+            write_model(chain, induced.labelled_model())
         if table is not None:
             Policy(induced).write(table)
     return {key: path for key, path in (("policy", table), ("induced", chain)) if path is not None}

@@ -2,7 +2,6 @@
 
 import argparse
 
-from sgps_storm.check.reducing import explainable, reducible
 from sgps_storm.cli.failures import say, show
 from sgps_storm.cli.one_property import add_keep_argument, load_one
 from sgps_storm.cli.options import add_check_arguments, at_least, inputs_of
@@ -42,8 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _explain(arguments: argparse.Namespace) -> int:
     evaluator, query, keep, labels = load_one(arguments, "explain", variables=True)
-    asked = explainable(reducible(evaluator, query.formula)[0], evaluator.subject)
-    picture = compose(evaluator, asked, keep, query.text, arguments.max_states, labels)
+    picture = compose(evaluator, query.formula, keep, query.text, arguments.max_states, labels)
     explanation = Explanation(picture, arguments.automaton)
     if arguments.output is None:
         show(str(explanation))

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.loading.load import load
+from sgps_storm.cli.evaluators import evaluator_for
 from sgps_storm.cli.failures import warn
 from sgps_storm.cli.options import options_of, request_of
-from sgps_storm.language import Query
+from sgps_storm.language import Property
 from sgps_storm.language.syntax import Node, Operation
+from sgps_storm.source.loading.load import load
 
 
 def add_keep_argument(parser: argparse._ActionsContainer) -> None:
@@ -19,7 +20,7 @@ def add_keep_argument(parser: argparse._ActionsContainer) -> None:
 
 def load_one(
     arguments: argparse.Namespace, command: str, *, variables: bool
-) -> tuple[Evaluator, Query, Node | None, Mapping[str, Node]]:
+) -> tuple[Evaluator, Property, Node | None, Mapping[str, Node]]:
     """The last two are the condition of the states to keep, and the labels that are not the model's own."""
     options = options_of(arguments)
     loaded = load(
@@ -27,7 +28,6 @@ def load_one(
         options,
         warn,
     )
-    evaluator = Evaluator(loaded.subject, options, warn=warn)
-    evaluator.job.stats.seconds.update(loaded.seconds)
+    evaluator = evaluator_for(loaded, arguments, options)
     keep = Operation("|", tuple(loaded.conditions)) if loaded.conditions else None
     return evaluator, loaded.only_query(command), keep, loaded.labels

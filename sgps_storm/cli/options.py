@@ -7,7 +7,7 @@ from dataclasses import fields
 
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import BUILDERS, PRECISION, STRATEGIES, Options, default_threads
-from sgps_storm.check.loading.request import Request
+from sgps_storm.source.loading.request import Request
 
 
 def add_check_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,6 +57,7 @@ def add_check_arguments(parser: argparse.ArgumentParser) -> None:
     text = "the relative error that iteration may leave (default: %(default)s)"
     add("--precision", type=at_least(0, float), default=PRECISION, metavar="EPS", help=text)
     add("--exact", action="store_true", help="compute with rational numbers")
+    add("-v", "--verbose", action="store_true", help="say on standard error which method answers each query, and why")
 
     add = parser.add_argument_group("limits (exit status 3)").add_argument
     add("--timeout", type=at_least(0, float), metavar="SECONDS", help="for the whole command, Storm's part included")

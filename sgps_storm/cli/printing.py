@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from fractions import Fraction
 from numbers import Rational
@@ -11,14 +11,16 @@ from typing import Any
 
 from sgps_storm.base.stats import Stats
 from sgps_storm.cli.failures import show
-from sgps_storm.language import Query, Unreadable
+from sgps_storm.language import Property, Unreadable
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.solve.question import STORM_ERROR, Estimate
 
 Record = dict[str, Any]
+Size = Callable[[int], tuple[int, int] | None]
+"""Given the most states that a property has explored, perhaps the states and transitions of the whole model."""
 
 
-def heading(query: Query | Unreadable) -> Record:
+def heading(query: Property | Unreadable) -> Record:
     return {"property": query.text, **({} if query.name is None else {"name": query.name})}
 
 
@@ -26,7 +28,7 @@ def title(result: Record) -> str:
     return (f'"{result["name"]}": ' if "name" in result else "") + str(result["property"])
 
 
-def record(query: Query, stats: Stats, **fields: Any) -> Record:
+def record(query: Property, stats: Stats, **fields: Any) -> Record:
     return {**heading(query), **fields, "stats": asdict(stats)}
 
 
@@ -65,11 +67,12 @@ def print_json(records: list[Record]) -> None:
     show(json.dumps({"results": records}))
 
 
-def work_lines(results: list[Record]) -> list[str]:
+def work_lines(results: list[Record], size: Size | None = None) -> list[str]:
     """The sizes and times of all results, once."""
     answered = [result for result in results if "stats" in result]
     stats = max((result["stats"] for result in answered), key=lambda stats: stats["states"])
-    lines = [f"  model    {stats['states']:,} states, {stats['transitions']:,} transitions"]
+    states, transitions = (size and size(stats["states"])) or (stats["states"], stats["transitions"])
+    lines = [f"  model    {states:,} states, {transitions:,} transitions"]
     is_used = stats["strategy"] != "auto" or "hand_back" in stats["seconds"] or "output" in answered[0]
     if len(answered) == 1 and stats["product_states"] and is_used:
         erased = f" ({stats['erased_states']:,} states erased)" * (0 < stats["erased_states"] < stats["states"])

@@ -9,13 +9,13 @@ from typing import Any
 
 from sgps_storm.base.children import Channel, Ended
 from sgps_storm.base.errors import OutOfMemory, SgpsError
-from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.loading.constants import parse_constants
-from sgps_storm.check.loading.load import Loader
-from sgps_storm.check.program_subject import ProgramSubject
 from sgps_storm.cli import check, printing
+from sgps_storm.cli.evaluators import evaluator_for
 from sgps_storm.cli.options import options_of, request_of
 from sgps_storm.language import Unreadable
+from sgps_storm.source.loading.constants import parse_constants
+from sgps_storm.source.loading.load import Loader
+from sgps_storm.source.program import ProgramSource
 from sgps_storm.sweep.job import CHECK, Order, Reply
 
 
@@ -63,15 +63,15 @@ class Server:
         self._loader.request, self._loader.options = request, options
         loaded = self._loader.load(parse_constants(request.constants))
         results: list[printing.Record] = []
-        shaping = loaded.subject.compiled.shaping if isinstance(loaded.subject, ProgramSubject) else None
+        source = loaded.cache.source
+        shaping = source.compiled.shaping if isinstance(source, ProgramSource) and not source.storm_builds else None
         self._has_explored = shaping is not None
         for query in loaded.queries:
             if isinstance(query, Unreadable):
                 raise query.error
-            evaluator = Evaluator(loaded.subject, options, warn=warn)
-            evaluator.job.stats.seconds.update({} if results else loaded.seconds)
+            evaluator = evaluator_for(loaded, arguments, options, warn=warn)
             fields, _, _ = check.answer_of(evaluator, query.formula, False)
-            results.append(printing.record(query, evaluator.job.stats, **fields))
+            results.append(printing.record(query, evaluator.context.stats, **fields))
         return {"results": results, **({} if shaping is None else {"shaping": shaping})}
 
 

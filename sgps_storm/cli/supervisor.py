@@ -80,7 +80,7 @@ def supervised(work: Callable[[], int], timeout: float | None) -> int:
                 for each, reason in zip(watch.headings[len(watch.records) :], reasons, strict=False)
             ]
             show(json.dumps({"results": watch.records + rest}))
-        raise type(error)(f"{watch.title}: {error}" if watch.title else str(error)) from None
+        raise error.reworded(f"{watch.title}: {error}" if watch.title else str(error)) from None
 
 
 def _watched(serve: Callable[[Channel], int], watch: "_Watch") -> int:

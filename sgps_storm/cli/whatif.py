@@ -9,17 +9,17 @@ from sgps_storm.base.assignments import name_and_value
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.check.doubts import TOO_CLOSE
-from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.loading.constants import parse_constants, parse_value
-from sgps_storm.check.loading.load import Loader, load
 from sgps_storm.cli import printing
 from sgps_storm.cli.answers import Answer, answer_each
+from sgps_storm.cli.evaluators import evaluator_for
 from sgps_storm.cli.failures import warn
 from sgps_storm.cli.options import add_check_arguments, options_of, request_of
 from sgps_storm.cli.supervisor import supervised
-from sgps_storm.language import Query
+from sgps_storm.language import Property
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.tree import split_threshold
+from sgps_storm.source.loading.constants import parse_constants, parse_value
+from sgps_storm.source.loading.load import Loader, load
 from sgps_storm.whatif.crossing import TOLERANCE, Point, find_crossing
 from sgps_storm.whatif.derivatives import derivatives_of
 from sgps_storm.whatif.probing import Prober, point_text
@@ -46,27 +46,25 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _rank(arguments: argparse.Namespace) -> int:
     options = options_of(arguments)
-    loaded = load(replace(request_of(arguments), scope="each"), options, warn)
+    loaded = load(request_of(arguments), options, warn)
 
-    def answer(query: Query) -> Answer:
-        evaluator = Evaluator(loaded.subject, options, warn=warn)
-        evaluator.job.stats.seconds.update(loaded.seconds)
-        loaded.seconds.clear()
-        found, subject = derivatives_of(evaluator, query.formula), loaded.subject
+    def answer(query: Property) -> Answer:
+        evaluator = evaluator_for(loaded, arguments, options)
+        found, traits = derivatives_of(evaluator, query.formula, loaded.written[query.formula]), evaluator.traits
         names = found.ranked()
-        slopes = {name: printing.value_fields(found.slopes[name], subject.exact) for name in names}
+        slopes = {name: printing.value_fields(found.slopes[name], traits.is_exact) for name in names}
         fields = {
-            **printing.value_fields(found.value, subject.exact),
+            **printing.value_fields(found.value, traits.is_exact),
             **printing.bound_fields(found.bounds),
             "derivatives": {name: each["value"] for name, each in slopes.items()},
             **(
                 {"exact_derivatives": {name: each.get("exact") for name, each in slopes.items()}}
-                if subject.exact
+                if traits.is_exact
                 else {}
             ),
             "one_sided": {
                 name: {
-                    side: printing.value_fields(each, subject.exact)["value"]
+                    side: printing.value_fields(each, traits.is_exact)["value"]
                     for side, each in zip(_SIDES, found.kinks[name], strict=True)
                 }
                 for name in names
@@ -78,16 +76,16 @@ def _rank(arguments: argparse.Namespace) -> int:
                         name: dict(zip(_SIDES, map(str, pair), strict=True)) for name, pair in found.kinks.items()
                     }
                 }
-                if subject.exact
+                if traits.is_exact
                 else {}
             ),
             "elasticities": {name: found.elasticity(name) for name in names},
             "errors": {name: printing.value_fields(float(found.errors[name]), False)["value"] for name in names},
             "shaping": found.shaping,
-            **({"policy": "fixed"} if subject.kind == "mdp" else {}),
+            **({"policy": "fixed"} if traits.kind == "mdp" else {}),
         }
-        record = printing.record(query, evaluator.job.stats, **fields)
-        return record, [f"  value    {printing.value_text(record)}", *_ranking(found, subject.kind == "mdp")]
+        record = printing.record(query, evaluator.context.stats, **fields)
+        return record, [f"  value    {printing.value_text(record)}", *_ranking(found, traits.kind == "mdp")]
 
     return answer_each(loaded.queries, answer, arguments.json)
 
@@ -142,14 +140,16 @@ def _find(arguments: argparse.Namespace) -> int:
     loader = Loader(request_of(arguments), options, warn)
     first = loader.load(given | {name: ends[0]})
     declared = first.types.get(name)
-    is_free_integer = declared is None and not first.subject.continuous and all(isinstance(end, int) for end in ends)
+    is_free_integer = (
+        declared is None and not first.cache.source.traits.is_continuous and all(isinstance(end, int) for end in ends)
+    )
     others = loader.load(given | {name: ends[1]}).queries if is_free_integer else first.queries
 
-    def answer(query: Query) -> Answer:
+    def answer(query: Property) -> Answer:
         place = [each is query for each in first.queries].index(True)
         other, search = others[place], Prober(loader, given, name, place, warn)
         is_threshold = (
-            isinstance(other, Query) and split_threshold(other.formula)[1] != split_threshold(query.formula)[1]
+            isinstance(other, Property) and split_threshold(other.formula)[1] != split_threshold(query.formula)[1]
         )
         whole = declared == "int" or (is_free_integer and not is_threshold)
         low, high = map(search.probe, ends)
@@ -188,10 +188,7 @@ def _range_of(text: str) -> tuple[str, list[Point]]:
     name, span = name_and_value(text)
     if not name or not (match := re.fullmatch(r"([^:,]+):([^:,]+)", span)):
         raise InputError(f'--find takes NAME=LOW:HIGH, but has "{text}".')
-    try:
-        ends = [parse_value(name, end) for end in match.groups()]
-    except InputError as error:
-        raise InputError(str(error).replace("--constants", "--find")) from None
+    ends = [parse_value(name, end, "--find") for end in match.groups()]
     if any(isinstance(end, bool) for end in ends) or not ends[0] < ends[1]:
         raise InputError(f'--find needs two numbers, the lower one first, but has "{text}".')
     return name, list(ends)

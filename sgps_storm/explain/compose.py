@@ -3,24 +3,20 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from functools import cache
-from typing import cast
 
 import numpy as np
 
 from sgps_storm.automaton import letters
 from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import InputError, SgpsError
+from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
-from sgps_storm.check.atoms import split_atoms
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.induced import InducedSubject, induced_by
+from sgps_storm.check.induced import InducedChain, induced_by
 from sgps_storm.check.keep import Keep, kept_mask
-from sgps_storm.check.on_the_fly import cut_of
-from sgps_storm.check.program_subject import ProgramSubject
-from sgps_storm.check.subject import Subject
+from sgps_storm.check.task import Task, first_task
 from sgps_storm.explain import choice, witnesses
 from sgps_storm.explain.automaton import automaton_part
 from sgps_storm.explain.causes import find_causes
@@ -31,8 +27,11 @@ from sgps_storm.explain.scene import OUTCOMES, Scene, make_scene
 from sgps_storm.explain.variables import variable_reader
 from sgps_storm.explain.witnesses import Walk
 from sgps_storm.language import Dialect, substitute, syntax
+from sgps_storm.plan.atoms import split_atoms
+from sgps_storm.plan.facts import Goal
 from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, SINKS
 from sgps_storm.solve.question import Question
+from sgps_storm.source.explored import Explored, Needs
 
 _NOT_THE_USERS = re.compile(r"init|\(.*\)|l\d+_")
 """The labels of initial states, of expressions, and of what Storm's builder was given."""
@@ -42,53 +41,50 @@ _MOST_VALUES = 10**8
 
 def compose(
     asker: Evaluator,
-    query: syntax.Probability | syntax.Reward | syntax.Time,
+    formula: syntax.Node,
     keep: Keep,
     title: str,
     max_states: int | None,
     definitions: Mapping[str, syntax.Node],
     dialect: Dialect | None = None,
 ) -> Picture:
-    """The picture of `query` on the model of `asker`. `definitions` has the labels that are not the model's own."""
+    """The picture of a query on the model of `asker`. `definitions` has the labels that are not the model's own."""
     if max_states is not None and (not hasattr(max_states, "__index__") or max_states <= SINKS):
         raise InputError(
             f"A picture needs room for an initial state and two outcomes, but the limit is {max_states!r}."
         )
-    model, options = asker.subject, asker.job.options
+    options, needs = asker.context.options, Needs(valuations=True, actions=True)
     # The paper's strategies would put nested probabilities to Storm's iteration, which may never end.
-    evaluator = Evaluator(model, replace(options, strategy="auto", bisimulation=False), warn=asker.job.warns)
-    evaluator.from_storm = asker.from_storm
-    if keep is None and isinstance(model, ProgramSubject) and model.kind != "mdp" and cut_of(query, model.compiled):
-        # Past its verdict, a program may have faults or no end.
-        evaluator = cast(Evaluator, evaluator.focus(query, may_forget=False))
-        model = evaluator.subject
-    evaluator.build()
-    asker = copy(asker)
-    asker.subject = model
-    is_reward = not isinstance(query, syntax.Probability)
+    own_options = replace(options, strategy="auto", bisimulation=False)
+    evaluator = Evaluator(asker.cache, own_options, warn=asker.context.warns, needs=needs)
+    evaluator.from_storm, evaluator.context.tell = asker.from_storm, asker.context.tell
+    task = first_task(evaluator, formula, Goal.EXPLAIN, evaluator.initial if keep is None else None)
+    query, is_reward = task.query.operator, task.query.is_reward
+    assert isinstance(query, syntax.Probability | syntax.Reward | syntax.Time)
+    model = whole = task.explored
     named = with_label_names(
         query if isinstance(query, syntax.Probability) else syntax.Probability(query.measure), definitions
     )
     numbered, parts = split_atoms(named, merge=False)
     assert isinstance(numbered, syntax.Probability)
     assert isinstance(named, syntax.Probability)
-    masks = [evaluator.truths(substitute(part, {}, definitions, options.limits)) for part in parts]
-    labels, kept = _labels(evaluator, definitions), kept_mask(evaluator, keep, dialect)
-    if model.kind == "mdp":
+    masks = [task.truths(substitute(part, {}, definitions, options.limits)) for part in parts]
+    labels, kept = _labels(task, definitions), kept_mask(evaluator, keep, dialect)
+    if evaluator.traits.has_choices:
         model = induced_by(evaluator, query)
         origins = model.found.model_states
         masks, kept = [mask[origins] for mask in masks], None if kept is None else kept[origins]
         labels = {name: mask[origins] for name, mask in labels.items()}
     question = Question(model.model, masks, model.initial)
-    job = replace(evaluator.job, options=options)
-    scene = make_scene(question, numbered.path, kept, job)
-    with phase("erase", job.stats.seconds):
+    context = replace(evaluator.context, options=options)
+    scene = make_scene(question, numbered.path, kept, context)
+    with phase("erase", context.stats.seconds):
         roots = choice.drawn_roots(scene, max_states)
         runs = witnesses.best_runs(scene, roots)
         drawn = choice.choose(scene, roots, runs, max_states)
         atoms = [formula_text(atom) for atom in parts]
-        variables = model.variables if asker.subject.states * len(model.valuation(0)) <= _MOST_VALUES else {}
-        causes = find_causes(scene, roots, labels, dict(zip(atoms, masks, strict=True)), variables, job.effort())
+        variables = model.variables if whole.states * len(model.valuation(0)) <= _MOST_VALUES else {}
+        causes = find_causes(scene, roots, labels, dict(zip(atoms, masks, strict=True)), variables, context.effort())
     namer = _Namer(model, question, scene, atoms)
     nodes, edges = namer.graph(roots, drawn)
     states = [node.automaton_state for node in nodes if node.automaton_state is not None]
@@ -96,10 +92,10 @@ def compose(
     return Picture(
         property=title,
         strategy=options.strategy,
-        exact=model.exact,
-        model_states=asker.subject.states,
+        exact=model.traits.is_exact,
+        model_states=whole.states,
         product_states=scene.product.states,
-        notes=_notes(asker, scene, roots, keeps=keep is not None)
+        notes=_notes(whole, options, scene, roots, keeps=keep is not None)
         + ["The numbers are probabilities, not rewards."] * is_reward,
         nodes=nodes,
         edges=edges,
@@ -110,18 +106,18 @@ def compose(
     )
 
 
-def _labels(evaluator: Evaluator, definitions: Mapping[str, syntax.Node]) -> dict[str, Mask]:
-    own = {name: syntax.Label(name) for name in evaluator.subject.labels if not _NOT_THE_USERS.fullmatch(name)}
+def _labels(task: Task, definitions: Mapping[str, syntax.Node]) -> dict[str, Mask]:
+    own = {name: syntax.Label(name) for name in task.explored.labels if not _NOT_THE_USERS.fullmatch(name)}
     masks = {}
     for name, condition in {**own, **definitions}.items():
         # The property does not need this label, so it may lack a constant or divide by 0.
         with suppress(SgpsError):
-            masks[name] = evaluator.truths(condition)
+            masks[name] = task.truths(condition)
     return masks
 
 
-def _notes(evaluator: Evaluator, scene: Scene, roots: States, *, keeps: bool) -> list[str]:
-    model, notes, drawn_roots = evaluator.subject, [], len(roots)
+def _notes(model: Explored, options: Options, scene: Scene, roots: States, *, keeps: bool) -> list[str]:
+    notes, drawn_roots = [], len(roots)
     if (scene.fates[roots] != EITHER).all():
         notes.append(
             "The outcome is almost sure from the start" + " in each drawn initial state" * (drawn_roots > 1) + "."
@@ -133,11 +129,11 @@ def _notes(evaluator: Evaluator, scene: Scene, roots: States, *, keeps: bool) ->
         notes.insert(0, f"Of {len(model.initial):,} initial states, {which} drawn.")
     if keeps and not scene.kept.any():
         notes.append("No reachable state is one of those to keep.")
-    if model.kind == "mdp":
+    if model.traits.has_choices:
         notes.append("The model is an MDP. The picture is of the chain that an optimal policy induces.")
-    if model.continuous:
+    if model.traits.is_continuous:
         notes.append("The model is in continuous time. The picture is of its jumps.")
-    if evaluator.job.options.bisimulation:
+    if options.bisimulation:
         notes.append("The picture is of the product before bisimulation, whose classes have no variables.")
     return notes
 
@@ -145,10 +141,10 @@ def _notes(evaluator: Evaluator, scene: Scene, roots: States, *, keeps: bool) ->
 class _Namer:
     """Turns states and walks of the product into those of the model."""
 
-    def __init__(self, subject: Subject, question: Question, scene: Scene, atoms: list[str]) -> None:
+    def __init__(self, explored: Explored, question: Question, scene: Scene, atoms: list[str]) -> None:
         self._scene, self._product, self._question, self._atoms = scene, scene.product, question, atoms
-        self._variables = variable_reader(subject)
-        found = subject.found if isinstance(subject, InducedSubject) else None
+        self._variables = variable_reader(explored)
+        found = explored.found if isinstance(explored, InducedChain) else None
         self._actions = question.model.actions
         self._origins = found.model_states if found else None
         self._probability = cache(lambda weight: probability(unbounded(np.array([weight]))[0]))

@@ -17,7 +17,7 @@ from sgps_storm.model.rows import edge_keys
 from sgps_storm.published.pipeline import published_product
 from sgps_storm.solve.keeping import kept_in, with_weights
 from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, Fates, Product, decide, product_for
-from sgps_storm.solve.question import Job, Question, strictly_inside
+from sgps_storm.solve.question import Context, Question, strictly_inside
 
 OUTCOMES: dict[int, Outcome] = {ACCEPTS: "satisfied", REJECTS: "violated"}
 OVER_BUDGET = (
@@ -44,23 +44,23 @@ class Scene:
     paths: PathFinder
 
 
-def make_scene(question: Question, path: Node, keep: Mask | None, job: Job) -> Scene:
+def make_scene(question: Question, path: Node, keep: Mask | None, context: Context) -> Scene:
     """Build the product for `path`, and solve it."""
     survivors = None
-    if job.options.strategy in ("paper", "literal"):
-        survivors = _pairs(published_product(question, path, job, keep))
-        job = replace(job, options=replace(job.options, strategy="none"))
-    if job.options.strategy == "none":
-        product = published_product(question, path, job)
+    if context.options.strategy in ("paper", "literal"):
+        survivors = _pairs(published_product(question, path, context, keep))
+        context = replace(context, options=replace(context.options, strategy="none"))
+    if context.options.strategy == "none":
+        product = published_product(question, path, context)
     else:
         # A picture may follow a run past the automaton's verdict.
-        product = product_for(question, path, job, stop_early=False)
+        product = product_for(question, path, context, stop_early=False)
     eligible = np.ones(product.states, dtype=np.bool_) if survivors is None else np.isin(_pairs(product), survivors)
     kept = np.zeros_like(eligible) if keep is None else kept_in(product, keep)
     whole, fates = decide(product)
     whole = with_weights(whole)
     doubles, costs = doubles_and_costs(whole.matrix.weights)
-    accepting, rejecting = _both_outcomes(replace(whole, matrix=replace(whole.matrix, weights=doubles)), fates, job)
+    accepting, rejecting = _both_outcomes(replace(whole, matrix=replace(whole.matrix, weights=doubles)), fates, context)
     return Scene(product, whole, fates, eligible, kept, doubles, accepting, rejecting, PathFinder(whole, costs))
 
 
@@ -68,12 +68,12 @@ def _pairs(product: Product) -> NDArray[np.uint64]:
     return edge_keys(product.model_states, product.automaton_states)
 
 
-def _both_outcomes(components: Components, fates: Fates, job: Job) -> list[Numbers]:
+def _both_outcomes(components: Components, fates: Fates, context: Context) -> list[Numbers]:
     """Each state's probability of acceptance, and of rejection.
 
     Both are solved for, since 1 minus a probability close to 1 has no correct digit.
     """
     sides, undecided = [(fates == fate).astype(np.float64) for fate in (ACCEPTS, REJECTS)], fates == EITHER
-    if np.isinf(solve(components, undecided, sides, job.effort())).any():
+    if np.isinf(solve(components, undecided, sides, context.effort())).any():
         raise LimitError(OVER_BUDGET)
     return [strictly_inside(side, undecided) for side in sides]

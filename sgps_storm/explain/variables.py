@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sgps_storm.check.subject import Subject
 from sgps_storm.explain.picture import Values
+from sgps_storm.source.explored import Explored
 
 
-def variable_reader(subject: Subject) -> Callable[[int], Values]:
-    return cache(lambda state: {name: plain(value) for name, value in subject.valuation(state).items()})
+def variable_reader(explored: Explored) -> Callable[[int], Values]:
+    return cache(lambda state: {name: plain(value) for name, value in explored.valuation(state).items()})
 
 
 def plain(value: Any) -> bool | int | float | str:

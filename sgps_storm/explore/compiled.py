@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.assignments import spelt
-from sgps_storm.base.errors import InputError, LimitError, nearest_names
+from sgps_storm.base.errors import InputError, LimitError, SgpsError, nearest_names
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.moves import Move, action_rewards, moves_of
 from sgps_storm.explore.table import Table, Value
@@ -18,6 +18,9 @@ from sgps_storm.language.syntax import Label, Name, Node, Operation
 
 ABSENT = 2**32 - 1
 """The kernel's NONE."""
+
+TIME = "\0time"
+"""The name of a reward structure that every program has: 1 for each step or unit of time, in deadlocks too."""
 
 _INT_RANGE = 2**32 - 1
 """Of a variable without a range."""
@@ -37,11 +40,21 @@ class Step(NamedTuple):
 
 class Compiled:
     def __init__(
-        self, program: Program, given: Mapping[str, Value], exact: bool = False, *, like_storm: bool = False
+        self,
+        program: Program,
+        given: Mapping[str, Value],
+        exact: bool = False,
+        *,
+        like_storm: bool = False,
+        pinned: int = 0,
     ) -> None:
-        """With `like_storm`, the kernel compares reals in doubles, and lets no sum of probabilities off."""
-        self.like_storm = like_storm
+        """With `like_storm`, the kernel compares reals in doubles, and lets no sum of probabilities off.
+
+        `pinned` has the constants that have shaped the program as it was read, as bits of `Table.uses`.
+        """
+        self.like_storm, self._pinned = like_storm, pinned
         self.program, self.table, self.exact = program, Table(program, given, exact), exact
+        self.table.pinned = pinned
         self.table.special_labels = {"init": self._initial, "deadlock": self._deadlock}
         self._places: dict[int, Place] = {}
         self._shaping = 0
@@ -61,6 +74,10 @@ class Compiled:
                 raise
         if unset := self.table.unset_in(self.table.needed):
             raise missing(unset if hasattr(self, "initial") else self.table.unset_in(-1), program.where)
+
+    def anew(self, exact: bool) -> "Compiled":
+        """The same program and constants, with a table that no property has added to."""
+        return Compiled(self.program, self.table.given, exact, pinned=self._pinned)
 
     @property
     def shaping(self) -> list[str]:
@@ -89,6 +106,8 @@ class Compiled:
         return self._places.get(entry, "")
 
     def state_reward(self, name: str) -> int:
+        if name == TIME:
+            return self.table.literal(1)
         items = [item for item in self.program.rewards[name].items if item.action is None]
         with self.at(place := items[0].place if len(items) == 1 else f'the rewards "{name}"'):
             entry = self.table.entry(
@@ -99,6 +118,8 @@ class Compiled:
 
     def action_rewards(self, name: str) -> list[int]:
         """For each step."""
+        if name == TIME:
+            return [ABSENT] * len(self.steps)
         rewards = self.program.rewards[name]
         with self.at(place := f'the rewards "{name}"'):
             nodes = action_rewards(self.moves, rewards, self.program)
@@ -126,7 +147,7 @@ class Compiled:
         kernel.load(
             self._code,
             program.kind if program.kind in ("dtmc", "ctmc") else "mdp",
-            program.storms_meaning or program.is_jani,
+            (program.storms_meaning or program.is_jani) and TIME not in rewards,
             in_states,
             by_step,
         )
@@ -143,11 +164,15 @@ class Compiled:
                     code += assignment
         return code
 
-    def _located(self, error: Exception, place: Place) -> Exception:
-        if str(error).startswith(self.program.where):
+    def _located(self, error: SgpsError, place: Place) -> SgpsError:
+        if error.is_located:
+            return error
+        if isinstance(error, LimitError) and error.limit != "formula_depth":
             return error
         if isinstance(error, LimitError):
-            return LimitError(str(self.program.error(place, "an expression has too many levels of nesting.")))
+            return LimitError(
+                str(self.program.error(place, "an expression has too many levels of nesting.")), is_located=True
+            )
         return self.program.error(place, str(error)[0].lower() + str(error)[1:], type(error))  # type: ignore[arg-type]
 
     def _check_names(self) -> None:

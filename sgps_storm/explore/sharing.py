@@ -5,51 +5,78 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
-from sgps_storm.base.arrays import MAX_STATES
 from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.explore.compiled import Compiled
-from sgps_storm.explore.space import SHARED_STATES, Search, Space
+from sgps_storm.explore.space import KEPT_STATES, Exploration, Search, Space, explore
 from sgps_storm.explore.weights import OtherGraph
 
+_FREE_STATES = 4096
+"""Exploring so many takes less time than compiling a program does."""
 
-class Explorations:
-    """Keeps the last graph of one program."""
+
+class Graphs:
+    """Keeps the graphs of one program, with terms for their weights, for as long as its shape stays the same."""
 
     def __init__(self) -> None:
         self._last: Compiled | None = None
-        self._kept: Space | None = None
-        self._too_large: Compiled | None = None
-        self._never_whole: Compiled | None = None
+        self._forget()
 
     def recurs(self, compiled: Compiled) -> bool:
         """Whether the last call was for the same shape, so that a graph is worth keeping."""
         last, self._last = self._last, compiled
-        return _same_shape(last, compiled) and not _same_shape(self._too_large, compiled)
+        if not (is_same := _same_shape(last, compiled)):
+            self._forget()
+        return is_same and not self._is_too_large
 
-    def space(self, search: Search, limit: int = MAX_STATES) -> Space:
-        """The states of `search`, or if its observer has changed since the last call, perhaps all states."""
-        kept, self._kept = self._kept, None
-        if kept and kept.terms and _same_shape(kept.search.compiled, search.compiled):
-            fits = kept.search.observer is None or _watches(kept.search) == _watches(search)
-            if fits and set(search.rewards) <= set(kept.search.rewards):
-                with suppress(OtherGraph):
-                    space, self._kept = kept.under(search, kept.terms.values_under(search.compiled)), kept
-                    return space
-            elif not _same_shape(self._never_whole, search.compiled):
-                # Properties that take turns would otherwise drive out each other's rewards.
-                rewards = list(dict.fromkeys([*kept.search.rewards, *search.rewards]))
-                # Past a verdict, a program may have faults or no end.
-                with suppress(InputError, LimitError):
-                    self._kept = Space(replace(search, observer=None, rewards=rewards), min(limit, SHARED_STATES))
-                    return self._kept
-                self._never_whole = search.compiled
-        del kept
-        space = Space(search, limit)
-        if space.model.states <= SHARED_STATES:
-            self._kept = space
-        else:
-            self._too_large = search.compiled
+    def space(self, search: Search) -> Space:
+        """The states of `search`. If the observers keep changing, perhaps all states."""
+        search = replace(search, records=True)
+        if found := self._reused(search):
+            return found
+        if search.observer and self._kept and self._explore_whole(search) and (found := self._reused(search)):
+            return found
+        while sum(each.structure.states for each in self._kept) > KEPT_STATES:
+            del self._kept[0]
+        space = explore(search)
+        self._spent += space.model.states
+        self._is_too_large |= space.model.states > KEPT_STATES
+        self._kept += [space] * (space.model.states <= KEPT_STATES)
         return space
+
+    def _forget(self) -> None:
+        self._kept: list[Space] = []
+        self._whole: Exploration | None = None
+        self._spent, self._is_too_large, self._is_never_whole = 0, False, False
+
+    def _reused(self, search: Search) -> Space | None:
+        for kept in self._kept[::-1]:
+            fits = kept.search.observer is None or _watches(kept.search) == _watches(search)
+            if fits and kept.terms and set(search.rewards) <= set(kept.search.rewards):
+                self._kept.remove(kept)
+                with suppress(OtherGraph):
+                    if _same_shape(kept.search.compiled, search.compiled):
+                        space = kept.under(search, kept.terms.values_under(search.compiled))
+                        self._kept.append(kept)
+                        return space
+        return None
+
+    def _explore_whole(self, search: Search) -> bool:
+        """Goes on with the whole model, but spends no more on that than twice what its parts have cost so far."""
+        whole, self._whole = self._whole, None
+        if self._is_never_whole:
+            return False
+        if whole is None or not set(search.rewards) <= set(whole.search.rewards):
+            searches = [*(each.search for each in self._kept), search]
+            rewards = dict.fromkeys(name for each in searches for name in each.rewards)
+            whole = Exploration(replace(search, observer=None, rewards=list(rewards)))
+        try:
+            space = whole.within(min(2 * self._spent + _FREE_STATES, KEPT_STATES))
+        except (InputError, LimitError):
+            # Past a verdict, a program may have faults or no end.
+            self._is_never_whole = True
+            return False
+        self._whole, self._kept = (None, [space]) if space else (whole, self._kept)
+        return space is not None
 
 
 def _same_shape(old: Compiled | None, new: Compiled) -> bool:

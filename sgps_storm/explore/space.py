@@ -23,8 +23,8 @@ from sgps_storm.language.syntax import Label
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.model import Model
 
-SHARED_STATES = 1 << 24
-"""Up to here, several checks share one exploration of the whole model. Beyond, each explores what it needs."""
+KEPT_STATES = 1 << 24
+"""So many states of earlier explorations are kept beside the one that is being made."""
 
 _DEADLOCKED, _LETTER_SHIFT = 4, 3
 
@@ -37,7 +37,7 @@ class Search:
     options: Options
     observer: Observer | None = None
     rewards: Sequence[str] = ()
-    """Those that are found at once. Asking for another, or for actions without `actions`, explores again."""
+    """Those that are found at once. QueryOperator for another, or for actions without `actions`, explores again."""
     actions: bool = False
     records: bool = False
     """Whether weights are kept as terms, which exact arithmetic always needs."""
@@ -60,33 +60,55 @@ class Search:
 
 def initial_states(compiled: Compiled, options: Options) -> NDArray[np.uint64]:
     """Packed, and ordered by their variables."""
-    if compiled.initial_states is None:
-        kernel, program, limits = compiled.kernel(), compiled.program, options.limits
-        unset = [
-            each for each in program.variables if each.type == "int" and not ((each.low and each.high) or each.initial)
-        ]
-        name = "unbounded_states" if unset and limits.unbounded_states < limits.product_states else "product_states"
+    program, limits, states = compiled.program, options.limits, compiled.initial_states
+    unset = [
+        each for each in program.variables if each.type == "int" and not ((each.low and each.high) or each.initial)
+    ]
+    name = "unbounded_states" if unset and limits.unbounded_states < limits.product_states else "product_states"
+    most = max(min(getattr(limits, name), MAX_STATES), 1)
+    if states is None:
+        kernel = compiled.kernel()
         with explained(compiled, kernel, limits):
-            states = kernel.states_where(compiled.initial, max(min(getattr(limits, name), MAX_STATES), 1))
-        if states is None:
-            reason = f", in which {unset[0].name} has no range," if unset else ""
-            raise limits.exceeded(name, f"The number of initial states{reason}")
-        if not len(states):
-            raise program.error(compiled.place_of(compiled.initial), "no state is initial.")
-        compiled.initial_states = states
-    return compiled.initial_states
+            states = compiled.initial_states = kernel.states_where(compiled.initial, most)
+    if states is None or len(states) > most:
+        reason = f", in which {unset[0].name} has no range," if unset else ""
+        raise limits.exceeded(name, f"The number of initial states{reason}")
+    if not len(states):
+        raise program.error(compiled.place_of(compiled.initial), "no state is initial.")
+    return states
+
+
+class Exploration:
+    """One that can be given a budget, and can go on after that has stopped it. After an error it cannot."""
+
+    def __init__(self, search: Search, limit: int = MAX_STATES) -> None:
+        self.search, (self._kernel, self._initial) = search, search.kernel(limit)
+        self._space: Space | None = None
+
+    def within(self, budget: int | None) -> "Space | None":
+        """None if it stops after so many states, counted from the start."""
+        if self._space is None:
+            search, compiled, options = self.search, self.search.compiled, self.search.options
+            records, initial = search.records or compiled.exact, self._initial.reshape(-1)
+            with explained(compiled, self._kernel, options.limits):
+                found = self._kernel.whole(initial, options.threads, records, search.actions, budget)
+            self._space = found and Space(search, self._kernel, found, len(self._initial))  # type: ignore[assignment]
+        return self._space
+
+
+def explore(search: Search, limit: int = MAX_STATES) -> "Space":
+    space = Exploration(search, limit).within(None)
+    assert space is not None
+    return space
 
 
 class Space:
-    """States are numbered breadth first, as Storm numbers them."""
+    """The states that an exploration has found. They are numbered breadth first, as Storm numbers them."""
 
-    def __init__(self, search: Search, limit: int = MAX_STATES) -> None:
-        self.search, compiled, options = search, search.compiled, search.options
-        kernel, initial = search.kernel(limit)
-        with explained(compiled, kernel, options.limits):
-            found = kernel.whole(initial.reshape(-1), options.threads, search.records or compiled.exact, search.actions)
+    def __init__(self, search: Search, kernel: Kernel, found: dict[str, Any], initial: int) -> None:
+        self.search, compiled = search, search.compiled
         self._found, self._fields = found, [kernel.field(number) for number in range(len(compiled.ranges))]
-        self.deadlocks, self._initial = kernel.counts()[2], np.arange(len(initial), dtype=np.uint32)
+        self.deadlocks, self._initial = kernel.counts()[2], np.arange(initial, dtype=np.uint32)
         self._later_rewards: dict[str, dict[str, Numbers]] = {}
         self.terms: Terms | None = found["terms"] and Terms(compiled, self.column, *found["terms"])
 
@@ -165,7 +187,7 @@ class Space:
         if name in rewards:
             return np.ascontiguousarray(self._found[kind][rewards.index(name) :: len(rewards)])
         if name not in self._later_rewards:
-            again = Space(replace(self.search, rewards=[name], actions=False)).model
+            again = explore(replace(self.search, rewards=[name], actions=False)).model
             self._later_rewards[name] = {
                 each: getattr(again, each)[name] for each in ("state_rewards", "action_rewards")
             }
@@ -173,6 +195,6 @@ class Space:
 
     def _actions(self) -> tuple[list[str], States]:
         """By the command behind each edge, or the first if there are several."""
-        again = self if self.search.actions else Space(replace(self.search, rewards=(), actions=True))
+        again = self if self.search.actions else explore(replace(self.search, rewards=(), actions=True))
         used = distinct(steps := again._found["commands"])
         return list(map(self.search.compiled.action_of, used.tolist())), np.searchsorted(used, steps).astype(np.uint32)

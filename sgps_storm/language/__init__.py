@@ -2,7 +2,7 @@
 
 from sgps_storm.language.arithmetic import apply
 from sgps_storm.language.constants import canonical, constant_value, step_range
-from sgps_storm.language.files import ConstantDefinition, PropertyFile, Query, Unreadable, parse_property_file
+from sgps_storm.language.files import ConstantDefinition, Property, PropertyFile, Unreadable, parse_property_file
 from sgps_storm.language.parsing import parse_expression, parse_property, parse_storm_formula
 from sgps_storm.language.reader import Dialect
 from sgps_storm.language.storm_writing import to_storm
@@ -12,8 +12,8 @@ from sgps_storm.language.writing import to_text
 __all__ = [
     "ConstantDefinition",
     "Dialect",
+    "Property",
     "PropertyFile",
-    "Query",
     "Unreadable",
     "apply",
     "canonical",

@@ -13,7 +13,7 @@ from sgps_storm.language.reader import Dialect
 from sgps_storm.language.sorts import PATH, Sort, SortError, check_sorts
 from sgps_storm.language.storm_reader import StormReader
 from sgps_storm.language.syntax import Node
-from sgps_storm.language.tokens import Group, Rejected, Source, nest, refuse_long_text
+from sgps_storm.language.tokens import Group, Rejected, TextSpan, nest, refuse_long_text
 from sgps_storm.language.tree import enforce_limits
 from sgps_storm.language.writing import to_text
 
@@ -34,7 +34,7 @@ class ParserSettings:
             raise InputError(f'The dialect must be "prism" or "storm", not {self.dialect!r}.')
 
 
-def read_formula(source: Source, settings: ParserSettings, wanted: Sort | None = None) -> Node:
+def read_formula(source: TextSpan, settings: ParserSettings, wanted: Sort | None = None) -> Node:
     """The one meaning of `source`, which must be a state formula of the sort `wanted`."""
     try:
         refuse_long_text(source.text, settings.limits)
@@ -69,7 +69,7 @@ def explain_sort_error(error: SortError) -> str:
     return f"{_quote(error.node)} is {error.found}, but {wanted} is needed."
 
 
-def _leniently(group: Group, source: Source, settings: ParserSettings, wanted: Sort | None, strict: Rejected) -> Node:
+def _leniently(group: Group, source: TextSpan, settings: ParserSettings, wanted: Sort | None, strict: Rejected) -> Node:
     """Read text that neither tool reads, such as `G ("a" => F "b")`.
 
     It counts if both ways to extend their grammars agree on it.
@@ -80,7 +80,7 @@ def _leniently(group: Group, source: Source, settings: ParserSettings, wanted: S
         raise strict if isinstance(strict, _IllTyped) else lenient from None
 
 
-def _agreed(group: Group, source: Source, settings: ParserSettings, wanted: Sort | None, *, lenient: bool) -> Node:
+def _agreed(group: Group, source: TextSpan, settings: ParserSettings, wanted: Sort | None, *, lenient: bool) -> Node:
     """The reading of the chosen dialect, or else the one on which PRISM and Storm do not differ."""
     reader = PrismReader(group, settings.limits, lenient=lenient)
     reader.chains_untils = settings.dialect == "prism"
@@ -138,7 +138,7 @@ def _storm_readings(
     return readings
 
 
-def _only(readings: list[Node], source: Source) -> Node:
+def _only(readings: list[Node], source: TextSpan) -> Node:
     if not same_meaning(readings[0], readings[-1]):
         raise source.error(
             0,

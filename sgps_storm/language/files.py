@@ -15,12 +15,12 @@ from sgps_storm.language.reader import Dialect
 from sgps_storm.language.sorts import NUMBER, TRUTH, Sort, SortError, check_sorts, sort_of
 from sgps_storm.language.statements import CONSTANT_TYPES, DECLARATIONS, Word, statements
 from sgps_storm.language.syntax import Label, Node
-from sgps_storm.language.tokens import Source, is_quoted, is_word, refuse_long_text
+from sgps_storm.language.tokens import TextSpan, is_quoted, is_word, refuse_long_text
 from sgps_storm.language.tree import substitute, walk
 
 
 @value_record
-class Query:
+class Property:
     name: str | None
     text: str
     """As it was written, on one line, without its name and its comments."""
@@ -52,20 +52,20 @@ class PropertyFile:
 
     origin: str
     limits: Limits
-    entries: list[Query | Unreadable] = field(default_factory=list)
+    entries: list[Property | Unreadable] = field(default_factory=list)
     constants: dict[str, ConstantDefinition] = field(default_factory=dict)
     labels: dict[str, Node] = field(default_factory=dict)
     formulas: dict[str, Node] = field(default_factory=dict)
 
     @property
-    def queries(self) -> list[Query]:
+    def queries(self) -> list[Property]:
         return self.select()
 
-    def select(self, names: Iterable[str] = (), model_labels: Collection[str] = ()) -> list[Query]:
+    def select(self, names: Iterable[str] = (), model_labels: Collection[str] = ()) -> list[Property]:
         """The properties with these names or numbers (from 1), or else all, as `resolve` gives them."""
         return [self.resolve(entry, model_labels) for entry in [self.find(name) for name in names] or self.entries]
 
-    def find(self, name: str) -> Query | Unreadable:
+    def find(self, name: str) -> Property | Unreadable:
         found = [entry for entry in self.entries if entry.name == name]
         found = found or [entry for number, entry in enumerate(self.entries, 1) if str(number) == name]
         if len(found) > 1:
@@ -75,7 +75,7 @@ class PropertyFile:
             raise InputError(f'There is no property "{name}" in {self.origin}. {nearest_names(name, known)}')
         return found[0]
 
-    def resolve(self, entry: Query | Unreadable, model_labels: Collection[str] = ()) -> Query:
+    def resolve(self, entry: Property | Unreadable, model_labels: Collection[str] = ()) -> Property:
         """`entry` with the properties that it names written out. A label wins over a property of the same name."""
         if isinstance(entry, Unreadable):
             raise entry.error
@@ -130,7 +130,7 @@ def parse_property_file(
 ) -> PropertyFile:
     text, file = clean(text), PropertyFile(origin, limits)
     settings = ParserSettings(dialect, limits, booleans)
-    whole = Source(text, file.origin, 0, len(text))
+    whole = TextSpan(text, file.origin, 0, len(text))
     refuse_long_text(text, limits)
     for words in statements(text):
         if words[0].text in ("rate", "prob") and len(words) > 1 and is_word(words[1].text):
@@ -150,23 +150,23 @@ def clean(text: str) -> str:
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _after(head: int, words: list[Word], whole: Source) -> Source:
+def _after(head: int, words: list[Word], whole: TextSpan) -> TextSpan:
     return replace(whole, start=words[head].start if head < len(words) else words[-1].end, end=words[-1].end)
 
 
-def _entry(words: list[Word], whole: Source, settings: ParserSettings) -> Query | Unreadable:
+def _entry(words: list[Word], whole: TextSpan, settings: ParserSettings) -> Property | Unreadable:
     head = 2 if len(words) > 1 and is_quoted(words[0].text) and words[1].text == ":" else 0
     name = words[0].text[1:-1] if head else None
     text = "".join(
         " " * (at > head and words[at - 1].end < words[at].start) + words[at].text for at in range(head, len(words))
     )
     try:
-        return Query(name, text, read_formula(_after(head, words, whole), settings))
+        return Property(name, text, read_formula(_after(head, words, whole), settings))
     except SgpsError as error:
         return Unreadable(name, text, error)
 
 
-def _declare(file: PropertyFile, words: list[Word], whole: Source, settings: ParserSettings) -> None:
+def _declare(file: PropertyFile, words: list[Word], whole: TextSpan, settings: ParserSettings) -> None:
     keyword = words[0].text
     padded = [*words, *[Word("", words[-1].end, words[-1].end)] * 3]
     typed = keyword == "const" and padded[1].text in CONSTANT_TYPES and is_word(padded[2].text)

@@ -9,13 +9,13 @@ from dataclasses import replace
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.limits import Limits
 from sgps_storm.language.dialects import ParserSettings, read_formula
-from sgps_storm.language.files import PropertyFile, Query, clean, parse_property_file
+from sgps_storm.language.files import Property, PropertyFile, clean, parse_property_file
 from sgps_storm.language.nesting import DEFAULT_LIMITS
 from sgps_storm.language.reader import Dialect
 from sgps_storm.language.sorts import TRUTH
 from sgps_storm.language.storm_reader import PrintedReader
 from sgps_storm.language.syntax import Node
-from sgps_storm.language.tokens import Rejected, Source, nest
+from sgps_storm.language.tokens import Rejected, TextSpan, nest
 from sgps_storm.language.tree import enforce_limits, substitute
 
 _FILE_SYNTAX = re.compile(r'[;\r\n\ufeff]|/[/*]|^\s*(?:"[^"]*"\s*:|const\b|(?:rate|prob)\s+\w|label\b|formula\b)')
@@ -29,15 +29,15 @@ def parse_property(
     origin: str = "the property",
     booleans: Collection[str] | None = None,
     check: Callable[[PropertyFile], None] = lambda _: None,
-) -> Query:
+) -> Property:
     """Read one property, with any name and definitions before it.
 
     `booleans` names the model's Boolean variables, constants and formulas. Without it, text such as `!x=y & p`,
     which Storm reads by the type of `x`, counts as ambiguous. `check` sees the definitions, and may refuse them.
     """
     if not _FILE_SYNTAX.search(text):
-        formula = read_formula(Source(text, origin, 0, len(text)), ParserSettings(dialect, limits, booleans))
-        return Query(None, text.strip(), formula)
+        formula = read_formula(TextSpan(text, origin, 0, len(text)), ParserSettings(dialect, limits, booleans))
+        return Property(None, text.strip(), formula)
     file = parse_property_file(text, dialect=dialect, limits=limits, origin=origin, booleans=booleans)
     check(file)
     queries = file.queries
@@ -59,7 +59,7 @@ def parse_expression(
     """Read an expression or a state formula. With `condition`, refuse one that is plainly not a truth value."""
     text = clean(text)
     wanted = TRUTH if condition else None
-    return read_formula(Source(text, origin, 0, len(text)), ParserSettings(dialect, limits, booleans), wanted)
+    return read_formula(TextSpan(text, origin, 0, len(text)), ParserSettings(dialect, limits, booleans), wanted)
 
 
 def parse_storm_formula(text: str, *, limits: Limits = DEFAULT_LIMITS) -> Node:

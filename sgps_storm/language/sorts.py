@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Literal
 
 from sgps_storm.language.syntax import (
-    Asking,
     Constant,
     Filter,
     Label,
@@ -14,6 +13,7 @@ from sgps_storm.language.syntax import (
     Node,
     Operation,
     Quantified,
+    QueryOperator,
     Reward,
     Temporal,
 )
@@ -68,7 +68,7 @@ def sort_of(node: Node) -> Sort | None:
         return TRUTH if isinstance(node.value, bool) else NUMBER
     if is_path(node):
         return PATH
-    if isinstance(node, Asking):
+    if isinstance(node, QueryOperator):
         return NUMBER
     if isinstance(node, Filter):
         return FILTERS[node.operator][1]
@@ -105,7 +105,7 @@ def _wanted_below(node: Node, index: int, child: Node, wanted: Sort | None) -> S
         return TRUTH
     if isinstance(node, Measure) or (isinstance(node, Reward) and child is node.structure):
         return NUMBER
-    return NUMBER if sort_of(child) == NUMBER and not isinstance(node, Asking | Quantified) else PATH
+    return NUMBER if sort_of(child) == NUMBER and not isinstance(node, QueryOperator | Quantified) else PATH
 
 
 def _value_sort(node: Node) -> Sort | None:

@@ -8,15 +8,15 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.language.constants import constant_value, storm_modulo
 from sgps_storm.language.sorts import EQUALITIES, NUMBER, ORDERINGS, sort_of
 from sgps_storm.language.syntax import (
-    Asking,
     Constant,
     Filter,
     Label,
     Measure,
     Node,
     Operation,
+    QueryOperator,
     Reward,
-    StormsOwn,
+    StormOnly,
     Temporal,
 )
 from sgps_storm.language.tokens import is_word
@@ -63,12 +63,12 @@ def _formula(node: Node) -> str:
             return _within_length(_operation(node))
         case Temporal():
             return _within_length(f"({_temporal(node)})")
-    if not isinstance(node, Asking | Measure | StormsOwn):
+    if not isinstance(node, QueryOperator | Measure | StormOnly):
         raise _unsupported(node, "its language has no such operator")
     return f"({_operator(node)})" if is_path(node) else _operator(node)
 
 
-def _operator(node: Asking | Measure | StormsOwn, sign: str = "=?") -> str:
+def _operator(node: QueryOperator | Measure | StormOnly, sign: str = "=?") -> str:
     if isinstance(node, Reward) and isinstance(node.structure, Node):
         raise _unsupported(node, "it knows reward structures by name and not by number")
     return operator_text(node, _bare, _number, sign)
@@ -154,9 +154,9 @@ def _connected(operator: str, *texts: str) -> str:
 
 def _threshold(node: Operation) -> str:
     operator, (query, threshold) = node.operator, node.operands
-    if isinstance(threshold, Asking):
+    if isinstance(threshold, QueryOperator):
         operator, query, threshold = _MIRRORED[operator], threshold, query
-    if not isinstance(query, Asking) or not is_expression(threshold):
+    if not isinstance(query, QueryOperator) or not is_expression(threshold):
         raise _unsupported(node, "it compares a query only with a constant")
     number = _number(threshold)
     if operator in ORDERINGS:

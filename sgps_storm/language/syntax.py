@@ -185,10 +185,21 @@ class Quantified:
     path: Node
 
 
-Asking = Probability | Reward | Time | LongRun
+QueryOperator = Probability | Reward | Time | LongRun
 """The operators that are written with `=?` or a threshold."""
 Measure = Cumulative | Instant | Average
-StormsOwn = CostUntil | AutomatonFile | Multi | Quantile
+StormOnly = CostUntil | AutomatonFile | Multi | Quantile
 Node = (
-    Constant | Name | Label | Atom | Operation | Temporal | Omega | Asking | Measure | StormsOwn | Filter | Quantified
+    Constant
+    | Name
+    | Label
+    | Atom
+    | Operation
+    | Temporal
+    | Omega
+    | QueryOperator
+    | Measure
+    | StormOnly
+    | Filter
+    | Quantified
 )

@@ -28,7 +28,7 @@ class Rejected(Exception):
 
 
 @value_record
-class Source:
+class TextSpan:
     """The part `start:end` of a text, and where the text came from."""
 
     whole: str

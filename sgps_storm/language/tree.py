@@ -10,7 +10,6 @@ from sgps_storm.base.errors import InputError
 from sgps_storm.base.limits import Limits
 from sgps_storm.language.nesting import DEFAULT_LIMITS, allow_depth
 from sgps_storm.language.syntax import (
-    Asking,
     AutomatonFile,
     Bound,
     Constant,
@@ -21,6 +20,7 @@ from sgps_storm.language.syntax import (
     Node,
     Omega,
     Operation,
+    QueryOperator,
     Temporal,
 )
 
@@ -108,7 +108,7 @@ def is_timed(path: Node) -> bool:
 def split_threshold(node: Node) -> tuple[Node, Node | None]:
     """The query and the threshold of `P>=0.9 [...]` and its like, or else `node` and None."""
     match node:
-        case Operation("<" | "<=" | ">" | ">=", (query, threshold)) if isinstance(query, Asking):
+        case Operation("<" | "<=" | ">" | ">=", (query, threshold)) if isinstance(query, QueryOperator):
             if is_expression(threshold) and not has_names(threshold):
                 return query, threshold
     return node, None

@@ -7,7 +7,6 @@ from fractions import Fraction
 
 from sgps_storm.language.sorts import ORDERINGS
 from sgps_storm.language.syntax import (
-    Asking,
     Atom,
     AutomatonFile,
     Average,
@@ -28,8 +27,9 @@ from sgps_storm.language.syntax import (
     Probability,
     Quantified,
     Quantile,
+    QueryOperator,
     Reward,
-    StormsOwn,
+    StormOnly,
     Temporal,
 )
 from sgps_storm.language.tree import is_expression
@@ -69,7 +69,7 @@ def to_text(node: Node) -> str:
     return operator_text(node, to_text, _enclosed)
 
 
-def operator_text(node: Asking | Measure | StormsOwn, formula: Write, number: Write, sign: str = "=?") -> str:
+def operator_text(node: QueryOperator | Measure | StormOnly, formula: Write, number: Write, sign: str = "=?") -> str:
     """An operator that users and Storm write alike. `formula` and `number` write what stands inside it."""
     match node:
         case Cumulative(bounds, discount):
@@ -101,7 +101,7 @@ def operator_text(node: Asking | Measure | StormsOwn, formula: Write, number: Wr
 
 def _operation(node: Operation) -> str:
     operator, operands = node.operator, node.operands
-    if has_threshold(node) and isinstance(operands[0], Asking):
+    if has_threshold(node) and isinstance(operands[0], QueryOperator):
         return operator_text(operands[0], to_text, _enclosed, operator + _enclosed(operands[1]))
     if operator == "%":
         return to_text(signed_remainder(*operands))
@@ -122,7 +122,9 @@ def _enclosed(node: Node) -> str:
 
 
 def has_threshold(node: Operation) -> bool:
-    return node.operator in ORDERINGS and isinstance(node.operands[0], Asking) and is_expression(node.operands[1])
+    return (
+        node.operator in ORDERINGS and isinstance(node.operands[0], QueryOperator) and is_expression(node.operands[1])
+    )
 
 
 def signed_remainder(dividend: Node, divisor: Node) -> Node:

@@ -12,7 +12,7 @@ from sgps_storm.base.arrays import Mask, Numbers, States, lengths_of
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, find_components
 from sgps_storm.solve.product import Product, build_product
-from sgps_storm.solve.question import Job, Question
+from sgps_storm.solve.question import Context, Question
 
 
 @record
@@ -59,7 +59,9 @@ class Arena:
         return replace(self, won=~(self.open | self.won), acceptance=negated(self.acceptance))
 
 
-def arena_of(question: Question, automaton: Automaton, source: LetteredChain, job: Job, *, whole: bool) -> Arena:
+def arena_of(
+    question: Question, automaton: Automaton, source: LetteredChain, context: Context, *, whole: bool
+) -> Arena:
     """With `whole`, the product goes on past the verdict."""
     model = question.model
     if np.flatnonzero(automaton.verdicts == UNDECIDED).tolist() == [automaton.initial]:
@@ -76,25 +78,25 @@ def arena_of(question: Question, automaton: Automaton, source: LetteredChain, jo
             roots=question.roots,
             sinks=0,
         )
-        if model.states > job.options.limits.product_states:
-            raise job.options.limits.exceeded("product_states", "The product")
-        job.stats.product_states, job.stats.product_transitions = model.states, model.transitions
+        if model.states > context.options.limits.product_states:
+            raise context.options.limits.exceeded("product_states", "The product")
+        context.stats.product_states, context.stats.product_transitions = model.states, model.transitions
     else:
-        product = build_product(source, automaton, question.roots, job, stop_early=not whole)
+        product = build_product(source, automaton, question.roots, context, stop_early=not whole)
     verdicts = automaton.verdicts.take(product.automaton_states)
     verdicts[: product.sinks] = (REJECT, ACCEPT)[: product.sinks]
     return Arena(product, verdicts == UNDECIDED, verdicts == ACCEPT, automaton.acceptance)
 
 
-def counting_arena(question: Question, steps: int | None, job: Job) -> Arena:
+def counting_arena(question: Question, steps: int | None, context: Context) -> Arena:
     """One that is won after so many steps, or never. The state of its automaton is the number of steps taken."""
     count = 1 if steps is None else steps + 2
-    if count > job.options.limits.automaton_states:
-        raise job.options.limits.exceeded("automaton_states", "The number of steps that the policy must count")
+    if count > context.options.limits.automaton_states:
+        raise context.options.limits.exceeded("automaton_states", "The number of steps that the policy must count")
     # The last state is the initial one, which reads the first letter.
     successors = np.append(np.minimum(np.arange(1, count), count - 2), 0).astype(np.uint32).reshape(count, 1)
     verdicts = np.where(np.arange(count) == steps, ACCEPT, UNDECIDED).astype(np.uint8)
     marks, letter_of = np.zeros((count, 1), dtype=np.uint64), np.zeros(1, dtype=np.uint32)
     automaton = Automaton(successors, marks, count - 1, Acceptance("or"), verdicts, letter_of)
     source = LetteredChain(question.model, np.zeros(question.model.states, dtype=np.uint32), on_edges=False)
-    return arena_of(question, automaton, source, job, whole=True)
+    return arena_of(question, automaton, source, context, whole=True)

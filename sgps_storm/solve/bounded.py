@@ -12,12 +12,12 @@ from sgps_storm.language.syntax import Bound, Cumulative, Instant, Reward, Tempo
 from sgps_storm.linear.stepping.steps import Steps
 from sgps_storm.model.model import Model
 from sgps_storm.solve.long_run import limit_of
-from sgps_storm.solve.question import Estimate, Job, Question
+from sgps_storm.solve.question import Context, Estimate, Question
 from sgps_storm.solve.rewards import by_sign, gains_of, rewards_of
 
 
 def bounded_probabilities(
-    question: Question, path: Temporal, operands: list[Mask], unbounded: Callable[[], Estimate], job: Job
+    question: Question, path: Temporal, operands: list[Mask], unbounded: Callable[[], Estimate], context: Context
 ) -> Estimate:
     """`unbounded` gives the probability of the same operator without a bound, in all states."""
     # Each operator is `stay U goal` or its negation. The negation is computed directly, as 1 - p would lose digits.
@@ -40,7 +40,7 @@ def bounded_probabilities(
         return Estimate.certain(np.repeat(missed, len(question.roots)))
 
     def back(values: Numbers, active: Mask, steps: int, *, is_first: bool = False) -> Numbers:
-        stepper = _steps(matrix, active, question.sign, job)
+        stepper = _steps(matrix, active, question.sign, context)
         stepper = replace(stepper, probabilities=True, qualitative=question.qualitative)
         if question.sign and is_first:
             stepper = replace(stepper, limit=lambda _: ((end := unbounded()).values, end.relative_error()))
@@ -61,11 +61,11 @@ def bounded_probabilities(
     return Estimate.of_probabilities(values[question.roots], sum(errors))
 
 
-def bounded_rewards(question: Question, query: Reward | Time, job: Job) -> Estimate:
+def bounded_rewards(question: Question, query: Reward | Time, context: Context) -> Estimate:
     """`C<=k` or `I=k`."""
     model, measure = question.model, query.measure
     steps, nothing = steps_of(query), filled(model.states, 0, model.exact)
-    stepper = _steps(model, np.ones(model.states, dtype=np.bool_), question.sign, job)
+    stepper = _steps(model, np.ones(model.states, dtype=np.bool_), question.sign, context)
     if isinstance(measure, Instant):
         found = [stepper.take(part, steps) for part in counted_parts(model, query)]
     else:
@@ -91,6 +91,6 @@ def counted_parts(model: Model, query: Reward | Time) -> list[Numbers]:
     return [parts[0] + (shift - parts[1]), shift]
 
 
-def _steps(matrix: Matrix, active: Mask, sign: int, job: Job) -> Steps:
-    limit = None if sign else partial(limit_of, matrix, active, job)
-    return Steps(matrix, active, sign=sign, threads=job.options.threads, limit=limit)
+def _steps(matrix: Matrix, active: Mask, sign: int, context: Context) -> Steps:
+    limit = None if sign else partial(limit_of, matrix, active, context)
+    return Steps(matrix, active, sign=sign, threads=context.options.threads, limit=limit)

@@ -9,7 +9,7 @@ from sgps_storm.graph.components import Components, find_components
 from sgps_storm.linear.equations import solve
 from sgps_storm.linear.long_run import frequent_states
 from sgps_storm.model.model import Model
-from sgps_storm.solve.question import Job
+from sgps_storm.solve.question import Context
 
 _MOST_VISITS = 1e280
 
@@ -27,10 +27,10 @@ class Distribution:
     error: float
 
 
-def visits_from(components: Components, unknown: Mask, start: Numbers, job: Job) -> tuple[Numbers, float]:
+def visits_from(components: Components, unknown: Mask, start: Numbers, context: Context) -> tuple[Numbers, float]:
     """The expected visits to the `unknown` states and all that arrives at the others, with their relative error."""
     visits = start.copy()
-    error = float(solve(components, unknown, [visits], job.last_effort(), transposed=True).max())
+    error = float(solve(components, unknown, [visits], context.last_effort(), transposed=True).max())
     if error == np.inf:
         raise LimitError(
             "The expected visits cannot be found: the model is too tangled to erase and too stiff to iterate."
@@ -38,18 +38,18 @@ def visits_from(components: Components, unknown: Mask, start: Numbers, job: Job)
     return visits, error
 
 
-def distribution(model: Model, components: Components, start: Numbers, job: Job) -> Distribution:
+def distribution(model: Model, components: Components, start: Numbers, context: Context) -> Distribution:
     offsets, states = components.bottom_states()
     firsts, numbers, zero = offsets[:-1].astype(np.intp), owners(offsets), filled(1, 0, model.exact)
     in_bottom, visits, error = mask_of(states, model.states), filled(model.states, 0, model.exact), 0.0
     arrivals = start.sum(keepdims=True)
     if len(firsts) > 1:
-        visits, error = visits_from(components, ~in_bottom, start, job)
+        visits, error = visits_from(components, ~in_bottom, start, context)
         arrivals = np.add.reduceat(visits[states], firsts)
     peaks = frequent_states(model, offsets, states)
     while True:
         # The visits between two to a rare state can overflow. Those that do are the likelier states.
-        between, own_error = _visits_between(model, in_bottom, peaks, job)
+        between, own_error = _visits_between(model, in_bottom, peaks, context)
         between = between[states] if model.exact else np.nan_to_num(between[states], nan=np.inf)
         most = np.maximum.reduceat(between, firsts)
         peaks = peaks.copy()
@@ -63,11 +63,11 @@ def distribution(model: Model, components: Components, start: Numbers, job: Job)
     return Distribution(np.where(in_bottom, zero, visits), shares, inner_shares, peaks, error + 2 * own_error)
 
 
-def _visits_between(model: Model, in_bottom: Mask, cuts: States, job: Job) -> tuple[Numbers, float]:
+def _visits_between(model: Model, in_bottom: Mask, cuts: States, context: Context) -> tuple[Numbers, float]:
     """From one visit to a component's cut to the next."""
     inner, start = in_bottom & ~mask_of(cuts, model.states), filled(model.states, 0, model.exact)
     edges = items_of(model.offsets, cuts)[1]
     np.add.at(start, model.targets[edges], model.weights[edges])
-    visits, error = visits_from(find_components(model, inner), inner, start, job)
+    visits, error = visits_from(find_components(model, inner), inner, start, context)
     visits[cuts] = filled(1, 1, model.exact)
     return visits, error

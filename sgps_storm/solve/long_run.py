@@ -8,11 +8,11 @@ from sgps_storm.language.syntax import Reward, Time
 from sgps_storm.linear.equations import Effort
 from sgps_storm.linear.long_run import long_run_averages
 from sgps_storm.model.model import Model
-from sgps_storm.solve.question import Job, LeftToStorm
+from sgps_storm.solve.question import Context, GivenUp
 from sgps_storm.solve.rewards import Earnings, by_sign, rewards_of, signs_of
 
 _FEW_TRANSITIONS = 200_000
-"""Up to here, full accuracy takes only moments longer than the job's precision."""
+"""Up to here, full accuracy takes only moments longer than the context's precision."""
 
 
 def reward_rates(model: Model, query: Reward | Time) -> list[Numbers]:
@@ -21,17 +21,17 @@ def reward_rates(model: Model, query: Reward | Time) -> list[Numbers]:
     return by_sign(in_states, in_rows if model.exit_rates is None else in_rows * model.exit_rates)
 
 
-def in_the_long_run(model: Model, roots: States, sides: list[Numbers], job: Job) -> Earnings:
+def in_the_long_run(model: Model, roots: States, sides: list[Numbers], context: Context) -> Earnings:
     rates = Matrix(model.offsets, model.targets, model.rates())
     components = find_components(model)
-    for effort in [job.effort()] * (model.transitions <= _FEW_TRANSITIONS) + [job.last_effort()]:
+    for effort in [context.effort()] * (model.transitions <= _FEW_TRANSITIONS) + [context.last_effort()]:
         earnings = _averaged(components, rates, roots, sides, effort)
         assert earnings.errors is not None
         if not (unsolved := np.isinf(earnings.errors)).any():
             break
     if unsolved.any() and reaching(earnings.components, unsolved)[roots].any():
-        job.warn_of_storm(int(np.count_nonzero(unsolved)))
-        raise LeftToStorm("a bottom component is too tangled to erase and too stiff to iterate")
+        context.warn_of_storm(int(np.count_nonzero(unsolved)))
+        raise GivenUp("a bottom component is too tangled to erase and too stiff to iterate")
     return earnings
 
 
@@ -40,12 +40,12 @@ def always_holds(earnings: Earnings, holds: Mask) -> Mask:
     return ~reaching(earnings.components, earnings.components.in_bottom() & ~holds)[earnings.roots]
 
 
-def limit_of(matrix: Matrix, active: Mask, job: Job, values: Numbers) -> tuple[Numbers, float]:
+def limit_of(matrix: Matrix, active: Mask, context: Context, values: Numbers) -> tuple[Numbers, float]:
     """The long-run average of `values` from each state, if runs stop outside `active`; and its relative error."""
     everywhere, components = np.arange(matrix.states, dtype=np.uint32), find_components(matrix, active)
-    for effort in (job.effort(), job.last_effort()):
+    for effort in (context.effort(), context.last_effort()):
         earnings = _averaged(components, matrix, everywhere, [values], effort, stops=~active)
-        (limit,), errors = earnings.solved(job)
+        (limit,), errors = earnings.solved(context)
         if np.isfinite(errors).all():
             break
     return limit, float(errors.max())

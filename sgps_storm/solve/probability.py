@@ -7,27 +7,27 @@ from sgps_storm.base.progress import phase
 from sgps_storm.graph.components import Components
 from sgps_storm.solve.attempts import solved
 from sgps_storm.solve.product import ACCEPTS, EITHER, Fates, Product, decide
-from sgps_storm.solve.question import Estimate, Job
+from sgps_storm.solve.question import Context, Estimate
 from sgps_storm.solve.remainder import Erasure
 
 
-def erase_product(product: Product, job: Job) -> Erasure:
-    with phase("erase", job.stats.seconds):
-        return erase_undecided(product, *decide(product), job)
+def erase_product(product: Product, context: Context) -> Erasure:
+    with phase("erase", context.stats.seconds):
+        return erase_undecided(product, *decide(product), context)
 
 
-def erase_undecided(product: Product, components: Components, fates: Fates, job: Job) -> Erasure:
+def erase_undecided(product: Product, components: Components, fates: Fates, context: Context) -> Erasure:
     accepted, undecided = fates == ACCEPTS, fates == EITHER
 
     def sides() -> list[Numbers]:
         return [np.where(accepted, filled(1, 1, True), filled(1, 0, True)) if product.exact else accepted.astype(float)]
 
-    (values,), errors = solved(components, undecided, sides, product.roots, job)
+    (values,), errors = solved(components, undecided, sides, product.roots, context)
     return Erasure(product, product.roots, undecided, values, errors)
 
 
-def certainties(product: Product, job: Job) -> Estimate:
+def certainties(product: Product, context: Context) -> Estimate:
     """For each root 0, 1, or 1/2 for anything between. The graph decides that, with no arithmetic."""
-    with phase("erase", job.stats.seconds):
+    with phase("erase", context.stats.seconds):
         fates = decide(product)[1][product.roots]
     return Estimate.certain(np.where(fates == EITHER, 0.5, fates == ACCEPTS))

@@ -14,7 +14,7 @@ from sgps_storm.base.records import record
 from sgps_storm.graph import _searches
 from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.language.syntax import Atom, Node
-from sgps_storm.solve.question import Job, Question
+from sgps_storm.solve.question import Context, Question
 
 Fates = NDArray[np.uint8]
 REJECTS, ACCEPTS, EITHER = 1, 2, 3
@@ -45,31 +45,35 @@ class Product(Matrix):
 
 
 def automaton_for(
-    question: Question, path: Node, job: Job, *, state_based: bool = False, cosafe: bool = False
+    question: Question, path: Node, context: Context, *, state_based: bool = False, cosafe: bool = False
 ) -> tuple[Automaton, LetteredChain]:
     """With `cosafe`, the verdict is to accept just from the step on at which rewards stop being counted."""
     from sgps_storm.automaton.cosafety import on_prefixes
     from sgps_storm.automaton.translate import translate
 
-    with phase("translate", job.stats.seconds):
+    with phase("translate", context.stats.seconds):
         numbers, valuations = letters.valuations(question.atoms, question.model.states)
         if cosafe:
             path = on_prefixes(path, Atom(len(question.atoms)))
             valuations = np.pad(valuations, ((0, 1), (0, 1)))
             valuations[:-1, -1] = True
-        automaton = translate(path, valuations, state_based=state_based, limits=job.options.limits)
-        job.stats.automaton_states = automaton.states
+        automaton = translate(path, valuations, state_based=state_based, limits=context.options.limits)
+        context.stats.automaton_states = automaton.states
         return automaton, letters.on_states(question.model, numbers, automaton.letter_of)
 
 
-def product_for(question: Question, path: Node, job: Job, *, stop_early: bool = True, cosafe: bool = False) -> Product:
-    automaton, source = automaton_for(question, path, job, cosafe=cosafe)
-    return build_product(source, automaton, question.roots, job, stop_early=stop_early)
+def product_for(
+    question: Question, path: Node, context: Context, *, stop_early: bool = True, cosafe: bool = False
+) -> Product:
+    automaton, source = automaton_for(question, path, context, cosafe=cosafe)
+    return build_product(source, automaton, question.roots, context, stop_early=stop_early)
 
 
-def build_product(source: LetteredChain, automaton: Automaton, roots: States, job: Job, *, stop_early: bool) -> Product:
+def build_product(
+    source: LetteredChain, automaton: Automaton, roots: States, context: Context, *, stop_early: bool
+) -> Product:
     """With `stop_early`, automaton states whose verdict is known are not explored but merged into two sinks."""
-    model, limits, sinks = source.chain, job.options.limits, SINKS if stop_early else 0
+    model, limits, sinks = source.chain, context.options.limits, SINKS if stop_early else 0
     codes = np.arange(automaton.states, dtype=np.uint32) + SINKS
     if stop_early:
         codes = np.where(automaton.verdicts == UNDECIDED, codes, automaton.verdicts)
@@ -79,14 +83,14 @@ def build_product(source: LetteredChain, automaton: Automaton, roots: States, jo
     else:
         first_moves = moves[automaton.initial][source.letters[roots]]
     limit = min(limits.product_states + sinks, MAX_STATES)
-    with phase("product", job.stats.seconds):
+    with phase("product", context.stats.seconds):
         arrays = _searches.product(model, source.letters, source.on_edges, moves, roots, first_moves, sinks, limit)
     if arrays is None:
         raise limits.exceeded("product_states", "The product")
     product = Product(
         **arrays, weights=model.weights, origin_offsets=model.offsets, source=source, automaton=automaton, sinks=sinks
     )
-    job.stats.product_states, job.stats.product_transitions = product.states, product.transitions
+    context.stats.product_states, context.stats.product_transitions = product.states, product.transitions
     return product
 
 

@@ -12,6 +12,7 @@ from sgps_storm.base.options import Options
 from sgps_storm.base.records import record
 from sgps_storm.base.stats import Stats
 from sgps_storm.base.warning import warn_caller
+from sgps_storm.language.syntax import Atom, Constant, Node
 from sgps_storm.linear.equations import Effort
 from sgps_storm.model.model import Model
 
@@ -24,8 +25,8 @@ _UNDERFLOW = 1e-299
 """Below 1e-287 this takes the place of the relative error."""
 
 
-class LeftToStorm(Exception):
-    """A method has given up on its query. The message says why."""
+class GivenUp(Exception):
+    """A method leaves its query to the planner's next attempt. The message says why."""
 
 
 @record
@@ -40,15 +41,24 @@ class Question:
     sign: int = 0
     """On an MDP, 1 asks for the greatest value and -1 for the least."""
 
+    def holds(self, operand: Node) -> Mask:
+        """Where an atom or a constant does."""
+        if isinstance(operand, Atom):
+            return self.atoms[operand.index]
+        assert isinstance(operand, Constant)
+        return np.full(self.model.states, bool(operand.value))
+
 
 @dataclass(eq=False)
-class Job:
+class Context:
     options: Options
     stats: Stats
     warns: Callable[[str], None] | None = None
     """The command's way to show a warning."""
     environment: object = None
     """The user's settings for Storm's solver."""
+    tell: Callable[[str], None] | None = None
+    """Is told of each attempt that the planner makes."""
 
     def warn(self, message: str) -> None:
         """That a value may be wrong or may never come, or that an option has no effect."""

@@ -10,7 +10,7 @@ from sgps_storm.graph.components import find_components
 from sgps_storm.model.model import Model
 from sgps_storm.solve.keeping import chain_around
 from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, SINKS
-from sgps_storm.solve.question import Job
+from sgps_storm.solve.question import Context
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import INFINITE, Earnings
 
@@ -43,7 +43,7 @@ def unsolved_remainder(earnings: Earnings, values: list[Numbers], unsolved: Mask
     return Reduced(replace(chain, initial=distinct(numbers)), numbers), states
 
 
-def remainder_around(earnings: Earnings, keep: Mask, job: Job) -> tuple[Reduced, States]:
+def remainder_around(earnings: Earnings, keep: Mask, context: Context) -> tuple[Reduced, States]:
     """The states `keep` stay, with that label. Each earns what a run does until it meets a state that stays."""
     whole, prospects = earnings.components, earnings.prospects
     fates = np.where(earnings.unknown, EITHER, np.where(prospects & INFINITE, REJECTS, ACCEPTS)).astype(np.uint8)
@@ -52,7 +52,7 @@ def remainder_around(earnings: Earnings, keep: Mask, job: Job) -> tuple[Reduced,
     erased = earnings.unknown & ~mask_of(states, len(keep))
     sides = [np.where(erased, side, filled(1, 0, chain.exact)) for side in earnings.sides]
     on_the_way = Earnings(find_components(whole.matrix, erased), states_in(erased), prospects, erased, sides)
-    values, errors = on_the_way.solved(job)
+    values, errors = on_the_way.solved(context)
     if np.isinf(errors).any():
         raise LimitError("The rewards between the kept states are too stiff to find. Keep more states, or use --exact.")
     chain = _rewarded(chain, states, earnings, values)

@@ -15,7 +15,7 @@ from sgps_storm.linear.equations import Errors
 from sgps_storm.model.model import Model
 from sgps_storm.solve.attempts import solved
 from sgps_storm.solve.product import Product
-from sgps_storm.solve.question import ERASURE_ERROR, Estimate, Job
+from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
 
 Bits = NDArray[np.uint8]
 EARNS, PAYS, EARNS_FOR_EVER, PAYS_FOR_EVER = 1, 2, 4, 8
@@ -36,9 +36,15 @@ class Earnings:
     errors: Errors | None = None
     """Those of the values in `sides`."""
 
-    def solved(self, job: Job, enough: float = 0) -> tuple[list[Numbers], Errors]:
+    def solved(self, context: Context, enough: float = 0) -> tuple[list[Numbers], Errors]:
         return solved(
-            self.components, self.unknown, lambda: list(map(np.copy, self.sides)), self.roots, job, self.errors, enough
+            self.components,
+            self.unknown,
+            lambda: list(map(np.copy, self.sides)),
+            self.roots,
+            context,
+            self.errors,
+            enough,
         )
 
     def estimate(self, parts: list[Numbers], errors: Errors | float) -> Estimate:

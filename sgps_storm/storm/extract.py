@@ -23,7 +23,7 @@ from sgps_storm.storm._matrix import locate, locate_choices
 from sgps_storm.storm.values import mask_from, numbers_from
 
 
-def obstacle(model: Any) -> str | None:
+def why_storm_only(model: Any) -> str | None:
     """Why shortcutting does not apply to this model, if it does not."""
     if not hasattr(model, "is_sparse_model"):
         raise InputError(f"Expected a model that stormpy has built, but got an object of type {type(model).__name__}.")

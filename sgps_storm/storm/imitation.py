@@ -14,7 +14,7 @@ from sgps_storm.base.options import Options
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.moves import assigned
 from sgps_storm.explore.observer import until
-from sgps_storm.explore.space import Search, Space
+from sgps_storm.explore.space import Search, explore
 from sgps_storm.explore.table import Table
 from sgps_storm.language import children, constant_value, has_names, is_expression, walk
 from sgps_storm.language.programs.jani import JaniFile
@@ -23,7 +23,6 @@ from sgps_storm.language.programs.tree import Program
 from sgps_storm.language.sorts import TRUTH, sort_of
 from sgps_storm.language.storm_reader import PrintedReader
 from sgps_storm.language.syntax import (
-    Asking,
     Constant,
     CostUntil,
     Cumulative,
@@ -31,6 +30,7 @@ from sgps_storm.language.syntax import (
     Node,
     Operation,
     Probability,
+    QueryOperator,
     Reward,
     Temporal,
     Time,
@@ -113,7 +113,7 @@ class _Formula(PrintedReader):
 
     def _operands(self) -> list[Any]:
         """The formulas right below the path's operator, which is as far as stormpy lets one look."""
-        if not isinstance(split_threshold(self.tree)[0], Asking):
+        if not isinstance(split_threshold(self.tree)[0], QueryOperator):
             return [self.raw]
         path = getattr(self.raw, "subformula", None)
         try:
@@ -145,7 +145,7 @@ def imitated(description: Any, raw_formulas: Sequence[Any], options: Options) ->
     rewards = _reward_names(program, formulas)
     cut = formulas[0].cut() if len(formulas) == 1 else None
     observer = until(*(compiled.table.entry(each, "bool") for each in cut)) if cut else None
-    space = Space(Search(compiled, options, observer, rewards))
+    space = explore(Search(compiled, options, observer, rewards))
     model = space.model
     labels = {name: space.truths(entry) for name, entry in entries.items()} | {"deadlock": model.labels["deadlock"]}
     in_states, in_steps = {}, {}

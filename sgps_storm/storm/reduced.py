@@ -5,7 +5,7 @@ from collections.abc import Collection
 from sgps_storm.automaton.table import Acceptance
 from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.progress import phase
-from sgps_storm.solve.question import Job
+from sgps_storm.solve.question import Context
 from sgps_storm.solve.remainder import Reduced
 
 
@@ -18,18 +18,22 @@ def property_text(reduced: Reduced, comparison: str = "=?") -> str:
     return f"P{comparison} [ {path if isinstance(path, str) else f'F {str(path).lower()}'} ]"
 
 
-def solved_by_storm(reduced: Reduced, job: Job) -> Numbers:
+def solved_by_storm(reduced: Reduced, context: Context) -> Numbers:
     """The value of each root, as Storm finds it. Its default environment is a sound one."""
     from sgps_storm.storm import checker
     from sgps_storm.storm.calls import explained, overheard
     from sgps_storm.storm.hand_back import to_storm_model
 
-    job.stats.product_states, job.stats.product_transitions = reduced.model.states, reduced.model.transitions
-    with phase("hand_back", job.stats.seconds):
+    context.stats.product_states, context.stats.product_transitions = reduced.model.states, reduced.model.transitions
+    with phase("hand_back", context.stats.seconds):
         model = to_storm_model(reduced.model)
-    with phase("check", job.stats.seconds), overheard(job.warns), explained("Storm could not check the product"):
+    with (
+        phase("check", context.stats.seconds),
+        overheard(context.warns),
+        explained("Storm could not check the product"),
+    ):
         prop = checker.parse(property_text(reduced))
-        result = checker.check(model, prop, only_initial_states=True, environment=job.environment)
+        result = checker.check(model, prop, only_initial_states=True, environment=context.environment)
         return checker.values_of(result, reduced.roots, model.is_exact)
 
 

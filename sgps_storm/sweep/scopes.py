@@ -27,7 +27,7 @@ def _of_properties(text: str, names: Collection[str]) -> set[str]:
     """The `names` that a text declares as constants or uses. The T of `T=?`, a label or a comment is no use."""
     if not (words := _words(text, names)):
         return words
-    from sgps_storm.language import Query, parse_property_file, walk
+    from sgps_storm.language import Property, parse_property_file, walk
     from sgps_storm.language.syntax import Name
 
     try:
@@ -35,7 +35,7 @@ def _of_properties(text: str, names: Collection[str]) -> set[str]:
         file = parse_property_file(text, dialect="prism")
     except SgpsError:
         return words
-    if not (formulas := [entry.formula for entry in file.entries if isinstance(entry, Query)]):
+    if not (formulas := [entry.formula for entry in file.entries if isinstance(entry, Property)]):
         # Its jobs fail in any case, and their constants must not fail the others.
         return words
     used = {part.name for formula in formulas for part in walk(formula) if isinstance(part, Name)}

@@ -9,7 +9,7 @@ from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options, default_threads
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.reading import read_property
+from sgps_storm.check.reading import as_written
 from sgps_storm.language import Dialect
 from sgps_storm.models import LoadedModel
 from sgps_storm.whatif.derivatives import derivatives_of
@@ -38,15 +38,16 @@ def derivatives(
     if not isinstance(model, LoadedModel):
         raise UnsupportedError("A built model has no constants. Derivatives need a program from sgps_storm.load.")
     options = Options(limits=limits or Limits(), threads=default_threads() if threads is None else threads)
-    evaluator = Evaluator(model._subject, options)
-    found = derivatives_of(evaluator, read_property(property, evaluator, dialect))
-    number = (lambda slope: Fraction(*map(int, slope.as_integer_ratio()))) if evaluator.subject.exact else float
+    evaluator = Evaluator(model._cache, options)
+    written = as_written(property, evaluator, dialect)
+    found = derivatives_of(evaluator, evaluator.source.resolve(written, options.limits), written)
+    number = (lambda slope: Fraction(*map(int, slope.as_integer_ratio()))) if evaluator.traits.is_exact else float
     if side:
         found = replace(
             found, slopes=found.slopes | {name: pair[side == "right"] for name, pair in found.kinks.items()}
         )
     for name, (left, right) in () if side else found.kinks.items():
-        evaluator.job.warn(
+        evaluator.context.warn(
             f"The value has a kink: its derivative by {name} is {float(left):.6g} to the left and {float(right):.6g} "
             'to the right. The steeper one is given. Pass side="left" or side="right" to choose.'
         )

@@ -10,10 +10,9 @@ from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.base.progress import deadline, phase
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.program_subject import ProgramSubject
 from sgps_storm.language.syntax import Node
-from sgps_storm.solve.question import Job
-from sgps_storm.whatif.problem import Chain, Derivatives, Problem, bounded
+from sgps_storm.solve.question import Context
+from sgps_storm.whatif.problem import Chain, Derivatives, Differentiation, bounded
 
 _WANTED, _ENOUGH = 1e-9, 1e-6
 """Relative errors: below the first all is well, and above the second more bits are worth a long wait."""
@@ -24,16 +23,14 @@ _FEW_TIED_STATES, _MOST_TIED_STATES = 4, 256
 _Sides = dict[str, dict[int, Derivatives]]
 
 
-def derivatives_of(evaluator: Evaluator, formula: Node) -> Derivatives:
-    """Where policies, states or the operands of a min or max tie, a constant can have two one-sided derivatives."""
-    if not isinstance(subject := evaluator.subject, ProgramSubject):
-        raise UnsupportedError(
-            "Derivatives are by the constants of a DTMC, a CTMC or an MDP in a PRISM or JANI file, which sgps-storm "
-            "explores itself: with sgps_storm.load, or with the command under the strategy and the builder auto."
-        )
-    problem = Problem(evaluator, subject, formula)
-    with phase("erase", evaluator.job.stats.seconds):
-        cases = _cases(problem, subject.exact, evaluator.job)
+def derivatives_of(evaluator: Evaluator, formula: Node, written: Node) -> Derivatives:
+    """Where policies, states or the operands of a min or max tie, a constant can have two one-sided derivatives.
+
+    `written` is the formula with the names of its constants still in it.
+    """
+    problem, exact = Differentiation(evaluator, formula, written), evaluator.exact
+    with phase("erase", evaluator.context.stats.seconds):
+        cases = _cases(problem, exact, evaluator.context)
     first = cases[0][0]
     shaping = {name for case, _ in cases for name in case.shaping}
     slopes, errors, kinks = {}, {}, {}
@@ -45,12 +42,12 @@ def derivatives_of(evaluator: Evaluator, formula: Node) -> Derivatives:
             for side in (-1, 1)
         )
         pair, errors[name] = (left.slopes[name], right.slopes[name]), max(left.errors[name], right.errors[name])
-        if _differ(name, left, right, subject.exact):
+        if _differ(name, left, right, exact):
             slopes[name], kinks[name] = max(reversed(pair), key=abs), pair
         else:
             # The sides may be those of policies that only nearly tie, and the first policy is the optimal one.
             slopes[name] = min(max(first.slopes[name], min(pair)), max(pair))
-    in_order = [name for name in subject.compiled.program.constants if name in shaping]
+    in_order = [name for name in problem.constants if name in shaping]
     return replace(first, slopes=slopes, errors=errors, shaping=in_order, kinks=kinks)
 
 
@@ -60,15 +57,15 @@ def _differ(name: str, one: Derivatives, other: Derivatives, exact: bool) -> boo
     return bool(abs(first - second) > error)
 
 
-def _cases(problem: Problem, exact: bool, job: Job) -> list[tuple[Derivatives, _Sides]]:
+def _cases(problem: Differentiation, exact: bool, context: Context) -> list[tuple[Derivatives, _Sides]]:
     """One for each state that ties for the extreme of a filter, unless all of them have the same derivatives."""
     roots, ones = problem.roots, np.ones(len(problem.roots), dtype=np.int64)
     if problem.combination not in ("min", "max") or len(roots) == 1:
-        return [_one_sided(problem, roots, ones, exact, job)]
+        return [_one_sided(problem, roots, ones, exact, context)]
     if len(roots) > _FEW_TIED_STATES:
         # Two means with random weights agree only if their terms do.
         weights = np.random.default_rng(0).integers(1, 1 << 30, (2, len(roots)))
-        (first, sides), (_, others) = (_one_sided(problem, roots, each, exact, job) for each in weights)
+        (first, sides), (_, others) = (_one_sided(problem, roots, each, exact, context) for each in weights)
         if not any(_differ(name, sides[name][side], others[name][side], exact) for name in sides for side in (-1, 1)):
             return [(first, sides)]
     if len(roots) > _MOST_TIED_STATES:
@@ -76,15 +73,15 @@ def _cases(problem: Problem, exact: bool, job: Job) -> list[tuple[Derivatives, _
             f"{len(roots):,} states tie for the {problem.combination}, and their derivatives differ. Narrow the filter "
             f"down to {_MOST_TIED_STATES} of them."
         )
-    return [_one_sided(problem, root, ones[:1], exact, job) for root in roots.reshape(-1, 1)]
+    return [_one_sided(problem, root, ones[:1], exact, context) for root in roots.reshape(-1, 1)]
 
 
 def _one_sided(
-    problem: Problem, roots: States, weights: NDArray[np.integer], exact: bool, job: Job
+    problem: Differentiation, roots: States, weights: NDArray[np.integer], exact: bool, context: Context
 ) -> tuple[Derivatives, _Sides]:
     """Those to the right under one optimal policy, and for each constant and side those that hold there."""
     chain, ties = problem.chain(roots, weights)
-    first = _accurate(problem, chain, 1, exact, job)
+    first = _accurate(problem, chain, 1, exact, context)
     known = {(1, b""): first}
 
     def on(name: str, side: int) -> Derivatives | None:
@@ -96,7 +93,7 @@ def _one_sided(
         key = side if problem.has_corners else 1, b"" if other_rows is None else other_rows.tobytes()
         if key not in known:
             own = problem.under(ties, other_rows, weights) if ties and other_rows is not None else chain
-            known[key] = _accurate(problem, own, side, exact, job)
+            known[key] = _accurate(problem, own, side, exact, context)
         return known[key]
 
     sides, shaping = {}, list(first.shaping)
@@ -111,13 +108,13 @@ def _one_sided(
     return replace(first, shaping=shaping), sides
 
 
-def _accurate(problem: Problem, chain: Chain, side: int, exact: bool, job: Job) -> Derivatives:
+def _accurate(problem: Differentiation, chain: Chain, side: int, exact: bool, context: Context) -> Derivatives:
     """Where doubles cancel, the work is done again with more bits."""
     best = problem.solved(chain, side, exact)
     if not best.doubtful(_WANTED):
         return best
     is_needed = bool(best.doubtful(_ENOUGH, _ENOUGH / 10))
-    if is_needed or job.stats.transitions <= _FEW_TRANSITIONS:
+    if is_needed or context.stats.transitions <= _FEW_TRANSITIONS:
         with (
             suppress(UnsupportedError, LimitError),
             deadline(_LONG_SECONDS if is_needed else _SHORT_SECONDS, LimitError()),
@@ -125,11 +122,11 @@ def _accurate(problem: Problem, chain: Chain, side: int, exact: bool, job: Job) 
             return _with_more_bits(problem, chain, side)
     if is_needed:
         names = ", ".join(best.doubtful(_ENOUGH, _ENOUGH / 10))
-        job.warn(f"the derivative by {names} is a difference of far larger numbers, and may have no right digit.")
+        context.warn(f"the derivative by {names} is a difference of far larger numbers, and may have no right digit.")
     return best
 
 
-def _with_more_bits(problem: Problem, chain: Chain, side: int) -> Derivatives:
+def _with_more_bits(problem: Differentiation, chain: Chain, side: int) -> Derivatives:
     import gmpy2
 
     bits = _FIRST_BITS

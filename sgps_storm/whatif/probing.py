@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.loading.constants import Value
-from sgps_storm.check.loading.load import Loader
 from sgps_storm.check.summary import in_all, reported
-from sgps_storm.language import Query
+from sgps_storm.language import Property
 from sgps_storm.language.arithmetic import to_float
+from sgps_storm.source.loading.constants import Value
+from sgps_storm.source.loading.load import Loader
 from sgps_storm.whatif.crossing import Point, Probe
 
 
@@ -24,16 +24,16 @@ class Prober:
     def probe(self, point: Point) -> Probe:
         try:
             loaded = self._loader.load({**self._given, self._name: point})
-            if not isinstance(query := loaded.queries[self._place], Query):
+            if not isinstance(query := loaded.queries[self._place], Property):
                 raise query.error
-            evaluator = Evaluator(loaded.subject, self._loader.options, warn=self._warn)
-            self.stats = evaluator.job.stats
+            evaluator = Evaluator(loaded.cache, self._loader.options, warn=self._warn)
+            self.stats = evaluator.context.stats
             self.stats.seconds = self._seconds
             for phase, seconds in loaded.seconds.items():
                 self._seconds[phase] = self._seconds.get(phase, 0) + seconds
             estimate = reported(evaluator, query.formula)
         except InputError as error:
-            raise type(error)(f"At {self._name}={point_text(point)}: {error}") from None
+            raise error.reworded(f"At {self._name}={point_text(point)}: {error}") from None
         if estimate.values.dtype != bool:
             raise InputError(
                 f"--find needs a property with a threshold, such as P<0.01 [ ... ], but {query.text} is a number."

@@ -17,20 +17,24 @@ from sgps_storm.base.records import record
 from sgps_storm.check import intervals
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.filters import aggregate
-from sgps_storm.check.nesting import has_query
-from sgps_storm.check.program_subject import ProgramSubject
-from sgps_storm.check.routes import directed, is_qualitative, route
+from sgps_storm.check.task import first_task
+from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.slopes import Slopes, leaf_slopes
 from sgps_storm.explore.weights import Terms, with_values
 from sgps_storm.language import children, to_text, walk
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.sorts import EQUALITIES, ORDERINGS
-from sgps_storm.language.syntax import Asking, Filter, Label, Name, Node, Operation, Reward, Time
+from sgps_storm.language.syntax import Filter, Label, Name, Node, Operation, QueryOperator, Reward, Time
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.model.model import Model
-from sgps_storm.solve.question import ERASURE_ERROR, Estimate, LeftToStorm, Question
-from sgps_storm.whatif.effects import Effects
-from sgps_storm.whatif.queries import find_effects
+from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.planner import plan
+from sgps_storm.plan.query import classify, has_query, is_qualitative
+from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
+from sgps_storm.solve.sensitivities import Sensitivities
+from sgps_storm.source.cache import Cache
+from sgps_storm.source.explored import Needs
+from sgps_storm.source.program import ProgramSource, ProgramStates
 from sgps_storm.whatif.ties import Ties
 
 _USUAL_ERROR = FINEST_PRECISION / 2
@@ -88,31 +92,36 @@ class Chain:
     model: Model | None = None
 
 
-class Problem:
+class Differentiation:
     """A model whose numbers are terms, and a query on it."""
 
-    def __init__(self, evaluator: Evaluator, subject: ProgramSubject, formula: Node) -> None:
-        query, self._filter = _query_of(evaluator, formula)
+    def __init__(self, asker: Evaluator, formula: Node, written: Node) -> None:
+        query, self._filter = _query_of(asker, formula)
+        assert isinstance(asker.source, ProgramSource)
+        # Compiled anew, since the table notes which constants have shaped the rewards of earlier properties.
+        own = asker.source.compiled
+        self._compiled = own.anew(own.exact)
+        self.constants = list(own.program.constants)
+        cache = Cache(replace(asker.source, compiled=self._compiled))
+        evaluator = Evaluator(cache, asker.context.options, needs=Needs([formula], terms=True))
+        evaluator.context = asker.context
         # Differences of the values need all their digits.
-        self._job = replace(evaluator.job, options=replace(evaluator.job.options, precision=FINEST_PRECISION))
-        self._compiled = subject.compiled
-        self._shaping = {*self._compiled.shaping, *_constants_in(subject, formula)}
-        # A subject of its own, since the caller's may have been explored without terms.
-        evaluator.subject = subject = subject.part(replace(subject.search, records=True))
-        if self._filter is None and len(subject.initial) > 1:
+        self._context = replace(asker.context, options=replace(asker.context.options, precision=FINEST_PRECISION))
+        if self._filter is None and len(evaluator.initial) > 1:
             raise InputError(
-                f"The model has {len(subject.initial)} initial states, but a derivative is of one value. "
+                f"The model has {len(evaluator.initial)} initial states, but a derivative is of one value. "
                 f'Ask for filter(avg, {to_text(query)}, "init"), or for its min or max.'
             )
-        self.roots = subject.initial if self._filter is None else _roots(evaluator, query, self._filter)
+        self.roots = evaluator.initial if self._filter is None else _roots(evaluator, query, self._filter)
         self.combination = self._filter.operator if self._filter else "sum"
         """What is made of the values of the roots. For "min" and "max", the roots are the states that tie."""
         self._jumps = _has_tied_threshold(evaluator, [query, *([self._filter.states] if self._filter else [])])
-        if self._filter is None and isinstance(inner := evaluator.focus(query, may_forget=False), Evaluator):
-            evaluator = inner
-        assert isinstance(evaluator.subject, ProgramSubject)
-        self._question, self._query = evaluator.question(query, self.roots)
-        space = evaluator.subject.space
+        self._task = first_task(evaluator, query, Goal.DERIVE, self.roots)
+        self._question, self._query, explored = self._task.question, self._task.operator, self._task.explored
+        self._task.context = self._context
+        self._shaping = {*self._compiled.shaping, *_constants_in(self._compiled, formula, written)}
+        assert isinstance(explored, ProgramStates)
+        space = explored.space
         assert space.terms is not None
         self._terms: Terms = space.terms
         self._structure: Model = space.structure
@@ -123,7 +132,7 @@ class Problem:
         question = replace(self._question, roots=roots)
         if not question.sign:
             return Chain(question, self._structure, weights, question.model), None
-        ties = Ties(question, self._query, self._structure, self._terms.values(), self._job)
+        ties = Ties(question, self._query, self._structure, self._terms.values(), self._context)
         return self.under(ties, ties.rows, weights), ties
 
     def under(self, ties: Ties, rows: States, weights: NDArray[np.integer]) -> Chain:
@@ -162,14 +171,15 @@ class Problem:
         varies = np.zeros(len(values))
         for leaves, by_name in slopes:
             varies[leaves] = sum((np.asarray(slope != 0) for slope in by_name.values()), np.False_)
-        effects = Effects(chain.structure, values, terms.reading(varies > 0))
+        effects = Sensitivities(chain.structure, values, terms.reading(varies > 0))
         model = chain.model if chain.model and not bits else with_values(chain.structure, values)
         total = 1 if self.combination == "sum" else int(chain.weights.sum())
         weights = filled(len(chain.weights), 1, exact) * chain.weights / total
         with np.errstate(all="ignore"):
             try:
-                found = find_effects(replace(chain.question, model=model), self._query, weights, effects, self._job)
-            except LeftToStorm as reason:
+                task = self._task.about(replace(chain.question, model=model), self._query, Goal.DERIVE)
+                found = task.run(weights, effects)
+            except GivenUp as reason:
                 raise LimitError(f"No derivative can be found: {reason}.") from None
             totals, sizes = terms.passed_down(values, effects.effects), terms.passed_down(abs(values), effects.sizes)
             undefined = terms.passed_down(np.ones(len(values)), effects.undefined + terms.missing_edges()) > 0
@@ -215,29 +225,24 @@ def _error_of(proven: float, exact: bool, bits: int | None) -> Any:
     return max(min(proven, _USUAL_ERROR), 2.0**-50)
 
 
-def _query_of(evaluator: Evaluator, formula: Node) -> tuple[Asking, Filter | None]:
-    """A threshold is dropped."""
+def _query_of(evaluator: Evaluator, formula: Node) -> tuple[QueryOperator, Filter | None]:
+    """The query without its threshold, and the filter around it. Refuses one that has no derivative."""
     around = (
         formula
         if isinstance(formula, Filter) and formula.operator in ("min", "max", "avg", "sum", "first", "state", "values")
         else None
     )
-    inner, subject, options = formula if around is None else around.operand, evaluator.subject, evaluator.job.options
-    around = None if around and around.states == Label("init") and len(subject.initial) == 1 else around
-    query = directed(inner, subject)
-    if not isinstance(query, Asking) or getattr(query, "condition", None) or (around and around.operator == "values"):
-        raise UnsupportedError(
-            f"A derivative is of a single query, such as P=? [ ... ], R=? [ ... ] or S=? [ ... ], "
-            f"not of {to_text(formula)}."
-        )
-    if isinstance(way := route(query, subject, options), str):
-        raise UnsupportedError(f"There are no derivatives where Storm answers, and here {way}.")
-    return query, around
+    inner = formula if around is None else around.operand
+    around = None if around and around.states == Label("init") and len(evaluator.initial) == 1 else around
+    query = classify(formula if around and around.operator == "values" else inner, evaluator.traits)
+    plan(query, evaluator.facts(None), evaluator.context.options, Goal.DERIVE)
+    assert isinstance(query.operator, QueryOperator)
+    return query.operator, around
 
 
-def _constants_in(subject: ProgramSubject, formula: Node) -> list[str]:
+def _constants_in(compiled: Compiled, formula: Node, written: Node) -> list[str]:
     """Those on which the atoms and the bounds of a query depend."""
-    table, uses, written = subject.compiled.table, 0, subject.as_written[formula]
+    table, uses = compiled.table, 0
     has_threshold = split_threshold(formula)[1] is not None
     for part in walk(children(written)[0] if has_threshold else written):
         if isinstance(part, Name | Label) and part != Label("deadlock"):
@@ -245,7 +250,7 @@ def _constants_in(subject: ProgramSubject, formula: Node) -> list[str]:
     return table.names_in(uses | table.pinned)
 
 
-def _roots(evaluator: Evaluator, query: Asking, around: Filter) -> States:
+def _roots(evaluator: Evaluator, query: QueryOperator, around: Filter) -> States:
     """The states whose values make up that of a filter."""
     roots = evaluator.states_of(around.states)
     if not len(roots):

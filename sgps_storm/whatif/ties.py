@@ -11,24 +11,26 @@ import numpy as np
 
 from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, filled, items_of, lengths_of, ranges, states_in
 from sgps_storm.base.progress import poll
-from sgps_storm.check.optima import Optimised, objective_of, proven_solution
+from sgps_storm.check.methods.optimum import Optimised, objective_of, proven_solution
 from sgps_storm.graph.components import find_components
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward
 from sgps_storm.model.model import Model
 from sgps_storm.solve.policy import Induced, induced, optimal_rows
-from sgps_storm.solve.question import ERASURE_ERROR, Job, Question
-from sgps_storm.whatif.queries import values_for
+from sgps_storm.solve.question import ERASURE_ERROR, Context, Question
+from sgps_storm.solve.sensitivities import values_for
 
 _LEAST_GAIN = 1e-11
 """Of the sizes of all that is added or subtracted for a derivative, what one row must gain over another."""
 
 
 class Ties:
-    def __init__(self, question: Question, query: Optimised, structure: Model, values: Numbers, job: Job) -> None:
+    def __init__(
+        self, question: Question, query: Optimised, structure: Model, values: Numbers, context: Context
+    ) -> None:
         """The numbers of `structure` are terms, which have `values`."""
-        objective = objective_of(question, query, job, whole=True)
-        self._solution = proven_solution(objective, job)
-        self._query, self._structure, self._values, self._job = query, structure, values, job
+        objective = objective_of(question, query, context, whole=True)
+        self._solution = proven_solution(objective, context)
+        self._query, self._structure, self._values, self._context = query, structure, values, context
         problem, arena = objective.problem, objective.arena
         self.rows = optimal_rows(objective, self._solution)
         """The row of each state of the product, under one optimal policy."""
@@ -125,7 +127,7 @@ class Ties:
             self._objective.problem.unknown,
         )
         sides = [np.where(unknown, each[rows], end) for each, end in zip(gains, known, strict=True)]
-        return values_for(find_components(chain, unknown), unknown, sides, self._job)
+        return values_for(find_components(chain, unknown), unknown, sides, self._context)
 
     def _moves(self, weights: Numbers, values: Numbers) -> tuple[Numbers, Numbers]:
         """For each row, the weighted sum of the changes of value along its edges, and that of their sizes."""

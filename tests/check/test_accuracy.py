@@ -58,9 +58,9 @@ def test_a_tie_under_a_time_bound_gets_a_warning():
         sgps_storm.model_checking(model, f'P>={1 - math.exp(-1)} [ F<=1 "a" ]')
 
 
-def test_storm_keeps_a_modest_step_bound_and_gets_true_bounds():
+def test_a_step_bound_on_a_stormpy_chain_is_ours():
     result = sgps_storm.model_checking(fork(), 'P=? [ F<=1 "a" ]')
-    assert "step-bounded" in result.stats.delegated
+    assert result.stats.delegated is None
     assert result[0].lower < Fraction(3, 10) < result[0].upper < 0.3 + 1e-12
 
 

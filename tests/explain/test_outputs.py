@@ -13,9 +13,11 @@ import pytest
 import sgps_storm
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.storm_subject import StormSubject
-from sgps_storm.check.subject import Subject
 from sgps_storm.language import parse_property
+from sgps_storm.source.cache import Cache
+from sgps_storm.source.explored import Explored
+from sgps_storm.source.source import BuiltSource
+from sgps_storm.source.stormpy_model import StormpyModel
 from tests.explain.support import ROOT, assert_true_chain, built, command, number, run
 from tests.oracles.chains import MODELS
 from tests.oracles.close import close
@@ -29,11 +31,11 @@ needs_browser = pytest.mark.skipif(not shutil.which("chromium"), reason="needs C
 
 def awkward_explanation():
     """Only a file can name a variable like this, so the model is given as one that was read."""
-    original = StormSubject(built("haddad_monmege", "N=3,p=0.7"))
+    original = StormpyModel(built("haddad_monmege", "N=3,p=0.7"))
     chain = replace(original.model, labels={LABEL: original.labels["target"]})
-    model = Subject(replace(chain, variables={VARIABLE: original.variables["x"], "bell\a": original.variables["x"]}))
+    model = Explored(replace(chain, variables={VARIABLE: original.variables["x"], "bell\a": original.variables["x"]}))
     formula = parse_property(f'P=? [ F "{LABEL}" ]').formula
-    return sgps_storm.Reduction(Evaluator(model, Options()), formula).explain(automaton=True)
+    return sgps_storm.Reduction(Evaluator(Cache(BuiltSource(model)), Options()), formula).explain(automaton=True)
 
 
 def test_text_on_the_terminal():

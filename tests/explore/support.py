@@ -5,10 +5,10 @@ import os
 import numpy as np
 
 from sgps_storm.base.options import Options
-from sgps_storm.check.loading.constants import parse_constants
-from sgps_storm.check.loading.programs import ProgramFile
-from sgps_storm.explore.space import Search, Space
+from sgps_storm.explore.space import Search, explore
 from sgps_storm.formats.files import read_text
+from sgps_storm.source.loading.constants import parse_constants
+from sgps_storm.source.loading.programs import ProgramFile
 from sgps_storm.storm import extract
 from tests.oracles.programs import Listing, built_in_full, storm_program
 
@@ -27,7 +27,7 @@ def compiled(path, constants="", exact=False):
 
 
 def explored(path, constants="", exact=False, threads=1, **arguments):
-    return Space(Search(compiled(path, constants, exact), Options(threads=threads), **arguments)).model
+    return explore(Search(compiled(path, constants, exact), Options(threads=threads), **arguments)).model
 
 
 def assert_close(found, expected):

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from sgps_storm.base.options import Options
-from sgps_storm.check.loading.by_storm import built_by_storm
-from sgps_storm.check.program_subject import ProgramSubject
-from sgps_storm.explore.space import Search, Space
-from sgps_storm.language.syntax import Label
+from sgps_storm.explore.space import Search, explore
+from sgps_storm.language.syntax import Cumulative, Label, Reward
+from sgps_storm.source.cache import Cache
+from sgps_storm.source.explored import Needs
+from sgps_storm.source.program import ProgramSource
 from tests.explore.support import ROUNDS, assert_as_storm_builds, assert_close, compiled, explored, written
 from tests.oracles.chains import MODELS
 from tests.oracles.programs import KINDS, Listing, random_jani, random_program, storm_program
@@ -71,7 +72,7 @@ def test_a_generated_file_with_commands_and_cases_for_single_states(tmp_path, se
         endmodule rewards "r" {items} endrewards label "some" = {" | ".join(f"s<39 & {case()}" for _ in range(50))};"""
     assert assert_as_storm_builds(written(tmp_path, text)) > 100
     program = compiled(written(tmp_path, text))
-    space = Space(Search(program, Options()))
+    space = explore(Search(program, Options()))
     assert np.array_equal(space.truths(program.table.entry(Label("deadlock"))), space.model.labels["deadlock"])
 
 
@@ -80,18 +81,18 @@ def test_a_generated_file_with_commands_and_cases_for_single_states(tmp_path, se
 def test_storm_builds_the_same_from_our_text(tmp_path, form, kind):
     for seed in range(6 * ROUNDS):
         path = random_file(tmp_path, form, kind, seed)
-        model, own = explored(path), ProgramSubject(Search(compiled(path), Options()), print)
-        labels = list(map(Label, own.compiled.program.labels))
-        found = Listing.of(built_by_storm(own, labels * 2, Options(), "", variables=False)[0].storm)
+        model, own = explored(path), ProgramSource(compiled(path), storm_builds="it was asked for")
+        labels = list(map(Label, own.label_names))
+        found = Listing.of(Cache(own).explored(Needs(labels), Options(), print).storm)
         order = np.lexsort([model.targets, model.sources()])
         assert np.array_equal(found.edges, np.column_stack([model.sources(), model.targets])[order]), seed
         assert_close(found.weights, model.rates()[order])
         assert all(found.labels[name] == mask.nonzero()[0].tolist() for name, mask in model.labels.items())
 
         # With JANI's rewards, the states may come in another order.
-        subject = built_by_storm(own, None, Options(), "", variables=False)[0]
-        found, arranged = Listing.of(subject.storm), np.sort if form == "jani" else np.asarray
-        for name, printed in subject.storm_rewards.items():
+        built = Cache(own).explored(Needs([Reward(Cumulative(), name) for name in own.reward_names]), Options(), print)
+        found, arranged = Listing.of(built.storm), np.sort if form == "jani" else np.asarray
+        for name, printed in built.storm_rewards.items():
             in_steps = found.action_rewards.get(printed, np.zeros(model.rows))
             assert_close(arranged(model.state_rewards[name]), arranged(found.state_rewards[printed]))
             assert_close(arranged(model.action_rewards[name]), arranged(in_steps))

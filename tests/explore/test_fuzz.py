@@ -9,11 +9,11 @@ import pytest
 from sgps_storm.base.errors import InputError, LimitError, SgpsError
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options
-from sgps_storm.explore.space import Search, Space
+from sgps_storm.explore.space import Search, explore
 from sgps_storm.language.nesting import DEEPEST
-from tests.check.loading.test_jani import INITIAL, jani, op, reach
 from tests.explore.support import ROUNDS, compiled, explored, written
 from tests.oracles.programs import KINDS, random_jani, random_program
+from tests.source.loading.test_jani import INITIAL, jani, op, reach
 
 WORDS = """( ) [ ] { } < > ' = ; : , . .. + - * / ^ % & | ! ? -> => <=> || ||| " // /* \0 é 0 1 -1 0.5 1e999 1e-999 1e
 99999999999999999999 true false x0 b0 g f K p "a" "init" "deadlock" min max pow mod log func floor round const int bool
@@ -48,7 +48,7 @@ VALUES += [{"op": "call", "function": "next", "args": [1]}, "∧", "ite", "aa", 
 def outcome(path, constants=""):
     try:
         options = Options(threads=1, limits=Limits(product_states=3000, unbounded_states=3000))
-        model = Space(Search(compiled(path, constants), options), 3000).model
+        model = explore(Search(compiled(path, constants), options), 3000).model
         for kind in (model.labels, model.state_rewards, model.variables):
             dict(kind)
     except SgpsError as error:

@@ -6,10 +6,10 @@ import pytest
 
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.loading.load import Loader
-from sgps_storm.check.loading.request import Request
 from sgps_storm.check.summary import summary
-from sgps_storm.explore.space import Space
+from sgps_storm.explore.space import Exploration
+from sgps_storm.source.loading.load import Loader
+from sgps_storm.source.loading.request import Request
 from tests.oracles.close import close
 
 WALK = """dtmc
@@ -28,7 +28,7 @@ TEXTS = ["P=? [ F x=N ]", "P=? [ F x=k ]", "P=? [ F<=k x=0 ]", 'P=? [ F "far" ]'
 def values(loader, size, tenths, k):
     point = {"N": size, "p": Fraction(tenths, 10), "k": k}
     loaded = loader.load(point)
-    return [summary(Evaluator(loaded.subject, loader.options), query.formula).values for query in loaded.queries]
+    return [summary(Evaluator(loaded.cache, loader.options), query.formula).values for query in loaded.queries]
 
 
 @pytest.fixture
@@ -48,8 +48,8 @@ def test_values_do_not_depend_on_the_points_before(loader, texts):
 
 @pytest.mark.parametrize("text", TEXTS)
 def test_points_of_one_graph_share_an_exploration(loader, monkeypatch, text):
-    explored, explore, warm = [], Space.__init__, loader([text])
-    monkeypatch.setattr(Space, "__init__", lambda *arguments: explored.append(explore(*arguments)))
+    explored, explore, warm = [], Exploration.__init__, loader([text])
+    monkeypatch.setattr(Exploration, "__init__", lambda *arguments: explored.append(explore(*arguments)))
     for tenths in range(1, 10):
         values(warm, 12, tenths, tenths)
     assert 1 <= len(explored) <= 3

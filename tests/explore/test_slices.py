@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sgps_storm
-from sgps_storm.check import on_the_fly
+from sgps_storm.check.methods import slices
 from sgps_storm.explore.slices import progress_measure
 from tests.explore.support import ROUNDS, compiled, explored, written
 from tests.oracles.chains import MODELS, fairness_formula, random_formula
@@ -18,8 +18,8 @@ from tests.oracles.programs import KINDS, random_program
 @pytest.fixture
 def sliced(monkeypatch):
     """What each attempt at slices has returned."""
-    results, erase = [], on_the_fly.erase_slices
-    monkeypatch.setattr(on_the_fly, "erase_slices", lambda *given: results.append(erase(*given)) or results[-1])
+    results, erase = [], slices.erase_slices
+    monkeypatch.setattr(slices, "erase_slices", lambda *given: results.append(erase(*given)) or results[-1])
     return results
 
 

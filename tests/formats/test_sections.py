@@ -8,9 +8,9 @@ import stormpy
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import Options
-from sgps_storm.check.loading.load import load
-from sgps_storm.check.loading.request import Request
 from sgps_storm.formats.dispatch import output_kind, read_model
+from sgps_storm.source.loading.load import load
+from sgps_storm.source.loading.request import Request
 
 FERRY = """# Transitions (MDP)
 3 4 5

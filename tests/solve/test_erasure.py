@@ -7,7 +7,7 @@ import stormpy
 
 import sgps_storm
 from sgps_storm.linear import equations
-from sgps_storm.solve.question import Job
+from sgps_storm.solve.question import Context
 from tests.oracles.chains import Plain, distribution, fraction, program, storm_values, with_two_ends
 from tests.oracles.close import close
 
@@ -51,7 +51,7 @@ def hard_chain(shape, seed):
 
 def force(monkeypatch, **effort):
     """Iteration never meets a negative tolerance, and erasure needs entries."""
-    monkeypatch.setattr(Job, "effort", lambda *_, **__: equations.Effort(**effort))
+    monkeypatch.setattr(Context, "effort", lambda *_, **__: equations.Effort(**effort))
 
 
 SHAPES = [grid, expander, dense, hub, linked_blocks]

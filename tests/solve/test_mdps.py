@@ -241,15 +241,15 @@ def test_states_without_a_choice_are_erased():
 
 
 def test_what_is_not_proven_is_left_to_storm_with_a_warning(monkeypatch):
-    from sgps_storm.check import optima
+    from sgps_storm.check.methods import optimum
 
     def failing(problem, *arguments):
         solution = solve(problem, *arguments)
         solution.errors[:2], solution.values[:2] = inf, 0
         return solution
 
-    solve, half = optima.solve, Fraction(1, 2)
-    monkeypatch.setattr(optima, "solve", failing)
+    solve, half = optimum.solve, Fraction(1, 2)
+    monkeypatch.setattr(optimum, "solve", failing)
     choices = [[{1: half, 2: half}, {4: 1}], [{0: half, 4: half}], [{3: half, 4: half}], [{3: 1}], [{4: 1}]]
     mdp = PlainMdp(choices, {"a": {3}, "b": {3, 4}}, [1] * 5, [[0] * len(rows) for rows in choices])
     for text, value in (('Pmax=? [ F "a" ]', 1 / 3), ('Rmax=? [ F "b" ]', 8 / 3)):

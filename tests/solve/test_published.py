@@ -13,11 +13,11 @@ import sgps_storm
 from bench.reproduce.suite import PROFILES, load_suite, published_counts
 from sgps_storm.automaton import letters
 from sgps_storm.automaton.translate import translate
-from sgps_storm.check.atoms import split_atoms
-from sgps_storm.check.storm_subject import StormSubject
 from sgps_storm.language import parse_property
 from sgps_storm.model.model import Model
+from sgps_storm.plan.atoms import split_atoms
 from sgps_storm.published.shortcut import shortcut_as_published
+from sgps_storm.source.stormpy_model import StormpyModel
 from tests.oracles import published
 from tests.oracles.chains import Plain, fairness_formula, fraction, program, random_chain, random_formula
 from tests.oracles.close import close
@@ -41,7 +41,7 @@ def automaton_for(formula, table_of):
 @given(seed=st.integers(0, 2**32), bound=st.integers(0, 5), inferred=st.booleans(), exact=st.booleans())
 def test_the_kernel_erases_the_states_and_makes_the_edges_of_the_printed_algorithm(seed, bound, inferred, exact):
     rng = random.Random(seed)
-    model = StormSubject(random_chain(rng, most=10).build(exact))
+    model = StormpyModel(random_chain(rng, most=10).build(exact))
     formula = fairness_formula(rng) if seed % 5 == 0 else random_formula(rng, 2)
     automaton = automaton_for(formula, lambda names: np.array([model.labels[name] for name in names]).T.copy())
     source = letters.on_edges(letters.LetteredChain(model.model, automaton.letter_of, False), model.initial)

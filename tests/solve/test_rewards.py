@@ -9,7 +9,7 @@ import stormpy
 
 import sgps_storm
 from sgps_storm.linear.equations import Effort
-from sgps_storm.solve.question import Job
+from sgps_storm.solve.question import Context
 from tests.oracles import rewards
 from tests.oracles.chains import Plain, distribution, fraction, with_two_ends
 from tests.oracles.close import close
@@ -149,7 +149,7 @@ def test_what_is_past_the_budget_goes_to_storm_one_sign_at_a_time(monkeypatch):
     chain.labels["a"], chain.initial = {90, 91}, (0, 90)
     chain.rewards["r"] = [[rng.choice((-3, 1)) for _ in range(92)], [0] * 92]
     expected = sgps_storm.model_checking(chain.build(), 'R=? [ F "a" ]').get_value_vector()
-    monkeypatch.setattr(Job, "effort", lambda *_, **__: Effort(tolerance=-1, entries=0))
+    monkeypatch.setattr(Context, "effort", lambda *_, **__: Effort(tolerance=-1, entries=0))
     with pytest.warns(RuntimeWarning, match="left to Storm"):
         result = sgps_storm.model_checking(chain.build(), 'R=? [ F "a" ]')
         assert result.get_value_vector() == close(expected, rel=1e-5)

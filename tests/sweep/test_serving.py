@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from sgps_storm.cli.serving import Server
-from sgps_storm.explore.space import Space
+from sgps_storm.explore.space import Exploration
 from sgps_storm.sweep.job import Allowance, unpack
 from sgps_storm.sweep.plan import Grid, plan
 from tests.oracles.close import close
@@ -16,9 +16,11 @@ REWARDS = 'rewards "throws" heads<N & !tails : 1; endrewards rewards "stake" hea
 
 @pytest.fixture
 def explored(monkeypatch):
-    """For each exploration that is kept, whether it went on past a verdict."""
-    seen, explore = [], Space.__init__
-    monkeypatch.setattr(Space, "__init__", lambda *given: (seen.append(not given[1].observer), explore(*given))[1])
+    """For each exploration but those in slices, whether it goes on past a verdict."""
+    seen, explore = [], Exploration.__init__
+    monkeypatch.setattr(
+        Exploration, "__init__", lambda *given: (seen.append(not given[1].observer), explore(*given))[1]
+    )
     return seen
 
 

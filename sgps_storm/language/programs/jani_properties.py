@@ -5,7 +5,7 @@ from typing import Any
 from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError
 from sgps_storm.base.limits import Limits
 from sgps_storm.language.dialects import explain_sort_error
-from sgps_storm.language.files import Query, Unreadable
+from sgps_storm.language.files import Property, Unreadable
 from sgps_storm.language.programs.jani import JaniFile
 from sgps_storm.language.programs.jani_expressions import Scope
 from sgps_storm.language.programs.jani_schema import Json, flag, known
@@ -38,12 +38,12 @@ _GOALS = ("reach", "step-instant", "time-instant", "reward-instants")
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
-def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limits) -> list[Query | Unreadable]:
+def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limits) -> list[Property | Unreadable]:
     """The properties of a file.
 
     One that cannot be read does not spoil the others. The program gains the rewards that they describe.
     """
-    entries: list[Query | Unreadable] = []
+    entries: list[Property | Unreadable] = []
     scope.other = _PropertyReader(program, scope).read
     for prop in file.properties:
         try:
@@ -54,7 +54,7 @@ def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limi
                     check_sorts(formula)
                 except SortError as error:
                     raise InputError(explain_sort_error(error)) from None
-            entries.append(Query(prop["name"], to_text(formula), formula))
+            entries.append(Property(prop["name"], to_text(formula), formula))
         except SgpsError as error:
             entries.append(Unreadable(prop["name"], prop["name"], error))
     return entries

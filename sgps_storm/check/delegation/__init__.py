@@ -1,0 +1,1 @@
+"""How a query is put to Storm, so that its answer is right."""

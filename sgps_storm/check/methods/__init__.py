@@ -1,0 +1,10 @@
+"""One file for each row of the planner's table. It has a function for each goal that the row lists.
+
+| goal | function | gives |
+|---|---|---|
+| `VALUE` | `value(task)` | An `Estimate` for the task's states; or it raises `GivenUp`, for the next attempt |
+| `REDUCE` | `reduce(task, keep)` | A `Reduced` model, whose roots have the values of the task's states |
+| `POLICY` | `policy(task)` | The chain that an optimal policy induces |
+| `DERIVE` | `derive(task, weights, sensitivities)` | The value, after it has added up how that depends on each number |
+| `EXPLAIN` | none | `explain/` draws the task's model, or on an MDP the chain of its policy |
+"""

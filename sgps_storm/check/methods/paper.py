@@ -1,0 +1,40 @@
+"""The paper's pipeline for a chain: the published pass shortcuts it, and Storm checks the product."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask
+from sgps_storm.base.progress import phase
+from sgps_storm.check.finishing import from_storm, ready_for_storm
+from sgps_storm.check.task import Task
+from sgps_storm.published.labelled import labelled_product
+from sgps_storm.published.pipeline import is_stiff, published_product
+from sgps_storm.solve.keeping import first_states, with_keep_label
+from sgps_storm.solve.probability import erase_undecided
+from sgps_storm.solve.product import EITHER, decide
+from sgps_storm.solve.question import Estimate
+from sgps_storm.solve.remainder import Reduced
+
+
+def value(task: Task) -> Estimate:
+    product, context = published_product(task.question, task.operator.path, task.context), task.context
+    with phase("product", context.stats.seconds):
+        components, fates = decide(product)
+        undecided = fates[product.roots] == EITHER
+        own = erase_undecided(product, components, fates, context) if is_stiff(components, fates, context) else None
+        right = own.estimate() if own and own.finished else None
+        reduced = labelled_product(product)
+    del product, components, fates, own
+    estimate = from_storm(ready_for_storm(reduced, context), undecided, context)
+    # Where Storm does finish a stiff product, that can be because the way out of a cycle has underflowed.
+    return right or estimate
+
+
+def reduce(task: Task, keep: Mask | None) -> Reduced:
+    product, context = published_product(task.question, task.operator.path, task.context, keep), task.context
+    is_stiff(*decide(product), context)
+    with phase("product", context.stats.seconds):
+        starts, others = np.split(product.roots, [len(task.evaluator.initial)])
+        reduced = labelled_product(replace(product, roots=np.concatenate((starts, first_states(product, others)))))
+        return reduced if keep is None else replace(reduced, model=with_keep_label(reduced.model, product, keep))

@@ -1,0 +1,54 @@
+"""The probability of a path formula on a chain, as that of reaching the accepting part of the product."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask, Numbers, distinct
+from sgps_storm.base.progress import phase
+from sgps_storm.check.finishing import finished
+from sgps_storm.check.task import Task
+from sgps_storm.solve.probability import certainties, erase_product
+from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, decide, product_for
+from sgps_storm.solve.question import Estimate
+from sgps_storm.solve.remainder import Reduced, remainder
+
+if TYPE_CHECKING:
+    from sgps_storm.solve.sensitivities import Derived, Sensitivities
+
+
+def value(task: Task) -> Estimate:
+    question, context = task.question, task.context
+    product = product_for(question, task.operator.path, context)
+    return certainties(product, context) if question.qualitative else finished(erase_product(product, context), context)
+
+
+def reduce(task: Task, keep: Mask | None) -> Reduced:
+    from sgps_storm.solve.keeping import remainder_around
+
+    # A kept state may lie beyond the automaton's verdict.
+    product, context = (
+        product_for(task.question, task.operator.path, task.context, stop_early=keep is None),
+        task.context,
+    )
+    erasure = erase_product(product, context) if keep is None else None
+    with phase("product", context.stats.seconds):
+        reduced, kept = remainder(erasure) if erasure else remainder_around(product, np.asarray(keep))
+    context.stats.erased_states = context.stats.states - len(distinct(product.model_states[kept]))
+    return reduced
+
+
+def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Derived":
+    from sgps_storm.solve.sensitivities import Derived, indicator, values_for, visits_of
+
+    question, query, context = task.question, task.operator, task.context
+    product = product_for(question, query.path, context)
+    components, fates = decide(product)
+    unknown, sides = fates == EITHER, [indicator(fates == fate, product.exact) for fate in (ACCEPTS, REJECTS)]
+    values, error = values_for(components, unknown, sides, context)
+    accepted, rejected = ((weights * each[product.roots]).sum() for each in values)
+    visits, other_error = visits_of(components, unknown, product.roots, weights, context)
+    # Differences of the smaller probability cancel less.
+    smaller = (1, values[0]) if accepted <= rejected else (-1, values[1])
+    sensitivities.of_edges(product, product.model_states, visits, [smaller])
+    return Derived(accepted, min(accepted, rejected), error + other_error)

@@ -1,0 +1,130 @@
+"""An expected reward on a chain: until a co-safe formula holds, or in total."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask, Numbers, States, distinct
+from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.progress import phase
+from sgps_storm.check.finishing import earned
+from sgps_storm.check.task import Task
+from sgps_storm.language import step_range
+from sgps_storm.language.syntax import (
+    Bound,
+    Constant,
+    Cumulative,
+    Instant,
+    Reward,
+    Temporal,
+    Time,
+)
+from sgps_storm.language.tree import TRUE, is_timed
+from sgps_storm.solve.product import SINKS, product_for
+from sgps_storm.solve.question import Context, Estimate, Question
+from sgps_storm.solve.remainder import Reduced
+from sgps_storm.solve.rewards import (
+    EARNS_FOR_EVER,
+    INFINITE,
+    PAYS_FOR_EVER,
+    Earnings,
+    by_sign,
+    for_ever,
+    gains_of,
+    rewards_of,
+    until_accepted,
+)
+
+if TYPE_CHECKING:
+    from sgps_storm.solve.sensitivities import Derived, Sensitivities
+
+
+def value(task: Task) -> Estimate:
+    return earned(_earnings_of(task.question, task.operator, task.context)[0], task.context)
+
+
+def reduce(task: Task, keep: Mask | None) -> Reduced:
+    context, (earnings, origins) = task.context, _earnings_of(task.question, task.operator, task.context)
+    with phase("erase", context.stats.seconds):
+        reduced, kept = _remainder(
+            earnings, keep if keep is None or origins is None else _lifted(keep, origins), context
+        )
+    context.stats.erased_states = context.stats.states - len(distinct(kept if origins is None else origins[kept]))
+    rewards, *losses = reduced.model.state_rewards.values()
+    return replace(reduced, model=replace(reduced.model, state_rewards={"reward": rewards - sum(losses)}))
+
+
+def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Derived":
+    from sgps_storm.solve.sensitivities import Derived, indicator, signed, values_for, visits_of
+
+    question, query, context = task.question, task.operator, task.context
+    model, measure, origins = question.model, query.measure, None
+    in_states, gains = by_sign(rewards_of(model, query)[0]), gains_of(model, query)
+    if isinstance(measure, Cumulative) and not measure.bounds:
+        earnings = for_ever(model, question.roots, gains)
+        sensitivities.forbid_rewards(query, earnings.components.in_bottom())
+    else:
+        product = product_for(question, _ending(measure), context, cosafe=True)
+        origins, in_states = product.model_states, [each[product.model_states] for each in in_states]
+        earnings = until_accepted(product, gains)
+    components, roots = earnings.components, earnings.roots
+    if (infinite := np.bitwise_or.reduce(earnings.prospects[roots]) & INFINITE) != 0:
+        if infinite == INFINITE:
+            raise InputError("The values of these states are infinite with both signs, so their sum has no value.")
+        return Derived(np.inf if infinite & EARNS_FOR_EVER else -np.inf, 0, 0)
+    # A reward of 0 has an effect too, so even states that earn nothing are visited.
+    unknown = (earnings.prospects & INFINITE == 0) & ~components.in_bottom()
+    sides, counted = earnings.sides, unknown
+    if isinstance(measure, Instant):
+        counted = unknown.copy()
+        counted[unknown] = components.matrix.targets[components.matrix.offsets[:-1][unknown]] == 1
+        sides = in_states = [indicator(counted, model.exact) * each for each in in_states]
+    values, error = values_for(components, unknown, sides, context)
+    visits, other_error = visits_of(components, unknown, roots, weights, context)
+    sensitivities.of_edges(components.matrix, origins, visits, signed(values), signed(in_states))
+    sensitivities.of_rewards(query, origins, np.where(counted, visits, 0), actions=not isinstance(measure, Instant))
+    parts = [(weights * each[roots]).sum() for each in values]
+    return Derived(parts[0] - sum(parts[1:]), sum(parts), error + other_error)
+
+
+def _earnings_of(question: Question, query: Reward | Time, context: Context) -> tuple[Earnings, States | None]:
+    """Until a formula holds, or for ever. With a product, also the model state of each of its states."""
+    model = question.model
+    if model.exit_rates is not None and is_timed(query.measure):
+        raise UnsupportedError("A reward cannot be counted until a formula with a time bound holds.")
+    product = (
+        None if isinstance(query.measure, Cumulative) else product_for(question, query.measure, context, cosafe=True)
+    )
+    with phase("erase", context.stats.seconds):
+        if product is None:
+            return for_ever(model, question.roots, gains_of(model, query)), None
+        return until_accepted(product, gains_of(model, query)), product.model_states
+
+
+def _lifted(keep: Mask, origins: States) -> Mask:
+    return np.concatenate((np.zeros(SINKS, dtype=np.bool_), keep[origins[SINKS:]]))
+
+
+def _remainder(earnings: Earnings, keep: Mask | None, context: Context) -> tuple[Reduced, States]:
+    from sgps_storm.solve import reward_remainder
+
+    roots = earnings.roots
+    if (earnings.prospects[roots] & PAYS_FOR_EVER).any():
+        raise UnsupportedError("Cannot reduce: the value is minus infinity, which Storm finds on no model.")
+    if keep is not None:
+        return reward_remainder.remainder_around(earnings, keep, context)
+    values, errors = earnings.solved(context)
+    if np.isinf(errors[roots]).any():
+        return reward_remainder.unsolved_remainder(earnings, values, earnings.unknown & np.isinf(errors))
+    estimate = earnings.estimate([each[roots] for each in values], errors[roots])
+    return reward_remainder.with_values(estimate.values, earnings.components.matrix.exact), roots
+
+
+def _ending(measure: Any) -> Any:
+    """The co-safe formula at which a reward stops being counted."""
+    if not isinstance(measure, Cumulative | Instant):
+        return measure
+    last = step_range(Bound(upper=measure.time) if isinstance(measure, Instant) else measure.bounds[0])[1]
+    steps = Constant(max(last or 0, 0) + isinstance(measure, Instant))
+    return Temporal("F", (TRUE,), Bound(steps, steps))

@@ -1,0 +1,53 @@
+"""A probability or an expected reward of a chain, found slice by slice while its program is explored."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sgps_storm.base.progress import phase
+from sgps_storm.check.task import Task
+from sgps_storm.explore.compiled import TIME
+from sgps_storm.explore.slices import Totals, erase_slices
+from sgps_storm.language.syntax import (
+    Time,
+)
+from sgps_storm.solve.question import Estimate, GivenUp, strictly_inside
+from sgps_storm.source.program import ProgramSource
+
+_SMALLEST_REWARD = 1e-80
+"""A probability that has underflowed on the way to a slice of many visits can be missing from a smaller value."""
+
+
+def value(task: Task) -> Estimate:
+    source, context, needs = task.evaluator.source, task.context, task.needs
+    assert isinstance(source, ProgramSource)
+    search = source.search(needs, context.options)
+    with phase("build", context.stats.seconds):
+        totals = erase_slices(
+            replace(search, rewards=[TIME]) if isinstance(task.operator, Time) else search, context.effort()
+        )
+    estimate = totals and (_reward if task.query.is_reward else _probability)(totals)
+    if not (totals and estimate):
+        raise GivenUp("the program has no progress measure with slices that doubles can solve well")
+    source.warn_of_deadlocks(totals.deadlocks, needs, context.warn)
+    context.stats.states = context.stats.erased_states = context.stats.product_states = totals.states
+    context.stats.transitions = context.stats.product_transitions = totals.transitions
+    return estimate
+
+
+def _probability(totals: Totals) -> Estimate:
+    """Dividing by the sum of both masses takes out what rounding has done to them alike."""
+    (rejected, accepted), undecided = totals.masses, all(totals.reached)
+    value = accepted / (accepted + rejected) if undecided else float(totals.reached[1])
+    return Estimate.of_probabilities(strictly_inside(np.array([value]), np.array([undecided])), 2 * totals.error)
+
+
+def _reward(totals: Totals) -> Estimate | None:
+    """None if doubles have not been enough."""
+    if totals.reached[0]:
+        return Estimate.certain(np.array([np.inf]))
+    if not all(
+        _SMALLEST_REWARD < gain < np.inf for gain, earned in zip(totals.gains, totals.earned, strict=True) if earned
+    ):
+        return None
+    return Estimate.of_difference([np.array([gain]) for gain in totals.gains[: 1 + totals.earned[1]]], 2 * totals.error)

@@ -1,0 +1,83 @@
+"""Any query that no method of ours answers. Storm is asked in a way that it gets right."""
+
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.check import intervals
+from sgps_storm.check.delegation.asking import ask_storm
+from sgps_storm.check.delegation.workarounds import in_storms_terms, is_out_of_reach, without_query
+from sgps_storm.check.doubts import no_value
+from sgps_storm.check.task import Task
+from sgps_storm.language import constant_value
+from sgps_storm.language.syntax import Constant, LongRun, Node, Operation, Probability
+from sgps_storm.language.tree import split_threshold
+from sgps_storm.solve.question import STORM_ERROR, Estimate
+
+
+def value(task: Task) -> Estimate:
+    """A verdict in place of the values, if there is a threshold that Storm must compare itself."""
+    query, traits = task.query, task.evaluator.traits
+    if query.threshold and (query.is_qualitative or traits.storm_only or traits.has_choices):
+        return _verdict(task)
+    return _values(task, query.operator)
+
+
+def _verdict(task: Task) -> Estimate:
+    """Storm compares in doubles, so it is asked about a threshold on either side, just beyond its error."""
+    evaluator, node, (query, threshold) = task.evaluator, task.query.formula, split_threshold(task.query.formula)
+    assert threshold is not None
+    assert isinstance(node, Operation)
+    level, ask = Fraction(constant_value(threshold)), partial(_values, task)
+    if evaluator.exact or not evaluator.traits.is_numeric or not level or task.query.is_qualitative:
+        return ask(node)
+    slack = 2 * Fraction(str(STORM_ERROR)) * abs(level)
+    above = min(level + slack, Fraction(1)) if isinstance(query, Probability | LongRun) and level < 1 else level + slack
+    operator = ">=" if node.operator in (">", ">=") else "<"
+    sides = [ask(Operation(operator, (query, Constant(each)))) for each in (level - slack, above)]
+    if not np.any(differ := sides[0].values != sides[1].values):
+        return sides[0]
+    return evaluator.settler.decided(evaluator, node, intervals.hull(ask(node), sides), [], task.states, differ)
+
+
+def _values(task: Task, node: Node) -> Estimate:
+    """Of a query, with or without a threshold. It has none where its condition is impossible, whatever Storm says."""
+    query, evaluator, traits = split_threshold(node)[0], task.evaluator, task.evaluator.traits
+    if traits.storm_only or (condition := getattr(query, "condition", None)) is None:
+        return _asked(task, node)
+    chance = Probability(condition, None, "max" if traits.kind == "mdp" else None)
+    possible = evaluator.arrays(Operation(">", (chance, Constant(0))), task.states)
+    if possible.lower.all():
+        return _asked(task, node)
+    evaluator.settler.doubts.append(no_value(query, "the condition has probability 0"))
+    missing = Estimate.certain(np.nan) if query is node else Estimate(False, False, True)
+    known = _asked(task, node) if possible.upper.any() else missing
+    chosen = intervals.apply(
+        "?:", [possible, known if known.lower is not None else Estimate.certain(known.values), missing], evaluator.exact
+    )
+    return Estimate(chosen.values) if known.lower is None else chosen
+
+
+def _asked(task: Task, node: Node) -> Estimate:
+    evaluator, states, answers = task.evaluator, task.states, task.evaluator.from_storm
+    if rewritten := in_storms_terms(node, evaluator.traits):
+        return evaluator.arrays(rewritten, states)
+    ask = partial(ask_storm, node, task.explored, task.truths, task.context)
+    task.context.stats.delegated = task.attempt.reason
+    try:
+        if answers is None:
+            return ask(only_initial=states is evaluator.initial)(states)
+        if node not in answers:
+            answers[node] = ask(only_initial=False)
+        return answers[node](states)
+    except UnsupportedError:
+        if answers is None or states is None:
+            raise
+        # Storm answers some queries for the initial state alone.
+        return ask(only_initial=states is evaluator.initial)(states)
+    except InputError:
+        if evaluator.traits.storm_only or not is_out_of_reach(node, evaluator.truths):
+            raise
+    return evaluator.arrays(without_query(node), states)

@@ -1,0 +1,153 @@
+"""One attempt at one query: what a method is given."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask, States
+from sgps_storm.base.errors import InputError
+from sgps_storm.base.progress import phase
+from sgps_storm.check.observing import Observed, observed
+from sgps_storm.language import to_text
+from sgps_storm.language.syntax import Node, Probability, QueryOperator
+from sgps_storm.model.model import Model
+from sgps_storm.plan.atoms import split_atoms
+from sgps_storm.plan.facts import Facts, Goal, Traits
+from sgps_storm.plan.planner import Attempt, Scope, plan
+from sgps_storm.plan.query import Query, classify
+from sgps_storm.plan.table import STORM
+from sgps_storm.solve.question import Estimate, GivenUp, Question
+from sgps_storm.source.explored import Explored, Needs
+
+if TYPE_CHECKING:
+    from sgps_storm.check.evaluate import Evaluator
+
+
+class Task:
+    """The model is explored, and the atoms are evaluated, when a method first asks for them."""
+
+    def __init__(
+        self,
+        evaluator: "Evaluator",
+        query: Query,
+        goal: Goal,
+        states: States | None,
+        attempt: Attempt,
+        watcher: Observed | None = None,
+    ) -> None:
+        self.evaluator, self.query, self.goal, self.attempt, self.context = (
+            evaluator,
+            query,
+            goal,
+            attempt,
+            evaluator.context,
+        )
+        self.states = states
+        """Those whose values are wanted, or None for all."""
+        self.watcher = None if attempt.scope is Scope.WHOLE else watcher
+
+    def run(self, *arguments: Any) -> Any:
+        """Calls the method's function for the goal."""
+        return getattr(import_module(f"sgps_storm.check.methods.{self.attempt.method}"), self.goal.value)(
+            self, *arguments
+        )
+
+    @property
+    def needs(self) -> Needs:
+        own = replace(self.evaluator.needs, formulas=[self.query.formula])
+        return replace(own, observer=self.watcher.observer if self.watcher else None)
+
+    @cached_property
+    def explored(self) -> Explored:
+        return self.evaluator.explored(self.needs) if self.watcher else self.evaluator.whole()
+
+    def truths(self, formula: Node) -> Mask:
+        """Where a state formula holds, among the states of `explored`."""
+        return self._of_explored.truths(formula)
+
+    @property
+    def operator(self) -> Any:
+        """The query's, with numbered atoms in place of its state formulas."""
+        return self._split[0]
+
+    @cached_property
+    def question(self) -> Question:
+        """The model, the values of the atoms and the wanted states, as arrays."""
+        explored, masks = self.explored, list(map(self.truths, self._split[1]))
+        with phase("extract", self.context.stats.seconds):
+            model = explored.model
+            roots = np.arange(model.states, dtype=np.uint32) if self.states is None else self.states
+            is_qualitative = self.query.is_qualitative and self.goal is Goal.VALUE
+            return Question(model, masks, roots, is_qualitative, _sign(self.operator, model))
+
+    def about(self, question: Question, operator: Node, goal: Goal = Goal.VALUE) -> "Task":
+        """The first attempt at another operator over numbered atoms, or on another model."""
+        traits = Traits(question.model.kind, is_exact=question.model.exact, is_program=True)
+        query = classify(operator, traits)
+        attempt = plan(query, Facts(traits), self.context.options, goal)[0]
+        task = Task(self.evaluator, query, goal, question.roots, attempt)
+        task.question, task._split, task.context = question, (operator, []), self.context
+        return task
+
+    @cached_property
+    def _split(self) -> tuple[Node, list[Node]]:
+        is_papers = self.context.options.strategy != "auto" and isinstance(self.query.operator, Probability)
+        return split_atoms(self.query.operator, merge=not is_papers)
+
+    @cached_property
+    def _of_explored(self) -> "Evaluator":
+        return self.evaluator.on(self.explored) if self.watcher else self.evaluator
+
+
+def tasks(evaluator: "Evaluator", query: Query, goal: Goal, states: States | None) -> Iterator[Task]:
+    """The planner's attempts. It is asked again once the size of an observer is known."""
+    context, facts, watcher = evaluator.context, evaluator.facts(states), None
+    attempts = plan(query, facts, context.options, goal)
+    if watch := attempts[0].watch:
+        watcher = observed(watch, query, evaluator.source, context)
+        size = watcher.observer.undecided if watcher else np.inf
+        if not (watcher and watch.is_until):
+            attempts = plan(query, replace(facts, observer_states=size), context.options, goal)
+    for attempt in attempts:
+        yield Task(evaluator, query, goal, states, attempt, watcher)
+
+
+def first_task(evaluator: "Evaluator", formula: Node, goal: Goal, states: States | None) -> Task:
+    """For a goal at which no method gives up. Raises `UnsupportedError` if none has it."""
+    evaluator.expect(formula)
+    task = next(tasks(evaluator, classify(formula, evaluator.traits), goal, states))
+    _tell(task.context.tell, task)
+    return task
+
+
+def answer(evaluator: "Evaluator", query: Query, states: States | None, finish: Callable[[Task], Estimate]) -> Estimate:
+    """What `finish` gives for the first attempt that does not give up."""
+    failure = None
+    for task in tasks(evaluator, query, Goal.VALUE, states):
+        if failure and task.attempt.method == STORM:
+            task.attempt = replace(task.attempt, reason=str(failure))
+        _tell(task.context.tell, task)
+        try:
+            return finish(task)
+        except GivenUp as given_up:
+            failure = given_up.with_traceback(None)
+            _tell(task.context.tell, task, f"gave up, as {failure}")
+    raise AssertionError("Storm is the last attempt, and does not give up.")
+
+
+def _tell(tell: Callable[[str], None] | None, task: Task, outcome: str = "") -> None:
+    if tell:
+        what = f"{task.attempt.method} {outcome}" if outcome else f"{task.goal.value} by {task.attempt}"
+        tell(f"{to_text(task.query.formula)}: {what}")
+
+
+def _sign(operator: Node, model: Model) -> int:
+    if model.choices is None or not isinstance(operator, QueryOperator):
+        return 0
+    if operator.direction is None and model.rows > model.states:
+        raise InputError("On an MDP, the value depends on the policy. Ask for min or max, as in Pmax=? or Rmin=?.")
+    return -1 if operator.direction == "min" else 1

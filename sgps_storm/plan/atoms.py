@@ -1,0 +1,49 @@
+"""The parts of a query that a model must supply: its atoms and its reward structures."""
+
+from sgps_storm.language import is_expression, is_path, walk
+from sgps_storm.language.syntax import (
+    Atom,
+    Constant,
+    CostUntil,
+    Cumulative,
+    Label,
+    Measure,
+    Name,
+    Node,
+    Operation,
+    Reward,
+)
+from sgps_storm.language.tree import rebuild_formulas
+
+CONNECTIVES = ("!", "&", "|", "=>", "<=>")
+
+
+def split_atoms(query: Node, *, merge: bool) -> tuple[Node, list[Node]]:
+    """The query over numbered atoms, and the state formula of each.
+
+    With `merge` the atoms are as large as can be, which makes for few letters. Without, they are the paper's: labels.
+    """
+    atoms: dict[Node, int] = {}
+
+    def split(node: Node) -> Node:
+        if isinstance(node, Constant | Measure):
+            return node
+        connective = isinstance(node, Operation) and node.operator in CONNECTIVES and not is_expression(node)
+        if is_path(node) or (connective and not merge):
+            return rebuild_formulas(node, split)
+        return Atom(atoms.setdefault(node, len(atoms)))
+
+    return rebuild_formulas(query, split), list(atoms)
+
+
+def is_condition(node: Node) -> bool:
+    """Whether a state's variables and labels alone give its value."""
+    return all(isinstance(part, Constant | Name | Label | Operation) for part in walk(node))
+
+
+def rewards_in(formula: Node) -> list[str]:
+    """The reward structures that a formula names."""
+    parts = list(walk(formula))
+    names = [part.structure for part in parts if isinstance(part, Reward)]
+    names += [each.reward for part in parts if isinstance(part, CostUntil | Cumulative) for each in part.bounds]
+    return list(dict.fromkeys(name for name in names if isinstance(name, str)))

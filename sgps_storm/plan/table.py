@@ -1,0 +1,55 @@
+"""Which method serves which goal, for which kind of query, on which type of model. Earlier rows are tried first."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from sgps_storm.base.options import STRATEGIES
+from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.query import Kind
+
+
+class Row(NamedTuple):
+    method: str
+    """A file in `check/methods/`."""
+    kinds: Collection[Kind]
+    models: Collection[str]
+    goals: Collection[Goal]
+    strategies: Collection[str] = STRATEGIES
+    streams: bool = False
+    """Whether it works while a program is explored, and forgets the states that it has passed."""
+
+
+VALUE, REDUCE, POLICY, DERIVE, EXPLAIN = Goal
+CHAINS, MDPS = ("dtmc", "ctmc"), ("mdp",)
+AUTO, PAPER = STRATEGIES[:1], STRATEGIES[1:]
+
+_PROBABILITIES = (Kind.PROBABILITY, Kind.STEP_PROBABILITY)
+_REWARDS = (Kind.REWARD_UNTIL, Kind.TOTAL_REWARD)
+
+TABLE = (
+    Row("slices",      [Kind.PROBABILITY, Kind.REWARD_UNTIL],  CHAINS,        [VALUE],                 AUTO, True),
+    Row("paper",       _PROBABILITIES,                         CHAINS,        [VALUE, REDUCE],         PAPER),
+    Row("shortcuts",   _PROBABILITIES,                         MDPS,          [VALUE, REDUCE],         PAPER),
+    Row("steps",       [Kind.STEP_PROBABILITY],                CHAINS + MDPS, [VALUE],                 AUTO),
+    Row("steps",       [Kind.STEP_PROBABILITY],                MDPS,          [REDUCE],                AUTO),
+    Row("steps",       [Kind.STEP_REWARD],                     CHAINS + MDPS, [VALUE]),
+    Row("steps",       [Kind.STEP_REWARD],                     CHAINS + MDPS, [REDUCE],                AUTO),
+    Row("reach",       [Kind.PROBABILITY],                     CHAINS,        [VALUE],                 AUTO),
+    Row("reach",       _PROBABILITIES,                         CHAINS,        [REDUCE],                AUTO),
+    Row("reach",       _PROBABILITIES,                         CHAINS,        [DERIVE, EXPLAIN]),
+    Row("reward",      _REWARDS,                               CHAINS,        [VALUE]),
+    Row("reward",      _REWARDS,                               CHAINS,        [REDUCE],                AUTO),
+    Row("reward",      [*_REWARDS, Kind.STEP_REWARD],          CHAINS,        [DERIVE]),
+    Row("long_run",    [Kind.LONG_RUN],                        CHAINS,        [VALUE, DERIVE]),
+    Row("long_run",    [Kind.LONG_RUN],                        CHAINS,        [REDUCE],                AUTO),
+    Row("optimum",     [Kind.PROBABILITY],                     MDPS,          [VALUE, REDUCE],         AUTO),
+    Row("optimum",     _REWARDS,                               MDPS,          [VALUE]),
+    Row("optimum",     _REWARDS,                               MDPS,          [REDUCE],                AUTO),
+    Row("optimum",     [*_PROBABILITIES, Kind.REWARD_UNTIL],   MDPS,          [POLICY, DERIVE, EXPLAIN]),
+    Row("optimum",     [Kind.TOTAL_REWARD, Kind.STEP_REWARD],  MDPS,          [POLICY, DERIVE]),
+    Row("conditional", [Kind.CONDITIONAL_PROBABILITY],         CHAINS,        [VALUE]),
+    Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
+)  # fmt: skip
+
+STORM = "storm"
+"""The method that is left for the value of any query."""

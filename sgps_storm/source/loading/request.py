@@ -1,0 +1,36 @@
+"""What a command is asked to load."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+
+from sgps_storm.base.records import value_record
+from sgps_storm.language import Dialect
+from sgps_storm.language.syntax import Direction
+
+
+@value_record
+class Request:
+    _: KW_ONLY
+    model: str
+    constants: Sequence[str] = ()
+    """Each as "N=64,MAX=5"."""
+    properties: Sequence[str] = ()
+    """Each the text of properties or the name of a file of them."""
+    names: Sequence[str] = ()
+    ltl: Sequence[str] = ()
+    hoa: Sequence[str] = ()
+    directions: Sequence[Direction] = ("min", "max")
+    """What `ltl` and `hoa` ask for on an MDP."""
+    labels: Sequence[str] = ()
+    """Each as "name=expression"."""
+    dialect: Dialect | None = None
+    exact: bool = False
+    ctmc: bool = False
+    label_file: str | None = None
+    conditions: Sequence[str] = ()
+    """State formulas to evaluate beside the properties."""
+    variables: bool = False
+    """Whether the values of the model's variables, and the names of its actions, are wanted."""
+    is_property_optional: bool = False
+    numbered: bool = False
+    """Whether users will see the numbers of the initial states, which must then be Storm's."""

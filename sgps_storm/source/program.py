@@ -1,0 +1,93 @@
+"""A PRISM or JANI program with the values of its constants, and the states that our explorer finds in it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask
+from sgps_storm.base.limits import Limits
+from sgps_storm.base.options import Options
+from sgps_storm.base.records import record
+from sgps_storm.explore.compiled import Compiled
+from sgps_storm.explore.space import Search, Space
+from sgps_storm.language import Property, Unreadable
+from sgps_storm.language.syntax import Label, Node
+from sgps_storm.plan.facts import Traits
+from sgps_storm.source.explored import Explored, Keeps, Needs, atoms_in
+from sgps_storm.source.resolving import condition_entry, resolved
+from sgps_storm.source.source import Source, with_rewards
+
+
+@record
+class ProgramSource(Source):
+    compiled: Compiled
+    embedded: Sequence[Property | Unreadable] = ()
+    storm_builds: str | None = None
+    """Why Storm builds it, if it does."""
+
+    @cached_property
+    def traits(self) -> Traits:  # type: ignore[override]
+        program = self.compiled.program
+        return Traits(
+            program.kind,
+            is_exact=self.compiled.exact,
+            storm_only="the model is of type MA, not a Markov chain or an MDP" if program.kind == "ma" else None,
+            is_program=True,
+            has_ranges=all(each.type == "bool" or (each.low and each.high) for each in program.variables),
+            storm_builds=self.storm_builds,
+        )
+
+    @property
+    def reward_names(self) -> list[str]:
+        return list(self.compiled.program.rewards)
+
+    @property
+    def label_names(self) -> list[str]:
+        return [*self.compiled.program.labels, "init", "deadlock"]
+
+    def names(self) -> list[str]:
+        return self.compiled.names()
+
+    def booleans(self) -> set[str]:
+        return self.compiled.booleans()
+
+    def resolve(self, formula: Node, limits: Limits) -> Node:
+        return with_rewards(resolved(formula, self.compiled, limits), self.reward_name)
+
+    def in_rationals(self) -> "ProgramSource":
+        return replace(self, compiled=self.compiled.anew(exact=True), storm_builds=None)
+
+    def search(self, needs: Needs, options: Options) -> Search:
+        return Search(self.compiled, options, needs.observer, needs.rewards, needs.actions, needs.terms)
+
+    def warn_of_deadlocks(self, count: int, needs: Needs, warn: Callable[[str], None]) -> None:
+        program = self.compiled.program
+        if count:
+            warn(f"{program.where}: {count} deadlock state{'s have' if count > 1 else ' has'} been given a self-loop.")
+            if needs.rewards and (program.is_jani or program.storms_meaning):
+                warn(f"{program.where}: as in Storm, a deadlock state has no reward.")
+
+
+class ProgramStates(Explored):
+    """What our explorer has built. Up to a verdict, it keeps what was needed. The whole model can give anything."""
+
+    builder = "sgps-storm"
+
+    def __init__(self, source: ProgramSource, space: Space, needs: Needs) -> None:
+        self.space, self.model, self.traits = space, space.model, source.traits
+        if needs.observer and not needs.valuations:
+            self.keeps = Keeps({atom for formula in needs.formulas for atom in atoms_in(formula)}, needs.rewards)
+
+    def condition(self, node: Node) -> Mask | None:
+        if self.keeps:
+            self.keeps.require(node)
+        if isinstance(node, Label) and not self.space.search.observer:
+            return self.labels.get(node.name)
+        entry = condition_entry(node, self.space.search.compiled)
+        return None if entry is None else self.space.truths(entry)
+
+    def valuation(self, state: int) -> dict[str, Any]:
+        return {name: column[0] for name, column in self.space.valuations(np.array([state], np.uint32)).items()}
