@@ -82,6 +82,13 @@ def test_only_the_graph_makes_a_probability_0_or_1(steps):
     assert 0 < sgps_storm.model_checking(model, f'P=? [ G<={steps} !"a" ]').get_value(0) < 1
 
 
+@pytest.mark.parametrize("period", [1, 3, 4, 7])
+def test_the_edges_of_a_power_follow_a_cycle_whether_or_not_they_settle(period):
+    model = Plain([{(state + 1) % period: 1} for state in range(period)], {"a": {0}}).build()
+    for steps in range(10**12, 10**12 + period):
+        assert sgps_storm.model_checking(model, f'P=? [ F={steps} "a" ]').get_value(0) == (steps % period == 0)
+
+
 def banded_mdp(rng, count, most_rows):
     """Large enough for many blocks, in which values start to move at different steps. Some rows are long."""
     choices = offsets_of(rng.integers(1, most_rows + 1, count))

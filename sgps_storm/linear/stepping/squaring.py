@@ -50,11 +50,16 @@ def squared(
 
     result = np.concatenate((values[active], fixed)).astype(number)
     gained = np.zeros_like(result) if gains is None else np.pad(gains[active], (0, len(fixed))).astype(number)
+    support_changes = True
     with np.errstate(over="ignore", invalid="ignore"):
         for bit in range(steps.bit_length()):
             if bit:
                 gained = gained + mean(gained)
-                power, support = _square(power, threads), np.minimum(support @ support, 1)
+                power = _square(power, threads)
+                # Edges that one squaring has left as they were stay so.
+                if support_changes:
+                    before, support = support, np.minimum(support @ support, 1)
+                    support_changes = not np.array_equal(before, support)
             # Without this, each squaring would double the distance of a row's sum from 1.
             power /= power.sum(axis=1, keepdims=True)
             if steps >> bit & 1:
