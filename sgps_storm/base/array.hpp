@@ -42,7 +42,8 @@ class Block {
         if (wanted < HUGE_PAGE) {
             void* moved = std::realloc(start, wanted);
             if (!moved) throw std::bad_alloc();
-            start = moved, bytes = wanted;
+            start = moved;
+            bytes = wanted;
             return;
         }
         // This lets sgps_storm.base.memory refuse a block that would get the process killed.
@@ -51,12 +52,16 @@ class Block {
         wanted += -wanted % HUGE_PAGE;
         void* larger = map_aligned(wanted);
         if (bytes < HUGE_PAGE || mremap(start, bytes, wanted, MREMAP_MAYMOVE | MREMAP_FIXED, larger) == MAP_FAILED) {
-            if (bytes >= HUGE_PAGE) munmap(larger, wanted), larger = map_aligned(wanted);
+            if (bytes >= HUGE_PAGE) {
+                munmap(larger, wanted);
+                larger = map_aligned(wanted);
+            }
             madvise(larger, wanted, MADV_HUGEPAGE);
             if (bytes) std::memcpy(larger, start, bytes);
             bytes < HUGE_PAGE ? std::free(start) : void(munmap(start, bytes));
         }
-        start = larger, bytes = wanted;
+        start = larger;
+        bytes = wanted;
     }
 };
 
@@ -69,7 +74,8 @@ class Array {
     [[gnu::noinline]] void grow(size_t capacity, size_t needed) {
         size_t count = size();
         block.grow(capacity * sizeof(T), (needed - count) * sizeof(T));
-        last = data() + count, limit = data() + block.bytes / sizeof(T);
+        last = data() + count;
+        limit = data() + block.bytes / sizeof(T);
     }
 
   public:
@@ -89,8 +95,10 @@ class Array {
     bool empty() const { return last == data(); }
 
     void swap(Array& other) noexcept {
-        std::swap(block.start, other.block.start), std::swap(block.bytes, other.block.bytes);
-        std::swap(last, other.last), std::swap(limit, other.limit);
+        std::swap(block.start, other.block.start);
+        std::swap(block.bytes, other.block.bytes);
+        std::swap(last, other.last);
+        std::swap(limit, other.limit);
     }
     void reserve(size_t count) {
         if (count > size_t(limit - data())) grow(count, size());
@@ -105,7 +113,10 @@ class Array {
     [[gnu::always_inline]] void push_back(T item) { *extend(1) = std::move(item); }
     void append(const T* first, const T* stop) { std::copy(first, stop, extend(stop - first)); }
     void pop_back() { truncate(size() - 1); }
-    void truncate(size_t count) { std::destroy(data() + count, last), last = data() + count; }
+    void truncate(size_t count) {
+        std::destroy(data() + count, last);
+        last = data() + count;
+    }
     void clear() { truncate(0); }
     void resize(size_t count, const T& value = T()) {
         if (count <= size()) return truncate(count);
@@ -113,8 +124,14 @@ class Array {
         std::fill_n(extend(more), more, value);
     }
     // For an array that is about to be filled.
-    void resize_raw(size_t count) { clear(), extend(count); }
-    void assign(size_t count, const T& value) { clear(), resize(count, value); }
+    void resize_raw(size_t count) {
+        clear();
+        extend(count);
+    }
+    void assign(size_t count, const T& value) {
+        clear();
+        resize(count, value);
+    }
 };
 
 }  // namespace sgps

@@ -40,7 +40,10 @@ class Heartbeat {
     // Counts `work` elementary steps, and polls when some milliseconds' worth have passed.
     void beat(uint64_t work, uint64_t done = 0, uint64_t total = 0) {
         since_poll += work;
-        if (since_poll >= 1 << 18) since_poll = 0, poll(done, total);
+        if (since_poll >= 1 << 18) {
+            since_poll = 0;
+            poll(done, total);
+        }
     }
 };
 

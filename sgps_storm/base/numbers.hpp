@@ -51,7 +51,8 @@ struct Wide {
         static constexpr double FACTORS[] = {2, 1, 0.5};
         int shift = (value >= 0.5) + (value >= 1);
         Wide wide;
-        wide.mantissa = value * FACTORS[shift], wide.exponent = value == 0 ? 0 : scale + shift - 1;
+        wide.mantissa = value * FACTORS[shift];
+        wide.exponent = value == 0 ? 0 : scale + shift - 1;
         return wide;
     }
 };

@@ -117,7 +117,10 @@ class Team {
         {
             std::lock_guard lock(mutex);
             work = std::ref(each);
-            next = 1, tasks = count, unfinished = count - 1, open = true;
+            next = 1;
+            tasks = count;
+            unfinished = count - 1;
+            open = true;
         }
         wake.notify_all();
         attempt([&] { each(0, 0); });

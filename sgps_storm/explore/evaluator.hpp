@@ -79,7 +79,8 @@ class Evaluator {
         Scalar result = computed(node);
         if (has_failed()) return result;
         for (size_t word = 0; word < words; ++word) line[word] = state[word] & mask[word];
-        line[words] = index, line[words + 1] = result.integer;
+        line[words] = index;
+        line[words + 1] = result.integer;
         return result;
     }
 
@@ -307,11 +308,18 @@ class Evaluator {
 
     explicit Evaluator(const Expressions& all, bool may_ask = true) : all(all), may_ask(may_ask), memos(all.slots) {}
 
-    void enter(const Word* next) { state = next, ++stamp; }
+    void enter(const Word* next) {
+        state = next;
+        ++stamp;
+    }
     bool has_failed() const { return fault.cause != Cause::NO_FAULT; }
 
     int64_t fail(Cause cause, double value = 0, uint32_t detail = 0) {
-        if (fault.cause == Cause::NO_FAULT) fault.cause = cause, fault.value = value, fault.detail = detail;
+        if (fault.cause == Cause::NO_FAULT) {
+            fault.cause = cause;
+            fault.value = value;
+            fault.detail = detail;
+        }
         return 0;
     }
 
@@ -334,7 +342,8 @@ class Evaluator {
 
     [[noreturn]] void raise(uint32_t command, uint32_t expression = NONE) {
         Fault found = std::exchange(fault, {});
-        found.command = command, found.expression = expression;
+        found.command = command;
+        found.expression = expression;
         found.variables = variables();
         throw found;
     }
@@ -360,7 +369,10 @@ inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
         }
     };
     measure();
-    for (uint32_t root : roots) needed[root] = true, ++uses[root];
+    for (uint32_t root : roots) {
+        needed[root] = true;
+        ++uses[root];
+    }
     size_t entries = 0;
     for (size_t index = all.nodes.size(); index--;) {
         Expression& node = all.nodes[index];
@@ -368,7 +380,10 @@ inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
         if (uses[index] > 1 && sizes[index] > 3 && node.slot == NONE) node.slot = all.slots++;
         uint32_t bits = all.bits(all.mask(index));
         bool tabled = needed[index] && bits <= Expressions::TABLE_BITS && entries + (size_t(1) << bits) <= MOST_ENTRIES;
-        if (tabled) wanted.push_back(index), entries += size_t(1) << bits;
+        if (tabled) {
+            wanted.push_back(index);
+            entries += size_t(1) << bits;
+        }
         for (size_t place = 0; place < node.count; ++place) {
             ++uses[all.operand(node, place)];
             if (needed[index] && !tabled) needed[all.operand(node, place)] = true;
@@ -390,7 +405,8 @@ inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
                 value.integer = Expressions::UNTABLED;
             heart.beat(std::min(sizes[wanted[turn]], 4096u));
         }
-        node.op = Op::TABLE, node.detail = all.tables.size();
+        node.op = Op::TABLE;
+        node.detail = all.tables.size();
         all.tables.push_back(std::move(table));
     }
     measure();

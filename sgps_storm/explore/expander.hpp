@@ -28,7 +28,8 @@ struct Batch {
     void clear_results() {
         for (auto* each : {&notes, &choices, &lengths, &hashes, &commands}) each->clear();
         for (auto* each : {&state_rewards, &totals, &action_rewards, &weights}) each->clear();
-        successors.clear(), measures.clear();
+        successors.clear();
+        measures.clear();
     }
 };
 
@@ -116,8 +117,10 @@ class Expander : Packed<WIDTH> {
             if (size_t number = command.first, last = command.last; command.mass) {
                 double* weight = weights.extend(last - number);
                 for (Word* next = successors.extend((last - number) * words()); number < last;
-                     ++number, next += words())
-                    *weight++ = machine.updates[number].chance, apply(number, index, base.data(), next);
+                     ++number, next += words()) {
+                    *weight++ = machine.updates[number].chance;
+                    apply(number, index, base.data(), next);
+                }
                 return command.mass;
             }
         }
@@ -161,7 +164,10 @@ class Expander : Packed<WIDTH> {
 
     // Each part has some of these commands. One that can do just one thing does it at once, to all outcomes.
     [[gnu::noinline]] void synchronise(const uint32_t* first, const uint32_t* last, uint32_t parts) {
-        open_parts.clear(), options.clear(), changes.clear(), chances.clear();
+        open_parts.clear();
+        options.clear();
+        changes.clear();
+        chances.clear();
         this->copy(base.data(), common.data());
         for (uint32_t part = 0; part < parts; ++part) {
             const Machine::Command& command = machine.commands[picked[part] = *first];
@@ -219,7 +225,8 @@ class Expander : Packed<WIDTH> {
                     weights[old * width + outcome] = times(weight, chance[outcome]);
                 }
             }
-            count *= width, mass = numbers.multiply(mass, option.mass);
+            count *= width;
+            mass = numbers.multiply(mass, option.mass);
         }
         took(first, mass, picked.data(), parts);
     }
@@ -258,7 +265,8 @@ class Expander : Packed<WIDTH> {
             if (wants_commands) out->commands[kept] = out->commands[edge];
             out->weights[kept++] = out->weights[edge];
         }
-        out->weights.truncate(kept), out->successors.truncate(kept * words());
+        out->weights.truncate(kept);
+        out->successors.truncate(kept * words());
         if (wants_commands) out->commands.truncate(kept);
     }
 
@@ -279,7 +287,8 @@ class Expander : Packed<WIDTH> {
         if (machine.continuous) out->totals.push_back(row_total);
         for (Number& gain : gains) out->action_rewards.push_back(std::exchange(gain, numbers.zero()));
         out->lengths.push_back(out->weights.size() - row_start);
-        row_start = out->weights.size(), row_total = numbers.zero();
+        row_start = out->weights.size();
+        row_total = numbers.zero();
     }
 
     [[gnu::always_inline]] uint32_t observe() {
@@ -345,7 +354,10 @@ class Expander : Packed<WIDTH> {
 
     // Throws the first `Fault`.
     void expand(Batch<Number>& batch) {
-        out = &batch, row_start = 0, row_total = numbers.zero(), least = 1;
+        out = &batch;
+        row_start = 0;
+        row_total = numbers.zero();
+        least = 1;
         std::fill(gains.begin(), gains.end(), numbers.zero());
         evaluator.fault.cause = Cause::NO_FAULT;
         batch.clear_results();

@@ -90,7 +90,8 @@ class Window {
             for (Word rest = mask[word]; rest;) {
                 uint32_t shift = __builtin_ctzll(rest), length = __builtin_ctzll(~(rest >> shift));
                 runs.push_back({word, shift, (1u << length) - 1, bits});
-                bits += length, rest ^= Word(runs.back().mask) << shift;
+                bits += length;
+                rest ^= Word(runs.back().mask) << shift;
             }
         }
         if (HAS_PEXT && bits && runs.front().word == runs.back().word) at_once = mask[only_word = runs.front().word];
@@ -147,7 +148,8 @@ struct Expressions {
         while (word < used.size() && used[word] + bits > 64) ++word;
         if (word == used.size()) used.push_back(0);
         fields.push_back({(Word(1) << bits) - 1, low, high, word, bits ? used[word] : 0});
-        used[word] += bits, words = used.size();
+        used[word] += bits;
+        words = used.size();
     }
 
     // `code` has for each node: its operator, 1 if it is real or 2 if also careful, its number of operands, and then
@@ -155,9 +157,12 @@ struct Expressions {
     void read(const std::vector<int64_t>& code, const std::vector<double>& reals) {
         for (size_t at = 0; at < code.size();) {
             Expression node{};
-            node.op = node.plain_op = Op(code[at]), node.is_real = code[at + 1], node.is_careful = code[at + 1] == 2;
+            node.op = node.plain_op = Op(code[at]);
+            node.is_real = code[at + 1];
+            node.is_careful = code[at + 1] == 2;
             node.count = code[at + 2];
-            node.first = operands.size(), node.slot = NONE;
+            node.first = operands.size();
+            node.slot = NONE;
             masks.resize(masks.size() + words);
             Word* mask = &masks[masks.size() - words];
             at += 3;
@@ -167,15 +172,18 @@ struct Expressions {
                 for (size_t word = 0; word < words; ++word) mask[word] |= masks[code[at] * words + word];
             }
             if (!node.count) {
-                node.detail = node.value.integer = code[at], node.numerator = code[at + 1],
+                node.detail = node.value.integer = code[at];
+                node.numerator = code[at + 1];
                 node.denominator = code[at + 2];
                 if (node.op == Op::CONSTANT && node.is_real) {
                     node.value.real = reals[code[at]];
                     node.remainder = reals[code[at] + 1];
                     node.error = reals[code[at] + 2];
                 }
-                if (node.op == Op::VARIABLE)
-                    node.field = fields[node.detail], mask[node.field.word] = node.field.mask << node.field.shift;
+                if (node.op == Op::VARIABLE) {
+                    node.field = fields[node.detail];
+                    mask[node.field.word] = node.field.mask << node.field.shift;
+                }
                 at += 3;
             }
             find_range(node);
@@ -231,8 +239,11 @@ struct Expressions {
         if (node.op == Op::EQUAL || node.op == Op::NOT || on_left) most = std::min(most, value - strict);
         if (node.op == Op::EQUAL || node.op == Op::NOT || !on_left) least = std::max(least, value + strict);
         if (least > most) return;
-        node.op = Op::RANGE, node.detail = variable.detail, node.field = variable.field;
-        node.field.low = least - variable.field.low, node.field.high = most - least;
+        node.op = Op::RANGE;
+        node.detail = variable.detail;
+        node.field = variable.field;
+        node.field.low = least - variable.field.low;
+        node.field.high = most - least;
     }
 };
 

@@ -68,8 +68,11 @@ class GuardIndex {
             for (uint32_t command : commands)
                 if (auto [first, last] = span(command, variable); first <= last)
                     placed += (last >> shift) - (first >> shift) + 1;
-            if (placed / children < best_size && placed <= 2. * commands.size() + 16 * children)
-                best = variable, best_shift = shift, best_size = placed / children;
+            if (placed / children < best_size && placed <= 2. * commands.size() + 16 * children) {
+                best = variable;
+                best_shift = shift;
+                best_size = placed / children;
+            }
             heart.beat(8 * commands.size());
         }
         if (best == NONE || depth > 24) return make_leaf(branches[index], commands, depth), index;
@@ -80,12 +83,14 @@ class GuardIndex {
             for (Word child = first >> best_shift; first <= last && child <= last >> best_shift; ++child)
                 sorted[child].push_back(command);
         }
-        field.shift += best_shift, field.mask >>= best_shift;
+        field.shift += best_shift;
+        field.mask >>= best_shift;
         std::vector<uint32_t> children;
         for (size_t child = 0; child < sorted.size(); ++child)
             children.push_back(child && sorted[child] == sorted[child - 1] ? children.back()
                                                                            : add_branch(sorted[child], depth + 1));
-        branches[index].field = field, branches[index].children = std::move(children);
+        branches[index].field = field;
+        branches[index].children = std::move(children);
         return index;
     }
 
@@ -130,8 +135,10 @@ class GuardIndex {
                 for (size_t word = 0; word < all.words; ++word)
                     both[word] = groups[index].first[word] | all.mask(conjunct)[word];
                 uint32_t before = all.bits(groups[index].first.data()), after = all.bits(both.data());
-                if (after <= std::max({room, before, all.bits(all.mask(conjunct))}) && after - before < least)
-                    best = index, least = after - before;
+                if (after <= std::max({room, before, all.bits(all.mask(conjunct))}) && after - before < least) {
+                    best = index;
+                    least = after - before;
+                }
             }
             if (best == groups.size()) groups.emplace_back().first.resize(all.words);
             for (size_t word = 0; word < all.words; ++word) groups[best].first[word] |= all.mask(conjunct)[word];

@@ -34,9 +34,11 @@ class Narrowing {
                     Range own = box.ranges[variable], other = is_possible ? hull[variable] : own;
                     both[variable] = {std::min(own.first, other.first), std::max(own.second, other.second)};
                 }
-                hull = std::move(both), is_possible = true;
+                hull = std::move(both);
+                is_possible = true;
             }
-            undo(start), strides = old_strides;
+            undo(start);
+            strides = old_strides;
             if (is_possible && hull.empty()) return true;
         }
         for (auto [variable, range] : hull) confine(variable, range);
@@ -50,7 +52,10 @@ class Narrowing {
         if (node.plain_op == Op::EQUAL || node.plain_op == Op::UNEQUAL)
             return holds != (node.plain_op == Op::EQUAL) ||
                    (require(left, b, depth) && require(right, box.of(left), depth));
-        if (!holds) std::swap(left, right), std::swap(a, b);
+        if (!holds) {
+            std::swap(left, right);
+            std::swap(a, b);
+        }
         double gap = !node.on_reals && holds == (node.plain_op == Op::LESS);
         return require(left, {-INFINITY, b.most - gap}, depth) && require(right, {a.least + gap, INFINITY}, depth);
     }
@@ -147,7 +152,8 @@ class Narrowing {
         if (range.first > range.second) return false;
         if (range == old) return true;
         strides += range.second - range.first < old.second - old.first - (old.second - old.first) / 8;
-        trail.emplace_back(variable, old), box.set(variable, range);
+        trail.emplace_back(variable, old);
+        box.set(variable, range);
         return true;
     }
 
@@ -188,7 +194,8 @@ class InitialStates {
             return item;
         };
         auto unite = [&](uint32_t one, uint32_t other) {
-            one = root(one), other = root(other);
+            one = root(one);
+            other = root(other);
             parents[std::max(one, other)] = std::min(one, other);
         };
         for (uint32_t part = 0; part < parts.size(); ++part) {
@@ -207,7 +214,10 @@ class InitialStates {
             }
         }
         for (uint32_t item = 0; item < parents.size(); ++item) {
-            if (root(item) == item) places[item] = groups.size(), groups.emplace_back();
+            if (root(item) == item) {
+                places[item] = groups.size();
+                groups.emplace_back();
+            }
             Group& group = groups[places[root(item)]];
             if (item < variables) group.variables.push_back(item);
             else group.conditions.push_back(parts[item - variables]);

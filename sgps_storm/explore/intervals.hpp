@@ -101,10 +101,16 @@ class Box {
         for (const Field& field : all.fields) ranges.emplace_back(field.low, field.high);
     }
 
-    void set(uint32_t variable, std::pair<int64_t, int64_t> range) { ranges[variable] = range, ++stamp; }
+    void set(uint32_t variable, std::pair<int64_t, int64_t> range) {
+        ranges[variable] = range;
+        ++stamp;
+    }
 
     Interval of(uint32_t index) {
-        if (memos[index].first != stamp) memos[index] = {stamp, compute(all.nodes[index])}, ++steps;
+        if (memos[index].first != stamp) {
+            memos[index] = {stamp, compute(all.nodes[index])};
+            ++steps;
+        }
         return memos[index].second;
     }
 
@@ -126,7 +132,8 @@ class Box {
             uint32_t operand = all.operand(node, place);
             bool shifts = node.plain_op != Op::ADD || (!taken && reads(operand));
             Interval each = shifts ? deeper(operand) : of(operand);
-            result = place ? combine(node, result, each) : each, taken |= shifts;
+            result = place ? combine(node, result, each) : each;
+            taken |= shifts;
         }
         return result;
     }

@@ -86,7 +86,8 @@ struct Machine {
                 {rate, uint32_t(updates.size()), uint32_t(updates.size() + count), bool(sums), move, part, parts});
             while (count--) {
                 updates.push_back({next(), uint32_t(assignments.size()), 0});
-                kept.resize(kept.size() + all.words, ~Word(0)), set.resize(kept.size());
+                kept.resize(kept.size() + all.words, ~Word(0));
+                set.resize(kept.size());
                 for (uint32_t left = next(); left--;) {
                     uint32_t variable = next();
                     add_assignment(variable, next());

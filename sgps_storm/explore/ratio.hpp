@@ -46,11 +46,15 @@ struct Ratio {
     // Cancels only where it must, or where the result is whole.
     static Ratio reduced(Wide top, Wide bottom) {
         if (!bottom) return unknown();
-        if (bottom < 0) top = -top, bottom = -bottom;
+        if (bottom < 0) {
+            top = -top;
+            bottom = -bottom;
+        }
         if (!fits(top, bottom)) {
             Wide divisor = bottom;
             for (Wide rest = top < 0 ? -top : top; rest;) divisor = std::exchange(rest, divisor % rest);
-            top /= divisor, bottom /= divisor;
+            top /= divisor;
+            bottom /= divisor;
             if (!fits(top, bottom)) return unknown();
         }
         int64_t numerator = top, denominator = bottom;

@@ -31,13 +31,18 @@ class Census {
 
     template <class Number>
     void count(const Batch<Number>& batch) {
-        states += batch.notes.size(), transitions += batch.weights.size();
+        states += batch.notes.size();
+        transitions += batch.weights.size();
         for (uint32_t note : batch.notes) deadlocks += bool(note & DEADLOCKED);
-        extremes.resize(unbounded.size()), grown_at.resize(unbounded.size());
+        extremes.resize(unbounded.size());
+        grown_at.resize(unbounded.size());
         for (size_t place = 0; place < unbounded.size(); ++place) {
             for (size_t at = 0; at < batch.states.size(); at += all.words) {
                 int64_t value = all.fields[unbounded[place]].read(&batch.states[at]);
-                if (std::abs(value) > std::abs(extremes[place])) extremes[place] = value, grown_at[place] = states;
+                if (std::abs(value) > std::abs(extremes[place])) {
+                    extremes[place] = value;
+                    grown_at[place] = states;
+                }
             }
         }
         if (states > limit || (states > limit_while_growing && growing() != NONE)) throw TooMany();
@@ -121,7 +126,10 @@ class Search {
         });
     }
 
-    void restart(size_t expected) { set.clear(expected), next_state = 0; }
+    void restart(size_t expected) {
+        set.clear(expected);
+        next_state = 0;
+    }
 
     // Hands the states that are waiting to whichever thread is free.
     void offer(size_t room = RING) {
@@ -130,7 +138,8 @@ class Search {
             size_t count = std::min(waiting(), std::clamp(waiting() / 4, least, most));
             if (count < least) return;
             Slot& slot = ring[offered % RING];
-            slot.batch.states.clear(), slot.done.store(false, std::memory_order_relaxed);
+            slot.batch.states.clear();
+            slot.done.store(false, std::memory_order_relaxed);
             slot.batch.states.append(set[next_state], set[next_state + count]);
             next_state += count;
             offered.fetch_add(1, std::memory_order_release);
@@ -147,17 +156,22 @@ class Search {
                 if (!waiting()) return;
                 Batch<Number>& batch = ring[taken % RING].batch;
                 size_t count = std::min(waiting(), states_with(EDGES_A_BATCH));
-                batch.states.clear(), batch.states.append(set[next_state], set[next_state + count]);
+                batch.states.clear();
+                batch.states.append(set[next_state], set[next_state + count]);
                 next_state += count;
                 members[0].expander.expand(batch);
-                census.count(batch), take(batch);
+                census.count(batch);
+                take(batch);
             } else if (Slot& slot = ring[taken % RING]; slot.done.load(std::memory_order_acquire)) {
                 if (slot.failure) std::rethrow_exception(slot.failure);
                 if (std::exchange(slot.needs_python, false)) members[0].expander.expand(slot.batch);
-                census.count(slot.batch), take(slot.batch);
-                ++taken, turns = 0;
+                census.count(slot.batch);
+                take(slot.batch);
+                ++taken;
+                turns = 0;
             } else if (!help(0)) {
-                relax(turns++), heart.beat(16, census.states);
+                relax(turns++);
+                heart.beat(16, census.states);
             }
         }
     }

@@ -73,7 +73,10 @@ class Slices {
         auto& cached = recent[uint64_t(measure) * 0x9E3779B97F4A7C15 >> 58];
         if (cached.second && cached.first == measure) return *cached.second;
         auto [place, fresh] = later.try_emplace(measure);
-        if (fresh && !spare.empty()) place->second = std::move(spare.back()), spare.pop_back();
+        if (fresh && !spare.empty()) {
+            place->second = std::move(spare.back());
+            spare.pop_back();
+        }
         return *(cached = {measure, &place->second}).second;
     }
 
@@ -82,7 +85,8 @@ class Slices {
     uint32_t gather(const Waiting& waiting, StateSet<WIDTH>& into, Array<double>& sums, Between between) {
         size_t count = waiting.entries.size();
         uint32_t most = 0;
-        sums.assign(count, 0), merges.assign(count, 0);
+        sums.assign(count, 0);
+        merges.assign(count, 0);
         for (size_t at = 0; at < count; ++at) {
             if (at + AHEAD < count) into.prefetch(waiting.entries[at + AHEAD].hash);
             uint32_t state = into.number(&waiting.states[at * set.words()], waiting.entries[at].hash);
@@ -128,7 +132,8 @@ class Slices {
                 const Word* successor = &batch.successors[edge * words];
                 if (edge < prefetched) set.prefetch(hashes[edge + AHEAD]);
                 if (measures[edge] == measure) {
-                    target[kept] = set.number(successor, hashes[edge]), weight[kept++] = batch.weights[edge];
+                    target[kept] = set.number(successor, hashes[edge]);
+                    weight[kept++] = batch.weights[edge];
                     inner_edges = true;
                     continue;
                 }
@@ -139,10 +144,15 @@ class Slices {
                 }
                 set.copy(successor, waiting->states.extend(words));
                 auto* entry = waiting->entries.extend(1);
-                entry->mass = batch.weights[edge], entry->hash = hashes[edge], entry->source = state;
+                entry->mass = batch.weights[edge];
+                entry->hash = hashes[edge];
+                entry->source = state;
                 leaving += batch.weights[edge];
             }
-            if (leaving > 0) target[kept] = NONE, weight[kept++] = leaving;
+            if (leaving > 0) {
+                target[kept] = NONE;
+                weight[kept++] = leaving;
+            }
             ends[place] = kept;
             if (!rewards) continue;
             double parts[] = {batch.state_rewards[place] / (machine.continuous ? batch.totals[place] : 1),
@@ -151,7 +161,8 @@ class Slices {
                 gains[sign].push_back(std::max(sign ? -parts[0] : parts[0], 0.) +
                                       std::max(sign ? -parts[1] : parts[1], 0.));
         }
-        targets.truncate(kept), weights.truncate(kept);
+        targets.truncate(kept);
+        weights.truncate(kept);
         notes.append(batch.notes.begin(), batch.notes.end());
         if (set.size() > NONE / 2) throw TooMany();
     }
@@ -194,10 +205,13 @@ class Slices {
         for (uint32_t& target : targets) target = std::min<size_t>(target, count);
         offsets.push_back(targets.size());
         Graph graph;
-        graph.offsets = View<uint64_t>(offsets), graph.targets = View<uint32_t>(targets);
+        graph.offsets = View<uint64_t>(offsets);
+        graph.targets = View<uint32_t>(targets);
         components.search(graph);
         if ((totals.failed |= is_better_whole())) return;
-        unknown.assign(count + 1, true), errors.assign(count + 1, 0), mass.resize(count + 1, 0);
+        unknown.assign(count + 1, true);
+        errors.assign(count + 1, 0);
+        mass.resize(count + 1, 0);
         decide_bottoms();
         if (help.solve(help.context, graph, View<double>(weights), components, View<uint8_t>(unknown),
                        View<double>(mass), View<float>(errors)) < 0)
@@ -213,14 +227,21 @@ class Slices {
         long double ended[2] = {}, earned[2] = {};
         for (size_t state = 0; state < notes.size(); ++state) {
             if (uint32_t verdict = notes[state] & (REJECTED | ACCEPTED)) {
-                ended[verdict - 1] += mass[state], totals.reached[verdict - 1] = true;
+                ended[verdict - 1] += mass[state];
+                totals.reached[verdict - 1] = true;
                 continue;
             }
-            for (size_t sign = 0; sign < 2 && !gains[0].empty(); ++sign)
-                if (gains[sign][state] > 0)
-                    earned[sign] += (long double)mass[state] * gains[sign][state], totals.earned[sign] = true;
+            for (size_t sign = 0; sign < 2 && !gains[0].empty(); ++sign) {
+                if (gains[sign][state] > 0) {
+                    earned[sign] += (long double)mass[state] * gains[sign][state];
+                    totals.earned[sign] = true;
+                }
+            }
         }
-        for (size_t side = 0; side < 2; ++side) totals.mass[side] += ended[side], totals.gains[side] += earned[side];
+        for (size_t side = 0; side < 2; ++side) {
+            totals.mass[side] += ended[side];
+            totals.gains[side] += earned[side];
+        }
         for (Waiting* waiting : touched) {
             for (size_t at = waiting->settled; at < waiting->entries.size(); ++at)
                 waiting->entries[at].mass *= mass[waiting->entries[at].source];
@@ -229,7 +250,8 @@ class Slices {
         }
         touched.clear();
         totals.error += STEP + notes.size() * 0x1p-64;
-        totals.widest = std::max(totals.widest, notes.size()), ++totals.slices;
+        totals.widest = std::max(totals.widest, notes.size());
+        ++totals.slices;
     }
 
     void explore_slice() {
@@ -240,9 +262,16 @@ class Slices {
             if (cached.second == &waiting) cached.second = nullptr;
         search.restart(waiting.entries.size());
         totals.error += ROUNDING * gather(waiting, set, mass, [&] { search.offer(); });
-        waiting.states.clear(), waiting.entries.clear(), waiting.settled = waiting.merged = waiting.roundings = 0;
+        waiting.states.clear();
+        waiting.entries.clear();
+        waiting.settled = waiting.merged = waiting.roundings = 0;
         if (spare.size() < 4) spare.push_back(std::move(waiting));
-        offsets.assign(1, 0), targets.clear(), weights.clear(), notes.clear(), gains[0].clear(), gains[1].clear();
+        offsets.assign(1, 0);
+        targets.clear();
+        weights.clear();
+        notes.clear();
+        gains[0].clear();
+        gains[1].clear();
         inner_edges = false;
         search.run([&](const Batch<double>& batch) { take(batch); });
     }
@@ -261,7 +290,10 @@ class Slices {
         first.states.append(initial, initial + set.words());
         first.entries.push_back({1, set.hash(initial), 0});
         search.with_helpers([&] {
-            while (!later.empty() && !totals.failed) explore_slice(), erase_slice();
+            while (!later.empty() && !totals.failed) {
+                explore_slice();
+                erase_slice();
+            }
         });
     }
 };

@@ -60,7 +60,8 @@ class StateSet : public Packed<WIDTH> {
     void clear(size_t expected) {
         for (shift = 28; shift && (size_t(1) << (32 - shift)) < 2 * expected;) --shift;
         slots.assign(size_t(1) << (32 - shift), 0);
-        states.clear(), count = 0;
+        states.clear();
+        count = 0;
     }
 
     void prefetch(uint32_t hash) const { __builtin_prefetch(&slots[hash >> shift]); }

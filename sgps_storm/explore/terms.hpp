@@ -32,8 +32,11 @@ class Terms {
     std::vector<Word> key;
 
     uint32_t fresh(uint8_t kind, uint32_t left, uint32_t right, double value) {
-        kinds.push_back(kind), lefts.push_back(left), rights.push_back(right), demands.push_back(0),
-            values.push_back(value);
+        kinds.push_back(kind);
+        lefts.push_back(left);
+        rights.push_back(right);
+        demands.push_back(0);
+        values.push_back(value);
         return kinds.size() - 1;
     }
 
@@ -50,7 +53,8 @@ class Terms {
 
     explicit Terms(const Expressions& all)
         : all(all), leaves(all.words + 1), sums(1), products(1), constant_terms(all.nodes.size()), key(all.words + 1) {
-        fresh(ZERO, 0, 0, 0), fresh(ONE, 0, 0, 1);
+        fresh(ZERO, 0, 0, 0);
+        fresh(ONE, 0, 0, 1);
     }
     Array<Word>* leaf_states() { return &leaves.states; }  // Each is followed by its expression
 

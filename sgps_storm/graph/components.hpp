@@ -105,7 +105,12 @@ class ComponentSearch {
     void search(const G& graph, View<uint8_t> within = {}) {
         placed.assign(graph.size(), false);
         for (size_t state = 0; state < within.size(); ++state) placed[state] = !within[state];
-        lowest.clear(), order.clear(), bounds.clear(), bottoms.clear(), path.clear(), waiting.clear();
+        lowest.clear();
+        order.clear();
+        bounds.clear();
+        bottoms.clear();
+        path.clear();
+        waiting.clear();
         order.reserve(graph.size());
         bounds.reserve(graph.size() + 1);
         bounds.push_back(0);

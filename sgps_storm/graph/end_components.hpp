@@ -49,7 +49,8 @@ class EndComponentSearch {
     // Whether `start` reaches only a few states, which are then `closed`. Takes its work off `budget`.
     bool is_cut_off(const Array<uint32_t>& members, uint32_t start, size_t& budget) {
         size_t work = 0, most = 16 + std::sqrt(links.size());
-        closed.assign(1, start), is_closed[start] = true;
+        closed.assign(1, start);
+        is_closed[start] = true;
         for (size_t head = 0; head < closed.size() && work <= most; ++head) {
             for_staying_edges(members[closed[head]], [&](size_t, uint32_t target) {
                 if (++work; !std::exchange(is_closed[places[target]], true)) closed.push_back(places[target]);
@@ -66,18 +67,24 @@ class EndComponentSearch {
     // So does a small set that has, which a search from where rows were lost finds (Chatterjee and Henzinger, 2011).
     bool drop_leaving_rows(const Array<uint32_t>& members) {
         bool intact = true;
-        links.clear(), dead.clear(), weakened.clear(), is_closed.assign(members.size(), false);
+        links.clear();
+        dead.clear();
+        weakened.clear();
+        is_closed.assign(members.size(), false);
         for (uint32_t state : trimmed)
             if (places[state] != NONE) weakened.push_back(places[state]);
         first_links.assign(members.size(), 0);
         degrees.assign(members.size(), 0);
         for (uint32_t place = 0; place < members.size(); ++place) {
-            if (!keep_rows(members[place], [&](uint32_t target) { return places[target] != NONE; }))
-                intact = false, weakened.push_back(place);
+            if (!keep_rows(members[place], [&](uint32_t target) { return places[target] != NONE; })) {
+                intact = false;
+                weakened.push_back(place);
+            }
             size_t counted = SIZE_MAX;
             for_staying_edges(members[place], [&](size_t row, uint32_t target) {
                 if (target == members[place]) return;
-                degrees[place] += row != counted, counted = row;
+                degrees[place] += row != counted;
+                counted = row;
                 links.push_back({place, uint32_t(row), first_links[places[target]]});
                 first_links[places[target]] = links.size();
             });
@@ -120,11 +127,18 @@ class EndComponentSearch {
                 uint32_t state = members[index];
                 bool moves = false;
                 graph.prefetch(members, index);
-                if (!keep_rows(state, [&](uint32_t target) { return places[target] != NONE; }))
-                    intact = false, trimmed.push_back(state);
+                if (!keep_rows(state, [&](uint32_t target) { return places[target] != NONE; })) {
+                    intact = false;
+                    trimmed.push_back(state);
+                }
                 for_staying_edges(state, [&](size_t, uint32_t target) { moves |= target != state; });
-                if (moves) members[kept++] = state;
-                else places[state] = NONE, settle_single(state), intact = false;
+                if (moves) {
+                    members[kept++] = state;
+                } else {
+                    places[state] = NONE;
+                    settle_single(state);
+                    intact = false;
+                }
             }
             members.truncate(kept);
         }
@@ -136,14 +150,16 @@ class EndComponentSearch {
         if (members.empty()) return;
         for (uint32_t place = 0; place < members.size(); ++place) places[members[place]] = place;
         intact &= drop_leaving_rows(members);
-        offsets.assign(1, 0), targets.clear();
+        offsets.assign(1, 0);
+        targets.clear();
         for (uint32_t state : members) {
             for_staying_edges(state, [&](size_t, uint32_t target) { targets.push_back(places[target]); });
             offsets.push_back(targets.size());
         }
         for (uint32_t state : members) places[state] = NONE;
         Graph local;
-        local.offsets = View<uint64_t>(offsets), local.targets = View<uint32_t>(targets);
+        local.offsets = View<uint64_t>(offsets);
+        local.targets = View<uint32_t>(targets);
         found.search(local);
         if (intact && found.bounds.size() == 2) {
             for (uint32_t state : members) classes[state] = members[0];

@@ -17,10 +17,14 @@ class ProductSearch {
     Array<uint32_t> pages;  // Numbers plus 1. Page 0 is never used, and each sink has one page for all states
 
     void clear_pages(size_t states, size_t moves) {
-        blank.resize(states / PAGE + 1), directories.resize(moves), directory_of.resize(moves, blank.data());
-        pages.reserve(states + 4 * PAGE), pages.resize(PAGE);
+        blank.resize(states / PAGE + 1);
+        directories.resize(moves);
+        directory_of.resize(moves, blank.data());
+        pages.reserve(states + 4 * PAGE);
+        pages.resize(PAGE);
         for (uint32_t sink : {0, 1}) {
-            pages.resize(pages.size() + PAGE, sink + 1), directories[sink].resize(blank.size(), sink + 1);
+            pages.resize(pages.size() + PAGE, sink + 1);
+            directories[sink].resize(blank.size(), sink + 1);
             directory_of[sink] = directories[sink].data();
         }
     }
@@ -49,15 +53,21 @@ class ProductSearch {
             __builtin_prefetch(&pages[end.place]);
         }
         size_t count = model_states.size();
-        model_states.extend(ends.size()), automaton_states.extend(ends.size());
+        model_states.extend(ends.size());
+        automaton_states.extend(ends.size());
         uint32_t* next = numbers.extend(ends.size());
         for (End end : ends) {
             uint32_t number = pages[end.place], is_new = !number;
-            model_states[count] = end.state, automaton_states[count] = end.move - 2;
-            count += is_new, number |= uint32_t(count) & -is_new;
-            pages[end.place] = number, *next++ = number - 1;
+            model_states[count] = end.state;
+            automaton_states[count] = end.move - 2;
+            count += is_new;
+            number |= uint32_t(count) & -is_new;
+            pages[end.place] = number;
+            *next++ = number - 1;
         }
-        model_states.truncate(count), automaton_states.truncate(count), ends.clear();
+        model_states.truncate(count);
+        automaton_states.truncate(count);
+        ends.clear();
     }
 
     // Lists the edges of the states from `index` on, up to a batch. Returns the first state that is left.
@@ -73,8 +83,12 @@ class ProductSearch {
             const size_t first = graph.offsets[row], length = graph.offsets[last_row] - first, before = offsets.back();
             // Most states have few edges, and writing some too many is cheaper than a mispredicted branch.
             End *next = ends.extend(length + 4), *stop = next + length;
-            for (End end{first, 0, automaton_states[index]}; next < stop;)
-                for (int each = 0; each < 4; ++each) *next++ = end, ++end.place;
+            for (End end{first, 0, automaton_states[index]}; next < stop;) {
+                for (int each = 0; each < 4; ++each) {
+                    *next++ = end;
+                    ++end.place;
+                }
+            }
             ends.truncate(stop - ends.data());
             for (size_t each = row; each < last_row; ++each) {
                 offsets.push_back(before + graph.offsets[each + 1] - first);
@@ -94,8 +108,12 @@ class ProductSearch {
                 size_t alphabet, View<uint32_t> starts, View<uint32_t> first_moves, size_t sinks, size_t limit) {
         const bool has_choices = graph.choices.size();
         clear_pages(graph.size(), moves.size() / alphabet + 2);
-        for (auto* each : {&model_states, &automaton_states}) each->reserve(graph.size() + 8192), each->resize(sinks);
-        offsets.reserve(graph.rows() + sinks + 1), offsets.resize(has_choices ? 1 : sinks + 1);
+        for (auto* each : {&model_states, &automaton_states}) {
+            each->reserve(graph.size() + 8192);
+            each->resize(sinks);
+        }
+        offsets.reserve(graph.rows() + sinks + 1);
+        offsets.resize(has_choices ? 1 : sinks + 1);
         targets.reserve(graph.targets.size());
         choices.resize(sinks + 1);
         for (size_t index = 0; index < starts.size(); ++index) {

@@ -84,8 +84,10 @@ inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bou
             if (!cyclic) left = 0;
         }
         if (!left) continue;
-        entering.resize(graph.size()), missing.resize(graph.size()), hit.resize(graph.rows()),
-            inside.resize(graph.size());
+        entering.resize(graph.size());
+        missing.resize(graph.size());
+        hit.resize(graph.rows());
+        inside.resize(graph.size());
         for (size_t index = begin; index < end; ++index) {
             uint32_t state = order[index];
             inside[state] = !found[state];
@@ -94,7 +96,8 @@ inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bou
                 missing[leader(state)] += !allowed.size() || allowed[row];
             if (!every) missing[leader(state)] = 1;
         }
-        links.clear(), queue.clear();
+        links.clear();
+        queue.clear();
         for (size_t index = begin; index < end; ++index) {
             uint32_t state = leader(order[index]);
             size_t first = graph.first_row(order[index]), last = graph.first_row(order[index] + 1);
@@ -117,8 +120,10 @@ inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bou
                 strike(links[link - 1].state, links[link - 1].row);
             heart.beat(8);
         }
-        for (size_t index = begin; index < end; ++index)
-            inside[order[index]] = false, found[order[index]] = found[leader(order[index])];
+        for (size_t index = begin; index < end; ++index) {
+            inside[order[index]] = false;
+            found[order[index]] = found[leader(order[index])];
+        }
     }
 }
 
