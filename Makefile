@@ -6,11 +6,15 @@ BIN := $(VENV)/bin
 PROFILE ?= default
 OUT ?= results
 IMAGE ?= sgps-storm
+FUZZ_SECONDS ?= 300
 
-KERNELS := $(shell find sgps_storm -name '*.pyx' -o -name '*.pxd' -o -name '*.hpp')
+HEADERS := $(shell find sgps_storm -name '*.hpp')
+CYTHON := $(shell find sgps_storm -name '*.pyx' -o -name '*.pxd')
+KERNELS := $(HEADERS) $(CYTHON)
+PYTHON_HEADERS = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 REPRODUCE_FLAGS = --profile '$(PROFILE)' $(if $(SCHEDULER),--scheduler '$(SCHEDULER)') $(FLAGS)
 
-.PHONY: demo test lint bench reproduce docker-image docker-reproduce clean
+.PHONY: demo test lint sanitize fuzz bench reproduce docker-image docker-reproduce clean
 
 demo: $(VENV)/.package
 	$(BIN)/sgps-storm check qcomp_models/brp.prism --constants N=64,MAX=5 \
@@ -22,9 +26,18 @@ test: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.hpp,$(KERNELS))
-	$(BIN)/clang-format --dry-run --Werror $(filter %.hpp,$(KERNELS))
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
+	$(BIN)/clang-format --dry-run --Werror $(HEADERS)
+	printf '%s\n' $(HEADERS) | xargs -P "$$(nproc)" -I HEADER $(CXX) -std=c++17 -fsyntax-only \
+		-Wall -Wextra -Werror -Wno-psabi -I. -isystem '$(PYTHON_HEADERS)' -include HEADER -x c++ /dev/null
 	$(BIN)/mypy
+
+sanitize: $(VENV)/.dev
+	$(BIN)/python -m tests.sanitize address $(FLAGS)
+	$(BIN)/python -m tests.sanitize thread $(FLAGS)
+
+fuzz: $(VENV)/.dev
+	$(BIN)/python -m tests.fuzz $(FUZZ_SECONDS) $(FLAGS)
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m pytest bench/speed $(if $(QCOMP),--qcomp='$(QCOMP)') $(FLAGS)

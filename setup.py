@@ -11,6 +11,10 @@ from setuptools.command.build_ext import build_ext
 HEADERS = [str(header) for header in Path("sgps_storm").rglob("*.hpp")]
 # Each compiler takes several hundred megabytes, which rules out one for every core of a large machine.
 JOBS = min(os.cpu_count() or 1, 8)
+# The argument of -fsanitize, for tests/sanitize.py. Such a build also checks the assertions.
+SANITIZERS = os.environ.get("SGPS_SANITIZERS")
+CHECKED = [f"-fsanitize={SANITIZERS}", "-fno-sanitize-recover=all", "-fno-wrapv", "-UNDEBUG", "-D_GLIBCXX_ASSERTIONS"]
+MODE = ["-O1", "-g1", *CHECKED] if SANITIZERS else ["-O3", "-g0", "-DNDEBUG"]
 
 kernels = [
     Extension(
@@ -22,14 +26,13 @@ kernels = [
         # Fused multiply-adds would make the last bits of a result depend on the processor.
         extra_compile_args=[
             "-std=c++17",
-            "-O3",
-            "-g0",
+            *MODE,
             "-ffp-contract=off",
             "-fvisibility=hidden",
             "-pthread",
             "-Wno-psabi",
         ],
-        extra_link_args=["-pthread"],
+        extra_link_args=["-pthread", *MODE],
     )
     for source in sorted(Path("sgps_storm").rglob("*.pyx"))
 ]

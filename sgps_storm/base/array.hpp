@@ -5,6 +5,8 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <cassert>
+#include <cstdint>
 #include <cstdlib>
 #include <cstring>
 #include <memory>
@@ -15,9 +17,10 @@
 
 namespace sgps {
 
-// Bytes that may move when they grow.
-class Block {
-    static constexpr size_t HUGE_PAGE = size_t(1) << 21, CHECKED = size_t(1) << 25;
+// A block of memory that may move when it grows: from malloc while it is small, and then mapped in huge pages.
+class Allocation {
+    static constexpr size_t HUGE_PAGE = size_t(1) << 21;
+    static constexpr size_t CHECKED = size_t(1) << 25;  // From so many bytes on, growth is checked against the memory
 
     static void* map_aligned(size_t bytes) {
         void* found = mmap(nullptr, bytes + HUGE_PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -29,13 +32,18 @@ class Block {
         return start;
     }
 
+    void release() {
+        if (bytes < HUGE_PAGE) std::free(start);
+        else munmap(start, bytes);
+    }
+
   public:
     void* start = nullptr;
     size_t bytes = 0;
 
-    Block() = default;
-    Block(const Block&) = delete;
-    ~Block() { bytes < HUGE_PAGE ? std::free(start) : void(munmap(start, bytes)); }
+    Allocation() = default;
+    Allocation(const Allocation&) = delete;
+    ~Allocation() { release(); }
 
     // `needed` of the new bytes are about to be written. The others cost no memory until they are.
     [[gnu::noinline]] void grow(size_t wanted, size_t needed) {
@@ -58,7 +66,7 @@ class Block {
             }
             madvise(larger, wanted, MADV_HUGEPAGE);
             if (bytes) std::memcpy(larger, start, bytes);
-            bytes < HUGE_PAGE ? std::free(start) : void(munmap(start, bytes));
+            release();
         }
         start = larger;
         bytes = wanted;
@@ -68,7 +76,7 @@ class Block {
 // Items are moved as bytes, so none may point into itself.
 template <class T>
 class Array {
-    Block block;
+    Allocation block;
     T *last = nullptr, *limit = nullptr;
 
     [[gnu::noinline]] void grow(size_t capacity, size_t needed) {
@@ -83,14 +91,28 @@ class Array {
     explicit Array(size_t count, const T& value = T()) { assign(count, value); }
     Array(const Array& other) { append(other.begin(), other.end()); }
     Array(Array&& other) noexcept { swap(other); }
-    Array& operator=(Array other) noexcept { return swap(other), *this; }
+    Array& operator=(Array other) noexcept {
+        swap(other);
+        return *this;
+    }
     ~Array() { clear(); }
 
     T* data() const { return static_cast<T*>(block.start); }
     T* begin() const { return data(); }
     T* end() const { return last; }
-    T& back() const { return last[-1]; }
-    T& operator[](size_t index) const { return data()[index]; }
+    T& back() const {
+        assert(!empty());
+        return last[-1];
+    }
+    T& operator[](size_t index) const {
+        assert(index < size());
+        return data()[index];
+    }
+    // The address of an item, or of the end. Unlike `&array[index]`, it needs no item there.
+    T* from(size_t index) const {
+        assert(index <= size());
+        return data() + index;
+    }
     size_t size() const { return last - data(); }
     bool empty() const { return last == data(); }
 
@@ -103,7 +125,7 @@ class Array {
     void reserve(size_t count) {
         if (count > size_t(limit - data())) grow(count, size());
     }
-    // Appends so many items, numbers among them as they are found. Returns the first.
+    // Appends `count` items, which stay uninitialised if they are plain numbers. Returns the first.
     [[gnu::always_inline]] T* extend(size_t count) {
         if (__builtin_expect(count > size_t(limit - last), 0))
             grow(std::max(size() + count, 2 * size() + 8), size() + count);
@@ -114,6 +136,7 @@ class Array {
     void append(const T* first, const T* stop) { std::copy(first, stop, extend(stop - first)); }
     void pop_back() { truncate(size() - 1); }
     void truncate(size_t count) {
+        assert(count <= size());
         std::destroy(data() + count, last);
         last = data() + count;
     }
@@ -123,7 +146,7 @@ class Array {
         size_t more = count - size();
         std::fill_n(extend(more), more, value);
     }
-    // For an array that is about to be filled.
+    // Discards the contents and initialises nothing, for an array that is about to be filled.
     void resize_raw(size_t count) {
         clear();
         extend(count);

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from sgps_storm.base import _constants
 from sgps_storm.base.records import record
 
 Mask = NDArray[np.bool_]
@@ -15,8 +16,8 @@ Offsets = NDArray[np.uint64]
 Numbers = NDArray[Any]
 """Doubles, or objects of gmpy2: `mpq` in exact arithmetic."""
 
-MAX_STATES = 2**32 - 16
-NONE = np.uint32(2**32 - 1)
+MAX_STATES = _constants.MAX_STATES
+NONE = np.uint32(_constants.NONE)
 """No state, row or letter."""
 
 

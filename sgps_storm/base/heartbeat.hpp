@@ -17,6 +17,7 @@ struct Stopped : std::runtime_error {
 // In a helper thread, which must not call Python: whether its team has given up.
 inline thread_local const std::atomic<bool>* team_failed = nullptr;
 
+// Calls a module's function, with a format as for Py_BuildValue, and drops its result.
 template <class... Arguments>
 void call_python(const char* module_name, const char* function, const char* format, Arguments... arguments) {
     PyObject* module = PyImport_ImportModule(module_name);
@@ -26,6 +27,7 @@ void call_python(const char* module_name, const char* function, const char* form
     Py_DECREF(result);
 }
 
+// Counts a loop's work, and polls at intervals.
 class Heartbeat {
     uint64_t since_poll = 0;
 

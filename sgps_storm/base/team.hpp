@@ -1,6 +1,9 @@
 // Threads that share the tasks of a kernel. No result may depend on which thread does which task.
 #pragma once
 
+#include <algorithm>
+#include <atomic>
+#include <cassert>
 #include <cfenv>
 #include <condition_variable>
 #include <exception>
@@ -36,7 +39,7 @@ inline void relax(size_t turns) {
     std::this_thread::yield();
 }
 
-// The calling thread is member 0. The others start when they are first needed, and end with the team.
+// A thread pool. The calling thread is member 0. The others start when they are first needed, and end with the team.
 class Team {
     size_t members;
     std::vector<std::thread> helpers;
@@ -108,6 +111,7 @@ class Team {
             for (size_t task = 0; task < count; ++task) each(task, 0);
             return;
         }
+        assert(!unfinished);  // Runs do not nest
         try {
             while (helpers.size() + 1 < std::min(members, count))
                 helpers.emplace_back(&Team::serve, this, helpers.size() + 1);

@@ -1,4 +1,4 @@
-"""Most probable paths: one sweep along the components, with Dijkstra's algorithm inside each."""
+"""Most probable paths: one pass along the components, with Dijkstra's algorithm inside each."""
 
 cimport cython
 from libc.math cimport INFINITY

@@ -9,7 +9,7 @@ from sgps_storm.base.kernel cimport Array, Heartbeat, View, Wide, is_zero, like,
 from sgps_storm.linear.direct.sparse_rows cimport exponent_of, mantissa_of
 
 cdef enum:
-    SWEEPS = 16
+    PASSES = 16
 
 
 cdef inline Wide wide(double value) noexcept:
@@ -48,16 +48,16 @@ cdef class _Flow:
                 self.arriving[target] = self.arriving[target] + mass * wide(self.weights[edge])
 
     cdef int cross(self, size_t begin, size_t end) except -1:
-        """Sweeps to and fro give the shape of the visits. All that enters must leave, which gives their scale."""
+        """Passes to and fro give the shape of the visits. All that enters must leave, which gives their scale."""
         cdef Wide entering = wide(0), leaving = wide(0)
-        cdef size_t index, edge, sweep
+        cdef size_t index, edge, turn
         cdef uint32_t state
         for index in range(begin, end):
             self.inside[self.order[index]] = True
             entering = entering + self.arriving[self.order[index]]
-        for sweep in range(SWEEPS if end > begin + 1 else 1):
+        for turn in range(PASSES if end > begin + 1 else 1):
             for index in range(begin, end):
-                self.visit(self.order[begin + end - 1 - index if sweep % 2 else index])
+                self.visit(self.order[begin + end - 1 - index if turn % 2 else index])
         for index in range(begin, end):
             state = self.order[index]
             for edge in range(self.offsets[state], self.offsets[state + 1]):

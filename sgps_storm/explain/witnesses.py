@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.automaton.table import UNDECIDED
-from sgps_storm.base.arrays import States
+from sgps_storm.base.arrays import NONE, States
 from sgps_storm.explain.numbers import doubles_and_costs
 from sgps_storm.explain.scene import Scene
 from sgps_storm.solve.keeping import first_states
 from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, SINKS, Fates
-
-_NO_GOAL = np.uint32(2**32 - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +45,7 @@ def best_runs(scene: Scene, roots: States) -> Runs:
     decided = _sink_numbers(scene.fates)
     product = scene.product
     settled = scene.whole.in_bottom() | (product.automaton.verdicts != UNDECIDED)[product.automaton_states]
-    settling = np.where(settled, decided, _NO_GOAL)
+    settling = np.where(settled, decided, NONE)
     prefixes = [_walks_into(scene, root, decided) for root in first_states(product, roots).tolist()]
     runs = {}
     for sink, fate in enumerate((REJECTS, ACCEPTS)):
@@ -58,12 +56,12 @@ def best_runs(scene: Scene, roots: States) -> Runs:
 
 
 def _walks_into(scene: Scene, source: int, goals: States) -> dict[int, Walk]:
-    if goals[source] != _NO_GOAL:
+    if goals[source] != NONE:
         return {int(goals[source]): Walk(source, np.empty(0, dtype=np.intp))}
     return edge_walks(scene, source, goals)
 
 
 def _sink_numbers(fates: Fates) -> States:
-    numbers = np.full(EITHER + 1, _NO_GOAL)
+    numbers = np.full(EITHER + 1, NONE)
     numbers[[REJECTS, ACCEPTS]] = range(SINKS)
     return numbers[fates]

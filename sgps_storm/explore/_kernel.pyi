@@ -4,8 +4,36 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Mask
+from sgps_storm.base.arrays import Mask, Numbers
+from sgps_storm.explore.weights import Terms
 from sgps_storm.linear.equations import Effort
+
+OPCODES: dict[str, int]
+"""The number of each operator, by its name in table.py."""
+
+# The parts of a state's note (expander.hpp)
+DEADLOCKED: int
+LETTER_SHIFT: int
+
+# The kinds of terms, and what is required of them (terms.hpp)
+LEAF: int
+SUM: int
+PRODUCT: int
+IS_WEIGHT: int
+SUMS_TO_ONE: int
+
+# The causes of faults (evaluator.hpp)
+STATED_FAULT: int
+DIVISION_BY_ZERO: int
+INTEGER_OVERFLOW: int
+NOT_WHOLE: int
+NOT_FINITE: int
+BAD_INDEX: int
+OUT_OF_RANGE: int
+WRONG_SUM: int
+NEGATIVE_WEIGHT: int
+BEYOND_DOUBLES: int
+UNDECIDED: int
 
 class Kernel:
     def __init__(
@@ -13,11 +41,11 @@ class Kernel:
         ranges: Sequence[tuple[int, int]],
         code: list[int],
         reals: list[float],
-        referee: Callable[[int, bytes], float | None],
+        fallback: Callable[[int, bytes], float | None],
         exact: bool,
         like_storm: bool,
     ) -> None:
-        """`referee` gives the value of an expression for these variables, or None if it has a fault."""
+        """`fallback` gives the value of an expression for these variables, or None if it has a fault."""
 
     @property
     def words(self) -> int: ...
@@ -64,9 +92,21 @@ class Kernel:
         self,
         initial: NDArray[np.uint64],
         digits: list[tuple[int, int, int]],
-        most_slices: float,
         accepts: Callable[[int], bool],
+        goes_on: Callable[[int, int, int], bool],
+        reported_from: int,
         effort: Effort,
-    ) -> dict[str, Any] | None: ...
+    ) -> dict[str, Any] | None:
+        """The totals of slices.hpp, or None if it has given up.
+
+        `digits` has the variable, the low bits to drop and the direction of each digit of the progress measure.
+        `goes_on` gets the fields of a `SliceCost`, for each slice with inner edges and `reported_from` states or more.
+        """
+
+def complete(terms: Terms, values: Numbers) -> None:
+    """Fill in the values of sums and products, given those of the leaves."""
+
+def pull_back(terms: Terms, values: Numbers, effects: Numbers) -> None:
+    """Pass the derivative of some result by each term down to its operands, and so in the end to the leaves."""
 
 def shuffled(edges: list[tuple[int, int]]) -> list[int]: ...

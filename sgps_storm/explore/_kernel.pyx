@@ -3,12 +3,14 @@
 from cpython.ref cimport PyObject
 from libc.stdint cimport SIZE_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libcpp.algorithm cimport sort
+from libcpp.map cimport map
 from libcpp.memory cimport unique_ptr
 from libcpp.pair cimport pair
+from libcpp.string cimport string
 from libcpp.utility cimport move
 from libcpp.vector cimport vector
 
-from sgps_storm.base.kernel cimport NONE, Array, Graph, View, to_numpy
+from sgps_storm.base.kernel cimport NONE, Array, Exact, Graph, View, to_numpy
 from sgps_storm.graph.components cimport ComponentSearch
 from sgps_storm.linear._solve cimport Visits
 
@@ -46,6 +48,27 @@ cdef extern from *:
     """
     void translate_exception()
 
+    # These become integers of this module.
+    cpdef enum:
+        DEADLOCKED "int(sgps::DEADLOCKED)"
+        LETTER_SHIFT "int(sgps::LETTER_SHIFT)"
+        IS_WEIGHT "int(sgps::IS_WEIGHT)"
+        SUMS_TO_ONE "int(sgps::SUMS_TO_ONE)"
+        LEAF "int(sgps::Terms::LEAF)"
+        SUM "int(sgps::Terms::SUM)"
+        PRODUCT "int(sgps::Terms::PRODUCT)"
+        STATED_FAULT "int(sgps::FaultCause::STATED_FAULT)"
+        DIVISION_BY_ZERO "int(sgps::FaultCause::DIVISION_BY_ZERO)"
+        INTEGER_OVERFLOW "int(sgps::FaultCause::INTEGER_OVERFLOW)"
+        NOT_WHOLE "int(sgps::FaultCause::NOT_WHOLE)"
+        NOT_FINITE "int(sgps::FaultCause::NOT_FINITE)"
+        BAD_INDEX "int(sgps::FaultCause::BAD_INDEX)"
+        OUT_OF_RANGE "int(sgps::FaultCause::OUT_OF_RANGE)"
+        WRONG_SUM "int(sgps::FaultCause::WRONG_SUM)"
+        NEGATIVE_WEIGHT "int(sgps::FaultCause::NEGATIVE_WEIGHT)"
+        BEYOND_DOUBLES "int(sgps::FaultCause::BEYOND_DOUBLES)"
+        UNDECIDED "int(sgps::FaultCause::UNDECIDED)"
+
 
 cdef extern from * namespace "sgps":
     cppclass Field:
@@ -53,13 +76,13 @@ cdef extern from * namespace "sgps":
         int64_t low
         uint32_t word, shift
 
-    cppclass Referee:
+    cppclass ExactFallback:
         PyObject* function
 
     cppclass Expressions:
         size_t words
         bint exact, like_storm
-        Referee referee
+        ExactFallback fallback
         vector[Field] fields
         void add_variable(int64_t low, int64_t high) except +
         void read(vector[int64_t] code, vector[double] reals) except +
@@ -68,28 +91,28 @@ cdef extern from * namespace "sgps":
         vector[uint32_t] atoms, moves
         vector[uint64_t] marks
 
-    cppclass Digit "sgps::Measure::Digit":
+    cppclass Digit "sgps::ProgressMeasure::Digit":
         Field field
         bint falls
 
-    cppclass Measure:
+    cppclass ProgressMeasure:
         vector[Digit] digits
 
-    cppclass Machine:
+    cppclass PackedProgram:
         Expressions all
         bint has_choices, continuous, storms_meaning
         vector[uint32_t] state_rewards, action_rewards
         Observer observer
-        Measure measure
+        ProgressMeasure measure
         void read(vector[int64_t] code) except +
         void finish() except +translate_exception
         void find_changes(vector[double]& changes) except +translate_exception
 
-    cppclass Census:
+    cppclass StateCounter:
         size_t states, transitions, deadlocks, limit, limit_while_growing
         vector[uint32_t] unbounded
         vector[int64_t] extremes
-        Census(Expressions&)
+        StateCounter(Expressions&)
         uint32_t growing()
 
     cppclass Terms:
@@ -108,10 +131,14 @@ cdef extern from * namespace "sgps":
         ExploredArrays found
         bint run(size_t threads, size_t budget) except +translate_exception
 
-    cppclass SliceHelp:
-        double most_slices
+    cppclass SliceCost:
+        size_t states, largest_component, explored
+
+    cppclass SliceCallbacks:
+        size_t reported_from
         void* context
         int (*accepts)(void*, uint64_t) except -1
+        int (*goes_on)(void*, SliceCost) except -1
         int (*solve)(void*, const Graph&, View[double], const ComponentSearch&, View[uint8_t], View[double],
                      View[float]) except -1
 
@@ -129,44 +156,52 @@ cdef extern from * namespace "sgps":
         double count(double limit) except +translate_exception
         void list(Array[uint64_t]&) except +translate_exception
 
+    map[string, int] opcodes() except +
+    void complete_terms[T](object, View[T]) except +
+    void pull_back_terms[T](object, View[T], View[T]) except +
     void evaluate_all[T](Expressions&, uint32_t, View[uint64_t], size_t stride, Array[T]&) except +translate_exception
     unique_ptr[WholeExploration] start_exploration(
-        Machine&, Terms*, Census&, bint commands, View[uint64_t] initial
+        PackedProgram&, Terms*, StateCounter&, bint commands, View[uint64_t] initial
     ) except +translate_exception
-    void explore_slices(Machine&, uint64_t*, Census&, size_t, SliceHelp, SliceTotals&) except +translate_exception
+    void explore_slices(
+        PackedProgram&, uint64_t*, StateCounter&, size_t, SliceCallbacks, SliceTotals&
+    ) except +translate_exception
+
+
+OPCODES = {name.decode(): code for name, code in dict(opcodes()).items()}
 
 
 cdef class Kernel:
-    """Is used once: give it variables and expressions, then commands, and then ask it one thing."""
+    """A program in C++, for one exploration. Give it variables and expressions, then commands, and then explore."""
 
-    cdef Machine machine
-    cdef unique_ptr[Census] census
+    cdef PackedProgram program
+    cdef unique_ptr[StateCounter] counter
     cdef unique_ptr[Terms] terms
     cdef unique_ptr[WholeExploration] paused
     cdef Visits visits
-    cdef object accepts, referee, recorded
+    cdef object accepts, goes_on, fallback, recorded
 
-    def __init__(self, ranges, vector[int64_t] code, vector[double] reals, referee, bint exact, bint like_storm):
+    def __init__(self, ranges, vector[int64_t] code, vector[double] reals, fallback, bint exact, bint like_storm):
         for low, high in ranges:
-            self.machine.all.add_variable(low, high)
-        self.machine.all.exact, self.machine.all.like_storm = exact, like_storm
-        self.referee = referee
-        self.machine.all.referee.function = <PyObject*>referee
-        self.machine.all.read(code, reals)
-        self.census.reset(new Census(self.machine.all))
+            self.program.all.add_variable(low, high)
+        self.program.all.exact, self.program.all.like_storm = exact, like_storm
+        self.fallback = fallback
+        self.program.all.fallback.function = <PyObject*>fallback
+        self.program.all.read(code, reals)
+        self.counter.reset(new StateCounter(self.program.all))
 
     @property
     def words(self):
-        return self.machine.all.words
+        return self.program.all.words
 
     def field(self, size_t variable):
-        cdef Field* field = &self.machine.all.fields[variable]
+        cdef Field* field = &self.program.all.fields[variable]
         return field.word, field.shift, field.mask, field.low
 
     def states_where(self, uint32_t condition, double limit):
         cdef Array[uint64_t] states
         cdef unique_ptr[InitialStates] solver
-        solver.reset(new InitialStates(self.machine.all, condition))
+        solver.reset(new InitialStates(self.program.all, condition))
         cdef double count = solver.get().count(limit)
         if count > limit:
             return None
@@ -176,49 +211,49 @@ cdef class Kernel:
 
     def reals(self, uint32_t expression, states):
         cdef Array[double] values
-        evaluate_all[double](self.machine.all, expression, View[uint64_t](states.reshape(-1)), states.shape[1], values)
+        evaluate_all[double](self.program.all, expression, View[uint64_t](states.reshape(-1)), states.shape[1], values)
         return to_numpy(values)
 
     def truths(self, uint32_t expression, states):
         cdef Array[uint8_t] values
-        evaluate_all[uint8_t](self.machine.all, expression, View[uint64_t](states.reshape(-1)), states.shape[1], values)
+        evaluate_all[uint8_t](self.program.all, expression, View[uint64_t](states.reshape(-1)), states.shape[1], values)
         return to_numpy(values).view(bool)
 
     def load(self, vector[int64_t] code, kind, bint storms_meaning, state_rewards, action_rewards):
-        self.machine.read(code)
-        self.machine.has_choices, self.machine.continuous = kind == "mdp", kind == "ctmc"
-        self.machine.storms_meaning = storms_meaning
-        self.machine.state_rewards, self.machine.action_rewards = state_rewards, action_rewards
+        self.program.read(code)
+        self.program.has_choices, self.program.continuous = kind == "mdp", kind == "ctmc"
+        self.program.storms_meaning = storms_meaning
+        self.program.state_rewards, self.program.action_rewards = state_rewards, action_rewards
 
     def observe(self, atoms, moves, marks):
-        self.machine.observer.atoms, self.machine.observer.moves, self.machine.observer.marks = atoms, moves, marks
+        self.program.observer.atoms, self.program.observer.moves, self.program.observer.marks = atoms, moves, marks
 
     def limit(self, size_t states, size_t while_growing, unbounded):
-        cdef Census* census = self.census.get()
-        census.limit, census.limit_while_growing, census.unbounded = states, while_growing, unbounded
+        cdef StateCounter* counter = self.counter.get()
+        counter.limit, counter.limit_while_growing, counter.unbounded = states, while_growing, unbounded
 
     def counts(self):
-        return self.census.get().states, self.census.get().transitions, self.census.get().deadlocks
+        return self.counter.get().states, self.counter.get().transitions, self.counter.get().deadlocks
 
     def growing(self):
-        cdef Census* census = self.census.get()
-        cdef uint32_t place = census.growing()
-        return None if place == NONE else (census.unbounded[place], census.extremes[place])
+        cdef StateCounter* counter = self.counter.get()
+        cdef uint32_t place = counter.growing()
+        return None if place == NONE else (counter.unbounded[place], counter.extremes[place])
 
     def changes(self):
         cdef vector[double] changes
-        self.machine.find_changes(changes)
+        self.program.find_changes(changes)
         return changes
 
     def whole(self, initial, size_t threads, bint records, bint commands, budget=None):
         cdef size_t most = SIZE_MAX if budget is None else budget
         if self.recorded is None:
             self.recorded = records, commands
-            self.machine.finish()
+            self.program.finish()
             if records:
-                self.terms.reset(new Terms(self.machine.all))
+                self.terms.reset(new Terms(self.program.all))
             self.paused = start_exploration(
-                self.machine, self.terms.get(), self.census.get()[0], commands, View[uint64_t](initial)
+                self.program, self.terms.get(), self.counter.get()[0], commands, View[uint64_t](initial)
             )
         if not self.paused or self.recorded != (records, commands):
             raise ValueError("only an exploration that a budget has stopped can go on, and only as it began")
@@ -244,22 +279,21 @@ cdef class Kernel:
             "terms": _arrays_of(terms.get(), self.words) if records else None,
         }
 
-    def slices(self, initial, digits, double most_slices, accepts, effort):
-        """`digits` has the variable, the low bits to drop and the direction of each digit of the measure."""
-        cdef SliceHelp help
+    def slices(self, initial, digits, accepts, goes_on, size_t reported_from, effort):
+        cdef SliceCallbacks callbacks
         cdef SliceTotals totals
         cdef Digit digit
         cdef View[uint64_t] state = View[uint64_t](initial)
         for variable, dropped, sign in digits:
-            digit.field, digit.falls = self.machine.all.fields[variable], sign < 0
+            digit.field, digit.falls = self.program.all.fields[variable], sign < 0
             digit.field.shift += <uint32_t>dropped
             digit.field.mask >>= <uint32_t>dropped
-            self.machine.measure.digits.push_back(digit)
-        self.machine.finish()
-        self.visits, self.accepts = Visits(effort), accepts
-        help.context, help.accepts, help.solve = <PyObject*>self, _accepts, _solve
-        help.most_slices = most_slices
-        explore_slices(self.machine, &state[0], self.census.get()[0], effort.threads, help, totals)
+            self.program.measure.digits.push_back(digit)
+        self.program.finish()
+        self.visits, self.accepts, self.goes_on = Visits(effort), accepts, goes_on
+        callbacks.context, callbacks.accepts, callbacks.solve = <PyObject*>self, _accepts, _solve
+        callbacks.goes_on, callbacks.reported_from = _goes_on, reported_from
+        explore_slices(self.program, &state[0], self.counter.get()[0], effort.threads, callbacks, totals)
         if totals.failed:
             return None
         return {
@@ -270,6 +304,20 @@ cdef class Kernel:
             "error": totals.error,
             "widest": totals.widest,
         }
+
+
+def complete(terms, values):
+    if values.dtype == object:
+        complete_terms[Exact](terms, View[Exact](values))
+    else:
+        complete_terms[double](terms, View[double](values))
+
+
+def pull_back(terms, values, effects):
+    if values.dtype == object:
+        pull_back_terms[Exact](terms, View[Exact](values), View[Exact](effects))
+    else:
+        pull_back_terms[double](terms, View[double](values), View[double](effects))
 
 
 def shuffled(vector[pair[uint32_t, uint32_t]] edges):
@@ -293,6 +341,10 @@ cdef object _arrays_of(Terms* terms, size_t words):
 
 cdef int _accepts(void* kernel, uint64_t marks) except -1:
     return bool((<Kernel>kernel).accepts(marks))
+
+
+cdef int _goes_on(void* kernel, SliceCost cost) except -1:
+    return bool((<Kernel>kernel).goes_on(cost.states, cost.largest_component, cost.explored))
 
 
 cdef int _solve(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sgps_storm.base._constants import NONE
 from sgps_storm.base.assignments import spelt
 from sgps_storm.base.errors import InputError, LimitError, SgpsError, nearest_names
 from sgps_storm.explore._kernel import Kernel
@@ -16,8 +17,8 @@ from sgps_storm.explore.table import Table, Value
 from sgps_storm.language.programs.tree import ZERO, Command, Place, Program, Variable, combined
 from sgps_storm.language.syntax import Label, Name, Node, Operation
 
-ABSENT = 2**32 - 1
-"""The kernel's NONE."""
+ABSENT = NONE
+"""No entry or step."""
 
 TIME = "\0time"
 """The name of a reward structure that every program has: 1 for each step or unit of time, in deadlocks too."""
@@ -138,7 +139,7 @@ class Compiled:
     def kernel(self, automaton_states: int = 1) -> Kernel:
         """One that knows the expressions so far. Its last variable is for the state of an automaton."""
         ranges, table = [*self.ranges, (0, automaton_states - 1)], self.table
-        return Kernel(ranges, table.code, table.reals, table.referee, self.exact, self.like_storm)
+        return Kernel(ranges, table.code, table.reals, table.exact_value, self.exact, self.like_storm)
 
     def loaded(self, rewards: Sequence[str] = (), automaton_states: int = 1) -> Kernel:
         in_states, in_steps = list(map(self.state_reward, rewards)), list(map(self.action_rewards, rewards))

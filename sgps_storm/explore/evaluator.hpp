@@ -9,38 +9,39 @@
 #include <optional>
 #include <tuple>
 
-#include "sgps_storm/explore/doubled.hpp"
+#include "sgps_storm/explore/double_double.hpp"
 #include "sgps_storm/explore/expressions.hpp"
 #include "sgps_storm/explore/ratio.hpp"
-#include "sgps_storm/explore/rough.hpp"
+#include "sgps_storm/explore/plain_double.hpp"
 
 namespace sgps {
 
-// In the order of REASONS in faults.py.
-enum class Cause : uint8_t {
+// Why a program has no meaning in some state. faults.py has the words for each.
+enum class FaultCause : uint8_t {
     NO_FAULT,
-    STATED,
-    DIVISION,
-    OVERFLOW_,
+    STATED_FAULT,
+    DIVISION_BY_ZERO,
+    INTEGER_OVERFLOW,
     NOT_WHOLE,
     NOT_FINITE,
-    INDEX,
-    RANGE,
-    SUM,
-    NEGATIVE,
+    BAD_INDEX,
+    OUT_OF_RANGE,
+    WRONG_SUM,
+    NEGATIVE_WEIGHT,
     BEYOND_DOUBLES,
     UNDECIDED
 };
 
+// An error of the program, with the state in which it arose.
 struct Fault {
-    Cause cause = Cause::NO_FAULT;
+    FaultCause cause = FaultCause::NO_FAULT;
     uint32_t detail = 0;  // A variable, or the number of a stated message
     double value = 0;
     uint32_t command = NONE, expression = NONE;  // Where it arose
     std::vector<int64_t> variables;
 };
 
-class Evaluator {
+class ExpressionEvaluator {
     static constexpr uint32_t CACHE_BITS = 12;
     template <class Value>
     struct Memo {
@@ -52,13 +53,13 @@ class Evaluator {
     const Expressions& all;
     const bool may_ask;  // Whether Python may be asked. Otherwise what needs it is a fault
     Memos<Scalar> memos;
-    std::tuple<Memos<Doubled>, Memos<Ratio>, Memos<Rough>> other_memos;
+    std::tuple<Memos<DoubleDouble>, Memos<Ratio>, Memos<PlainDouble>> other_memos;
     std::vector<Word> cache;  // A line has the bits that an expression reads, its number, and its value
     uint64_t stamp = 0;
 
     [[gnu::always_inline]] Scalar compound(const Expression& node) {
         if (node.op == Op::TABLE) {
-            const Expressions::Table& table = all.tables[node.detail];
+            const Expressions::Lookup& table = all.tables[node.detail];
             Scalar value = table.values[table.window.gather(state)];
             if (__builtin_expect(value.integer != Expressions::UNTABLED, 1)) return value;
         }
@@ -95,7 +96,7 @@ class Evaluator {
 
     int64_t integer_operation(const Expression& node) {
         const uint32_t *at = all.operands.data() + node.first, *end = at + node.count;
-        if (node.plain_op == Op::FAIL) return fail(Cause::STATED, 0, node.value.integer);
+        if (node.plain_op == Op::FAIL) return fail(FaultCause::STATED_FAULT, 0, node.value.integer);
         int64_t left = integer(*at++), right;
         switch (node.plain_op) {
             case Op::NOT: return !left;
@@ -106,7 +107,7 @@ class Evaluator {
                 while (!left && at < end) left = integer(*at++);
                 return left;
             case Op::CHOICE: return integer(at[!left]);
-            case Op::NEGATE: return left == INT64_MIN ? fail(Cause::OVERFLOW_) : -left;
+            case Op::NEGATE: return left == INT64_MIN ? fail(FaultCause::INTEGER_OVERFLOW) : -left;
             default: break;
         }
         for (bool overflow = false; at < end; ++at) {
@@ -121,7 +122,7 @@ class Evaluator {
                 case Op::SUBTRACT: overflow = __builtin_sub_overflow(left, right, &left); break;
                 case Op::MIN: left = std::min(left, right); break;
                 case Op::MAX: left = std::max(left, right); break;
-                case Op::INDEX: return 0 <= left && left < right ? left : fail(Cause::INDEX, left);
+                case Op::INDEX: return 0 <= left && left < right ? left : fail(FaultCause::BAD_INDEX, left);
                 case Op::POWER: {
                     int64_t base = std::exchange(left, 1);
                     for (right = std::min(right, 64 + right % 2); right-- > 0 && !overflow;)
@@ -129,11 +130,11 @@ class Evaluator {
                     break;
                 }
                 default:
-                    if (!right) return fail(Cause::DIVISION);
+                    if (!right) return fail(FaultCause::DIVISION_BY_ZERO);
                     left = right == -1 ? 0 : left % right;
                     return node.plain_op == Op::MODULO && left < 0 ? (right < 0 ? left - right : left + right) : left;
             }
-            if (overflow) return fail(Cause::OVERFLOW_);
+            if (overflow) return fail(FaultCause::INTEGER_OVERFLOW);
         }
         return left;
     }
@@ -142,8 +143,8 @@ class Evaluator {
     int64_t from_reals(const Expression& node) {
         const uint32_t* at = all.operands.data() + node.first;
         if (all.like_storm) {
-            auto found = decided<Rough>(node);
-            return found ? *found : fail(Cause::UNDECIDED);
+            auto found = decided<PlainDouble>(node);
+            return found ? *found : fail(FaultCause::UNDECIDED);
         }
         if (!all.nodes[at[0]].is_careful && !all.nodes[at[node.count - 1]].is_careful) {
             constexpr double MARGIN = 0x1p-48;
@@ -159,9 +160,9 @@ class Evaluator {
             if (node.count == 1 && gap > margin && 1 - gap > margin)
                 return made_whole(node, int64_t(right), left > right ? 1 : -1);
         }
-        if (auto found = decided<Doubled>(node)) return *found;
+        if (auto found = decided<DoubleDouble>(node)) return *found;
         if (auto found = decided<Ratio>(node)) return *found;
-        return refereed(node).integer;
+        return exactly(node).integer;
     }
 
     static bool compared(const Expression& node, double left, double right) {
@@ -180,7 +181,7 @@ class Evaluator {
     }
 
     int64_t made_whole(const Expression& node, int64_t nearby, int side) {
-        if (node.plain_op == Op::WHOLE && side) return fail(Cause::NOT_WHOLE, real(all.operand(node, 0)));
+        if (node.plain_op == Op::WHOLE && side) return fail(FaultCause::NOT_WHOLE, real(all.operand(node, 0)));
         return rounded(node.plain_op, nearby, side);
     }
 
@@ -198,7 +199,7 @@ class Evaluator {
 
     double real_operation(const Expression& node) {
         const uint32_t *at = all.operands.data() + node.first, *end = at + node.count;
-        if (node.plain_op == Op::FAIL) return fail(Cause::STATED, 0, node.value.integer);
+        if (node.plain_op == Op::FAIL) return fail(FaultCause::STATED_FAULT, 0, node.value.integer);
         if (node.plain_op == Op::CHOICE) return real(at[integer(at[0]) ? 1 : 2]);
         if (node.is_careful) return carefully(node);
         double left = real(*at++);
@@ -223,26 +224,28 @@ class Evaluator {
 
     [[gnu::noinline]] double carefully(const Expression& node) {
         const uint32_t index = &node - all.nodes.data();
-        Doubled value = evaluated<Doubled>(index);
+        DoubleDouble value = evaluated<DoubleDouble>(index);
         if (value.is_accurate() && std::fpclassify(value.high) != FP_SUBNORMAL) return value.high;
         Ratio ratio = evaluated<Ratio>(index);
-        return ratio.sign() ? ratio.value() : refereed(node).real;
+        return ratio.sign() ? ratio.value() : exactly(node).real;
     }
 
-    [[gnu::noinline, gnu::cold]] Scalar refereed(const Expression& node) {
-        if (has_failed() || !may_ask) return {fail(Cause::UNDECIDED)};
+    [[gnu::noinline, gnu::cold]] Scalar exactly(const Expression& node) {
+        if (has_failed() || !may_ask) return {fail(FaultCause::UNDECIDED)};
         const uint32_t index = &node - all.nodes.data();
         std::vector<int64_t> key{index};
         for (size_t word = 0; word < all.words; ++word) key.push_back(state[word] & all.mask(index)[word]);
-        auto found = all.referee.value(key, node.is_real, [&] { return variables(); });
-        return found ? *found : Scalar{fail(Cause::UNDECIDED, 0, index)};
+        auto found = all.fallback.value(key, node.is_real, [&] { return variables(); });
+        return found ? *found : Scalar{fail(FaultCause::UNDECIDED, 0, index)};
     }
 
-    static Doubled constant(const Expression& node, Doubled*) { return {node.value.real, node.remainder, node.error}; }
+    static DoubleDouble constant(const Expression& node, DoubleDouble*) {
+        return {node.value.real, node.remainder, node.error};
+    }
     static Ratio constant(const Expression& node, Ratio*) { return {node.numerator, node.denominator}; }
-    static Rough constant(const Expression& node, Rough*) { return {node.value.real}; }
+    static PlainDouble constant(const Expression& node, PlainDouble*) { return {node.value.real}; }
 
-    // The value of a number in `Doubled`, `Ratio` or `Rough`.
+    // The value of a number in `DoubleDouble`, `Ratio` or `PlainDouble`.
     template <class Number>
     Number evaluated(uint32_t index) {
         const Expression& node = all.nodes[index];
@@ -258,7 +261,7 @@ class Evaluator {
     template <class Number>
     Number combined(const Expression& node) {
         const uint32_t *at = all.operands.data() + node.first, *end = at + node.count;
-        if (node.plain_op == Op::FAIL) return Number::of(fail(Cause::STATED, 0, node.value.integer));
+        if (node.plain_op == Op::FAIL) return Number::of(fail(FaultCause::STATED_FAULT, 0, node.value.integer));
         if (node.plain_op == Op::CHOICE) return evaluated<Number>(at[integer(at[0]) ? 1 : 2]);
         Number left = evaluated<Number>(*at++);
         switch (node.plain_op) {
@@ -306,16 +309,17 @@ class Evaluator {
     const Word* state = nullptr;
     Fault fault;  // The first since it was last cleared. A faulty expression has the value 0
 
-    explicit Evaluator(const Expressions& all, bool may_ask = true) : all(all), may_ask(may_ask), memos(all.slots) {}
+    explicit ExpressionEvaluator(const Expressions& all, bool may_ask = true)
+        : all(all), may_ask(may_ask), memos(all.slots) {}
 
     void enter(const Word* next) {
         state = next;
         ++stamp;
     }
-    bool has_failed() const { return fault.cause != Cause::NO_FAULT; }
+    bool has_failed() const { return fault.cause != FaultCause::NO_FAULT; }
 
-    int64_t fail(Cause cause, double value = 0, uint32_t detail = 0) {
-        if (fault.cause == Cause::NO_FAULT) {
+    int64_t fail(FaultCause cause, double value = 0, uint32_t detail = 0) {
+        if (fault.cause == FaultCause::NO_FAULT) {
             fault.cause = cause;
             fault.value = value;
             fault.detail = detail;
@@ -348,7 +352,7 @@ class Evaluator {
         throw found;
     }
 
-    [[noreturn]] void raise(uint32_t command, Cause cause, double value, uint32_t detail = 0) {
+    [[noreturn]] void raise(uint32_t command, FaultCause cause, double value, uint32_t detail = 0) {
         fail(cause, value, detail);
         raise(command);
     }
@@ -389,19 +393,19 @@ inline void prepare(Expressions& all, const std::vector<uint32_t>& roots) {
             if (needed[index] && !tabled) needed[all.operand(node, place)] = true;
         }
     }
-    Evaluator evaluator(all, false);
+    ExpressionEvaluator evaluator(all, false);
     std::vector<Word> state(all.words);
     Heartbeat heart;
     for (size_t turn = wanted.size(); turn--;) {
         Expression& node = all.nodes[wanted[turn]];
-        Expressions::Table table{Window(all.mask(wanted[turn]), all.words)};
+        Expressions::Lookup table{Window(all.mask(wanted[turn]), all.words), {}};
         for (uint32_t index = 0; index >> table.window.bits == 0; ++index) {
             table.window.scatter(index, state.data());
             evaluator.enter(state.data());
             Scalar& value = table.values.emplace_back();
             if (node.is_real) value.real = evaluator.real(wanted[turn]);
             else value.integer = evaluator.integer(wanted[turn]);
-            if (std::exchange(evaluator.fault.cause, Cause::NO_FAULT) != Cause::NO_FAULT)
+            if (std::exchange(evaluator.fault.cause, FaultCause::NO_FAULT) != FaultCause::NO_FAULT)
                 value.integer = Expressions::UNTABLED;
             heart.beat(std::min(sizes[wanted[turn]], 4096u));
         }

@@ -1,7 +1,7 @@
-// Gives the choices and successors of states. It knows nothing of what is done with them.
+// The next-state generator: gives the choices, successors and rewards of a batch of states.
 #pragma once
 
-#include "sgps_storm/explore/machine.hpp"
+#include "sgps_storm/explore/packed_program.hpp"
 #include "sgps_storm/explore/terms.hpp"
 
 namespace sgps {
@@ -9,10 +9,11 @@ namespace sgps {
 // Thrown to end a search that has passed a limit.
 struct TooMany {};
 
-// What a state is, in the low bits of its `Batch::notes`. Its letter follows.
-enum Note : uint32_t { REJECTED = 1, ACCEPTED = 2, DEADLOCKED = 4, LETTER_SHIFT = 3 };
+// The flags in the low bits of a state's entry in `Batch::notes`. Above them is its letter: a bit for each atom.
+constexpr uint32_t REJECTED = 1, ACCEPTED = 2, DEADLOCKED = 4;
+constexpr uint32_t LETTER_SHIFT = 3;
 
-// Some states, and then what they lead to. No two edges of a row have one target.
+// Some states, and their rows once they are expanded. No two edges of a row have one target.
 template <class Number>
 struct Batch {
     Array<Word> states;
@@ -40,20 +41,20 @@ class Expander : Packed<WIDTH> {
     using Packed<WIDTH>::words;
     static constexpr size_t SHORT_ROW = 12;
 
-    struct Option {                     // An enabled command of a move with several parts
+    struct EnabledCommand {             // An enabled command of a move with several parts
         uint32_t command, first, last;  // Its outcomes
         Number mass;
     };
     struct OpenPart {
         uint32_t number, first, last, pick;  // The last three are options
     };
-    const Machine& machine;
+    const PackedProgram& program;
     Arithmetic& numbers;
-    Evaluator evaluator;
+    ExpressionEvaluator evaluator;
     Batch<Number>* out;
     Array<uint32_t> enabled, picked, slots;  // `picked` has a command for each part
     Array<OpenPart> open_parts;
-    Array<Option> options;
+    Array<EnabledCommand> options;
     Array<Word> base, common, changes;  // An outcome is the bits in which its successor differs
     Array<Number> chances, gains;
     size_t row_start;
@@ -71,17 +72,17 @@ class Expander : Packed<WIDTH> {
 
     Number reward_of(uint32_t expression, uint32_t command) {
         double reward = evaluator.real(expression);
-        if (!Evaluator::is_held(reward) || evaluator.has_failed()) check(reward, false, command, expression);
+        if (!ExpressionEvaluator::is_held(reward) || evaluator.has_failed()) check(reward, false, command, expression);
         return numbers.leaf(expression, reward, evaluator.state, 0);
     }
 
     // Raises the fault of an unusual weight or reward, if it has one.
     [[gnu::noinline, gnu::cold]] void check(double number, bool is_negative_weight, uint32_t command,
                                             uint32_t expression) {
-        Cause cause = !std::isfinite(number) ? Cause::NOT_FINITE
-                      : is_negative_weight   ? Cause::NEGATIVE
-                                             : Cause::BEYOND_DOUBLES;
-        if (cause != Cause::BEYOND_DOUBLES || !machine.all.exact) evaluator.fail(cause, number);
+        FaultCause cause = !std::isfinite(number) ? FaultCause::NOT_FINITE
+                           : is_negative_weight   ? FaultCause::NEGATIVE_WEIGHT
+                                                  : FaultCause::BEYOND_DOUBLES;
+        if (cause != FaultCause::BEYOND_DOUBLES || !program.all.exact) evaluator.fail(cause, number);
         if (evaluator.has_failed()) evaluator.raise(command, expression);
     }
 
@@ -92,33 +93,33 @@ class Expander : Packed<WIDTH> {
         return product;
     }
 
-    // `next` may be `from`.
+    // Writes the successor under an update into `next`, which may be `from`.
     [[gnu::always_inline]] void apply(size_t number, uint32_t command, const Word* from, Word* next) {
-        const Machine::Update& update = machine.updates[number];
-        const Word *kept = &machine.kept[number * words()], *set = &machine.set[number * words()],
+        const PackedProgram::Update& update = program.updates[number];
+        const Word *kept = &program.kept[number * words()], *set = &program.set[number * words()],
                    *state = evaluator.state;
-        const Machine::Assignment *assignment = machine.assignments.data() + update.first,
-                                  *end = assignment + (update.last - update.first);
+        const PackedProgram::Assignment *assignment = program.assignments.data() + update.first,
+                                        *end = assignment + (update.last - update.first);
         for (size_t word = 0; word < words(); ++word) next[word] = (from[word] & kept[word]) | set[word];
         for (; assignment < end; ++assignment) {
             int64_t result = assignment->expression == NONE
                                  ? int64_t(assignment->source.bits(state)) + assignment->offset
                                  : evaluator.integer(assignment->expression);
             if (result < assignment->field.low || result > assignment->field.high || evaluator.has_failed())
-                evaluator.raise(command, Cause::RANGE, result, assignment->variable);
+                evaluator.raise(command, FaultCause::OUT_OF_RANGE, result, assignment->variable);
             assignment->field.write(next, result);
         }
     }
 
     // Appends the successors of a command that have a positive weight. Returns the sum of the weights.
     [[gnu::always_inline]] Number add_outcomes(uint32_t index, Array<Word>& successors, Array<Number>& weights) {
-        const Machine::Command& command = machine.commands[index];
+        const PackedProgram::Command& command = program.commands[index];
         if constexpr (!Arithmetic::RECORDS) {
             if (size_t number = command.first, last = command.last; command.mass) {
                 double* weight = weights.extend(last - number);
                 for (Word* next = successors.extend((last - number) * words()); number < last;
                      ++number, next += words()) {
-                    *weight++ = machine.updates[number].chance;
+                    *weight++ = program.updates[number].chance;
                     apply(number, index, base.data(), next);
                 }
                 return command.mass;
@@ -128,10 +129,10 @@ class Expander : Packed<WIDTH> {
     }
 
     [[gnu::noinline]] Number add_varying_outcomes(uint32_t index, Array<Word>& successors, Array<Number>& weights) {
-        const Machine::Command& command = machine.commands[index];
+        const PackedProgram::Command& command = program.commands[index];
         Number rate = command.rate == NONE ? numbers.one() : weight_of(command.rate, index), sum = numbers.zero();
         for (size_t number = command.first; number < command.last && value(rate) > 0; ++number) {
-            Number weight = weight_of(machine.updates[number].weight, index);
+            Number weight = weight_of(program.updates[number].weight, index);
             sum = numbers.add(sum, weight);
             if (value(weight) == 0) continue;
             weights.push_back(times(rate, weight));
@@ -139,7 +140,7 @@ class Expander : Packed<WIDTH> {
         }
         if (evaluator.has_failed()) evaluator.raise(index);
         if (command.sums_to_one && value(rate) > 0) {
-            if (!machine.is_one(value(sum))) evaluator.raise(index, Cause::SUM, value(sum));
+            if (!program.is_one(value(sum))) evaluator.raise(index, FaultCause::WRONG_SUM, value(sum));
             numbers.note(sum, SUMS_TO_ONE);
         }
         return numbers.multiply(rate, sum);
@@ -152,14 +153,14 @@ class Expander : Packed<WIDTH> {
         row_total = numbers.add(row_total, mass);
         for (size_t reward = 0; reward < gains.size(); ++reward) {
             for (size_t part = 0; part < parts; ++part) {
-                uint32_t expression = machine.action_rewards[commands[part] * gains.size() + reward];
+                uint32_t expression = program.action_rewards[commands[part] * gains.size() + reward];
                 if (expression == NONE) continue;
                 Number gain = reward_of(expression, commands[part]);
                 gains[reward] =
                     numbers.add(gains[reward], value(gain) == 0 ? numbers.multiply(mass, gain) : times(mass, gain));
             }
         }
-        if (machine.has_choices) end_row();
+        if (program.has_choices) end_row();
     }
 
     // Each part has some of these commands. One that can do just one thing does it at once, to all outcomes.
@@ -170,9 +171,9 @@ class Expander : Packed<WIDTH> {
         chances.clear();
         this->copy(base.data(), common.data());
         for (uint32_t part = 0; part < parts; ++part) {
-            const Machine::Command& command = machine.commands[picked[part] = *first];
+            const PackedProgram::Command& command = program.commands[picked[part] = *first];
             const uint32_t* end = first + 1;
-            while (end < last && machine.commands[*end].part == part) ++end;
+            while (end < last && program.commands[*end].part == part) ++end;
             if (!Arithmetic::RECORDS && end == first + 1 && command.is_sure()) {
                 apply(command.first, *first++, common.data(), common.data());
                 continue;
@@ -212,10 +213,10 @@ class Expander : Packed<WIDTH> {
         this->copy(common.data(), successors);
         count = 1;
         for (const OpenPart& part : open_parts) {
-            const Option& option = options[part.pick];
+            const EnabledCommand& option = options[part.pick];
             const size_t width = option.last - option.first;
-            const Word* change = &changes[option.first * words()];
-            const Number* chance = &chances[option.first];
+            const Word* change = changes.from(option.first * words());
+            const Number* chance = chances.from(option.first);
             for (size_t old = count; old--;) {
                 Number weight = weights[old];
                 for (size_t outcome = width; outcome--;) {
@@ -231,6 +232,7 @@ class Expander : Packed<WIDTH> {
         took(first, mass, picked.data(), parts);
     }
 
+    // Whether two edges of the row have one target.
     [[gnu::always_inline]] bool has_twins() const {
         const Word *first = &out->successors[row_start * words()], *end = out->successors.end();
         bool found = false;
@@ -282,37 +284,38 @@ class Expander : Packed<WIDTH> {
                     if (!std::isfinite(gain)) least = 0;
                 }
             }
-            if (!(least >= DBL_MIN && total < INFINITY)) evaluator.raise(NONE, Cause::BEYOND_DOUBLES, 0);
+            if (!(least >= DBL_MIN && total < INFINITY)) evaluator.raise(NONE, FaultCause::BEYOND_DOUBLES, 0);
         }
-        if (machine.continuous) out->totals.push_back(row_total);
+        if (program.continuous) out->totals.push_back(row_total);
         for (Number& gain : gains) out->action_rewards.push_back(std::exchange(gain, numbers.zero()));
         out->lengths.push_back(out->weights.size() - row_start);
         row_start = out->weights.size();
         row_total = numbers.zero();
     }
 
+    // Moves the automaton on the state's letter. Returns the state's note.
     [[gnu::always_inline]] uint32_t observe() {
-        const Observer& observer = machine.observer;
+        const Observer& observer = program.observer;
         uint32_t letter = 0;
         for (size_t atom = 0; atom < observer.atoms.size(); ++atom) {
             letter |= evaluator.integer(observer.atoms[atom]) << atom;
             if (evaluator.has_failed()) evaluator.raise(NONE, observer.atoms[atom]);
         }
-        const Field& own = machine.all.fields.back();
+        const Field& own = program.all.fields.back();
         uint32_t move = observer.moves[own.bits(evaluator.state) << observer.atoms.size() | letter];
-        if (move >= Observer::SINKS) own.write(base.data(), move - Observer::SINKS);
-        return letter << LETTER_SHIFT | (move < Observer::SINKS ? REJECTED << move : 0);
+        if (move >= SINKS) own.write(base.data(), move - SINKS);
+        return letter << LETTER_SHIFT | (move < SINKS ? REJECTED << move : 0);
     }
 
     [[gnu::always_inline]] void expand_state(const Word* state) {
         evaluator.enter(state);
         this->copy(state, base.data());
-        uint32_t note = machine.observer.moves.empty() ? 0 : observe();
+        uint32_t note = program.observer.moves.empty() ? 0 : observe();
         bool decided = note & (REJECTED | ACCEPTED);
         size_t rows = out->lengths.size(), edges = out->weights.size();
-        const uint32_t *at = enabled.data(), *end = decided ? at : machine.index->find(evaluator, enabled.data());
+        const uint32_t *at = enabled.data(), *end = decided ? at : program.index->find(evaluator, enabled.data());
         while (at < end) {
-            const Machine::Command& command = machine.commands[*at];
+            const PackedProgram::Command& command = program.commands[*at];
             const uint32_t* first = at++;
             if (command.parts == 1) {
                 size_t start = out->weights.size();
@@ -320,8 +323,8 @@ class Expander : Packed<WIDTH> {
                 continue;
             }
             uint32_t met = command.part == 0;
-            for (; at < end && machine.commands[*at].move == command.move; ++at)
-                met += machine.commands[*at].part == met;
+            for (; at < end && program.commands[*at].move == command.move; ++at)
+                met += program.commands[*at].part == met;
             if (met == command.parts) synchronise(first, at, command.parts);
         }
         bool stuck = out->weights.size() == edges;
@@ -330,43 +333,44 @@ class Expander : Packed<WIDTH> {
             out->weights.push_back(row_total = numbers.one());
             if (wants_commands) out->commands.push_back(NONE);
         }
-        if (stuck || !machine.has_choices) end_row();
-        if (machine.has_choices) out->choices.push_back(out->lengths.size() - rows);
+        if (stuck || !program.has_choices) end_row();
+        if (program.has_choices) out->choices.push_back(out->lengths.size() - rows);
         out->notes.push_back(note | (stuck && !decided ? DEADLOCKED : 0));
-        bool earns = !decided && !(stuck && machine.storms_meaning);
-        for (uint32_t expression : machine.state_rewards)
+        bool earns = !decided && !(stuck && program.storms_meaning);
+        for (uint32_t expression : program.state_rewards)
             out->state_rewards.push_back(earns ? reward_of(expression, NONE) : numbers.zero());
     }
 
   public:
     bool wants_commands = false;
 
-    Expander(const Machine& machine, Arithmetic& numbers)
-        : Packed<WIDTH>{machine.all.words},
-          machine(machine),
+    Expander(const PackedProgram& program, Arithmetic& numbers)
+        : Packed<WIDTH>{program.all.words},
+          program(program),
           numbers(numbers),
-          evaluator(machine.all),
-          enabled(machine.commands.size() + 1),
+          evaluator(program.all),
+          enabled(program.commands.size() + 1),
           picked(enabled),
-          base(machine.all.words),
+          base(program.all.words),
           common(base),
-          gains(machine.state_rewards.size(), numbers.zero()) {}
+          gains(program.state_rewards.size(), numbers.zero()) {}
 
     // Throws the first `Fault`.
     void expand(Batch<Number>& batch) {
+        assert(batch.states.size() % words() == 0);
         out = &batch;
         row_start = 0;
         row_total = numbers.zero();
         least = 1;
         std::fill(gains.begin(), gains.end(), numbers.zero());
-        evaluator.fault.cause = Cause::NO_FAULT;
+        evaluator.fault.cause = FaultCause::NO_FAULT;
         batch.clear_results();
         for (size_t at = 0; at < batch.states.size(); at += words()) expand_state(&batch.states[at]);
-        size_t edges = batch.weights.size(), measured = machine.measure.digits.empty() ? 0 : edges;
+        size_t edges = batch.weights.size(), measured = program.measure.digits.empty() ? 0 : edges;
         const Word* successors = batch.successors.data();
         uint32_t* hashes = batch.hashes.extend(edges);
         for (size_t edge = 0; edge < edges; ++edge) hashes[edge] = this->hash(successors + edge * words());
-        machine.measure.of(successors, measured, words(), batch.measures.extend(measured));
+        program.measure.of(successors, measured, words(), batch.measures.extend(measured));
     }
 };
 

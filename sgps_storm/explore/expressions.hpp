@@ -2,16 +2,18 @@
 #pragma once
 
 #include <cmath>
+#include <map>
+#include <string>
 #include <vector>
 
 #include "sgps_storm/base/views.hpp"
-#include "sgps_storm/explore/referee.hpp"
+#include "sgps_storm/explore/exact_fallback.hpp"
 
 namespace sgps {
 
 using Word = uint64_t;
 
-// In the order of OPERATORS in table.py. The last two are the kernel's own.
+// The operator of an expression.
 enum class Op : uint8_t {
     CONSTANT,
     VARIABLE,
@@ -43,10 +45,50 @@ enum class Op : uint8_t {
     COS,
     TAN,
     INDEX,
-    RANGE,
-    TABLE,
+    RANGE,  // A variable lies between two constants
+    TABLE,  // The value is looked up
 };
 
+// The operators that table.py may use, by its names for them.
+inline std::map<std::string, int> opcodes() {
+    const std::pair<const char*, Op> named[] = {
+        {"constant", Op::CONSTANT},
+        {"variable", Op::VARIABLE},
+        {"fail", Op::FAIL},
+        {"!", Op::NOT},
+        {"&", Op::AND},
+        {"|", Op::OR},
+        {"?:", Op::CHOICE},
+        {"=", Op::EQUAL},
+        {"!=", Op::UNEQUAL},
+        {"<", Op::LESS},
+        {"<=", Op::AT_MOST},
+        {"+", Op::ADD},
+        {"*", Op::MULTIPLY},
+        {"-", Op::SUBTRACT},
+        {"negate", Op::NEGATE},
+        {"/", Op::DIVIDE},
+        {"^", Op::POWER},
+        {"mod", Op::MODULO},
+        {"%", Op::REMAINDER},
+        {"min", Op::MIN},
+        {"max", Op::MAX},
+        {"floor", Op::FLOOR},
+        {"ceil", Op::CEIL},
+        {"whole", Op::WHOLE},
+        {"truncate", Op::TRUNCATE},
+        {"log", Op::LOG},
+        {"sin", Op::SIN},
+        {"cos", Op::COS},
+        {"tan", Op::TAN},
+        {"index", Op::INDEX},
+    };
+    std::map<std::string, int> codes;
+    for (auto [name, op] : named) codes[name] = int(op);
+    return codes;
+}
+
+// Where a variable lies in a packed state. Its bits are its value less `low`.
 struct Field {
     Word mask;
     int64_t low, high;
@@ -55,14 +97,17 @@ struct Field {
     Word bits(const Word* state) const { return state[word] >> shift & mask; }
     int64_t read(const Word* state) const { return int64_t(bits(state)) + low; }
     void write(Word* state, int64_t value) const {
+        assert(low <= value && value <= high);
         state[word] = (state[word] & ~(mask << shift)) | Word(value - low) << shift;
     }
 };
 
 #if defined(__x86_64__) && !defined(__clang__)
 // Before Zen 3, AMD's processors take hundreds of cycles for this instruction.
-inline const bool HAS_PEXT = (__builtin_cpu_init(), __builtin_cpu_supports("bmi2") && !__builtin_cpu_is("amdfam15h") &&
-                                                        !__builtin_cpu_is("amdfam17h"));
+inline const bool HAS_PEXT = [] {
+    __builtin_cpu_init();
+    return __builtin_cpu_supports("bmi2") && !__builtin_cpu_is("amdfam15h") && !__builtin_cpu_is("amdfam17h");
+}();
 inline Word pext(Word source, Word mask) {
     asm volatile("pextq %2, %1, %0" : "=r"(source) : "r"(source), "rm"(mask));
     return source;
@@ -74,10 +119,10 @@ inline Word pext(Word, Word) { return 0; }
 
 // Some bits of a state, gathered into the index of a table.
 class Window {
-    struct Run {
+    struct BitRun {
         uint32_t word, shift, mask, place;
     };
-    std::vector<Run> runs;
+    std::vector<BitRun> runs;
     Word at_once = 0;  // The bits, if they lie in one word and one instruction gathers them
     uint32_t only_word = 0;
 
@@ -99,16 +144,17 @@ class Window {
     [[gnu::always_inline]] uint32_t gather(const Word* state) const {
         if (__builtin_expect(at_once != 0, 1)) return pext(state[only_word], at_once);
         uint32_t index = 0;
-        for (const Run& run : runs) index |= (uint32_t(state[run.word] >> run.shift) & run.mask) << run.place;
+        for (const BitRun& run : runs) index |= (uint32_t(state[run.word] >> run.shift) & run.mask) << run.place;
         return index;
     }
     void scatter(uint32_t index, Word* state) const {
-        for (const Run& run : runs)
+        for (const BitRun& run : runs)
             state[run.word] = (state[run.word] & ~(Word(run.mask) << run.shift)) | Word(index >> run.place & run.mask)
                                                                                        << run.shift;
     }
 };
 
+// A node of the graph of expressions.
 struct Expression {
     Op op, plain_op;          // How it is evaluated, and what it is
     bool is_real, on_reals;   // Whether its value is real, and whether that of an operand is
@@ -123,10 +169,12 @@ struct Expression {
     Field field;                     // Of a variable. A RANGE holds where the bits less `low` are at most `high`
 };
 
+// All expressions of a program, which share their subexpressions, and the layout of its states.
 struct Expressions {
     static constexpr uint32_t TABLE_BITS = 12;
     static constexpr int64_t UNTABLED = INT64_MIN;  // Stands in a table where the expression has a fault
-    struct Table {
+    // The values of an expression, by the bits that it reads.
+    struct Lookup {
         Window window;
         std::vector<Scalar> values;
     };
@@ -134,16 +182,17 @@ struct Expressions {
     size_t words = 1;
     bool exact = false;       // Whether weights are only recorded, so that doubles need not hold them
     bool like_storm = false;  // Whether reals are compared in doubles, and no sum of weights is let off
-    mutable Referee referee;
+    mutable ExactFallback fallback;
     std::vector<Field> fields;
     std::vector<Expression> nodes;  // Each comes after its operands
     std::vector<uint32_t> operands;
     std::vector<Word> masks;  // For each node, the bits that it reads
-    std::vector<Table> tables;
+    std::vector<Lookup> tables;
     uint32_t slots = 0;
 
     // No variable straddles two words.
     void add_variable(int64_t low, int64_t high) {
+        assert(low <= high && nodes.empty());
         uint32_t bits = high > low ? 64 - __builtin_clzll(Word(high - low)) : 0, word = 0;
         while (word < used.size() && used[word] + bits > 64) ++word;
         if (word == used.size()) used.push_back(0);
@@ -167,6 +216,7 @@ struct Expressions {
             Word* mask = &masks[masks.size() - words];
             at += 3;
             for (size_t end = at + node.count; at < end; ++at) {
+                assert(size_t(code[at]) < nodes.size());
                 operands.push_back(code[at]);
                 node.on_reals |= nodes[code[at]].is_real;
                 for (size_t word = 0; word < words; ++word) mask[word] |= masks[code[at] * words + word];
@@ -192,7 +242,10 @@ struct Expressions {
         remember_shared();
     }
 
-    uint32_t operand(const Expression& node, size_t place) const { return operands[node.first + place]; }
+    uint32_t operand(const Expression& node, size_t place) const {
+        assert(place < node.count);
+        return operands[node.first + place];
+    }
     const Word* mask(uint32_t node) const { return &masks[node * words]; }
     uint32_t bits(const Word* mask) const {
         uint32_t count = 0;

@@ -7,26 +7,25 @@ import numpy as np
 
 from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError, OutOfMemory, SgpsError
 from sgps_storm.base.limits import Limits
+from sgps_storm.explore import _kernel
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.compiled import ABSENT, Compiled
 from sgps_storm.language.reals import not_finite
 
 BEYOND_DOUBLES = "a probability, a rate or a reward is beyond the range of doubles. Use --exact"
-REASONS = (
-    "",
-    "{message}",
-    "a division by zero",
-    "an integer is too large for 64 bits",
-    "an integer is needed, but the value is {value:g}",
-    "{not_finite}",
-    "the index {value:.0f} lies outside its array",
-    "an update takes {name} to {value:.0f}, out of its range {low}..{high}",
-    "the probabilities of this command sum to {value:.12g}, not 1",
-    "the weight {value:g} is negative",
-    BEYOND_DOUBLES,
-    "{message}",
-)
-_OVERFLOW, _RANGE, _BEYOND_DOUBLES, _UNDECIDED = 3, 7, 10, 11
+REASONS = {
+    _kernel.STATED_FAULT: "{message}",
+    _kernel.DIVISION_BY_ZERO: "a division by zero",
+    _kernel.INTEGER_OVERFLOW: "an integer is too large for 64 bits",
+    _kernel.NOT_WHOLE: "an integer is needed, but the value is {value:g}",
+    _kernel.NOT_FINITE: "{not_finite}",
+    _kernel.BAD_INDEX: "the index {value:.0f} lies outside its array",
+    _kernel.OUT_OF_RANGE: "an update takes {name} to {value:.0f}, out of its range {low}..{high}",
+    _kernel.WRONG_SUM: "the probabilities of this command sum to {value:.12g}, not 1",
+    _kernel.NEGATIVE_WEIGHT: "the weight {value:g} is negative",
+    _kernel.BEYOND_DOUBLES: BEYOND_DOUBLES,
+    _kernel.UNDECIDED: "{message}",
+}
 
 
 class Fault(Exception):
@@ -68,9 +67,9 @@ def explained(compiled: Compiled, kernel: Kernel, limits: Limits) -> Iterator[No
 def _error(compiled: Compiled, cause: int, detail: int, value: float, step: int, entry: int, state: bytes) -> SgpsError:
     variables, fields = compiled.program.variables, {"value": value, "message": compiled.table.failures.get(detail)}
     numbers, fields["not_finite"] = np.frombuffer(state, np.int64).tolist(), not_finite(value)
-    if cause == _UNDECIDED:
-        fields["message"] = _refereed_fault(compiled, detail, numbers)
-    if cause == _RANGE:
+    if cause == _kernel.UNDECIDED:
+        fields["message"] = _exact_fault(compiled, detail, numbers)
+    if cause == _kernel.OUT_OF_RANGE:
         fields |= {
             "name": variables[detail].name,
             "low": compiled.ranges[detail][0],
@@ -82,20 +81,20 @@ def _error(compiled: Compiled, cause: int, detail: int, value: float, step: int,
         for variable, number in zip(variables, numbers, strict=False)
     ]
     reason = f"in the state ({', '.join(values)}), {REASONS[cause].format(**fields)}."
-    error = compiled.program.error(place, reason, BeyondDoubles if cause == _BEYOND_DOUBLES else InputError)
+    error = compiled.program.error(place, reason, BeyondDoubles if cause == _kernel.BEYOND_DOUBLES else InputError)
     if (
-        cause == _RANGE
+        cause == _kernel.OUT_OF_RANGE
         and (variables[detail].low if value < compiled.ranges[detail][0] else variables[detail].high) is None
     ):
         return LimitError(f"{error}\nThe variable {variables[detail].name} keeps growing, and an int has 32 bits.")
     return error
 
 
-def _refereed_fault(compiled: Compiled, entry: int, variables: list[int]) -> str:
+def _exact_fault(compiled: Compiled, entry: int, variables: list[int]) -> str:
     if compiled.like_storm:
         return "only Storm knows how its doubles decide a comparison"
     try:
         compiled.table.value_in(entry, variables)
     except InputError as error:
         return str(error)
-    return REASONS[_OVERFLOW]
+    return REASONS[_kernel.INTEGER_OVERFLOW]

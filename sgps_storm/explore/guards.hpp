@@ -20,21 +20,23 @@ class GuardIndex {
     static constexpr size_t MOST_TABLED = 256, FEW = 6, MOST_CHILDREN = 1 << 17;
     static constexpr uint32_t SHARED_BITS = 10;
 
-    struct Filter {
+    // For each value of some bits of the state, a bit for each command that they do not disable.
+    struct GuardTable {
         Window window;
         std::vector<Word> allowed;
     };
-    struct Branch {
+    // A node of the decision tree over the variables.
+    struct DecisionNode {
         std::vector<uint32_t> children;  // By the bits of `field`. A leaf has none
         Field field;
         std::vector<uint32_t> commands, ends, tests;  // Command i must also pass `tests` up to ends[i + 1]
-        std::vector<Filter> filters;
+        std::vector<GuardTable> filters;
         size_t words = 0;
     };
     Expressions& all;
     const std::vector<Guard>& guards;
     std::vector<std::vector<uint32_t>> conjuncts;
-    std::vector<Branch> branches;
+    std::vector<DecisionNode> branches;
     Heartbeat heart;
 
     // The bits that a command's guard allows a variable.
@@ -75,7 +77,10 @@ class GuardIndex {
             }
             heart.beat(8 * commands.size());
         }
-        if (best == NONE || depth > 24) return make_leaf(branches[index], commands, depth), index;
+        if (best == NONE || depth > 24) {
+            make_leaf(branches[index], commands, depth);
+            return index;
+        }
         Field field = all.fields[best];
         std::vector<std::vector<uint32_t>> sorted((Word(field.high - field.low) >> best_shift) + 1);
         for (uint32_t command : commands) {
@@ -94,7 +99,7 @@ class GuardIndex {
         return index;
     }
 
-    void make_leaf(Branch& leaf, const std::vector<uint32_t>& commands, size_t depth) {
+    void make_leaf(DecisionNode& leaf, const std::vector<uint32_t>& commands, size_t depth) {
         leaf.commands = commands;
         std::map<uint32_t, std::vector<Word>> users;
         if (commands.size() > (depth ? FEW : 1)) leaf.words = (commands.size() + 63) / 64;
@@ -149,15 +154,15 @@ class GuardIndex {
     }
 
     // A conjunct that is faulty somewhere leaves `users`, and so is also evaluated in its turn.
-    void add_filter(Branch& leaf, const std::vector<Word>& mask, const std::vector<uint32_t>& members,
+    void add_filter(DecisionNode& leaf, const std::vector<Word>& mask, const std::vector<uint32_t>& members,
                     std::map<uint32_t, std::vector<Word>>& users) {
-        Filter filter{Window(mask.data(), all.words)};
+        GuardTable filter{Window(mask.data(), all.words), {}};
         size_t entries = size_t(1) << filter.window.bits;
         std::vector<Word> state(all.words), everything(leaf.words);
         for (size_t place = 0; place < leaf.commands.size(); ++place) everything[place / 64] |= Word(1) << place % 64;
         for (size_t entry = 0; entry < entries; ++entry)
             filter.allowed.insert(filter.allowed.end(), everything.begin(), everything.end());
-        Evaluator evaluator(all, false);
+        ExpressionEvaluator evaluator(all, false);
         for (uint32_t conjunct : members) {
             const std::vector<Word>& bits = users[conjunct];
             bool faulty = false;
@@ -165,7 +170,8 @@ class GuardIndex {
                 filter.window.scatter(entry, state.data());
                 evaluator.enter(state.data());
                 bool holds = evaluator.integer(conjunct);
-                if (std::exchange(evaluator.fault.cause, Cause::NO_FAULT) != Cause::NO_FAULT) faulty = holds = true;
+                if (std::exchange(evaluator.fault.cause, FaultCause::NO_FAULT) != FaultCause::NO_FAULT)
+                    faulty = holds = true;
                 for (size_t word = 0; word < leaf.words && !holds; ++word)
                     filter.allowed[entry * leaf.words + word] &= ~bits[word];
             }
@@ -176,7 +182,7 @@ class GuardIndex {
         leaf.filters.push_back(std::move(filter));
     }
 
-    void drop_incomplete_moves(const Branch& leaf, Filter& filter) {
+    void drop_incomplete_moves(const DecisionNode& leaf, GuardTable& filter) {
         for (size_t first = 0, last; first < leaf.commands.size(); first = last) {
             const Guard& head = guards[leaf.commands[first]];
             for (last = first; last < leaf.commands.size() && guards[leaf.commands[last]].move == head.move;) ++last;
@@ -192,10 +198,10 @@ class GuardIndex {
     }
 
     template <size_t WORDS, class Each>
-    [[gnu::always_inline]] static void filtered(const Branch& leaf, size_t first, const Word* state, Each each) {
+    [[gnu::always_inline]] static void filtered(const DecisionNode& leaf, size_t first, const Word* state, Each each) {
         Word bits[WORDS];
         for (Word& word : bits) word = ~Word(0);
-        for (const Filter& filter : leaf.filters) {
+        for (const GuardTable& filter : leaf.filters) {
             const Word* allowed = &filter.allowed[filter.window.gather(state) * leaf.words + first];
             for (size_t word = 0; word < WORDS; ++word) bits[word] &= allowed[word];
         }
@@ -215,12 +221,12 @@ class GuardIndex {
 
     // The expressions that are still evaluated state by state.
     void add_tests(std::vector<uint32_t>& roots) const {
-        for (const Branch& branch : branches) roots.insert(roots.end(), branch.tests.begin(), branch.tests.end());
+        for (const DecisionNode& branch : branches) roots.insert(roots.end(), branch.tests.begin(), branch.tests.end());
     }
 
     // Fills `enabled` in ascending order, and returns its end.
-    [[gnu::always_inline]] uint32_t* find(Evaluator& evaluator, uint32_t* enabled) const {
-        const Branch* leaf = branches.data();
+    [[gnu::always_inline]] uint32_t* find(ExpressionEvaluator& evaluator, uint32_t* enabled) const {
+        const DecisionNode* leaf = branches.data();
         while (!leaf->children.empty()) leaf = &branches[leaf->children[leaf->field.bits(evaluator.state)]];
         uint32_t *end = enabled, *kept = enabled;
         auto note = [&](size_t place) { *end++ = place; };

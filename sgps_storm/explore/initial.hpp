@@ -171,15 +171,15 @@ struct TooHard {};
 
 class InitialStates {
     static constexpr size_t FREE_STEPS = 1 << 27, STEPS_A_BOX = 1 << 12;
-    struct Group {
+    struct VariableGroup {
         std::vector<uint32_t> variables, conditions;
     };
     const Expressions& all;
     const uint32_t condition;
     Narrowing narrowing;
-    Evaluator evaluator;
+    ExpressionEvaluator evaluator;
     Heartbeat heart;
-    std::vector<Group> groups;  // By their first variables. Those without a variable come last
+    std::vector<VariableGroup> groups;  // By their first variables. Those without a variable come last
     std::vector<Word> state;
 
     void find_groups() {
@@ -218,7 +218,7 @@ class InitialStates {
                 places[item] = groups.size();
                 groups.emplace_back();
             }
-            Group& group = groups[places[root(item)]];
+            VariableGroup& group = groups[places[root(item)]];
             if (item < variables) group.variables.push_back(item);
             else group.conditions.push_back(parts[item - variables]);
         }
@@ -226,8 +226,8 @@ class InitialStates {
 
     // Calls `found()` for disjoint boxes that together are the group's solutions, until it returns false.
     template <class Found>
-    void search(const Group& group, Found found) {
-        struct Branch {
+    void search(const VariableGroup& group, Found found) {
+        struct Subproblem {
             size_t mark;
             uint32_t variable;
             std::pair<int64_t, int64_t> range;
@@ -235,9 +235,9 @@ class InitialStates {
         Box& box = narrowing.box;
         const size_t start = narrowing.mark();
         narrowing.most_steps = box.steps + FREE_STEPS;
-        std::vector<Branch> pending{{start, NONE, {}}};
+        std::vector<Subproblem> pending{{start, NONE, {}}};
         while (!pending.empty()) {
-            const Branch branch = pending.back();
+            const Subproblem branch = pending.back();
             const size_t steps = box.steps++;
             if (steps > narrowing.most_steps) throw TooHard();
             pending.pop_back();
@@ -260,7 +260,7 @@ class InitialStates {
     }
 
     // The narrowest of the variables that an open condition reads, or NONE if each of those has one value.
-    uint32_t to_halve(const Group& group) {
+    uint32_t to_halve(const VariableGroup& group) {
         Box& box = narrowing.box;
         std::fill(state.begin(), state.end(), 0);
         for (uint32_t part : group.conditions)
@@ -275,13 +275,13 @@ class InitialStates {
         return best;
     }
 
-    void write_corner(const Group& group) {
+    void write_corner(const VariableGroup& group) {
         std::fill(state.begin(), state.end(), 0);
         for (uint32_t variable : group.variables)
             all.fields[variable].write(state.data(), narrowing.box.ranges[variable].first);
     }
 
-    bool holds_in_a_corner(const Group& group) {
+    bool holds_in_a_corner(const VariableGroup& group) {
         write_corner(group);
         evaluator.enter(state.data());
         for (uint32_t part : group.conditions) {
@@ -293,7 +293,7 @@ class InitialStates {
     }
 
     // Appends the states of the box. The variables of other groups have no bits set.
-    void list_box(const Group& group, Array<Word>& states) {
+    void list_box(const VariableGroup& group, Array<Word>& states) {
         write_corner(group);
         for (size_t place = 1; place;) {
             states.append(state.data(), state.data() + all.words);
@@ -335,7 +335,7 @@ class InitialStates {
     // How many there are, or else some number above `limit`.
     double count(double limit) {
         double total = 1;
-        for (const Group& group : groups) {
+        for (const VariableGroup& group : groups) {
             double own = 0;
             search(group, [&] {
                 double volume = 1;
@@ -352,9 +352,12 @@ class InitialStates {
     // Ordered by their variables.
     void list(Array<Word>& states) {
         states.assign(all.words, 0);
-        for (const Group& group : groups) {
+        for (const VariableGroup& group : groups) {
             Array<Word> own, both;
-            search(group, [&] { return list_box(group, own), true; });
+            search(group, [&] {
+                list_box(group, own);
+                return true;
+            });
             Word* next = both.extend(states.size() / all.words * own.size());
             for (size_t old = 0; old < states.size(); old += all.words) {
                 for (size_t at = 0; at < own.size(); at += all.words)

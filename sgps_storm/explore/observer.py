@@ -3,11 +3,11 @@
 import numpy as np
 
 from sgps_storm.automaton.table import UNDECIDED, Acceptance, Automaton
+from sgps_storm.base._constants import SINKS
 from sgps_storm.base.arrays import Matrix, lengths_of, owners
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import find_components
 
-_SINKS = 2
 _MOST_CELLS = 1 << 20
 
 
@@ -31,7 +31,7 @@ class Observer:
 
 def until(stay: int, goal: int) -> Observer:
     """For `stay U goal`, which needs no translation."""
-    return Observer([stay, goal], [0, _SINKS, 1, 1], [0] * 4, Acceptance("or"), 0, 1)
+    return Observer([stay, goal], [0, SINKS, 1, 1], [0] * 4, Acceptance("or"), 0, 1)
 
 
 def observer_of(automaton: Automaton, atoms: list[int]) -> Observer:
@@ -52,7 +52,7 @@ def observer_of(automaton: Automaton, atoms: list[int]) -> Observer:
         codes = np.roll(np.arange(len(order)), len(order) - int(sizes[-1]))
         bits = len(order).bit_length()
     targets = automaton.verdicts.astype(np.int64)
-    targets[order] = np.where(automaton.verdicts[order] == UNDECIDED, codes + _SINKS, targets[order])
+    targets[order] = np.where(automaton.verdicts[order] == UNDECIDED, codes + SINKS, targets[order])
     moves, marks = (np.zeros((int(codes.max()) + 1, 1 << len(atoms)), dtype) for dtype in (np.int64, np.uint64))
     moves[codes] = targets[automaton.successors[order][:, automaton.letter_of]]
     marks[codes] = automaton.marks[order][:, automaton.letter_of]

@@ -21,9 +21,9 @@ struct Ratio {
 
     friend Ratio operator-(Ratio a) { return {-a.top, a.bottom}; }
     friend Ratio operator+(Ratio a, Ratio b) {
-        return reduced(Wide(a.top) * b.bottom + Wide(b.top) * a.bottom, Wide(a.bottom) * b.bottom);
+        return reduced(Int128(a.top) * b.bottom + Int128(b.top) * a.bottom, Int128(a.bottom) * b.bottom);
     }
-    friend Ratio operator*(Ratio a, Ratio b) { return reduced(Wide(a.top) * b.top, Wide(a.bottom) * b.bottom); }
+    friend Ratio operator*(Ratio a, Ratio b) { return reduced(Int128(a.top) * b.top, Int128(a.bottom) * b.bottom); }
     friend Ratio operator/(Ratio a, Ratio b) { return b.bottom ? a * Ratio{b.bottom, b.top} : unknown(); }
 
     Ratio power(Ratio exponent) const {
@@ -39,20 +39,20 @@ struct Ratio {
     Ratio cosine() const { return unknown(); }
 
   private:
-    using Wide = __int128;
+    using Int128 = __int128;
 
-    static bool fits(Wide top, Wide bottom) { return !(std::max({top, -top, bottom}) >> 62); }
+    static bool fits(Int128 top, Int128 bottom) { return !(std::max({top, -top, bottom}) >> 62); }
 
     // Cancels only where it must, or where the result is whole.
-    static Ratio reduced(Wide top, Wide bottom) {
+    static Ratio reduced(Int128 top, Int128 bottom) {
         if (!bottom) return unknown();
         if (bottom < 0) {
             top = -top;
             bottom = -bottom;
         }
         if (!fits(top, bottom)) {
-            Wide divisor = bottom;
-            for (Wide rest = top < 0 ? -top : top; rest;) divisor = std::exchange(rest, divisor % rest);
+            Int128 divisor = bottom;
+            for (Int128 rest = top < 0 ? -top : top; rest;) divisor = std::exchange(rest, divisor % rest);
             top /= divisor;
             bottom /= divisor;
             if (!fits(top, bottom)) return unknown();

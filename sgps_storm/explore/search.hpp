@@ -10,18 +10,18 @@
 namespace sgps {
 
 // Counts the states, and notices which variables are still growing.
-class Census {
+class StateCounter {
     const Expressions& all;
     Heartbeat heart;
 
   public:
     size_t states = 0, transitions = 0, deadlocks = 0;
-    size_t limit = NONE - 16, limit_while_growing = SIZE_MAX;
+    size_t limit = MAX_STATES - 1, limit_while_growing = SIZE_MAX;
     std::vector<uint32_t> unbounded;  // The variables that have no range
     std::vector<int64_t> extremes;    // Of each of those, the value that is furthest from 0
     std::vector<size_t> grown_at;     // And the count of states when that was seen
 
-    explicit Census(const Expressions& all) : all(all) {}
+    explicit StateCounter(const Expressions& all) : all(all) {}
 
     // The place in `unbounded` of a variable that has grown in the latter half of the search, or NONE.
     uint32_t growing() const {
@@ -51,7 +51,7 @@ class Census {
 };
 
 template <size_t WIDTH, class Arithmetic>
-class Search {
+class BreadthFirstSearch {
     using Number = typename Arithmetic::Number;
     static constexpr size_t RING = 64, EDGES_A_BATCH = 1024, FEW_EDGES = 128;
 
@@ -72,6 +72,7 @@ class Search {
     std::vector<Member> members;
     Team team;
 
+    // Expands the next batch that is on offer. Returns false if there is none.
     bool help(size_t member) {
         size_t turn = claimed;
         if (turn >= offered.load(std::memory_order_acquire)) return false;
@@ -89,21 +90,26 @@ class Search {
         return true;
     }
 
-    size_t states_with(size_t edges) const { return edges * (census.states + 1) / (census.transitions + edges) + 1; }
+    // About how many states have so many edges.
+    size_t states_with(size_t edges) const { return edges * (counter.states + 1) / (counter.transitions + edges) + 1; }
 
     // How many states have been found but not yet handed out, and lie within the budget.
-    size_t waiting() const { return std::min(set.size(), budget) - next_state; }
+    size_t waiting() const {
+        assert(next_state <= std::min(set.size(), budget));
+        return std::min(set.size(), budget) - next_state;
+    }
 
   public:
     StateSet<WIDTH> set;
-    Census& census;
+    StateCounter& counter;
     size_t next_state = 0;     // The first that has not been handed out for expansion
     size_t budget = SIZE_MAX;  // No state from this number on is expanded. It is at least `next_state`
 
-    Search(const Machine& machine, Arithmetic& numbers, Census& census, size_t threads, bool wants_commands)
-        : depth(std::min(RING, 8 * threads)), team(threads), set(machine.all.words), census(census) {
+    BreadthFirstSearch(const PackedProgram& program, Arithmetic& numbers, StateCounter& counter, size_t threads,
+                       bool wants_commands)
+        : depth(std::min(RING, 8 * threads)), team(threads), set(program.all.words), counter(counter) {
         for (size_t member = 0; member < team.size(); ++member) {
-            members.push_back({{machine, numbers}});
+            members.push_back({{program, numbers}});
             members.back().expander.wants_commands = wants_commands;
         }
     }
@@ -127,12 +133,14 @@ class Search {
     }
 
     void restart(size_t expected) {
+        assert(taken == offered);
         set.clear(expected);
         next_state = 0;
     }
 
     // Hands the states that are waiting to whichever thread is free.
     void offer(size_t room = RING) {
+        assert(room <= RING);
         size_t most = states_with(EDGES_A_BATCH), least = states_with(FEW_EDGES);
         while (offered - taken < room) {
             size_t count = std::min(waiting(), std::clamp(waiting() / 4, least, most));
@@ -160,18 +168,18 @@ class Search {
                 batch.states.append(set[next_state], set[next_state + count]);
                 next_state += count;
                 members[0].expander.expand(batch);
-                census.count(batch);
+                counter.count(batch);
                 take(batch);
             } else if (Slot& slot = ring[taken % RING]; slot.done.load(std::memory_order_acquire)) {
                 if (slot.failure) std::rethrow_exception(slot.failure);
                 if (std::exchange(slot.needs_python, false)) members[0].expander.expand(slot.batch);
-                census.count(slot.batch);
+                counter.count(slot.batch);
                 take(slot.batch);
                 ++taken;
                 turns = 0;
             } else if (!help(0)) {
                 relax(turns++);
-                heart.beat(16, census.states);
+                heart.beat(16, counter.states);
             }
         }
     }

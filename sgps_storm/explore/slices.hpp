@@ -5,21 +5,34 @@
 // slice's states carry its probability on to later slices and to the two verdicts.
 #pragma once
 
+#include <map>
+
 #include "sgps_storm/explore/search.hpp"
 #include "sgps_storm/graph/components.hpp"
 
 namespace sgps {
 
-// What the slices need of others. Python has set an exception if a function returns -1.
-struct SliceHelp {
-    double most_slices;
+// The size of a slice that has been explored and is about to be solved.
+struct SliceCost {
+    size_t states;
+    size_t largest_component;  // Among those that are not bottom
+    size_t explored;           // The states of all slices so far
+};
+
+// The callbacks of an exploration by slices. Python has set an exception if one returns -1.
+struct SliceCallbacks {
     void* context;
+    // Whether a bottom component with these marks is accepting.
     int (*accepts)(void* context, uint64_t marks);
+    // Whether to solve a slice and go on. It is asked for each one with inner edges and `reported_from` states or more.
+    int (*goes_on)(void* context, SliceCost);
+    size_t reported_from;
     // As `Solver::solve`, transposed.
     int (*solve)(void* context, const Graph&, View<double> weights, const ComponentSearch&, View<uint8_t> unknown,
                  View<double> mass, View<float> errors);
 };
 
+// The result, summed over the slices.
 struct SliceTotals {
     long double mass[2] = {};   // Rejected, and accepted
     bool reached[2] = {};       // By the edges, since mass may underflow
@@ -27,31 +40,30 @@ struct SliceTotals {
     bool earned[2] = {};
     double error = 0;  // Relative
     size_t slices = 0, widest = 0;
-    bool failed =
-        false;  // The measure fell, or a slice could not be solved in doubles, or is better solved as part of the whole
+    bool failed = false;  // The measure fell, a slice could not be solved in doubles, or `goes_on` said no
 };
 
 template <size_t WIDTH>
 class Slices {
-    static constexpr double ROUNDING = 0x1p-53, STEP = 0x1p-50;
-    static constexpr size_t AHEAD = 16, CACHED = 4096, LARGE_COMPONENT = 1 << 13, FITS = 1 << 24;
+    static constexpr double ROUNDING = 0x1p-53;
+    static constexpr size_t AHEAD = 16, CACHED = 4096;
 
     // Edges into a later slice. Those from `settled` on come from the current slice, and still lack its visits.
     struct Waiting {
-        struct Entry {
+        struct Arrival {
             double mass;
             uint32_t hash, source;
         };
         Array<Word> states;
-        Array<Entry> entries;
+        Array<Arrival> entries;
         size_t settled = 0, merged = 0;
         uint32_t roundings = 0;
     };
-    const Machine& machine;
-    const SliceHelp help;
+    const PackedProgram& program;
+    const SliceCallbacks callbacks;
     SliceTotals& totals;
     Doubles doubles;
-    Search<WIDTH, Doubles> search;
+    BreadthFirstSearch<WIDTH, Doubles> search;
     StateSet<WIDTH>& set;
     std::map<int64_t, Waiting> later;
     std::vector<Waiting> spare;
@@ -111,7 +123,7 @@ class Slices {
     }
 
     void take(const Batch<double>& batch) {
-        const size_t words = set.words(), rewards = machine.state_rewards.size(), edges = batch.weights.size(),
+        const size_t words = set.words(), rewards = program.state_rewards.size(), edges = batch.weights.size(),
                      before = notes.size();
         const size_t prefetched = inner_edges && set.size() > CACHED && edges > AHEAD ? edges - AHEAD : 0;
         const int64_t *measures = batch.measures.data(), measure = current;
@@ -155,7 +167,7 @@ class Slices {
             }
             ends[place] = kept;
             if (!rewards) continue;
-            double parts[] = {batch.state_rewards[place] / (machine.continuous ? batch.totals[place] : 1),
+            double parts[] = {batch.state_rewards[place] / (program.continuous ? batch.totals[place] : 1),
                               batch.action_rewards[place]};
             for (int sign = 0; sign < 2; ++sign)
                 gains[sign].push_back(std::max(sign ? -parts[0] : parts[0], 0.) +
@@ -169,7 +181,7 @@ class Slices {
 
     // Almost every run that enters a bottom component takes all its edges for ever, so their marks decide it.
     void decide_bottoms() {
-        const Observer& observer = machine.observer;
+        const Observer& observer = program.observer;
         for (uint32_t bottom : components.bottoms) {
             const uint32_t *first = &components.order[components.bounds[bottom]],
                            *last = first + components.bounds[bottom + 1] - components.bounds[bottom];
@@ -177,26 +189,26 @@ class Slices {
             if (*first == set.size() || notes[*first] & (REJECTED | ACCEPTED)) continue;
             uint64_t marks = 0;
             for (const uint32_t* at = first; at < last; ++at)
-                marks |= observer.marks[machine.all.fields.back().bits(set[*at]) << observer.atoms.size() |
+                marks |= observer.marks[program.all.fields.back().bits(set[*at]) << observer.atoms.size() |
                                         notes[*at] >> LETTER_SHIFT];
             auto [verdict, fresh] = verdicts.try_emplace(marks);
-            if (fresh && (verdict->second = help.accepts(help.context, marks)) < 0) throw Stopped();
+            if (fresh && (verdict->second = callbacks.accepts(callbacks.context, marks)) < 0) throw Stopped();
             for (const uint32_t* at = first; at < last; ++at) notes[*at] |= verdict->second ? ACCEPTED : REJECTED;
         }
     }
 
-    // Only values, not visits, can be found by iteration. That is quicker on a large component, if all slices fit in
-    // memory.
-    bool is_better_whole() const {
-        if (set.size() < LARGE_COMPONENT ||
-            std::max(set.size() * help.most_slices, double(search.census.states)) > FITS)
-            return false;
+    bool may_go_on() const {
+        if (set.size() < callbacks.reported_from) return true;
+        SliceCost cost{set.size(), 0, search.counter.states};
         size_t bottom = 0;
         for (size_t component = 0; component + 1 < components.bounds.size(); ++component) {
+            const size_t size = components.bounds[component + 1] - components.bounds[component];
             if (bottom < components.bottoms.size() && components.bottoms[bottom] == component) ++bottom;
-            else if (components.bounds[component + 1] - components.bounds[component] >= LARGE_COMPONENT) return true;
+            else cost.largest_component = std::max(cost.largest_component, size);
         }
-        return false;
+        const int answer = callbacks.goes_on(callbacks.context, cost);
+        if (answer < 0) throw Stopped();
+        return answer;
     }
 
     // Turns the mass that enters each state into its expected visits.
@@ -208,13 +220,13 @@ class Slices {
         graph.offsets = View<uint64_t>(offsets);
         graph.targets = View<uint32_t>(targets);
         components.search(graph);
-        if ((totals.failed |= is_better_whole())) return;
+        if ((totals.failed |= !may_go_on())) return;
         unknown.assign(count + 1, true);
         errors.assign(count + 1, 0);
         mass.resize(count + 1, 0);
         decide_bottoms();
-        if (help.solve(help.context, graph, View<double>(weights), components, View<uint8_t>(unknown),
-                       View<double>(mass), View<float>(errors)) < 0)
+        if (callbacks.solve(callbacks.context, graph, View<double>(weights), components, View<uint8_t>(unknown),
+                            View<double>(mass), View<float>(errors)) < 0)
             throw Stopped();
         totals.error += *std::max_element(errors.begin(), errors.end() - 1);
         totals.failed |= !std::all_of(mass.begin(), mass.end(), [](double visits) { return visits < 1e200; }) ||
@@ -224,6 +236,7 @@ class Slices {
     void erase_slice() {
         if (inner_edges) solve();
         if (totals.failed) return;
+        assert(notes.size() == set.size());
         long double ended[2] = {}, earned[2] = {};
         for (size_t state = 0; state < notes.size(); ++state) {
             if (uint32_t verdict = notes[state] & (REJECTED | ACCEPTED)) {
@@ -249,7 +262,7 @@ class Slices {
             if (waiting->settled > 2 * waiting->merged + 1024 && waiting != &later.begin()->second) compact(*waiting);
         }
         touched.clear();
-        totals.error += STEP + notes.size() * 0x1p-64;
+        totals.error += STEP_ERROR + notes.size() * 0x1p-64;
         totals.widest = std::max(totals.widest, notes.size());
         ++totals.slices;
     }
@@ -277,15 +290,16 @@ class Slices {
     }
 
   public:
-    Slices(const Machine& machine, Census& census, size_t threads, SliceHelp help, SliceTotals& totals)
-        : machine(machine),
-          help(help),
+    Slices(const PackedProgram& program, StateCounter& counter, size_t threads, SliceCallbacks callbacks,
+           SliceTotals& totals)
+        : program(program),
+          callbacks(callbacks),
           totals(totals),
-          search(machine, doubles, census, threads, false),
+          search(program, doubles, counter, threads, false),
           set(search.set) {}
 
     void run(const Word* initial) {
-        machine.measure.of(initial, 1, set.words(), &current);
+        program.measure.of(initial, 1, set.words(), &current);
         Waiting& first = waiting_for(current);
         first.states.append(initial, initial + set.words());
         first.entries.push_back({1, set.hash(initial), 0});
@@ -298,11 +312,12 @@ class Slices {
     }
 };
 
-inline void explore_slices(const Machine& machine, const Word* initial, Census& census, size_t threads, SliceHelp help,
-                           SliceTotals& totals) {
-    if (machine.all.words == 1) std::make_unique<Slices<1>>(machine, census, threads, help, totals)->run(initial);
-    else if (machine.all.words == 2) std::make_unique<Slices<2>>(machine, census, threads, help, totals)->run(initial);
-    else std::make_unique<Slices<0>>(machine, census, threads, help, totals)->run(initial);
+inline void explore_slices(const PackedProgram& program, const Word* initial, StateCounter& counter, size_t threads,
+                           SliceCallbacks callbacks, SliceTotals& totals) {
+    if (program.all.words == 1) std::make_unique<Slices<1>>(program, counter, threads, callbacks, totals)->run(initial);
+    else if (program.all.words == 2)
+        std::make_unique<Slices<2>>(program, counter, threads, callbacks, totals)->run(initial);
+    else std::make_unique<Slices<0>>(program, counter, threads, callbacks, totals)->run(initial);
 }
 
 }  // namespace sgps

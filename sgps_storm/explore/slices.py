@@ -1,5 +1,6 @@
 """Finds a progress measure in a program, and then the value of a property slice by slice."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,16 @@ Digit = tuple[int, int, int]
 _FEWEST_SLICES, _MOST_SLICES = 4, 1 << 14
 """Fewer are not worth solving forwards, and more would each be too small."""
 _WITHOUT_RANGE, _WIDEST_DIGIT = 2**32, 2**32
+_LARGE_COMPONENT = 1 << 13
+"""From so many states on, iteration is quicker than erasure. It finds values but not visits, so not in slices."""
+_FITS = 1 << 24
+"""Up to so many states, a whole model is taken to fit in memory."""
 
 
 @value_record
 class Totals:
+    """The result of an exploration by slices."""
+
     masses: tuple[float, float]
     """The probabilities of rejecting and of accepting."""
     reached: tuple[bool, bool]
@@ -62,10 +69,16 @@ def erase_slices(search: Search, effort: Effort) -> Totals | None:
             break
     if slices < _FEWEST_SLICES or len(counters) == 1:
         return None
+    goes_on = partial(_is_better_sliced, slices)
     with explained(compiled, kernel, limits):
-        found = kernel.slices(initial[0], digits, slices, observer.acceptance.holds, effort)
+        found = kernel.slices(initial[0], digits, observer.acceptance.holds, goes_on, _LARGE_COMPONENT, effort)
     states, transitions, deadlocks = kernel.counts()
     return None if found is None else Totals(**found, states=states, transitions=transitions, deadlocks=deadlocks)
+
+
+def _is_better_sliced(slices: int, states: int, largest_component: int, explored: int) -> bool:
+    """Whether to solve a slice of `states` states, or else the whole model, which has at most `slices` slices."""
+    return largest_component < _LARGE_COMPONENT or max(states * slices, explored) > _FITS
 
 
 def progress_measure(compiled: Compiled, kernel: Kernel) -> list[tuple[int, int]]:

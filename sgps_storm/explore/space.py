@@ -14,7 +14,7 @@ from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.options import Options
 from sgps_storm.base.records import record
-from sgps_storm.explore._kernel import Kernel
+from sgps_storm.explore._kernel import DEADLOCKED, LETTER_SHIFT, Kernel
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.faults import BEYOND_DOUBLES, explained
 from sgps_storm.explore.observer import Observer
@@ -25,8 +25,6 @@ from sgps_storm.model.model import Model
 
 KEPT_STATES = 1 << 24
 """So many states of earlier explorations are kept beside the one that is being made."""
-
-_DEADLOCKED, _LETTER_SHIFT = 4, 3
 
 
 @record
@@ -127,7 +125,7 @@ class Space:
         labels: dict[str, Callable[[], Mask]] = {name: partial(self._label, name) for name in program.labels}
         labels |= {
             "init": lambda: np.arange(count) < len(self._initial),
-            "deadlock": lambda: found["notes"] & _DEADLOCKED != 0,
+            "deadlock": lambda: found["notes"] & DEADLOCKED != 0,
         }
         state_rewards, action_rewards = (
             LazyValues({name: partial(self._reward, kind, name) for name in program.rewards})
@@ -165,7 +163,7 @@ class Space:
     def truths(self, entry: int) -> Mask:
         search = self.search
         if search.observer and entry in search.observer.atoms:
-            return np.asarray(self._found["notes"] & 1 << _LETTER_SHIFT + search.observer.atoms.index(entry) != 0)
+            return np.asarray(self._found["notes"] & 1 << LETTER_SHIFT + search.observer.atoms.index(entry) != 0)
         kernel = search.compiled.kernel()
         with explained(search.compiled, kernel, search.options.limits):
             return kernel.truths(entry, self._found["states"])

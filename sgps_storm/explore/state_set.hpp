@@ -55,7 +55,7 @@ class StateSet : public Packed<WIDTH> {
     explicit StateSet(size_t words) : Packed<WIDTH>{words} { clear(0); }
 
     size_t size() const { return count; }
-    const Word* operator[](size_t index) const { return &states[index * this->words()]; }
+    const Word* operator[](size_t index) const { return states.from(index * this->words()); }
 
     void clear(size_t expected) {
         for (shift = 28; shift && (size_t(1) << (32 - shift)) < 2 * expected;) --shift;
@@ -66,7 +66,9 @@ class StateSet : public Packed<WIDTH> {
 
     void prefetch(uint32_t hash) const { __builtin_prefetch(&slots[hash >> shift]); }
 
+    // The number of a state, which is added if it is new.
     [[gnu::always_inline]] uint32_t number(const Word* state, uint32_t hash) {
+        assert(hash == this->hash(state));
         size_t place = hash >> shift;
         for (uint64_t entry; (entry = slots[place]); place = (place + 1) & (slots.size() - 1))
             if (entry >> 32 == hash && this->same((*this)[uint32_t(entry) - 1], state)) return uint32_t(entry) - 1;

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.base.progress import poll
+from sgps_storm.explore._kernel import OPCODES
 from sgps_storm.explore.cases import MANY, searched
 from sgps_storm.explore.rounding import Risk, risk_of, risk_of_leaf
 from sgps_storm.language.arithmetic import to_float
@@ -19,14 +20,9 @@ from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation
 
 Value = bool | int | Fraction
 Recipe = tuple[Any, ...]
-"""An operator and the numbers of its operands; or one of the first three, and what it is of."""
+"""An operator and the numbers of its operands; or the kind of a leaf, and its details."""
 
-OPERATORS = (
-    "constant", "variable", "fail", "!", "&", "|", "?:", "=", "!=", "<", "<=", "+", "*", "-", "negate", "/",
-    "^", "mod", "%", "min", "max", "floor", "ceil", "whole", "truncate", "log", *REAL_FUNCTIONS, "index",
-)  # fmt: skip
-
-_CODES = {operator: code for code, operator in enumerate(OPERATORS)}
+_LEAVES = ("constant", "variable", "fail")
 _LARGEST_INTEGER = 2**62
 _NAMES = {"bool": "a truth value", "int": "a number", "double": "a number"}
 
@@ -147,8 +143,8 @@ class Table:
 
         return value(entry)
 
-    def referee(self, entry: int, state: bytes) -> float | None:
-        """Answers the kernel where its own numbers are too short. None is a fault, which `value_in` raises."""
+    def exact_value(self, entry: int, state: bytes) -> float | None:
+        """An entry's value in a state, where the kernel's precision falls short. None if `value_in` raises."""
         poll()
         try:
             value = self.value_in(entry, memoryview(state).cast("q"))
@@ -379,14 +375,14 @@ class Table:
         self.values.append(value)
         self.recipes.append(recipe)
         self.uses.append(uses)
-        code = _CODES[operator]
-        if code > 2:
+        count = 0 if operator in _LEAVES else len(details)
+        if count:
             risk = risk_of(operator, kind == "double", [self.risks[each] for each in details])
         else:
             low = self.program.variables[details[0]].low if operator == "variable" and kind == "int" else ZERO
             risk = risk_of_leaf(kind == "double", value or (low.value if isinstance(low, Constant) else -1))
         self.risks.append(risk)
-        self.code += (code, (kind == "double") + risk.is_careful, len(details) if code > 2 else 0, *details)
+        self.code += (OPCODES[operator], (kind == "double") + risk.is_careful, count, *details)
         return entry
 
 

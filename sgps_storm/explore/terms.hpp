@@ -1,6 +1,7 @@
 // How weights are computed with: as doubles, or as terms that can be evaluated again with other numbers.
 #pragma once
 
+#include "sgps_storm/base/numbers.hpp"
 #include "sgps_storm/explore/evaluator.hpp"
 #include "sgps_storm/explore/state_set.hpp"
 
@@ -19,9 +20,10 @@ struct Doubles {
     double one() { return 1; }
 };
 
-// What has been asked of a term, as in weights.py.
-enum Demand : uint8_t { IS_WEIGHT = 1, SUMS_TO_ONE = 2 };
+// What a term must satisfy under other values of the constants too, for the graph to stay the same.
+enum Requirement : uint8_t { IS_WEIGHT = 1, SUMS_TO_ONE = 2 };
 
+// The distinct weights of a model, as an arithmetic circuit of leaves, sums and products.
 // A leaf is an expression with the values of the variables that it reads. It is not known by its number, since p and
 // 1 - p are equal at 0.5. Terms 0 and 1 are those numbers.
 class Terms {
@@ -41,7 +43,7 @@ class Terms {
     }
 
   public:
-    enum Kind : uint8_t { ZERO, ONE, LEAF, SUM, PRODUCT };
+    enum TermKind : uint8_t { ZERO, ONE, LEAF, SUM, PRODUCT };
     struct Number {
         double value;
         uint32_t term;
@@ -93,5 +95,42 @@ class Terms {
         return {a.value * b.value, product_terms[place]};
     }
 };
+
+// The kinds and operands of terms, from the arrays of `Terms` in weights.py. Each term comes after its operands.
+struct TermViews {
+    View<uint8_t> kinds;
+    View<uint32_t> lefts, rights;
+
+    explicit TermViews(PyObject* terms)
+        : kinds(attribute(terms, "kinds")), lefts(attribute(terms, "lefts")), rights(attribute(terms, "rights")) {}
+};
+
+// Fills in the values of sums and products, given those of the leaves.
+template <class T>
+void complete_terms(PyObject* terms, View<T> values) {
+    const auto [kinds, lefts, rights] = TermViews(terms);
+    Heartbeat heart;
+    for (size_t term = 0; term < kinds.size(); ++term) {
+        if (kinds[term] == Terms::SUM) values[term] = values[lefts[term]] + values[rights[term]];
+        else if (kinds[term] == Terms::PRODUCT) values[term] = values[lefts[term]] * values[rights[term]];
+        heart.beat(4);
+    }
+}
+
+// Reverse-mode differentiation: adds the derivative of some result by each term to those by its operands.
+template <class T>
+void pull_back_terms(PyObject* terms, View<T> values, View<T> effects) {
+    const auto [kinds, lefts, rights] = TermViews(terms);
+    for (size_t term = kinds.size(); term--;) {
+        const size_t left = lefts[term], right = rights[term];
+        if (kinds[term] == Terms::SUM) {
+            effects[left] = effects[left] + effects[term];
+            effects[right] = effects[right] + effects[term];
+        } else if (kinds[term] == Terms::PRODUCT) {
+            effects[left] = effects[left] + effects[term] * values[right];
+            effects[right] = effects[right] + effects[term] * values[left];
+        }
+    }
+}
 
 }  // namespace sgps

@@ -10,23 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sgps_storm.base._constants import ROW_SUM_TOLERANCE
 from sgps_storm.base.arrays import Mask, Numbers, States, filled
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.records import record
-from sgps_storm.explore._terms import complete, pull_back
+from sgps_storm.explore._kernel import IS_WEIGHT, LEAF, PRODUCT, SUM, SUMS_TO_ONE, complete, pull_back
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.faults import Fault
 from sgps_storm.explore.table import Table
 from sgps_storm.language.arithmetic import apply, to_float
 from sgps_storm.language.reals import Rounded
 from sgps_storm.model._rows import normalised
-from sgps_storm.model.model import ROW_SUM_TOLERANCE, Model
+from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums
 
-_LEAF, _SUM, _PRODUCT = 2, 3, 4
 _FEW_LEAVES = 5000
-_IS_WEIGHT, _SUMS_TO_ONE = 1, 2
 
 
 class OtherGraph(Exception):
@@ -35,7 +34,7 @@ class OtherGraph(Exception):
 
 @record
 class Terms:
-    """The arrays of terms.hpp."""
+    """The arithmetic circuit of a model's weights: the arrays of terms.hpp."""
 
     compiled: Compiled
     column: Callable[..., NDArray[Any]]
@@ -81,12 +80,12 @@ class Terms:
         return np.concatenate((filled(1, 0, True), filled(len(self.kinds) - 1, 1, True)))
 
     def _checked(self, values: Numbers) -> Numbers:
-        weights, sums = self.demands & _IS_WEIGHT != 0, self.demands & _SUMS_TO_ONE != 0
+        weights, sums = self.demands & IS_WEIGHT != 0, self.demands & SUMS_TO_ONE != 0
         same = ((values[weights] > 0) == (self.doubles[weights] > 0)).all() and (values[weights] >= 0).all()
         if not (same and (abs(values[sums] - 1) <= ROW_SUM_TOLERANCE).all()):
             raise OtherGraph
         if values.dtype != object:
-            needed, products = values != 0, np.flatnonzero(self.kinds == _PRODUCT)
+            needed, products = values != 0, np.flatnonzero(self.kinds == PRODUCT)
             needed[products] = needed[self.lefts[products]] & needed[self.rights[products]]
             _require_normal(values[needed])
         return values
@@ -101,10 +100,10 @@ class Terms:
         """From the slope of each leaf, that of each term. The other entries of `slopes` are 0."""
         # Four terms stand for each: its value, the two summands of its slope, and that slope.
         own, left, right = (4 * each.astype(np.uint32) for each in (np.arange(len(values)), self.lefts, self.rights))
-        is_product, leaves = self.kinds > _SUM, np.full_like(self.kinds, _LEAF)
+        is_product, leaves = self.kinds == PRODUCT, np.full_like(self.kinds, LEAF)
         summands = np.where(is_product, self.kinds, leaves)
         slots: list[list[Any]] = [
-            [leaves, summands, summands, np.minimum(self.kinds, _SUM)],
+            [leaves, summands, summands, self._as_sums()],
             [own, left + 3, left, np.where(is_product, own + 1, left + 3)],
             [own, right, right + 3, np.where(is_product, own + 2, right + 3)],
             [values, slopes, slopes, slopes],
@@ -115,13 +114,17 @@ class Terms:
 
     def reading(self, leaves: Mask) -> Mask:
         """The terms that have one of these leaves in them."""
-        sums = replace(self, kinds=np.minimum(self.kinds, _SUM))
+        sums = replace(self, kinds=self._as_sums())
         complete(sums, counts := leaves.astype(np.float64))
         return counts > 0
 
+    def _as_sums(self) -> NDArray[np.uint8]:
+        """The kinds, with a sum in the place of each product."""
+        return np.where(self.kinds == PRODUCT, np.uint8(SUM), self.kinds)
+
     def missing_edges(self) -> Mask:
         """The weights that are 0."""
-        return np.asarray((self.demands & _IS_WEIGHT != 0) & (self.doubles == 0))
+        return np.asarray((self.demands & IS_WEIGHT != 0) & (self.doubles == 0))
 
     def leaves(self, exact: bool, wanted: int) -> Iterator[tuple[int, NDArray[np.intp], "Evaluation"]]:
         """Each expression, with its terms and the states in which they evaluate it.
@@ -142,7 +145,7 @@ class Terms:
 
     @cached_property
     def _groups(self) -> list[tuple[int, NDArray[np.intp]]]:
-        terms = np.flatnonzero(self.kinds == _LEAF)
+        terms = np.flatnonzero(self.kinds == LEAF)
         terms = terms[np.argsort(self.lefts[terms], kind="stable")]
         groups = np.split(terms, np.flatnonzero(np.diff(self.lefts[terms])) + 1) if len(terms) else []
         return [(int(self.lefts[group[0]]), group) for group in groups]

@@ -36,15 +36,15 @@ class WholeExploration {
 template <size_t WIDTH, class Arithmetic>
 class WholeExplorationOf final : public WholeExploration {
     static constexpr size_t AHEAD = 24;
-    const Machine& machine;
+    const PackedProgram& program;
     Arithmetic& numbers;
-    Census& census;
+    StateCounter& counter;
     const bool wants_commands;
     StateSet<WIDTH> seen;
 
     void take(StateSet<WIDTH>& set, const Batch<typename Arithmetic::Number>& batch) {
         size_t edges = batch.hashes.size();
-        if (set.size() + edges > NONE - 16 || found.offsets.size() > NONE - (1 << 24)) throw TooMany();
+        if (set.size() + edges > MAX_STATES - 1 || found.offsets.size() > NONE - (1 << 24)) throw TooMany();
         uint32_t* targets = found.targets.extend(edges);
         for (size_t edge = 0; edge < std::min(AHEAD, edges); ++edge) set.prefetch(batch.hashes[edge]);
         for (size_t edge = 0; edge < edges; ++edge) {
@@ -65,9 +65,13 @@ class WholeExplorationOf final : public WholeExploration {
     }
 
   public:
-    WholeExplorationOf(const Machine& machine, Arithmetic& numbers, Census& census, bool wants_commands,
+    WholeExplorationOf(const PackedProgram& program, Arithmetic& numbers, StateCounter& counter, bool wants_commands,
                        View<Word> initial)
-        : machine(machine), numbers(numbers), census(census), wants_commands(wants_commands), seen(machine.all.words) {
+        : program(program),
+          numbers(numbers),
+          counter(counter),
+          wants_commands(wants_commands),
+          seen(program.all.words) {
         Array<Word> state(seen.words());
         for (size_t at = 0; at < initial.size();) {
             for (Word& word : state) word = initial[at++];
@@ -79,14 +83,15 @@ class WholeExplorationOf final : public WholeExploration {
 
     bool run(size_t threads, size_t budget) override {
         // Terms are numbered as they are met, so one thread finds them all.
-        auto search = std::make_unique<Search<WIDTH, Arithmetic>>(machine, numbers, census,
-                                                                  Arithmetic::RECORDS ? 1 : threads, wants_commands);
+        auto search = std::make_unique<BreadthFirstSearch<WIDTH, Arithmetic>>(
+            program, numbers, counter, Arithmetic::RECORDS ? 1 : threads, wants_commands);
         StateSet<WIDTH>& set = search->set;
         set = std::move(seen);
         search->next_state = found.notes.size();
         search->budget = std::max(budget, search->next_state);
         search->with_helpers([&] { search->run([&](const auto& batch) { take(set, batch); }); });
         const bool is_complete = search->next_state == set.size();
+        assert(found.notes.size() == search->next_state && found.offsets.back() == found.targets.size());
         if (is_complete) found.states = std::move(set.states);
         else seen = std::move(set);
         return is_complete;
@@ -97,14 +102,15 @@ template <size_t WIDTH>
 using Width = std::integral_constant<size_t, WIDTH>;
 
 // The exploration from the packed states `initial`. It records weights in `terms`, if those are given.
-inline std::unique_ptr<WholeExploration> start_exploration(const Machine& machine, Terms* terms, Census& census,
-                                                           bool wants_commands, View<Word> initial) {
+inline std::unique_ptr<WholeExploration> start_exploration(const PackedProgram& program, Terms* terms,
+                                                           StateCounter& counter, bool wants_commands,
+                                                           View<Word> initial) {
     static Doubles doubles;
     auto start = [&](auto width, auto& numbers) -> std::unique_ptr<WholeExploration> {
         using Chosen = WholeExplorationOf<decltype(width)::value, std::remove_reference_t<decltype(numbers)>>;
-        return std::make_unique<Chosen>(machine, numbers, census, wants_commands, initial);
+        return std::make_unique<Chosen>(program, numbers, counter, wants_commands, initial);
     };
-    const size_t words = machine.all.words;
+    const size_t words = program.all.words;
     if (terms) return words == 1 ? start(Width<1>(), *terms) : start(Width<0>(), *terms);
     if (words == 1) return start(Width<1>(), doubles);
     return words == 2 ? start(Width<2>(), doubles) : start(Width<0>(), doubles);
@@ -114,7 +120,7 @@ inline std::unique_ptr<WholeExploration> start_exploration(const Machine& machin
 template <class T>
 void evaluate_all(Expressions& all, uint32_t expression, View<Word> states, size_t stride, Array<T>& values) {
     if (states.size() > stride << Expressions::TABLE_BITS && !std::is_floating_point_v<T>) prepare(all, {expression});
-    Evaluator evaluator(all);
+    ExpressionEvaluator evaluator(all);
     Heartbeat heart;
     T* next = values.extend(states.size() / stride);
     for (size_t at = 0; at < states.size(); at += stride) {

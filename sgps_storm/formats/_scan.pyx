@@ -10,9 +10,9 @@ import numpy as np
 
 
 cdef extern from "sgps_storm/formats/text.hpp" namespace "sgps" nogil:
-    cppclass Word "std::string_view":
-        Word()
-        Word(const char*, size_t)
+    cppclass TextView "std::string_view":
+        TextView()
+        TextView(const char*, size_t)
         const char* data()
         size_t size()
         bint empty()
@@ -29,16 +29,16 @@ cdef extern from "sgps_storm/formats/text.hpp" namespace "sgps" nogil:
         void skip_blanks()
         void next_line()
         bint take(const char*)
-        Word word(const char*)
-        Word name()
+        TextView word(const char*)
+        TextView name()
         bint zero(const char*)
         bint index(uint64_t&)
         bint number(double&, const char*)
 
     cppclass Words:
-        vector[Word] list
-        uint32_t number_of(Word) except +
-        double stand_in(Word) except +
+        vector[TextView] list
+        uint32_t number_of(TextView) except +
+        double stand_in(TextView) except +
 
 
 cpdef enum Layout:
@@ -195,7 +195,7 @@ cdef class Piece:
     ) except FAILED nogil:
         """Take a number. Unless it is `plain` and an ordinary double, a stand-in takes its place."""
         cdef double number = 0
-        cdef Word word
+        cdef TextView word
         if not (plain and self.cursor.number(number, stops)):
             word = self.cursor.word(stops)
             if word.empty():
@@ -215,7 +215,7 @@ cdef class Piece:
         return self.value(self.extras, self.extra_words, stops, not self.exact)
 
     cdef Outcome labels(self) except FAILED nogil:
-        cdef Word name
+        cdef TextView name
         while not self.cursor.at_line_end():
             name = self.cursor.name()
             if name.empty():
@@ -239,7 +239,7 @@ cdef class Piece:
             return self.refuse(b"expected ':' and a probability after the target")
         if self.nondeterministic:
             if not self.has_action:
-                self.name_action(Word(self.cursor.at, 0))
+                self.name_action(TextView(self.cursor.at, 0))
             self.choices.push_back(self.choice)
             self.actions.push_back(self.action)
         self.has_action = self.has_edge = True
@@ -249,7 +249,7 @@ cdef class Piece:
     cdef inline Outcome close_action(self) noexcept nogil:
         return GOOD if self.has_edge else self.refuse(b"the action before this place has no transition")
 
-    cdef inline Outcome name_action(self, Word name) except FAILED nogil:
+    cdef inline Outcome name_action(self, TextView name) except FAILED nogil:
         self.action = self.action_names.number_of(name)
         return GOOD
 
@@ -274,7 +274,7 @@ cdef class Piece:
                 return BAD
             self.choice += 1
         self.has_action, self.has_edge = True, False
-        cdef Word name = self.cursor.word(b"[")
+        cdef TextView name = self.cursor.word(b"[")
         if self.nondeterministic:
             self.name_action(name)
         if self.cursor.take(b"[") and not self.rewards(ACTION_REWARD):
@@ -307,7 +307,7 @@ cdef class Piece:
 
     cdef inline Outcome last_word(self, size_t edges) except FAILED nogil:
         """The name of the action of the last few edges, if the line has one."""
-        cdef Word name = Word(self.cursor.at, 0)
+        cdef TextView name = TextView(self.cursor.at, 0)
         if not (self.cursor.at_digit() or self.cursor.peek() == b"." or self.cursor.peek() == b"/"):
             name = self.cursor.word(b"#")
         if self.nondeterministic:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sgps_storm.base._constants import ROW_SUM_TOLERANCE
 from sgps_storm.base.arrays import MAX_STATES, Numbers, filled, offsets_of
 from sgps_storm.base.errors import InputError, UnansweredModel, UnsupportedError, unanswered
 from sgps_storm.base.lazy import Deferred, LazyValues
@@ -16,7 +17,7 @@ from sgps_storm.formats.assembly import assemble, with_a_row_each, with_choices
 from sgps_storm.formats.files import PathLike
 from sgps_storm.formats.numerals import HAS_INTERVALS, NotNumbers
 from sgps_storm.formats.scanning import Scan, Text, variables_of
-from sgps_storm.model.model import NO_REWARD_ORDER, ROW_SUM_TOLERANCE, Model
+from sgps_storm.model.model import NO_REWARD_ORDER, Model
 from sgps_storm.model.rows import grouped, row_sums
 
 OUR_EXPORT = "// Exported by sgps-storm"

@@ -1,6 +1,9 @@
 // Strongly connected components, by Pearce's form (2016) of Tarjan's algorithm.
 #pragma once
 
+#include <algorithm>
+#include <functional>
+
 #include "sgps_storm/base/views.hpp"
 
 namespace sgps {
@@ -17,18 +20,18 @@ struct TableGraph {
     uint32_t target(size_t edge) const { return targets[edge]; }
 };
 
-// It keeps its buffers from one search to the next.
+// Finds the components in reverse topological order. It keeps its buffers from one search to the next.
 class ComponentSearch {
-    struct Visit {
+    struct Frame {
         uint64_t edge;  // The next one to follow
         uint32_t state, rank;
         uint32_t below;  // How many states were waiting when this one was reached
         bool leaves;     // Whether an edge is known to leave its component
     };
-    Array<bool> placed;
+    Array<bool> placed;       // Whether a state's component is complete
     Array<uint32_t> lowest;   // 0 until a state is reached, then the lowest rank that it is known to reach
     Array<uint32_t> waiting;  // States whose edges are done but whose component is not, in postorder
-    Array<Visit> path;
+    Array<Frame> path;
     uint32_t reached;
     Heartbeat heart;
 
@@ -47,31 +50,31 @@ class ComponentSearch {
         lowest.resize(placed.size());
         enter(root);
         while (!path.empty()) {
-            Visit& visit = path.back();
-            uint32_t low = lowest[visit.state], target = 0;
-            uint64_t edge = visit.edge, end = graph.first_edge(visit.state + 1);
+            Frame& frame = path.back();
+            uint32_t low = lowest[frame.state], target = 0;
+            uint64_t edge = frame.edge, end = graph.first_edge(frame.state + 1);
             for (; edge < end; ++edge) {
                 target = graph.target(edge);
-                if (placed[target]) visit.leaves = true;
+                if (placed[target]) frame.leaves = true;
                 else if (!lowest[target]) break;
                 else low = std::min(low, lowest[target]);
             }
-            lowest[visit.state] = low;
+            lowest[frame.state] = low;
             if (edge < end) {
-                visit.edge = edge;
+                frame.edge = edge;
                 enter(target);
                 continue;
             }
-            waiting.push_back(visit.state);
-            if (low == visit.rank) {
-                for (size_t index = visit.below; index < waiting.size(); ++index) {
+            waiting.push_back(frame.state);
+            if (low == frame.rank) {
+                for (size_t index = frame.below; index < waiting.size(); ++index) {
                     placed[waiting[index]] = true;
                     order.push_back(waiting[index]);
                 }
-                waiting.resize(visit.below);
-                close(visit.leaves);
+                waiting.resize(frame.below);
+                close(frame.leaves);
             } else {
-                path[path.size() - 2].leaves |= visit.leaves;
+                path[path.size() - 2].leaves |= frame.leaves;
             }
             path.pop_back();
         }
@@ -103,6 +106,7 @@ class ComponentSearch {
     // placed, and memory is read in order.
     template <class G>
     void search(const G& graph, View<uint8_t> within = {}) {
+        assert(!within.size() || within.size() == graph.size());
         placed.assign(graph.size(), false);
         for (size_t state = 0; state < within.size(); ++state) placed[state] = !within[state];
         lowest.clear();

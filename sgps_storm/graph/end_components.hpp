@@ -14,19 +14,23 @@ class EndComponentSearch {
     std::vector<Array<uint32_t>> candidates;
     ComponentSearch found;
     Heartbeat heart;
-    Array<uint32_t> places, degrees, dead, trimmed, weakened,
-        closed;  // `places` numbers the states of the candidate at hand
-
+    Array<uint32_t> places;   // The number of each state within the candidate at hand, or NONE
+    Array<uint32_t> trimmed;  // The states that `trim` has taken a row from
+    // The following are on the candidate's own numbers.
+    Array<uint32_t> degrees;   // How many staying rows of each state lead to another
+    Array<uint32_t> dead;      // States that have no such row left
+    Array<uint32_t> weakened;  // States that have lost a row
+    Array<uint32_t> closed;    // A set that no staying row leaves
     Array<uint8_t> is_closed;
 
     // The candidate's staying rows, on its own numbers.
     Array<uint64_t> offsets, first_links;
     Array<uint32_t> targets;
-    struct Link {
+    struct Predecessor {
         uint32_t source, row;
         uint64_t next;
     };
-    Array<Link> links;
+    Array<Predecessor> links;
 
     template <class Keeps>
     bool keep_rows(uint32_t state, Keeps keeps) {
@@ -186,7 +190,9 @@ class EndComponentSearch {
     // `staying` has the rows that may be used, and ends with those that stay in their state's end component.
     // `classes` starts as NONE, and gets one state of that component for each state that has one.
     EndComponentSearch(const Graph& graph, View<uint8_t> staying, View<uint32_t> classes)
-        : graph(graph), staying(staying), classes(classes) {}
+        : graph(graph), staying(staying), classes(classes) {
+        assert(staying.size() == graph.rows() && classes.size() == graph.size());
+    }
 
     void search(View<uint32_t> order, View<uint32_t> bounds) {
         for (size_t component = 0; component + 1 < bounds.size(); ++component) {

@@ -1,7 +1,9 @@
 // Breadth-first exploration of the product of a graph and an automaton, which keeps the graph's locality.
 //
-// A move is the number of a sink, 0 or 1, or else an automaton state plus 2.
+// A move is a successor in the automaton: the number of a sink, or else an automaton state plus SINKS.
 #pragma once
+
+#include <vector>
 
 #include "sgps_storm/base/views.hpp"
 
@@ -22,7 +24,7 @@ class ProductSearch {
         directory_of.resize(moves, blank.data());
         pages.reserve(states + 4 * PAGE);
         pages.resize(PAGE);
-        for (uint32_t sink : {0, 1}) {
+        for (uint32_t sink = 0; sink < SINKS; ++sink) {
             pages.resize(pages.size() + PAGE, sink + 1);
             directories[sink].resize(blank.size(), sink + 1);
             directory_of[sink] = directories[sink].data();
@@ -59,7 +61,7 @@ class ProductSearch {
         for (End end : ends) {
             uint32_t number = pages[end.place], is_new = !number;
             model_states[count] = end.state;
-            automaton_states[count] = end.move - 2;
+            automaton_states[count] = end.move - SINKS;
             count += is_new;
             number |= uint32_t(count) & -is_new;
             pages[end.place] = number;
@@ -74,10 +76,8 @@ class ProductSearch {
     template <bool HAS_CHOICES>
     size_t list_edges(const Graph graph, size_t index) {
         for (const size_t count = model_states.size(); index < count && ends.size() < BATCH; ++index) {
-            if (index + 16 < count)
-                __builtin_prefetch(&(HAS_CHOICES ? graph.choices : graph.offsets)[model_states[index + 16]]);
-            if (HAS_CHOICES && index + 8 < count)
-                __builtin_prefetch(&graph.offsets[graph.choices[model_states[index + 8]]]);
+            if (index + 16 < count) (HAS_CHOICES ? graph.choices : graph.offsets).prefetch(model_states[index + 16]);
+            if (HAS_CHOICES && index + 8 < count) graph.offsets.prefetch(graph.choices[model_states[index + 8]]);
             const size_t state = model_states[index], row = HAS_CHOICES ? graph.choices[state] : state;
             const size_t last_row = HAS_CHOICES ? graph.choices[state + 1] : state + 1;
             const size_t first = graph.offsets[row], length = graph.offsets[last_row] - first, before = offsets.back();
@@ -106,8 +106,9 @@ class ProductSearch {
     // Returns false if the product has more than `limit` states.
     bool search(const Graph graph, const View<uint32_t> letters, bool on_edges, const View<uint32_t> moves,
                 size_t alphabet, View<uint32_t> starts, View<uint32_t> first_moves, size_t sinks, size_t limit) {
+        assert(starts.size() == first_moves.size() && moves.size() % alphabet == 0);
         const bool has_choices = graph.choices.size();
-        clear_pages(graph.size(), moves.size() / alphabet + 2);
+        clear_pages(graph.size(), moves.size() / alphabet + SINKS);
         for (auto* each : {&model_states, &automaton_states}) {
             each->reserve(graph.size() + 8192);
             each->resize(sinks);

@@ -5,9 +5,10 @@
 
 namespace sgps {
 
-// Gives each bit of `found` to every state that has a path to a state with that bit. It has no gaps.
+// Gives each bit of `found` to every state that has a path to a state with that bit. `found` is contiguous.
 inline void spread(const Graph graph, View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> found_view) {
     Heartbeat heart;
+    assert(found_view.size() == graph.size());
     uint8_t* found = found_view.data();
     auto seen_from = [&](size_t state) {
         size_t edge = graph.first_edge(state), last = graph.first_edge(state + 1);
@@ -31,19 +32,21 @@ inline void spread(const Graph graph, View<uint32_t> order, View<uint32_t> bound
     }
 }
 
+// The positive attractor of `found`, as in Prob0A and Prob0E.
 // Adds to `found` each state of which some allowed row, or with `every` each allowed row, has an edge into the result.
 // A state without an allowed row is not added. `via`, if given, gets the row that was the last one needed.
 // The states of one of the `classes`, if those are given, count as one state that has all their rows.
 inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> allowed, bool every,
                     View<uint8_t> found, View<uint32_t> via, View<uint32_t> classes) {
-    struct Link {
+    struct Predecessor {
         uint32_t state, row;
         uint64_t next;
     };
+    assert(found.size() == graph.size() && (!allowed.size() || allowed.size() == graph.rows()));
     Array<uint32_t> missing, queue;
     Array<uint64_t> entering;  // For each state of a cycle, its first link plus 1
     Array<uint8_t> hit, inside;
-    Array<Link> links;
+    Array<Predecessor> links;
     Heartbeat heart;
     auto leader = [&](uint32_t state) { return classes.size() && classes[state] != NONE ? classes[state] : state; };
     auto strike = [&](uint32_t state, size_t row) {

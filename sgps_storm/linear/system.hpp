@@ -58,11 +58,6 @@ inline bool is_zero(const double* side, size_t count) {
     return std::all_of(side, side + count, [](double entry) { return entry == 0; });
 }
 
-// What one step of erasure can add to the relative error of a value: its own roundings and those in its weights,
-// on both sides of a quotient. A change of one row by a factor near 1 changes no value by more than twice as much
-// (O'Cinneide, 1993), so these add up and are never amplified.
-constexpr double STEP_ERROR = 0x1p-50;
-
 // The error of a component that no method has solved.
 constexpr double UNSOLVED = std::numeric_limits<double>::infinity();
 

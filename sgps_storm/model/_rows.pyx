@@ -98,7 +98,7 @@ def row_order(offsets_array, targets_array):
             order[edge] = <uint64_t>targets[edge] << 32 | (edge - first)
             ascends &= edge == first or targets[edge - 1] < targets[edge]
         if not ascends:
-            sort(&order[first], &order[first] + (last - first))
+            sort(order.data() + first, order.data() + last)
             all_ascend = False
         for edge in range(first, last):
             order[edge] = first + <uint32_t>order[edge]

@@ -14,9 +14,6 @@ from sgps_storm.model.actions import Actions
 
 Kind = Literal["dtmc", "ctmc", "mdp"]
 
-ROW_SUM_TOLERANCE = 1.000001e-5
-"""How far rounding may take a row's sum from 1. It is PRISM's tolerance, and admits files written with five digits."""
-
 NO_REWARD_ORDER = "The reward structures are in no order."
 """The comment by which a file that we write says that its reward structures have no order."""
 

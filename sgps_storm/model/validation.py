@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from sgps_storm.base._constants import ROW_SUM_ROUNDING, ROW_SUM_TOLERANCE
 from sgps_storm.base.arrays import Matrix, Offsets
 from sgps_storm.base.errors import InputError
 from sgps_storm.model._rows import normalised
-from sgps_storm.model.model import ROW_SUM_TOLERANCE, Model
+from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums, without_zeros
-
-_LAST_BITS = 1e-14
-"""A row of doubles this close to 1 is as good as dividing by its sum could make it."""
 
 
 class NotStochastic(InputError):
@@ -26,7 +24,11 @@ def validated(model: Model, where: str) -> Model:
     if not model.exact:
         worst, sound, _ = model.survey
         if sound and worst <= ROW_SUM_TOLERANCE:
-            return model if worst <= _LAST_BITS else replace(model, weights=normalised(model.offsets, model.weights)[0])
+            return (
+                model
+                if worst <= ROW_SUM_ROUNDING
+                else replace(model, weights=normalised(model.offsets, model.weights)[0])
+            )
     _refuse_bad_entries(model, where)
     model = without_zeros(model)
     sums = row_sums(model)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sgps_storm.base._constants import STEP_ERROR
 from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, states_in
 from sgps_storm.base.options import PRECISION
 from sgps_storm.graph.components import Components, end_components, find_components, rows_towards
@@ -19,7 +20,6 @@ from sgps_storm.optimal.problem import Part, Problem, Solution, part_of
 
 _NEGLIGIBLE = 1e-295
 _DOUBLES = np.array([2.0**-53, np.finfo(np.longdouble).eps / 2, 2.0**-1060, _NEGLIGIBLE], dtype=np.float64)
-_STEP_ERROR = 2.0**-50
 _PLATEAU_STEPS = (2.0**-50, 2.0**-44)
 """Values that differ by less than this, relatively, may be equal."""
 _BITS = (192, 1024, 8192)
@@ -118,7 +118,7 @@ def _rescue(
     """Improve `solution` on a component whose policy doubles could not prove optimal. `error` is that of its values."""
     part = part_of(problem, members, solution.values)
     own, count = part.problem, int(part.problem.unknown.sum())
-    inherited = float(solution.errors[part.states[count:]].max(initial=0)) + _STEP_ERROR * len(members)
+    inherited = float(solution.errors[part.states[count:]].max(initial=0)) + STEP_ERROR * len(members)
     gap = float(solution.errors[members[0]]) - inherited - error if error < math.inf else math.inf
     guess = _policy_in(part, solution.policy)
     for step in _PLATEAU_STEPS:

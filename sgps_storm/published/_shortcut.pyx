@@ -14,18 +14,18 @@ import numpy as np
 
 from sgps_storm.base.errors import LimitError
 
-cdef struct Edge:
+cdef struct LetteredEdge:
     uint32_t target
     uint32_t letter
     uint32_t next     # The next edge of the same state, or the next free edge
 
 
-cdef struct Link:
+cdef struct SourceLink:
     uint32_t source   # Has, or once had, an edge into the state whose list this is
     uint32_t next
 
 
-cdef struct Path:
+cdef struct TriedPath:
     uint32_t prefix   # The path without its last edge, or NONE for the edge to be replaced
     uint32_t edge
     uint32_t effect   # Of its word. Below the size of the alphabet it is the compatible letter
@@ -38,12 +38,12 @@ cdef struct Replacement:
 
 
 @cython.final
-cdef class _Graph:
+cdef class _LinkedChain:
     """The chain as reduced so far, as linked lists. The weight of edge i is kept apart, at place i."""
 
-    cdef Array[Edge] edges
+    cdef Array[LetteredEdge] edges
     cdef Array[uint32_t] first_edges
-    cdef Array[Link] links
+    cdef Array[SourceLink] links
     cdef Array[uint32_t] first_links
     cdef uint32_t free_edges, free_links
     cdef size_t live_edges
@@ -62,7 +62,7 @@ cdef class _Graph:
             self.edges.resize(edge + 1)
         else:
             self.free_edges = self.edges[edge].next
-        self.edges[edge] = Edge(target, letter, self.first_edges[source])
+        self.edges[edge] = LetteredEdge(target, letter, self.first_edges[source])
         self.first_edges[source] = edge
         self.live_edges += 1
         return edge
@@ -74,7 +74,7 @@ cdef class _Graph:
             self.links.resize(link + 1)
         else:
             self.free_links = self.links[link].next
-        self.links[link] = Link(source, self.first_links[target])
+        self.links[link] = SourceLink(source, self.first_links[target])
         self.first_links[target] = link
         return 0
 
@@ -101,13 +101,13 @@ cdef inline uint32_t _next_place(size_t size) except? 0:
 
 
 @cython.final
-cdef class _Pass:
-    cdef _Graph graph
+cdef class _Shortcutter:
+    cdef _LinkedChain graph
     cdef object extend
     cdef unordered_map[uint64_t, uint32_t] extensions
     cdef size_t alphabet, bound
     cdef bint skip_single
-    cdef Array[Path] paths                # Every path tried for the current state, each after its prefix
+    cdef Array[TriedPath] paths                # Every path tried for the current state, each after its prefix
     cdef Array[uint32_t] candidates
     cdef Array[Replacement] replacements
     cdef Array[uint32_t] seen_for         # The state at whose visit each state was last seen as a source
@@ -123,7 +123,7 @@ cdef class _Pass:
 
     cdef bint is_erasable(self, uint32_t state) except -1:
         """The test of Algorithm 1. If it holds, `paths` has the MCCS of every edge into `state`."""
-        cdef _Graph graph = self.graph
+        cdef _LinkedChain graph = self.graph
         cdef uint32_t edge = graph.first_edges[state], source
         if self.skip_single and graph.edges[edge].next == NONE:
             return False
@@ -147,11 +147,11 @@ cdef class _Pass:
 
     cdef bint find_mccs(self, uint32_t first, uint32_t state) except -1:
         """Algorithm 2. As printed, it admits paths of `bound` + 1 edges."""
-        cdef Edge* edges = self.graph.edges.data()
+        cdef LetteredEdge* edges = self.graph.edges.data()
         cdef uint32_t candidate, edge, effect
-        cdef Path path
+        cdef TriedPath path
         self.candidates.assign(1, self.paths.size())
-        self.paths.push_back(Path(NONE, first, edges[first].letter, 1))
+        self.paths.push_back(TriedPath(NONE, first, edges[first].letter, 1))
         while not self.candidates.empty():
             candidate = self.candidates.back()
             self.candidates.pop_back()
@@ -163,7 +163,7 @@ cdef class _Pass:
                 effect = self.extended(path.effect, edges[edge].letter)
                 if effect >= self.alphabet:
                     self.candidates.push_back(_next_place(self.paths.size()))
-                self.paths.push_back(Path(candidate, edge, effect, path.length + 1))
+                self.paths.push_back(TriedPath(candidate, edge, effect, path.length + 1))
                 edge = edges[edge].next
                 self.heart.beat(1, state, self.seen_for.size())
         return True
@@ -197,51 +197,52 @@ cdef class _Pass:
 
 def shortcut(source, protected_array, size_t alphabet, extend, bound, bint skip_single):
     """Returns the offsets, targets, letters and weights of the reduced chain."""
-    cdef _Pass job = _Pass()
+    cdef _Shortcutter cutter = _Shortcutter()
     chain = source.chain
-    job.graph = _Graph(chain.states, chain.transitions)
-    job.extend, job.alphabet, job.bound, job.skip_single = extend, alphabet, min(bound, NONE - 1), skip_single
-    job.seen_for.assign(chain.states, NONE)
-    job.edges_to.assign(chain.states, NONE)
+    cutter.graph = _LinkedChain(chain.states, chain.transitions)
+    cutter.extend, cutter.alphabet, cutter.skip_single = extend, alphabet, skip_single
+    cutter.bound = min(bound, NONE - 1)
+    cutter.seen_for.assign(chain.states, NONE)
+    cutter.edges_to.assign(chain.states, NONE)
     if chain.exact:
-        return _run[Exact](job, source, View[Exact](chain.weights), View[uint8_t](protected_array))
-    return _run[double](job, source, View[double](chain.weights), View[uint8_t](protected_array))
+        return _run[Exact](cutter, source, View[Exact](chain.weights), View[uint8_t](protected_array))
+    return _run[double](cutter, source, View[double](chain.weights), View[uint8_t](protected_array))
 
 
-cdef tuple _run(_Pass job, source, View[stored] given, View[uint8_t] protected):
+cdef tuple _run(_Shortcutter cutter, source, View[stored] given, View[uint8_t] protected):
     cdef View[uint64_t] offsets = View[uint64_t](source.chain.offsets)
     cdef View[uint32_t] targets = View[uint32_t](source.chain.targets)
     cdef View[uint32_t] letters = View[uint32_t](source.letters)
     cdef Array[stored] weights, products
     cdef size_t state, edge
     weights.reserve(given.size())
-    job.twins.reserve(given.size())
+    cutter.twins.reserve(given.size())
     for state in range(protected.size()):
         for edge in range(offsets[state], offsets[state + 1]):
-            _gain[stored](job, &weights, state, letters[edge], targets[edge], given[edge], 0)
-        job.close_row(state, 0)
+            _gain[stored](cutter, &weights, state, letters[edge], targets[edge], given[edge], 0)
+        cutter.close_row(state, 0)
     for state in range(protected.size()):
-        if not protected[state] and job.is_erasable(state):
-            _erase[stored](job, state, &weights, &products)
-        job.heart.beat(1, state, protected.size())
-    return _as_rows[stored](job, &weights, source.chain.weights.dtype)
+        if not protected[state] and cutter.is_erasable(state):
+            _erase[stored](cutter, state, &weights, &products)
+        cutter.heart.beat(1, state, protected.size())
+    return _as_rows[stored](cutter, &weights, source.chain.weights.dtype)
 
 
 cdef inline int _gain(
-    _Pass job, Array[stored]* weights, uint32_t source, uint32_t letter, uint32_t target, stored weight,
+    _Shortcutter cutter, Array[stored]* weights, uint32_t source, uint32_t letter, uint32_t target, stored weight,
     size_t unvisited,
 ) except -1:
     """Add `weight` to the edge (source, letter, target) of the open row."""
-    cdef uint32_t edge = job.edges_to[target]
+    cdef uint32_t edge = cutter.edges_to[target]
     if edge == NONE and target >= unvisited:
-        job.graph.link(source, target)
-    while edge != NONE and job.graph.edges[edge].letter != letter:
-        edge = job.twins[edge]
+        cutter.graph.link(source, target)
+    while edge != NONE and cutter.graph.edges[edge].letter != letter:
+        edge = cutter.twins[edge]
     if edge != NONE:
         weights[0][edge] = weights[0][edge] + weight
         return 0
-    edge = job.graph.add(source, letter, target)
-    job.index(edge)
+    edge = cutter.graph.add(source, letter, target)
+    cutter.index(edge)
     if edge == weights.size():
         weights.push_back(weight)
     else:
@@ -249,39 +250,39 @@ cdef inline int _gain(
     return 0
 
 
-cdef int _erase(_Pass job, uint32_t state, Array[stored]* weights, Array[stored]* products) except -1:
+cdef int _erase(_Shortcutter cutter, uint32_t state, Array[stored]* weights, Array[stored]* products) except -1:
     """Replace every edge into `state` by its MCCS, unless a probability would underflow and so change the graph."""
     cdef size_t index, start = 0, item
-    cdef Path* path
+    cdef TriedPath* path
     cdef Replacement replacement
-    products.resize(job.paths.size())
-    for index in range(job.paths.size()):
-        path = &job.paths[index]
+    products.resize(cutter.paths.size())
+    for index in range(cutter.paths.size()):
+        path = &cutter.paths[index]
         products[0][index] = weights[0][path.edge]
         if path.prefix != NONE:
             products[0][index] = products[0][path.prefix] * products[0][index]
         if is_fragile(products[0][index]):
             return 0
     # No path has a source of `state` inside it, or it would have failed. So the edges read below stay as they are.
-    for item in range(job.replacements.size()):
-        replacement = job.replacements[item]
-        job.open_row(replacement.source, state)
+    for item in range(cutter.replacements.size()):
+        replacement = cutter.replacements[item]
+        cutter.open_row(replacement.source, state)
         for index in range(start, replacement.end):
-            path = &job.paths[index]
-            if path.prefix != NONE and path.effect < job.alphabet:
+            path = &cutter.paths[index]
+            if path.prefix != NONE and path.effect < cutter.alphabet:
                 _gain[stored](
-                    job, weights, replacement.source, path.effect, job.graph.edges[path.edge].target,
+                    cutter, weights, replacement.source, path.effect, cutter.graph.edges[path.edge].target,
                     products[0][index], state + 1,
                 )
-        job.close_row(replacement.source, state)
+        cutter.close_row(replacement.source, state)
         start = replacement.end
-    while job.graph.first_edges[state] != NONE:
-        job.graph.remove(&job.graph.first_edges[state])
+    while cutter.graph.first_edges[state] != NONE:
+        cutter.graph.remove(&cutter.graph.first_edges[state])
     return 0
 
 
-cdef tuple _as_rows(_Pass job, Array[stored]* weights, dtype):
-    cdef _Graph graph = job.graph
+cdef tuple _as_rows(_Shortcutter cutter, Array[stored]* weights, dtype):
+    cdef _LinkedChain graph = cutter.graph
     cdef Array[uint64_t] offsets
     cdef Array[uint32_t] targets, letters
     cdef size_t state
@@ -299,7 +300,7 @@ cdef tuple _as_rows(_Pass job, Array[stored]* weights, dtype):
             targets.push_back(graph.edges[edge].target)
             letters.push_back(graph.edges[edge].letter)
             edge = graph.edges[edge].next
-            job.heart.beat(1, 1, 1)
+            cutter.heart.beat(1, 1, 1)
         offsets.push_back(targets.size())
     return (
         to_numpy(offsets),

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sgps_storm.automaton import letters
 from sgps_storm.automaton.letters import LetteredChain
 from sgps_storm.automaton.table import UNDECIDED, Automaton
+from sgps_storm.base._constants import SINKS as SINKS
 from sgps_storm.base.arrays import MAX_STATES, Matrix, States, items_of, lengths_of, ranges
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
@@ -19,8 +20,6 @@ from sgps_storm.solve.question import Context, Question
 Fates = NDArray[np.uint8]
 REJECTS, ACCEPTS, EITHER = 1, 2, 3
 """A product state's fate: almost all its runs reject, or accept, or both happen."""
-
-SINKS = 2
 
 
 @record

@@ -28,27 +28,28 @@ using StormMatrix = storm::storage::SparseMatrix<double>;
 // into the room that `spare` has reserved. Returns false, and leaves both empty, if a row has a target twice.
 inline bool fill_matrix(StormMatrix& matrix, StormMatrix& spare, const sgps::Graph& graph, sgps::View<double> weights,
                         sgps::View<double> scales) {
-    struct Entry {
+    struct MatrixEntry {
         uint64_t column;
         double value;
     };
     constexpr size_t PAGE = 4096, SHORT_ROW = 16;
     uintptr_t start = spare.columns_and_values.begin, count = weights.size();
-    if (size_t before = -start % PAGE; sizeof(Entry) * count > before)
-        madvise(reinterpret_cast<void*>(start + before), (sizeof(Entry) * count - before) / PAGE * PAGE, MADV_HUGEPAGE);
-    Entry* entries = reinterpret_cast<Entry*>(start);
+    if (size_t before = -start % PAGE; sizeof(MatrixEntry) * count > before)
+        madvise(reinterpret_cast<void*>(start + before), (sizeof(MatrixEntry) * count - before) / PAGE * PAGE,
+                MADV_HUGEPAGE);
+    MatrixEntry* entries = reinterpret_cast<MatrixEntry*>(start);
     sgps::Heartbeat heart;
     for (size_t row = 0; row < matrix.rows; ++row) {
         size_t first = graph.offsets[row], end = graph.offsets[row + 1];
         for (size_t edge = first; edge < end; ++edge) {
-            Entry entry{graph.target(edge), scales.size() ? weights[edge] * scales[row] : weights[edge]};
+            MatrixEntry entry{graph.target(edge), scales.size() ? weights[edge] * scales[row] : weights[edge]};
             size_t place = edge;
             for (; end - first <= SHORT_ROW && place > first && entries[place - 1].column > entry.column; --place)
                 entries[place] = entries[place - 1];
             entries[place] = entry;
         }
         if (end - first > SHORT_ROW)
-            std::sort(entries + first, entries + end, [](Entry a, Entry b) { return a.column < b.column; });
+            std::sort(entries + first, entries + end, [](MatrixEntry a, MatrixEntry b) { return a.column < b.column; });
         for (size_t edge = first + 1; edge < end; ++edge)
             if (entries[edge - 1].column == entries[edge].column) return false;
         heart.beat(1 + end - first);
@@ -56,7 +57,7 @@ inline bool fill_matrix(StormMatrix& matrix, StormMatrix& spare, const sgps::Gra
     for (size_t row = 0; row <= matrix.rows; ++row)
         reinterpret_cast<uint64_t*>(matrix.row_starts.begin)[row] = graph.offsets[row];
     std::swap(matrix.columns_and_values, spare.columns_and_values);
-    matrix.columns_and_values.end = start + sizeof(Entry) * count;
+    matrix.columns_and_values.end = start + sizeof(MatrixEntry) * count;
     matrix.entries = matrix.nonzero_entries = count;
     return true;
 }

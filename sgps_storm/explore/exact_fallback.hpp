@@ -1,4 +1,4 @@
-// Asks Python for the values that the kernel's own numbers cannot tell, and remembers them.
+// Exact evaluation in Python, for the values that the kernel's own numbers cannot tell. It remembers them.
 #pragma once
 
 #include <map>
@@ -18,7 +18,7 @@ union Scalar {
 // Thrown in a helper thread, which must not call Python. The first thread then does that work itself.
 struct NeedsPython {};
 
-class Referee {
+class ExactFallback {
     static constexpr size_t MOST_KEPT = 1 << 20;
     std::map<std::vector<int64_t>, Scalar> known;
     std::mutex mutex;

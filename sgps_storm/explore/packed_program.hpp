@@ -1,4 +1,4 @@
-// A program, made ready to be run on packed states.
+// A PRISM or JANI program in the form that runs on packed states.
 #pragma once
 
 #include <memory>
@@ -9,8 +9,8 @@
 
 namespace sgps {
 
-// A number that no step lowers: some variables as the digits of one number, each counted up or down.
-struct Measure {
+// A progress measure, which no transition lowers: some variables as the digits of one number, each counted up or down.
+struct ProgressMeasure {
     struct Digit {
         Field field;
         bool falls;
@@ -31,13 +31,13 @@ struct Measure {
 
 // An automaton that reads the atoms of each state, and whose own state is the last variable.
 struct Observer {
-    static constexpr uint32_t SINKS = 2;  // A move below this is a verdict: 0 rejects, and 1 accepts
     std::vector<uint32_t> atoms;
-    std::vector<uint32_t> moves;  // By state and letter. Atom i is bit i of a letter
+    std::vector<uint32_t> moves;  // By state and letter: a sink, or a state plus SINKS. Atom i is bit i of a letter
     std::vector<uint64_t> marks;
 };
 
-struct Machine {
+// The commands, rewards and observer of a program, over packed states.
+struct PackedProgram {
     struct Assignment {
         Field field, source;  // The value is the bits of `source` plus `offset`, unless there is an `expression`
         int64_t offset;
@@ -53,8 +53,8 @@ struct Machine {
         uint32_t first, last;
         bool sums_to_one;
         uint32_t move, part, parts;
-        double mass =
-            0;  // The sum of its chances if it is fixed: its weights are constants, and positive, and without a fault
+        // The sum of its chances if it is fixed: its weights are constants, and positive, and without a fault.
+        double mass = 0;
 
         bool is_sure() const { return mass == 1 && last == first + 1; }
     };
@@ -71,7 +71,7 @@ struct Machine {
     std::vector<uint32_t> written_ends{0};                // For each update
     std::vector<uint32_t> state_rewards, action_rewards;  // The latter by command, and then by reward
     Observer observer;
-    Measure measure;
+    ProgressMeasure measure;
     std::unique_ptr<GuardIndex> index;
 
     // `code` has for each command: guard, rate, whether it sums to 1, move, part, parts, and its number of updates.
@@ -98,9 +98,13 @@ struct Machine {
         }
     }
 
-    bool is_one(double sum) const { return std::abs(sum - 1) <= (all.like_storm ? 1e-14 : 1.000001e-5); }
+    bool is_one(double sum) const {
+        return std::abs(sum - 1) <= (all.like_storm ? ROW_SUM_ROUNDING : ROW_SUM_TOLERANCE);
+    }
 
+    // Builds the index of guards and the tables of expressions. It comes once, before any state is expanded.
     void finish() {
+        assert(!index);
         for (Command& command : commands) fix(command);
         index = std::make_unique<GuardIndex>(all, guards);
         std::vector<uint32_t> roots = observer.atoms;
