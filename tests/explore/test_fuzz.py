@@ -16,9 +16,11 @@ from tests.oracles.programs import KINDS, random_jani, random_program
 from tests.source.loading.test_jani import INITIAL, jani, op, reach
 
 WORDS = """( ) [ ] { } < > ' = ; : , . .. + - * / ^ % & | ! ? -> => <=> || ||| " // /* \0 é 0 1 -1 0.5 1e999 1e-999 1e
+1e-300 1e300 2147483648 2305843009213693952 4611686018427387903 9223372036854775807 != <= >=
 99999999999999999999 true false x0 b0 g f K p "a" "init" "deadlock" min max pow mod log func floor round const int bool
 double rate formula label global module endmodule rewards endrewards init endinit system endsystem m0 dtmc ctmc mdp ma
 pomdp smg pta player observable observables invariant clock F G U P"""
+WORD_CLASSES = [r"-?\d[\d.e-]*", r"[-+*/^%]", r"[<>!]=|[<=>]", r"[&|]|<?=>", r"[xbg]\d*|[FGUW]", "min|max|pow|mod|log"]
 VALUES = [
     None,
     True,
@@ -57,23 +59,29 @@ def outcome(path, constants=""):
     return "built"
 
 
-def test_damaged_prism(tmp_path):
-    outcomes = []
-    for seed in range(400 * ROUNDS):
-        rng = random.Random(seed)
-        text = random_program(rng, rng.choice(KINDS), several_initial=seed % 5 == 0)
-        words = re.findall(
-            r"\w+|\.\.|->|[<>!]=|=>|\"\w+\"|\s+|\S", text + "\nsystem m0 ||| m1 endsystem" * (seed % 9 == 0)
+def damaged_text(text, vocabulary, rng):
+    """With some words dropped, repeated, or replaced by others of the text or of the vocabulary."""
+    words = re.findall(r"\w+|\.\.|->|[<>!]=|=>|\"\w+\"|\s+|\S", text)
+    for _ in range(rng.choice([1, 1, 1, 2, 5])):
+        # A word of the same class mostly gets past the parser.
+        pattern = rng.choice(WORD_CLASSES)
+        if rng.random() < 0.6 and (alike := [at for at, word in enumerate(words) if re.fullmatch(pattern, word)]):
+            others = [word for word in vocabulary.split() if re.fullmatch(pattern, word)]
+            words[rng.choice(alike)] = rng.choice([*others, *(words[at] for at in rng.choices(alike, k=3))])
+            continue
+        at = rng.randrange(len(words))
+        new = rng.choice(
+            [[], [f" {rng.choice(vocabulary.split())} "], [rng.choice(words)], words[at : at + rng.randint(1, 30)]]
         )
-        for _ in range(rng.choice([1, 1, 1, 2, 5])):
-            at = rng.randrange(len(words))
-            new = rng.choice(
-                [[], [f" {rng.choice(WORDS.split())} "], [rng.choice(words)], words[at : at + rng.randint(1, 30)]]
-            )
-            words[at : at + rng.choice([0, 1, 1, 1, 1, 2, 9, 9999])] = new
-            words = words or [""]
-        outcomes.append(outcome(written(tmp_path, " " + "".join(words))))
-    assert min(map(outcomes.count, ("built", "refused"))) > len(outcomes) / 20
+        words[at : at + rng.choice([0, 1, 1, 1, 1, 2, 9, 9999])] = new
+        words = words or [""]
+    return "".join(words)
+
+
+def prism_case(folder, rng):
+    text = random_program(rng, rng.choice(KINDS), several_initial=rng.random() < 0.2)
+    text += "\nsystem m0 ||| m1 endsystem" * (rng.random() < 0.1)
+    return outcome(written(folder, " " + damaged_text(text, WORDS, rng)))
 
 
 def places(value):
@@ -81,21 +89,21 @@ def places(value):
     return [place for key in keys for place in [(value, key), *places(value[key])]]
 
 
-def test_damaged_jani(tmp_path):
+def jani_case(folder, rng):
     cost = {"op": "Emin", "exp": "cost", "accumulate": ["steps"], "reach": "top"}
-    with_properties, outcomes = (
-        jani((reach("top", **{"step-bounds": {"upper": "k"}}), "max", True), (cost, "values", INITIAL)),
-        [],
-    )
-    for seed in range(600 * ROUNDS):
-        rng = random.Random(seed)
-        document = json.loads(with_properties if seed % 2 else random_jani(rng, rng.choice(KINDS)))
-        for _ in range(rng.choice([1, 1, 2])):
-            (owner, key), (other, its_key) = rng.choices(places(document), k=2)
-            owner[key] = json.loads(json.dumps(rng.choice([*VALUES, *[other[its_key]] * 10])))
-            if rng.random() < 0.15:
-                del owner[key]
-        outcomes.append(outcome(written(tmp_path, json.dumps(document)), "k=1"))
+    with_properties = jani((reach("top", **{"step-bounds": {"upper": "k"}}), "max", True), (cost, "values", INITIAL))
+    document = json.loads(with_properties if rng.random() < 0.5 else random_jani(rng, rng.choice(KINDS)))
+    for _ in range(rng.choice([1, 1, 2])):
+        (owner, key), (other, its_key) = rng.choices(places(document), k=2)
+        owner[key] = json.loads(json.dumps(rng.choice([*VALUES, *[other[its_key]] * 10])))
+        if rng.random() < 0.15:
+            del owner[key]
+    return outcome(written(folder, json.dumps(document)), "k=1")
+
+
+@pytest.mark.parametrize(("case", "count"), [(prism_case, 400), (jani_case, 600)])
+def test_damaged_programs(tmp_path, case, count):
+    outcomes = [case(tmp_path, random.Random(seed)) for seed in range(count * ROUNDS)]
     assert min(map(outcomes.count, ("built", "refused"))) > len(outcomes) / 20
 
 

@@ -1,21 +1,9 @@
-"""Mutates model files. A reader must give a Markov chain or a clear refusal.
-
-To run it for 200 seconds on a scratch build with AddressSanitizer:  python -m tests.formats.fuzz 200
-"""
+"""Damages DRN, UMB and explicit files. A reader must give a sound model or a clear refusal."""
 
 import gzip
 import io
 import lzma
-import os
-import random
 import re
-import shutil
-import subprocess
-import sys
-import tempfile
-import time
-from collections import Counter
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -107,50 +95,19 @@ def on_the_heap(path):
     return np.array(files.read_lines(path), dtype=np.uint8).data
 
 
-def run(folder, numbers):
-    """Try the case of each number, and count the outcomes."""
-    outcomes, all_seeds = Counter(), seeds(folder)
-    for number in numbers:
-        rng = random.Random(number)
+def cases(folder):
+    """A function that tries one damaged file, which it makes from a random generator, and names the outcome."""
+    all_seeds = seeds(folder)
+
+    def case(rng):
         for old in folder.iterdir():
             old.unlink()
         path = save(folder, damaged(rng.choice(all_seeds), rng))
         with mock.patch.multiple(scanning, read_lines=on_the_heap, _PIECE_BYTES=rng.choice([20, 1 << 20, 1 << 20])):
             try:
                 exercise(path, exact=rng.random() < 0.3)
-                outcomes["read"] += 1
             except (InputError, LimitError):
-                outcomes["refused"] += 1
-            except Exception as error:
-                error.add_note(f"in case {number}")
-                raise
-    return outcomes
+                return "refused"
+        return "read"
 
-
-def run_sanitized(scratch, seconds):
-    root = Path(__file__).parents[2]
-    for part in ("sgps_storm", "tests/formats"):
-        shutil.copytree(root / part, scratch / part)
-    flags = "-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -std=c++17 -O1 -g -I."
-    kernels = ["sgps_storm/formats/_scan.pyx", "sgps_storm/formats/_print.pyx", "sgps_storm/model/_rows.pyx"]
-    build = [sys.executable, "-m", "Cython.Build.Cythonize", "-3", "--cplus", "--inplace", "--force", "-q", *kernels]
-    subprocess.run(build, cwd=scratch, env={**os.environ, "CXXFLAGS": flags, "LDFLAGS": flags}, check=True)
-    scanner = next(scratch.glob("sgps_storm/formats/_scan.*.so"))
-    assert b"__asan_report_load1" in scanner.read_bytes(), "the compiler did not take the sanitizer's flags"
-    runtimes = [subprocess.getoutput(f"g++ -print-file-name={name}") for name in ("libasan.so", "libstdc++.so")]
-    settings = {"LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0", "PYTHONMALLOC": "malloc"}
-    command = [sys.executable, "-m", "tests.formats.fuzz", str(seconds), "--here"]
-    return subprocess.run(command, cwd=scratch, env={**os.environ, **settings}, check=False).returncode
-
-
-def numbers_for(seconds):
-    number, deadline = time.time_ns(), time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        yield (number := number + 1)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        if "--here" not in sys.argv:
-            sys.exit(run_sanitized(Path(name), float(sys.argv[1])))
-        print(sys.modules["sgps_storm.formats._scan"].__file__, run(Path(name), numbers_for(float(sys.argv[1]))))
+    return case
