@@ -6,12 +6,14 @@ from sgps_storm.base.arrays import Mask, Numbers, States, filled, items_of, mask
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, find_components
-from sgps_storm.linear.equations import solve
+from sgps_storm.linear.equations import Factored, keeping_factors, solve
 from sgps_storm.linear.long_run import frequent_states
 from sgps_storm.model.model import Model
 from sgps_storm.solve.question import Context
 
 _MOST_VISITS = 1e280
+_NEAR_PEAK = 8
+"""A state is as good as the most visited one if that has at most so many times its visits."""
 
 
 @record
@@ -23,7 +25,9 @@ class Distribution:
     inner_shares: Numbers
     """Of the time that runs spend in the state's own bottom component."""
     peaks: States
-    """The most visited state of each bottom component."""
+    """The most visited state of each bottom component, or one that is nearly so."""
+    inner: Components | None
+    """Those of the bottom components without their `peaks`, if the shares were found on them."""
     error: float
 
 
@@ -39,6 +43,7 @@ def visits_from(components: Components, unknown: Mask, start: Numbers, context: 
 
 
 def distribution(model: Model, components: Components, start: Numbers, context: Context) -> Distribution:
+    """The long-run distribution from `start`. If `components` keep their factors, so does the result's `inner`."""
     offsets, states = components.bottom_states()
     firsts, numbers, zero = offsets[:-1].astype(np.intp), owners(offsets), filled(1, 0, model.exact)
     in_bottom, visits, error = mask_of(states, model.states), filled(model.states, 0, model.exact), 0.0
@@ -48,10 +53,15 @@ def distribution(model: Model, components: Components, start: Numbers, context: 
         arrivals = np.add.reduceat(visits[states], firsts)
     peaks = frequent_states(model, offsets, states)
     while True:
+        inside = in_bottom & ~mask_of(peaks, model.states)
+        inner = find_components(model, inside)
+        inner = keeping_factors(inner) if isinstance(components, Factored) else inner
         # The visits between two to a rare state can overflow. Those that do are the likelier states.
-        between, own_error = _visits_between(model, in_bottom, peaks, context)
+        between, own_error = _visits_between(model, inner, inside, peaks, context)
         between = between[states] if model.exact else np.nan_to_num(between[states], nan=np.inf)
         most = np.maximum.reduceat(between, firsts)
+        if are_near := most.max() <= _NEAR_PEAK:
+            break
         peaks = peaks.copy()
         peaks[numbers[between == most[numbers]]] = states[between == most[numbers]]
         if model.exact or most.max() < _MOST_VISITS:
@@ -60,14 +70,17 @@ def distribution(model: Model, components: Components, start: Numbers, context: 
     shares, inner_shares = (filled(model.states, 0, model.exact) for _ in range(2))
     inner_shares[states] = times / np.add.reduceat(times, firsts)[numbers]
     shares[states] = inner_shares[states] * arrivals[numbers]
-    return Distribution(np.where(in_bottom, zero, visits), shares, inner_shares, peaks, error + 2 * own_error)
+    visits = np.where(in_bottom, zero, visits)
+    return Distribution(visits, shares, inner_shares, peaks, inner if are_near else None, error + 2 * own_error)
 
 
-def _visits_between(model: Model, in_bottom: Mask, cuts: States, context: Context) -> tuple[Numbers, float]:
-    """From one visit to a component's cut to the next."""
-    inner, start = in_bottom & ~mask_of(cuts, model.states), filled(model.states, 0, model.exact)
+def _visits_between(
+    model: Model, inner: Components, inside: Mask, cuts: States, context: Context
+) -> tuple[Numbers, float]:
+    """The expected visits from one visit to a bottom component's cut to the next. Its other states are `inside`."""
+    start = filled(model.states, 0, model.exact)
     edges = items_of(model.offsets, cuts)[1]
     np.add.at(start, model.targets[edges], model.weights[edges])
-    visits, error = visits_from(find_components(model, inner), inner, start, context)
+    visits, error = visits_from(inner, inside, start, context)
     visits[cuts] = filled(1, 1, model.exact)
     return visits, error

@@ -25,6 +25,7 @@ from sgps_storm.base.errors import LimitError
 from sgps_storm.base.progress import poll
 from sgps_storm.graph.components import Components
 from sgps_storm.language.syntax import Reward, Time
+from sgps_storm.linear.equations import keeping_factors
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums
 from sgps_storm.solve.attempts import solved
@@ -126,11 +127,14 @@ def values_for(
     return values, _largest(errors)
 
 
-def visits_of(
-    components: Components, unknown: Mask, roots: States, weights: Numbers, context: Context
-) -> tuple[Numbers, float]:
-    visits, error = visits_from(components, unknown, entering(len(unknown), roots, weights), context)
-    return np.where(unknown, visits, 0), error
+def values_and_visits(
+    components: Components, unknown: Mask, sides: list[Numbers], roots: States, weights: Numbers, context: Context
+) -> tuple[list[Numbers], Numbers, float]:
+    """The values for each side, the expected visits from the weighted roots, and the sum of their relative errors."""
+    components = keeping_factors(components)
+    values, error = values_for(components, unknown, sides, context)
+    visits, other_error = visits_from(components, unknown, entering(len(unknown), roots, weights), context)
+    return values, np.where(unknown, visits, 0), error + other_error
 
 
 def _largest(errors: Numbers) -> float:

@@ -11,6 +11,7 @@ from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.graph.components import Components, find_components
 from sgps_storm.language.syntax import LongRun
+from sgps_storm.linear.equations import keeping_factors
 from sgps_storm.solve.distribution import distribution
 from sgps_storm.solve.long_run import always_holds, in_the_long_run, reward_rates
 from sgps_storm.solve.question import Context, Estimate
@@ -46,7 +47,7 @@ def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Der
     from sgps_storm.solve.sensitivities import SIGNS, Derived, entering, indicator, signed, values_for
 
     question, query, context = task.question, task.operator, task.context
-    model, components = question.model, find_components(question.model)
+    model, components = question.model, keeping_factors(find_components(question.model))
     where = distribution(model, components, entering(model.states, question.roots, weights), context)
     signs: tuple[int, ...] = SIGNS
     if isinstance(query, LongRun):
@@ -65,7 +66,7 @@ def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Der
     inner = components.in_bottom() & ~mask_of(where.peaks, model.states)
     stays = indicator(inner, model.exact) / (1 if model.exit_rates is None else model.exit_rates)
     (*earned, time), error = values_for(
-        find_components(model, inner), inner, [*(each * stays for each in sides), stays], context
+        where.inner or find_components(model, inner), inner, [*(each * stays for each in sides), stays], context
     )
     usual = [(-sign, each) for sign, each in signed(averages, signs)]
     visits = where.shares * (1 if model.exit_rates is None else model.exit_rates)

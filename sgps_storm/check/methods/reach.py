@@ -39,16 +39,15 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
 
 
 def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Derived":
-    from sgps_storm.solve.sensitivities import Derived, indicator, values_for, visits_of
+    from sgps_storm.solve.sensitivities import Derived, indicator, values_and_visits
 
     question, query, context = task.question, task.operator, task.context
     product = product_for(question, query.path, context)
     components, fates = decide(product)
     unknown, sides = fates == EITHER, [indicator(fates == fate, product.exact) for fate in (ACCEPTS, REJECTS)]
-    values, error = values_for(components, unknown, sides, context)
+    values, visits, error = values_and_visits(components, unknown, sides, product.roots, weights, context)
     accepted, rejected = ((weights * each[product.roots]).sum() for each in values)
-    visits, other_error = visits_of(components, unknown, product.roots, weights, context)
     # Differences of the smaller probability cancel less.
     smaller = (1, values[0]) if accepted <= rejected else (-1, values[1])
     sensitivities.of_edges(product, product.model_states, visits, [smaller])
-    return Derived(accepted, min(accepted, rejected), error + other_error)
+    return Derived(accepted, min(accepted, rejected), error)

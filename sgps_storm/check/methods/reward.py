@@ -56,7 +56,7 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
 
 
 def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Derived":
-    from sgps_storm.solve.sensitivities import Derived, indicator, signed, values_for, visits_of
+    from sgps_storm.solve.sensitivities import Derived, indicator, signed, values_and_visits
 
     question, query, context = task.question, task.operator, task.context
     model, measure, origins = question.model, query.measure, None
@@ -80,12 +80,11 @@ def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Der
         counted = unknown.copy()
         counted[unknown] = components.matrix.targets[components.matrix.offsets[:-1][unknown]] == 1
         sides = in_states = [indicator(counted, model.exact) * each for each in in_states]
-    values, error = values_for(components, unknown, sides, context)
-    visits, other_error = visits_of(components, unknown, roots, weights, context)
+    values, visits, error = values_and_visits(components, unknown, sides, roots, weights, context)
     sensitivities.of_edges(components.matrix, origins, visits, signed(values), signed(in_states))
     sensitivities.of_rewards(query, origins, np.where(counted, visits, 0), actions=not isinstance(measure, Instant))
     parts = [(weights * each[roots]).sum() for each in values]
-    return Derived(parts[0] - sum(parts[1:]), sum(parts), error + other_error)
+    return Derived(parts[0] - sum(parts[1:]), sum(parts), error)
 
 
 def _earnings_of(question: Question, query: Reward | Time, context: Context) -> tuple[Earnings, States | None]:
