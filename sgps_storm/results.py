@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError
+from sgps_storm.base.errors import BeyondDoubles, InputError, SgpsError, UnsupportedError
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
@@ -82,6 +82,8 @@ def _flaw(evaluator: Evaluator, formula: Node) -> str | None:
         try:
             with phase("extract", evaluator.context.stats.seconds):
                 _ = evaluator.whole().model
+        except BeyondDoubles:
+            raise
         except InputError as error:
             return str(error)
     return None

@@ -36,8 +36,9 @@ from sgps_storm.language.syntax import (
 )
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.plan.facts import Facts
+from sgps_storm.plan.planner import Scope
 from sgps_storm.plan.query import Kind, Query, classify, has_query
-from sgps_storm.solve.question import STORM_ERROR, Context, Estimate
+from sgps_storm.solve.question import STORM_ERROR, Context, Estimate, GivenUp
 from sgps_storm.solve.rewards import gains_of
 from sgps_storm.source.cache import Cache, Warn
 from sgps_storm.source.explored import Explored, Needs
@@ -240,7 +241,7 @@ class Evaluator:
     def _answer(self, task: Task) -> Estimate:
         """The values that a method gives, compared with the threshold if there is one."""
         node, query, threshold, states = task.query.formula, task.query.operator, task.query.threshold, task.states
-        estimate: Estimate = task.run()
+        estimate = self._run(task)
         if threshold and estimate.is_truth:
             return estimate
         if estimate.lower is None:
@@ -261,6 +262,19 @@ class Evaluator:
         if verdict.is_certain or not (self.guesses and node.operator in (">", ">=")):
             return verdict
         return replace(verdict, values=verdict.values | intervals.is_undefined(estimate))
+
+    def _run(self, task: Task) -> Estimate:
+        try:
+            estimate: Estimate = task.run()
+        except BeyondDoubles:
+            if task.attempt.scope is Scope.SLICES:
+                raise GivenUp("a number is beyond the range of doubles") from None
+            if not task.explored.is_long:
+                raise
+            from sgps_storm.check.long_floats import value_in_long_floats
+
+            return value_in_long_floats(task)
+        return estimate
 
     def _operation(self, node: Operation, operands: list[Estimate], states: States | None) -> Estimate:
         estimate = intervals.apply(node.operator, operands, self.exact)

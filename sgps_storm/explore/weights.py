@@ -1,7 +1,7 @@
 """The distinct weights of an explored model, as terms. One exploration then serves other numbers too."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -55,6 +55,17 @@ class Terms:
             values[terms] = evaluation.stored(evaluation.value(entry))
         complete(self, values)
         return self._checked(values)
+
+    def values_as(self, convert: Callable[[Iterable[Any]], Numbers]) -> Numbers:
+        """The same in another type of number, to which `convert` takes the values that the leaves have in the reals."""
+        values, table = self._blank(), self.compiled.table
+        for entry, terms in self._groups:
+            states = self.leaf_states[self.rights[terms]]
+            columns = [self.column(number, states).tolist() for number in range(len(self.compiled.ranges))]
+            rows = zip(*columns, strict=True) if columns else [()]
+            values[terms] = convert(table.value_in(entry, row) for row in rows)
+        complete(self, values)
+        return values
 
     def values_under(self, other: Compiled) -> Numbers:
         """The same for other values of the constants that do not shape the graph."""

@@ -13,7 +13,7 @@ from sgps_storm.base.errors import InputError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import edge_keys, row_sums, without_zeros
+from sgps_storm.model.rows import edge_keys, with_jumps, without_zeros
 from sgps_storm.model.validation import validated
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ def assemble(found: Model, labels: LabelMakers, where: str, *, weights_are_rates
         exit_rates = None if exit_rates is None else np.where(stuck, filled(1, 1, model.exact), exit_rates)
     with np.errstate(all="ignore"):
         if weights_are_rates:
-            exit_rates = row_sums(model)
-            model = replace(model, weights=model.weights / exit_rates[model.sources()])
+            model = with_jumps(model)
+            exit_rates = model.exit_rates
         if exit_rates is not None:
             _check_exit_rates(exit_rates, where)
         initial = states_in(masks["init"])

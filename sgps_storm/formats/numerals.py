@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sgps_storm.base.errors import InputError, UnansweredModel
+from sgps_storm.base.errors import BeyondDoubles, InputError, UnansweredModel
 
 _DECIMAL = r"\(?([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,9}))?\)?"
 _NUMERAL = re.compile(f"{_DECIMAL}(?:/{_DECIMAL})?", re.ASCII)
@@ -37,9 +37,9 @@ def value_of(word: str, exact: bool, is_weight: bool) -> Any:
     try:
         nearest = int(value.numerator) / int(value.denominator)
     except OverflowError:
-        raise InputError("a number is too large for a double (--exact can read it)") from None
+        raise BeyondDoubles("a number is too large for a double (--exact can read it)") from None
     if is_weight and value and not nearest:
-        raise InputError("a probability or rate is too small for a double (--exact can read it)")
+        raise BeyondDoubles("a probability or rate is too small for a double (--exact can read it)")
     return nearest
 
 

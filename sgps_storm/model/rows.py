@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import Matrix, Numbers, Offsets, States, filled, offsets_of
+from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.model._rows import row_order
 from sgps_storm.model.model import Model
+
+_LEAST_NORMAL = np.finfo(np.float64).tiny
 
 
 def sorted_rows(model: Model) -> Model:
@@ -59,6 +62,18 @@ def row_sums(model: Matrix) -> Numbers:
     filled = np.flatnonzero(np.diff(model.offsets))
     sums[filled] = np.add.reduceat(model.weights, model.offsets[filled].astype(np.intp))
     return sums
+
+
+def with_jumps(rates: Model) -> Model:
+    """The CTMC whose weights are these rates, as its embedded chain and its exit rates."""
+    sums = row_sums(rates)
+    weights = rates.weights / np.where(sums <= 0, 1, sums)[rates.sources()]
+    if not rates.exact and not weights.min(initial=1) >= _LEAST_NORMAL:
+        if ((weights < _LEAST_NORMAL) & (rates.weights >= _LEAST_NORMAL) & (rates.weights > 2**10 * weights)).any():
+            raise BeyondDoubles("A rate is too small for floating point beside the others of its state. Use --exact.")
+        # Such a rate has lost its digits already, but must not lose its edge.
+        weights[(weights == 0) & (rates.weights > 0)] = np.nextafter(0, 1)
+    return replace(rates, weights=weights, exit_rates=sums)
 
 
 def without_zeros(model: Model) -> Model:

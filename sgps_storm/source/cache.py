@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sgps_storm.base.arrays import States
-from sgps_storm.base.errors import InputError, LimitError
+from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.explore.sharing import Graphs
@@ -84,9 +84,16 @@ class Cache:
 
     def _by_us(self, source: ProgramSource, needs: Needs, options: Options, warn: Warn) -> Explored:
         search = source.search(needs, options)
-        space = self.graphs.space(search) if self.graphs else explore(search)
-        source.warn_of_deadlocks(space.deadlocks, needs, warn)
-        return ProgramStates(source, space, needs)
+        explored: Explored
+        try:
+            space = self.graphs.space(search) if self.graphs else explore(search)
+            explored, deadlocks = ProgramStates(source, space, needs), space.deadlocks
+        except BeyondDoubles as error:
+            from sgps_storm.source.long_floats import of_program
+
+            explored, deadlocks = of_program(source, needs, options, error)
+        source.warn_of_deadlocks(deadlocks, needs, warn)
+        return explored
 
     def _by_storm(self, source: ProgramSource, needs: Needs, options: Options, warn: Warn) -> Explored:
         from sgps_storm.source.by_storm import Order
@@ -110,18 +117,20 @@ class Cache:
             if made is None:
                 # The fault may lie in an atom or a reward that this property does not read.
                 self._expected = [each for each in self._expected if not has_fault(each)]
-                made = order(replace(needs, formulas=[*needs.formulas, *self._expected]))[0]
-        if made is None:
-            made, states = order(needs)
-            if needs.observer and self._is_shared() and self.size_within(int(_WORTH_SHARING * states), options):
-                with suppress(InputError):
-                    return self.explored(replace(needs, observer=None), options, warn)
+                with suppress(BeyondDoubles):
+                    made = order(replace(needs, formulas=[*needs.formulas, *self._expected]))[0]
         try:
+            if made is None:
+                made, states = order(needs)
+                if needs.observer and self._is_shared() and self.size_within(int(_WORTH_SHARING * states), options):
+                    with suppress(InputError):
+                        return self.explored(replace(needs, observer=None), options, warn)
             return made.built()
-        except StormCannotBuild as error:
+        except (StormCannotBuild, BeyondDoubles) as error:
             if source.traits.storm_only:
                 raise
-            warn(f"{error} So Storm does not build this model, but sgps-storm does.")
+            cause = error if isinstance(error, StormCannotBuild) else "A number is beyond the range of doubles."
+            warn(f"{cause} So Storm does not build this model, but sgps-storm does.")
         del made
         return self._by_us(source, needs, options, warn)
 

@@ -86,6 +86,8 @@ class Explored:
     """None if it can give every atom and reward."""
     is_mended = False
     """Whether Storm has it with rows that `model` has normalised, or with rewards that it would get wrong."""
+    is_long = False
+    """Whether it is `InLongFloats`, since doubles cannot hold one of its numbers."""
     builder: str | None = None
     builder_reason: str | None = None
 

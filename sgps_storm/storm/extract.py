@@ -18,7 +18,7 @@ from sgps_storm.formats.files import memory_file
 from sgps_storm.formats.umb import read_rows
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import row_means, row_sums
+from sgps_storm.model.rows import row_means, with_jumps
 from sgps_storm.storm._matrix import locate, locate_choices
 from sgps_storm.storm.values import mask_from, numbers_from
 
@@ -89,10 +89,7 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
         matrix = replace(matrix, choices=_choices(model))
         matrix = replace(matrix, actions=Actions(partial(_actions, model, matrix)))
     if is_continuous(model):
-        sums = row_sums(matrix)
-        matrix = replace(
-            matrix, weights=matrix.weights / np.where(sums <= 0, 1, sums)[matrix.sources()], exit_rates=sums
-        )
+        matrix = with_jumps(matrix)
     in_states, in_rows = (
         LazyValues({name: partial(read, model, theirs, matrix) for name, theirs in reward_names.items()})
         for read in (_state_rewards, _action_rewards)

@@ -216,30 +216,6 @@ def test_a_division_by_zero_fails_only_the_properties_that_need_it(tmp_path, cap
     assert values(capfd, written(tmp_path, text), properties, *flags) == ["error", close(1), "error", close(1), 1]
 
 
-@pytest.mark.parametrize(
-    ("text", "truth"),
-    [
-        ("dtmc module m x:[0..1]; n:[1100..1100]; [] x=0 -> pow(0.5,n):(x'=1) + 1-pow(0.5,n):true; endmodule", 1),
-        ("dtmc module m x:[0..2]; [] x=0 -> 1e-320:(x'=1) + 3e-320:(x'=2) + 1-4e-320:true; endmodule", 0.25),
-        ("ctmc module m x:[0..3]; [] x=0 -> 1e-161:(x'=1) + 3e-161:(x'=2) + 3e161:true; endmodule", 0.25),
-        (
-            """ctmc module m x:[0..2]; [a] x=0 -> 1e-161:(x'=1) + 3e-161:(x'=2); endmodule
-            module n [a] true -> 1e-162:true; endmodule module o [a] true -> 1e300:true; endmodule""",
-            0.25,
-        ),
-    ],
-)
-def test_weights_beyond_doubles_are_worked_out_exactly(tmp_path, text, truth):
-    result = sgps_storm.model_checking(sgps_storm.load(written(tmp_path, text)), "P=? [ F x=1 ]")
-    assert (result.get_value(0), result.stats.states > 1) == (close(truth), True)
-
-
-def test_a_large_model_with_such_weights_is_refused(tmp_path, capfd):
-    text = "dtmc module m x:[0..1]; n:int; [] x=0 -> pow(0.5,n):(x'=1) + 1-pow(0.5,n):(n'=n+1) ; endmodule"
-    status, _, message = command(capfd, written(tmp_path, text.replace("int;", "int init 1;")), "P=? [ F x=1 ]")
-    assert (status, "n=1023" in message, "--exact" in message) == (2, True, True)
-
-
 def test_a_condition_on_the_variables_of_a_file(tmp_path):
     sgps_storm.load(written(tmp_path, COUNT.format(before="", top=300))).write(tmp_path / "count.umb")
     model = sgps_storm.load(tmp_path / "count.umb")

@@ -1,11 +1,13 @@
 """Loads the model and the properties of a command."""
 
+import sys
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from sgps_storm.base.errors import InputError, UnansweredModel, UnsupportedError
+from sgps_storm.base.errors import BeyondDoubles, InputError, UnansweredModel, UnsupportedError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
@@ -128,8 +130,11 @@ def _stored(request: Request, kind: Kind, warn: Warn) -> BuiltSource:
     def read(exact: bool) -> Model:
         return read_model(request.model, exact, request.label_file, request.ctmc or None)
 
+    beyond = None
     try:
         stored = read(request.exact)
+    except BeyondDoubles as error:
+        stored, beyond = read(True), error
     except UnsupportedError as error:
         if kind == "explicit" or isinstance(error, UnansweredModel):
             raise
@@ -140,7 +145,22 @@ def _stored(request: Request, kind: Kind, warn: Warn) -> BuiltSource:
         return BuiltSource(StormpyModel(reader(request.model, request.exact), request.model))
     for warning in stored.warnings:
         warn(warning)
-    return BuiltSource(Explored(stored), lambda: read(True))
+    if kind != "umb" and not stored.exact and _least_weight(stored) < sys.float_info.min:
+        # Such a double has lost digits that the text has.
+        beyond = BeyondDoubles(f"{request.model}: a probability or rate is too small for floating point. Use --exact.")
+    if beyond is None:
+        return BuiltSource(Explored(stored), partial(read, True))
+    from sgps_storm.source.long_floats import of_file
+
+    return BuiltSource(of_file(stored, partial(read, True), beyond), partial(read, True))
+
+
+def _least_weight(model: Model) -> float:
+    """The least probability, or in continuous time the least of those and the rates."""
+    least = float(model.weights.min())
+    if model.exit_rates is not None and least * model.exit_rates.min() < sys.float_info.min:
+        return min(least, float(model.rates().min()))
+    return least
 
 
 class _BooleanVariables(Collection[str]):
