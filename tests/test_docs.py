@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 RELEASED = {folder.name: sorted(folder.glob("manual/*.md")) for folder in sorted(ROOT.glob("tests/released/v*"))}
 """The pages of each release's manual, cut down to their examples."""
 
