@@ -2,8 +2,8 @@
 #pragma once
 
 #include "sgps_storm/linear/core.hpp"
-#include "sgps_storm/linear/iterative/drift.hpp"
 #include "sgps_storm/linear/direct/thinning.hpp"
+#include "sgps_storm/linear/iterative/drift.hpp"
 
 namespace sgps {
 
@@ -51,7 +51,7 @@ class ComponentSolver {
         core.factors() = std::move(factors.fronts);
         system = std::move(factors.core);
         may_have_underflowed = factors.may_have_underflowed;
-        core.resume(system);
+        core.resume();
     }
 
     // Gives up what `resume` needs.

@@ -261,8 +261,8 @@ class CoreSolver {
     }
 
     // Turns to a core for which `factors()` has what an earlier solution found.
-    void resume(const System<T>& system) {
-        planned = fronts.factors.is_complete || system.size() <= strategy.small;
+    void resume() {
+        planned = fronts.factors.is_complete;
         refused = -1;
     }
 

@@ -41,7 +41,7 @@ def check(chain, sides, tolerance):
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-6, 1e-12])
 @pytest.mark.parametrize(("count", "digits"), [(1, 0), (1, 40), (3, 1), (2, 9), (5, 4), (5, 18), (4, 60)])
-def test_sweeps_for_one_cluster_and_levels_for_several(count, digits, tolerance):
+def test_passes_for_one_cluster_and_levels_for_several(count, digits, tolerance):
     rng = np.random.default_rng([count, digits])
     chain = lift(rng, clusters(rng, count, digits, leaks=True), 100 if count < 3 else 50)
     one_start = (np.arange(chain.matrix.states) == 0).astype(float)

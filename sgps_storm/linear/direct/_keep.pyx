@@ -97,7 +97,7 @@ cdef tuple _run(_Elimination run, number* kind, View[stored] weights, bint loops
     return _remaining[number](run, &rows, loops)
 
 
-cdef int _load(_Elimination run, SparseRows[number]* rows, View[stored] weights, uint32_t state) except -1:
+cdef inline int _load(_Elimination run, SparseRows[number]* rows, View[stored] weights, uint32_t state) except -1:
     cdef size_t edge
     cdef uint32_t target
     cdef number weight

@@ -42,7 +42,7 @@ class Balance {
     static int exponent_of(double size) { return bits_of(size) >> 52 & (EXPONENTS - 1); }
 
     static __int128 in_units(double size, int top) {
-        assert(exponent_of(size) <= top && exponent_of(size) > top - DIGITS);
+        assert(exponent_of(size) <= top && exponent_of(size) >= top - DIGITS);
         __int128 digits = bits_of(size) << 11 >> 11 | uint64_t(1) << 52;
         return digits << (DIGITS - 52) >> (top - exponent_of(size));
     }
