@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import Mask, Numbers, States, distinct, filled, items_of, mask_of, states_in
 from sgps_storm.explain.numbers import probability
 from sgps_storm.explain.picture import Cause, Outcome, Values
-from sgps_storm.explain.scene import OUTCOMES, Scene
+from sgps_storm.explain.solved_product import OUTCOMES, SolvedProduct
 from sgps_storm.explain.variables import plain
 from sgps_storm.linear.equations import Effort, solve
 from sgps_storm.solve.keeping import first_states
-from sgps_storm.solve.product import EITHER
+from sgps_storm.solve.product import MAYBE
 
 _MOST_CAUSES = 4
 _MOST_VALUES = 4
@@ -57,7 +57,7 @@ class _Fact:
 
 
 def find_causes(
-    scene: Scene,
+    solved: SolvedProduct,
     roots: States,
     labels: Mapping[str, Mask],
     atoms: Mapping[str, Mask],
@@ -68,11 +68,11 @@ def find_causes(
 
     Of `atoms`, it also counts that one does not hold.
     """
-    product, fates = scene.product, scene.fates
-    undecided, starts = fates == EITHER, first_states(product, roots)
+    product, partition = solved.product, solved.partition
+    undecided, starts = partition == MAYBE, first_states(product, roots)
     if not undecided[starts].any():
         return {}
-    flow = _flow(scene, starts, effort)
+    flow = _flow(solved, starts, effort)
     # The paper's fresh initial states are not the model's.
     during = states_in(
         undecided & ~mask_of(product.roots[product.roots != first_states(product, product.roots)], product.states)
@@ -83,25 +83,27 @@ def find_causes(
     decisions = product.model_states[entered[~undecided[entered]]]
     labels = {name: mask for name, mask in labels.items() if not mask[decisions].all()}
     causes = {}
-    for fate, outcome in OUTCOMES.items():
-        entries = entered[fates[entered] == fate]
+    for block, outcome in OUTCOMES.items():
+        entries = entered[partition[entered] == block]
         weights = np.zeros(len(entries)) if flow is None else flow[entries]
         known = bool(weights.sum() > (0 if product.exact else _SMALLEST))
         at = _Spread(product.model_states[entries], weights if known else np.ones(len(entries)))
         facts = list(_facts(at, before, labels, atoms, variables))
         # Beyond the range of doubles, only the graph can vouch for a share, and only for 100%.
         facts = facts if known else [fact for fact in facts if fact.holds.all()]
-        others = flow[entered[~np.isin(fates[entered], (fate, EITHER))]].sum() if known and flow is not None else None
+        others = (
+            flow[entered[~np.isin(partition[entered], (block, MAYBE))]].sum() if known and flow is not None else None
+        )
         causes[outcome] = [_cause(fact, facts, at, others) for fact in _covering(facts, at.shares)]
     return {outcome: sorted(found, key=lambda each: -each.share.value) for outcome, found in causes.items()}
 
 
-def _flow(scene: Scene, starts: States, effort: Effort) -> Numbers | None:
+def _flow(solved: SolvedProduct, starts: States, effort: Effort) -> Numbers | None:
     """The visits to each undecided state, and the probability that each other one is the first such of a run."""
-    exact = scene.product.exact
-    flow = filled(scene.product.states, 0, exact)
+    exact = solved.product.exact
+    flow = filled(solved.product.states, 0, exact)
     flow[starts] = filled(len(starts), 1, exact) / len(starts)
-    errors = solve(scene.whole, scene.fates == EITHER, [flow], effort, transposed=True)
+    errors = solve(solved.whole, solved.partition == MAYBE, [flow], effort, transposed=True)
     return flow if errors.max() < _LARGEST_ERROR and (exact or flow.max() < 1 / _SMALLEST) else None
 
 

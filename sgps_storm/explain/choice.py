@@ -11,13 +11,13 @@ from sgps_storm.base.arrays import Mask, Matrix, States, filled, mask_of, offset
 from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.explain.numbers import unbounded
 from sgps_storm.explain.ranking import candidates
-from sgps_storm.explain.scene import OVER_BUDGET, Scene
+from sgps_storm.explain.solved_product import OVER_BUDGET, SolvedProduct
 from sgps_storm.explain.witnesses import Runs, goals_of
 from sgps_storm.graph.components import Components, find_components
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums, sorted_rows
 from sgps_storm.solve.keeping import ends, erase_except
-from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, SINKS, Fates
+from sgps_storm.solve.product import MAYBE, PROB0, PROB1, SINKS, Partition
 
 DEFAULT_STATES = 10
 _MOST_BY_DEFAULT = 200
@@ -40,58 +40,58 @@ class Drawn:
     """For each product state that is drawn or that a sink stands for, its number in `chain`."""
 
 
-def drawn_roots(scene: Scene, max_states: int | None) -> States:
+def drawn_roots(solved: SolvedProduct, max_states: int | None) -> States:
     """The initial states to draw.
 
     These are all if they take at most half the room, or else two with the least and the greatest probability.
     """
-    roots = scene.product.roots
+    roots = solved.product.roots
     room = (max_states or DEFAULT_STATES) - SINKS
     if len(roots) <= max(room // 2, 1):
         return roots
-    extremes = [np.argmin(scene.accepting[roots]), np.argmin(scene.rejecting[roots])]
+    extremes = [np.argmin(solved.accepting[roots]), np.argmin(solved.rejecting[roots])]
     return np.unique(roots[extremes[:room]])
 
 
-def choose(scene: Scene, roots: States, runs: Runs, max_states: int | None) -> Drawn:
+def choose(solved: SolvedProduct, roots: States, runs: Runs, max_states: int | None) -> Drawn:
     """Choose the states to draw, and erase the others."""
-    count = scene.product.states
-    required = mask_of(roots, count) | scene.kept
+    count = solved.product.states
+    required = mask_of(roots, count) | solved.kept
     needed = int(np.count_nonzero(required)) + SINKS
     limit = _limit(needed, max_states)
-    decided = not (scene.fates[required] == EITHER).any()
+    decided = not (solved.partition[required] == MAYBE).any()
     try:
-        states, chain = _erased_around(scene, roots, runs, required, limit, _BRIEF_EFFORT if decided else 1)
+        states, chain = _erased_around(solved, roots, runs, required, limit, _BRIEF_EFFORT if decided else 1)
     except LimitError:
         if not decided:
             raise
-        return _single_steps(scene, runs, required, limit - needed)
+        return _single_steps(solved, runs, required, limit - needed)
     if max_states is None:
-        states, chain = _without_repeats(states, chain, scene.fates[states], required[states])
-    return Drawn(states, chain, goals_of(states, ends(scene.whole, scene.fates, mask_of(states, count))))
+        states, chain = _without_repeats(states, chain, solved.partition[states], required[states])
+    return Drawn(states, chain, goals_of(states, ends(solved.whole, solved.partition, mask_of(states, count))))
 
 
 def _erased_around(
-    scene: Scene, roots: States, runs: Runs, required: Mask, limit: int, effort: float
+    solved: SolvedProduct, roots: States, runs: Runs, required: Mask, limit: int, effort: float
 ) -> tuple[States, Model]:
     """The states to draw and the chain on them.
 
     One erasure of the whole product leaves a pool of candidates, and a second one of that pool leaves the best.
     """
     room = limit - SINKS - int(np.count_nonzero(required))
-    undecided = scene.eligible & (scene.fates == EITHER) & ~required
+    undecided = solved.eligible & (solved.partition == MAYBE) & ~required
     if 0 < np.count_nonzero(undecided) <= room:
-        return _kept_chain(scene.whole, scene.fates, required | undecided, effort)
-    wanted = candidates(scene, roots, runs, required, room)
-    pool, chain = _kept_chain(scene.whole, scene.fates, required | mask_of(wanted, len(required)), effort)
-    small, fates = find_components(chain), with_sinks(scene.fates[pool])
+        return _kept_chain(solved.whole, solved.partition, required | undecided, effort)
+    wanted = candidates(solved, roots, runs, required, room)
+    pool, chain = _kept_chain(solved.whole, solved.partition, required | mask_of(wanted, len(required)), effort)
+    small, partition = find_components(chain), with_sinks(solved.partition[pool])
     places = np.searchsorted(pool, wanted) + SINKS
-    chosen = _readable(small, fates, np.concatenate(([False] * SINKS, required[pool])), places, room, limit)
-    states, chain = _kept_chain(small, fates, chosen)
+    chosen = _readable(small, partition, np.concatenate(([False] * SINKS, required[pool])), places, room, limit)
+    states, chain = _kept_chain(small, partition, chosen)
     return pool[states - SINKS], chain
 
 
-def _without_repeats(states: States, chain: Model, fates: Fates, required: Mask) -> tuple[States, Model]:
+def _without_repeats(states: States, chain: Model, partition: Partition, required: Mask) -> tuple[States, Model]:
     """The drawn states and their chain, with each series of like states cut down to its last.
 
     In such a series, each goes on to the next or to where the one before goes.
@@ -104,18 +104,18 @@ def _without_repeats(states: States, chain: Model, fates: Fates, required: Mask)
             following[place] = new.pop()
     stays = [following.get(place) not in following for place in range(SINKS, chain.states)]
     chosen = np.concatenate(([False] * SINKS, required | stays))
-    left, chain = _kept_chain(find_components(chain), with_sinks(fates), chosen)
+    left, chain = _kept_chain(find_components(chain), with_sinks(partition), chosen)
     return states[left - SINKS], chain
 
 
-def _single_steps(scene: Scene, runs: Runs, required: Mask, room: int) -> Drawn:
+def _single_steps(solved: SolvedProduct, runs: Runs, required: Mask, room: int) -> Drawn:
     """A picture of decided states, for which nothing need be erased.
 
     It has the best runs, and each step off them goes to a sink.
     """
-    on_runs = np.concatenate([walk.states(scene) for walks in runs.values() for walk in walks])
+    on_runs = np.concatenate([walk.states(solved) for walks in runs.values() for walk in walks])
     states = np.flatnonzero(required | mask_of(on_runs[~required[on_runs]][:room], len(required))).astype(np.uint32)
-    whole, goals = scene.whole.matrix, goals_of(states, scene.fates)
+    whole, goals = solved.whole.matrix, goals_of(states, solved.partition)
     rows = [np.arange(whole.offsets[state], whole.offsets[state + 1], dtype=np.intp) for state in states.tolist()]
     edges = np.concatenate(rows)
     chain = sorted_rows(
@@ -129,11 +129,11 @@ def _single_steps(scene: Scene, runs: Runs, required: Mask, room: int) -> Drawn:
     return Drawn(states, replace(chain, weights=unbounded(chain.weights / row_sums(chain)[chain.sources()])), goals)
 
 
-def with_sinks(fates: Fates) -> Fates:
-    return np.concatenate(([REJECTS, ACCEPTS], fates)).astype(np.uint8)
+def with_sinks(partition: Partition) -> Partition:
+    return np.concatenate(([PROB0, PROB1], partition)).astype(np.uint8)
 
 
-def outcomes(chain: Model, fates: Fates) -> list[dict[int, Any]]:
+def outcomes(chain: Model, partition: Partition) -> list[dict[int, Any]]:
     """For each state of a drawn chain, the probability of each sink that it can reach."""
     count = chain.states
     # A copy of each state, which nothing enters, stays while all the states themselves are erased.
@@ -143,8 +143,8 @@ def outcomes(chain: Model, fates: Fates) -> list[dict[int, Any]]:
         np.tile(chain.weights, 2),
         chain.initial,
     )
-    solved = _kept_chain(find_components(copies), np.tile(fates, 2), np.arange(2 * count) >= count)[1]
-    return rows_of(solved)[SINKS:]
+    absorbed = _kept_chain(find_components(copies), np.tile(partition, 2), np.arange(2 * count) >= count)[1]
+    return rows_of(absorbed)[SINKS:]
 
 
 def rows_of(chain: Matrix) -> list[dict[int, Any]]:
@@ -164,14 +164,16 @@ def _limit(needed: int, max_states: int | None) -> int:
     return max_states or max(needed, DEFAULT_STATES)
 
 
-def _kept_chain(whole: Components, fates: Fates, kept: Mask, effort: float = 1) -> tuple[States, Model]:
-    left = erase_except(whole, fates, kept, loops=True, effort=effort)
+def _kept_chain(whole: Components, partition: Partition, kept: Mask, effort: float = 1) -> tuple[States, Model]:
+    left = erase_except(whole, partition, kept, loops=True, effort=effort)
     if len(left.states) > np.count_nonzero(kept):
         raise LimitError(OVER_BUDGET)
     return left.states, replace(left.chain, weights=unbounded(left.chain.weights, left.exponents))
 
 
-def _readable(small: Components, fates: Fates, chosen: Mask, places: NDArray[np.intp], room: int, limit: int) -> Mask:
+def _readable(
+    small: Components, partition: Partition, chosen: Mask, places: NDArray[np.intp], room: int, limit: int
+) -> Mask:
     """Add the candidates in order, but none that makes the edges too many."""
     successors = [list(row) for row in rows_of(small.matrix)]
     added = edges = 0
@@ -179,7 +181,7 @@ def _readable(small: Components, fates: Fates, chosen: Mask, places: NDArray[np.
         if added == room:
             break
         chosen[place] = True
-        count = _edge_count(successors, chosen, ends(small, fates, chosen))
+        count = _edge_count(successors, chosen, ends(small, partition, chosen))
         if added and count > min(_EDGES_PER_STATE * limit, max(limit, edges + _EDGES_FOR_ONE)):
             chosen[place] = False
         else:
@@ -187,8 +189,8 @@ def _readable(small: Components, fates: Fates, chosen: Mask, places: NDArray[np.
     return chosen
 
 
-def _edge_count(successors: list[list[int]], chosen: Mask, sinks: Fates) -> int:
-    names = {state: -fate for state, fate in enumerate(sinks.tolist()) if fate}
+def _edge_count(successors: list[list[int]], chosen: Mask, sinks: Partition) -> int:
+    names = {state: -block for state, block in enumerate(sinks.tolist()) if block}
     names |= {state: state for state in np.flatnonzero(chosen).tolist()}
     total = 0
     for source in np.flatnonzero(chosen).tolist():

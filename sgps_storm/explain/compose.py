@@ -23,13 +23,13 @@ from sgps_storm.explain.causes import find_causes
 from sgps_storm.explain.names import formula_text, with_label_names
 from sgps_storm.explain.numbers import Probability, path_probability, probability, unbounded
 from sgps_storm.explain.picture import Edge, Node, Path, Picture, Run, Step
-from sgps_storm.explain.scene import OUTCOMES, Scene, make_scene
+from sgps_storm.explain.solved_product import OUTCOMES, SolvedProduct, solved_product
 from sgps_storm.explain.variables import variable_reader
 from sgps_storm.explain.witnesses import Walk
 from sgps_storm.language import Dialect, substitute, syntax
 from sgps_storm.plan.atoms import split_atoms
 from sgps_storm.plan.facts import Goal
-from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, SINKS
+from sgps_storm.solve.product import MAYBE, PROB0, PROB1, SINKS
 from sgps_storm.solve.question import Question
 from sgps_storm.source.explored import Explored, Needs
 
@@ -77,15 +77,15 @@ def compose(
         labels = {name: mask[origins] for name, mask in labels.items()}
     question = Question(model.model, masks, model.initial)
     context = replace(evaluator.context, options=options)
-    scene = make_scene(question, numbered.path, kept, context)
+    solved = solved_product(question, numbered.path, kept, context)
     with phase("erase", context.stats.seconds):
-        roots = choice.drawn_roots(scene, max_states)
-        runs = witnesses.best_runs(scene, roots)
-        drawn = choice.choose(scene, roots, runs, max_states)
+        roots = choice.drawn_roots(solved, max_states)
+        runs = witnesses.best_runs(solved, roots)
+        drawn = choice.choose(solved, roots, runs, max_states)
         atoms = [formula_text(atom) for atom in parts]
         variables = model.variables if whole.states * len(model.valuation(0)) <= _MOST_VALUES else {}
-        causes = find_causes(scene, roots, labels, dict(zip(atoms, masks, strict=True)), variables, context.effort())
-    namer = _Namer(model, question, scene, atoms)
+        causes = find_causes(solved, roots, labels, dict(zip(atoms, masks, strict=True)), variables, context.effort())
+    namer = _Namer(model, question, solved, atoms)
     nodes, edges = namer.graph(roots, drawn)
     states = [node.automaton_state for node in nodes if node.automaton_state is not None]
     valuations = letters.valuations(question.atoms, model.states)[1]
@@ -94,15 +94,15 @@ def compose(
         strategy=options.strategy,
         exact=model.traits.is_exact,
         model_states=whole.states,
-        product_states=scene.product.states,
-        notes=_notes(whole, options, scene, roots, keeps=keep is not None)
+        product_states=solved.product.states,
+        notes=_notes(whole, options, solved, roots, keeps=keep is not None)
         + ["The numbers are probabilities, not rewards."] * is_reward,
         nodes=nodes,
         edges=edges,
-        runs={outcome: Run(*map(namer.path, runs[fate])) for fate, outcome in OUTCOMES.items() if fate in runs},
-        automaton=automaton_part(scene.product.automaton, valuations, atoms, states),
+        runs={outcome: Run(*map(namer.path, runs[block])) for block, outcome in OUTCOMES.items() if block in runs},
+        automaton=automaton_part(solved.product.automaton, valuations, atoms, states),
         formula=formula_text(named.path),
-        causes={outcome: causes[outcome] for fate, outcome in OUTCOMES.items() if causes and fate in runs},
+        causes={outcome: causes[outcome] for block, outcome in OUTCOMES.items() if causes and block in runs},
     )
 
 
@@ -116,9 +116,9 @@ def _labels(task: Task, definitions: Mapping[str, syntax.Node]) -> dict[str, Mas
     return masks
 
 
-def _notes(model: Explored, options: Options, scene: Scene, roots: States, *, keeps: bool) -> list[str]:
+def _notes(model: Explored, options: Options, solved: SolvedProduct, roots: States, *, keeps: bool) -> list[str]:
     notes, drawn_roots = [], len(roots)
-    if (scene.fates[roots] != EITHER).all():
+    if (solved.partition[roots] != MAYBE).all():
         notes.append(
             "The outcome is almost sure from the start" + " in each drawn initial state" * (drawn_roots > 1) + "."
         )
@@ -127,7 +127,7 @@ def _notes(model: Explored, options: Options, scene: Scene, roots: States, *, ke
     if drawn_roots < len(model.initial):
         which = "one with the lowest probability" + (" and one with the highest are" if drawn_roots > 1 else " is")
         notes.insert(0, f"Of {len(model.initial):,} initial states, {which} drawn.")
-    if keeps and not scene.kept.any():
+    if keeps and not solved.kept.any():
         notes.append("No reachable state is one of those to keep.")
     if model.traits.has_choices:
         notes.append("The model is an MDP. The picture is of the chain that an optimal policy induces.")
@@ -141,8 +141,8 @@ def _notes(model: Explored, options: Options, scene: Scene, roots: States, *, ke
 class _Namer:
     """Turns states and walks of the product into those of the model."""
 
-    def __init__(self, explored: Explored, question: Question, scene: Scene, atoms: list[str]) -> None:
-        self._scene, self._product, self._question, self._atoms = scene, scene.product, question, atoms
+    def __init__(self, explored: Explored, question: Question, solved: SolvedProduct, atoms: list[str]) -> None:
+        self._solved, self._product, self._question, self._atoms = solved, solved.product, question, atoms
         self._variables = variable_reader(explored)
         found = explored.found if isinstance(explored, InducedChain) else None
         self._actions = question.model.actions
@@ -150,9 +150,9 @@ class _Namer:
         self._probability = cache(lambda weight: probability(unbounded(np.array([weight]))[0]))
 
     def graph(self, roots: States, drawn: choice.Drawn) -> tuple[list[Node], list[Edge]]:
-        scene, chain, goals = self._scene, drawn.chain, drawn.goals
+        solved, chain, goals = self._solved, drawn.chain, drawn.goals
         rows = choice.rows_of(chain)
-        chances = choice.outcomes(chain, choice.with_sinks(scene.fates[drawn.states]))
+        chances = choice.outcomes(chain, choice.with_sinks(solved.partition[drawn.states]))
         zero, one = 0 * chain.weights[0], chain.weights[0]
         places = [*range(SINKS, chain.states), *(sink for sink in (1, 0) if any(sink in row for row in rows[SINKS:]))]
         ids = {place: index for index, place in enumerate(places)}
@@ -160,7 +160,7 @@ class _Namer:
         for place, state in zip(places, drawn.states.tolist(), strict=False):
             chance = probability(chances[place].get(1, zero), chances[place].get(0, zero))
             nodes.append(self._node(ids[place], state, chance, state in roots))
-            walks = witnesses.edge_walks(scene, state, goals)
+            walks = witnesses.edge_walks(solved, state, goals)
             for target, weight in sorted(rows[place].items(), key=lambda item: ids[item[0]]):
                 rest = sum(other for key, other in rows[place].items() if key != target)
                 walk = walks[target]
@@ -171,8 +171,8 @@ class _Namer:
         return nodes, edges
 
     def path(self, walk: Walk) -> Path:
-        states = self._product.model_states[walk.states(self._scene)].tolist()
-        weights = self._scene.whole.matrix.weights[walk.edges]
+        states = self._product.model_states[walk.states(self._solved)].tolist()
+        weights = self._solved.whole.matrix.weights[walk.edges]
         if states[0] >= self._question.model.states:
             states, weights = states[1:], weights[1:]
         steps, before = [], self._variables(states[0])
@@ -185,7 +185,7 @@ class _Namer:
 
     def _node(self, number: int, state: int, chance: Probability, initial: bool) -> Node:
         own, automaton_state = int(self._product.model_states[state]), int(self._product.automaton_states[state])
-        outcome, kept = OUTCOMES.get(int(self._scene.fates[state])), bool(self._scene.kept[state])
+        outcome, kept = OUTCOMES.get(int(self._solved.partition[state])), bool(self._solved.kept[state])
         if own >= self._question.model.states:
             return Node(number, "start", None, automaton_state, {}, [], chance, outcome, initial, kept)
         variables, labels = self._variables(own), self._letter(own)
@@ -194,7 +194,7 @@ class _Namer:
         )
 
     def _sink(self, number: int, sink: int, goals: States, chance: Probability) -> Node:
-        product, outcome = self._product, OUTCOMES[ACCEPTS if sink else REJECTS]
+        product, outcome = self._product, OUTCOMES[PROB1 if sink else PROB0]
         inside = goals == sink
         from_outside = np.repeat(~inside, np.diff(product.offsets).astype(np.intp))
         entries = product.targets[inside[product.targets] & from_outside]
@@ -222,7 +222,7 @@ class _Namer:
         return [name for name, holds in zip(self._atoms, self._question.atoms, strict=True) if holds[state]]
 
     def _word(self, walk: Walk) -> tuple[list[list[str]], bool]:
-        states = walk.states(self._scene)
+        states = walk.states(self._solved)
         moving = states[1:][np.diff(self._product.automaton_states[states]) != 0]
         read = self._product.model_states[moving if len(moving) else states[-1:]]
         return [self._letter(state) for state in read], len(moving) > 0

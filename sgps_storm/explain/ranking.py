@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from sgps_storm.automaton.table import UNDECIDED
 from sgps_storm.base.arrays import Mask, States, mask_of
 from sgps_storm.explain._weigh import add_information, log_visits
-from sgps_storm.explain.scene import Scene
+from sgps_storm.explain.solved_product import SolvedProduct
 from sgps_storm.explain.witnesses import Runs
-from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS
+from sgps_storm.solve.product import MAYBE, PROB0, PROB1
 
 _FAINT = np.log(1e-3)
 """A state that matters this much less than the one that matters most is not worth its room."""
@@ -19,23 +19,23 @@ _OFTEN = np.log(100)
 _WIDEST_HUB = 3
 
 
-def candidates(scene: Scene, roots: States, runs: Runs, required: Mask, room: int) -> States:
+def candidates(solved: SolvedProduct, roots: States, runs: Runs, required: Mask, room: int) -> States:
     """Up to twice `room` states, the most wanted first."""
-    whole, product = scene.whole, scene.product
-    visits = log_visits(whole, scene.doubles, roots)
-    free = scene.eligible & ~required & (visits > -np.inf)
-    chances = {ACCEPTS: scene.accepting[roots].sum(), REJECTS: scene.rejecting[roots].sum()}
+    whole, product = solved.whole, solved.product
+    visits = log_visits(whole, solved.doubles, roots)
+    free = solved.eligible & ~required & (visits > -np.inf)
+    chances = {PROB1: solved.accepting[roots].sum(), PROB0: solved.rejecting[roots].sum()}
     rarer = runs[min(runs, key=chances.__getitem__)]
-    on_run = mask_of(np.concatenate([walk.states(scene) for walk in rarer]), product.states)
+    on_run = mask_of(np.concatenate([walk.states(solved) for walk in rarer]), product.states)
     information = np.zeros(product.states)
-    for values in (scene.accepting, scene.rejecting):
-        add_information(whole.matrix, scene.doubles, values, information)
+    for values in (solved.accepting, solved.rejecting):
+        add_information(whole.matrix, solved.doubles, values, information)
     if (free & (information > 0)).any():
-        hub, best = _hub(scene, free, visits), _best(free, visits, information, on_run, room)
+        hub, best = _hub(solved, free, visits), _best(free, visits, information, on_run, room)
         return np.concatenate((hub, best[~np.isin(best, hub)]))[: 2 * room]
     # No step but the first changes the chances, so show where runs branch, or failing that where they pass.
     starts = whole.matrix.offsets[:-1].astype(np.intp)
-    branching = 1 - np.maximum.reduceat(scene.doubles, starts)
+    branching = 1 - np.maximum.reduceat(solved.doubles, starts)
     unsettled = (product.automaton.verdicts == UNDECIDED)[product.automaton_states]
     absorbing = (branching <= 0) & (product.targets[starts] == np.arange(product.states))
     free &= ~absorbing
@@ -45,13 +45,13 @@ def candidates(scene: Scene, roots: States, runs: Runs, required: Mask, room: in
     return _best(free, visits, np.ones(product.states), on_run, room)[: min(room, _PLAIN_STATES)]
 
 
-def _hub(scene: Scene, free: Mask, visits: NDArray[np.float64]) -> States:
+def _hub(solved: SolvedProduct, free: Mask, visits: NDArray[np.float64]) -> States:
     """The state to which runs keep returning, and its successors.
 
     A choice that is made again and again changes the chances very little each time. Yet it sets the odds, which the
     loop of a drawn state would hide.
     """
-    undecided, product = scene.fates == EITHER, scene.product
+    undecided, product = solved.partition == MAYBE, solved.product
     hub = int(np.where(undecided, visits, -np.inf).round(6).argmax())
     targets = product.targets[product.offsets[hub] : product.offsets[hub + 1]]
     states = np.concatenate(([hub], np.setdiff1d(targets, [hub]))).astype(np.uint32)

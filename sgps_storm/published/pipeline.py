@@ -9,7 +9,7 @@ from sgps_storm.graph.components import Components
 from sgps_storm.language.syntax import Node
 from sgps_storm.linear.equations import solve
 from sgps_storm.published.shortcut import shortcut_as_published
-from sgps_storm.solve.product import EITHER, Fates, Product, automaton_for, build_product
+from sgps_storm.solve.product import MAYBE, Partition, Product, automaton_for, build_product
 from sgps_storm.solve.question import Context, Question
 
 _STIFF_STAY = 1e7
@@ -33,14 +33,14 @@ def published_product(question: Question, path: Node, context: Context, keep: Ma
     return build_product(source, automaton, source.chain.initial, context, stop_early=False)
 
 
-def is_stiff(components: Components, fates: Fates, context: Context) -> bool:
+def is_stiff(components: Components, partition: Partition, context: Context) -> bool:
     """Whether Storm's iteration will crawl or underflow in a product. If so, the user is warned."""
     sizes = np.diff(components.bounds)
     if components.matrix.exact or sizes.max() == 1:
         return False
-    in_cycle = np.empty(len(fates), dtype=np.bool_)
+    in_cycle = np.empty(len(partition), dtype=np.bool_)
     in_cycle[components.order] = np.repeat(sizes > 1, sizes)
-    in_cycle &= fates == EITHER
+    in_cycle &= partition == MAYBE
     stays = in_cycle.astype(np.float64)
     solved = np.isfinite(solve(components, in_cycle, [stays], context.effort(tolerance=0.1)))
     longest = min(np.nan_to_num(stays[solved], nan=np.inf).max(initial=0), 1e300)

@@ -12,7 +12,7 @@ from sgps_storm.graph.components import Components, reaching
 from sgps_storm.linear.direct._keep import erase_around
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import sorted_rows
-from sgps_storm.solve.product import ACCEPTS, EITHER, SINKS, Fates, Product, decide
+from sgps_storm.solve.product import MAYBE, PROB1, SINKS, Partition, Product, prob01
 from sgps_storm.solve.remainder import Reduced
 
 _OPEN, _STAYS = 0, 3
@@ -51,16 +51,16 @@ def first_states(product: Product, roots: States) -> States:
     return product.targets[product.offsets[roots]] if product.source.on_edges else roots
 
 
-def ends(whole: Components, fates: Fates, kept: Mask) -> Fates:
-    """The fate of each state that a sink stands for, which is each decided one that reaches no kept one. Else 0."""
-    return np.where((fates == EITHER) | reaching(whole, kept), np.uint8(_OPEN), fates)
+def ends(whole: Components, partition: Partition, kept: Mask) -> Partition:
+    """The block of each state that a sink stands for, which is each decided one that reaches no kept one. Else 0."""
+    return np.where((partition == MAYBE) | reaching(whole, kept), np.uint8(_OPEN), partition)
 
 
 def erase_except(
-    whole: Components, fates: Fates, kept: Mask, *, loops: bool, widest: float = math.inf, effort: float = 1
+    whole: Components, partition: Partition, kept: Mask, *, loops: bool, widest: float = math.inf, effort: float = 1
 ) -> Kept:
     """Erase what is not kept, as far as the budget goes. Without `loops`, self-loops are divided out."""
-    count, roles = whole.matrix.states, ends(whole, fates, kept)
+    count, roles = whole.matrix.states, ends(whole, partition, kept)
     roles[kept] = _STAYS
     operations = effort * (_OPERATIONS + _OPERATIONS_PER_EDGE * whole.matrix.transitions)
     states, lengths, targets, weights, exponents = erase_around(whole, roles, widest, operations, loops)
@@ -77,23 +77,23 @@ def erase_except(
 def remainder_around(product: Product, keep: Mask) -> tuple[Reduced, States]:
     """Like `remainder`, but the product states of the chain states `keep` stay, and have the label "keep"."""
     wanted = kept_in(product, keep)
-    chain, states = chain_around(*decide(product), wanted | mask_of(product.roots, product.states), loops=False)
+    chain, states = chain_around(*prob01(product), wanted | mask_of(product.roots, product.states), loops=False)
     roots = (np.searchsorted(states, product.roots) + SINKS).astype(np.uint32)
     labels = {**chain.labels, "keep": np.concatenate(([False, False], wanted[states]))}
     return Reduced(replace(chain, initial=distinct(roots), labels=labels), roots), states
 
 
-def chain_around(whole: Components, fates: Fates, kept: Mask, *, loops: bool) -> tuple[Model, States]:
+def chain_around(whole: Components, partition: Partition, kept: Mask, *, loops: bool) -> tuple[Model, States]:
     """A chain for Storm with the label "accept", on the two sinks and the states that are returned."""
     whole = with_weights(whole)
     widest = _WIDEST if np.count_nonzero(kept) > _FEW_KEPT else math.inf
-    left = erase_except(whole, fates, kept, loops=loops, widest=widest)
+    left = erase_except(whole, partition, kept, loops=loops, widest=widest)
     chain = _in_stored_numbers(left)
     if not chain.exact and chain.weights.min() < _SMALLEST:
         # Storm's doubles cannot hold the shortcuts, so only the sinks replace anything.
-        left = erase_except(whole, fates, ends(whole, fates, kept) == _OPEN, loops=loops)
+        left = erase_except(whole, partition, ends(whole, partition, kept) == _OPEN, loops=loops)
         chain = _in_stored_numbers(left)
-    labels = {"accept": np.concatenate(([False, True], fates[left.states] == ACCEPTS))}
+    labels = {"accept": np.concatenate(([False, True], partition[left.states] == PROB1))}
     return sorted_rows(replace(chain, labels=labels)), left.states
 
 

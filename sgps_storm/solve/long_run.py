@@ -68,7 +68,7 @@ def _averaged(
     is_alone = len(offsets) == 2 and stops is None
     known |= False if stops is None else stops
     values = [np.where(known, side, zero) for side in sides]
-    prospects = reaching(components, signs_of(values))
+    signs = reaching(components, signs_of(values))
     if is_alone:
         # Almost every run ends there, however long it takes.
         states, numbers, known = (
@@ -79,4 +79,4 @@ def _averaged(
     for value, average, error in zip(values, averages, their_errors, strict=True):
         value[states] = average[numbers]
         errors[states] = np.maximum(errors[states], error[numbers] * (1 + 2.0**-20))
-    return Earnings(components, roots, prospects, ~known & (prospects != 0), values, errors)
+    return Earnings(components, roots, signs, ~known & (signs != 0), values, errors)

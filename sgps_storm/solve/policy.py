@@ -33,7 +33,7 @@ class Induced:
 
 def induced(objective: Objective, solution: Solution, model: Model) -> Induced:
     """The product of `objective` must go on past its verdicts. `model` is its model, with all that the chain keeps."""
-    product = objective.arena.product
+    product = objective.mdp.product
     assert product.choices is not None
     assert model.choices is not None
     phases, count = _phases(objective, solution), product.states
@@ -68,11 +68,11 @@ def optimal_rows(objective: Objective, solution: Solution) -> States:
 
 def _phases(objective: Objective, solution: Solution) -> list[Phase]:
     """With a row for every state."""
-    product, problem, rows = objective.arena.product, objective.problem, solution.policy
+    product, problem, rows = objective.mdp.product, objective.problem, solution.policy
     assert product.choices is not None
     if problem.classes is not None and objective.staying is not None:
         # Any row that stays in a class keeps its value, but only one that heads for the way out collects it.
-        rows = np.where(rows != NONE, rows, quickest_rows(objective.arena.components, rows != NONE, objective.staying))
+        rows = np.where(rows != NONE, rows, quickest_rows(objective.mdp.components, rows != NONE, objective.staying))
     phases = [Phase(np.where(problem.unknown, rows, each.rows), each.ends) for each in objective.phases()]
     # Where any row will do, the policy does what it does in that model state otherwise, and so needs less memory.
     bound = np.flatnonzero(phases[0].rows != NONE)[::-1]

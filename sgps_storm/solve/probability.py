@@ -6,18 +6,18 @@ from sgps_storm.base.arrays import Numbers, filled
 from sgps_storm.base.progress import phase
 from sgps_storm.graph.components import Components
 from sgps_storm.solve.attempts import solved
-from sgps_storm.solve.product import ACCEPTS, EITHER, Fates, Product, decide
+from sgps_storm.solve.product import MAYBE, PROB1, Partition, Product, prob01
 from sgps_storm.solve.question import Context, Estimate
 from sgps_storm.solve.remainder import Erasure
 
 
 def erase_product(product: Product, context: Context) -> Erasure:
     with phase("erase", context.stats.seconds):
-        return erase_undecided(product, *decide(product), context)
+        return erase_undecided(product, *prob01(product), context)
 
 
-def erase_undecided(product: Product, components: Components, fates: Fates, context: Context) -> Erasure:
-    accepted, undecided = fates == ACCEPTS, fates == EITHER
+def erase_undecided(product: Product, components: Components, partition: Partition, context: Context) -> Erasure:
+    accepted, undecided = partition == PROB1, partition == MAYBE
 
     def sides() -> list[Numbers]:
         return [np.where(accepted, filled(1, 1, True), filled(1, 0, True)) if product.exact else accepted.astype(float)]
@@ -29,5 +29,5 @@ def erase_undecided(product: Product, components: Components, fates: Fates, cont
 def certainties(product: Product, context: Context) -> Estimate:
     """For each root 0, 1, or 1/2 for anything between. The graph decides that, with no arithmetic."""
     with phase("erase", context.stats.seconds):
-        fates = decide(product)[1][product.roots]
-    return Estimate.certain(np.where(fates == EITHER, 0.5, fates == ACCEPTS))
+        partition = prob01(product)[1][product.roots]
+    return Estimate.certain(np.where(partition == MAYBE, 0.5, partition == PROB1))

@@ -17,9 +17,9 @@ from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.language.syntax import Atom, Node
 from sgps_storm.solve.question import Context, Question
 
-Fates = NDArray[np.uint8]
-REJECTS, ACCEPTS, EITHER = 1, 2, 3
-"""A product state's fate: almost all its runs reject, or accept, or both happen."""
+Partition = NDArray[np.uint8]
+PROB0, PROB1, MAYBE = 1, 2, 3
+"""A product state's block: almost all its runs reject, or accept, or both happen."""
 
 
 @record
@@ -93,16 +93,16 @@ def build_product(
     return product
 
 
-def decide(product: Product) -> tuple[Components, Fates]:
+def prob01(product: Product) -> tuple[Components, Partition]:
     """Almost every run of a chain ends in a bottom component and takes all its edges, so their marks decide it."""
     components = find_components(product)
     offsets, states = components.bottom_states()
-    fates = np.zeros(product.states, dtype=np.uint8)
-    fates[: product.sinks] = (REJECTS, ACCEPTS)[: product.sinks]
+    partition = np.zeros(product.states, dtype=np.uint8)
+    partition[: product.sinks] = (PROB0, PROB1)[: product.sinks]
     proper = states[offsets[:-1]] >= product.sinks
     sizes = lengths_of(offsets)[proper]
     if len(states := states[ranges(offsets[:-1][proper], sizes)]):
         first_edges = items_of(product.offsets, states)[0][np.cumsum(sizes) - sizes]
         met = np.bitwise_or.reduceat(product.marks(states), first_edges.astype(np.intp))
-        fates[states] = np.repeat(np.where(product.automaton.acceptance.holds(met), ACCEPTS, REJECTS), sizes)
-    return components, reaching(components, fates)
+        partition[states] = np.repeat(np.where(product.automaton.acceptance.holds(met), PROB1, PROB0), sizes)
+    return components, reaching(components, partition)

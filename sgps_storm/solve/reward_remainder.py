@@ -9,7 +9,7 @@ from sgps_storm.base.errors import LimitError
 from sgps_storm.graph.components import find_components
 from sgps_storm.model.model import Model
 from sgps_storm.solve.keeping import chain_around
-from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, SINKS
+from sgps_storm.solve.product import MAYBE, PROB0, PROB1, SINKS
 from sgps_storm.solve.question import Context
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import INFINITE, Earnings
@@ -32,9 +32,9 @@ def with_values(values: Numbers, exact: bool) -> Reduced:
 
 def unsolved_remainder(earnings: Earnings, values: list[Numbers], unsolved: Mask) -> tuple[Reduced, States]:
     """The `unsolved` states, which are returned; and for each solved root a state that earns its value."""
-    roots, is_infinite = earnings.roots, earnings.prospects & INFINITE != 0
-    fates = np.where(unsolved, EITHER, np.where(is_infinite, REJECTS, ACCEPTS)).astype(np.uint8)
-    chain, states = chain_around(earnings.components, fates, unsolved, loops=True)
+    roots, is_infinite = earnings.roots, earnings.signs & INFINITE != 0
+    partition = np.where(unsolved, MAYBE, np.where(is_infinite, PROB0, PROB1)).astype(np.uint8)
+    chain, states = chain_around(earnings.components, partition, unsolved, loops=True)
     chain = _rewarded(chain, states, earnings, [np.where(unsolved, 0, each) for each in values])
     is_own = ~(unsolved | is_infinite)[roots]
     numbers = np.where(is_own, chain.states - 1 + np.cumsum(is_own), np.searchsorted(states, roots) + SINKS)
@@ -45,13 +45,13 @@ def unsolved_remainder(earnings: Earnings, values: list[Numbers], unsolved: Mask
 
 def remainder_around(earnings: Earnings, keep: Mask, context: Context) -> tuple[Reduced, States]:
     """The states `keep` stay, with that label. Each earns what a run does until it meets a state that stays."""
-    whole, prospects = earnings.components, earnings.prospects
-    fates = np.where(earnings.unknown, EITHER, np.where(prospects & INFINITE, REJECTS, ACCEPTS)).astype(np.uint8)
+    whole, signs = earnings.components, earnings.signs
+    partition = np.where(earnings.unknown, MAYBE, np.where(signs & INFINITE, PROB0, PROB1)).astype(np.uint8)
     is_sink = lengths_of(whole.matrix.offsets) == 0
-    chain, states = chain_around(whole, fates, (keep | mask_of(earnings.roots, len(keep))) & ~is_sink, loops=True)
+    chain, states = chain_around(whole, partition, (keep | mask_of(earnings.roots, len(keep))) & ~is_sink, loops=True)
     erased = earnings.unknown & ~mask_of(states, len(keep))
     sides = [np.where(erased, side, filled(1, 0, chain.exact)) for side in earnings.sides]
-    on_the_way = Earnings(find_components(whole.matrix, erased), states_in(erased), prospects, erased, sides)
+    on_the_way = Earnings(find_components(whole.matrix, erased), states_in(erased), signs, erased, sides)
     values, errors = on_the_way.solved(context)
     if np.isinf(errors).any():
         raise LimitError("The rewards between the kept states are too stiff to find. Keep more states, or use --exact.")

@@ -18,9 +18,9 @@ from sgps_storm.solve.product import Product
 from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
 
 Bits = NDArray[np.uint8]
-EARNS, PAYS, EARNS_FOR_EVER, PAYS_FOR_EVER = 1, 2, 4, 8
+POSITIVE, NEGATIVE, PLUS_INFINITY, MINUS_INFINITY = 1, 2, 4, 8
 """What a state can reach: a positive or a negative reward, or an infinite sum of those."""
-INFINITE = EARNS_FOR_EVER | PAYS_FOR_EVER
+INFINITE = PLUS_INFINITY | MINUS_INFINITY
 
 
 @record
@@ -29,7 +29,7 @@ class Earnings:
 
     components: Components
     roots: States
-    prospects: Bits
+    signs: Bits
     unknown: Mask
     sides: list[Numbers]
     """For each sign, the reward of a step from an `unknown` state, and the value of any other."""
@@ -49,13 +49,13 @@ class Earnings:
 
     def estimate(self, parts: list[Numbers], errors: Errors | float) -> Estimate:
         """From the roots' values for each sign."""
-        prospects = self.prospects[self.roots]
+        signs = self.signs[self.roots]
         if parts[0].dtype != object:
             # Underflow must not make a value look like a 0 that the graph has decided.
-            least = np.nextafter(0, 1) * (prospects & INFINITE == 0)
-            parts = [np.maximum(part, least * (prospects >> sign & 1)) for sign, part in enumerate(parts)]
-        infinities = np.where(prospects & EARNS_FOR_EVER, np.inf, -np.inf)
-        return Estimate.of_difference(parts, errors).map(lambda ends: np.where(prospects & INFINITE, infinities, ends))
+            least = np.nextafter(0, 1) * (signs & INFINITE == 0)
+            parts = [np.maximum(part, least * (signs >> sign & 1)) for sign, part in enumerate(parts)]
+        infinities = np.where(signs & PLUS_INFINITY, np.inf, -np.inf)
+        return Estimate.of_difference(parts, errors).map(lambda ends: np.where(signs & INFINITE, infinities, ends))
 
 
 def rewards_of(model: Model, query: Reward | Time) -> tuple[Numbers, Numbers]:
@@ -93,7 +93,7 @@ def gains_of(model: Model, query: Reward | Time) -> list[Numbers]:
 def signs_of(sides: list[Numbers]) -> Bits:
     bits = (sides[0] > 0).view(np.uint8)
     for losses in sides[1:]:
-        bits[losses > 0] |= PAYS
+        bits[losses > 0] |= NEGATIVE
     return bits
 
 
@@ -103,29 +103,29 @@ def until_accepted(product: Product, gains: list[Numbers]) -> Earnings:
     sides = [side[product.model_states] for side in gains]
     for side in sides:
         side[: product.sinks] = filled(1, 0, product.exact)
-    prospects = signs_of(sides)
+    signs = signs_of(sides)
     ends = components.bottom_states()[1]
-    prospects[ends[ends != 1]] = EARNS_FOR_EVER
-    return _earnings(components, product.roots, reaching(components, prospects), sides)
+    signs[ends[ends != 1]] = PLUS_INFINITY
+    return _earnings(components, product.roots, reaching(components, signs), sides)
 
 
 def for_ever(model: Model, roots: States, gains: list[Numbers]) -> Earnings:
     components = find_components(model)
-    prospects = signs_of(gains)
+    signs = signs_of(gains)
     ends = components.bottom_states()[1]
     if len(gains) > 1:
         # What recurs for ever is a step's balance, unless rounding leaves its sign in doubt.
         earned, paid = (each[ends] for each in gains)
         is_clear = (earned == paid) | (abs(earned - paid) > (0 if model.exact else ERASURE_ERROR) * (earned + paid))
-        prospects[ends[is_clear]] = signs_of(by_sign(earned - paid))[is_clear]
-    prospects[ends] *= EARNS_FOR_EVER
-    prospects = reaching(components, prospects)
-    if (prospects[roots] & INFINITE == INFINITE).any():
+        signs[ends[is_clear]] = signs_of(by_sign(earned - paid))[is_clear]
+    signs[ends] *= PLUS_INFINITY
+    signs = reaching(components, signs)
+    if (signs[roots] & INFINITE == INFINITE).any():
         raise InputError("The total reward has no value, since both positive and negative rewards can recur for ever.")
-    return _earnings(components, roots, prospects, gains)
+    return _earnings(components, roots, signs, gains)
 
 
-def _earnings(components: Components, roots: States, prospects: Bits, gains: list[Numbers]) -> Earnings:
-    unknown = (prospects != 0) & (prospects & INFINITE == 0)
+def _earnings(components: Components, roots: States, signs: Bits, gains: list[Numbers]) -> Earnings:
+    unknown = (signs != 0) & (signs & INFINITE == 0)
     zero = filled(1, 0, components.matrix.exact)
-    return Earnings(components, roots, prospects, unknown, [np.where(unknown, side, zero) for side in gains])
+    return Earnings(components, roots, signs, unknown, [np.where(unknown, side, zero) for side in gains])

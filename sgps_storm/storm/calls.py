@@ -22,7 +22,7 @@ _heard: dict[str, str] = {}
 
 
 @contextmanager
-def overheard(warn: Callable[[str], None] | None) -> Iterator[None]:
+def forwarding_warnings(warn: Callable[[str], None] | None) -> Iterator[None]:
     """Pass on what Storm warns of. Only the command gives a `warn`, since this takes standard output for a while."""
     if warn is None:
         yield

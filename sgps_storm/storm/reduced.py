@@ -21,7 +21,7 @@ def property_text(reduced: Reduced, comparison: str = "=?") -> str:
 def solved_by_storm(reduced: Reduced, context: Context) -> Numbers:
     """The value of each root, as Storm finds it. Its default environment is a sound one."""
     from sgps_storm.storm import checker
-    from sgps_storm.storm.calls import explained, overheard
+    from sgps_storm.storm.calls import explained, forwarding_warnings
     from sgps_storm.storm.hand_back import to_storm_model
 
     context.stats.product_states, context.stats.product_transitions = reduced.model.states, reduced.model.transitions
@@ -29,7 +29,7 @@ def solved_by_storm(reduced: Reduced, context: Context) -> Numbers:
         model = to_storm_model(reduced.model)
     with (
         phase("check", context.stats.seconds),
-        overheard(context.warns),
+        forwarding_warnings(context.warns),
         explained("Storm could not check the product"),
     ):
         prop = checker.parse(property_text(reduced))

@@ -31,18 +31,18 @@ class Ties:
         objective = objective_of(question, query, context, whole=True)
         self._solution = proven_solution(objective, context)
         self._query, self._structure, self._values, self._context = query, structure, values, context
-        problem, arena = objective.problem, objective.arena
+        problem, mdp = objective.problem, objective.mdp
         self.rows = optimal_rows(objective, self._solution)
         """The row of each state of the product, under one optimal policy."""
         self._is_total = not isinstance(query, Probability) and query.measure == Cumulative()
         if objective.infinite is not None and not self._is_total:
             # A reward of 0 has an effect too, so even states that earn nothing have a choice that matters.
-            problem = replace(problem, unknown=arena.open & ~objective.infinite)
-        self._objective, self._product = replace(objective, problem=problem), arena.product
+            problem = replace(problem, unknown=mdp.undecided & ~objective.infinite)
+        self._objective, self._product = replace(objective, problem=problem), mdp.product
         self._zero = filled(1, 0, self._product.exact)[0]
-        self._sources = arena.row_states[self._product.sources()]
+        self._sources = mdp.row_states[self._product.sources()]
         self._weights = self._product.edge_weights()
-        self._allowed = arena.rows_of(problem.unknown) & (True if problem.allowed is None else problem.allowed)
+        self._allowed = mdp.rows_of(problem.unknown) & (True if problem.allowed is None else problem.allowed)
         self._tied = self._attaining() if self._offers_choice(self._allowed) else None
 
     def chain(self, rows: States) -> Induced:
@@ -55,7 +55,7 @@ class Ties:
         query, problem = self._query, self._objective.problem
         if not isinstance(query, Reward) or problem.rewards is None or _is_counted(query):
             return True
-        gains = side * self._gains(slopes)[0][self._objective.arena.open_rows & (problem.rewards == 0)]
+        gains = side * self._gains(slopes)[0][self._objective.mdp.undecided_rows & (problem.rewards == 0)]
         return not np.any(gains != 0 if self._is_total else gains < 0)
 
     def best(self, slopes: Numbers, side: int) -> States | None:
@@ -63,7 +63,7 @@ class Ties:
         if self._tied is None:
             return None
         product, structure, problem = self._product, self._structure, self._objective.problem
-        rows = self._objective.arena.on_rows(np.arange(structure.rows))
+        rows = self._objective.mdp.on_rows(np.arange(structure.rows))
         terms = structure.weights[ranges(structure.offsets[rows], lengths := lengths_of(product.offsets))]
         total, its_slope = (np.repeat(self._row_sums(each[terms]), lengths) for each in (self._values, slopes))
         changes, sizes = self._moves((slopes[terms] - self._weights * its_slope) / total, self._optimum)
@@ -105,7 +105,7 @@ class Ties:
 
         It only takes a row that is better, so it never enters a cycle that earns nothing.
         """
-        rows, owners, roots, first = self.rows, self._objective.arena.row_states, self._product.roots, None
+        rows, owners, roots, first = self.rows, self._objective.mdp.row_states, self._product.roots, None
         least = 0 if self._product.exact else _LEAST_GAIN
         while True:
             signed = [[np.maximum(sign * each, self._zero) for sign in (1, -1)] for each in (gains, known)]
@@ -141,7 +141,7 @@ class Ties:
 
     def _gains(self, slopes: Numbers) -> tuple[Numbers, Numbers]:
         """For each row of the product, the slope of its reward, and the sum of the sizes of that slope's parts."""
-        structure, query, arena = self._structure, self._query, self._objective.arena
+        structure, query, mdp = self._structure, self._query, self._objective.mdp
         if not isinstance(query, Reward) or isinstance(query.measure, Instant):
             nothing = filled(self._product.rows, 0, self._product.exact)
             return nothing, nothing
@@ -152,7 +152,7 @@ class Ties:
         total, its_slope = (np.add.reduceat(each[structure.weights], starts) for each in (self._values, slopes))
         parts = [slopes[in_states][structure.row_states()], slopes[in_rows] / total]
         parts.append(-self._values[in_rows] * its_slope / total / total)
-        return arena.on_rows(sum(parts[1:], parts[0])), arena.on_rows(sum(map(abs, parts[1:]), abs(parts[0])))
+        return mdp.on_rows(sum(parts[1:], parts[0])), mdp.on_rows(sum(map(abs, parts[1:]), abs(parts[0])))
 
     def _row_sums(self, on_edges: Numbers) -> Numbers:
         return np.add.reduceat(on_edges, self._product.offsets[:-1].astype(np.intp))

@@ -48,7 +48,7 @@ from sgps_storm.solve.rewards import rewards_of
 from sgps_storm.source.explored import Explored
 from sgps_storm.source.source import with_rewards
 from sgps_storm.storm import checker
-from sgps_storm.storm.calls import explained, overheard
+from sgps_storm.storm.calls import explained, forwarding_warnings
 
 _MULTI_ERROR = 1e-4
 """Absolute."""
@@ -63,7 +63,7 @@ def ask_storm(
     for stand_in in stand_ins(node, explored):
         with phase("hand_back", context.stats.seconds):
             model, formula = put_to_storm(node, explored, truths, stand_in)
-        with phase("check", context.stats.seconds), overheard(context.warns), explained(failure):
+        with phase("check", context.stats.seconds), forwarding_warnings(context.warns), explained(failure):
             results.append(checker.check(model, formula, only_initial_states=only_initial, environment=environment))
         if results[-1] is None:
             hint = " Time bounds cannot be checked with --exact." * (

@@ -13,10 +13,10 @@ from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward,
 from sgps_storm.optimal.equations import solve
 from sgps_storm.optimal.problem import Solution
 from sgps_storm.solve import objectives
-from sgps_storm.solve.arena import arena_of, counting_arena
 from sgps_storm.solve.bounded import counted_parts, steps_of
 from sgps_storm.solve.objectives import Objective
 from sgps_storm.solve.product import automaton_for
+from sgps_storm.solve.product_mdp import product_mdp, step_counting_mdp
 from sgps_storm.solve.question import STORM_ERROR, Context, Estimate, Question, strictly_inside
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import gains_of
@@ -31,7 +31,7 @@ Optimised = Probability | Reward | Time
 def value(task: Task) -> Estimate:
     question, context = task.question, task.context
     objective = objective_of(question, task.operator, context)
-    problem, roots = objective.problem, objective.arena.product.roots
+    problem, roots = objective.problem, objective.mdp.product.roots
     if question.qualitative:
         return Estimate.certain(np.where(problem.unknown[roots], 0.5, problem.known[roots] == 1))
     solution = solution_of(objective, context)
@@ -61,26 +61,26 @@ def objective_of(question: Question, query: Optimised, context: Context, *, whol
     """With `whole`, the product goes on past the verdict, as a policy must."""
     model, maximise = question.model, question.sign > 0
     if isinstance(query, Probability):
-        arena = arena_of(question, *automaton_for(question, query.path, context), context, whole=whole)
+        mdp = product_mdp(question, *automaton_for(question, query.path, context), context, whole=whole)
         with phase("erase", context.stats.seconds):
-            return objectives.probability(arena, maximise)
+            return objectives.probability(mdp, maximise)
     if isinstance(query.measure, Instant) or (isinstance(query.measure, Cumulative) and query.measure.bounds):
         return _counted(question, query, maximise, context)
     gains, *losses = gains_of(model, query)
     if total := isinstance(query.measure, Cumulative):
-        arena = counting_arena(question, None, context)
+        mdp = step_counting_mdp(question, None, context)
     else:
-        arena = arena_of(question, *automaton_for(question, query.measure, context, cosafe=True), context, whole=whole)
+        mdp = product_mdp(question, *automaton_for(question, query.measure, context, cosafe=True), context, whole=whole)
     with phase("erase", context.stats.seconds):
-        gains = arena.on_rows(gains)
+        gains = mdp.on_rows(gains)
         if losses:
-            gains = gains - arena.on_rows(losses[0])
-            if (arena.open_rows & (gains < 0)).any():
+            gains = gains - mdp.on_rows(losses[0])
+            if (mdp.undecided_rows & (gains < 0)).any():
                 raise UnsupportedError(
                     "This MDP has a negative reward. On an MDP, only a query with a step bound, such as C<=k, may have "
                     "one. To maximise rewards that are never positive, minimise their absolute values."
                 )
-        return (objectives.greatest_reward if maximise else objectives.least_reward)(arena, gains, total=total)
+        return (objectives.greatest_reward if maximise else objectives.least_reward)(mdp, gains, total=total)
 
 
 def solution_of(objective: Objective, context: Context) -> Solution:
@@ -91,13 +91,13 @@ def solution_of(objective: Objective, context: Context) -> Solution:
 
     with phase("erase", context.stats.seconds):
         return solve(
-            objective.problem, objective.arena.components, context.effort(), context.options.precision / 2, announce
+            objective.problem, objective.mdp.components, context.effort(), context.options.precision / 2, announce
         )
 
 
 def proven_solution(objective: Objective, context: Context) -> Solution:
     solution = solution_of(objective, context)
-    if np.isinf(solution.errors[objective.arena.product.roots]).any():
+    if np.isinf(solution.errors[objective.mdp.product.roots]).any():
         raise LimitError(
             "No policy could be proven optimal: the MDP is too stiff. Try --exact or a coarser --precision."
         )
@@ -108,7 +108,7 @@ def reduced_objective(objective: Objective, solution: Solution | None, context: 
     """What `solution` has not solved; or without one, all that the graph leaves open."""
     from sgps_storm.solve.shortcuts import remainder, without_single_choices
 
-    problem, roots = objective.problem, objective.arena.product.roots
+    problem, roots = objective.problem, objective.mdp.product.roots
     values, unsolved = problem.known, problem.unknown
     if solution:
         unsolved = np.isinf(solution.errors) & np.isinf(solution.errors[roots]).any()
@@ -126,15 +126,15 @@ def reduced_objective(objective: Objective, solution: Solution | None, context: 
 
 def _counted(question: Question, query: Reward | Time, maximise: bool, context: Context) -> Objective:
     """Only for a policy. Stepping finds the values with no product."""
-    model, arena = question.model, counting_arena(question, steps_of(query), context)
+    model, mdp = question.model, step_counting_mdp(question, steps_of(query), context)
     rewards = counted_parts(model, query)[0]
     if isinstance(query.measure, Instant):
-        return objectives.counted_reward(arena, maximise, None, rewards[arena.product.model_states])
-    return objectives.counted_reward(arena, maximise, arena.on_rows(rewards), filled(len(arena.open), 0, model.exact))
+        return objectives.counted_reward(mdp, maximise, None, rewards[mdp.product.model_states])
+    return objectives.counted_reward(mdp, maximise, mdp.on_rows(rewards), filled(len(mdp.undecided), 0, model.exact))
 
 
 def from_storm(objective: Objective, reduced: Reduced, context: Context) -> Estimate:
-    roots = objective.arena.product.roots
+    roots = objective.mdp.product.roots
     values = np.where(
         objective.problem.unknown[roots], solved_by_storm(reduced, context), objective.problem.known[roots]
     )
@@ -144,7 +144,7 @@ def from_storm(objective: Objective, reduced: Reduced, context: Context) -> Esti
 
 def _estimate(objective: Objective, values: Numbers, errors: Numbers | float) -> Estimate:
     """From the values of the roots."""
-    roots = objective.arena.product.roots
+    roots = objective.mdp.product.roots
     unknown = objective.problem.unknown[roots]
     if objective.infinite is None:
         return Estimate.of_probabilities(strictly_inside(values, unknown), errors)

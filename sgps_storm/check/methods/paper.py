@@ -12,7 +12,7 @@ from sgps_storm.published.labelled import labelled_product
 from sgps_storm.published.pipeline import is_stiff, published_product
 from sgps_storm.solve.keeping import first_states, with_keep_label
 from sgps_storm.solve.probability import erase_undecided
-from sgps_storm.solve.product import EITHER, decide
+from sgps_storm.solve.product import MAYBE, prob01
 from sgps_storm.solve.question import Estimate
 from sgps_storm.solve.remainder import Reduced
 
@@ -20,12 +20,16 @@ from sgps_storm.solve.remainder import Reduced
 def value(task: Task) -> Estimate:
     product, context = published_product(task.question, task.operator.path, task.context), task.context
     with phase("product", context.stats.seconds):
-        components, fates = decide(product)
-        undecided = fates[product.roots] == EITHER
-        own = erase_undecided(product, components, fates, context) if is_stiff(components, fates, context) else None
+        components, partition = prob01(product)
+        undecided = partition[product.roots] == MAYBE
+        own = (
+            erase_undecided(product, components, partition, context)
+            if is_stiff(components, partition, context)
+            else None
+        )
         right = own.estimate() if own and own.finished else None
         reduced = labelled_product(product)
-    del product, components, fates, own
+    del product, components, partition, own
     estimate = from_storm(ready_for_storm(reduced, context), undecided, context)
     # Where Storm does finish a stiff product, that can be because the way out of a cycle has underflowed.
     return right or estimate
@@ -33,7 +37,7 @@ def value(task: Task) -> Estimate:
 
 def reduce(task: Task, keep: Mask | None) -> Reduced:
     product, context = published_product(task.question, task.operator.path, task.context, keep), task.context
-    is_stiff(*decide(product), context)
+    is_stiff(*prob01(product), context)
     with phase("product", context.stats.seconds):
         starts, others = np.split(product.roots, [len(task.evaluator.initial)])
         reduced = labelled_product(replace(product, roots=np.concatenate((starts, first_states(product, others)))))

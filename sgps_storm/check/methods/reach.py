@@ -9,7 +9,7 @@ from sgps_storm.base.progress import phase
 from sgps_storm.check.finishing import finished
 from sgps_storm.check.task import Task
 from sgps_storm.solve.probability import certainties, erase_product
-from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, decide, product_for
+from sgps_storm.solve.product import MAYBE, PROB0, PROB1, prob01, product_for
 from sgps_storm.solve.question import Estimate
 from sgps_storm.solve.remainder import Reduced, remainder
 
@@ -43,8 +43,8 @@ def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Der
 
     question, query, context = task.question, task.operator, task.context
     product = product_for(question, query.path, context)
-    components, fates = decide(product)
-    unknown, sides = fates == EITHER, [indicator(fates == fate, product.exact) for fate in (ACCEPTS, REJECTS)]
+    components, partition = prob01(product)
+    unknown, sides = partition == MAYBE, [indicator(partition == block, product.exact) for block in (PROB1, PROB0)]
     values, visits, error = values_and_visits(components, unknown, sides, product.roots, weights, context)
     accepted, rejected = ((weights * each[product.roots]).sum() for each in values)
     # Differences of the smaller probability cancel less.

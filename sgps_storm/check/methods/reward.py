@@ -25,9 +25,9 @@ from sgps_storm.solve.product import SINKS, product_for
 from sgps_storm.solve.question import Context, Estimate, Question
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import (
-    EARNS_FOR_EVER,
     INFINITE,
-    PAYS_FOR_EVER,
+    MINUS_INFINITY,
+    PLUS_INFINITY,
     Earnings,
     by_sign,
     for_ever,
@@ -69,12 +69,12 @@ def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Der
         origins, in_states = product.model_states, [each[product.model_states] for each in in_states]
         earnings = until_accepted(product, gains)
     components, roots = earnings.components, earnings.roots
-    if (infinite := np.bitwise_or.reduce(earnings.prospects[roots]) & INFINITE) != 0:
+    if (infinite := np.bitwise_or.reduce(earnings.signs[roots]) & INFINITE) != 0:
         if infinite == INFINITE:
             raise InputError("The values of these states are infinite with both signs, so their sum has no value.")
-        return Derived(np.inf if infinite & EARNS_FOR_EVER else -np.inf, 0, 0)
+        return Derived(np.inf if infinite & PLUS_INFINITY else -np.inf, 0, 0)
     # A reward of 0 has an effect too, so even states that earn nothing are visited.
-    unknown = (earnings.prospects & INFINITE == 0) & ~components.in_bottom()
+    unknown = (earnings.signs & INFINITE == 0) & ~components.in_bottom()
     sides, counted = earnings.sides, unknown
     if isinstance(measure, Instant):
         counted = unknown.copy()
@@ -109,7 +109,7 @@ def _remainder(earnings: Earnings, keep: Mask | None, context: Context) -> tuple
     from sgps_storm.solve import reward_remainder
 
     roots = earnings.roots
-    if (earnings.prospects[roots] & PAYS_FOR_EVER).any():
+    if (earnings.signs[roots] & MINUS_INFINITY).any():
         raise UnsupportedError("Cannot reduce: the value is minus infinity, which Storm finds on no model.")
     if keep is not None:
         return reward_remainder.remainder_around(earnings, keep, context)

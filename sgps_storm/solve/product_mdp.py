@@ -16,21 +16,21 @@ from sgps_storm.solve.question import Context, Question
 
 
 @record
-class Arena:
+class ProductMdp:
     product: Product
-    open: Mask
+    undecided: Mask
     """The states without a verdict. The rows of the others do not count."""
-    won: Mask
+    accepted: Mask
     acceptance: Acceptance
     """Whether a run wins that stays open for ever."""
 
     @cached_property
     def components(self) -> Components:
-        return find_components(self.product, self.open, by_number=True)
+        return find_components(self.product, self.undecided, by_number=True)
 
     @cached_property
-    def open_rows(self) -> Mask:
-        return self.rows_of(self.open)
+    def undecided_rows(self) -> Mask:
+        return self.rows_of(self.undecided)
 
     @cached_property
     def row_states(self) -> States:
@@ -55,13 +55,13 @@ class Arena:
         """What the model has for each row, for each row of the product."""
         return of_model if self.product.origins is None else of_model[self.product.origins]
 
-    def negated(self) -> "Arena":
-        return replace(self, won=~(self.open | self.won), acceptance=negated(self.acceptance))
+    def negated(self) -> "ProductMdp":
+        return replace(self, accepted=~(self.undecided | self.accepted), acceptance=negated(self.acceptance))
 
 
-def arena_of(
+def product_mdp(
     question: Question, automaton: Automaton, source: LetteredChain, context: Context, *, whole: bool
-) -> Arena:
+) -> ProductMdp:
     """With `whole`, the product goes on past the verdict."""
     model = question.model
     if np.flatnonzero(automaton.verdicts == UNDECIDED).tolist() == [automaton.initial]:
@@ -85,10 +85,10 @@ def arena_of(
         product = build_product(source, automaton, question.roots, context, stop_early=not whole)
     verdicts = automaton.verdicts.take(product.automaton_states)
     verdicts[: product.sinks] = (REJECT, ACCEPT)[: product.sinks]
-    return Arena(product, verdicts == UNDECIDED, verdicts == ACCEPT, automaton.acceptance)
+    return ProductMdp(product, verdicts == UNDECIDED, verdicts == ACCEPT, automaton.acceptance)
 
 
-def counting_arena(question: Question, steps: int | None, context: Context) -> Arena:
+def step_counting_mdp(question: Question, steps: int | None, context: Context) -> ProductMdp:
     """One that is won after so many steps, or never. The state of its automaton is the number of steps taken."""
     count = 1 if steps is None else steps + 2
     if count > context.options.limits.automaton_states:
@@ -99,4 +99,4 @@ def counting_arena(question: Question, steps: int | None, context: Context) -> A
     marks, letter_of = np.zeros((count, 1), dtype=np.uint64), np.zeros(1, dtype=np.uint32)
     automaton = Automaton(successors, marks, count - 1, Acceptance("or"), verdicts, letter_of)
     source = LetteredChain(question.model, np.zeros(question.model.states, dtype=np.uint32), on_edges=False)
-    return arena_of(question, automaton, source, context, whole=True)
+    return product_mdp(question, automaton, source, context, whole=True)

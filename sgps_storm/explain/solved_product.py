@@ -16,10 +16,10 @@ from sgps_storm.linear.equations import solve
 from sgps_storm.model.rows import edge_keys
 from sgps_storm.published.pipeline import published_product
 from sgps_storm.solve.keeping import kept_in, with_weights
-from sgps_storm.solve.product import ACCEPTS, EITHER, REJECTS, Fates, Product, decide, product_for
+from sgps_storm.solve.product import MAYBE, PROB0, PROB1, Partition, Product, prob01, product_for
 from sgps_storm.solve.question import Context, Question, strictly_inside
 
-OUTCOMES: dict[int, Outcome] = {ACCEPTS: "satisfied", REJECTS: "violated"}
+OUTCOMES: dict[int, Outcome] = {PROB1: "satisfied", PROB0: "violated"}
 OVER_BUDGET = (
     "Cannot explain: a strongly connected part of the product is too large and dense to erase, and a picture takes "
     "no numbers from Storm's solver. Try smaller constants. The command check does answer the property."
@@ -27,13 +27,13 @@ OVER_BUDGET = (
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class SolvedProduct:
     """The product of model and automaton, with its components and each state's probability of each outcome."""
 
     product: Product
     """The product without shortcuts, so that its paths are the model's."""
     whole: Components
-    fates: Fates
+    partition: Partition
     eligible: Mask
     """The states that the strategy leaves to choose from."""
     kept: Mask
@@ -44,7 +44,7 @@ class Scene:
     paths: PathFinder
 
 
-def make_scene(question: Question, path: Node, keep: Mask | None, context: Context) -> Scene:
+def solved_product(question: Question, path: Node, keep: Mask | None, context: Context) -> SolvedProduct:
     """Build the product for `path`, and solve it."""
     survivors = None
     if context.options.strategy in ("paper", "literal"):
@@ -57,23 +57,27 @@ def make_scene(question: Question, path: Node, keep: Mask | None, context: Conte
         product = product_for(question, path, context, stop_early=False)
     eligible = np.ones(product.states, dtype=np.bool_) if survivors is None else np.isin(_pairs(product), survivors)
     kept = np.zeros_like(eligible) if keep is None else kept_in(product, keep)
-    whole, fates = decide(product)
+    whole, partition = prob01(product)
     whole = with_weights(whole)
     doubles, costs = doubles_and_costs(whole.matrix.weights)
-    accepting, rejecting = _both_outcomes(replace(whole, matrix=replace(whole.matrix, weights=doubles)), fates, context)
-    return Scene(product, whole, fates, eligible, kept, doubles, accepting, rejecting, PathFinder(whole, costs))
+    accepting, rejecting = _both_outcomes(
+        replace(whole, matrix=replace(whole.matrix, weights=doubles)), partition, context
+    )
+    return SolvedProduct(
+        product, whole, partition, eligible, kept, doubles, accepting, rejecting, PathFinder(whole, costs)
+    )
 
 
 def _pairs(product: Product) -> NDArray[np.uint64]:
     return edge_keys(product.model_states, product.automaton_states)
 
 
-def _both_outcomes(components: Components, fates: Fates, context: Context) -> list[Numbers]:
+def _both_outcomes(components: Components, partition: Partition, context: Context) -> list[Numbers]:
     """Each state's probability of acceptance, and of rejection.
 
     Both are solved for, since 1 minus a probability close to 1 has no correct digit.
     """
-    sides, undecided = [(fates == fate).astype(np.float64) for fate in (ACCEPTS, REJECTS)], fates == EITHER
+    sides, undecided = [(partition == block).astype(np.float64) for block in (PROB1, PROB0)], partition == MAYBE
     if np.isinf(solve(components, undecided, sides, context.effort())).any():
         raise LimitError(OVER_BUDGET)
     return [strictly_inside(side, undecided) for side in sides]
