@@ -44,12 +44,15 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
         if call.is_text or not traits.is_callers:
             raise
         return _passed_on(evaluator, str(error), prop, None, storm_arguments)
+    if not (traits.is_callers or call.storm_argument):
+        return _evaluated(evaluator, formula)
     query = classify(formula, traits)
-    if traits.is_callers and not call.storm_argument:
+    if not call.storm_argument:
         # The model is looked at only for the fact on which the planner's answer can still turn.
-        misleads = bool(why_passed_on(query, traits, call)) and _misleads_storm(evaluator, formula)
-        is_ours = misleads or not why_passed_on(query, traits, call)
-        call = replace(call, misleads_storm=misleads, flaw=_flaw(evaluator, formula) if is_ours else None)
+        is_storms = bool(why_passed_on(query, traits, call))
+        misleads = is_storms and _misleads_storm(evaluator, formula)
+        flaw = _flaw(evaluator, formula) if misleads or not is_storms else None
+        call = replace(call, misleads_storm=misleads, flaw=flaw) if misleads or flaw else call
     if reason := why_passed_on(query, traits, call):
         return _passed_on(evaluator, reason, None if call.is_text else prop, formula, storm_arguments)
     return _evaluated(evaluator, formula)

@@ -78,11 +78,13 @@ def judge(
             _mark(doubts, context, refuses=any(each.cause not in tolerated for each in doubts))
     elif not listed and np.any(is_undefined(estimate)):
         raise refusal([*doubts, no_value(node, "it is not a number")])
-    elif np.any(wide := is_wide(estimate, 10 * max(context.options.precision, STORM_ERROR))):
+    elif (doubts or not is_lone_query(node)) and np.any(
+        wide := is_wide(estimate, 10 * max(context.options.precision, STORM_ERROR))
+    ):
         ties = [each for each in doubts if each.cause is not Cause.UNDEFINED]
         if ties or (doubts and not listed):
             _mark(doubts, context, refuses=not (guesses and all(each.cause in _FAIR for each in doubts)))
-        elif not is_lone_query(node) or doubts:
+        else:
             place = np.argmax(
                 np.ravel(hopeless := is_wide(estimate, max(context.options.precision, _USABLE))) * 2 + wide
             )

@@ -18,7 +18,7 @@ from sgps_storm.check.doubts import Cause, is_lone_query, is_wide, judge, no_val
 from sgps_storm.check.nesting import Assumed, assumed, with_nested
 from sgps_storm.check.settling import Settler
 from sgps_storm.check.task import Task, answer
-from sgps_storm.language import constant_value, to_text
+from sgps_storm.language import children, constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.reals import Rounded
 from sgps_storm.language.sorts import ORDERINGS, PREDICATES
@@ -26,9 +26,11 @@ from sgps_storm.language.syntax import (
     Constant,
     Filter,
     Label,
+    LongRun,
     Name,
     Node,
     Operation,
+    Probability,
     Quantified,
     QueryOperator,
     Reward,
@@ -140,6 +142,8 @@ class Evaluator:
             if not (settled := self.settler.exactly(self, node, states)):
                 raise
             return settled
+        if isinstance(node, Probability | LongRun) and not self.settler.doubts:
+            return estimate
         if is_lone_query(node):
             # It is as precise as its method, unless rewards of both signs cancel.
             precision = 10 * max(precision, STORM_ERROR)
@@ -228,7 +232,9 @@ class Evaluator:
             whole = replace(node, operands=(changed, node.operands[1])) if isinstance(node, Operation) else changed
             return answer(self, classify(whole, self.traits), states, self._answer)
 
-        if isinstance(query, QueryOperator | Quantified) and not self.traits.storm_only:
+        is_nested = isinstance(query, QueryOperator | Quantified) and any(map(has_query, children(query)))
+        if is_nested and not self.traits.storm_only:
+            assert isinstance(query, QueryOperator | Quantified)
             with_nested(query, evaluated)
         if not polarities:
             return answer(self, asked, states, self._answer)

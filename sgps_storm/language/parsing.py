@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import lru_cache
 
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.limits import Limits
@@ -62,6 +63,7 @@ def parse_expression(
     return read_formula(TextSpan(text, origin, 0, len(text)), ParserSettings(dialect, limits, booleans), wanted)
 
 
+@lru_cache(maxsize=256)  # A loop checks one property on many models, and each has labels to read.
 def parse_storm_formula(text: str, *, limits: Limits = DEFAULT_LIMITS) -> Node:
     """Read a formula, or the label of an expression, as Storm prints it. `UnsupportedError` if that fails."""
     try:

@@ -36,7 +36,7 @@ class BuiltByStorm(StormpyModel):
         return self.labels[self._names[node]] if node in self._names else None
 
 
-class Order:
+class StormBuild:
     """What Storm is to build, after our explorer has looked for faults, most of which Storm lets pass."""
 
     def __init__(self, source: ProgramSource, needs: Needs, space: Space) -> None:

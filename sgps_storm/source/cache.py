@@ -96,32 +96,32 @@ class Cache:
         return explored
 
     def _by_storm(self, source: ProgramSource, needs: Needs, options: Options, warn: Warn) -> Explored:
-        from sgps_storm.source.by_storm import Order
+        from sgps_storm.source.by_storm import StormBuild
         from sgps_storm.storm.printing import StormCannotBuild
 
-        def order(needs: Needs) -> tuple[Order, int]:
+        def prepared(needs: Needs) -> tuple[StormBuild, int]:
             space = explore(source.search(needs, options))
-            made = Order(source, needs, space)
+            made = StormBuild(source, needs, space)
             source.warn_of_deadlocks(space.deadlocks, needs, warn)
             return made, space.structure.states
 
         def has_fault(formula: Node) -> bool:
             with suppress(InputError):
-                return not order(Needs([formula]))
+                return not prepared(Needs([formula]))
             return True
 
         made = None
         if not needs.observer and self._expected:
             with suppress(InputError):
-                made = order(replace(needs, formulas=[*needs.formulas, *self._expected]))[0]
+                made = prepared(replace(needs, formulas=[*needs.formulas, *self._expected]))[0]
             if made is None:
                 # The fault may lie in an atom or a reward that this property does not read.
                 self._expected = [each for each in self._expected if not has_fault(each)]
                 with suppress(BeyondDoubles):
-                    made = order(replace(needs, formulas=[*needs.formulas, *self._expected]))[0]
+                    made = prepared(replace(needs, formulas=[*needs.formulas, *self._expected]))[0]
         try:
             if made is None:
-                made, states = order(needs)
+                made, states = prepared(needs)
                 if needs.observer and self._is_shared() and self.size_within(int(_WORTH_SHARING * states), options):
                     with suppress(InputError):
                         return self.explored(replace(needs, observer=None), options, warn)
