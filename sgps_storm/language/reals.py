@@ -165,7 +165,9 @@ def _power(base: Value, exponent: Value, longest: int) -> Value:
     if not is_whole or isinstance(base, Rounded):
         return _rounded("^", (base, exponent))
     power = int(exponent) % 2 if base == -1 else int(exponent)
-    if (bits := abs(power) * math.log2(max(abs(int(base.numerator)), int(base.denominator)))) > longest:
+    # The power itself may be beyond the range of doubles.
+    bits = min(abs(power), longest + 1) * math.log2(max(abs(int(base.numerator)), int(base.denominator)))
+    if bits > longest:
         return _rounded("^", (base, power))
     return _shortened((_long(base) if bits > SHORT_BITS else Fraction(base) if power < 0 else base) ** power)
 

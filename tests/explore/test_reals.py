@@ -145,8 +145,9 @@ def recurrence(count):
         ("const double w = min(0.5, 1/0);", Fraction(1, 2)),
         recurrence(20),
         recurrence(1000),
+        ("const double w = pow(1-1e-400,1e400);", math.exp(-1)),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_constants_have_enough_digits(tmp_path, capfd, constants, truth):
     path = written(tmp_path, TRIES.format(constants, 3))
