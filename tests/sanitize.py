@@ -4,6 +4,7 @@ python -m tests.sanitize address [pytest's arguments]    AddressSanitizer and Un
 python -m tests.sanitize thread [pytest's arguments]     ThreadSanitizer
 """
 
+import filecmp
 import os
 import shutil
 import subprocess
@@ -55,16 +56,28 @@ renumber(np.ones(1, np.uint32), np.ones(2, np.uint32)[:1])
 """
 
 
+def mirror(source, target):
+    """Copies a file or a folder without its compiled files. What has not changed keeps its date, and is not rebuilt."""
+    if source.is_file():
+        if not (target.exists() and filecmp.cmp(source, target, shallow=False)):
+            shutil.copy(source, target)
+    elif source.is_dir():
+        target.mkdir(parents=True, exist_ok=True)
+        for name in {*os.listdir(source), *os.listdir(target)}:
+            if not name.endswith((".so", "__pycache__")):
+                mirror(source / name, target / name)
+    elif target.is_dir():
+        shutil.rmtree(target)
+    else:
+        target.unlink()
+
+
 def built(name):
-    """A copy of the project whose kernels have this sanitizer. They are compiled only if their sources changed."""
+    """A copy of the project whose kernels have this sanitizer."""
     tree = ROOT / "build/sanitize" / name
     tree.mkdir(parents=True, exist_ok=True)
     for part in COPIED:
-        if (ROOT / part).is_dir():
-            shutil.rmtree(tree / part, ignore_errors=True)
-            shutil.copytree(ROOT / part, tree / part, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
-        else:
-            shutil.copy2(ROOT / part, tree)
+        mirror(ROOT / part, tree / part)
     print(f"Building the kernels in {tree}. The first time takes some minutes.", flush=True)
     command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
     subprocess.run(command, cwd=tree, env=os.environ | {"SGPS_SANITIZERS": SANITIZERS[name].flag}, check=True)

@@ -7,7 +7,7 @@ from libcpp.vector cimport vector
 from sgps_storm.base.kernel cimport Heartbeat
 
 
-cdef struct Block:
+cdef struct PartitionBlock:
     # Its states are `members[begin:end]`, and the first `marked` of them are to be split off.
     uint32_t begin
     uint32_t end
@@ -16,7 +16,7 @@ cdef struct Block:
 
 cdef class Partition:
     cdef Indices members, position, block, touched
-    cdef vector[Block] blocks
+    cdef vector[PartitionBlock] blocks
 
     cdef int start(self, const Indices& block) except -1:
         cdef uint32_t state, number, begin = 0
@@ -29,7 +29,7 @@ cdef class Partition:
             self.blocks[block[state]].end += 1
         for number in range(self.blocks.size()):
             begin += self.blocks[number].end
-            self.blocks[number] = Block(begin, begin, 0)
+            self.blocks[number] = PartitionBlock(begin, begin, 0)
         for state in range(block.size()):
             self.blocks[block[state]].begin -= 1
             self.place(state, self.blocks[block[state]].begin)
@@ -40,7 +40,7 @@ cdef class Partition:
         self.position[state] = position
 
     cdef inline int mark(self, uint32_t state) except -1:
-        cdef Block* block = &self.blocks[self.block[state]]
+        cdef PartitionBlock* block = &self.blocks[self.block[state]]
         if block.marked == 0:
             self.touched.push_back(self.block[state])
         self.place(self.members[block.begin + block.marked], self.position[state])
@@ -51,7 +51,7 @@ cdef class Partition:
     cdef int split(self) except -1:
         """Part marked from unmarked states. The smaller side becomes a new block, at the end."""
         cdef uint32_t number, middle, position
-        cdef Block old, smaller
+        cdef PartitionBlock old, smaller
         for number in self.touched:
             old = self.blocks[number]
             middle = old.begin + old.marked
@@ -59,10 +59,10 @@ cdef class Partition:
             if middle == old.end:
                 continue
             if old.marked <= old.end - middle:
-                smaller = Block(old.begin, middle, 0)
+                smaller = PartitionBlock(old.begin, middle, 0)
                 self.blocks[number].begin = middle
             else:
-                smaller = Block(middle, old.end, 0)
+                smaller = PartitionBlock(middle, old.end, 0)
                 self.blocks[number].end = middle
             for position in range(smaller.begin, smaller.end):
                 self.block[self.members[position]] = self.blocks.size()

@@ -55,7 +55,7 @@ class BreadthFirstSearch {
     using Number = typename Arithmetic::Number;
     static constexpr size_t RING = 64, EDGES_A_BATCH = 1024, FEW_EDGES = 128;
 
-    struct alignas(64) Slot {
+    struct alignas(64) Handover {
         Batch<Number> batch;
         std::exception_ptr failure;
         bool needs_python = false;
@@ -64,7 +64,7 @@ class BreadthFirstSearch {
     struct alignas(64) Member {
         Expander<WIDTH, Arithmetic> expander;
     };
-    Slot ring[RING];
+    Handover ring[RING];
     alignas(64) std::atomic<size_t> offered{0};
     alignas(64) std::atomic<size_t> claimed{0};
     alignas(64) std::atomic<bool> over{false};
@@ -77,7 +77,7 @@ class BreadthFirstSearch {
         size_t turn = claimed;
         if (turn >= offered.load(std::memory_order_acquire)) return false;
         if (!claimed.compare_exchange_strong(turn, turn + 1)) return true;
-        Slot& slot = ring[turn % RING];
+        Handover& slot = ring[turn % RING];
         try {
             members[member].expander.expand(slot.batch);
         } catch (const NeedsPython&) {
@@ -145,7 +145,7 @@ class BreadthFirstSearch {
         while (offered - taken < room) {
             size_t count = std::min(waiting(), std::clamp(waiting() / 4, least, most));
             if (count < least) return;
-            Slot& slot = ring[offered % RING];
+            Handover& slot = ring[offered % RING];
             slot.batch.states.clear();
             slot.done.store(false, std::memory_order_relaxed);
             slot.batch.states.append(set[next_state], set[next_state + count]);
@@ -170,7 +170,7 @@ class BreadthFirstSearch {
                 members[0].expander.expand(batch);
                 counter.count(batch);
                 take(batch);
-            } else if (Slot& slot = ring[taken % RING]; slot.done.load(std::memory_order_acquire)) {
+            } else if (Handover& slot = ring[taken % RING]; slot.done.load(std::memory_order_acquire)) {
                 if (slot.failure) std::rethrow_exception(slot.failure);
                 if (std::exchange(slot.needs_python, false)) members[0].expander.expand(slot.batch);
                 counter.count(slot.batch);
