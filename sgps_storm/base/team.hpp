@@ -17,7 +17,8 @@
 #include "sgps_storm/base/heartbeat.hpp"
 
 // A function that is compiled twice, for the processor to choose from at run time. Both give the same bits.
-#if !defined(__x86_64__) || !defined(__GLIBC__) || defined(__clang__)
+// The code that chooses runs while the module is loaded, where ThreadSanitizer's calls would crash.
+#if !defined(__x86_64__) || !defined(__GLIBC__) || defined(__clang__) || defined(__SANITIZE_THREAD__)
 #define SGPS_VECTORISED
 #elif __GNUC__ >= 12
 #define SGPS_VECTORISED [[gnu::target_clones("arch=x86-64-v3", "default")]]
