@@ -9,11 +9,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
-COPIED = ["sgps_storm", "tests", "qcomp_models", "docs", "pyproject.toml", "setup.py", "README.md", "LICENSE"]
+FOLDERS = ["sgps_storm", "tests", "bench", "docs", "examples", "qcomp_models"]
+FILES = ["pyproject.toml", "setup.py", "README.md", "LICENSE"]
 
 
 class Sanitizer(NamedTuple):
@@ -21,27 +23,16 @@ class Sanitizer(NamedTuple):
     """The argument of -fsanitize."""
     runtime: str
     tests: list[str]
+    """The arguments that select them in pytest."""
 
 
+WITH_KERNELS = ["linear", "optimal", "graph", "explore", "formats", "automaton", "solve", "explain", "whatif"]
+CRASHES_ON_PURPOSE = "tests/automaton/test_limits.py::test_child_that_crashes"
 SANITIZERS = {
     "address": Sanitizer(
         "address,undefined,float-cast-overflow",
         "libasan.so",
-        [
-            f"tests/{name}"
-            for name in (
-                "base/test_views.py",
-                "automaton",
-                "explain",
-                "explore",
-                "formats",
-                "graph",
-                "linear",
-                "optimal",
-                "solve",
-                "whatif",
-            )
-        ],
+        ["tests/base/test_views.py", *(f"tests/{name}" for name in WITH_KERNELS), "--deselect", CRASHES_ON_PURPOSE],
     ),
     "thread": Sanitizer(
         "thread", "libtsan.so", ["tests/explore", "tests/linear", "-k", "threads or budget or ctrl_c or square"]
@@ -76,7 +67,7 @@ def built(name):
     """A copy of the project whose kernels have this sanitizer."""
     tree = ROOT / "build/sanitize" / name
     tree.mkdir(parents=True, exist_ok=True)
-    for part in COPIED:
+    for part in FOLDERS + FILES:
         mirror(ROOT / part, tree / part)
     print(f"Building the kernels in {tree}. The first time takes some minutes.", flush=True)
     command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
@@ -87,9 +78,7 @@ def built(name):
 def run(name, arguments):
     """Runs Python on that copy. Returns 0 only if it succeeds and no process of it has reported anything."""
     tree = built(name)
-    reports = tree / "reports"
-    shutil.rmtree(reports, ignore_errors=True)
-    reports.mkdir()
+    reports = Path(tempfile.mkdtemp(prefix="reports-", dir=tree))
     # Python is not built with the sanitizer, whose runtime must come first and needs the C++ library for exceptions.
     libraries = [
         subprocess.check_output([os.environ.get("CXX", "g++"), f"-print-file-name={library}"], text=True).strip()
@@ -100,7 +89,7 @@ def run(name, arguments):
         "PYTHONPATH": str(tree),
         "PYTHONMALLOC": "malloc",
         "LD_PRELOAD": " ".join(libraries),
-        "ASAN_OPTIONS": f"{options}:detect_leaks=0",
+        "ASAN_OPTIONS": f"{options}:detect_leaks=0:malloc_context_size=6",
         "UBSAN_OPTIONS": f"{options}:print_stacktrace=1",
         "TSAN_OPTIONS": options,
         # The threads of BLAS synchronise in ways that no sanitizer sees.
@@ -111,6 +100,7 @@ def run(name, arguments):
         sys.exit(f"The kernels that Python loads in {tree} are not the checked ones.\n{canary.stderr}")
     status = subprocess.run([sys.executable, *arguments], cwd=tree, env=environment, check=False).returncode
     found = [report.read_text() for report in sorted(reports.iterdir())]
+    shutil.rmtree(reports)
     print(*found, sep="\n", end="", file=sys.stderr)
     return int(bool(status or found))
 
