@@ -1,17 +1,28 @@
-"""How the terms of an explored model change with its real constants."""
+"""How the terms of an explored model change with its real constants.
 
+The derivative of an expression is another expression of the table, so it is evaluated as accurately as a weight is.
+"""
+
+import sys
 from collections.abc import Iterator
-from functools import reduce
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.explore.weights import Evaluation, Terms
+from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.explore.faults import Fault
+from sgps_storm.explore.table import Table
+from sgps_storm.explore.weights import Terms
+from sgps_storm.language.reals import Rounded, approximated, named_number, nearest_double
 from sgps_storm.language.syntax import Name
 
 Slopes = dict[str, Any]
-"""By constant, a derivative: one for all states, or an array."""
+"""For each constant that an expression reads, a derivative: one for all states, or an array."""
+
+_BITS = 2048
+"""Of a slope that is wanted exactly, but is no fraction."""
 
 
 def leaf_slopes(terms: Terms, exact: bool, kinks: set[str], side: int) -> Iterator[tuple[NDArray[np.intp], Slopes]]:
@@ -20,102 +31,132 @@ def leaf_slopes(terms: Terms, exact: bool, kinks: set[str], side: int) -> Iterat
     At a corner of `min` or `max`, the slope is that to the right if `side` is 1, and that to the left if it is -1.
     """
     table = terms.compiled.table
-    real = sum(bit for name, bit in table.bits.items() if table.program.constants[name].type == "double")
-    for entry, leaves, evaluation in terms.leaves(exact, real):
-        with np.errstate(all="ignore"):
-            differentiation = _Differentiation(evaluation, real, kinks, side)
-            # In their order, so that a long chain of constants needs no deep recursion.
-            for name in table.names_in(table.uses[entry]):
-                differentiation.slopes(table.entry(Name(name)))
-            slopes = differentiation.slopes(entry)
-        yield leaves, slopes if exact else {name: np.asarray(each, dtype=np.float64) for name, each in slopes.items()}
+    pinned, differentiation = table.pinned, _Differentiation(table, kinks, side)
+    found = [(leaves, differentiation.of_root(entry)) for entry, leaves in terms.groups]
+    # The cases of a derivative do not shape the graph.
+    table.pinned = pinned
+    kernel = terms.compiled.kernel()
+
+    def in_doubles(slope: int, leaves: NDArray[np.intp]) -> Any:
+        value = table.values[slope]
+        try:
+            values = kernel.reals(slope, terms.states_of(leaves)) if value is None else nearest_double(value)
+        except Fault:
+            raise UnsupportedError("The derivative of a weight or a reward has too many digits.") from None
+        return np.where(abs(values) == sys.float_info.max, np.copysign(np.inf, values), values)
+
+    def exactly(slope: int, leaves: NDArray[np.intp]) -> Any:
+        return np.asarray(np.frompyfunc(_long_number, 1, 1)(terms.in_the_reals(table, slope, leaves)), dtype=object)
+
+    for leaves, entries in found:
+        slopes = {name: (exactly if exact else in_doubles)(slope, leaves) for name, slope in entries.items()}
+        undefined = {name for name, each in slopes.items() if np.any(each != each)}
+        kinks.update(undefined)
+        yield leaves, {name: each for name, each in slopes.items() if name not in undefined}
+
+
+def _long_number(value: Any) -> Any:
+    from gmpy2 import mpfr, mpq
+
+    if isinstance(value, Rounded):
+        return approximated(value, _BITS)
+    return mpfr(value) if isinstance(value, float) else mpq(value)
 
 
 class _Differentiation:
-    def __init__(self, evaluation: Evaluation, real: int, kinks: set[str], side: int) -> None:
-        self._evaluation, self._table, self._kinks = evaluation, evaluation.table, kinks
-        self._known: dict[int, Slopes] = {}
-        self._real, self._side = real, side
+    """Symbolic differentiation. An expression and its derivative by each constant are entries of the table."""
 
-    def slopes(self, entry: int) -> Slopes:
+    def __init__(self, table: Table, kinks: set[str], side: int) -> None:
+        self._table, self._kinks, self._side = table, kinks, side
+        self._real = sum(bit for name, bit in table.bits.items() if table.program.constants[name].type == "double")
+        self._known: dict[int, dict[str, int]] = {}
+        self._zero, self._one = table.literal(0), table.literal(Fraction(1), "double")
+
+    def of_root(self, entry: int) -> dict[str, int]:
+        # In their order, so that a long chain of constants needs no deep recursion.
+        for name in self._table.names_in(self._table.uses[entry]):
+            self._slopes(self._table.entry(Name(name)))
+        return self._slopes(entry)
+
+    def _slopes(self, entry: int) -> dict[str, int]:
         if entry not in self._known:
             varies = self._table.uses[entry] & self._real and entry not in self._table.failures
             self._known[entry] = self._found(entry) if varies else {}
         return self._known[entry]
 
-    def _found(self, entry: int) -> Slopes:
-        operator, *operands = self._table.recipes[entry]
+    def _found(self, entry: int) -> dict[str, int]:
+        table = self._table
+        operator, *operands = table.recipes[entry]
         if operator == "constant":
             name, inner = operands
-            own = {name: self._number(1)} if self._table.bits[name] & self._real else {}
-            return own | ({} if inner is None else self.slopes(inner))
-        if operator in ("?:", "min", "max"):
-            return self._chosen(entry, operator, operands)
-        total: Slopes = {}
+            own = {name: self._one} if table.bits[name] & self._real else {}
+            return own | ({} if inner is None else self._slopes(inner))
+        if operator == "?:":
+            self._kinks.update(table.names_in(table.uses[operands[0]] & self._real))
+            return self._chosen(operands[0], self._slopes(operands[1]), self._slopes(operands[2]))
+        if operator in ("min", "max"):
+            return self._of_extreme(operator, operands)
+        summands: dict[str, list[int]] = {}
         for place, operand in enumerate(operands):
-            if not (slopes := self.slopes(operand)):
-                continue
-            if (factor := self._partial(entry, operator, operands, place)) is None:
-                self._kinks.update(slopes)
-                continue
-            for name, slope in slopes.items():
-                total[name] = total.get(name, 0) + factor * slope
-        return total
+            for name, slope in self._slopes(operand).items():
+                if (summand := self._through(entry, place, slope)) is None:
+                    self._kinks.add(name)
+                else:
+                    summands.setdefault(name, []).append(summand)
+        return {
+            name: table.operation("+", *each, searches=False) if len(each) > 1 else each[0]
+            for name, each in summands.items()
+        }
 
-    def _partial(self, entry: int, operator: str, operands: list[int], place: int) -> Any:
-        """The derivative by one operand, or None if the operator has jumps."""
-        value, first, last = self._value, operands[0], operands[-1]
+    def _through(self, entry: int, place: int, slope: int) -> int | None:
+        """The chain rule's summand for one operand, which has this slope. None if the operator has jumps."""
+        operator, *operands = self._table.recipes[entry]
+        of, zero, first, last = self._table.operation, self._zero, operands[0], operands[-1]
         match operator:
             case "+" | "-" | "negate":
-                return -1 if operator == "negate" or (operator == "-" and place) else 1
+                return of("negate", slope) if operator == "negate" or (operator == "-" and place) else slope
             case "*":
-                return reduce(np.multiply, (value(each) for at, each in enumerate(operands) if at != place))
+                return of("*", slope, *operands[:place], *operands[place + 1 :])
             case "/":
-                # Zero is a divisor only in states in which this branch is not taken.
-                divisor = np.where(value(last) == 0, self._number(1), value(last))
-                return (-value(first) / divisor if place else 1) / divisor
+                return of("/", of("negate", of("*", slope, entry)) if place else slope, last)
             case "^" if place:
-                return np.where(value(first) == 0, 0, value(entry) * np.log(self._float(first)))
+                return of("?:", of("=", first, zero), zero, of("*", slope, entry, self._logarithm(first)))
             case "^":
-                base, power = np.broadcast_arrays(value(first), value(last))
-                lower = np.where(power == 0, power, power - 1)
-                # To a power that is no `int`, gmpy2 would round.
-                return power * base ** (np.frompyfunc(int, 1, 1)(lower) if self._evaluation.exact else lower)
+                # The root of p*x is flat where x is 0, though a root is infinitely steep there.
+                stays = of("&", of("=", first, zero), of("=", slope, zero))
+                lower = of("^", first, of("-", last, self._table.literal(1)))
+                return of("?:", of("|", of("=", last, zero), stays), zero, of("*", slope, last, lower))
             case "log":
-                return (-self._float(entry) if place else 1) / self._float(operands[place]) / np.log(self._float(last))
-            case "sin" | "cos" | "tan":
-                angle = self._float(first)
-                return (
-                    np.cos(angle) if operator == "sin" else -np.sin(angle) if operator == "cos" else np.cos(angle) ** -2
-                )
+                top = of("negate", of("*", slope, entry)) if place else slope
+                return of("/", top, of("*", operands[place], self._logarithm(last)))
+            case "sin":
+                return of("*", slope, of("cos", first))
+            case "cos":
+                return of("negate", of("*", slope, of("sin", first)))
+            case "tan":
+                return of("/", slope, of("*", of("cos", first), of("cos", first)))
         return None
 
-    def _chosen(self, entry: int, operator: str, operands: list[int]) -> Slopes:
-        """Of the operand whose value the operation has."""
-        if operator == "?:":
-            self._kinks.update(self._table.names_in(self._table.uses[operands[0]] & self._real))
-            holds = np.asarray(self._evaluation.value(operands[0]))
-            branches = [(holds, operands[1]), (~holds, operands[2])]
-        else:
-            branches = [(self._value(each) == self._value(entry), each) for each in operands]
-        zero, total = self._number(0), {}
-        for name in {name: None for _, each in branches for name in self.slopes(each)}:
-            options = [(taken, self.slopes(each).get(name, zero)) for taken, each in branches]
-            total[name] = reduce(lambda rest, option: np.where(option[0], option[1], rest), options, zero)
-            for taken, slope in options:
-                is_steeper = (slope > total[name]) == ((operator == "max") == (self._side > 0))
-                total[name] = np.where(taken & is_steeper, slope, total[name])
-        return total
+    def _logarithm(self, entry: int) -> int:
+        return self._table.operation("log", entry, self._table.literal(named_number("e")))
 
-    def _number(self, value: Any) -> Any:
-        return np.asarray(self._evaluation.stored(value))
+    def _chosen(self, condition: int, then: dict[str, int], otherwise: dict[str, int]) -> dict[str, int]:
+        if (holds := self._table.values[condition]) is not None:
+            return then if holds else otherwise
+        return {
+            name: self._table.operation("?:", condition, then.get(name, self._zero), otherwise.get(name, self._zero))
+            for name in then | otherwise
+        }
 
-    def _value(self, entry: int) -> Any:
-        value = self._evaluation.value(entry)
-        if self._evaluation.exact and np.asarray(value).dtype.kind in "fO":
-            # What cannot be evaluated stands in a branch that is not taken.
-            value = np.where((value != value) | (abs(value) == np.inf), 0, np.asarray(value, dtype=object))
-        return self._number(value)
-
-    def _float(self, entry: int) -> Any:
-        return self._value(entry).astype(np.float64)
+    def _of_extreme(self, operator: str, operands: list[int]) -> dict[str, int]:
+        """Those of the operand whose value a `min` or `max` has. At a tie, of the one that prevails on our side."""
+        of, zero = self._table.operation, self._zero
+        best, slopes = operands[0], self._slopes(operands[0])
+        prevailing = "max" if (operator == "max") == (self._side > 0) else "min"
+        for operand in operands[1:]:
+            others = self._slopes(operand)
+            tied = {name: of(prevailing, slopes.get(name, zero), others.get(name, zero)) for name in slopes | others}
+            stays = of("<", best, operand) if operator == "min" else of("<", operand, best)
+            slopes = self._chosen(of("=", best, operand), tied, self._chosen(stays, slopes, others))
+            best = of(operator, best, operand)
+        return slopes

@@ -1,10 +1,9 @@
 """The distinct weights of an explored model, as terms. One exploration then serves other numbers too."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,13 +18,10 @@ from sgps_storm.explore._kernel import IS_WEIGHT, LEAF, PRODUCT, SUM, SUMS_TO_ON
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.faults import Fault
 from sgps_storm.explore.table import Table
-from sgps_storm.language.arithmetic import apply, to_float
 from sgps_storm.language.reals import Rounded
 from sgps_storm.model._rows import normalised
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums
-
-_FEW_LEAVES = 5000
 
 
 class OtherGraph(Exception):
@@ -51,19 +47,16 @@ class Terms:
         if not (self.compiled.exact if exact is None else exact):
             return self._checked(self.doubles)
         values = self._blank()
-        for entry, terms, evaluation in self.leaves(True, 0):
-            values[terms] = evaluation.stored(evaluation.value(entry))
+        for entry, terms in self.groups:
+            values[terms] = self._fractions(self.compiled.table, entry, terms)
         complete(self, values)
         return self._checked(values)
 
     def values_as(self, convert: Callable[[Iterable[Any]], Numbers]) -> Numbers:
         """The same in another type of number, to which `convert` takes the values that the leaves have in the reals."""
         values, table = self._blank(), self.compiled.table
-        for entry, terms in self._groups:
-            states = self.leaf_states[self.rights[terms]]
-            columns = [self.column(number, states).tolist() for number in range(len(self.compiled.ranges))]
-            rows = zip(*columns, strict=True) if columns else [()]
-            values[terms] = convert(table.value_in(entry, row) for row in rows)
+        for entry, terms in self.groups:
+            values[terms] = convert(np.asarray(self.in_the_reals(table, entry, terms), dtype=object).reshape(-1))
         complete(self, values)
         return values
 
@@ -71,17 +64,15 @@ class Terms:
         """The same for other values of the constants that do not shape the graph."""
         own, table = self.compiled.table, other.table
         changed = sum(own.bits[name] for name, value in table.given.items() if own.given.get(name) != value)
-        groups = [(entry, terms) for entry, terms in self._groups if other.exact or own.uses[entry] & changed]
+        groups = [(entry, terms) for entry, terms in self.groups if other.exact or own.uses[entry] & changed]
         entries = table.adopted(own, [entry for entry, _ in groups])
         values, kernel = self._blank() if other.exact else self.doubles.copy(), other.kernel()
         try:
             for entry, (_, terms) in zip(entries, groups, strict=True):
-                states = self.leaf_states[self.rights[terms]]
                 if other.exact:
-                    evaluation = Evaluation(table, True, partial(self.column, states=states), {})
-                    values[terms] = evaluation.stored(evaluation.value(entry))
+                    values[terms] = self._fractions(table, entry, terms)
                 else:
-                    values[terms] = kernel.reals(entry, states)
+                    values[terms] = kernel.reals(entry, self.states_of(terms))
         except (Fault, InputError):
             raise OtherGraph from None
         complete(self, values)
@@ -137,95 +128,51 @@ class Terms:
         """The weights that are 0."""
         return np.asarray((self.demands & IS_WEIGHT != 0) & (self.doubles == 0))
 
-    def leaves(self, exact: bool, wanted: int) -> Iterator[tuple[int, NDArray[np.intp], "Evaluation"]]:
-        """Each expression, with its terms and the states in which they evaluate it.
+    def states_of(self, leaves: NDArray[np.intp]) -> NDArray[np.uint64]:
+        return self.leaf_states[self.rights[leaves]]
 
-        One in which doubles could cancel is evaluated in fractions if that is cheap and it uses the constants `wanted`.
-        """
-        shared: dict[int, Any] = {}
-        table = self.compiled.table
-        for entry, terms in self._groups:
-            column = partial(self.column, states=self.leaf_states[self.rights[terms]])
-            evaluation = Evaluation(table, exact, column, shared)
-            if not exact and table.risks[entry].is_careful and table.uses[entry] & wanted and len(terms) <= _FEW_LEAVES:
-                with suppress(InputError):
-                    fractions = Evaluation(table, True, column, shared)
-                    fractions.stored(fractions.value(entry))
-                    evaluation = fractions
-            yield entry, terms, evaluation
+    def in_the_reals(self, table: Table, entry: int, leaves: NDArray[np.intp]) -> Any:
+        """The value of an expression in the states of these leaves: an array, or one number for all."""
+        column = partial(self.column, states=self.states_of(leaves))
+
+        @cache
+        def value(entry: int) -> Any:
+            operator, *details = table.recipes[entry]
+            if (known := table.values[entry]) is not None or entry in table.failures:
+                return np.nan if known is None else known
+            if operator == "variable":
+                return column(details[0])
+            operands = [np.asarray(value(each), dtype=object) for each in details]
+            return np.frompyfunc(partial(_folded, table, entry), len(operands), 1)(*operands)
+
+        with np.errstate(all="ignore"):
+            return value(entry)
+
+    def _fractions(self, table: Table, entry: int, leaves: NDArray[np.intp]) -> Numbers:
+        from gmpy2 import mpq
+
+        values = np.asarray(self.in_the_reals(table, entry, leaves), dtype=object).reshape(-1).tolist()
+        if any(isinstance(each, float | Rounded) for each in values):
+            reason = "a weight or a reward is no fraction, or one of millions of digits, so --exact cannot take it."
+            raise table.program.error("", reason, UnsupportedError)
+        return np.array([mpq(each) for each in values], dtype=object)
 
     @cached_property
-    def _groups(self) -> list[tuple[int, NDArray[np.intp]]]:
+    def groups(self) -> list[tuple[int, NDArray[np.intp]]]:
+        """Each expression, with its leaves."""
         terms = np.flatnonzero(self.kinds == LEAF)
         terms = terms[np.argsort(self.lefts[terms], kind="stable")]
         groups = np.split(terms, np.flatnonzero(np.diff(self.lefts[terms])) + 1) if len(terms) else []
         return [(int(self.lefts[group[0]]), group) for group in groups]
 
 
-class Evaluation:
-    """The entries of a table in some states. What is the same in all of them is a fraction, and is kept in `shared`."""
-
-    def __init__(
-        self,
-        table: Table,
-        exact: bool,
-        column: Callable[[int], NDArray[Any]],
-        shared: dict[int, Any],
-    ) -> None:
-        self.table, self.exact, self._column = table, exact, column
-        self._shared, self._own = shared, dict[int, Any]()
-
-    def value(self, entry: int) -> Any:
-        for known in (self._shared, self._own):
-            if entry in known:
-                return known[entry]
-        value = self._computed(entry)
-        (self._own if isinstance(value, np.ndarray) else self._shared)[entry] = value
-        return value
-
-    def stored(self, value: Any) -> Any:
-        """As doubles, or as gmpy2's rationals."""
-        if not self.exact:
-            return value.astype(np.float64) if isinstance(value, np.ndarray) else to_float(value)
-        from gmpy2 import mpq
-
-        values = np.asarray(value, dtype=object).reshape(-1).tolist()
-        if any(isinstance(each, float | Rounded) for each in values):
-            reason = "a weight or a reward is no fraction, or one of millions of digits, so --exact cannot take it."
-            raise self.table.program.error("", reason, UnsupportedError)
-        return np.array([mpq(each) for each in values], dtype=object)
-
-    def _computed(self, entry: int) -> Any:
-        table = self.table
-        operator, *details = table.recipes[entry]
-        if (value := table.values[entry]) is not None or entry in table.failures:
-            return np.nan if value is None else value
-        if operator == "variable":
-            return self._column(details[0])
-        operands = [self.value(operand) for operand in details]
-        if self.exact or (table.types[entry] != "double" and "double" in (table.types[each] for each in details)):
-            return self._state_by_state(entry)
-        return apply("-" if operator == "negate" else operator, operands)
-
-    def _state_by_state(self, entry: int) -> Any:
-        """In the reals. A fault gives NaN, as it must lie in a branch that is not taken."""
-        table = self.table
-        operator, *details = table.recipes[entry]
-        is_truth = table.types[entry] == "bool"
-        exactly = self if self.exact else Evaluation(table, True, self._column, {})
-
-        def folded(*operands: Any) -> Any:
-            try:
-                return operands[1 if operands[0] else 2] if operator == "?:" else table.folded(operator, operands)
-            except InputError:
-                return False if is_truth else np.nan
-
-        operands = [np.asarray(exactly.value(each), dtype=object) for each in details]
-        with np.errstate(all="ignore"):
-            values = np.frompyfunc(folded, len(operands), 1)(*operands)
-        if isinstance(values, np.ndarray) and (is_truth or not self.exact):
-            return values.astype(np.bool_ if is_truth else np.float64)
-        return values
+def _folded(table: Table, entry: int, *operands: Any) -> Any:
+    """A fault gives NaN, as it must lie in a branch that is not taken."""
+    operator = table.recipes[entry][0]
+    try:
+        return operands[1 if operands[0] else 2] if operator == "?:" else table.folded(operator, operands)
+    except InputError:
+        return False if table.types[entry] == "bool" else np.nan
 
 
 def _require_normal(values: Numbers) -> None:

@@ -14,6 +14,7 @@ from fractions import Fraction
 from functools import cache, reduce
 from itertools import product
 from typing import Any
+from weakref import WeakValueDictionary
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.language.arithmetic import Value, apply, to_float
@@ -42,10 +43,11 @@ class Rounded(Fraction):
     """A real number that is no short fraction: the result of `operator` on `operands`.
 
     The fraction is a decimal that lies on the result's side of every number with `DIGITS` digits, so it has the same
-    sign, and is neither 1 nor any other round number.
+    sign, and is neither 1 nor any other round number. Python's order and arithmetic see only that decimal, and
+    `computed` sees the number. Many numbers share a decimal, so each equals only itself, and is made only once.
     """
 
-    __slots__ = ("bits", "ends", "operands", "operator", "reach")
+    __slots__ = ("__weakref__", "bits", "ends", "operands", "operator", "reach")
     operator: str
     operands: Sequence[Value]
     bits: int
@@ -56,6 +58,50 @@ class Rounded(Fraction):
 
     def __reduce__(self) -> Any:
         return _rounded, (self.operator, self.operands)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return id(self)
+
+
+_MADE = WeakValueDictionary[tuple[Value, ...], Rounded]()
+"""By the operator and the operands."""
+
+
+def is_whole(value: Value) -> bool:
+    return not isinstance(value, float | Rounded) and value.denominator == 1
+
+
+def abridged(value: Value) -> Value:
+    """The same number, as a `Rounded` one if it is a long fraction."""
+    return value if isinstance(value, Rounded) or bits_of(value) <= SHORT_BITS else _rounded("+", (value, 0))
+
+
+def in_full(value: Value) -> Value:
+    """The same number, as a fraction if it is a `Rounded` one that `--exact` can hold."""
+    known: dict[int, Value] = {}
+    pending = [value] if isinstance(value, Rounded) else []
+    while pending:
+        number = pending[-1]
+        if waiting := [each for each in number.operands if isinstance(each, Rounded) and id(each) not in known]:
+            pending += waiting
+        elif id(pending.pop()) not in known:
+            if number.operator not in (*_FIELD, "/", "^"):
+                return value
+            known[id(number)] = computed(
+                number.operator, [known.get(id(each), each) for each in number.operands], LONG_BITS
+            )
+            if isinstance(known[id(number)], Rounded):
+                return value
+    return known.get(id(value), value)
+
+
+def approximated(value: Rounded, bits: int) -> Any:
+    """A float of gmpy2's, computed with so many bits."""
+    _refine([value], bits)
+    return value.ends[0]
 
 
 def bits_of(value: Value) -> int:
@@ -157,12 +203,11 @@ def _logarithm(value: Value) -> Value:
 
 
 def _power(base: Value, exponent: Value, longest: int) -> Value:
-    is_whole = exponent.denominator == 1 and not isinstance(exponent, Rounded)
-    if (base < 0 and not is_whole) or (not base and exponent < 0):
+    if (base < 0 and not is_whole(exponent)) or (not base and exponent < 0):
         return math.nan if base else math.inf
     if not exponent or base in (0, 1):
         return base if exponent else 1
-    if not is_whole or isinstance(base, Rounded):
+    if not is_whole(exponent) or isinstance(base, Rounded):
         return _rounded("^", (base, exponent))
     power = int(exponent) % 2 if base == -1 else int(exponent)
     # The power itself may be beyond the range of doubles.
@@ -189,9 +234,9 @@ def _by_differences(operator: str, left: Value, right: Value) -> Value:
 
 def _order(left: Value, right: Value) -> Value:
     """A number with the sign of `left - right`."""
-    gap = left - right
-    is_clear = abs(gap) * _power_of_ten(DIGITS - 3) > abs(left) + abs(right)
-    return gap if is_clear and not (is_extreme(left) and is_extreme(right)) else _rounded("-", (left, right))
+    one, other = to_float(left), to_float(right)
+    is_clear = abs(one - other) > 2.0**-50 * (abs(one) + abs(other)) + sys.float_info.min
+    return one - other if is_clear else 0 if left is right else _rounded("-", (left, right))
 
 
 @cache
@@ -203,6 +248,8 @@ def _rounded(operator: str, operands: Sequence[Value]) -> Value:
     """The result as a `Rounded` number, or as a fraction if it turns out to be one of few digits."""
     import gmpy2
 
+    if (made := _MADE.get(key := (operator, *operands))) is not None:
+        return made
     reach = max((each.reach if isinstance(each, Rounded) else _reach(each) for each in operands), default=0)
     bits = max([_FIRST_BITS, *(each.bits for each in operands if isinstance(each, Rounded))])
     while bits <= _MOST_BITS:
@@ -213,6 +260,7 @@ def _rounded(operator: str, operands: Sequence[Value]) -> Value:
             if isinstance(found, Rounded):
                 found.operator, found.operands, found.bits, found.ends = operator, operands, bits, (low, high)
                 found.reach = max(reach, *(_MOST_BITS if each is None else abs(each) for each in exponents))
+                _MADE[key] = found
             return found
         for_a_tie = _TIE_BITS + 4 * reach + _FIRST_BITS
         bits = min(for_a_tie if bits < for_a_tie < 16 * bits else 4 * bits, max(_MOST_BITS, bits + 1))
@@ -283,7 +331,7 @@ def _enclosure(operator: str, operands: Sequence[Value], bits: int) -> tuple[Any
         each.ends if isinstance(each, Rounded) else {gmpy2.mpfr(_long(each), 0, way) for way in (down, up)}
         for each in operands
     ]
-    if operator == "^" and operands[1].denominator == 1 and not isinstance(operands[1], Rounded):
+    if operator == "^" and is_whole(operands[1]):
         ends[1] = {gmpy2.mpz(operands[1].numerator)}
     name = _MPFR_NAMES.get(operator, operator)
     lows, highs = ([getattr(way, name)(*corner) for corner in product(*ends)] for way in (down, up))

@@ -5,13 +5,17 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from sgps_storm.base.errors import InputError
+
 TOLERANCE = 1e-9
 """Relative, for a real constant."""
 
 _DIGITS = 13
 """Of the points that are tried. Few keep exact arithmetic cheap where a tie needs it."""
 _NEAR_ZERO = 1e-40
-"""A crossing this close to 0, relative to the range, is taken to be at 0."""
+"""So close to 0, relative to the range, the search turns to the exponent of the crossing."""
+_LEAST = Fraction(1, 10**300)
+"""A crossing that is closer to 0 is taken to be at 0."""
 
 Point = Any
 """An integer or a fraction."""
@@ -34,12 +38,27 @@ class Crossing(NamedTuple):
 
 
 def find_crossing(probe: Callable[[Point], Probe], first: Probe, last: Probe, *, whole: bool) -> Crossing:
-    """Between two points whose verdicts differ. Each step tries the secant, and halves the range if that is slow."""
-    low, high, latest = first, last, (first, last)
-    widths, nearness = [math.inf] * 2, 0.5
-    floor = _NEAR_ZERO * max(abs(first.at), abs(last.at))
+    """Between two points whose verdicts differ."""
+    low, high = _narrowed(probe, first, last, whole)
+    if not whole and low.at <= 0 <= high.at:
+        low, high = _beside_zero(probe, low, high)
+        if low.at and high.at:
+            low, high = _narrowed(probe, low, high, whole)
+    before, after = _sure(probe, low, first, whole), _sure(probe, high, last, whole)
+    if whole or low.at <= 0 <= high.at:
+        return Crossing(high.at if whole else Fraction(0), before, after)
+    guess = _secant(low, high)
+    return Crossing(
+        _short(guess if guess and low.at <= guess <= high.at else (low.at + high.at) / Fraction(2)), before, after
+    )
+
+
+def _narrowed(probe: Callable[[Point], Probe], low: Probe, high: Probe, whole: bool) -> tuple[Probe, Probe]:
+    """Close points with the same verdicts. Each step tries the secant, and halves the range if that is slow."""
+    latest, widths, nearness = (low, high), [math.inf] * 2, 0.5
+    floor = _NEAR_ZERO * max(abs(low.at), abs(high.at))
     while (width := high.at - low.at) > (
-        least := 1 if whole else max(TOLERANCE / 4 * min(abs(low.at), abs(high.at)), floor)
+        least := 1 if whole else floor if low.at <= 0 <= high.at else TOLERANCE / 4 * min(abs(low.at), abs(high.at))
     ):
         guess = _secant(*latest) if width < widths[-2] / 2 else None
         if guess is None or not low.at <= guess <= high.at:
@@ -50,14 +69,26 @@ def find_crossing(probe: Callable[[Point], Probe], first: Probe, last: Probe, *,
         step = 1 if whole else min(max(TOLERANCE / 8 * abs(guess), least / 2), width / 2)
         guess = min(max(guess, low.at + Fraction(step)), high.at - Fraction(step))
         latest = latest[1], probe(round(guess) if whole else _short(guess))
-        low, high = (latest[1], high) if latest[1].verdict == first.verdict else (low, latest[1])
-    before, after = _sure(probe, low, first, whole), _sure(probe, high, last, whole)
-    if whole or low.at <= 0 <= high.at:
-        return Crossing(high.at if whole else Fraction(0), before, after)
-    guess = _secant(low, high)
-    return Crossing(
-        _short(guess if guess and low.at <= guess <= high.at else (low.at + high.at) / Fraction(2)), before, after
-    )
+        low, high = (latest[1], high) if latest[1].verdict == low.verdict else (low, latest[1])
+    return low, high
+
+
+def _beside_zero(probe: Callable[[Point], Probe], low: Probe, high: Probe) -> tuple[Probe, Probe]:
+    """From points around 0, two on one side of it. One is 0 itself if no point that can be checked has its verdict."""
+    zero = next((end for end in (low, high) if not end.at), None) or probe(Fraction(0))
+    near, far = zero, high if zero.verdict == low.verdict else low
+    size = too_small = _LEAST
+    while near is zero and abs(far.at) > 10 * too_small:
+        try:
+            found = probe(size if far.at > 0 else -size)
+        except InputError:
+            found = None  # A large model is refused if its weights are beyond doubles.
+        if found is None or not found.is_sure:
+            too_small = size
+        else:
+            near, far = (found, far) if found.verdict == zero.verdict else (near, found)
+        size = _short(_middle(too_small, abs(far.at), 0))
+    return (near, far) if far.at > 0 else (far, near)
 
 
 def _secant(one: Probe, other: Probe) -> Fraction | None:

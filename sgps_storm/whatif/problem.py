@@ -54,7 +54,7 @@ class Derivatives:
     scale: Any
     bounds: Estimate
     moving: frozenset[str]
-    """The constants that move a weight or a reward on the way. If their slope is 0, their effects cancel."""
+    """The constants that a weight or a reward on the way reads. If their slope is 0, that may be so only here."""
     kinks: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
     """The left and the right derivative, where those differ. The steeper one is then in `slopes`."""
 
@@ -168,10 +168,10 @@ class Differentiation:
             from gmpy2 import mpfr
 
             values = values * mpfr(1)
-        varies = np.zeros(len(values))
+        varies = np.zeros(len(values), dtype=np.bool_)
         for leaves, by_name in slopes:
-            varies[leaves] = sum((np.asarray(slope != 0) for slope in by_name.values()), np.False_)
-        effects = Sensitivities(chain.structure, values, terms.reading(varies > 0))
+            varies[leaves] = bool(by_name)
+        effects = Sensitivities(chain.structure, values, terms.reading(varies))
         model = chain.model if chain.model and not bits else with_values(chain.structure, values)
         total = 1 if self.combination == "sum" else int(chain.weights.sum())
         weights = filled(len(chain.weights), 1, exact) * chain.weights / total
@@ -190,7 +190,9 @@ class Differentiation:
             }
             zero = filled(1, 0, exact)[0]
             sums = {name: [zero, zero] for name in constants}
+            moving: set[str] = set()
             for leaves, by_name in slopes:
+                moving.update(by_name if np.any(sizes[leaves] != 0) else ())
                 for name, slope in by_name.items():
                     moves = np.broadcast_to(slope != 0, leaves.shape)
                     shaping.update([name] * bool((undefined[leaves[moves]] | self._jumps).any()))
@@ -208,7 +210,7 @@ class Differentiation:
             [name for name in self._compiled.program.constants if name in shaping],
             found.scale,
             Estimate.certain(found.value) if exact else bounded(found.value, found.scale, found.error),
-            frozenset(name for name in names if sums[name][1] != 0),
+            frozenset(moving),
         )
 
 
