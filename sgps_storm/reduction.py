@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sgps_storm.base.errors import SgpsError
+from sgps_storm.base.errors import SgpsError, UnsupportedError
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
@@ -17,7 +17,9 @@ from sgps_storm.check.keep import Keep, kept_mask
 from sgps_storm.check.reducing import reduce
 from sgps_storm.formats.dispatch import write_model
 from sgps_storm.language import Dialect, constant_value, to_storm, to_text
+from sgps_storm.language.reals import Rounded, in_full
 from sgps_storm.language.syntax import Constant, Node, Operation
+from sgps_storm.language.writing import literal
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.planner import plan
 from sgps_storm.plan.query import classify
@@ -44,7 +46,10 @@ class Reduction:
         # A refusal should not wait for the states to keep.
         plan(query, evaluator.facts(None), evaluator.context.options, Goal.REDUCE)
         if query.threshold is not None and isinstance(formula, Operation):
-            comparison = formula.operator + to_storm(Constant(constant_value(query.threshold)))
+            level = constant_value(query.threshold)
+            if evaluator.exact and isinstance(level := in_full(level), Rounded):
+                raise UnsupportedError("The threshold is no fraction, so an exact reduced property cannot state it.")
+            comparison = formula.operator + (literal(level) if evaluator.exact else to_storm(Constant(level)))
         evaluator.expect(formula)
         self._evaluator, self._formula, self._dialect = evaluator, formula, dialect
         mask = kept_mask(evaluator, keep, dialect)

@@ -20,7 +20,6 @@ from sgps_storm.check.settling import Settler
 from sgps_storm.check.task import Task, answer
 from sgps_storm.language import children, constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
-from sgps_storm.language.reals import Rounded
 from sgps_storm.language.sorts import ORDERINGS, PREDICATES
 from sgps_storm.language.syntax import (
     Constant,
@@ -173,6 +172,8 @@ class Evaluator:
         estimate = self._value(node, states)
         if states is None or not self.context.stats.states:
             self.whole()
+        if intervals.has_rounded(estimate.values):
+            estimate = intervals.enclosed(estimate)
         if np.ndim(estimate.values):
             return estimate
         if not (self.exact or isinstance(estimate.values, int)):
@@ -198,10 +199,8 @@ class Evaluator:
                 if (mask := whole.condition(node)) is not None:
                     return Estimate.certain(mask if states is None else mask[states])
         match node:
-            case Constant(Rounded() as value):
-                return intervals.enclosed(Estimate.certain(value))
             case Constant(value):
-                return Estimate.certain(value)
+                return intervals.constant(value, self.exact)
             case Label(name) | Name(name):
                 with phase("extract", self.context.stats.seconds):
                     values = whole.label(name) if isinstance(node, Label) else whole.variable(name)
@@ -264,7 +263,7 @@ class Evaluator:
         # A probability is 0 or 1 just where the graph makes it so.
         estimate = Estimate.certain(estimate.values) if task.query.is_qualitative else estimate
         node = replace(node, operands=(query, threshold))
-        verdict = self._operation(node, [estimate, Estimate.certain(constant_value(threshold))], states)
+        verdict = self._operation(node, [estimate, intervals.constant(constant_value(threshold), self.exact)], states)
         if verdict.is_certain or not (self.guesses and node.operator in (">", ">=")):
             return verdict
         return replace(verdict, values=verdict.values | intervals.is_undefined(estimate))

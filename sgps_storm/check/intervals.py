@@ -1,11 +1,13 @@
 """Interval arithmetic: the operators of expressions, on values that have bounds.
 
 The bounds of a result hold whatever is rounded on the way. A truth value that they leave open has the bounds false and
-true, and a guess as its value. A number that has no value, such as 0/0, is NaN, and so are its bounds.
+true, and a guess as its value. A number that has no value, such as 0/0, is NaN, and so are its bounds. A
+`Rounded` number counts as certain: it gets as many digits as an operation on other certain numbers needs.
 """
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
 from itertools import product
@@ -14,7 +16,9 @@ from typing import Any
 import numpy as np
 
 from sgps_storm import language
-from sgps_storm.language.arithmetic import to_float
+from sgps_storm.base.errors import InputError
+from sgps_storm.language import reals
+from sgps_storm.language.arithmetic import check_types, to_float
 from sgps_storm.language.sorts import EQUALITIES, ORDERINGS, PREDICATES, REAL_FUNCTIONS
 from sgps_storm.solve.question import Estimate
 
@@ -27,6 +31,14 @@ _LIBRARY_ERROR = 2.0**-50
 _ZERO, _HALF = Estimate.certain(0), Estimate.certain(0.5)
 
 
+def constant(value: Any, exact: bool) -> Estimate:
+    return Estimate.certain(reals.in_full(value) if exact else value)
+
+
+def has_rounded(values: Any) -> bool:
+    return _kind(values) == "O" and any(isinstance(each, reals.Rounded) for each in np.ravel(values))
+
+
 def apply(operator: str, operands: Sequence[Estimate], exact: bool = False) -> Estimate:
     """With `exact`, what is computed from arrays of integers stays rational."""
     if len(operands) > 2 and operator in ("+", "*", "min", "max", "&", "|"):
@@ -35,6 +47,8 @@ def apply(operator: str, operands: Sequence[Estimate], exact: bool = False) -> E
     if operator == "?:":
         language.apply(operator, [np.ravel(each)[:1] for each in plain])  # Refuses operands of the wrong type.
         return _chosen(*operands, exact=exact)
+    if any(map(has_rounded, plain)):
+        return _with_rounded(operator, operands, exact=exact)
     values = language.apply(operator, plain)
     with np.errstate(all="ignore"):
         if _kind(plain[0]) == "b":
@@ -117,13 +131,21 @@ def _doubles_around(values: Any) -> tuple[Any, Any, Any]:
     values = np.asarray(values)
     if values.dtype == object:
         nearest = np.asarray(np.frompyfunc(to_float, 1, 1)(values), dtype=np.float64)
-        above, below = (np.asarray(each, dtype=np.bool_) for each in (nearest > values, nearest < values))
+        sides = np.frompyfunc(_side, 2, 1)(nearest, values)
+        above, below = (np.asarray(each, dtype=np.bool_) for each in (sides > 0, sides < 0))
     else:
         nearest = values.astype(np.float64)
         above = below = (abs(nearest) >= 2.0**53) & (values.dtype.kind != "f")
     with np.errstate(over="ignore"):
         lower, upper = np.nextafter(nearest, -np.inf), np.nextafter(nearest, np.inf)
     return nearest, np.where(above, lower, nearest), np.where(below, upper, nearest)
+
+
+def _side(double: float, value: Any) -> int:
+    """The sign of `double - value`, or 0 if that is NaN."""
+    if isinstance(value, reals.Rounded) and math.isfinite(double):
+        return 1 if reals.computed(">", [Fraction(double), value]) else -1
+    return int(double > value) - int(double < value)
 
 
 def _anything_where(mask: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
@@ -156,6 +178,22 @@ def _chosen(condition: Estimate, then: Estimate, otherwise: Estimate, *, exact: 
     )
     either, is_open = hull(guess, ends), condition.lower != condition.upper
     return _estimate(*(np.where(is_open, *pair) for pair in zip(_parts(either), _parts(guess), strict=True)))
+
+
+def _with_rounded(operator: str, operands: Sequence[Estimate], *, exact: bool) -> Estimate:
+    """As in the reals if all operands are certain, and otherwise in doubles."""
+    check_types(operator, [each.values for each in operands])
+    are_known = all(
+        each.is_certain and _kind(each.values) != "f" and not np.any(is_undefined(each)) for each in operands
+    )
+    with np.errstate(all="ignore"):
+        if are_known and (exact or not any(np.ndim(each.values) for each in operands)):
+            computed = np.frompyfunc(lambda *numbers: reals.computed(operator, numbers), len(operands), 1)
+            with suppress(InputError):
+                values = computed(*(np.asarray(each.values, dtype=object) for each in operands))
+                is_mask = np.ndim(values) and operator in PREDICATES
+                return Estimate.certain(values.astype(np.bool_) if is_mask else values)
+        return _in_doubles(operator, operands)
 
 
 def _in_rationals(operator: str, operands: Sequence[Estimate]) -> Estimate:

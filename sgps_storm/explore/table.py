@@ -14,7 +14,17 @@ from sgps_storm.explore.rounding import Risk, risk_of, risk_of_leaf
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.nesting import allow_depth
 from sgps_storm.language.programs.tree import LIMITS, ZERO, Definition, Program
-from sgps_storm.language.reals import DIGITS, LONG_BITS, SHORT_BITS, Rounded, computed, nearest_double, not_finite
+from sgps_storm.language.reals import (
+    DIGITS,
+    LONG_BITS,
+    SHORT_BITS,
+    Rounded,
+    computed,
+    in_full,
+    is_whole,
+    nearest_double,
+    not_finite,
+)
 from sgps_storm.language.sorts import CHECKS, COUNTS, REAL_FUNCTIONS
 from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation
 
@@ -247,7 +257,8 @@ class Table:
     def _named_constant(self, name: str, definition: Definition) -> int:
         kind = str(definition.type)
         if name in self.given:
-            return self._constant(("constant", name, None), kind, self.given[name], self.bits[name])
+            given = in_full(self.given[name]) if self.exact else self.given[name]
+            return self._constant(("constant", name, None), kind, given, self.bits[name])
         if definition.value is None:
             return self._fail(("constant", name, None), kind, self.bits[name], f"the constant {name} has no value")
         inner = self._as(
@@ -255,7 +266,7 @@ class Table:
         )
         uses, value = self.uses[inner] | self.bits[name], self.values[inner]
         if value is not None:
-            kind = kind if _is_whole(value) else "double"
+            kind = kind if is_whole(value) else "double"
             return self._constant(("constant", name, inner), kind, int(value) if kind == "int" else value, uses)
         if failure := self._failure_of(inner):
             return self._fail(("constant", name, inner), kind, uses, failure)
@@ -384,7 +395,3 @@ class Table:
         self.risks.append(risk)
         self.code += (OPCODES[operator], (kind == "double") + risk.is_careful, count, *details)
         return entry
-
-
-def _is_whole(value: Any) -> bool:
-    return not isinstance(value, float | Rounded) and value.denominator == 1

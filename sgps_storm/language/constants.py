@@ -7,7 +7,7 @@ from typing import cast
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.language.arithmetic import Value, apply, check_types
-from sgps_storm.language.reals import computed, is_extreme
+from sgps_storm.language.reals import computed, is_extreme, is_whole
 from sgps_storm.language.syntax import Bound, Constant, Name, Node, Operation, Temporal
 from sgps_storm.language.tree import TRUE, flat_operands, rebuild
 from sgps_storm.language.writing import to_text
@@ -18,7 +18,7 @@ def constant_value(node: Node) -> bool | int | Fraction:
     value = _value(node)
     if isinstance(value, float):
         raise InputError(f"{to_text(node)[:200]} is not a finite number.")
-    if is_extreme(value):
+    if is_extreme(value) and abs(value) > 1:
         raise InputError(f"{to_text(node)[:200]} has too many digits.")
     return cast(Fraction, value)
 
@@ -51,7 +51,7 @@ def step_range(bound: Bound | None) -> tuple[int, int | None]:
 
 def _steps(node: Node) -> int:
     value = constant_value(node)
-    if isinstance(value, bool) or value < 0 or value.denominator != 1:
+    if isinstance(value, bool) or value < 0 or not is_whole(value):
         raise InputError(f"A step bound must be a whole number, 0 or more, but it is {to_text(Constant(value))}.")
     return int(value)
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sgps_storm.base.arrays import Numbers, States, lengths_of
+from sgps_storm.explore.compiled import Compiled
+from sgps_storm.explore.magnitudes import has_long_integers
 from sgps_storm.explore.space import Space
 from sgps_storm.explore.table import Table
 from sgps_storm.model.model import Model
@@ -14,9 +16,10 @@ from sgps_storm.source.explored import Explored
 _TOLERANCE = 1e-14
 
 
-def doubles_may_mislead(table: Table) -> bool:
+def doubles_may_mislead(compiled: Compiled) -> bool:
     """Whether some expression compares or rounds reals, may divide by zero, or has a value that doubles may miss."""
-    return any(_may_mislead(table, entry) for entry in range(len(table.types)))
+    table = compiled.table
+    return any(_may_mislead(table, entry) for entry in range(len(table.types))) or has_long_integers(compiled)
 
 
 def _may_mislead(table: Table, entry: int) -> bool:

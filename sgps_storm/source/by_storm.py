@@ -51,7 +51,7 @@ class StormBuild:
         for label in map(Label, source.label_names if self._valuations else ()):
             if label != Label("init") and _has_no_fault(space, entry := compiled.table.entry(label)):
                 self._entries[label] = entry
-        self._expected = space if doubles_may_mislead(compiled.table) else None
+        self._expected = space if doubles_may_mislead(compiled) else None
 
     def built(self) -> BuiltByStorm:
         """Raises `StormCannotBuild` if Storm's model is not the one that the program means."""

@@ -5,6 +5,7 @@ from sgps_storm.explore.compiled import Compiled, missing
 from sgps_storm.explore.table import Table
 from sgps_storm.language import canonical, has_names, is_expression, rebuild, substitute, walk
 from sgps_storm.language.programs.tree import ONE, ZERO
+from sgps_storm.language.reals import abridged
 from sgps_storm.language.syntax import Constant, Filter, Label, Name, Node, Operation, Quantile
 from sgps_storm.plan.atoms import is_condition
 from sgps_storm.source.loading.bounds import with_plain_bounds
@@ -38,7 +39,7 @@ def condition_entry(node: Node, compiled: Compiled) -> int | None:
 def _written_out(constant: Name, table: Table) -> Node:
     value = table.values[table.entry(constant)]
     if not isinstance(value, float):
-        return Constant(table.constant(constant))
+        return Constant(abridged(table.constant(constant)))
     return Operation("/", (Constant((value > 0) - (value < 0)), ZERO))
 
 

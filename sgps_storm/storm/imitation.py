@@ -12,6 +12,7 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options
 from sgps_storm.explore.compiled import Compiled
+from sgps_storm.explore.magnitudes import has_long_integers
 from sgps_storm.explore.moves import assigned
 from sgps_storm.explore.observer import until
 from sgps_storm.explore.space import Search, explore
@@ -142,6 +143,8 @@ def imitated(description: Any, raw_formulas: Sequence[Any], options: Options) ->
     entries = {
         name: compiled.table.entry(atom, "bool") for name, atom in atoms.items() if name not in ("init", "deadlock")
     }
+    if has_long_integers(compiled):
+        raise UnsupportedError("Storm's builder rounds integers that doubles cannot hold.")
     rewards = _reward_names(program, formulas)
     cut = formulas[0].cut() if len(formulas) == 1 else None
     observer = until(*(compiled.table.entry(each, "bool") for each in cut)) if cut else None

@@ -222,3 +222,63 @@ def test_a_condition_on_the_variables_of_a_file(tmp_path):
     model = sgps_storm.load(tmp_path / "count.umb")
     for condition, count in {"x*0.1<=0.3": 4, "floor(log(x+1,3))=5": 59}.items():
         assert sgps_storm.model_checking(model, f"filter(count, {condition})").get_value(0) == count
+
+
+@pytest.mark.parametrize("flags", [[], ["--exact"]])
+@pytest.mark.parametrize(
+    ("constants", "level", "given"),
+    [
+        ("const double w = pow(0.9999,8760);", "w", []),
+        ("const double w = pow(0.9999,8760);", "pow(0.9999,4380)*pow(0.9999,4380)", []),
+        ("const double w;", "w", ["--constants", "w=0.9999^8760"]),
+        ("const double w = pow(0.5,20000);", "w", []),
+        (recurrence(14)[0], "w", []),
+    ],
+    ids=range(5),
+)
+def test_a_long_threshold_that_ties(tmp_path, capfd, constants, level, given, flags):
+    properties = f"P<={level} [ F x=1 ]; P>{level} [ F x=1 ]; P>={level} [ F x=1 ]; P=? [ F x=1 ] = {level}"
+    path = written(tmp_path, TRIES.format(constants, 3))
+    assert values(capfd, path, properties, *given, *flags) == [True, False, True, True]
+
+
+@pytest.mark.parametrize("flags", [[], ["--exact"]])
+@pytest.mark.parametrize(
+    "truth",
+    [
+        "P<1-pow(10,-50.5) [ F x=2 ] & P>1-pow(10,-39.5) [ F x=2 ]",
+        "P<1e-40+pow(10,-99.5) [ F x=1 ] & P>1e-40-pow(10,-99.5) [ F x=1 ]",
+        "P=? [ F x=2 ] * pow(2,0.5) < pow(2,0.5) * (1-pow(10,-50.5))",
+        "filter(forall, x*(1-pow(10,-50.5)) <= x*(1-pow(10,-60.5)) & n*(1-pow(10,-50.5)) < n*(1-pow(10,-60.5)))",
+        "pow(0.1,4000) < pow(0.1,3005) & pow(10.0,4000) > pow(10.0,3005) & max(pow(0.1,4000),pow(0.1,3005))*n > 0",
+    ],
+)
+def test_numbers_that_share_thirty_digits_are_told_apart(tmp_path, capfd, truth, flags):
+    assert values(capfd, written(tmp_path, TRIES.format("const double w = 1e-40;", 3)), truth, *flags) == [True]
+
+
+def test_a_reduced_property_has_its_threshold_in_full(tmp_path):
+    model = sgps_storm.load(written(tmp_path, TRIES.format("const double w = pow(0.99,2000);", 3)), exact=True)
+    assert f"{99**2000}.0 / {100**2000}.0" in sgps_storm.preprocess(model, "P<=w [ F x=1 ]").property_text
+    with pytest.raises(sgps_storm.UnsupportedError, match="no fraction"):
+        sgps_storm.preprocess(model, "P<=pow(0.5,0.5) [ F x=1 ]")
+
+
+@pytest.mark.parametrize(
+    ("update", "truth"),
+    [
+        ("mod(x*1103515245+12345, 2147483647)", lambda x: (x * 1103515245 + 12345) % 2147483647),
+        ("mod(pow(x,2), 1000000007)", lambda x: x * x % 1000000007),
+        ("x*x+1 > x*x ? x+1 : x", lambda x: x + 1),
+        ("(x+9007199254740992)-9007199254740991", lambda x: x + 1),
+    ],
+)
+def test_integers_that_doubles_cannot_hold(tmp_path, capfd, update, truth):
+    text = f"""dtmc module m x:[0..2147483647] init 123456789; n:[0..5];
+        [] n<5 -> (x'={update}) & (n'=n+1); [] n=5 -> true; endmodule rewards true : x; endrewards"""
+    path, expected = written(tmp_path, text), truth(truth(truth(truth(truth(123456789)))))
+    for flags in (["--builder", "storm"], ["--strategy", "paper"]):
+        assert values(capfd, path, "R=? [ I=5 ]", *flags) == [close(expected, rel=1e-13)]
+    program = stormpy.parse_prism_program(path)
+    ours, storms = (build(program).reward_models[""] for build in (sgps_storm.build_model, stormpy.build_model))
+    assert list(ours.state_rewards) == list(storms.state_rewards)

@@ -1,5 +1,6 @@
 """Any query that no method of ours answers. Storm is asked in a way that it gets right."""
 
+import sys
 from fractions import Fraction
 from functools import partial
 
@@ -12,6 +13,7 @@ from sgps_storm.check.delegation.workarounds import in_storms_terms, is_out_of_r
 from sgps_storm.check.doubts import no_value
 from sgps_storm.check.task import Task
 from sgps_storm.language import constant_value
+from sgps_storm.language.reals import Rounded
 from sgps_storm.language.syntax import Constant, LongRun, Node, Operation, Probability
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.solve.question import STORM_ERROR, Estimate
@@ -20,9 +22,17 @@ from sgps_storm.solve.question import STORM_ERROR, Estimate
 def value(task: Task) -> Estimate:
     """A verdict in place of the values, if there is a threshold that Storm must compare itself."""
     query, traits = task.query, task.evaluator.traits
-    if query.threshold and (query.is_qualitative or traits.storm_only or traits.has_choices):
+    if query.threshold and (
+        query.is_qualitative or traits.storm_only or (traits.has_choices and _is_plain(query.threshold))
+    ):
         return _verdict(task)
     return _values(task, query.operator)
+
+
+def _is_plain(threshold: Node) -> bool:
+    """Whether Storm can be told this very number, and doubles can tell it from 0."""
+    level = constant_value(threshold)
+    return not (isinstance(level, Rounded) or 0 < abs(Fraction(level)) < sys.float_info.min)
 
 
 def _verdict(task: Task) -> Estimate:
@@ -31,7 +41,8 @@ def _verdict(task: Task) -> Estimate:
     assert threshold is not None
     assert isinstance(node, Operation)
     level, ask = Fraction(constant_value(threshold)), partial(_values, task)
-    if evaluator.exact or not evaluator.traits.is_numeric or not level or task.query.is_qualitative:
+    is_exact = evaluator.exact and _is_plain(threshold)
+    if is_exact or not evaluator.traits.is_numeric or not level or task.query.is_qualitative:
         return ask(node)
     slack = 2 * Fraction(str(STORM_ERROR)) * abs(level)
     above = min(level + slack, Fraction(1)) if isinstance(query, Probability | LongRun) and level < 1 else level + slack

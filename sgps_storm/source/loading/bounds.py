@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.language import constant_value, rebuild, step_range, to_text
+from sgps_storm.language.reals import computed
 from sgps_storm.language.syntax import Bound, Constant, Node, Quantile, Temporal
 from sgps_storm.source.loading.constants import Value
 
@@ -17,7 +18,7 @@ def with_plain_bounds(node: Node, *, continuous: bool) -> Node:
         return node
     timed = continuous and not node.bound.counts_steps
     lower, upper = _time_range(node.bound) if timed else step_range(node.bound)
-    if upper is not None and upper < lower:
+    if upper is not None and computed("<", [upper, lower]):
         raise InputError(f"The bound of {to_text(node)} is an empty range.")
     first, last = Constant(lower) if lower else None, None if upper is None else Constant(upper)
     return replace(node, bound=Bound(first, last, counts_steps=continuous and not timed) if first or last else None)
@@ -29,5 +30,5 @@ def _time_range(bound: Bound) -> tuple[Value, Value | None]:
     for end in (lower, upper):
         if end is not None and (isinstance(end, bool) or end < 0):
             raise InputError(f"A time bound must be a number, 0 or more, but it is {to_text(Constant(end))}.")
-    lower = lower or 0
-    return lower, -1 if upper == lower and (bound.lower_strict or bound.upper_strict) else upper
+    lower, is_open = lower or 0, upper is not None and (bound.lower_strict or bound.upper_strict)
+    return lower, -1 if is_open and computed("=", [upper, lower]) else upper

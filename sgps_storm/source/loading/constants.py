@@ -7,6 +7,7 @@ from fractions import Fraction
 from sgps_storm.base.assignments import assignments_in, name_and_value
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.language import constant_value, parse_expression
+from sgps_storm.language.reals import is_whole
 
 Value = bool | int | Fraction
 
@@ -42,7 +43,7 @@ def typed(name: str, kind: str, values: Mapping[str, Value]) -> Value:
 
 
 def has_type(value: Value, kind: str) -> bool:
-    return isinstance(value, bool) == (kind == "bool") and (kind != "int" or value.denominator == 1)
+    return isinstance(value, bool) == (kind == "bool") and (kind != "int" or is_whole(value))
 
 
 def refuse_unknown(values: Mapping[str, Value], known: Collection[str], where: str) -> None:
