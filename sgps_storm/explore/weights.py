@@ -56,7 +56,10 @@ class Terms:
         """The same in another type of number, to which `convert` takes the values that the leaves have in the reals."""
         values, table = self._blank(), self.compiled.table
         for entry, terms in self.groups:
-            values[terms] = convert(np.asarray(self.in_the_reals(table, entry, terms), dtype=object).reshape(-1))
+            states = self.states_of(terms)
+            columns = [self.column(number, states).tolist() for number in range(len(self.compiled.ranges))]
+            rows = zip(*columns, strict=True) if columns else [()]
+            values[terms] = convert(table.value_in(entry, row) for row in rows)
         complete(self, values)
         return values
 
