@@ -119,6 +119,7 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
 
 
 def _evaluated(evaluator: Evaluator, formula: Node) -> Result:
+    """Our own result. It has the values of the initial states, and finds the others on first use."""
     context = evaluator.context
 
     def everywhere() -> Estimate:
@@ -135,6 +136,7 @@ def _evaluated(evaluator: Evaluator, formula: Node) -> Result:
             return estimate
         return estimate.map(lambda values: np.where(values != values, np.inf, values))
 
+    evaluator.remember()
     first = evaluator.bounded(formula, evaluator.initial)
     is_partly_defined = len(evaluator.initial) > 1 and not np.all(is_undefined(first))
     first = as_in_storm(evaluator.judged(formula, first, listed=is_partly_defined and first.values.dtype != np.bool_))

@@ -295,7 +295,7 @@ def test_the_users_own_solver_gives_no_bounds(coin):
 @pytest.mark.parametrize("text", ['P>0 [ F "won" ]', 'P>=1 [ G !"won" ]', 'P<1 [ !"won" U>=2 "won" ]'])
 def test_a_threshold_of_zero_or_one_needs_no_arithmetic(coin, monkeypatch, text):
     expected = sgps_storm.model_checking(coin, text, strategy="none").get_truth_values_vector()
-    monkeypatch.delattr(reach, "erase_product")
+    monkeypatch.delattr(reach, "finished")
     assert sgps_storm.model_checking(coin, text).get_truth_values_vector() == expected
 
 

@@ -46,6 +46,8 @@ class Options:
     builder: Builder = "auto"
     precision: float = PRECISION
     """The relative error that may remain where neither erasure nor stepping finishes."""
+    effort: tuple[tuple[str, float], ...] = ()
+    """Fields of the solvers' `Effort` by name, with values that hold in every attempt."""
 
     def __post_init__(self) -> None:
         if self.strategy not in STRATEGIES:

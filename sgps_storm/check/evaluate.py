@@ -39,6 +39,7 @@ from sgps_storm.language.tree import split_threshold
 from sgps_storm.plan.facts import Facts
 from sgps_storm.plan.planner import Scope
 from sgps_storm.plan.query import Kind, Query, classify, has_query
+from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import STORM_ERROR, Context, Estimate, GivenUp
 from sgps_storm.solve.rewards import gains_of
 from sgps_storm.source.cache import Cache, Warn
@@ -70,6 +71,7 @@ class Evaluator:
         self._whole: Explored | None = None
         self.settler = Settler()
         self._nested: dict[Node, Estimate] = {}
+        self._memories: dict[Node, Memory] | None = None
         self._has_bounds = True
         self.margin: float | None = None
         """The difference of the two numbers that were compared last."""
@@ -79,6 +81,13 @@ class Evaluator:
     def afresh(self) -> None:
         """Forget what earlier evaluations have left open, and what they have spent on it."""
         self.settler, self._nested = Settler(), {}
+
+    def remember(self) -> None:
+        """From now on, keep what is solved for each query, since a policy or the values of more states may follow."""
+        self._memories = {}
+
+    def memory_of(self, formula: Node) -> Memory:
+        return Memory() if self._memories is None else self._memories.setdefault(formula, Memory(keeps_values=True))
 
     def for_rationals(self) -> "Evaluator":
         """Another one, on the same model in exact arithmetic."""

@@ -16,6 +16,8 @@ from sgps_storm.source.source import BuiltSource, Source
 
 
 class InducedChain(Explored):
+    """The states that a policy reaches. Conditions and variables are those of the MDP's states."""
+
     def __init__(self, parent: Explored, found: Induced) -> None:
         super().__init__(found.chain)
         self._parent, self.found = parent, found
@@ -36,7 +38,7 @@ class InducedChain(Explored):
 
 
 class InducedSource(BuiltSource):
-    """Properties may use all names that the MDP knows, such as the constants of its program."""
+    """An induced chain whose properties may use all names that the MDP knows, such as its program's constants."""
 
     def __init__(self, parent: Source, chain: InducedChain) -> None:
         super().__init__(chain)
@@ -50,7 +52,7 @@ class InducedSource(BuiltSource):
 
 
 def induced_by(evaluator: Evaluator, formula: Node) -> InducedChain:
-    """The policy is optimal from each initial state."""
+    """The chain of a policy that is optimal from each initial state."""
     if isinstance(formula, Filter) and formula.states == Label("init"):
         formula = formula.operand
     task = first_task(evaluator, formula, Goal.POLICY, evaluator.initial)

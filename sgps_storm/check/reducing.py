@@ -10,22 +10,20 @@ from sgps_storm.check.doubts import TOO_CLOSE
 from sgps_storm.check.finishing import ready_for_storm
 from sgps_storm.check.task import Task, first_task
 from sgps_storm.language import constant_value, to_text
-from sgps_storm.language.syntax import (
-    Node,
-)
+from sgps_storm.language.syntax import Node
 from sgps_storm.model.model import Model
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.query import Query
 from sgps_storm.solve.product import SINKS
 from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
-from sgps_storm.solve.remainder import Reduced
+from sgps_storm.solve.remainder import Reduced, chain_with_values, mdp_with_values
 
 if TYPE_CHECKING:
     from sgps_storm.check.evaluate import Evaluator
 
 
 def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
-    """The roots of the result are the initial states and then the kept ones."""
+    """The reduced model of a query. Its roots are the initial states and then the kept ones."""
     initial, context = evaluator.initial, evaluator.context
     # A state's own probability is that of a run which starts there, so kept states are roots too.
     roots = initial if keep is None else np.concatenate((initial, states_in(keep)))
@@ -49,19 +47,17 @@ def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
 
 def by_value(task: Task, estimate: Estimate) -> Reduced:
     """The reduced model of a method that can keep no state: each root gets its value in one step."""
-    from sgps_storm.solve import reward_remainder, shortcuts
-
     traits, stats = task.evaluator.traits, task.context.stats
     if not traits.has_choices:
         stats.erased_states = stats.states - len(distinct(np.asarray(task.states)))
-        return reward_remainder.with_values(estimate.values, traits.is_exact)
-    reduced = shortcuts.with_values(estimate.values, task.operator.direction != "min", rewarded=task.query.is_reward)
+        return chain_with_values(estimate.values)
+    reduced = mdp_with_values(estimate.values, task.operator.direction != "min", rewarded=task.query.is_reward)
     stats.product_states, stats.product_transitions = reduced.model.states, reduced.model.transitions
     return reduced
 
 
 def _warn_of_tie(query: Query, model: Model, context: Context) -> None:
-    """A solved value is stored as a double, which can lie on either side of a threshold that is near it."""
+    """Warn if a threshold is so near a solved value that the stored double can lie on either side of it."""
     if query.threshold is None or model.exact or query.is_qualitative:
         return
     values = np.bincount(model.sources(), model.weights * (model.targets == 1), model.rows)

@@ -11,7 +11,8 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.progress import phase
-from sgps_storm.check.observing import Observed, observed
+from sgps_storm.check.observing import observer_for
+from sgps_storm.explore.observer import Observer
 from sgps_storm.language import to_text
 from sgps_storm.language.syntax import Node, Probability, QueryOperator
 from sgps_storm.model.model import Model
@@ -20,6 +21,7 @@ from sgps_storm.plan.facts import Facts, Goal, Traits
 from sgps_storm.plan.planner import Attempt, Scope, plan
 from sgps_storm.plan.query import Query, classify
 from sgps_storm.plan.table import STORM
+from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Estimate, GivenUp, Question
 from sgps_storm.source.explored import Explored, Needs
 
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 
 class Task:
-    """The model is explored, and the atoms are evaluated, when a method first asks for them."""
+    """A query, a goal and an attempt. The model is explored and the atoms are evaluated when a method first asks."""
 
     def __init__(
         self,
@@ -37,33 +39,28 @@ class Task:
         goal: Goal,
         states: States | None,
         attempt: Attempt,
-        watcher: Observed | None = None,
+        memory: Memory,
+        observer: Observer | None = None,
     ) -> None:
-        self.evaluator, self.query, self.goal, self.attempt, self.context = (
-            evaluator,
-            query,
-            goal,
-            attempt,
-            evaluator.context,
-        )
+        self.evaluator, self.context, self._memory = evaluator, evaluator.context, memory
+        self.query, self.goal, self.attempt = query, goal, attempt
         self.states = states
         """Those whose values are wanted, or None for all."""
-        self.watcher = None if attempt.scope is Scope.WHOLE else watcher
+        self.observer = None if attempt.scope is Scope.WHOLE else observer
 
     def run(self, *arguments: Any) -> Any:
         """Calls the method's function for the goal."""
-        return getattr(import_module(f"sgps_storm.check.methods.{self.attempt.method}"), self.goal.value)(
-            self, *arguments
-        )
+        method = import_module(f"sgps_storm.check.methods.{self.attempt.method}")
+        return getattr(method, self.goal.value)(self, *arguments)
 
     @property
     def needs(self) -> Needs:
-        own = replace(self.evaluator.needs, formulas=[self.query.formula])
-        return replace(own, observer=self.watcher.observer if self.watcher else None)
+        """What an exploration for this query alone must keep."""
+        return replace(self.evaluator.needs, formulas=[self.query.formula], observer=self.observer)
 
     @cached_property
     def explored(self) -> Explored:
-        return self.evaluator.explored(self.needs) if self.watcher else self.evaluator.whole()
+        return self.evaluator.explored(self.needs) if self.observer else self.evaluator.whole()
 
     def truths(self, formula: Node) -> Mask:
         """Where a state formula holds, among the states of `explored`."""
@@ -71,7 +68,7 @@ class Task:
 
     @property
     def operator(self) -> Any:
-        """The query's, with numbered atoms in place of its state formulas."""
+        """The query's operator, with numbered atoms in place of its state formulas."""
         return self._split[0]
 
     @cached_property
@@ -82,15 +79,18 @@ class Task:
             model = explored.model
             roots = np.arange(model.states, dtype=np.uint32) if self.states is None else self.states
             is_qualitative = self.query.is_qualitative and self.goal is Goal.VALUE
-            return Question(model, masks, roots, is_qualitative, _sign(self.operator, model))
+            is_until = bool(self.observer and self.attempt.watch and self.attempt.watch.is_until)
+            self._memory.move_to(explored.numbering, model.states, masks, is_partial=is_until)
+            return Question(model, masks, roots, is_qualitative, _sign(self.operator, model), self._memory)
 
     def about(self, question: Question, operator: Node, goal: Goal = Goal.VALUE) -> "Task":
-        """The first attempt at another operator over numbered atoms, or on another model."""
+        """The first attempt at another operator over the same numbered atoms, or on another model."""
         traits = Traits(question.model.kind, is_exact=question.model.exact, is_program=True)
         query = classify(operator, traits)
         attempt = plan(query, Facts(traits), self.context.options, goal)[0]
-        task = Task(self.evaluator, query, goal, question.roots, attempt)
-        task.question, task._split, task.context = question, (operator, []), self.context
+        memory = question.memory.about(operator)
+        task = Task(self.evaluator, query, goal, question.roots, attempt, memory)
+        task.question, task._split, task.context = replace(question, memory=memory), (operator, []), self.context
         return task
 
     @cached_property
@@ -100,24 +100,26 @@ class Task:
 
     @cached_property
     def _of_explored(self) -> "Evaluator":
-        return self.evaluator.on(self.explored) if self.watcher else self.evaluator
+        return self.evaluator.on(self.explored) if self.observer else self.evaluator
 
 
 def tasks(evaluator: "Evaluator", query: Query, goal: Goal, states: States | None) -> Iterator[Task]:
     """The planner's attempts. It is asked again once the size of an observer is known."""
-    context, facts, watcher = evaluator.context, evaluator.facts(states), None
-    attempts = plan(query, facts, context.options, goal)
+    context, facts, memory = evaluator.context, evaluator.facts(states), evaluator.memory_of(query.formula)
+    attempts, observer = plan(query, facts, context.options, goal), None
     if watch := attempts[0].watch:
-        watcher = observed(watch, query, evaluator.source, context)
-        size = watcher.observer.undecided if watcher else np.inf
-        if not (watcher and watch.is_until):
+        observer = observer_for(watch, query, evaluator.source, memory, context)
+        if not (observer and watch.is_until):
+            size = observer.undecided if observer else np.inf
             attempts = plan(query, replace(facts, observer_states=size), context.options, goal)
+        if attempts[-1].scope is Scope.WHOLE:
+            memory.translations = {key: replace(each, is_small=False) for key, each in memory.translations.items()}
     for attempt in attempts:
-        yield Task(evaluator, query, goal, states, attempt, watcher)
+        yield Task(evaluator, query, goal, states, attempt, memory, observer)
 
 
 def first_task(evaluator: "Evaluator", formula: Node, goal: Goal, states: States | None) -> Task:
-    """For a goal at which no method gives up. Raises `UnsupportedError` if none has it."""
+    """The task for a goal at which no method gives up. Raises `UnsupportedError` if none has it."""
     evaluator.expect(formula)
     task = next(tasks(evaluator, classify(formula, evaluator.traits), goal, states))
     _tell(task.context.tell, task)

@@ -154,6 +154,7 @@ def _write_policy(evaluator: Evaluator, query: Property, table: str | None, chai
     from sgps_storm.check.induced import induced_by
     from sgps_storm.policies import Policy
 
+    evaluator.remember()
     induced = induced_by(evaluator, query.formula)
     with phase("write", evaluator.context.stats.seconds):
         if chain is not None:

@@ -53,15 +53,15 @@ def drawn_roots(solved: SolvedProduct, max_states: int | None) -> States:
     return np.unique(roots[extremes[:room]])
 
 
-def choose(solved: SolvedProduct, roots: States, runs: Runs, max_states: int | None) -> Drawn:
-    """Choose the states to draw, and erase the others."""
+def choose(solved: SolvedProduct, roots: States, runs: Runs, max_states: int | None, budget: float) -> Drawn:
+    """Choose the states to draw, and erase the others within a budget of operations."""
     count = solved.product.states
     required = mask_of(roots, count) | solved.kept
     needed = int(np.count_nonzero(required)) + SINKS
     limit = _limit(needed, max_states)
     decided = not (solved.partition[required] == MAYBE).any()
     try:
-        states, chain = _erased_around(solved, roots, runs, required, limit, _BRIEF_EFFORT if decided else 1)
+        states, chain = _erased_around(solved, roots, runs, required, limit, budget * (_BRIEF_EFFORT if decided else 1))
     except LimitError:
         if not decided:
             raise
@@ -72,7 +72,7 @@ def choose(solved: SolvedProduct, roots: States, runs: Runs, max_states: int | N
 
 
 def _erased_around(
-    solved: SolvedProduct, roots: States, runs: Runs, required: Mask, limit: int, effort: float
+    solved: SolvedProduct, roots: States, runs: Runs, required: Mask, limit: int, budget: float
 ) -> tuple[States, Model]:
     """The states to draw and the chain on them.
 
@@ -81,9 +81,9 @@ def _erased_around(
     room = limit - SINKS - int(np.count_nonzero(required))
     undecided = solved.eligible & (solved.partition == MAYBE) & ~required
     if 0 < np.count_nonzero(undecided) <= room:
-        return _kept_chain(solved.whole, solved.partition, required | undecided, effort)
+        return _kept_chain(solved.whole, solved.partition, required | undecided, budget)
     wanted = candidates(solved, roots, runs, required, room)
-    pool, chain = _kept_chain(solved.whole, solved.partition, required | mask_of(wanted, len(required)), effort)
+    pool, chain = _kept_chain(solved.whole, solved.partition, required | mask_of(wanted, len(required)), budget)
     small, partition = find_components(chain), with_sinks(solved.partition[pool])
     places = np.searchsorted(pool, wanted) + SINKS
     chosen = _readable(small, partition, np.concatenate(([False] * SINKS, required[pool])), places, room, limit)
@@ -164,8 +164,9 @@ def _limit(needed: int, max_states: int | None) -> int:
     return max_states or max(needed, DEFAULT_STATES)
 
 
-def _kept_chain(whole: Components, partition: Partition, kept: Mask, effort: float = 1) -> tuple[States, Model]:
-    left = erase_except(whole, partition, kept, loops=True, effort=effort)
+def _kept_chain(whole: Components, partition: Partition, kept: Mask, budget: float = np.inf) -> tuple[States, Model]:
+    """The kept states and the chain on them. A chain of candidates is small, and needs no budget."""
+    left = erase_except(whole, partition, kept, budget, loops=True)
     if len(left.states) > np.count_nonzero(kept):
         raise LimitError(OVER_BUDGET)
     return left.states, replace(left.chain, weights=unbounded(left.chain.weights, left.exponents))

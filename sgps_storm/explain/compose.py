@@ -29,6 +29,7 @@ from sgps_storm.explain.witnesses import Walk
 from sgps_storm.language import Dialect, substitute, syntax
 from sgps_storm.plan.atoms import split_atoms
 from sgps_storm.plan.facts import Goal
+from sgps_storm.solve.keeping import budget_for
 from sgps_storm.solve.product import MAYBE, PROB0, PROB1, SINKS
 from sgps_storm.solve.question import Question
 from sgps_storm.source.explored import Explored, Needs
@@ -81,7 +82,7 @@ def compose(
     with phase("erase", context.stats.seconds):
         roots = choice.drawn_roots(solved, max_states)
         runs = witnesses.best_runs(solved, roots)
-        drawn = choice.choose(solved, roots, runs, max_states)
+        drawn = choice.choose(solved, roots, runs, max_states, budget_for(solved.whole, context))
         atoms = [formula_text(atom) for atom in parts]
         variables = model.variables if whole.states * len(model.valuation(0)) <= _MOST_VALUES else {}
         causes = find_causes(solved, roots, labels, dict(zip(atoms, masks, strict=True)), variables, context.effort())

@@ -22,6 +22,7 @@ from sgps_storm.explore.weights import OtherGraph, Terms, with_values
 from sgps_storm.language.syntax import Label
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.model import Model
+from sgps_storm.model.numbering import Numbering
 
 KEPT_STATES = 1 << 24
 """So many states of earlier explorations are kept beside the one that is being made."""
@@ -176,6 +177,9 @@ class Space:
     def valuations(self, states: States) -> Mapping[str, NDArray[Any]]:
         packed, variables = self._found["states"][states], self.search.compiled.program.variables
         return {variable.name: self.column(number, packed) for number, variable in enumerate(variables)}
+
+    def numbering(self) -> Numbering:
+        return Numbering(self._found["states"], self._fields)
 
     def _label(self, name: str) -> Mask:
         return self.truths(self.search.compiled.table.entry(Label(name)))

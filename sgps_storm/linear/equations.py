@@ -30,6 +30,8 @@ class Effort:
     enough: float = 0
     """A larger error, at which iteration may stop if going on to the tolerance would take long."""
     strategy: Strategy = Strategy()
+    operations: float = 4e9
+    """The multiply-adds that erasure around kept states may spend, beside some for each edge."""
 
 
 @record

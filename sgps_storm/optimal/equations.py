@@ -42,12 +42,14 @@ def solve(
     effort: Effort = _EFFORT,
     precision: float = PRECISION,
     announce: Callable[[int], None] = lambda _: None,
+    start: Solution | None = None,
 ) -> Solution:
     """The optimal value of each state, and a policy that attains it.
 
     `components` have all unknown states, and perhaps others. An error is infinite where it misses `precision`.
 
     `announce` is told the size of a large component that is about to be solved in long numbers, which is slow.
+    `start` has the errors and rows of known states that were solved earlier. It is overwritten.
 
     A gambler with one coin of three may stake it at 1/2, or stake it at 1/4 to win two. With two, the odds are 1/2:
 
@@ -60,7 +62,7 @@ def solve(
     """
     if not (components and _are_unmixed(components, problem.unknown)):
         components = find_components(problem.matrix, problem.unknown)
-    solution = Solution.start(problem)
+    solution = start or Solution.start(problem)
     if problem.matrix.exact:
         _guess(problem, solution, components, effort)
         _optimise.solve(problem, solution, components, filled(4, 0, True), effort, None)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Matrix, Numbers, filled
+from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, filled
 from sgps_storm.language import step_range
 from sgps_storm.language.syntax import Bound, Cumulative, Instant, Reward, Temporal, Time
 from sgps_storm.linear.stepping.steps import Steps
@@ -15,11 +15,14 @@ from sgps_storm.solve.long_run import limit_of
 from sgps_storm.solve.question import Context, Estimate, Question
 from sgps_storm.solve.rewards import by_sign, gains_of, rewards_of
 
+Stepped = Callable[[States], Estimate]
+"""Picks some states' values from those of all, which stepping has found."""
+
 
 def bounded_probabilities(
     question: Question, path: Temporal, operands: list[Mask], unbounded: Callable[[], Estimate], context: Context
-) -> Estimate:
-    """`unbounded` gives the probability of the same operator without a bound, in all states."""
+) -> Stepped:
+    """The probability of one step-bounded operator. `unbounded` gives that without the bound, in all states."""
     # Each operator is `stay U goal` or its negation. The negation is computed directly, as 1 - p would lose digits.
     left, right = operands[0], operands[-1]
     match path.operator:
@@ -37,7 +40,7 @@ def bounded_probabilities(
     reached, missed = (filled(1, value, matrix.exact) for value in ((1, 0) if path.operator in "FU" else (0, 1)))
     lower, upper = step_range(path.bound)
     if upper is not None and upper < lower:
-        return Estimate.certain(np.repeat(missed, len(question.roots)))
+        return lambda roots: Estimate.certain(np.repeat(missed, len(roots)))
 
     def back(values: Numbers, active: Mask, steps: int, *, is_first: bool = False) -> Numbers:
         stepper = _steps(matrix, active, question.sign, context)
@@ -58,11 +61,11 @@ def bounded_probabilities(
     if lower:
         # The first step back still reads the values of states outside `stay`, since the goal may hold there.
         values = back(np.where(stay, back(values, stay, 1), missed), stay, lower - 1)
-    return Estimate.of_probabilities(values[question.roots], sum(errors))
+    return lambda roots: Estimate.of_probabilities(values[roots], sum(errors))
 
 
-def bounded_rewards(question: Question, query: Reward | Time, context: Context) -> Estimate:
-    """`C<=k` or `I=k`."""
+def bounded_rewards(question: Question, query: Reward | Time, context: Context) -> Stepped:
+    """The expected reward of `C<=k` or `I=k`."""
     model, measure = question.model, query.measure
     steps, nothing = steps_of(query), filled(model.states, 0, model.exact)
     stepper = _steps(model, np.ones(model.states, dtype=np.bool_), question.sign, context)
@@ -70,10 +73,12 @@ def bounded_rewards(question: Question, query: Reward | Time, context: Context) 
         found = [stepper.take(part, steps) for part in counted_parts(model, query)]
     else:
         found = [replace(stepper, gains=part).take(nothing, steps) for part in counted_parts(model, query)]
-    return Estimate.of_difference([values[question.roots] for values, _ in found], max(error for _, error in found))
+    error = max(error for _, error in found)
+    return lambda roots: Estimate.of_difference([values[roots] for values, _ in found], error)
 
 
 def steps_of(query: Reward | Time) -> int:
+    """The k of `C<=k` or `I=k`."""
     measure = query.measure
     assert isinstance(measure, Cumulative | Instant)
     return max(step_range(Bound(upper=measure.time) if isinstance(measure, Instant) else measure.bounds[0])[1] or 0, 0)

@@ -11,19 +11,27 @@ from numpy.typing import NDArray
 
 from sgps_storm.automaton.table import UNDECIDED
 from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, items_of, mask_of, states_in
+from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import bound_to_risk, end_components, may_reach, reaching, rows_towards
+from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward, Time
 from sgps_storm.optimal.equations import quickest_rows
-from sgps_storm.optimal.problem import Problem
-from sgps_storm.solve.product_mdp import ProductMdp
+from sgps_storm.optimal.problem import Problem, Solution
+from sgps_storm.solve.bounded import counted_parts, steps_of
+from sgps_storm.solve.equations import PLUS_INFINITY, POSITIVE, Solved, indicator
+from sgps_storm.solve.product import automaton_for
+from sgps_storm.solve.product_mdp import ProductMdp, product_mdp, step_counting_mdp
 from sgps_storm.solve.quantifiers import accepting_end_components
+from sgps_storm.solve.question import Context, Question
+from sgps_storm.solve.rewards import gains_of
 
-_EARNS, _FOR_EVER = 1, 2
-_Ends = tuple[States, Mask]
+Optimised = Probability | Reward | Time
+_EndComponents = tuple[States, Mask]
 
 
 class Phase(NamedTuple):
-    """A policy goes round its phases. It moves on to the next after a step from a state that `ends` this one."""
+    """One memoryless part of a policy, which moves on to its next phase after a step from a state that `ends` this."""
 
     rows: States
     """For each state, or NONE where any will do."""
@@ -32,6 +40,8 @@ class Phase(NamedTuple):
 
 @record
 class Objective:
+    """The Bellman equations of a query, and what a policy needs beside their solution."""
+
     mdp: ProductMdp
     problem: Problem
     phases: Callable[[], list[Phase]]
@@ -39,38 +49,76 @@ class Objective:
     staying: Mask | None = None
     """The rows that stay in the problem's classes."""
     infinite: Mask | None = None
-    """For a reward. A probability has None."""
+    """The states whose expected reward is infinite. None for a probability."""
+
+    def solved(self, solution: Solution | None) -> Solved:
+        """The values of a solution; or without one, just those that the graph decides."""
+        unknown, solution = self.problem.unknown, solution or Solution.start(self.problem)
+        signs = None if self.infinite is None else np.where(self.infinite, np.uint8(PLUS_INFINITY), unknown)
+        return Solved(self.mdp.product.roots, unknown, [solution.values], solution.errors, signs)
 
 
-def probability(mdp: ProductMdp, maximise: bool) -> Objective:
-    """The least probability is what the greatest of the negation leaves. It is found directly, not by subtraction."""
+def objective_of(question: Question, query: Optimised, context: Context, *, whole: bool = False) -> Objective:
+    """Build the product for a query, and analyse its graph. With `whole`, it goes on past the verdict, for a policy."""
+    model, maximise = question.model, question.sign > 0
+    if isinstance(query, Probability):
+        mdp = product_mdp(question, *automaton_for(question, query.path, context), context, whole=whole)
+        with phase("erase", context.stats.seconds):
+            return _probability(mdp, maximise)
+    if isinstance(query.measure, Instant) or (isinstance(query.measure, Cumulative) and query.measure.bounds):
+        return _step_bounded_reward(question, query, context)
+    gains, *losses = gains_of(model, query)
+    if total := isinstance(query.measure, Cumulative):
+        mdp = step_counting_mdp(question, None, context)
+    else:
+        mdp = product_mdp(question, *automaton_for(question, query.measure, context, cosafe=True), context, whole=whole)
+    with phase("erase", context.stats.seconds):
+        gains = mdp.on_rows(gains)
+        if losses:
+            gains = gains - mdp.on_rows(losses[0])
+            if (mdp.undecided_rows & (gains < 0)).any():
+                raise UnsupportedError(
+                    "This MDP has a negative reward. On an MDP, only a query with a step bound, such as C<=k, may have "
+                    "one. To maximise rewards that are never positive, minimise their absolute values."
+                )
+        return (_maximal_reward if maximise else _minimal_reward)(mdp, gains, total=total)
+
+
+def _probability(mdp: ProductMdp, maximise: bool) -> Objective:
+    """The optimal probability of acceptance, as that of reaching an accepting end component.
+
+    The minimum has the graph analysis of the negation's maximum, but is solved directly and not by subtraction.
+    """
     mdp = mdp if maximise else mdp.negated()
-    fair, ends = _fair_components(mdp)
-    goal = mdp.accepted | _whole_classes(ends[0], fair.classes != NONE) if ends else mdp.accepted
+    accepting, ends = _accepting_components(mdp)
+    goal = mdp.accepted | _whole_classes(ends[0], accepting.classes != NONE) if ends else mdp.accepted
     possible = reaching(mdp.components, goal)
     sure, classes, staying = _prob1e(mdp, goal, possible, mdp.undecided_rows, ends)
 
     def phases() -> list[Phase]:
-        inside = fair.classes != NONE
+        inside = accepting.classes != NONE
         onward = quickest_rows(mdp.components, mdp.accepted | inside, mdp.rows_within(sure))
         wanted = sorted(mdp.acceptance.sets("Inf"))
-        tours = [] if fair.marks is None else [fair.marks & np.uint64(1 << index) != 0 for index in wanted]
-        tours = [rows for rows in tours if (rows & fair.staying).any()] or [fair.staying]
-        found = [_tour(mdp, fair.classes, fair.staying, rows) for rows in tours]
+        tours = [] if accepting.marks is None else [accepting.marks & np.uint64(1 << index) != 0 for index in wanted]
+        tours = [rows for rows in tours if (rows & accepting.staying).any()] or [accepting.staying]
+        found = [_tour(mdp, accepting.classes, accepting.staying, rows) for rows in tours]
         return [Phase(np.where(inside, rows, onward), ends) for rows, ends in found]
 
-    known = _numbers(sure if maximise else ~possible, mdp)
+    known = indicator(sure if maximise else ~possible, mdp.product.exact)
     problem = Problem(mdp.product, maximise, possible & ~sure, known, classes=classes)
     return Objective(mdp, problem, phases, staying)
 
 
-def greatest_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
-    """Until the mdp is won, it is infinite wherever a policy can miss that. In total, where one can earn for ever."""
+def _maximal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
+    """Maximal expected reward until the goal, or in total.
+
+    It is infinite in the states where some policy can miss the goal; in total, where one can earn for ever.
+    """
     classes, staying = end_components(mdp.components, mdp.undecided_rows)
     earning = (rewards > 0) & mdp.undecided_rows
     recurring = staying & earning if total else staying
     endless = _whole_classes(classes, _states_with(mdp, recurring)) | ~(mdp.undecided | mdp.accepted)
-    signs = _states_with(mdp, earning) * np.uint8(_EARNS) | endless * np.uint8(_FOR_EVER)
+    signs = _states_with(mdp, earning) * np.uint8(POSITIVE) | endless * np.uint8(PLUS_INFINITY)
     signs = reaching(mdp.components, signs)
 
     def phases() -> list[Phase]:
@@ -78,12 +126,15 @@ def greatest_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Object
         return [Phase(np.where(endless, rows, rows_towards(mdp.components, endless)))]
 
     nothing = filled(mdp.product.states, 0, mdp.product.exact)
-    problem = Problem(mdp.product, True, signs == _EARNS, nothing, rewards, classes=classes if total else None)
-    return Objective(mdp, problem, phases, staying, signs >= _FOR_EVER)
+    problem = Problem(mdp.product, True, signs == POSITIVE, nothing, rewards, classes=classes if total else None)
+    return Objective(mdp, problem, phases, staying, signs >= PLUS_INFINITY)
 
 
-def least_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
-    """A policy must win almost surely; or in total, get to where it can stay for nothing."""
+def _minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
+    """Minimal expected reward until the goal, or in total.
+
+    It is finite where some policy reaches the goal almost surely; in total, an end component without rewards.
+    """
     components, free = mdp.components, (rewards == 0) & mdp.undecided_rows
     classes, staying = end_components(components, free)
     goal = classes != NONE if total else mdp.accepted
@@ -100,14 +151,21 @@ def least_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective
     return Objective(mdp, problem, phases, staying, ~finite)
 
 
-def counted_reward(mdp: ProductMdp, maximise: bool, rewards: Numbers | None, at_the_end: Numbers) -> Objective:
-    """In an mdp that counts steps, and so has no cycle."""
-    problem = Problem(mdp.product, maximise, mdp.undecided, at_the_end, rewards)
+def _step_bounded_reward(question: Question, query: Reward | Time, context: Context) -> Objective:
+    """`C<=k` or `I=k`, on a product that counts steps. Only a policy needs that: stepping finds the values."""
+    mdp, maximise = step_counting_mdp(question, steps_of(query), context), question.sign > 0
+    rewards, product = counted_parts(question.model, query)[0], mdp.product
+    if isinstance(query.measure, Instant):
+        problem = Problem(product, maximise, mdp.undecided, rewards[product.model_states])
+    else:
+        problem = Problem(
+            product, maximise, mdp.undecided, filled(product.states, 0, product.exact), mdp.on_rows(rewards)
+        )
     anything = [Phase(np.full(mdp.product.states, NONE))]
     return Objective(mdp, problem, lambda: anything, infinite=np.zeros_like(mdp.undecided))
 
 
-class _Fair(NamedTuple):
+class _Accepting(NamedTuple):
     """Accepting end components that share no state. From every other accepting one, they are reached almost surely."""
 
     classes: States
@@ -116,30 +174,30 @@ class _Fair(NamedTuple):
     """The sets that each row may meet, if that matters."""
 
 
-def _fair_components(mdp: ProductMdp) -> tuple[_Fair, _Ends | None]:
-    """Also all maximal end components, if it has had to find them."""
+def _accepting_components(mdp: ProductMdp) -> tuple[_Accepting, _EndComponents | None]:
+    """The accepting end components; and all maximal ones, if it has had to find them."""
     product, automaton = mdp.product, mdp.product.automaton
     undecided = automaton.verdicts == UNDECIDED
     met = automaton.marks[undecided[:, None] & undecided[automaton.successors]]
-    found = _Fair(np.full(product.states, NONE), np.zeros(product.rows, dtype=np.bool_), None)
+    found = _Accepting(np.full(product.states, NONE), np.zeros(product.rows, dtype=np.bool_), None)
     alike = not len(met) or met.min() == met.max()
     if alike and not mdp.acceptance.holds(met).any():
         return found, None
     ends = classes, staying = end_components(mdp.components, mdp.undecided_rows)
     if alike or not staying.any():
-        return _Fair(classes, staying, None), ends
+        return _Accepting(classes, staying, None), ends
     rows, marks = np.flatnonzero(staying), np.zeros(product.rows, dtype=np.uint64)
     marks[rows] = np.bitwise_or.reduceat(product.marks(rows), items_of(product.offsets, rows)[0][:-1].astype(np.intp))
     for more, their_rows in accepting_end_components(mdp.components, marks, mdp.acceptance, ends):
         new = (more != NONE) & ~_whole_classes(more, found.classes != NONE)
-        found = _Fair(np.where(new, more, found.classes), found.staying | (their_rows & mdp.rows_of(new)), marks)
+        found = _Accepting(np.where(new, more, found.classes), found.staying | (their_rows & mdp.rows_of(new)), marks)
     return found, ends
 
 
 def _prob1e(
-    mdp: ProductMdp, goal: Mask, possible: Mask, allowed: Mask, ends: _Ends | None = None
+    mdp: ProductMdp, goal: Mask, possible: Mask, allowed: Mask, ends: _EndComponents | None = None
 ) -> tuple[Mask, States | None, Mask | None]:
-    """Where the `allowed` rows can reach `goal` almost surely, given where they can reach it at all.
+    """Prob1E: where the `allowed` rows can reach `goal` almost surely, given where they can reach it at all.
 
     Also their end components among the other states. If `ends` has those, none may be partly in `goal`.
     """
@@ -159,7 +217,7 @@ def _prob1e(
 
 
 def _tour(mdp: ProductMdp, classes: States, staying: Mask, wanted: Mask) -> Phase:
-    """Stays in each class, and ends with a `wanted` row. In a class that has none, it ends at once."""
+    """A phase that stays in each class, and ends with a `wanted` row. In a class that has none, it ends at once."""
     owners, inside = mdp.row_states, classes != NONE
     rows = np.full(len(classes), NONE)
     served = _whole_classes(classes, _states_with(mdp, staying & wanted))
@@ -178,7 +236,3 @@ def _whole_classes(classes: States, some: Mask) -> Mask:
 
 def _states_with(mdp: ProductMdp, rows: Mask) -> Mask:
     return mask_of(mdp.row_states[rows], mdp.product.states)
-
-
-def _numbers(ones: Mask, mdp: ProductMdp) -> Numbers:
-    return np.where(ones, filled(1, 1, True), filled(1, 0, True)) if mdp.product.exact else ones.astype(np.float64)

@@ -32,7 +32,7 @@ class Induced:
 
 
 def induced(objective: Objective, solution: Solution, model: Model) -> Induced:
-    """The product of `objective` must go on past its verdicts. `model` is its model, with all that the chain keeps."""
+    """The chain that an optimal policy induces on `model`, whose product must go on past the verdict."""
     product = objective.mdp.product
     assert product.choices is not None
     assert model.choices is not None
@@ -67,7 +67,7 @@ def optimal_rows(objective: Objective, solution: Solution) -> States:
 
 
 def _phases(objective: Objective, solution: Solution) -> list[Phase]:
-    """With a row for every state."""
+    """The phases of an optimal policy, each with a row for every state."""
     product, problem, rows = objective.mdp.product, objective.problem, solution.policy
     assert product.choices is not None
     if problem.classes is not None and objective.staying is not None:

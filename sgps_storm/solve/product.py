@@ -1,6 +1,6 @@
 """The reachable product of a model and an automaton, and what its graph decides. It holds no numbers of its own."""
 
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,22 +9,27 @@ from sgps_storm.automaton import letters
 from sgps_storm.automaton.letters import LetteredChain
 from sgps_storm.automaton.table import UNDECIDED, Automaton
 from sgps_storm.base._constants import SINKS as SINKS
-from sgps_storm.base.arrays import MAX_STATES, Matrix, States, items_of, lengths_of, ranges
+from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, States, items_of, lengths_of, ranges
+from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
 from sgps_storm.graph import _searches
 from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.language.syntax import Atom, Node
+from sgps_storm.solve.memory import Pairs, Translation
 from sgps_storm.solve.question import Context, Question
 
 Partition = NDArray[np.uint8]
+"""For each state of a chain, whether its probability is 0, is 1, or lies between: S=0, S=1 and S?."""
 PROB0, PROB1, MAYBE = 1, 2, 3
-"""A product state's block: almost all its runs reject, or accept, or both happen."""
 
 
 @record
 class Product(Matrix):
-    """The k-th edge of a row follows the k-th edge of its origin in the model. With none, it is the model."""
+    """The product of a model and a deterministic automaton.
+
+    The k-th edge of a row follows the k-th edge of its origin in the model. Without `origins`, it is the model.
+    """
 
     _: KW_ONLY
     source: LetteredChain
@@ -34,6 +39,10 @@ class Product(Matrix):
     roots: States
     sinks: int
     """2 or 0. States 0 and 1 then stand for all that the automaton has rejected or accepted. They have no edges."""
+
+    @property
+    def pairs(self) -> Pairs:
+        return Pairs(self.model_states, self.automaton_states)
 
     def marks(self, rows: NDArray[np.integer]) -> NDArray[np.uint64]:
         """The acceptance sets that each edge of these rows meets."""
@@ -46,24 +55,50 @@ class Product(Matrix):
 def automaton_for(
     question: Question, path: Node, context: Context, *, state_based: bool = False, cosafe: bool = False
 ) -> tuple[Automaton, LetteredChain]:
-    """With `cosafe`, the verdict is to accept just from the step on at which rewards stop being counted."""
+    """The automaton of a path formula, and the model with its letters. The question's memory may have it already.
+
+    With `cosafe`, the verdict is to accept just from the step on at which rewards stop being counted.
+    """
+    memory, key, count = question.memory, (path, cosafe), len(question.atoms)
+    with phase("translate", context.stats.seconds):
+        numbers, valuations = letters.valuations(question.atoms, question.model.states)
+        found = memory.translations.get(key)
+        if found is None or not _serves(found, valuations):
+            wanted = None if memory.expects_more_letters else valuations
+            found = translation(path, count, wanted, context.options.limits, state_based=state_based, cosafe=cosafe)
+            memory.translated(key, found)
+        automaton = found.automaton
+        if found.valuations is None:
+            automaton = replace(automaton, letter_of=automaton.letter_of[valuations @ (1 << np.arange(count))])
+        context.stats.automaton_states = automaton.states
+        return automaton, letters.on_states(question.model, numbers, automaton.letter_of)
+
+
+def translation(
+    path: Node, atoms: int, valuations: Mask | None, limits: Limits, *, state_based: bool = False, cosafe: bool = False
+) -> Translation:
+    """The automaton of a formula over so many atoms, for some of their valuations or else for all."""
     from sgps_storm.automaton.cosafety import on_prefixes
     from sgps_storm.automaton.translate import translate
 
-    with phase("translate", context.stats.seconds):
-        numbers, valuations = letters.valuations(question.atoms, question.model.states)
-        if cosafe:
-            path = on_prefixes(path, Atom(len(question.atoms)))
-            valuations = np.pad(valuations, ((0, 1), (0, 1)))
-            valuations[:-1, -1] = True
-        automaton = translate(path, valuations, state_based=state_based, limits=context.options.limits)
-        context.stats.automaton_states = automaton.states
-        return automaton, letters.on_states(question.model, numbers, automaton.letter_of)
+    table = np.arange(1 << atoms)[:, None] >> np.arange(atoms) & 1 == 1 if valuations is None else valuations
+    if cosafe:
+        # One more atom holds in every state of a run, and one more letter stands for its end.
+        path, table = on_prefixes(path, Atom(atoms)), np.pad(table, ((0, 1), (0, 1)))
+        table[:-1, -1] = True
+    return Translation(translate(path, table, state_based=state_based, limits=limits), valuations)
+
+
+def _serves(found: Translation, valuations: Mask) -> bool:
+    if found.valuations is None:
+        return found.is_small or len(valuations) == 1 << valuations.shape[1]
+    return np.array_equal(found.valuations, valuations)
 
 
 def product_for(
     question: Question, path: Node, context: Context, *, stop_early: bool = True, cosafe: bool = False
 ) -> Product:
+    """The product of the question's model and the automaton of a path formula."""
     automaton, source = automaton_for(question, path, context, cosafe=cosafe)
     return build_product(source, automaton, question.roots, context, stop_early=stop_early)
 
@@ -71,7 +106,7 @@ def product_for(
 def build_product(
     source: LetteredChain, automaton: Automaton, roots: States, context: Context, *, stop_early: bool
 ) -> Product:
-    """With `stop_early`, automaton states whose verdict is known are not explored but merged into two sinks."""
+    """The part of the product that the roots reach. With `stop_early`, states with a verdict become two sinks."""
     model, limits, sinks = source.chain, context.options.limits, SINKS if stop_early else 0
     codes = np.arange(automaton.states, dtype=np.uint32) + SINKS
     if stop_early:
@@ -94,7 +129,10 @@ def build_product(
 
 
 def prob01(product: Product) -> tuple[Components, Partition]:
-    """Almost every run of a chain ends in a bottom component and takes all its edges, so their marks decide it."""
+    """The components of a chain's product, and its states of probability 0 and 1.
+
+    Almost every run ends in a bottom component and takes all its edges, so their marks decide it.
+    """
     components = find_components(product)
     offsets, states = components.bottom_states()
     partition = np.zeros(product.states, dtype=np.uint8)

@@ -1,4 +1,4 @@
-"""The product of an MDP and an automaton, on which a policy plays until the automaton has its verdict."""
+"""The product of an MDP and a deterministic automaton, and its states at which the automaton has a verdict."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -17,12 +17,14 @@ from sgps_storm.solve.question import Context, Question
 
 @record
 class ProductMdp:
+    """A product MDP with its acceptance condition."""
+
     product: Product
     undecided: Mask
     """The states without a verdict. The rows of the others do not count."""
     accepted: Mask
     acceptance: Acceptance
-    """Whether a run wins that stays open for ever."""
+    """Whether a run accepts that never gets a verdict."""
 
     @cached_property
     def components(self) -> Components:
@@ -56,13 +58,14 @@ class ProductMdp:
         return of_model if self.product.origins is None else of_model[self.product.origins]
 
     def negated(self) -> "ProductMdp":
+        """The same product for the negation of the formula."""
         return replace(self, accepted=~(self.undecided | self.accepted), acceptance=negated(self.acceptance))
 
 
 def product_mdp(
     question: Question, automaton: Automaton, source: LetteredChain, context: Context, *, whole: bool
 ) -> ProductMdp:
-    """With `whole`, the product goes on past the verdict."""
+    """The product that the question's roots reach. With `whole`, it goes on past the verdict."""
     model = question.model
     if np.flatnonzero(automaton.verdicts == UNDECIDED).tolist() == [automaton.initial]:
         # Up to the verdict, the product is the model itself.
@@ -89,7 +92,7 @@ def product_mdp(
 
 
 def step_counting_mdp(question: Question, steps: int | None, context: Context) -> ProductMdp:
-    """One that is won after so many steps, or never. The state of its automaton is the number of steps taken."""
+    """The product with an automaton that accepts after so many steps, or never. Its state is the number of steps."""
     count = 1 if steps is None else steps + 2
     if count > context.options.limits.automaton_states:
         raise context.options.limits.exceeded("automaton_states", "The number of steps that the policy must count")

@@ -12,7 +12,7 @@ from sgps_storm.solve.product import Product
 
 
 def some_path_accepts(product: Product) -> Mask:
-    """For each root. A path is a run of the MDP in which every edge is a choice."""
+    """For each root, whether some path accepts. A path is a run of the MDP in which every edge is a choice."""
     edges = np.arange(product.transitions + 1, dtype=np.uint64)
     components = find_components(Matrix(edges, product.targets, product.weights, choices=product.state_offsets))
     marks = product.marks(np.arange(product.sinks if product.choices is None else 0, product.rows))

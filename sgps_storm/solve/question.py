@@ -1,7 +1,7 @@
 """What every method is given, and what it gives back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from sgps_storm.base.warning import warn_caller
 from sgps_storm.language.syntax import Atom, Constant, Node
 from sgps_storm.linear.equations import Effort
 from sgps_storm.model.model import Model
+from sgps_storm.solve.memory import Memory
 
 ERASURE_ERROR = 1e-12
 """The least relative error that bounds allow for."""
@@ -31,7 +32,7 @@ class GivenUp(Exception):
 
 @record
 class Question:
-    """Values are wanted for the states `roots`. The formula's `Atom(i)` holds in the states `atoms[i]`."""
+    """A query's model as arrays. Values are wanted for the states `roots`. `Atom(i)` holds in `atoms[i]`."""
 
     model: Model
     atoms: Sequence[Mask]
@@ -40,9 +41,11 @@ class Question:
     """Whether 1/2 will do for every probability strictly between 0 and 1."""
     sign: int = 0
     """On an MDP, 1 asks for the greatest value and -1 for the least."""
+    memory: Memory = field(default_factory=Memory)
+    """What earlier goals have computed for the same query."""
 
     def holds(self, operand: Node) -> Mask:
-        """Where an atom or a constant does."""
+        """The states in which an atom or a constant is true."""
         if isinstance(operand, Atom):
             return self.atoms[operand.index]
         assert isinstance(operand, Constant)
@@ -51,6 +54,8 @@ class Question:
 
 @dataclass(eq=False)
 class Context:
+    """The settings of a check, and where it reports."""
+
     options: Options
     stats: Stats
     warns: Callable[[str], None] | None = None
@@ -61,14 +66,16 @@ class Context:
     """Is told of each attempt that the planner makes."""
 
     def warn(self, message: str) -> None:
-        """That a value may be wrong or may never come, or that an option has no effect."""
+        """Warn that a value may be wrong or may never come, or that an option has no effect."""
         (self.warns or warn_caller)(message)
 
     def effort(self, **changes: Any) -> Effort:
+        """What a solver may spend, and how accurate it must be."""
+        changes.update(self.options.effort)
         return Effort(self.options.threads, **changes)
 
     def last_effort(self) -> Effort:
-        """Half of the precision is left for what the errors of other components add."""
+        """The effort of a second attempt: half of the precision, as the errors of other components add to it."""
         return self.effort(tolerance=self.options.precision / 2)
 
     def warn_of_storm(self, states: int) -> None:
@@ -92,7 +99,7 @@ class Estimate:
 
     @staticmethod
     def of_probabilities(values: Numbers, errors: Any) -> "Estimate":
-        """`errors` are relative. A value of 0 or 1 must be one that the graph has decided."""
+        """Probabilities with relative errors. A value of 0 or 1 must be one that the graph has decided."""
         if values.dtype == object:
             return Estimate.certain(values)
         slack = np.where((values == 0) | (values == 1), 0, values * np.maximum(errors, ERASURE_ERROR) + _UNDERFLOW)
@@ -119,21 +126,21 @@ class Estimate:
         return np.asarray(self.values).dtype == np.bool_
 
     def relative_error(self) -> float:
-        """The largest, of values that are not negative. Storm's is assumed where there are no bounds."""
+        """The largest relative error, of values that are not negative. Storm's is assumed where there are no bounds."""
         if self.is_certain or self.lower is None:
             return 0 if self.is_certain else STORM_ERROR
         sizes = np.maximum(self.values, _UNDERFLOW / ERASURE_ERROR)
         return float((np.maximum(self.values - self.lower, self.upper - self.values) / sizes).max(initial=0))
 
     def map(self, change: Callable[[Any], Any]) -> "Estimate":
-        """`change` must never turn a greater value into a smaller one."""
+        """Apply a function to the values and their bounds. It must never turn a greater value into a smaller one."""
         if self.is_certain:
             return Estimate.certain(change(self.values))
         return Estimate(*(None if each is None else change(each) for each in (self.values, self.lower, self.upper)))
 
 
 def strictly_inside(values: Numbers, undecided: Mask) -> Numbers:
-    """A threshold of 0 or 1 asks about the graph, so rounding must not make a probability look certain."""
+    """Probabilities that are neither 0 nor 1 where `undecided`, since a threshold of 0 or 1 asks about the graph."""
     if values.dtype == object:
         return values
     return np.where(undecided, values.clip(np.nextafter(0, 1), np.nextafter(1, 0)), values)

@@ -1,65 +1,22 @@
-"""The expected reward until a co-safe formula holds, or for ever.
+"""The expected reward until a co-safe formula holds, or in total.
 
 Erasure must not subtract, so rewards of both signs are two right-hand sides: the positive part and the negative one.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Mask, Numbers, States, filled
+from sgps_storm.base.arrays import Numbers, States, filled
 from sgps_storm.base.errors import InputError
-from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.language.syntax import Reward, Time
-from sgps_storm.linear.equations import Errors
 from sgps_storm.model.model import Model
-from sgps_storm.solve.attempts import solved
+from sgps_storm.solve.equations import INFINITE, NEGATIVE, PLUS_INFINITY, Equations, Signs
 from sgps_storm.solve.product import Product
-from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
-
-Bits = NDArray[np.uint8]
-POSITIVE, NEGATIVE, PLUS_INFINITY, MINUS_INFINITY = 1, 2, 4, 8
-"""What a state can reach: a positive or a negative reward, or an infinite sum of those."""
-INFINITE = PLUS_INFINITY | MINUS_INFINITY
-
-
-@record
-class Earnings:
-    """The equations of an expected value, after the graph has decided which values are 0 or infinite."""
-
-    components: Components
-    roots: States
-    signs: Bits
-    unknown: Mask
-    sides: list[Numbers]
-    """For each sign, the reward of a step from an `unknown` state, and the value of any other."""
-    errors: Errors | None = None
-    """Those of the values in `sides`."""
-
-    def solved(self, context: Context, enough: float = 0) -> tuple[list[Numbers], Errors]:
-        return solved(
-            self.components,
-            self.unknown,
-            lambda: list(map(np.copy, self.sides)),
-            self.roots,
-            context,
-            self.errors,
-            enough,
-        )
-
-    def estimate(self, parts: list[Numbers], errors: Errors | float) -> Estimate:
-        """From the roots' values for each sign."""
-        signs = self.signs[self.roots]
-        if parts[0].dtype != object:
-            # Underflow must not make a value look like a 0 that the graph has decided.
-            least = np.nextafter(0, 1) * (signs & INFINITE == 0)
-            parts = [np.maximum(part, least * (signs >> sign & 1)) for sign, part in enumerate(parts)]
-        infinities = np.where(signs & PLUS_INFINITY, np.inf, -np.inf)
-        return Estimate.of_difference(parts, errors).map(lambda ends: np.where(signs & INFINITE, infinities, ends))
+from sgps_storm.solve.question import ERASURE_ERROR
 
 
 def rewards_of(model: Model, query: Reward | Time) -> tuple[Numbers, Numbers]:
-    """For each state and for each row."""
+    """The state rewards and the action rewards that a query names. `T` counts 1 in each state."""
     name = query.structure if isinstance(query, Reward) else None
     in_states, in_rows = (
         kind[name] if isinstance(name, str) and name in kind else filled(count, default, model.exact)
@@ -90,15 +47,16 @@ def gains_of(model: Model, query: Reward | Time) -> list[Numbers]:
     return by_sign(in_states if model.choices is None else in_states[model.row_states()], in_rows)
 
 
-def signs_of(sides: list[Numbers]) -> Bits:
+def signs_of(sides: list[Numbers]) -> Signs:
+    """The signs of each state's own reward."""
     bits = (sides[0] > 0).view(np.uint8)
     for losses in sides[1:]:
         bits[losses > 0] |= NEGATIVE
     return bits
 
 
-def until_accepted(product: Product, gains: list[Numbers]) -> Earnings:
-    """The value is infinite wherever the accepting sink can be missed, whatever the rewards."""
+def until_accepted(product: Product, gains: list[Numbers]) -> Equations:
+    """The equations of the expected reward until the accepting sink. It is infinite wherever that can be missed."""
     components = find_components(product)
     sides = [side[product.model_states] for side in gains]
     for side in sides:
@@ -106,10 +64,11 @@ def until_accepted(product: Product, gains: list[Numbers]) -> Earnings:
     signs = signs_of(sides)
     ends = components.bottom_states()[1]
     signs[ends[ends != 1]] = PLUS_INFINITY
-    return _earnings(components, product.roots, reaching(components, signs), sides)
+    return _equations(components, product.roots, reaching(components, signs), sides)
 
 
-def for_ever(model: Model, roots: States, gains: list[Numbers]) -> Earnings:
+def total_reward(model: Model, roots: States, gains: list[Numbers]) -> Equations:
+    """The equations of the expected total reward. It is infinite where a bottom component that earns is reached."""
     components = find_components(model)
     signs = signs_of(gains)
     ends = components.bottom_states()[1]
@@ -122,10 +81,10 @@ def for_ever(model: Model, roots: States, gains: list[Numbers]) -> Earnings:
     signs = reaching(components, signs)
     if (signs[roots] & INFINITE == INFINITE).any():
         raise InputError("The total reward has no value, since both positive and negative rewards can recur for ever.")
-    return _earnings(components, roots, signs, gains)
+    return _equations(components, roots, signs, gains)
 
 
-def _earnings(components: Components, roots: States, signs: Bits, gains: list[Numbers]) -> Earnings:
+def _equations(components: Components, roots: States, signs: Signs, gains: list[Numbers]) -> Equations:
     unknown = (signs != 0) & (signs & INFINITE == 0)
     zero = filled(1, 0, components.matrix.exact)
-    return Earnings(components, roots, signs, unknown, [np.where(unknown, side, zero) for side in gains])
+    return Equations(components, roots, unknown, [np.where(unknown, side, zero) for side in gains], signs)

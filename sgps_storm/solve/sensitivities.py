@@ -28,8 +28,8 @@ from sgps_storm.language.syntax import Reward, Time
 from sgps_storm.linear.equations import keeping_factors
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums
-from sgps_storm.solve.attempts import solved
 from sgps_storm.solve.distribution import visits_from
+from sgps_storm.solve.equations import Equations
 from sgps_storm.solve.question import Context
 
 SIGNS = (1, -1)
@@ -62,7 +62,10 @@ class Sensitivities:
     def of_edges(
         self, matrix: Matrix, origins: States | None, visits: Numbers, values: Signed, each_step: Signed = ()
     ) -> None:
-        """`matrix` is the chain, or a product with these model states. A DTMC earns `each_step` for every weight."""
+        """Add the effects of the weights.
+
+        `matrix` is the chain, or a product with the model states `origins`. A DTMC earns `each_step` for every weight.
+        """
         structure, visited = self._structure, states_in(visits != 0)
         for first in range(0, len(visited), _STATES_AT_ONCE):
             states = visited[first : first + _STATES_AT_ONCE]
@@ -109,11 +112,8 @@ def signed(parts: list[Numbers], signs: tuple[int, ...] = SIGNS) -> Signed:
     return list(zip(signs, parts, strict=False))
 
 
-def indicator(mask: Mask, exact: bool) -> Numbers:
-    return np.where(mask, filled(1, 1, exact), filled(1, 0, exact))
-
-
 def entering(count: int, roots: States, weights: Numbers) -> Numbers:
+    """The initial distribution that gives each root its weight."""
     start = filled(count, 0, weights.dtype == object)
     np.add.at(start, roots, weights)
     return start
@@ -122,9 +122,10 @@ def entering(count: int, roots: States, weights: Numbers) -> Numbers:
 def values_for(
     components: Components, unknown: Mask, sides: list[Numbers], context: Context
 ) -> tuple[list[Numbers], float]:
+    """The solution for each side in all states, and the largest relative error."""
     everywhere = np.arange(len(unknown), dtype=np.uint32)
-    values, errors = solved(components, unknown, lambda: list(map(np.copy, sides)), everywhere, context)
-    return values, _largest(errors)
+    solved = Equations(components, everywhere, unknown, sides).solved(context)
+    return solved.parts, _largest(solved.errors)
 
 
 def values_and_visits(

@@ -14,6 +14,7 @@ from sgps_storm.explore.observer import Observer
 from sgps_storm.language import children, has_names, is_expression, to_text
 from sgps_storm.language.syntax import Label, Name, Node, Operation
 from sgps_storm.model.model import Model
+from sgps_storm.model.numbering import Numbering
 from sgps_storm.plan.atoms import CONNECTIVES, rewards_in
 from sgps_storm.plan.facts import Traits
 
@@ -118,6 +119,11 @@ class Explored:
     @cached_property
     def variables(self) -> Mapping[str, NDArray[Any]]:
         return self.model.variables
+
+    @cached_property
+    def numbering(self) -> Numbering:
+        """What tells which of its states are those of another exploration."""
+        return Numbering()
 
     @property
     def reward_names(self) -> list[str]:

@@ -78,6 +78,7 @@ class ProgramStates(Explored):
 
     def __init__(self, source: ProgramSource, space: Space, needs: Needs) -> None:
         self.space, self.model, self.traits = space, space.model, source.traits
+        self.numbering = space.numbering()
         if needs.observer and not needs.valuations:
             self.keeps = Keeps({atom for formula in needs.formulas for atom in atoms_in(formula)}, needs.rewards)
 

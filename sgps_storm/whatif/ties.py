@@ -11,10 +11,11 @@ import numpy as np
 
 from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, filled, items_of, lengths_of, ranges, states_in
 from sgps_storm.base.progress import poll
-from sgps_storm.check.methods.optimum import Optimised, objective_of, proven_solution
 from sgps_storm.graph.components import find_components
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward
 from sgps_storm.model.model import Model
+from sgps_storm.solve.objectives import Optimised, objective_of
+from sgps_storm.solve.optimum import proven_solution
 from sgps_storm.solve.policy import Induced, induced, optimal_rows
 from sgps_storm.solve.question import ERASURE_ERROR, Context, Question
 from sgps_storm.solve.sensitivities import values_for
@@ -24,12 +25,14 @@ _LEAST_GAIN = 1e-11
 
 
 class Ties:
+    """The rows of an MDP's product that attain the optimum of a query."""
+
     def __init__(
         self, question: Question, query: Optimised, structure: Model, values: Numbers, context: Context
     ) -> None:
         """The numbers of `structure` are terms, which have `values`."""
         objective = objective_of(question, query, context, whole=True)
-        self._solution = proven_solution(objective, context)
+        self._solution = proven_solution(objective, question.memory, context)
         self._query, self._structure, self._values, self._context = query, structure, values, context
         problem, mdp = objective.problem, objective.mdp
         self.rows = optimal_rows(objective, self._solution)
@@ -46,7 +49,7 @@ class Ties:
         self._tied = self._attaining() if self._offers_choice(self._allowed) else None
 
     def chain(self, rows: States) -> Induced:
-        """That of a policy, with terms for its numbers."""
+        """The chain that a policy induces, with terms for its numbers."""
         policy = np.where(self._objective.problem.unknown, rows, NONE)
         return induced(self._objective, replace(self._solution, policy=policy), self._structure)
 

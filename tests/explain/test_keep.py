@@ -10,6 +10,7 @@ import sgps_storm
 from tests.explain.support import built
 from tests.oracles.chains import fraction, random_chain, random_formula, storm_values, with_two_ends
 from tests.oracles.close import close
+from tests.solve.support import reduced_within
 
 STRATEGIES = ["auto", "paper", "literal", "none"]
 
@@ -36,11 +37,9 @@ def test_kept_states_have_their_probability(seed):
     assert_same_values(reduction, storm_values(chain.build(exact=True), text), exact)
 
 
-@pytest.mark.parametrize("budget", [True, False])
+@pytest.mark.parametrize("budget", [4e9, -2.35e5])
 @pytest.mark.parametrize("kept", [3, 100])
-def test_the_chance_of_meeting_a_kept_state_stays(kept, budget, monkeypatch):
-    if not budget:
-        monkeypatch.setattr("sgps_storm.solve.keeping._OPERATIONS", -2.35e5)
+def test_the_chance_of_meeting_a_kept_state_stays(kept, budget):
     rng = random.Random(kept)
     chain = with_two_ends(rng, [rng.sample(range(400), 3) for _ in range(400)], set(range(0, 400, 3)))
     chain.labels["b"] = set(rng.sample(range(1, 400), kept))
@@ -49,7 +48,7 @@ def test_the_chance_of_meeting_a_kept_state_stays(kept, budget, monkeypatch):
     def value(model, text):
         return stormpy.model_checking(model, stormpy.parse_property(text)).get_value(model.initial_states[0])
 
-    reduction = sgps_storm.preprocess(model, 'P=? [ F "a" ]', keep="b")
+    reduction = reduced_within(model, 'P=? [ F "a" ]', keep="b", operations=budget)
     assert reduction.model.nr_states < 400
     for reduced, original in [('F "keep"', 'F "b"'), ('F "accept"', 'F "a"'), ('!"keep" U "accept"', '!"b" U "a"')]:
         expected = value(model, f"P=? [ {original} ]")

@@ -11,6 +11,7 @@ import sgps_storm
 from tests.explain.support import agree, assert_true_chain, best_paths, built, drawn_rows, number, picture_of, replay
 from tests.oracles.chains import Plain, fairness_formula, random_chain, random_formula, storm_values, with_two_ends
 from tests.oracles.close import close
+from tests.solve.support import reduced_within
 
 STRATEGIES = ["auto", "paper", "literal", "none"]
 TARGET = 'P=? [ F "target" ]'
@@ -173,16 +174,15 @@ def test_kept_states_are_drawn_or_refused():
         reduction.explain(max_states=2)
 
 
-def test_past_the_budget_there_is_no_picture(monkeypatch):
-    monkeypatch.setattr("sgps_storm.solve.keeping._OPERATIONS", -1e9)
+def test_past_the_budget_there_is_no_picture():
     with pytest.raises(sgps_storm.LimitError, match="too large and dense"):
-        picture_of(built("haddad_monmege", "N=50,p=0.7"), TARGET)
+        reduced_within(built("haddad_monmege", "N=50,p=0.7"), TARGET, operations=-1e9).explain()
 
 
 @pytest.mark.parametrize("exact", [False, True])
-def test_past_the_budget_a_decided_property_is_drawn_in_single_steps(exact, monkeypatch):
-    monkeypatch.setattr("sgps_storm.solve.keeping._OPERATIONS", -1e9)
-    picture = picture_of(built("haddad_monmege", "N=50,p=0.7", exact), 'P=? [ F "done" ]', max_states=6)
+def test_past_the_budget_a_decided_property_is_drawn_in_single_steps(exact):
+    reduction = reduced_within(built("haddad_monmege", "N=50,p=0.7", exact), 'P=? [ F "done" ]', operations=-1e9)
+    picture = json.loads(reduction.explain(max_states=6).to_json())
     assert [node["variables"].get("x") for node in picture["nodes"]] == [50, 49, 48, 47, None]
     assert {len(edge["path"]["steps"]) for edge in picture["edges"]} == {1}
     assert_true_chain(picture)

@@ -6,10 +6,9 @@ import pytest
 import stormpy
 
 import sgps_storm
-from sgps_storm.linear import equations
-from sgps_storm.solve.question import Context
 from tests.oracles.chains import Plain, distribution, fraction, program, storm_values, with_two_ends
 from tests.oracles.close import close
+from tests.solve.support import NOTHING_WORKS, checked
 
 REACH = 'P=? [ F "a" ]'
 
@@ -49,34 +48,27 @@ def hard_chain(shape, seed):
     return with_two_ends(rng, graph, {*rng.sample(range(len(graph)), 6), len(graph) - 1, len(graph) - 2})
 
 
-def force(monkeypatch, **effort):
-    """Iteration never meets a negative tolerance, and erasure needs entries."""
-    monkeypatch.setattr(Context, "effort", lambda *_, **__: equations.Effort(**effort))
-
-
 SHAPES = [grid, expander, dense, hub, linked_blocks]
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("text", [REACH, 'P=? [ (F "a") & (F ("b" & (X "b"))) ]'])
-def test_tangled_components_agree_with_exact_storm_by_either_method(monkeypatch, shape, text):
+def test_tangled_components_agree_with_exact_storm_by_either_method(shape, text):
     chain = hard_chain(shape, 1)
     expected = storm_values(chain.build(exact=True), text)
     assert list(map(fraction, sgps_storm.model_checking(chain.build(True), text).get_value_vector())) == expected
     for tolerance in (5e-13, -1):
-        force(monkeypatch, tolerance=tolerance)
-        result = sgps_storm.model_checking(chain.build(), text)
+        result = checked(chain.build(), text, tolerance=tolerance)
         assert result.get_value_vector() == close(expected)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("exact", [False, True])
-def test_what_is_past_the_budget_goes_to_storm(monkeypatch, shape, exact):
-    force(monkeypatch, tolerance=-1, entries=0)
+def test_what_is_past_the_budget_goes_to_storm(shape, exact):
     chain = hard_chain(shape, 2)
     expected = storm_values(chain.build(exact=True), REACH)
     with pytest.warns(RuntimeWarning, match="left to Storm"):
-        result = sgps_storm.model_checking(chain.build(exact), REACH)
+        result = checked(chain.build(exact), REACH, **NOTHING_WORKS)
         values = [fraction(value) for value in (result.get_value(0), *result.get_value_vector())]
     assert result.stats.product_states > 64
     assert values == ([expected[0], *expected] if exact else close([expected[0], *expected], rel=2e-6))
@@ -97,7 +89,7 @@ def test_two_large_expanders_that_hardly_mix_are_solved_to_the_precision():
 
 
 @pytest.mark.parametrize("leak", [0.3, 1e-3, 1e-30, 1e-300])
-def test_iteration_on_an_expander_is_as_accurate_as_erasure_however_seldom_runs_end(monkeypatch, leak):
+def test_iteration_on_an_expander_is_as_accurate_as_erasure_however_seldom_runs_end(leak):
     rng, size = random.Random(6), 400
     rows = [
         {target: float(p) * (1 - leak) for target, p in distribution(rng, row).items()} for row in expander(rng, size)
@@ -105,10 +97,8 @@ def test_iteration_on_an_expander_is_as_accurate_as_erasure_however_seldom_runs_
     for state, row in enumerate(rows):
         row[size + (state % 3 == 0)] = leak
     model = Plain([*rows, {size: 1}, {size + 1: 1}], {"a": {size}}).build()
-    force(monkeypatch, tolerance=-1)
-    erased = sgps_storm.model_checking(model, REACH).get_value_vector()
-    force(monkeypatch, entries=0)
-    iterated = sgps_storm.model_checking(model, REACH)
+    erased = checked(model, REACH, tolerance=-1).get_value_vector()
+    iterated = checked(model, REACH, entries=0, tolerance=5e-13)
     assert iterated.get_value_vector() == close(erased)
     assert "hand_back" not in iterated.stats.seconds
 

@@ -15,6 +15,7 @@ from tests.oracles.close import close
 from tests.oracles.equations import gauss
 from tests.oracles.mdps import PlainMdp, by_enumeration, random_mdp, stepped, stiff_band, with_memory
 from tests.oracles.rewards import reachable, total, until
+from tests.solve.support import NOTHING_WORKS, checked, tangled_mdp
 
 ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
 BEST = {"min": min, "max": max}
@@ -240,21 +241,12 @@ def test_states_without_a_choice_are_erased():
     assert storm_values(reduction.model, reduction.property_text)[reduction.initial_states[50]] == Fraction(1, 5)
 
 
-def test_what_is_not_proven_is_left_to_storm_with_a_warning(monkeypatch):
-    from sgps_storm.check.methods import optimum
-
-    def failing(problem, *arguments):
-        solution = solve(problem, *arguments)
-        solution.errors[:2], solution.values[:2] = inf, 0
-        return solution
-
-    solve, half = optimum.solve, Fraction(1, 2)
-    monkeypatch.setattr(optimum, "solve", failing)
-    choices = [[{1: half, 2: half}, {4: 1}], [{0: half, 4: half}], [{3: half, 4: half}], [{3: 1}], [{4: 1}]]
-    mdp = PlainMdp(choices, {"a": {3}, "b": {3, 4}}, [1] * 5, [[0] * len(rows) for rows in choices])
-    for text, value in (('Pmax=? [ F "a" ]', 1 / 3), ('Rmax=? [ F "b" ]', 8 / 3)):
-        with pytest.warns(RuntimeWarning, match="left to Storm"):
-            result = sgps_storm.model_checking(mdp.build(), text)
-        assert result.get_value(0) == close(value, rel=1e-6)
-        with pytest.raises(sgps_storm.LimitError, match="proven"):
-            _ = result.policy
+@pytest.mark.parametrize("text", ['Pmax=? [ F "a" ]', 'Rmax=? [ F "b" ]'])
+def test_what_is_not_proven_is_left_to_storm_with_a_warning(text):
+    mdp = tangled_mdp(random.Random(1))
+    theirs = stormpy.model_checking(mdp.build(exact=True), stormpy.parse_property(text))
+    with pytest.warns(RuntimeWarning, match="left to Storm"):
+        result = checked(mdp.build(), text, **NOTHING_WORKS)
+    assert result.get_value(0) == close(float(exactly(theirs.get_value(0))), rel=2e-6)
+    with pytest.raises(sgps_storm.LimitError, match="proven"):
+        _ = result.policy

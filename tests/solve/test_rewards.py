@@ -8,11 +8,10 @@ import pytest
 import stormpy
 
 import sgps_storm
-from sgps_storm.linear.equations import Effort
-from sgps_storm.solve.question import Context
 from tests.oracles import rewards
 from tests.oracles.chains import Plain, distribution, fraction, with_two_ends
 from tests.oracles.close import close
+from tests.solve.support import NOTHING_WORKS, checked
 
 KINDS = ["Dtmc", "Ctmc"]
 TINY = Fraction(1, 10**299)
@@ -143,15 +142,14 @@ def test_a_reduced_model_carries_its_rewards(seed, exact, keep):
             assert number(found.get_value(place)) == (expected if exact else close(expected)), text
 
 
-def test_what_is_past_the_budget_goes_to_storm_one_sign_at_a_time(monkeypatch):
+def test_what_is_past_the_budget_goes_to_storm_one_sign_at_a_time():
     rng = random.Random(1)
     chain = with_two_ends(rng, [[(state + 1) % 90, *rng.sample(range(90), 8)] for state in range(90)], range(0, 90, 3))
     chain.labels["a"], chain.initial = {90, 91}, (0, 90)
     chain.rewards["r"] = [[rng.choice((-3, 1)) for _ in range(92)], [0] * 92]
     expected = sgps_storm.model_checking(chain.build(), 'R=? [ F "a" ]').get_value_vector()
-    monkeypatch.setattr(Context, "effort", lambda *_, **__: Effort(tolerance=-1, entries=0))
     with pytest.warns(RuntimeWarning, match="left to Storm"):
-        result = sgps_storm.model_checking(chain.build(), 'R=? [ F "a" ]')
+        result = checked(chain.build(), 'R=? [ F "a" ]', **NOTHING_WORKS)
         assert result.get_value_vector() == close(expected, rel=1e-5)
     assert all(result[state].lower <= value <= result[state].upper for state, value in enumerate(expected))
 

@@ -6,17 +6,13 @@ import numpy as np
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.check.task import Task
-from sgps_storm.language.syntax import (
-    Node,
-    Operation,
-    Probability,
-)
+from sgps_storm.language.syntax import Node, Operation, Probability
 from sgps_storm.language.tree import negation
 from sgps_storm.solve.question import Estimate
 
 
 def value(task: Task) -> Estimate:
-    """NaN in the states where the condition has probability 0."""
+    """P(path and condition) / P(condition). It is NaN in the states where the condition has probability 0."""
     question, query = task.question, task.operator
 
     def chance(path: Node, qualitative: bool = False) -> Estimate:

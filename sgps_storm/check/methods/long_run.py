@@ -6,14 +6,15 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, filled, mask_of, owners
 from sgps_storm.base.progress import phase
-from sgps_storm.check.finishing import earned
+from sgps_storm.check.finishing import finished
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.graph.components import Components, find_components
 from sgps_storm.language.syntax import LongRun
 from sgps_storm.linear.equations import keeping_factors
 from sgps_storm.solve.distribution import distribution
-from sgps_storm.solve.long_run import always_holds, in_the_long_run, reward_rates
+from sgps_storm.solve.equations import Equations, indicator
+from sgps_storm.solve.long_run import always_holds, long_run_equations, reward_rates, with_roots
 from sgps_storm.solve.question import Context, Estimate
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import by_sign, rewards_of
@@ -23,28 +24,33 @@ if TYPE_CHECKING:
 
 
 def value(task: Task) -> Estimate:
+    """The average in each bottom component, weighted by the probability of ending in it."""
     question, query, context = task.question, task.operator, task.context
     model = question.model
+    inside = question.holds(query.operand) if isinstance(query, LongRun) else None
+
+    def averaged() -> Equations:
+        sides = reward_rates(model, query) if inside is None else [indicator(inside, model.exact)]
+        return long_run_equations(model, sides, context)
+
     with phase("erase", context.stats.seconds):
-        if not isinstance(query, LongRun):
-            return earned(in_the_long_run(model, question.roots, reward_rates(model, query), context), context)
-        inside = question.holds(query.operand)
-        side = np.where(inside, filled(1, 1, model.exact), filled(1, 0, model.exact))
-        earnings = in_the_long_run(model, question.roots, [side], context)
-        shares, always = earned(earnings, context), always_holds(earnings, inside)
-    if model.exact:
-        return shares
+        equations = with_roots(question.memory.once(averaged), question.roots, context)
+        shares = finished(equations, question.memory, context)
+        if inside is None or model.exact:
+            return shares
+        always = always_holds(equations, inside)
     values = np.where(always, 1, np.minimum(shares.values, np.nextafter(1, 0)))
     return Estimate(values) if shares.lower is None else Estimate.of_probabilities(values, shares.relative_error())
 
 
 def reduce(task: Task, keep: Mask | None) -> Reduced:
+    """A chain in which each root earns its value in one step."""
     return by_value(task, task.evaluator.estimate(task.query.operator, task.states))
 
 
 def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Derived":
-    """In a bottom component, the bias takes the place of the value: what a run earns above the average."""
-    from sgps_storm.solve.sensitivities import SIGNS, Derived, entering, indicator, signed, values_for
+    """The effects of the edges and the rewards. In a bottom component, the bias takes the place of the value."""
+    from sgps_storm.solve.sensitivities import SIGNS, Derived, entering, signed, values_for
 
     question, query, context = task.question, task.operator, task.context
     model, components = question.model, keeping_factors(find_components(question.model))

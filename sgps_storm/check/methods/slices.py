@@ -8,9 +8,7 @@ from sgps_storm.base.progress import phase
 from sgps_storm.check.task import Task
 from sgps_storm.explore.compiled import TIME
 from sgps_storm.explore.slices import Totals, erase_slices
-from sgps_storm.language.syntax import (
-    Time,
-)
+from sgps_storm.language.syntax import Time
 from sgps_storm.solve.question import Estimate, GivenUp, strictly_inside
 from sgps_storm.source.program import ProgramSource
 
@@ -19,13 +17,13 @@ _SMALLEST_REWARD = 1e-80
 
 
 def value(task: Task) -> Estimate:
+    """The value of the one initial state. No state is kept, so it gives up if a slice cannot be solved alone."""
     source, context, needs = task.evaluator.source, task.context, task.needs
     assert isinstance(source, ProgramSource)
     search = source.search(needs, context.options)
+    search = replace(search, rewards=[TIME]) if isinstance(task.operator, Time) else search
     with phase("build", context.stats.seconds):
-        totals = erase_slices(
-            replace(search, rewards=[TIME]) if isinstance(task.operator, Time) else search, context.effort()
-        )
+        totals = erase_slices(search, context.effort())
     estimate = totals and (_reward if task.query.is_reward else _probability)(totals)
     if not (totals and estimate):
         raise GivenUp("the program has no progress measure with slices that doubles can solve well")
@@ -36,14 +34,14 @@ def value(task: Task) -> Estimate:
 
 
 def _probability(totals: Totals) -> Estimate:
-    """Dividing by the sum of both masses takes out what rounding has done to them alike."""
+    """The accepted mass, divided by the sum of both. That takes out what rounding has done to them alike."""
     (rejected, accepted), undecided = totals.masses, all(totals.reached)
     value = accepted / (accepted + rejected) if undecided else float(totals.reached[1])
     return Estimate.of_probabilities(strictly_inside(np.array([value]), np.array([undecided])), 2 * totals.error)
 
 
 def _reward(totals: Totals) -> Estimate | None:
-    """None if doubles have not been enough."""
+    """The expected reward, or None if it is beyond the range of doubles."""
     if totals.reached[0]:
         return Estimate.certain(np.array([np.inf]))
     if not all(

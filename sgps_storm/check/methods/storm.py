@@ -20,7 +20,7 @@ from sgps_storm.solve.question import STORM_ERROR, Estimate
 
 
 def value(task: Task) -> Estimate:
-    """A verdict in place of the values, if there is a threshold that Storm must compare itself."""
+    """Storm's values; or its verdict, if there is a threshold that it must compare itself."""
     query, traits = task.query, task.evaluator.traits
     if query.threshold and (
         query.is_qualitative or traits.storm_only or (traits.has_choices and _is_plain(query.threshold))
@@ -36,7 +36,7 @@ def _is_plain(threshold: Node) -> bool:
 
 
 def _verdict(task: Task) -> Estimate:
-    """Storm compares in doubles, so it is asked about a threshold on either side, just beyond its error."""
+    """Whether a threshold holds. Storm compares in doubles, so it is asked about one on either side of its error."""
     evaluator, node, (query, threshold) = task.evaluator, task.query.formula, split_threshold(task.query.formula)
     assert threshold is not None
     assert isinstance(node, Operation)
@@ -54,7 +54,7 @@ def _verdict(task: Task) -> Estimate:
 
 
 def _values(task: Task, node: Node) -> Estimate:
-    """Of a query, with or without a threshold. It has none where its condition is impossible, whatever Storm says."""
+    """The values of a query or a comparison. There are none where its condition is impossible, whatever Storm says."""
     query, evaluator, traits = split_threshold(node)[0], task.evaluator, task.evaluator.traits
     if traits.storm_only or (condition := getattr(query, "condition", None)) is None:
         return _asked(task, node)
@@ -72,6 +72,7 @@ def _values(task: Task, node: Node) -> Estimate:
 
 
 def _asked(task: Task, node: Node) -> Estimate:
+    """Storm's answer, with the query rewritten where Storm lacks its operator."""
     evaluator, states, answers = task.evaluator, task.states, task.evaluator.from_storm
     if rewritten := in_storms_terms(node, evaluator.traits):
         return evaluator.arrays(rewritten, states)

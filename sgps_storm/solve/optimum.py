@@ -1,0 +1,78 @@
+"""Solves the Bellman equations of an objective, but not for the states that an earlier goal has solved."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sgps_storm.base.arrays import NONE, Mask, States, mask_of, states_in
+from sgps_storm.base.errors import LimitError
+from sgps_storm.base.progress import phase
+from sgps_storm.graph.components import reaching
+from sgps_storm.optimal.equations import solve
+from sgps_storm.optimal.problem import Solution
+from sgps_storm.solve.memory import Known, Memory
+from sgps_storm.solve.objectives import Objective
+from sgps_storm.solve.question import Context
+
+
+def solution_of(objective: Objective, memory: Memory, context: Context) -> Solution:
+    """The optimal values and rows. An error is infinite where no policy is proven optimal."""
+
+    def announce(states: int) -> None:
+        context.warn(
+            f"{states:,} states are too stiff for doubles to prove a policy optimal. Longer numbers may be slow."
+        )
+
+    problem, product, start = objective.problem, objective.mdp.product, None
+    with phase("erase", context.stats.seconds):
+        if recalled := memory.recalled(product.pairs, problem.unknown):
+            start, left = _resumed(objective, *recalled)
+            if not left.any():
+                return start
+            problem = replace(problem, unknown=left, known=start.values)
+        precision = context.options.precision / 2
+        solution = solve(problem, objective.mdp.components, context.effort(), precision, announce, start)
+    unknown = objective.problem.unknown
+    memory.keep(Known(product.pairs, unknown, [solution.values], solution.errors, solution.policy, product.choices))
+    return solution
+
+
+def proven_solution(objective: Objective, memory: Memory, context: Context) -> Solution:
+    """The same, for work that needs a policy from each root."""
+    solution = solution_of(objective, memory, context)
+    if not objective.solved(solution).is_finished:
+        raise LimitError(
+            "No policy could be proven optimal: the MDP is too stiff. Try --exact or a coarser --precision."
+        )
+    return solution
+
+
+def _resumed(objective: Objective, known: Known, old: States, new: States) -> tuple[Solution, Mask]:
+    """A solution in which the states `new` are as `old` were, and the states that are still to be solved."""
+    problem, choices = objective.problem, objective.mdp.product.choices
+    assert choices is not None
+    assert known.policy is not None
+    assert known.choices is not None
+    solution, taken, chosen = Solution.start(problem), mask_of(new, len(problem.unknown)), known.policy[old]
+    states, has_row = new[chosen != NONE], chosen != NONE
+    rows = (chosen[has_row] - known.choices[old[has_row]] + choices[states]).astype(np.uint32)
+    if problem.classes is not None and objective.staying is not None:
+        # A copy of a state that only leads into its end component has chosen a row that stays in it.
+        states, rows = states[~objective.staying[rows]], rows[~objective.staying[rows]]
+    solution.policy[states] = rows
+    # The proof is for one policy, so copies must agree: on the row of a state, and on the way out of an end component.
+    doubtful = mask_of(states[solution.policy[states] != rows], len(taken)) | taken & ~_has_one_row(objective, solution)
+    if doubtful.any():
+        taken &= ~reaching(objective.mdp.components, doubtful)
+        solution.policy[~taken], old, new = NONE, old[taken[new]], new[taken[new]]
+    solution.values[new], solution.errors[new] = known.parts[0][old], known.errors[old]
+    return solution, problem.unknown & ~taken
+
+
+def _has_one_row(objective: Objective, solution: Solution) -> Mask:
+    """The states that have a row, or whose end component has just one."""
+    classes, found = objective.problem.classes, solution.policy != NONE
+    if classes is not None:
+        inside = states_in(classes != NONE)
+        found[inside] = np.bincount(classes[inside[found[inside]]], minlength=len(classes))[classes[inside]] == 1
+    return np.asarray(found)
