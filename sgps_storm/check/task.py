@@ -79,8 +79,10 @@ class Task:
             model = explored.model
             roots = np.arange(model.states, dtype=np.uint32) if self.states is None else self.states
             is_qualitative = self.query.is_qualitative and self.goal is Goal.VALUE
-            is_until = bool(self.observer and self.attempt.watch and self.attempt.watch.is_until)
-            self._memory.move_to(explored.numbering, model.states, masks, is_partial=is_until)
+            # The automaton of an unbounded U is small for all letters, so that one serves the whole model too.
+            watch = self.observer and self.attempt.watch
+            all_letters = bool(watch and watch.is_until and watch.is_the_query)
+            self._memory.move_to(explored.numbering, model.states, masks, all_letters=all_letters)
             return Question(model, masks, roots, is_qualitative, _sign(self.operator, model), self._memory)
 
     def about(self, question: Question, operator: Node, goal: Goal = Goal.VALUE) -> "Task":

@@ -60,8 +60,8 @@ class Memory:
 
     def __init__(self, *, keeps_values: bool = False) -> None:
         self.translations: dict[Hashable, Translation] = {}
-        self.expects_more_letters = False
-        """Whether a later exploration may have valuations that this one lacks."""
+        self.wants_all_letters = False
+        """Whether to translate for all valuations, since a later exploration may have some that this one lacks."""
         self._keeps_values, self._parts = keeps_values, dict[Hashable, Memory]()
         self._numbering: Numbering | None = None
         self._atoms: Sequence[Mask] = ()
@@ -72,11 +72,11 @@ class Memory:
     def about(self, operator: Hashable) -> "Memory":
         """That of another operator on the same model and atoms, which the query is computed from."""
         part = self._parts.setdefault(operator, Memory(keeps_values=self._keeps_values))
-        part.translations, part.expects_more_letters = self.translations, self.expects_more_letters
+        part.translations, part.wants_all_letters = self.translations, self.wants_all_letters
         part._states = self._states
         return part
 
-    def move_to(self, numbering: Numbering, states: int, atoms: Sequence[Mask], *, is_partial: bool) -> None:
+    def move_to(self, numbering: Numbering, states: int, atoms: Sequence[Mask], *, all_letters: bool) -> None:
         """Go on with this exploration. Values are forgotten unless their states are in it, with the same atoms."""
         if not self._keeps_values:
             return
@@ -88,7 +88,7 @@ class Memory:
         )
         for each in () if fits and is_same else holders:
             each._known, each._once = _renumbered(each._known, numbers) if fits and each._known else None, None
-        self._numbering, self._states, self._atoms, self.expects_more_letters = numbering, states, atoms, is_partial
+        self._numbering, self._states, self._atoms, self.wants_all_letters = numbering, states, atoms, all_letters
 
     def translated(self, key: Hashable, translation: Translation) -> None:
         """Values that were found with an earlier automaton are forgotten."""

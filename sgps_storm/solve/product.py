@@ -64,7 +64,7 @@ def automaton_for(
         numbers, valuations = letters.valuations(question.atoms, question.model.states)
         found = memory.translations.get(key)
         if found is None or not _serves(found, valuations):
-            wanted = None if memory.expects_more_letters else valuations
+            wanted = None if memory.wants_all_letters else valuations
             found = translation(path, count, wanted, context.options.limits, state_based=state_based, cosafe=cosafe)
             memory.translated(key, found)
         automaton = found.automaton

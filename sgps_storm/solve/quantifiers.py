@@ -16,10 +16,10 @@ def some_path_accepts(product: Product) -> Mask:
     edges = np.arange(product.transitions + 1, dtype=np.uint64)
     components = find_components(Matrix(edges, product.targets, product.weights, choices=product.state_offsets))
     marks = product.marks(np.arange(product.sinks if product.choices is None else 0, product.rows))
-    fair: Mask = np.arange(product.states) == (1 if product.sinks else -1)
+    accepting: Mask = np.arange(product.states) == (1 if product.sinks else -1)
     for classes, _ in accepting_end_components(components, marks, product.automaton.acceptance):
-        fair |= classes != NONE
-    return reaching(components, fair).take(product.roots)
+        accepting |= classes != NONE
+    return reaching(components, accepting).take(product.roots)
 
 
 def accepting_end_components(

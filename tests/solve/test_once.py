@@ -135,6 +135,12 @@ def test_the_observer_and_the_product_share_one_translation(work, tmp_path, text
     assert work["translations"] == 1
 
 
+def test_a_long_bound_costs_nothing_if_its_goal_never_occurs(tmp_path):
+    result = sgps_storm.model_checking(sgps_storm.load(walk(tmp_path, "mdp")), "E [ F<=5000 x>30 ]")
+    assert result[0] is False
+    assert result.stats.automaton_states <= 3
+
+
 def test_the_command_does_all_in_one_go(work, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(check, "supervised", lambda run, _: run())
     command = ["check", str(walk(tmp_path, "mdp")), "--prop", "Pmax=? [ F (x=5 & (F x=25)) ]"]
