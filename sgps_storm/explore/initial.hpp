@@ -5,6 +5,8 @@
 // halved.
 #pragma once
 
+#include <random>
+
 #include "sgps_storm/explore/intervals.hpp"
 
 namespace sgps {
@@ -48,7 +50,7 @@ class Narrowing {
     bool require_order(const Expression& node, bool holds, size_t depth) {
         uint32_t left = all.operand(node, 0), right = all.operand(node, 1);
         Interval a = box.of(left), b = box.of(right);
-        if (node.on_reals && !(a.is_finite() && b.is_finite())) return true;
+        if (node.on_reals && !(a.is_finite && b.is_finite)) return true;
         if (node.plain_op == Op::EQUAL || node.plain_op == Op::UNEQUAL)
             return holds != (node.plain_op == Op::EQUAL) ||
                    (require(left, b, depth) && require(right, box.of(left), depth));
@@ -117,7 +119,7 @@ class Narrowing {
                 return true;
             default: break;
         }
-        if (!now.is_finite()) return true;
+        if (!now.is_finite) return true;
         auto padded = [&](Interval interval) { return node.is_real ? interval.padded() : interval; };
         switch (node.plain_op) {
             case Op::ADD:
@@ -127,8 +129,8 @@ class Narrowing {
                        require(last, padded(box.of(first) + -wanted), depth);
             case Op::NEGATE: return require(first, -wanted, depth);
             case Op::DIVIDE: return require(first, padded(wanted * box.of(last)), depth);
-            case Op::FLOOR: return require(first, {wanted.least, wanted.most + 1}, depth);
-            case Op::CEIL: return require(first, {wanted.least - 1, wanted.most}, depth);
+            case Op::FLOOR: return require(first, wanted + Interval{0, 1}, depth);
+            case Op::CEIL: return require(first, wanted + Interval{-1, 0}, depth);
             case Op::MIN: return require_all(&all.operands[node.first], node.count, {wanted.least, INFINITY}, depth);
             case Op::MAX: return require_all(&all.operands[node.first], node.count, {-INFINITY, wanted.most}, depth);
             default: return true;
@@ -170,7 +172,7 @@ class Narrowing {
 struct TooHard {};
 
 class InitialStates {
-    static constexpr size_t FREE_STEPS = 1 << 27, STEPS_A_BOX = 1 << 12;
+    static constexpr size_t FREE_STEPS = 1 << 27, STEPS_A_BOX = 1 << 12, FEW_BOXES = 1 << 16;
     struct VariableGroup {
         std::vector<uint32_t> variables, conditions;
     };
@@ -247,16 +249,91 @@ class InitialStates {
             heart.beat(4 * (box.steps - steps));
             if (!is_possible) continue;
             if (uint32_t variable = to_halve(group); variable != NONE) {
-                auto [least, most] = box.ranges[variable];
-                int64_t middle = least + (most - least) / 2;
-                pending.push_back({narrowing.mark(), variable, {middle + 1, most}});
-                pending.push_back({narrowing.mark(), variable, {least, middle}});
+                for (bool is_upper : {true, false})
+                    pending.push_back({narrowing.mark(), variable, half(variable, is_upper)});
             } else if (holds_in_a_corner(group)) {
                 narrowing.most_steps += STEPS_A_BOX;
                 if (!found()) break;
             }
         }
         narrowing.undo(start);
+    }
+
+    // The number of states in the box.
+    double volume(const VariableGroup& group) const {
+        double product = 1;
+        for (uint32_t variable : group.variables)
+            product *= narrowing.box.ranges[variable].second - narrowing.box.ranges[variable].first + 1;
+        return product;
+    }
+
+    // A random number whose mean is at most the number of solutions (heuristic sampling; Chen, 1992). It follows the
+    // search level by level. Of the boxes in which the conditions look alike, it keeps one, with the weight of all.
+    double estimate(const VariableGroup& group, std::mt19937_64& random) {
+        constexpr size_t STRATA = 61;
+        struct Sample {
+            double weight = 0;
+            std::vector<std::pair<int64_t, int64_t>> ranges;
+        };
+        Box& box = narrowing.box;
+        const size_t start = narrowing.mark();
+        std::map<size_t, Sample> level, next;
+        double total = 0;
+        auto visit = [&](double weight) {
+            if (!narrowing.require_all(group.conditions.data(), group.conditions.size())) return;
+            if (to_halve(group) == NONE) {
+                if (holds_in_a_corner(group)) total += weight * volume(group);
+                return;
+            }
+            Sample& kept = next[likeness(group) % STRATA];
+            kept.weight += weight;
+            if (std::uniform_real_distribution<double>()(random) * kept.weight > weight) return;
+            kept.ranges.clear();
+            for (uint32_t variable : group.variables) kept.ranges.push_back(box.ranges[variable]);
+        };
+        for (visit(1); !next.empty() && box.steps < narrowing.most_steps;) {
+            level = std::exchange(next, {});
+            for (const auto& [stratum, sample] : level) {
+                for (bool is_upper : {false, true}) {
+                    const size_t steps = box.steps;
+                    narrowing.undo(start);
+                    for (size_t place = 0; place < group.variables.size(); ++place)
+                        narrowing.confine(group.variables[place], sample.ranges[place]);
+                    const uint32_t variable = to_halve(group);
+                    narrowing.confine(variable, half(variable, is_upper));
+                    visit(sample.weight);
+                    heart.beat(4 * (box.steps - steps));
+                }
+            }
+        }
+        narrowing.undo(start);
+        return total;
+    }
+
+    // A hash of the intervals of the conditions' operands, such as what a sum can still be.
+    size_t likeness(const VariableGroup& group) {
+        size_t hash = 0;
+        for (uint32_t part : group.conditions)
+            for (size_t place = 0; place < all.nodes[part].count; ++place)
+                hash = hash * 31 + int64_t(std::clamp(narrowing.box.of(all.operand(all.nodes[part], place)).least,
+                                                      -0x1p62, 0x1p62));
+        return hash;
+    }
+
+    // Whether there are more solutions than `limit`, by far. By Markov's inequality, a yes is wrong with a probability
+    // below 4^-16.
+    bool is_countless(const VariableGroup& group, double limit) {
+        std::mt19937_64 random;
+        narrowing.most_steps = narrowing.box.steps + 4 * FREE_STEPS;
+        for (int round = 0; round < 16; ++round)
+            if (estimate(group, random) <= 4 * limit) return false;
+        return true;
+    }
+
+    std::pair<int64_t, int64_t> half(uint32_t variable, bool is_upper) const {
+        const auto [least, most] = narrowing.box.ranges[variable];
+        const int64_t middle = least + (most - least) / 2;
+        return is_upper ? std::pair(middle + 1, most) : std::pair(least, middle);
     }
 
     // The narrowest of the variables that an open condition reads, or NONE if each of those has one value.
@@ -337,12 +414,16 @@ class InitialStates {
         double total = 1;
         for (const VariableGroup& group : groups) {
             double own = 0;
-            search(group, [&] {
-                double volume = 1;
-                for (uint32_t variable : group.variables)
-                    volume *= narrowing.box.ranges[variable].second - narrowing.box.ranges[variable].first + 1;
-                return (own += volume) * total <= limit;
-            });
+            // Whether the count has ended within so many boxes.
+            auto counted = [&](size_t boxes) {
+                own = 0;
+                search(group, [&] { return (own += volume(group)) * total <= limit && --boxes; });
+                return boxes > 0;
+            };
+            if (!counted(FEW_BOXES)) {
+                if (is_countless(group, limit / total)) own = INFINITY;
+                else counted(SIZE_MAX);
+            }
             if (!own) return 0;
             total *= own;
         }
