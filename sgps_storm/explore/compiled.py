@@ -12,6 +12,7 @@ from sgps_storm.base._constants import NONE
 from sgps_storm.base.assignments import spelt
 from sgps_storm.base.errors import InputError, LimitError, SgpsError, nearest_names
 from sgps_storm.explore._kernel import Kernel
+from sgps_storm.explore.like_storm import TableLikeStorm
 from sgps_storm.explore.moves import Move, action_rewards, moves_of
 from sgps_storm.explore.table import Table, Value
 from sgps_storm.language.programs.tree import ZERO, Command, Place, Program, Variable, combined
@@ -54,7 +55,11 @@ class Compiled:
         `pinned` has the constants that have shaped the program as it was read, as bits of `Table.uses`.
         """
         self.like_storm, self._pinned = like_storm, pinned
-        self.program, self.table, self.exact = program, Table(program, given, exact), exact
+        self.program, self.table, self.exact = (
+            program,
+            (TableLikeStorm if like_storm else Table)(program, given, exact),
+            exact,
+        )
         self.table.pinned = pinned
         self.table.special_labels = {"init": self._initial, "deadlock": self._deadlock}
         self._places: dict[int, Place] = {}

@@ -4,21 +4,25 @@
 // The low part may lie any distance below the high one, and only it is ever rounded.
 #pragma once
 
+#include <algorithm>
 #include <cfloat>
 #include <cmath>
 #include <cstdint>
 #include <optional>
 
+#include "sgps_storm/explore/elementary.hpp"
+
 namespace sgps {
 
 struct DoubleDouble {
     static constexpr double ROUNDING = 0x1p-51;
-    static constexpr double LIBRARY = 2 * LDBL_EPSILON;  // The relative error of a function on long doubles
+    static constexpr int64_t BITS = 106;
     // The error is absolute. It is 0 for the infinity or NaN of a division by zero, and not finite if nothing is known.
     double high, low = 0, error = 0;
 
     static DoubleDouble unknown() { return {0, 0, INFINITY}; }
     static DoubleDouble of(int64_t value) { return sum(double(value >> 32) * 0x1p32, double(value & 0xFFFFFFFF)); }
+    static DoubleDouble exactly(double value) { return {value}; }
 
     // -1, 0 or 1, if the error leaves no doubt.
     std::optional<int> sign() const {
@@ -35,13 +39,24 @@ struct DoubleDouble {
         return int64_t(whole) + int64_t(std::nearbyint(high - whole + low));
     }
 
+    double roughly() const { return high; }
+    double rough_logarithm() const { return std::log(high); }
+    int64_t size() const {
+        const double most = (std::abs(high) + error) * (1 + 0x1p-40);
+        return most < DBL_MAX ? std::ilogb(std::max(most, DBL_MIN)) + 1 : DBL_MAX_EXP;
+    }
+    DoubleDouble scaled(int64_t power) const {
+        if (std::abs(power) >= DBL_MAX_EXP) return unknown();
+        const double factor = std::ldexp(1.0, int(power));
+        return sum(high * factor, low * factor, error * factor + DBL_MIN);
+    }
+    DoubleDouble widened(int64_t power) const { return {high, low, error + std::ldexp(1.0, int(power)) + DBL_MIN}; }
+
     friend DoubleDouble operator-(DoubleDouble a) { return {-a.high, -a.low, a.error}; }
     friend DoubleDouble operator+(DoubleDouble a, DoubleDouble b) {
         if (!std::isfinite(a.high + b.high)) return beyond(a, b, a.high + b.high);
-        DoubleDouble top = sum(a.high, b.high);
-        double size = std::abs(top.low) + std::abs(a.low) + std::abs(b.low);
-        bool is_exact = (top.low != 0) + (a.low != 0) + (b.low != 0) <= 1;
-        return sum(top.high, top.low + a.low + b.low, a.error + b.error + (is_exact ? 0 : rounding(size)));
+        const DoubleDouble top = sum(a.high, b.high), lows = sum(a.low, b.low), rest = sum(top.low, lows.high);
+        return sum(top.high, rest.high, a.error + b.error + top.error + std::abs(lows.low) + std::abs(rest.low));
     }
     friend DoubleDouble operator*(DoubleDouble a, DoubleDouble b) {
         double high = a.high * b.high;
@@ -67,41 +82,30 @@ struct DoubleDouble {
 
     DoubleDouble power(DoubleDouble exponent) const {
         if (!std::isfinite(high + error + exponent.high)) return unknown();
-        if (exponent.is_double() && exponent.high == std::floor(exponent.high) && std::abs(exponent.high) < 0x1p53) {
-            DoubleDouble result{1}, square = *this;
-            for (uint64_t left = std::abs(exponent.high); left; left >>= 1, square = square * square)
-                if (left & 1) result = result * square;
-            return exponent.high < 0 ? DoubleDouble{1} / result : result;
-        }
-        if (is_zero() && exponent.sign() == 1) return {0};
-        DoubleDouble growth = logarithm() * exponent;
-        if (!(growth.error < 0.25)) return unknown();
-        if (growth.is_zero()) return {1};
-        double shift = 2 * (growth.error + LDBL_EPSILON / 2 * std::abs(growth.high));
-        if (std::abs(growth.high) < 0.5) return DoubleDouble{1} + from_library(std::expm1(growth.joined()), 2 * shift);
-        long double result = std::exp(growth.joined());
-        return from_library(result, result * shift);
+        const double halves = 2 * exponent.high;
+        if (!(exponent.is_double() && halves == std::floor(halves) && std::abs(halves) < 0x1p53))
+            return Elementary<DoubleDouble>::power(*this, exponent);
+        const int64_t times = halves;
+        return Elementary<DoubleDouble>::power(times % 2 ? root() : *this, times % 2 ? times : times / 2);
     }
-
-    DoubleDouble logarithm() const {
-        if (sign() != 1 || !std::isfinite(high)) return unknown();
-        if (high == 1 && is_double()) return {0};
-        double part = low / high;
-        DoubleDouble second{part, 0, rounding(std::abs(part)) + part * part + 2 * error / high};
-        return high == 1 ? second : from_library(std::log(static_cast<long double>(high)), 0) + second;
-    }
-
-    DoubleDouble sine() const {
-        return is_zero() ? *this : from_library(std::sin(joined()), error + LIBRARY * std::abs(high));
-    }
-    DoubleDouble cosine() const {
-        return is_zero() ? DoubleDouble{1} : from_library(std::cos(joined()), error + LIBRARY * std::abs(high));
-    }
+    DoubleDouble logarithm() const { return Elementary<DoubleDouble>::logarithm(*this); }
+    DoubleDouble sine() const { return Elementary<DoubleDouble>::sine(*this, 0); }
+    DoubleDouble cosine() const { return Elementary<DoubleDouble>::sine(*this, 1); }
 
   private:
     bool is_zero() const { return high == 0 && error == 0; }
     bool is_double() const { return low == 0 && error == 0; }
-    long double joined() const { return static_cast<long double>(high) + low; }
+
+    // It is exact for a square. The root of 1 + t lies within t^2 / 2 of 1 + t / 2.
+    DoubleDouble root() const {
+        if (sign() != 1) return is_zero() ? *this : unknown();
+        const DoubleDouble first{std::sqrt(high)}, rest = *this + -(first * first);
+        if (rest.is_zero()) return first;
+        const double t = (std::abs(rest.high) + rest.error) / high;
+        DoubleDouble result = first + rest / DoubleDouble{2 * first.high};
+        result.error += first.high * t * t;
+        return result;
+    }
 
     // What a few operations on numbers of this size can lose, also if they underflow.
     static double rounding(double size) { return ROUNDING * size + DBL_MIN; }
@@ -109,11 +113,6 @@ struct DoubleDouble {
     static DoubleDouble sum(double a, double b, double error = 0) {
         double high = a + b, part = high - a;
         return std::isfinite(high) ? DoubleDouble{high, (a - (high - part)) + (b - part), error} : unknown();
-    }
-
-    static DoubleDouble from_library(long double value, double error) {
-        double high = value;
-        return sum(high, value - high, error + LIBRARY * std::abs(high) + DBL_MIN);
     }
 
     // The result of an operation that divides by zero, has an operand that is not finite, or else overflows.

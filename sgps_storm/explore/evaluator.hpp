@@ -1,8 +1,8 @@
 // Evaluates expressions in one state at a time. Each thread has its own evaluator.
 //
 // A comparison or a rounding comes out as it does in the reals, and a real is right to four roundings. What doubles
-// cannot tell goes to pairs of doubles, then to small fractions, and last to Python. A real beyond the normal range of
-// doubles is given as the least or the greatest double of its sign.
+// cannot tell goes to pairs of doubles, then to small fractions, then to wide floats, and last to Python. A real beyond
+// the normal range of doubles is given as the least or the greatest double of its sign.
 #pragma once
 
 #include <numeric>
@@ -13,6 +13,7 @@
 #include "sgps_storm/explore/expressions.hpp"
 #include "sgps_storm/explore/ratio.hpp"
 #include "sgps_storm/explore/plain_double.hpp"
+#include "sgps_storm/explore/wide_float.hpp"
 
 namespace sgps {
 
@@ -53,7 +54,7 @@ class ExpressionEvaluator {
     const Expressions& all;
     const bool may_ask;  // Whether Python may be asked. Otherwise what needs it is a fault
     Memos<Scalar> memos;
-    std::tuple<Memos<DoubleDouble>, Memos<Ratio>, Memos<PlainDouble>> other_memos;
+    std::tuple<Memos<DoubleDouble>, Memos<Ratio>, Memos<WideFloat>, Memos<PlainDouble>> other_memos;
     std::vector<Word> cache;  // A line has the bits that an expression reads, its number, and its value
     uint64_t stamp = 0;
 
@@ -235,17 +236,41 @@ class ExpressionEvaluator {
         const uint32_t index = &node - all.nodes.data();
         std::vector<int64_t> key{index};
         for (size_t word = 0; word < all.words; ++word) key.push_back(state[word] & all.mask(index)[word]);
-        auto found = all.fallback.value(key, node.is_real, [&] { return variables(); });
-        return found ? *found : Scalar{fail(FaultCause::UNDECIDED, 0, index)};
+        if (auto known = all.fallback.remembered(key)) return *known;
+        auto found = in_wide_floats(node);
+        if (!found && !has_failed()) found = all.fallback.value(index, node.is_real, variables());
+        if (!found || has_failed()) return {fail(FaultCause::UNDECIDED, 0, index)};
+        all.fallback.remember(key, *found);
+        return *found;
+    }
+
+    std::optional<Scalar> in_wide_floats(const Expression& node) {
+        std::optional<Scalar> found;
+        if (node.is_real) {
+            const WideFloat number = evaluated<WideFloat>(&node - all.nodes.data());
+            if (number.is_accurate()) found.emplace().real = number.value();
+        } else if (auto whole = decided<WideFloat>(node)) {
+            found.emplace().integer = *whole;
+        }
+        return found;
     }
 
     static DoubleDouble constant(const Expression& node, DoubleDouble*) {
         return {node.value.real, node.remainder, node.error};
     }
     static Ratio constant(const Expression& node, Ratio*) { return {node.numerator, node.denominator}; }
+    WideFloat constant(const Expression& node, WideFloat*) const {
+        if (node.denominator) return WideFloat::of(node.numerator) / WideFloat::of(node.denominator);
+        const double* digits = &all.reals[node.detail + 3];
+        if (!digits[0]) return WideFloat::unknown();
+        WideFloat sum;
+        for (size_t at = 1; at <= digits[0]; ++at)
+            sum = sum + WideFloat::exactly(digits[2 * at]).scaled(int64_t(digits[2 * at + 1]));
+        return sum.widened(int64_t(digits[1]));
+    }
     static PlainDouble constant(const Expression& node, PlainDouble*) { return {node.value.real}; }
 
-    // The value of a number in `DoubleDouble`, `Ratio` or `PlainDouble`.
+    // The value of a number in `DoubleDouble`, `Ratio`, `WideFloat` or `PlainDouble`.
     template <class Number>
     Number evaluated(uint32_t index) {
         const Expression& node = all.nodes[index];

@@ -1,4 +1,4 @@
-// Exact evaluation in Python, for the values that the kernel's own numbers cannot tell. It remembers them.
+// Exact evaluation in Python, for the values that the kernel's own numbers cannot tell, and a memory of costly values.
 #pragma once
 
 #include <map>
@@ -28,23 +28,28 @@ class ExactFallback {
     // alive.
     PyObject* function = nullptr;
 
-    // `key` has the expression and the bits that it reads. `variables` gives the values of all.
-    template <class Variables>
-    std::optional<Scalar> value(const std::vector<int64_t>& key, bool is_real, Variables variables) {
-        if (std::lock_guard lock(mutex); known.count(key)) return known[key];
+    // A key has the expression and the bits that it reads.
+    std::optional<Scalar> remembered(const std::vector<int64_t>& key) {
+        std::lock_guard lock(mutex);
+        auto found = known.find(key);
+        return found == known.end() ? std::nullopt : std::optional(found->second);
+    }
+    void remember(const std::vector<int64_t>& key, Scalar value) {
+        std::lock_guard lock(mutex);
+        if (known.size() == MOST_KEPT) known.clear();
+        known[key] = value;
+    }
+
+    std::optional<Scalar> value(uint32_t expression, bool is_real, const std::vector<int64_t>& values) const {
         if (!PyGILState_Check()) throw NeedsPython();
-        const std::vector<int64_t> values = variables();
         PyObject* answer =
-            PyObject_CallFunction(function, "Ly#", (long long)key[0], values.data(), Py_ssize_t(8 * values.size()));
+            PyObject_CallFunction(function, "Ly#", (long long)expression, values.data(), Py_ssize_t(8 * values.size()));
         if (!answer) throw Stopped();
         std::optional<Scalar> found;
         if (answer != Py_None && is_real) found.emplace().real = PyFloat_AsDouble(answer);
         if (answer != Py_None && !is_real) found.emplace().integer = PyLong_AsLongLong(answer);
         Py_DECREF(answer);
         if (PyErr_Occurred()) throw Stopped();
-        std::lock_guard lock(mutex);
-        if (known.size() == MOST_KEPT) known.clear();
-        if (found) known[key] = *found;
         return found;
     }
 };

@@ -186,7 +186,8 @@ struct Expressions {
     std::vector<Field> fields;
     std::vector<Expression> nodes;  // Each comes after its operands
     std::vector<uint32_t> operands;
-    std::vector<Word> masks;  // For each node, the bits that it reads
+    std::vector<Word> masks;    // For each node, the bits that it reads
+    std::vector<double> reals;  // The real constants, as digits.py writes them
     std::vector<Lookup> tables;
     uint32_t slots = 0;
 
@@ -203,7 +204,8 @@ struct Expressions {
 
     // `code` has for each node: its operator, 1 if it is real or 2 if also careful, its number of operands, and then
     // those or three details.
-    void read(const std::vector<int64_t>& code, const std::vector<double>& reals) {
+    void read(const std::vector<int64_t>& code, const std::vector<double>& numbers) {
+        reals = numbers;
         for (size_t at = 0; at < code.size();) {
             Expression node{};
             node.op = node.plain_op = Op(code[at]);

@@ -1,6 +1,5 @@
 """A program's expressions as one numbered table: typed, shared, and with constants folded as in the reals."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
@@ -10,12 +9,12 @@ from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.base.progress import poll
 from sgps_storm.explore._kernel import OPCODES
 from sgps_storm.explore.cases import MANY, searched
+from sgps_storm.explore.digits import in_digits, in_doubles
 from sgps_storm.explore.rounding import Risk, risk_of, risk_of_leaf
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.nesting import allow_depth
 from sgps_storm.language.programs.tree import LIMITS, ZERO, Definition, Program
 from sgps_storm.language.reals import (
-    DIGITS,
     LONG_BITS,
     SHORT_BITS,
     Rounded,
@@ -32,7 +31,7 @@ Value = bool | int | Fraction
 Recipe = tuple[Any, ...]
 """An operator and the numbers of its operands; or the kind of a leaf, and its details."""
 
-_LEAVES = ("constant", "variable", "fail")
+LEAVES = ("constant", "variable", "fail")
 _LARGEST_INTEGER = 2**62
 _NAMES = {"bool": "a truth value", "int": "a number", "double": "a number"}
 
@@ -357,21 +356,15 @@ class Table:
         return "double" if "double" in kinds else kinds.pop()
 
     def _constant(self, recipe: Recipe, kind: str, value: Any, uses: int) -> int:
-        """The kernel has a real as a double, what that leaves out, and a bound on the error of their sum."""
         if (found := self._entries.get(recipe)) is not None:
             return found
         top, bottom = (0, 0) if isinstance(value, float | Rounded) else (value.numerator, value.denominator)
         fits = -_LARGEST_INTEGER < top < _LARGEST_INTEGER and bottom < _LARGEST_INTEGER
         if kind != "double" and fits and bottom == 1:
             return self._add(recipe, kind, value, uses, "constant", (top, 0, 0))
-        real, rest, error = nearest_double(value), 0.0, 0.0
-        if value != real and not isinstance(value, float):
-            rest = to_float(value - Fraction(real)) if 1e-270 < abs(real) < 1e300 else 0.0
-            error = abs(rest) * 2.0**-53 + abs(real) * 10.0**-DIGITS * isinstance(value, Rounded) or math.inf
-        self.reals += real, rest, error
-        return self._add(
-            recipe, "double", value, uses, "constant", (len(self.reals) - 3, *((top, bottom) if fits else (0, 0)))
-        )
+        details = len(self.reals), *((top, bottom) if fits else (0, 0))
+        self.reals += in_doubles(value) + ([] if fits and bottom else in_digits(value))
+        return self._add(recipe, "double", value, uses, "constant", details)
 
     def _fail(self, recipe: Recipe, kind: str, uses: int, message: str) -> int:
         """An entry that is a fault only where it is evaluated."""
@@ -386,7 +379,7 @@ class Table:
         self.values.append(value)
         self.recipes.append(recipe)
         self.uses.append(uses)
-        count = 0 if operator in _LEAVES else len(details)
+        count = 0 if operator in LEAVES else len(details)
         if count:
             risk = risk_of(operator, kind == "double", [self.risks[each] for each in details])
         else:

@@ -5,6 +5,7 @@ import math
 import random
 from fractions import Fraction
 
+import gmpy2
 import numpy as np
 import pytest
 import stormpy
@@ -107,6 +108,49 @@ def test_roundings_and_comparisons_at_a_tie(tmp_path, text, truth):
     assert in_states(tmp_path, text, 1000) == list(map(truth, range(1001)))
 
 
+E = "2.718281828459045"
+
+
+@pytest.mark.parametrize(
+    ("text", "truth"),
+    [
+        (
+            f"1-pow({E},pow(x/7000,1.3)-pow((x+1)/7000,1.3))",
+            lambda x: 1 - power(E, power(Fraction(x, 7000), "1.3") - power(Fraction(x + 1, 7000), "1.3")),
+        ),
+        ("1-pow(1-1e-18,x)", lambda x: 1 - (1 - Fraction(1, 10**18)) ** x),
+        ("1-pow(1-1e-60,x)-1e-60*x", lambda x: 1 - (1 - Fraction(1, 10**60)) ** x - Fraction(x, 10**60)),
+        ("1-(1-pow(0.51,x))", lambda x: Fraction(51, 100) ** x),
+        ("pow(x+1,0.5)-pow(x,0.5)", lambda x: power(x + 1, "0.5") - power(x, "0.5")),
+        (f"1-1/(1+pow({E},-x/5))", lambda x: 1 / (1 + power(E, Fraction(x, 5)))),
+        ("1-log(x+1,2)/log(x+2,2)", lambda x: 1 - logarithm(x + 1, x + 2)),
+        ("pow(900,x)/pow(x,x)/pow(2.7,x)", lambda x: Fraction(1000, 3 * x) ** x),
+        ("pow(pow(2,0.5),x)*1e-30-x", lambda x: power(2, Fraction(x, 2)) / 10**30 - x),
+        ("pow(7,x)>pow(x,200.0) ? 1 : 0", lambda x: 7**x > x**200),
+        ("floor(pow(x,0.5))", math.isqrt),
+    ],
+)
+def test_ordinary_formulas_need_no_python(tmp_path, text, truth):
+    program = compiled(written(tmp_path, COUNT.format(before="", top=1000)))
+    entry, states = program.table.entry(parse_expression(text)), range(2, 1001, 37)
+    program.table.exact_value = None
+    for x, found in zip(states, program.kernel().reals(entry, np.array(states, np.uint64)[:, None]), strict=True):
+        assert_rounded(float(found), truth(x))
+
+
+@pytest.mark.parametrize("unit", [Fraction(7), Fraction(1, 10**12)])
+def test_sines_and_cosines_need_no_python(tmp_path, unit):
+    program = compiled(written(tmp_path, COUNT.format(before="", top=1000)))
+    table, states = program.table, range(1, 1001, 7)
+    angle, table.exact_value = table.operation("*", table.entry(parse_expression("x")), table.literal(unit)), None
+    for name in ("sin", "cos", "tan"):
+        entry = table.operation("-", table.literal(1), table.operation(name, angle))
+        for x, found in zip(states, program.kernel().reals(entry, np.array(states, np.uint64)[:, None]), strict=True):
+            with gmpy2.context(precision=400):
+                expected = 1 - getattr(gmpy2, name)(gmpy2.mpfr(x * unit))
+            assert_rounded(float(found), Fraction(*map(int, expected.as_integer_ratio())))
+
+
 @pytest.mark.parametrize("threads", [1, 3])
 def test_threads_leave_long_numbers_to_the_first(tmp_path, threads):
     text = """dtmc module m x:[0..200]; y:[0..200];
@@ -199,6 +243,27 @@ def test_a_markov_automaton_that_doubles_get_wrong_is_refused(tmp_path, capfd):
 def test_build_model_keeps_storms_states(tmp_path, guard):
     program = stormpy.parse_prism_program(written(tmp_path, GUARD.replace("x*0.1<=0.3", f"x<10 & ({guard})")))
     assert sgps_storm.build_model(program).nr_states == stormpy.build_model(program).nr_states
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "floor(x/49*49)",
+        "round(x*0.35*10)",
+        "floor(pow(x*0.1,3)*1000)",
+        "floor(x*0.1+0.2+0.7)",
+        "x+floor(4/49*49)",
+        "x/10<c ? 1 : 0",
+        "x*x/7>=2.5 ? 1 : 0",
+        "5+pow(-x,0)",
+    ],
+)
+def test_build_model_rounds_in_storms_order(tmp_path, value):
+    text = f"""dtmc const double c=0.1*3; module m x:[0..21]; y:[0..9999]; [] x<21 -> (x'=x+1) & (y'={value});
+        [] x=21 -> true; endmodule rewards true : y; endrewards"""
+    program = stormpy.parse_prism_program(written(tmp_path, text))
+    ours, storms = (build(program).reward_models[""] for build in (sgps_storm.build_model, stormpy.build_model))
+    assert list(ours.state_rewards) == list(storms.state_rewards)
 
 
 def test_a_sweep_decides_inside_a_weight_as_a_check_does(tmp_path):

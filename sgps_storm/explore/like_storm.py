@@ -1,0 +1,42 @@
+"""A table whose expressions fail where Storm's builder could decide them otherwise than plain doubles do."""
+
+from fractions import Fraction
+
+from sgps_storm.explore.table import LEAVES, Recipe, Table
+
+_DECISIONS = ("=", "!=", "<", "<=", "floor", "ceil", "whole", "truncate")
+_MARGIN = Fraction(1, 10**9)
+"""Far more than another order of the operations can change."""
+
+
+class TableLikeStorm(Table):
+    """Storm's evaluator regroups constants, as in `x/49*49`, folds them in doubles, and multiplies powers out.
+
+    So a near tie is a fault, unless each side takes a single rounding. Who meets a fault leaves the build to Storm.
+    """
+
+    def operation(self, operator: str, *operands: int, searches: bool = True) -> int:
+        of = super().operation
+        entry = of(operator, *operands, searches=searches)
+        if operator == "^" and self._recipe(operands[0])[0] == "negate":
+            return self._fail(("signed", entry), self.types[entry], 0, "Storm takes pow(-x, n) for -pow(x, n)")
+        reals = [each for each in operands if self.types[each] == "double"]
+        if operator not in _DECISIONS or not any(map(self._has_several_steps, reals)):
+            return entry
+        left = operands[0]
+        right = operands[1] if len(operands) > 1 else of("floor", of("+", left, self.literal(Fraction(1, 2))))
+        margin = of("*", self.literal(_MARGIN), of("max", self.literal(1), left, of("negate", left)))
+        is_near = of("<", of("max", of("-", left, right), of("-", right, left)), margin)
+        return of("?:", is_near, self._fail(("near", entry), self.types[entry], 0, "a near tie"), entry)
+
+    def _has_several_steps(self, entry: int) -> bool:
+        operator, *operands = self._recipe(entry)
+        if operator in LEAVES:
+            return False
+        return operator == "^" or len(operands) > 2 or any(self._recipe(each)[0] not in LEAVES for each in operands)
+
+    def _recipe(self, entry: int) -> Recipe:
+        """With named constants written out, as Storm has them."""
+        while self.constant_name(entry) and self.recipes[entry][2] is not None:
+            entry = self.recipes[entry][2]
+        return ("fail",) if entry in self.failures else self.recipes[entry]
