@@ -5,6 +5,8 @@ from fractions import Fraction
 from sgps_storm.explore.table import LEAVES, Recipe, Table
 
 _DECISIONS = ("=", "!=", "<", "<=", "floor", "ceil", "whole", "truncate")
+_FAMILIES = (("+", "-"), ("*", "/"))
+_FINEST = 256
 _MARGIN = Fraction(1, 10**9)
 """Far more than another order of the operations can change."""
 
@@ -31,9 +33,27 @@ class TableLikeStorm(Table):
 
     def _has_several_steps(self, entry: int) -> bool:
         operator, *operands = self._recipe(entry)
-        if operator in LEAVES:
+        if operator in LEAVES or self._is_dyadic(entry):
             return False
-        return operator == "^" or len(operands) > 2 or any(self._recipe(each)[0] not in LEAVES for each in operands)
+        # Integers are exact, unless they are regrouped with the operation around them.
+        family = next((each for each in _FAMILIES if operator in each), ())
+        inner = [(self.types[each], self._recipe(each)[0]) for each in operands]
+        has_steps = any(own in family or (kind == "double" and own not in LEAVES) for kind, own in inner)
+        return has_steps or operator == "^" or (bool(family) and len(operands) > 2)
+
+    def _is_dyadic(self, entry: int, depth: int = 0) -> bool:
+        """Whether it is made of integers, halves, quarters and so on, which doubles hold exactly in any order."""
+        operator, *operands = self._recipe(entry)
+        if self.types[entry] != "double":
+            return True
+        if operator == "constant":
+            return bool(self.values[entry] * _FINEST % 1 == 0)
+        divides_evenly = (
+            operator == "/" and (divisor := self.values[operands[1]]) and _FINEST % divisor == 0 and divisor % 1 == 0
+        )
+        if depth > 4 or not (divides_evenly or operator in ("+", "-", "*", "negate", "min", "max", "?:")):
+            return False
+        return all(self._is_dyadic(each, depth + 1) for each in operands)
 
     def _recipe(self, entry: int) -> Recipe:
         """With named constants written out, as Storm has them."""
