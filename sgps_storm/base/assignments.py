@@ -6,7 +6,17 @@ _ASSIGNMENT = re.compile(r'\s*(?:"(.+)"\s*(?==)|([^=]*))=?(.*)', re.DOTALL)
 
 
 def assignments_in(text: str) -> list[str]:
-    return [part.strip() for part in re.findall(r'(?:"[^"]*"|[^,])+', text) if part.strip()]
+    """The items of a list. A comma between the arguments of a function, as in `p=pow(2,-3)`, ends none."""
+    items: list[list[str]] = []
+    depth = 0
+    for part in re.findall(r'(?:"[^"]*"|[^,])+', text):
+        if depth > 0:
+            items[-1].append(part)
+        elif part.strip():
+            items.append([part])
+        value = part if depth > 0 else name_and_value(part)[1]
+        depth = max(0, depth + value.count("(") - value.count(")"))
+    return [",".join(parts).strip() for parts in items]
 
 
 def name_and_value(assignment: str) -> tuple[str, str]:

@@ -134,3 +134,8 @@ def test_a_name_of_any_spelling_in_a_list_of_constants():
     names = ["N", "n.max", "2 π", "a,b", "a=b", " c", "q[0]"]
     text = ", ".join(f"{spelt(name)} = 1<=2" for name in names)
     assert list(map(name_and_value, assignments_in(text))) == [(name, "1<=2") for name in names]
+
+
+def test_a_value_in_a_list_of_constants_may_call_functions():
+    text = "p=pow(2,-3), f(=1, q=max(1, min(2,3), 4),r=(1+2)*3"
+    assert assignments_in(text) == ["p=pow(2,-3)", "f(=1", "q=max(1, min(2,3), 4)", "r=(1+2)*3"]
