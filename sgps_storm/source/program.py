@@ -1,6 +1,6 @@
 """A PRISM or JANI program with the values of its constants, and the states that our explorer finds in it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -62,13 +62,6 @@ class ProgramSource(Source):
 
     def search(self, needs: Needs, options: Options) -> Search:
         return Search(self.compiled, options, needs.observer, needs.rewards, needs.actions, needs.terms)
-
-    def warn_of_deadlocks(self, count: int, needs: Needs, warn: Callable[[str], None]) -> None:
-        program = self.compiled.program
-        if count:
-            warn(f"{program.where}: {count} deadlock state{'s have' if count > 1 else ' has'} been given a self-loop.")
-            if needs.rewards and (program.is_jani or program.storms_meaning):
-                warn(f"{program.where}: as in Storm, a deadlock state has no reward.")
 
 
 class ProgramStates(Explored):

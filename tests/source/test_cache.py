@@ -1,11 +1,14 @@
 """A property gets what it would get alone, whatever has been checked before it."""
 
 import json
+import math
 import random
+import weakref
 
 import pytest
 
 import sgps_storm
+from sgps_storm.base import memory
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.summary import summary
@@ -141,3 +144,61 @@ def test_verbose_gives_each_attempt_with_its_reason(tmp_path, capfd):
         "value by storm, as the property asks for a probability with a time bound; up to the verdict, as nothing past "
         "it matters",
     ]
+
+
+RING = """dtmc module m x:[0..69]; y:[0..69]; z:[0..69];
+[] true -> 0.3:(x'=mod(x+1,70)) + 0.3:(y'=mod(y+1,70)) + 0.4:(z'=mod(z+1,70)); endmodule"""
+DESK = """ma module m s:[0..3]; b:bool; [] s=0 -> 0.5:(s'=1) + 0.5:(s'=3);
+<> s=1 -> 1:(s'=0)&(b'=true); <> s=3 -> 3:(s'=0); endmodule"""
+
+
+@pytest.mark.parametrize(
+    ("is_cut", "left", "is_kept"), [(True, 1 << 40, False), (False, 1 << 40, True), (False, 1 << 27, False)]
+)
+def test_a_large_exploration_outlasts_the_next_only_if_it_is_whole_and_memory_is_ample(
+    tmp_path, monkeypatch, is_cut, left, is_kept
+):
+    cache = sgps_storm.load(written(tmp_path, RING))._cache
+
+    def needs(goal):
+        return Needs(
+            [], until(*(condition_entry(parse_expression(each), cache.source.compiled) for each in ("x<70", goal)))
+        )
+
+    first = weakref.ref(cache.explored(needs("x=1 & y=1 & z=1") if is_cut else Needs(), Options(), print).space)
+    assert first().model.states == 70**3
+    monkeypatch.setattr(memory, "available", lambda: left)
+    cache.explored(needs("x+y+z=2"), Options(), print)
+    assert (first() is not None) == is_kept
+
+
+def test_a_reward_beyond_doubles_costs_no_later_property_its_answer(tmp_path, capfd):
+    text = """mdp module m x:[0..2]; [] x=0 -> 0.5:(x'=1) + 0.5:(x'=2); [] x=0 -> 0.2:(x'=1) + 0.8:(x'=2); endmodule
+    rewards x=0 : pow(0.1,400); endrewards"""
+    properties = ["Rmax=? [ C ]", "multi(Pmax=? [ F x=1 ], P>=0.6 [ F x=2 ])", "Rmin=? [ C ] > 0"]
+    _, most, is_positive = results(capfd, written(tmp_path, text), properties)
+    assert (most["value"], is_positive["value"]) == (close(0.4, rel=1e-3), True)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_atom_that_storm_gets_wrong_fails_no_other_property(tmp_path, capfd, order):
+    properties = ["LRAmax=? [ s=1 ]", "LRAmax=? [ s*0.1<=0.3 ]"]
+    share, refused = results(capfd, written(tmp_path, DESK), properties[::order])[::order]
+    assert share["value"] == close(0.75, rel=1e-5)
+    assert "computes in doubles" in refused["error"]
+
+
+@pytest.mark.parametrize(
+    ("text", "query", "truth"),
+    [
+        (DESK, "Tmax=? [ F b ]", 4 / 3),
+        ("ctmc module m b:bool; [] !b -> 1:(b'=true); endmodule", "P=? [ F<=1 b ]", 1 - math.exp(-1)),
+    ],
+)
+def test_storm_checks_a_bare_variable_on_what_it_has_built(tmp_path, capfd, text, query, truth):
+    assert results(capfd, written(tmp_path, text), [query], "--builder", "storm")[0]["value"] == close(truth, rel=1e-5)
+
+
+def test_deadlocks_are_counted_once(tmp_path, capfd):
+    main(["check", written(tmp_path, WALK.format("")), "--prop", ";".join(PROPERTIES[:5])])
+    assert capfd.readouterr().err.count("given a self-loop") == 1

@@ -27,7 +27,7 @@ def value(task: Task) -> Estimate:
     estimate = totals and (_reward if task.query.is_reward else _probability)(totals)
     if not (totals and estimate):
         raise GivenUp("the program has no progress measure with slices that doubles can solve well")
-    source.warn_of_deadlocks(totals.deadlocks, needs, context.warn)
+    task.evaluator.cache.warn_of_deadlocks(totals.deadlocks, needs, context.warn)
     context.stats.states = context.stats.erased_states = context.stats.product_states = totals.states
     context.stats.transitions = context.stats.product_transitions = totals.transitions
     return estimate
