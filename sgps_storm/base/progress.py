@@ -67,6 +67,13 @@ def deadline(seconds: float, error: Exception) -> Iterator[None]:
         _deadlines.pending = before
 
 
+def foresee(seconds: float) -> None:
+    """Raise at once the error of a deadline that work of this length would pass."""
+    for due, error in _deadlines.pending:
+        if time.monotonic() + seconds > due:
+            raise error
+
+
 def poll(done: int = 0, total: int = 0) -> None:
     """Report progress, and raise if a deadline has passed or memory is running out."""
     global _last_memory_check

@@ -16,7 +16,7 @@ TOO_CLOSE = "is too close to call in floating point. Use --exact."
 
 _USABLE = 0.01
 """The widest relative bounds of a number that is given, or on which a verdict is guessed."""
-_UNDERFLOW = 1e-290
+UNDERFLOW = 1e-290
 """Bounds of this width are the best that doubles allow."""
 
 
@@ -45,7 +45,15 @@ def is_wide(estimate: Estimate, precision: float) -> Any:
         return np.False_
     estimate = enclosed(estimate)
     width = half_width(estimate)
-    return (width == np.inf) | (width > max(precision, 4 * ERASURE_ERROR) * abs(estimate.values) + _UNDERFLOW)
+    return (width == np.inf) | (width > max(precision, 4 * ERASURE_ERROR) * abs(estimate.values) + UNDERFLOW)
+
+
+def overflows(estimate: Estimate) -> bool:
+    """Whether a number that is known to be finite has been rounded to infinity."""
+    if estimate.is_certain or np.asarray(estimate.values).dtype != np.float64:
+        return False
+    largest = np.finfo(np.float64).max
+    return bool(np.any(np.isinf(estimate.values) & ((estimate.lower == largest) | (estimate.upper == -largest))))
 
 
 def is_lone_query(node: Node) -> bool:

@@ -14,7 +14,7 @@ from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check import filters, intervals
-from sgps_storm.check.doubts import Cause, is_lone_query, is_wide, judge, no_value, refusal
+from sgps_storm.check.doubts import Cause, is_lone_query, is_wide, judge, no_value, overflows, refusal
 from sgps_storm.check.nesting import Assumed, assumed, with_nested
 from sgps_storm.check.settling import Settler
 from sgps_storm.check.task import Task, answer
@@ -144,6 +144,11 @@ class Evaluator:
 
     def bounded(self, node: Node, states: States | None) -> Estimate:
         """Numbers or truth values, as arrays, with bounds that are as narrow as the budget allows, and may be wide."""
+        if overflows(estimate := self._narrowed(node, states)):
+            raise InputError(f"A value of {to_text(node)} is finite, but too large for floating point. Use --exact.")
+        return estimate
+
+    def _narrowed(self, node: Node, states: States | None) -> Estimate:
         try:
             estimate, precision = self.arrays(node, states), self.context.options.precision
         except BeyondDoubles:

@@ -10,10 +10,11 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.options import Options
 from sgps_storm.base.records import value_record
 from sgps_storm.language import to_text
-from sgps_storm.language.syntax import QueryOperator
+from sgps_storm.language.syntax import CostUntil, QueryOperator
+from sgps_storm.language.tree import TRUE
 from sgps_storm.plan.facts import Call, Facts, Goal, Traits
 from sgps_storm.plan.query import Kind, Query, Watch, watch_for
-from sgps_storm.plan.table import STORM, TABLE, Row
+from sgps_storm.plan.table import EXACT, STORM, TABLE, Row
 
 _UNFOLDED_STATES = 16
 """An observer with more undecided states multiplies a kept model too much. The product is quicker made afterwards."""
@@ -115,13 +116,17 @@ def why_passed_on(query: Query | None, traits: Traits, call: Call) -> str | None
     # Storm compares a threshold with a rounded value, and gives no bounds where it steps through a DTMC.
     if call.misleads_storm or query.threshold or (traits.kind == "dtmc" and isinstance(query.operator, QueryOperator)):
         return call.flaw
+    # Storm gives 1 in an initial state that satisfies neither operand.
+    if isinstance(query.path, CostUntil) and query.path.operands[0] != TRUE:
+        return call.flaw
     return traits.storm_only or _asks_for(query, traits)
 
 
 def _rows(query: Query, traits: Traits, goal: Goal) -> list[Row]:
     if traits.storm_only:
         return []
-    return [row for row in TABLE if query.kind in row.kinds and goal in row.goals and traits.kind in row.models]
+    rows = (row for row in TABLE if row.method in EXACT or not traits.is_exact)
+    return [row for row in rows if query.kind in row.kinds and goal in row.goals and traits.kind in row.models]
 
 
 def _asks_for(query: Query, traits: Traits) -> str:
@@ -168,8 +173,4 @@ def _watch(query: Query, facts: Facts, options: Options, goal: Goal) -> tuple[Wa
 
 def _can_stream(watch: Watch, facts: Facts) -> bool:
     traits = facts.traits
-    return (
-        watch.is_the_query
-        and facts.initial_states == 1
-        and not (traits.is_exact or traits.storm_builds or facts.recurs)
-    )
+    return watch.is_the_query and facts.initial_states == 1 and not (traits.storm_builds or facts.recurs)

@@ -50,7 +50,9 @@ class Kind(Enum):
     STEP_PROBABILITY = "a step-bounded probability"
     TIME_PROBABILITY = "a probability with a time bound"
     CONDITIONAL_PROBABILITY = "a conditional probability"
+    TIME_CONDITIONAL = "a conditional probability with a time bound"
     QUANTIFIED = "some path or every path"
+    TIME_QUANTIFIED = "some path or every path with a time bound"
     REWARD_UNTIL = "a reward until a formula holds"
     TOTAL_REWARD = "a total reward"
     STEP_REWARD = "a step-bounded reward"
@@ -153,12 +155,13 @@ def _kind_of(operator: Node, is_continuous: bool) -> Kind:
         return {LongRun: Kind.LONG_RUN, Multi: Kind.MULTI, Quantile: Kind.QUANTILE}[type(operator)]
     if not all(map(_is_plain, children(operator))):
         return Kind.COST_BOUNDED
-    if is_continuous and any(map(is_timed, children(operator))):
-        return Kind.TIME_PROBABILITY
+    has_time = is_continuous and any(map(is_timed, children(operator)))
     if isinstance(operator, Quantified):
-        return Kind.QUANTIFIED
+        return Kind.TIME_QUANTIFIED if has_time else Kind.QUANTIFIED
     if operator.condition is not None:
-        return Kind.CONDITIONAL_PROBABILITY
+        return Kind.TIME_CONDITIONAL if has_time else Kind.CONDITIONAL_PROBABILITY
+    if has_time:
+        return Kind.TIME_PROBABILITY
     return Kind.STEP_PROBABILITY if is_single_operator(operator.path) and operator.path.bound else Kind.PROBABILITY
 
 

@@ -51,5 +51,8 @@ TABLE = (
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
 )  # fmt: skip
 
+EXACT = ("paper", "shortcuts", "steps", "reach", "reward", "long_run", "optimum", "conditional", "quantified")
+"""The methods that take rationals and long floats. Any other is given only doubles."""
+
 STORM = "storm"
 """The method that is left for the value of any query."""

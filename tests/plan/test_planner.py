@@ -34,6 +34,8 @@ KINDS = {
     'P>0.5 [ "a" U<=3 "b" ]': (Kind.STEP_PROBABILITY, Kind.TIME_PROBABILITY),
     'P=? [ G ("a" => (F<=3 "b")) ]': (Kind.PROBABILITY, Kind.TIME_PROBABILITY),
     'P=? [ F "a" || F "b" ]': (Kind.CONDITIONAL_PROBABILITY,) * 2,
+    'P=? [ F "a" || F<=1 "b" ]': (Kind.CONDITIONAL_PROBABILITY, Kind.TIME_CONDITIONAL),
+    'E [ F<=1 "a" ]': (Kind.QUANTIFIED, Kind.TIME_QUANTIFIED),
     'E [ G "a" ]': (Kind.QUANTIFIED,) * 2,
     'T=? [ F "a" ]': (Kind.REWARD_UNTIL,) * 2,
     "R=? [ C ]": (Kind.TOTAL_REWARD,) * 2,

@@ -6,6 +6,7 @@ from fractions import Fraction
 import pytest
 
 import sgps_storm
+from sgps_storm.base.progress import poll
 from tests.explore.support import written
 from tests.oracles.chains import Plain
 from tests.oracles.close import close
@@ -90,3 +91,55 @@ def test_rates_in_memory_that_are_too_far_apart_are_refused():
         value(sgps_storm.from_matrix([[0, 5e-324, 3], [0, 1, 0], [1, 0, 0]], {"g": {1}}, rates=True), 'P=? [F "g"]')
         == 1
     )
+
+
+RARE = """ctmc module m x:[0..2]; [] x=0 -> 1:(x'=1) + pow(0.1,400):(x'=2); [] x=1 -> 1:(x'=0); endmodule
+rewards "big" x=2:1e300; endrewards rewards "one" x=2:1; endrewards rewards "small" [] true:1e-330; endrewards"""
+SLOW = "ctmc module m x:[0..2]; [] x=0 -> 1:true + pow(0.1,330):(x'=2); [] x>0 -> 1e-100:true; endmodule"
+LATE = """{} module m x:[0..1]; [] x=0 -> pow(0.1,400):(x'=1) + 1-pow(0.1,400):true; endmodule
+rewards "gain" true:1; endrewards rewards "loss" true:-1; endrewards"""
+
+
+@pytest.mark.parametrize(
+    ("model", "text"),
+    [
+        (RARE, "P=? [ F>=1 x=2 ]"),
+        (RARE, "P>0.5 [ F>=1 x=2 ]"),
+        (RARE, "P>=1 [ F>=1 x=2 ]"),
+        (RARE, "P=? [ G>=1 x<2 ]"),
+        (RARE, 'R{"big"}=? [ C<=1 ]'),
+        (RARE, 'R{"big"}<1e-200 [ C<=1 ]'),
+        (SLOW, "P=? [ F<=1e300 x=2 ]"),
+    ],
+)
+def test_a_time_bound_within_which_a_tiny_rate_matters_is_refused(tmp_path, model, text):
+    with pytest.raises(sgps_storm.InputError, match="beyond the range of doubles"):
+        value(sgps_storm.load(written(tmp_path, model)), text)
+
+
+def test_a_time_bound_that_the_graph_decides_or_within_which_it_does_not_matter(tmp_path):
+    model = sgps_storm.load(written(tmp_path, RARE))
+    for text in ("P>0 [ F[1,2] x=2 ]", "P>0 [ x<2 U>=1 x=2 ]", "P<1 [ G[1,2] x<2 ]", "P<=0 [ x=1 U[1,2] x=0 ]"):
+        assert value(model, text) is True
+    for text in ("P=? [ F[1,2] x=2 ]", 'R{"one"}=? [ C<=1 ]', 'R{"small"}=? [ C<=1 ]'):
+        assert 0 < sgps_storm.model_checking(model, text)[0].upper < 1e-300
+
+
+@pytest.mark.parametrize("kind", ["dtmc", "mdp"])
+@pytest.mark.parametrize("text", ["Tmax=? [ F x=1 ]", 'R{"gain"}min=? [ F x=1 ]', 'R{"loss"}min=? [ F x=1 ]'])
+def test_a_finite_value_is_not_given_as_infinite(tmp_path, kind, text):
+    model = sgps_storm.load(written(tmp_path, LATE.format(kind)))
+    with pytest.raises(sgps_storm.InputError, match=r"too large for floating point|beyond the range of doubles"):
+        value(model, text)
+    assert value(model, "Tmax>1e300 [ F x=1 ]") is True
+    assert value(model, "Tmax=? [ F false ]") == math.inf
+
+
+def test_steps_that_would_pass_the_budget_are_not_taken(tmp_path, monkeypatch):
+    monkeypatch.setattr("sgps_storm.linear.stepping.steps._TRIAL_SECONDS", 0)
+    monkeypatch.setattr("sgps_storm.check.settling.CHEAP_SECONDS", 0)
+    polls = []
+    monkeypatch.setattr("sgps_storm.linear.stepping.steps.poll", lambda done, _: polls.append(done) or poll())
+    with pytest.raises(sgps_storm.InputError, match="--exact"):
+        value(sgps_storm.load(written(tmp_path, LATE.format("dtmc"))), "P=? [ F<=1000000000 x=1 ]")
+    assert 0 < len(polls) < 500_000

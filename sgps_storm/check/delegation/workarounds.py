@@ -1,5 +1,6 @@
 """Equal questions for the operators that Storm lacks or gets wrong."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -8,6 +9,7 @@ from typing import Any
 from sgps_storm.base.arrays import Mask
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.language import constant_value, rebuild, to_text
+from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.syntax import (
     Bound,
     Constant,
@@ -70,11 +72,17 @@ def _on_the_graph(node: Node, path: Temporal, traits: Traits) -> Node | None:
     threshold = split_threshold(node)[1]
     if traits.storm_only or not (traits.is_continuous and threshold and isinstance(node, Operation) and is_timed(path)):
         return None
-    if not path.bound or path.bound.lower or not (path.bound.upper and constant_value(path.bound.upper)):
+    assert path.bound
+    start = to_float(constant_value(path.bound.lower)) if path.bound.lower else 0
+    end = to_float(constant_value(path.bound.upper)) if path.bound.upper else math.inf
+    if not 0 <= start < end or (path.bound.lower and not start):
         return None
     if constant_value(threshold) == 0:
-        return replace(node, operands=(Probability(replace(path, bound=None)), threshold))
-    if constant_value(threshold) == 1:
+        ever = replace(node, operands=(Probability(replace(path, bound=None)), threshold))
+        if not start or path.operator == "F":
+            return ever
+        return Operation("?:", (path.operands[0], ever, replace(node, operands=(Constant(0), threshold))))
+    if constant_value(threshold) == 1 and not start:
         return replace(node, operands=(Operation("?:", (path.operands[-1], Constant(1), Constant(0))), threshold))
     return None
 

@@ -1,6 +1,7 @@
 """Step-bounded value iteration: repeats x = Ax + b a given number of times."""
 
 import math
+import time
 from collections.abc import Callable
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, lengths_of, states_in
 from sgps_storm.base.errors import LimitError
-from sgps_storm.base.progress import poll
+from sgps_storm.base.progress import foresee, poll
 from sgps_storm.base.records import record
 from sgps_storm.linear.stepping._steps import LEAST_MEAN, Stepper
 from sgps_storm.linear.stepping.squaring import squared, squaring_cost
@@ -24,6 +25,10 @@ _LONG_WORK = 1e10
 """Steps times edges, about half a minute's. Where more is left, values need only be within the error of their limit."""
 _MOST_WORK = 1e14
 """Steps times edges, several days'. If more is left after `_LONG_WORK`, the query is refused."""
+_SETTLED = 2.0**-128
+"""The relative change that long floats no longer show."""
+_TRIAL_SECONDS = 1.0
+"""After so long, steps in rationals or long floats are given up if they are bound to pass a deadline."""
 
 
 @record
@@ -114,7 +119,7 @@ class Steps:
         return all(np.array_equal(values == end, after == end) for end in (0, 1)[: 1 + self.probabilities])
 
     def _exactly(self, values: Numbers, steps: int) -> Numbers:
-        matrix = self.matrix
+        matrix, start, change = self.matrix, time.monotonic(), 1.0
         for done in range(steps):
             means = np.add.reduceat(matrix.weights * values[matrix.targets], matrix.offsets[:-1].astype(np.intp))
             means = means if self.gains is None else means + self.gains
@@ -125,7 +130,19 @@ class Steps:
             if np.array_equal(before, values):
                 break
             poll(done, min(steps, 2**62))
+            if done > 4 * len(self._states) and done.bit_count() == 1:
+                earlier, change = change, _relative_change(before, values)
+                # Long floats stop changing after so many more steps, if they go on converging at this rate.
+                rate = math.log(earlier / change) / (done / 2)
+                left = min(steps - done, 2**62, math.log(change / _SETTLED) / rate if rate > 0 else math.inf)
+                if (spent := time.monotonic() - start) > _TRIAL_SECONDS:
+                    foresee(left * spent / done)
         return values
+
+
+def _relative_change(before: Numbers, after: Numbers) -> float:
+    moved = before != after
+    return max(float((abs(after - before)[moved] / np.maximum(before, after)[moved]).max()), _SETTLED)
 
 
 def _is_near(values: Numbers, others: Numbers, distance: float) -> bool:
