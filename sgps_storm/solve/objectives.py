@@ -4,6 +4,7 @@ The analyses are those of de Alfaro (1997). Each ends with a `Problem` in which 
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +107,7 @@ def _probability(mdp: ProductMdp, maximise: bool) -> Objective:
 
     known = indicator(sure if maximise else ~possible, mdp.product.exact)
     problem = Problem(mdp.product, maximise, possible & ~sure, known, classes=classes)
-    return Objective(mdp, problem, phases, staying)
+    return Objective(mdp, problem, cache(phases), staying)
 
 
 def _maximal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
@@ -127,7 +128,7 @@ def _maximal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Object
 
     nothing = filled(mdp.product.states, 0, mdp.product.exact)
     problem = Problem(mdp.product, True, signs == POSITIVE, nothing, rewards, classes=classes if total else None)
-    return Objective(mdp, problem, phases, staying, signs >= PLUS_INFINITY)
+    return Objective(mdp, problem, cache(phases), staying, signs >= PLUS_INFINITY)
 
 
 def _minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
@@ -148,7 +149,7 @@ def _minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Object
     nothing = filled(mdp.product.states, 0, mdp.product.exact)
     allowed = None if finite.all() else mdp.rows_within(finite)
     problem = Problem(mdp.product, False, finite & ~zero, nothing, rewards, allowed, classes)
-    return Objective(mdp, problem, phases, staying, ~finite)
+    return Objective(mdp, problem, cache(phases), staying, ~finite)
 
 
 def _step_bounded_reward(question: Question, query: Reward | Time, context: Context) -> Objective:

@@ -43,8 +43,9 @@ class Ties:
             problem = replace(problem, unknown=mdp.undecided & ~objective.infinite)
         self._objective, self._product = replace(objective, problem=problem), mdp.product
         self._zero = filled(1, 0, self._product.exact)[0]
-        self._sources = mdp.row_states[self._product.sources()]
-        self._weights = self._product.edge_weights()
+        self._weights, self._lengths = self._product.edge_weights(), lengths_of(self._product.offsets).astype(np.intp)
+        self._targets = self._product.targets.astype(np.intp)
+        self._loops = np.flatnonzero(self._product.targets == np.repeat(mdp.row_states, self._lengths))
         self._allowed = mdp.rows_of(problem.unknown) & (True if problem.allowed is None else problem.allowed)
         self._tied = self._attaining() if self._offers_choice(self._allowed) else None
 
@@ -67,9 +68,10 @@ class Ties:
             return None
         product, structure, problem = self._product, self._structure, self._objective.problem
         rows = self._objective.mdp.on_rows(np.arange(structure.rows))
-        terms = structure.weights[ranges(structure.offsets[rows], lengths := lengths_of(product.offsets))]
-        total, its_slope = (np.repeat(self._row_sums(each[terms]), lengths) for each in (self._values, slopes))
-        changes, sizes = self._moves((slopes[terms] - self._weights * its_slope) / total, self._optimum)
+        terms = structure.weights[ranges(structure.offsets[rows], self._lengths)]
+        total, its_slope = (np.repeat(self._row_sums(each[terms]), self._lengths) for each in (self._values, slopes))
+        weights = (slopes[terms] - self._weights * its_slope) / total
+        changes, sizes = self._changes(weights, self._optimum), self._sizes(abs(weights), self._optimum)
         gains, their_sizes = self._gains(slopes)
         known = filled(product.states, 0, product.exact)
         if isinstance(self._query, Reward) and isinstance(self._query.measure, Instant):
@@ -95,7 +97,7 @@ class Ties:
         values, error = self._evaluated(self.rows, [gains] * len(ends), ends)
         tied, self._optimum = self._allowed.copy(), values[0]
         for each in values:
-            changes, sizes = self._moves(self._weights, each)
+            changes, sizes = self._changes(self._weights, each), self._sizes(self._weights, each)
             tied &= abs(gains + changes) <= (0 if product.exact else ERASURE_ERROR + 2 * error) * (gains + sizes)
         if len(values) > 1 and values[1][product.roots].sum() < values[0][product.roots].sum():
             # Differences of the smaller probability cancel less.
@@ -114,8 +116,8 @@ class Ties:
             signed = [[np.maximum(sign * each, self._zero) for sign in (1, -1)] for each in (gains, known)]
             (more, less, size), _ = self._evaluated(rows, [*signed[0], sizes], [*signed[1], abs(known)])
             first = (more - less)[roots] if first is None else first
-            advantage = gains + self._moves(self._weights, more - less)[0]
-            better = states_in(allowed & (advantage > least * (sizes + self._moves(self._weights, size)[1])))
+            advantage = gains + self._changes(self._weights, more - less)
+            better = states_in(allowed & (advantage > least * (sizes + self._sizes(self._weights, size))))
             better = better[rows[owners[better]] != better]
             if not len(better):
                 return rows, bool(np.any((more - less)[roots] > first))
@@ -132,15 +134,22 @@ class Ties:
         sides = [np.where(unknown, each[rows], end) for each, end in zip(gains, known, strict=True)]
         return values_for(find_components(chain, unknown), unknown, sides, self._context)
 
-    def _moves(self, weights: Numbers, values: Numbers) -> tuple[Numbers, Numbers]:
-        """For each row, the weighted sum of the changes of value along its edges, and that of their sizes."""
-        targets = self._product.targets
-        weights, here, there = (
-            np.where(targets == self._sources, self._zero, weights),
-            values[self._sources],
-            values[targets],
-        )
-        return self._row_sums(weights * (there - here)), self._row_sums(abs(weights) * (abs(there) + abs(here)))
+    def _changes(self, weights: Numbers, values: Numbers) -> Numbers:
+        """For each row, the weighted sum of the changes of value along its edges."""
+        on_edges = values.take(self._targets)
+        on_edges -= np.repeat(values[self._objective.mdp.row_states], self._lengths)
+        on_edges *= weights
+        on_edges[self._loops] = self._zero
+        return self._row_sums(on_edges)
+
+    def _sizes(self, weights: Numbers, values: Numbers) -> Numbers:
+        """For each row, the sum of the sizes of all that `_changes` adds or subtracts. No weight is negative."""
+        sizes = abs(values)
+        on_edges = sizes.take(self._targets)
+        on_edges += np.repeat(sizes[self._objective.mdp.row_states], self._lengths)
+        on_edges *= weights
+        on_edges[self._loops] = self._zero
+        return self._row_sums(on_edges)
 
     def _gains(self, slopes: Numbers) -> tuple[Numbers, Numbers]:
         """For each row of the product, the slope of its reward, and the sum of the sizes of that slope's parts."""
