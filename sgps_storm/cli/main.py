@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 
 from sgps_storm import __version__
@@ -33,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         prog="sgps-storm",
         description="Check properties of Markov chains and MDPs, faster than Storm alone.",
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        # argparse tries out a formatter on each argument, and imports shutil for one that has no width.
+        formatter_class=partial(argparse.HelpFormatter, width=80),
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -46,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             command.description, command.epilog = module.__doc__, module.EXAMPLES
             command.set_defaults(run=module.run)
             module.add_arguments(command)
+        command.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
     arguments, rest = parser.parse_known_args(words)
     if rest and (not hasattr(arguments, "files") or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")

@@ -195,9 +195,6 @@ def _memory_descriptor() -> int:
 
 @contextmanager
 def _reading(path: PathLike) -> Iterator[io.BufferedReader]:
-    import lzma
-    import zlib
-
     try:
         with open(path, "rb") as file:
             yield file
@@ -207,9 +204,16 @@ def _reading(path: PathLike) -> Iterator[io.BufferedReader]:
         raise InputError(f"{path}: this is a folder, not a file.") from None
     except EOFError:
         raise InputError(f"{path}: the compressed file is truncated.") from None
-    except (OSError, zlib.error, lzma.LZMAError) as error:
+    except _read_errors() as error:
         reason = getattr(error, "strerror", None) or f"the compressed data are damaged ({error})"
         raise InputError(f"{path}: cannot read this file: {reason}.") from None
+
+
+def _read_errors() -> tuple[type[Exception], ...]:
+    import lzma
+    import zlib
+
+    return OSError, zlib.error, lzma.LZMAError
 
 
 def _decompressed(file: io.BufferedReader) -> io.BufferedIOBase:
