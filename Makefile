@@ -14,7 +14,7 @@ KERNELS := $(HEADERS) $(CYTHON)
 PYTHON_HEADERS = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 REPRODUCE_FLAGS = --profile '$(PROFILE)' $(if $(SCHEDULER),--scheduler '$(SCHEDULER)') $(FLAGS)
 
-.PHONY: demo test lint sanitize fuzz bench reproduce docker-image docker-reproduce clean
+.PHONY: demo test lint sanitize fuzz bench compete reproduce docker-image docker-reproduce clean
 
 demo: $(VENV)/.package
 	$(BIN)/sgps-storm check qcomp_models/brp.prism --constants N=64,MAX=5 \
@@ -31,6 +31,7 @@ lint: $(VENV)/.dev
 	printf '%s\n' $(HEADERS) | xargs -P "$$(nproc)" -I HEADER $(CXX) -std=c++17 -fsyntax-only \
 		-Wall -Wextra -Werror -Wno-psabi -I. -isystem '$(PYTHON_HEADERS)' -include HEADER -x c++ /dev/null
 	$(BIN)/mypy
+	$(BIN)/mypy --explicit-package-bases bench/common bench/compete
 
 sanitize: $(VENV)/.dev
 	$(BIN)/python -m tests.sanitize address $(FLAGS)
@@ -41,6 +42,9 @@ fuzz: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m pytest bench/speed $(if $(QCOMP),--qcomp='$(QCOMP)') $(FLAGS)
+
+compete: $(VENV)/.sweep
+	$(BIN)/python -m bench.compete --qcomp '$(QCOMP)' --out '$(OUT)' $(FLAGS)
 
 reproduce: $(VENV)/.sweep
 	$(BIN)/python -m bench.reproduce --out '$(OUT)' $(if $(MODELS),--models '$(MODELS)') $(REPRODUCE_FLAGS)

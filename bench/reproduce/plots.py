@@ -1,10 +1,10 @@
 """The report's plots, as SVG. A plot for which the run has no data is left out."""
 
-import io
 from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
+from bench.common.figures import svg
 from bench.reproduce.comparison import compare
 from bench.reproduce.experiments import IN_MEMORY, PAPER, STORM, Configuration
 from bench.reproduce.findings import Findings
@@ -27,7 +27,7 @@ def plots(findings: Findings, question: str) -> dict[str, bytes]:
         "memory": {"in-memory": lambda: _scatter(findings, IN_MEMORY["storm"], [*IN_MEMORY.values()][1:])},
     }
     figures = {name: make() for name, make in makers.get(question, {}).items()}
-    return {name: _svg(figure) for name, figure in figures.items() if any(axes.has_data() for axes in figure.axes)}
+    return {name: svg(figure) for name, figure in figures.items() if any(axes.has_data() for axes in figure.axes)}
 
 
 def _scatter(findings: Findings, storm: Configuration, tools: list[Configuration]) -> Figure:
@@ -84,9 +84,3 @@ def _bounds(findings: Findings) -> Figure:
     if total.has_data():
         figure.legend(loc="outside right center", frameon=False)
     return figure
-
-
-def _svg(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return buffer.getvalue()

@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from bench.common.checkout import find
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.formats.files import read_text
 
@@ -119,17 +120,9 @@ def _model(name: str, case: dict[str, Any], smaller: str | None, originals: Path
         text = read_text(MODELS / case["model"])
     else:
         added = (f'\nlabel "{label}" = {condition};' for label, condition in case["original_labels"].items())
-        text = read_text(_find(originals, case["original"])) + "".join(added) + "\n"
+        text = read_text(find(originals, case["original"])) + "".join(added) + "\n"
     labels = {label for entry in case["properties"] for label in re.findall(r'"(\w+)"', entry["formula"])}
     size = case["states"], case["transitions"]
     return Model(
         name, text, smaller or case["constants"], (*sorted(labels),), case.get("exact", False), size, bool(smaller)
     )
-
-
-def _find(folder: Path, name: str) -> Path:
-    """QComp's repository keeps each model in a folder of its own, so look at any depth."""
-    found = min(folder.rglob(name), key=lambda path: (len(path.parts), path), default=None)
-    if found is None:
-        raise InputError(f"QComp's file {name} is not in {folder}.")
-    return found

@@ -1,33 +1,20 @@
 """Times the command beside a stormpy script, as whole processes."""
 
 import json
-import subprocess
-import sys
-from pathlib import Path
 from statistics import median
 
 import pytest
 
-SCRIPT = Path(__file__).with_name("stormpy_script.py")
+from bench.common.processes import STORMPY_SCRIPT, measure
+
 STORM_SECONDS = 120
-# A process inherits the peak memory of the one that starts it, so a small one stands between us and it.
-MEASURE = """import os, resource, signal, subprocess, sys, time
-start = time.perf_counter()
-child = subprocess.Popen(sys.argv[2:])
-signal.signal(signal.SIGALRM, lambda *_: child.kill())
-signal.alarm(int(sys.argv[1]))
-status = child.wait()
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
-sys.exit(status if time.perf_counter() - start < int(sys.argv[1]) else 0)"""
 
 
 def run(*arguments, seconds=STORM_SECONDS):
     """The lines that a Python process printed before it ended or was stopped, its seconds and its peak bytes."""
-    command = [sys.executable, "-c", MEASURE, str(seconds), sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    *output, figures = done.stdout.splitlines()
-    return output, *map(float, figures.split())
+    done = measure(*arguments, seconds=seconds)
+    assert done.status in (0, None), done.errors
+    return done.lines, done.seconds, done.peak_bytes
 
 
 def our_run(path, constants, text, command="check", **limit):
@@ -40,11 +27,11 @@ def our_run(path, constants, text, command="check", **limit):
 
 def compare(benchmark, path, constants, text, reference, tolerance=2e-6):
     """They take turns. Where Storm is slow it runs once, and where it does not finish its figures are lower bounds."""
-    storm, ours = [run(SCRIPT, path, constants, text)], []
+    storm, ours = [run(STORMPY_SCRIPT, path, constants, text)], []
 
     def storms_turn():
         if storm[0][1] < 2:
-            storm.append(run(SCRIPT, path, constants, text))
+            storm.append(run(STORMPY_SCRIPT, path, constants, text))
 
     benchmark.pedantic(
         lambda: ours.append(our_run(path, constants, text)), teardown=storms_turn, rounds=9 if storm[0][1] < 0.5 else 3

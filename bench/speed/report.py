@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from statistics import geometric_mean
 from typing import Any
 
+from bench.common.tables import duration, size, table, times
 from bench.speed.cases import CASES
-from bench.speed.tables import duration, size, table, times
 from bench.speed.targets import GROUPS, Rows, targets
 
 _PROCESSES = ["case", "states", "ours", "stormpy script", "ratio", "our peak", "its peak"]

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import Any
 
+from bench.common.tables import duration, size, times
 from bench.speed.cases import CASES
 from bench.speed.hard_chains import CHAINS
-from bench.speed.tables import duration, size, times
 
 Rows = dict[str, dict[str, Any]]
 Target = tuple[str, str, str, bool]

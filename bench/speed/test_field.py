@@ -8,6 +8,7 @@ from time import perf_counter
 import pytest
 
 import sgps_storm
+from bench.common.checkout import find
 from bench.speed.cases import MODELS, built
 from bench.speed.processes import compare, our_run
 from bench.speed.storm_settings import attempt
@@ -25,7 +26,7 @@ _UNSOUND_SECONDS = 60
 
 def located(case, checkout):
     if "qcomp" in case and checkout:
-        return str(min(Path(checkout).rglob(case["qcomp"]))), case["property"]
+        return str(find(Path(checkout), case["qcomp"])), case["property"]
     if "own" not in case:
         pytest.skip("needs a checkout of QComp: make bench QCOMP=FOLDER")
     return str(MODELS / case["own"]), case.get("own_property", case["property"])

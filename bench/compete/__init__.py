@@ -1,0 +1,1 @@
+"""The instances of QComp 2020, behind `make compete`."""
