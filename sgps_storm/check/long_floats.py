@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 from typing import Any
 
 import gmpy2
@@ -15,6 +16,7 @@ from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.syntax import Cumulative, Instant, Node, Probability, Reward, Temporal, Time
 from sgps_storm.language.tree import path_operators
 from sgps_storm.model.model import Model
+from sgps_storm.model.rows import row_sums
 from sgps_storm.plan.query import Kind
 from sgps_storm.plan.table import EXACT, STORM
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp
@@ -88,7 +90,7 @@ def _effect_of_underflow(model: Model, operator: Node) -> Any:
     assert model.exit_rates is not None
     rates = model.rates()
     lost = np.where((model.weights < _TINY) | (rates < _TINY), 8 * rates, 0)
-    leak, time = np.add.reduceat(lost, model.offsets[:-1].astype(np.intp)).max(), _horizon(operator)
+    leak, time = row_sums(replace(model, weights=lost)).max(), _horizon(operator)
     parting = leak and leak * time
     if not isinstance(operator, Reward | Time):
         return parting

@@ -18,9 +18,9 @@ from sgps_storm.check.doubts import Doubt, doubt_about
 from sgps_storm.language import walk
 from sgps_storm.language.sorts import EQUALITIES, ORDERINGS
 from sgps_storm.language.syntax import (
+    OPPOSITE,
     Constant,
     Cumulative,
-    Direction,
     Filter,
     Instant,
     LongRun,
@@ -41,7 +41,6 @@ CHEAP_TRANSITIONS, CHEAP_SECONDS = 300_000, 3.0
 
 _NEAR_ONE = 0.99
 """Above this, the complement of a probability has more right digits than the probability has."""
-_OPPOSITE: dict[Direction, Direction] = {"min": "max", "max": "min", None: None}
 
 _Exact = tuple[Estimate, list[Doubt], Stats]
 
@@ -174,12 +173,12 @@ def _with_complements(node: Node, continuous: bool) -> Node | None:
 
     def complement(part: Node) -> Node | None:
         if isinstance(part, LongRun):
-            return LongRun(negation(part.operand), _OPPOSITE[part.direction])
+            return LongRun(negation(part.operand), OPPOSITE[part.direction])
         if not isinstance(part, Probability):
             return None
         if continuous and is_timed(part.path) and not (is_single_operator(part.path) and part.path.operator in "FG"):
             return None
-        return replace(part, path=negation(part.path), direction=_OPPOSITE[part.direction])
+        return replace(part, path=negation(part.path), direction=OPPOSITE[part.direction])
 
     match node:
         case Operation("-", (Constant(1), right)):

@@ -27,6 +27,8 @@ PATH: Sort = "a path formula"
 CONNECTIVES = frozenset({"!", "&", "|", "=>", "<=>"})
 EQUALITIES = frozenset({"=", "!="})
 ORDERINGS = frozenset({"<", "<=", ">", ">="})
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
+"""Each comparison with its sides swapped."""
 COUNTS = frozenset({"atLeastOneOf", "atMostOneOf", "exactlyOneOf"})
 DIVISIONS = ("/", "mod", "%")
 REAL_FUNCTIONS = ("sin", "cos", "tan")

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.language.constants import constant_value, storm_modulo
-from sgps_storm.language.sorts import EQUALITIES, NUMBER, ORDERINGS, sort_of
+from sgps_storm.language.sorts import EQUALITIES, MIRRORED, NUMBER, ORDERINGS, sort_of
 from sgps_storm.language.syntax import (
     Constant,
     Filter,
@@ -24,7 +24,6 @@ from sgps_storm.language.tree import has_names, is_expression, is_path, negation
 from sgps_storm.language.writing import bound_text, literal, operator_text, signed_remainder, to_text
 
 _FILTERS = frozenset({"min", "max", "sum", "avg", "count", "forall", "exists", "argmin", "argmax", "values"})
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 _OPPOSITES = {"true": "false", "false": "true"}
 _LARGEST_INTEGER = 2**63 - 1
 _LONGEST_TEXT = 10_000_000
@@ -155,7 +154,7 @@ def _connected(operator: str, *texts: str) -> str:
 def _threshold(node: Operation) -> str:
     operator, (query, threshold) = node.operator, node.operands
     if isinstance(threshold, QueryOperator):
-        operator, query, threshold = _MIRRORED[operator], threshold, query
+        operator, query, threshold = MIRRORED[operator], threshold, query
     if not isinstance(query, QueryOperator) or not is_expression(threshold):
         raise _unsupported(node, "it compares a query only with a constant")
     number = _number(threshold)

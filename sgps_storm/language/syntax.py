@@ -8,6 +8,7 @@ from typing import Literal
 from sgps_storm.base.records import value_record
 
 Direction = Literal["min", "max"] | None
+OPPOSITE: dict[Direction, Direction] = {"min": "max", "max": "min", None: None}
 
 
 @value_record

@@ -136,17 +136,16 @@ class Ties:
 
     def _changes(self, weights: Numbers, values: Numbers) -> Numbers:
         """For each row, the weighted sum of the changes of value along its edges."""
-        on_edges = values.take(self._targets)
-        on_edges -= np.repeat(values[self._objective.mdp.row_states], self._lengths)
-        on_edges *= weights
-        on_edges[self._loops] = self._zero
-        return self._row_sums(on_edges)
+        return self._along_edges(np.subtract, weights, values)
 
     def _sizes(self, weights: Numbers, values: Numbers) -> Numbers:
         """For each row, the sum of the sizes of all that `_changes` adds or subtracts. No weight is negative."""
-        sizes = abs(values)
-        on_edges = sizes.take(self._targets)
-        on_edges += np.repeat(sizes[self._objective.mdp.row_states], self._lengths)
+        return self._along_edges(np.add, weights, abs(values))
+
+    def _along_edges(self, combine: np.ufunc, weights: Numbers, values: Numbers) -> Numbers:
+        """For each row, the weighted sum of `combine(target's value, source's value)` over all edges but loops."""
+        on_edges = values.take(self._targets)
+        combine(on_edges, np.repeat(values[self._objective.mdp.row_states], self._lengths), out=on_edges)
         on_edges *= weights
         on_edges[self._loops] = self._zero
         return self._row_sums(on_edges)

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 from sgps_storm.base.arrays import Mask
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.language import constant_value, rebuild, to_text
 from sgps_storm.language.arithmetic import to_float
+from sgps_storm.language.sorts import MIRRORED
 from sgps_storm.language.syntax import (
+    OPPOSITE,
     Bound,
     Constant,
     Cumulative,
@@ -24,8 +25,6 @@ from sgps_storm.language.syntax import (
 from sgps_storm.language.tree import TRUE, is_single_operator, is_timed, negation, split_threshold
 from sgps_storm.plan.facts import Traits
 from sgps_storm.storm import environments
-
-_OPPOSITE: dict[Any, Any] = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "min": "max", "max": "min", None: None}
 
 
 def in_storms_terms(node: Node, traits: Traits) -> Node | None:
@@ -54,9 +53,9 @@ def in_storms_terms(node: Node, traits: Traits) -> Node | None:
     if not negated:
         query = replace(query, path=path)
         return replace(node, operands=(query, threshold)) if threshold and isinstance(node, Operation) else query
-    opposite = Probability(path, None, _OPPOSITE[query.direction])
+    opposite = Probability(path, None, OPPOSITE[query.direction])
     if threshold and isinstance(node, Operation):
-        return Operation(_OPPOSITE[node.operator], (opposite, Operation("-", (Constant(1), threshold))))
+        return Operation(MIRRORED[node.operator], (opposite, Operation("-", (Constant(1), threshold))))
     if path.operator == "F" and path.bound and not path.bound.lower and traits.is_continuous and not traits.storm_only:
         # This way a small probability keeps its digits.
         safe = negation(path.operands[0])

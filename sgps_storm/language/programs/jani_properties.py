@@ -10,7 +10,7 @@ from sgps_storm.language.programs.jani import JaniFile
 from sgps_storm.language.programs.jani_expressions import Scope
 from sgps_storm.language.programs.jani_schema import Json, flag, known
 from sgps_storm.language.programs.tree import ONE, ZERO, Program, RewardItem, Rewards
-from sgps_storm.language.sorts import FILTERS, TRUTH, SortError, check_sorts, sort_of
+from sgps_storm.language.sorts import FILTERS, MIRRORED, ORDERINGS, TRUTH, SortError, check_sorts, sort_of
 from sgps_storm.language.syntax import (
     Average,
     Bound,
@@ -35,7 +35,6 @@ from sgps_storm.language.writing import to_text
 
 _FILTERS = {"∀": "forall", "∃": "exists"}
 _GOALS = ("reach", "step-instant", "time-instant", "reward-instants")
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limits) -> list[Property | Unreadable]:
@@ -195,6 +194,6 @@ class _PropertyReader:
 def _threshold_last(node: Node) -> Node:
     """`0.1 < P` as `P > 0.1`, the form in which a threshold is known for one."""
     match node:
-        case Operation(sign, (Constant() | Name() as number, query)) if sign in _MIRRORED and not is_expression(query):
-            return Operation(_MIRRORED[sign], (query, number))
+        case Operation(sign, (Constant() | Name() as number, query)) if sign in ORDERINGS and not is_expression(query):
+            return Operation(MIRRORED[sign], (query, number))
     return node
