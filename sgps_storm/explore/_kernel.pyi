@@ -66,6 +66,13 @@ class Kernel:
         action_rewards: list[int],
     ) -> None: ...
     def observe(self, atoms: list[int], moves: list[int], marks: list[int]) -> None: ...
+    def merge(self, maps: Sequence[object]) -> None:
+        """From now on, each successor goes through these capsules of merging/state_map.hpp."""
+
+    def representatives(self, states: NDArray[np.uint64]) -> NDArray[np.uint64]: ...
+    def states_so_far(self) -> NDArray[np.uint64]:
+        """Those that an exploration has found, expanded or not, while a budget has stopped it."""
+
     def limit(self, states: int, while_growing: int, unbounded: list[int]) -> None: ...
     def counts(self) -> tuple[int, int, int]:
         """States, transitions and deadlocks."""

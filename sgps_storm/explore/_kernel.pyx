@@ -1,5 +1,6 @@
 """The explorer of this folder's headers."""
 
+from cpython.pycapsule cimport PyCapsule_GetPointer
 from cpython.ref cimport PyObject
 from libc.stdint cimport SIZE_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libcpp.algorithm cimport sort
@@ -98,12 +99,22 @@ cdef extern from * namespace "sgps":
     cppclass ProgressMeasure:
         vector[Digit] digits
 
+    const char* STATE_MAP_CAPSULE
+
+    cppclass StateMap:
+        pass
+
+    cppclass Representative:
+        vector[const StateMap*] maps
+        void apply(uint64_t* states, size_t count, size_t words) except +
+
     cppclass PackedProgram:
         Expressions all
         bint has_choices, continuous, storms_meaning
         vector[uint32_t] state_rewards, action_rewards
         Observer observer
         ProgressMeasure measure
+        Representative representative
         void read(vector[int64_t] code) except +
         void finish() except +translate_exception
         void find_changes(vector[double]& changes) except +translate_exception
@@ -130,6 +141,7 @@ cdef extern from * namespace "sgps":
     cppclass WholeExploration:
         ExploredArrays found
         bint run(size_t threads, size_t budget) except +translate_exception
+        const Array[uint64_t]& states_so_far()
 
     cppclass SliceCost:
         size_t states, largest_component, explored
@@ -179,7 +191,7 @@ cdef class Kernel:
     cdef unique_ptr[Terms] terms
     cdef unique_ptr[WholeExploration] paused
     cdef Visits visits
-    cdef object accepts, goes_on, fallback, recorded
+    cdef object accepts, goes_on, fallback, recorded, maps
 
     def __init__(self, ranges, vector[int64_t] code, vector[double] reals, fallback, bint exact, bint like_storm):
         for low, high in ranges:
@@ -227,6 +239,27 @@ cdef class Kernel:
 
     def observe(self, atoms, moves, marks):
         self.program.observer.atoms, self.program.observer.moves, self.program.observer.marks = atoms, moves, marks
+
+    def merge(self, maps):
+        self.program.representative.maps.clear()
+        self.maps = tuple(maps)
+        for each in self.maps:
+            self.program.representative.maps.push_back(<const StateMap*>PyCapsule_GetPointer(each, STATE_MAP_CAPSULE))
+
+    def representatives(self, states):
+        if states.shape[1] != self.words:
+            raise ValueError("the states do not have this kernel's width")
+        found = states.copy(order="C")
+        cdef View[uint64_t] words = View[uint64_t](found.reshape(-1))
+        if words.size():
+            self.program.representative.apply(&words[0], len(found), self.words)
+        return found
+
+    def states_so_far(self):
+        cdef Array[uint64_t] states
+        if self.paused:
+            states = self.paused.get().states_so_far()
+        return to_numpy(states).reshape(-1, self.words)
 
     def limit(self, size_t states, size_t while_growing, unbounded):
         cdef StateCounter* counter = self.counter.get()

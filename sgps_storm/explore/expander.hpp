@@ -272,9 +272,11 @@ class Expander : Packed<WIDTH> {
         if (wants_commands) out->commands.truncate(kept);
     }
 
-    [[gnu::always_inline]] void end_row() {
-        if (size_t length = out->weights.size() - row_start; length > SHORT_ROW || (length > 1 && has_twins()))
-            merge_row();
+    // The loop of a state without moves stays a loop. All other successors become their representatives.
+    [[gnu::always_inline]] void end_row(bool is_loop = false) {
+        const size_t length = out->weights.size() - row_start;
+        if (!is_loop) program.representative.apply(&out->successors[row_start * words()], length, words());
+        if (length > SHORT_ROW || (length > 1 && has_twins())) merge_row();
         if constexpr (!Arithmetic::RECORDS) {
             double *first = &out->weights[row_start], *end = out->weights.end(), total = row_total;
             if (total != 1) {
@@ -333,7 +335,7 @@ class Expander : Packed<WIDTH> {
             out->weights.push_back(row_total = numbers.one());
             if (wants_commands) out->commands.push_back(NONE);
         }
-        if (stuck || !program.has_choices) end_row();
+        if (stuck || !program.has_choices) end_row(stuck);
         if (program.has_choices) out->choices.push_back(out->lengths.size() - rows);
         out->notes.push_back(note | (stuck && !decided ? DEADLOCKED : 0));
         bool earns = !decided && !(stuck && program.storms_meaning);

@@ -6,6 +6,7 @@
 #include "sgps_storm/base/team.hpp"
 #include "sgps_storm/explore/guards.hpp"
 #include "sgps_storm/explore/intervals.hpp"
+#include "sgps_storm/explore/merging/state_map.hpp"
 
 namespace sgps {
 
@@ -34,6 +35,15 @@ struct Observer {
     std::vector<uint32_t> atoms;
     std::vector<uint32_t> moves;  // By state and letter: a sink, or a state plus SINKS. Atom i is bit i of a letter
     std::vector<uint64_t> marks;
+};
+
+// Sends states to bisimilar ones, by one map after another. Without a map, each state represents itself.
+struct Representative {
+    std::vector<const StateMap*> maps;
+
+    [[gnu::always_inline]] void apply(Word* states, size_t count, size_t words) const {
+        for (const StateMap* map : maps) map->apply(states, count, words);
+    }
 };
 
 // The commands, rewards and observer of a program, over packed states.
@@ -72,6 +82,7 @@ struct PackedProgram {
     std::vector<uint32_t> state_rewards, action_rewards;  // The latter by command, and then by reward
     Observer observer;
     ProgressMeasure measure;
+    Representative representative;
     std::unique_ptr<GuardIndex> index;
 
     // `code` has for each command: guard, rate, whether it sums to 1, move, part, parts, and its number of updates.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,9 @@ from sgps_storm.model.actions import Actions
 from sgps_storm.model.model import Model
 from sgps_storm.model.numbering import Numbering
 
+if TYPE_CHECKING:
+    from sgps_storm.explore.merging.merging import Merging
+
 KEPT_STATES = 1 << 24
 """So many states of earlier explorations are kept beside the one that is being made."""
 
@@ -40,9 +43,11 @@ class Search:
     actions: bool = False
     records: bool = False
     """Whether weights are kept as terms, which exact arithmetic always needs."""
+    merging: "Merging | None" = None
+    """With this, only representatives are explored."""
 
     def kernel(self, limit: int) -> tuple[Kernel, NDArray[np.uint64]]:
-        """One that is ready to go, and the initial states for it."""
+        """A kernel that is ready to go, and the representative of each initial state."""
         compiled, observer = self.compiled, self.observer
         kernel = compiled.loaded(self.rewards, observer.states if observer else 1)
         if observer:
@@ -54,7 +59,9 @@ class Search:
         kernel.limit(limit, self.options.limits.unbounded_states, unbounded)
         initial = initial_states(compiled, self.options)
         padding = np.zeros((len(initial), kernel.words - initial.shape[1]), dtype=np.uint64)
-        return kernel, np.hstack((initial, padding))
+        if self.merging:
+            kernel.merge(self.merging.state_maps([kernel.field(number) for number in range(len(variables))]))
+        return kernel, kernel.representatives(np.hstack((initial, padding)))
 
 
 def initial_states(compiled: Compiled, options: Options) -> NDArray[np.uint64]:

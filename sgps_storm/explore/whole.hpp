@@ -31,6 +31,8 @@ class WholeExploration {
     // Expands the states whose numbers are below `budget`. Returns whether those are all that can be reached.
     // It cannot go on after it has returned true or thrown.
     virtual bool run(size_t threads, size_t budget) = 0;
+    // The states that have been found, expanded or not, while a budget has stopped it.
+    virtual const Array<Word>& states_so_far() const = 0;
 };
 
 template <size_t WIDTH, class Arithmetic>
@@ -80,6 +82,8 @@ class WholeExplorationOf final : public WholeExploration {
         found.offsets.push_back(0);
         found.choices.push_back(0);
     }
+
+    const Array<Word>& states_so_far() const override { return seen.states; }
 
     bool run(size_t threads, size_t budget) override {
         // Terms are numbered as they are met, so one thread finds them all.

@@ -1,0 +1,1 @@
+"""Merges states that a property cannot tell apart, while they are explored."""
