@@ -13,6 +13,7 @@ from sgps_storm.models import LoadedModel
 from sgps_storm.reduction import Reduction
 from sgps_storm.results import result_of
 from sgps_storm.source.cache import Cache
+from sgps_storm.source.curves import Curves
 from sgps_storm.source.source import BuiltSource
 from sgps_storm.source.stormpy_model import StormpyModel
 
@@ -60,10 +61,17 @@ def model_checking(
 
 @in_default_mode
 def check_all(model: Any, properties: Iterable[Any], **arguments: Any) -> list[Any]:
-    """Check several properties on one model, which is extracted once. Takes the keywords of `model_checking`."""
-    shared = LoadedModel(_cache_of(model))
+    """Check several properties on one model, which is extracted once. Takes the keywords of `model_checking`.
+
+    Properties that differ only in a bound on steps, time or cost share one pass.
+    """
+    cache = _cache_of(model)
     listed = list(properties) if isinstance(properties, Iterable) and not isinstance(properties, str) else [properties]
-    return [model_checking(shared, prop, **arguments) for prop in listed]
+    own, cache.curves = cache.curves, cache.curves or Curves()
+    try:
+        return [model_checking(LoadedModel(cache), prop, **arguments) for prop in listed]
+    finally:
+        cache.curves = own
 
 
 @in_default_mode

@@ -15,6 +15,7 @@ from sgps_storm.formats.dispatch import output_kind, write_model
 from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.language import Dialect
 from sgps_storm.source.cache import Cache
+from sgps_storm.source.curves import Curves
 from sgps_storm.source.explored import Explored, Needs
 from sgps_storm.source.loading.constants import Value, parse_constants, parse_value
 from sgps_storm.source.loading.load import Loader
@@ -67,7 +68,7 @@ def load(
     :param dialect: "prism" or "storm", for expressions that the two read differently.
     """
     values, request = _values(constants or {}), Request(model=os.fspath(path), exact=exact, dialect=dialect)
-    return LoadedModel(Cache(Loader(request, Options(), warn_caller).source(values)))
+    return LoadedModel(Cache(Loader(request, Options(), warn_caller).source(values), curves=Curves()))
 
 
 @in_default_mode
@@ -91,7 +92,7 @@ def from_matrix(
     chain = chain_of(matrix, labels or {}, initial, rewards, rates)
     for warning in chain.warnings:
         warn_caller(warning)
-    return LoadedModel(Cache(BuiltSource(Explored(chain))))
+    return LoadedModel(Cache(BuiltSource(Explored(chain)), curves=Curves()))
 
 
 @methods_in_default_mode

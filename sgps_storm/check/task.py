@@ -26,6 +26,7 @@ from sgps_storm.solve.question import Estimate, GivenUp, Question
 from sgps_storm.source.explored import Explored, Needs
 
 if TYPE_CHECKING:
+    from sgps_storm.check.curves import Curve
     from sgps_storm.check.evaluate import Evaluator
 
 
@@ -47,11 +48,20 @@ class Task:
         self.states = states
         """Those whose values are wanted, or None for all."""
         self.observer = None if attempt.scope is Scope.WHOLE else observer
+        self._curves = evaluator.cache.curves if goal is Goal.VALUE and self.context.environment is None else None
 
     def run(self, *arguments: Any) -> Any:
         """Calls the method's function for the goal."""
         method = import_module(f"sgps_storm.check.methods.{self.attempt.method}")
         return getattr(method, self.goal.value)(self, *arguments)
+
+    def on_curve(self, make: Callable[["Task"], "Curve"]) -> Estimate:
+        """The values, from the curve that `make` has given for a query that differs only in its bound, or gives now."""
+        from sgps_storm.check.curves import on_curve
+
+        # A second run of one task is on another form of the model.
+        curves, self._curves = self._curves, None
+        return on_curve(self, curves, make) if curves else make(self)(self)
 
     @property
     def needs(self) -> Needs:
@@ -93,6 +103,7 @@ class Task:
         memory = question.memory.about(operator)
         task = Task(self.evaluator, query, goal, question.roots, attempt, memory)
         task.question, task._split, task.context = replace(question, memory=memory), (operator, []), self.context
+        task._curves = None
         return task
 
     @cached_property

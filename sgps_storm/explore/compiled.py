@@ -17,6 +17,7 @@ from sgps_storm.explore.moves import Move, action_rewards, moves_of
 from sgps_storm.explore.table import Table, Value
 from sgps_storm.language.programs.tree import ZERO, Command, Place, Program, Variable, combined
 from sgps_storm.language.syntax import Label, Name, Node, Operation
+from sgps_storm.language.tree import walk
 
 ABSENT = NONE
 """No entry or step."""
@@ -80,6 +81,7 @@ class Compiled:
                 raise
         if unset := self.table.unset_in(self.table.needed):
             raise missing(unset if hasattr(self, "initial") else self.table.unset_in(-1), program.where)
+        self._needed = self.table.needed | self.table.pinned
 
     def anew(self, exact: bool) -> "Compiled":
         """The same program and constants, with a table that no property has added to."""
@@ -89,6 +91,17 @@ class Compiled:
     def shaping(self) -> list[str]:
         """The constants that occur in a guard, a range, an update or an initial value."""
         return self.table.names_in(self._shaping | self.table.pinned)
+
+    @cached_property
+    def parameters(self) -> dict[str, Value]:
+        """The given constants that occur anywhere in the model, with their values."""
+        program, table, needed = self.program, self.table, self._needed
+        # JANI's rewards are compiled only when they are asked for.
+        for item in (item for rewards in program.rewards.values() for item in rewards.items):
+            for part in (*walk(item.guard), *walk(item.value)):
+                if isinstance(part, Name) and part.name in program.constants:
+                    needed |= table.uses[table.entry(part)]
+        return {name: table.given[name] for name in table.names_in(needed) if name in table.given}
 
     def names(self) -> list[str]:
         return [*self._numbers, *self.program.constants, *self.program.formulas]
@@ -197,7 +210,7 @@ class Compiled:
         for name, constant in self.program.constants.items():
             with self.at(constant.place):
                 self.table.entry(Name(name))
-        self.table.needed = 0  # A constant that nothing uses needs no value.
+        self.table.forget_needed()  # A constant that nothing uses needs no value.
 
     def _range(self, variable: Variable) -> tuple[int, int]:
         if variable.type == "bool":

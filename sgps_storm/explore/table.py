@@ -185,6 +185,10 @@ class Table:
         operator, name, *_ = self.recipes[entry]
         return name if operator == "constant" and self.uses[entry] & self.bits.get(name, 0) else None
 
+    def forget_needed(self) -> None:
+        self.needed = 0
+        self._done.clear()
+
     def unset_in(self, uses: int) -> list[str]:
         """Those of these constants that have no value."""
         constants = self.program.constants

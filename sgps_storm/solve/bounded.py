@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, filled
 from sgps_storm.language import step_range
-from sgps_storm.language.syntax import Bound, Cumulative, Instant, Reward, Temporal, Time
-from sgps_storm.linear.stepping.steps import Steps
+from sgps_storm.language.syntax import Bound, Cumulative, Instant, Probability, Reward, Temporal, Time
+from sgps_storm.linear.stepping.steps import Runs, Steps
 from sgps_storm.model.model import Model
 from sgps_storm.solve.long_run import limit_of
 from sgps_storm.solve.question import Context, Estimate, Question
@@ -17,11 +18,14 @@ from sgps_storm.solve.rewards import by_sign, gains_of, rewards_of
 
 Stepped = Callable[[States], Estimate]
 """Picks some states' values from those of all, which stepping has found."""
+StepCurve = Callable[[Any, bool], Stepped]
+"""The values for a query that may have another last end of its bound. If the second argument is false, they are only
+those of the question's roots, and an earlier pass serves whatever the order of the bounds."""
 
 
 def bounded_probabilities(
     question: Question, path: Temporal, operands: list[Mask], unbounded: Callable[[], Estimate], context: Context
-) -> Stepped:
+) -> StepCurve:
     """The probability of one step-bounded operator. `unbounded` gives that without the bound, in all states."""
     # Each operator is `stay U goal` or its negation. The negation is computed directly, as 1 - p would lose digits.
     left, right = operands[0], operands[-1]
@@ -38,43 +42,57 @@ def bounded_probabilities(
     if question.qualitative:
         matrix = Matrix(matrix.offsets, matrix.targets, np.ones(matrix.transitions), choices=matrix.choices)
     reached, missed = (filled(1, value, matrix.exact) for value in ((1, 0) if path.operator in "FU" else (0, 1)))
-    lower, upper = step_range(path.bound)
-    if upper is not None and upper < lower:
-        return lambda roots: Estimate.certain(np.repeat(missed, len(roots)))
 
-    def back(values: Numbers, active: Mask, steps: int, *, is_first: bool = False) -> Numbers:
-        stepper = _steps(matrix, active, question.sign, context)
-        stepper = replace(stepper, probabilities=True, qualitative=question.qualitative)
-        if question.sign and is_first:
-            stepper = replace(stepper, limit=lambda _: ((end := unbounded()).values, end.relative_error()))
-        values, error = stepper.take(values, steps)
-        errors.append(error)
-        return values
+    def stepper(active: Mask) -> Steps:
+        steps = _steps(matrix, active, question.sign, context)
+        return replace(steps, probabilities=True, qualitative=question.qualitative)
 
-    errors: list[float] = []
-    if upper is None:
-        start = unbounded()
-        values = start.values
-        errors.append(start.relative_error())
-    else:
-        values = back(np.where(goal, reached, missed), stay & ~goal, upper - lower, is_first=True)
-    if lower:
+    @cache
+    def within() -> Runs:
+        steps = stepper(stay & ~goal)
+        if question.sign:
+            steps = replace(steps, limit=lambda _: ((end := unbounded()).values, end.relative_error()))
+        return Runs(steps, np.where(goal, reached, missed), question.roots)
+
+    @lru_cache(maxsize=1)
+    def before(width: int | None) -> tuple[Runs, float]:
+        """The steps back from the one before a range of this width, and the error that they start with."""
+        values, error = ((end := unbounded()).values, end.relative_error()) if width is None else within().after(width)
         # The first step back still reads the values of states outside `stay`, since the goal may hold there.
-        values = back(np.where(stay, back(values, stay, 1), missed), stay, lower - 1)
-    return lambda roots: Estimate.of_probabilities(values[roots], sum(errors))
+        values, more = staying.take(values, 1)
+        return Runs(staying, np.where(stay, values, missed), question.roots), error + more
+
+    def at(query: Probability, everywhere: bool) -> Stepped:
+        assert isinstance(query.path, Temporal)
+        lower, upper = step_range(query.path.bound)
+        if upper is not None and upper < lower:
+            return lambda roots: Estimate.certain(np.repeat(missed, len(roots)))
+        if upper is None and not lower:
+            end = unbounded()
+            return lambda roots: Estimate.of_probabilities(end.values[roots], end.relative_error())
+        runs, earlier = before(None if upper is None else upper - lower) if lower else (within(), 0)
+        values, error = runs.after(lower - 1 if lower else upper or 0, everywhere=everywhere)
+        return lambda roots: Estimate.of_probabilities(values[roots] if everywhere else values, earlier + error)
+
+    staying = stepper(stay)
+    return at
 
 
-def bounded_rewards(question: Question, query: Reward | Time, context: Context) -> Stepped:
+def bounded_rewards(question: Question, query: Reward | Time, context: Context) -> StepCurve:
     """The expected reward of `C<=k` or `I=k`."""
-    model, measure = question.model, query.measure
-    steps, nothing = steps_of(query), filled(model.states, 0, model.exact)
+    model, roots, parts = question.model, question.roots, counted_parts(question.model, query)
     stepper = _steps(model, np.ones(model.states, dtype=np.bool_), question.sign, context)
-    if isinstance(measure, Instant):
-        found = [stepper.take(part, steps) for part in counted_parts(model, query)]
+    if isinstance(query.measure, Instant):
+        runs = [Runs(stepper, part, roots) for part in parts]
     else:
-        found = [replace(stepper, gains=part).take(nothing, steps) for part in counted_parts(model, query)]
-    error = max(error for _, error in found)
-    return lambda roots: Estimate.of_difference([values[roots] for values, _ in found], error)
+        runs = [Runs(replace(stepper, gains=part), filled(model.states, 0, model.exact), roots) for part in parts]
+
+    def at(query: Reward | Time, everywhere: bool) -> Stepped:
+        found = [each.after(steps_of(query), everywhere=everywhere) for each in runs]
+        error = max(error for _, error in found)
+        return lambda roots: Estimate.of_difference([each[roots] if everywhere else each for each, _ in found], error)
+
+    return at
 
 
 def steps_of(query: Reward | Time) -> int:

@@ -64,9 +64,11 @@ class Context:
     """The user's settings for Storm's solver."""
     tell: Callable[[str], None] | None = None
     """Is told of each attempt that the planner makes."""
+    warnings: list[str] = field(default_factory=list)
 
     def warn(self, message: str) -> None:
         """Warn that a value may be wrong or may never come, or that an option has no effect."""
+        self.warnings.append(message)
         (self.warns or warn_caller)(message)
 
     def effort(self, **changes: Any) -> Effort:

@@ -9,6 +9,7 @@ import resource
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from sgps_storm.explore.space import KEPT_STATES, Exploration, explore, initial_
 from sgps_storm.language import walk
 from sgps_storm.language.syntax import Node
 from sgps_storm.plan.query import QUERIES
+from sgps_storm.source.curves import Curves
 from sgps_storm.source.explored import Explored, Needs
 from sgps_storm.source.program import ProgramSource, ProgramStates
 from sgps_storm.source.source import BuiltSource, Source
@@ -37,9 +39,14 @@ _SPARE_BYTES = 256
 
 
 class Cache:
-    def __init__(self, source: Source, graphs: Graphs | None = None, expected: Sequence[Node] = ()) -> None:
-        """`graphs` has those of the same program under other constants. `expected` are the properties to come."""
-        self.source, self.graphs, self._expected = source, graphs, expected
+    def __init__(
+        self, source: Source, graphs: Graphs | None = None, expected: Sequence[Node] = (), curves: Curves | None = None
+    ) -> None:
+        """`graphs` has those of the same program under other constants. `expected` are the properties to come.
+
+        Without `curves`, queries that differ in a bound share no pass.
+        """
+        self.source, self.graphs, self._expected, self.curves = source, graphs, expected, curves
         self._kept: dict[Hashable, tuple[Explored, Needs]] = {}
         self._whole: Exploration | None = None
         self._has_warned, self._forgotten = False, 0
@@ -70,6 +77,7 @@ class Cache:
                 return explored
             was_too_narrow, self._forgotten = True, self._forgotten + explored.states
             del explored
+        self.forget_curves()
         self._forgotten += self._make_room()
         if self._forgotten > _KEPT_CUT_STATES:
             # An exploration and the lazy columns of its model refer to each other.
@@ -82,6 +90,12 @@ class Cache:
                 explored = self._by_us(source, needs, options, warn)
         self._kept[key] = explored, needs
         return explored
+
+    def forget_curves(self) -> None:
+        """Forgets those whose memory may be missed."""
+        if self.curves:
+            room = cache(_room)
+            self._forgotten += self.curves.make_room(lambda size: _SPARE_BYTES * size <= room())
 
     def warn_of_deadlocks(self, count: int, needs: Needs, warn: Warn) -> None:
         """Only the first exploration that meets some gives their number, since each has its own."""

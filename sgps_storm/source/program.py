@@ -1,6 +1,6 @@
 """A PRISM or JANI program with the values of its constants, and the states that our explorer finds in it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -47,6 +47,10 @@ class ProgramSource(Source):
     @property
     def label_names(self) -> list[str]:
         return [*self.compiled.program.labels, "init", "deadlock"]
+
+    @property
+    def parameters(self) -> Mapping[str, object]:
+        return self.compiled.parameters
 
     def names(self) -> list[str]:
         return self.compiled.names()

@@ -1,6 +1,6 @@
 """A model as it was given, with the names that properties may use. Checking never changes it."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -31,6 +31,11 @@ class Source:
     @property
     def label_names(self) -> Collection[str]:
         raise NotImplementedError
+
+    @property
+    def parameters(self) -> Mapping[str, object]:
+        """The given constants that the model depends on, with their values. Others matter only to properties."""
+        return {}
 
     def names(self) -> Collection[str]:
         """Those of its variables, constants and formulas."""

@@ -1,6 +1,6 @@
 """The stepper of steps.hpp, for doubles and for long doubles, and the squares of squaring.hpp."""
 
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libcpp.memory cimport unique_ptr
 
 from sgps_storm.base.kernel cimport View
@@ -13,7 +13,7 @@ cdef extern from "sgps_storm/linear/stepping/steps.hpp" namespace "sgps":
 
     cppclass _Stepper "sgps::Stepper"[T]:
         _Stepper(object, View[uint8_t], View[double], int, bint) except +
-        void advance(View[T], uint64_t, size_t) except +
+        void advance(View[T], uint64_t, size_t, View[uint32_t], View[T]) except +
 
 
 cdef extern from "sgps_storm/linear/stepping/squaring.hpp" namespace "sgps":
@@ -39,8 +39,9 @@ cdef class Stepper:
         else:
             self.plain.reset(new _Stepper[double](matrix, mask, View[double](gains), sign, probabilities))
 
-    def advance(self, values, uint64_t steps, size_t threads):
+    def advance(self, values, uint64_t steps, size_t threads, watched=None, trace=None):
+        cdef View[uint32_t] states = View[uint32_t](watched)
         if self.longer:
-            self.longer.get().advance(View[extended](values), steps, threads)
+            self.longer.get().advance(View[extended](values), steps, threads, states, View[extended](trace))
         else:
-            self.plain.get().advance(View[double](values), steps, threads)
+            self.plain.get().advance(View[double](values), steps, threads, states, View[double](trace))

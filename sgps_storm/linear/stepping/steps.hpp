@@ -179,7 +179,8 @@ class Stepper {
     }
 
     // A block is left out if the last step has changed none of its sources, since it would get the same bits again.
-    void advance(View<T> values, uint64_t steps, size_t threads) const {
+    // `trace` gets the values of the `watched` states after each step, as far as it has room.
+    void advance(View<T> values, uint64_t steps, size_t threads, View<uint32_t> watched, View<T> trace) const {
         assert(values.size() == states);
         Array<Value> from, to;
         from.resize_raw(slots);
@@ -189,6 +190,11 @@ class Stepper {
         Array<uint32_t> due;
         Team team(threads);
         Heartbeat heart;
+        size_t traced = 0;
+        auto record = [&](const Array<Value>& latest) {
+            for (size_t place = 0; place < watched.size(); ++place) trace[traced++] = T(latest[watched[place]]);
+        };
+        assert(!trace.size() || (watched.size() && trace.size() % watched.size() == 0));
         for (uint64_t done = 0; done < steps; ++done, from.swap(to)) {
             due.clear();
             for (size_t block = 0; block < changed.size(); ++block) {
@@ -201,7 +207,9 @@ class Stepper {
             team.run(due.size(),
                      [&](size_t task, size_t) { changed[due[task]] = step(due[task], from.data(), to.data()); });
             heart.beat(changed.size() + std::min(places.size(), due.size() * EDGES_A_BLOCK));
+            if (traced < trace.size()) record(to);
         }
+        while (traced < trace.size()) record(from);
         for (size_t state = 0; state < states; ++state) values[state] = T(from[state]);
     }
 };

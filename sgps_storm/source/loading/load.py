@@ -20,6 +20,7 @@ from sgps_storm.language.syntax import Node
 from sgps_storm.model.model import Model
 from sgps_storm.plan.planner import why_storm_builds
 from sgps_storm.source.cache import Cache, Warn
+from sgps_storm.source.curves import Curves
 from sgps_storm.source.explored import Explored
 from sgps_storm.source.loading.bounds import with_plain_bounds
 from sgps_storm.source.loading.constants import Value, parse_constants, refuse_unknown
@@ -65,7 +66,7 @@ class Loader:
     def __init__(self, request: Request, options: Options, warn: Warn) -> None:
         self.request, self.options, self._warn = request, options, warn
         self._seconds: dict[str, float] = {}
-        self._graphs = Graphs()
+        self._graphs, self._curves = Graphs(), Curves()
         self._file: ProgramFile | BuiltSource
         if (kind := kind_of(request.model)) in ("prism", "jani"):
             with phase("parse", self._seconds):
@@ -114,7 +115,7 @@ class Loader:
             labels = queries.labels(values, free, resolved)
         recurs = compiled and not traits.storm_builds and self._graphs.recurs(compiled)
         expected = [*(entry.formula for entry in selected if isinstance(entry, Property)), *conditions]
-        cache = Cache(source, self._graphs if recurs else None, expected)
+        cache = Cache(source, self._graphs if recurs else None, expected, self._curves)
         return Loaded(cache, selected, written, conditions, seconds, constants | queries.constants(), labels)
 
 
