@@ -29,6 +29,13 @@ class _Deadlines(threading.local):
 _deadlines = _Deadlines()
 
 
+class _Checkpoints(threading.local):
+    action: Callable[[int], None] | None = None
+
+
+_checkpoints = _Checkpoints()
+
+
 def listen(listener: Listener | None, interval: float = _INTERVAL_SECONDS) -> None:
     """Make `listener` the one that hears of all progress in this process. None stops that.
 
@@ -65,6 +72,23 @@ def deadline(seconds: float, error: Exception) -> Iterator[None]:
         yield
     finally:
         _deadlines.pending = before
+
+
+@contextmanager
+def at_checkpoints(action: Callable[[int], None] | None) -> Iterator[None]:
+    """Make `checkpoint` call `action` in this block, in place of any other. What it raises ends the exploration."""
+    before, _checkpoints.action = _checkpoints.action, action
+    try:
+        yield
+    finally:
+        _checkpoints.action = before
+
+
+def checkpoint(transitions: int) -> None:
+    """An exploration calls this at fixed numbers of states, with the transitions that it has found so far."""
+    if action := _checkpoints.action:
+        with at_checkpoints(None):
+            action(transitions)
 
 
 def foresee(seconds: float) -> None:

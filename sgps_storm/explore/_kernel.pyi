@@ -74,6 +74,9 @@ class Kernel:
         """Those that an exploration has found, expanded or not, while a budget has stopped it."""
 
     def limit(self, states: int, while_growing: int, unbounded: list[int]) -> None: ...
+    def shared(self) -> tuple[object, object]:
+        """Capsules with the finished program and the counter of states, for an exploration by another module."""
+
     def counts(self) -> tuple[int, int, int]:
         """States, transitions and deadlocks."""
 

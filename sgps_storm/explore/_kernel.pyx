@@ -1,6 +1,6 @@
 """The explorer of this folder's headers."""
 
-from cpython.pycapsule cimport PyCapsule_GetPointer
+from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
 from cpython.ref cimport PyObject
 from libc.stdint cimport SIZE_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libcpp.algorithm cimport sort
@@ -18,34 +18,10 @@ from sgps_storm.linear._solve cimport Visits
 
 cdef extern from *:
     """
+    #include "sgps_storm/explore/exceptions.hpp"
     #include "sgps_storm/explore/initial.hpp"
     #include "sgps_storm/explore/slices.hpp"
     #include "sgps_storm/explore/whole.hpp"
-
-    // Turns the explorer's own exceptions into those of faults.py.
-    static void translate_exception() {
-        if (PyErr_Occurred()) return;
-        PyObject* faults = PyImport_ImportModule("sgps_storm.explore.faults");
-        auto raise = [&](const char* name, PyObject* arguments) {
-            if (faults && arguments) PyErr_SetObject(sgps::attribute(faults, name), arguments);
-            Py_XDECREF(arguments);
-        };
-        try {
-            throw;
-        } catch (const sgps::Fault& fault) {
-            raise("Fault", Py_BuildValue("iIdIIy#", int(fault.cause), fault.detail, fault.value, fault.command,
-                                         fault.expression, fault.variables.data(), 8 * fault.variables.size()));
-        } catch (const sgps::TooMany&) {
-            raise("TooMany", PyTuple_New(0));
-        } catch (const sgps::TooHard&) {
-            raise("TooHard", PyTuple_New(0));
-        } catch (const std::bad_alloc&) {
-            PyErr_NoMemory();
-        } catch (const std::exception& error) {
-            PyErr_SetString(PyExc_RuntimeError, error.what());
-        }
-        Py_XDECREF(faults);
-    }
     """
     void translate_exception()
 
@@ -264,6 +240,11 @@ cdef class Kernel:
     def limit(self, size_t states, size_t while_growing, unbounded):
         cdef StateCounter* counter = self.counter.get()
         counter.limit, counter.limit_while_growing, counter.unbounded = states, while_growing, unbounded
+
+    def shared(self):
+        self.program.finish()
+        program = PyCapsule_New(&self.program, "sgps.PackedProgram", NULL)
+        return program, PyCapsule_New(self.counter.get(), "sgps.StateCounter", NULL)
 
     def counts(self):
         return self.counter.get().states, self.counter.get().transitions, self.counter.get().deadlocks

@@ -17,6 +17,9 @@ class StateCounter {
   public:
     size_t states = 0, transitions = 0, deadlocks = 0;
     size_t limit = MAX_STATES - 1, limit_while_growing = SIZE_MAX;
+    // No batch goes past this many states, so sgps_storm.base.progress.checkpoint hears the same for any threads.
+    size_t checkpoint = 4096;
+    size_t handed_out = 0;            // The states that are counted, and those that are being expanded
     std::vector<uint32_t> unbounded;  // The variables that have no range
     std::vector<int64_t> extremes;    // Of each of those, the value that is furthest from 0
     std::vector<size_t> grown_at;     // And the count of states when that was seen
@@ -47,6 +50,9 @@ class StateCounter {
         }
         if (states > limit || (states > limit_while_growing && growing() != NONE)) throw TooMany();
         heart.beat(4 * batch.weights.size() + 16, states);
+        if (states < checkpoint) return;
+        checkpoint += checkpoint / 4;
+        call_python("sgps_storm.base.progress", "checkpoint", "n", Py_ssize_t(transitions));
     }
 };
 
@@ -93,10 +99,10 @@ class BreadthFirstSearch {
     // About how many states have so many edges.
     size_t states_with(size_t edges) const { return edges * (counter.states + 1) / (counter.transitions + edges) + 1; }
 
-    // How many states have been found but not yet handed out, and lie within the budget.
+    // How many states have been found but not yet handed out, and lie within the budget and the checkpoint.
     size_t waiting() const {
         assert(next_state <= std::min(set.size(), budget));
-        return std::min(set.size(), budget) - next_state;
+        return std::min(std::min(set.size(), budget) - next_state, counter.checkpoint - counter.handed_out);
     }
 
   public:
@@ -150,6 +156,7 @@ class BreadthFirstSearch {
             slot.done.store(false, std::memory_order_relaxed);
             slot.batch.states.append(set[next_state], set[next_state + count]);
             next_state += count;
+            counter.handed_out += count;
             offered.fetch_add(1, std::memory_order_release);
         }
     }
@@ -167,6 +174,7 @@ class BreadthFirstSearch {
                 batch.states.clear();
                 batch.states.append(set[next_state], set[next_state + count]);
                 next_state += count;
+                counter.handed_out += count;
                 members[0].expander.expand(batch);
                 counter.count(batch);
                 take(batch);

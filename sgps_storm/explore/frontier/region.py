@@ -1,0 +1,70 @@
+"""A part of a program's model that grows where its user wants, with the rest left as a frontier."""
+
+from contextlib import AbstractContextManager
+
+import numpy as np
+
+from sgps_storm.base.arrays import MAX_STATES, Mask, States
+from sgps_storm.base.records import record
+from sgps_storm.explore.faults import explained
+from sgps_storm.explore.frontier._region import ACCEPTED, REJECTED, RegionKernel
+from sgps_storm.explore.space import Search, Space
+
+
+@record
+class Part:
+    """A region as a model. Each state of the frontier has a loop of weight or rate 1, no reward, and no verdict."""
+
+    space: Space
+    """It has the model, and the truths of conditions. Those of the observer's atoms are false on the frontier."""
+    frontier: Mask
+    accepted: Mask
+    """By the observer. These states are absorbing, as are the `rejected` ones."""
+    rejected: Mask
+
+
+class Region:
+    """Its states are numbered as they are found, and keep their numbers. Weights are doubles.
+
+    At first the initial states are the frontier. After a fault or a limit on states, it has what it had before.
+    """
+
+    def __init__(self, search: Search) -> None:
+        assert not (search.records or search.actions or search.compiled.exact)
+        self.search = search
+        self._explorer, initial = search.kernel(min(search.options.limits.product_states, MAX_STATES))
+        with self.explained():
+            self.kernel = RegionKernel(self._explorer, initial.reshape(-1))
+        self.roots = self.kernel.roots()
+        """The number of each initial state."""
+
+    @property
+    def states(self) -> int:
+        """How many are expanded."""
+        return self.kernel.counts()[1]
+
+    @property
+    def transitions(self) -> int:
+        return self.kernel.counts()[2]
+
+    @property
+    def has_frontier(self) -> bool:
+        return self.kernel.counts()[0] > self.states
+
+    def explained(self) -> AbstractContextManager[None]:
+        """Puts the faults and limits of the kernel into words."""
+        return explained(self.search.compiled, self._explorer, self.search.options.limits)
+
+    def expand(self, states: States, steps: int | None = 0, most: int | None = None) -> bool:
+        """Expands these states, and all within `steps` steps of them, breadth first. None stands for any number.
+
+        Returns False if it has stopped before that, because the region has `most` transitions.
+        """
+        with self.explained():
+            return self.kernel.expand(np.asarray(states, dtype=np.uint32), steps, most)
+
+    def part(self) -> Part:
+        """A copy of what is explored so far."""
+        found = self.kernel.arrays()
+        space = Space(self.search, self._explorer, found, int(self.roots.max()) + 1)
+        return Part(space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0)
