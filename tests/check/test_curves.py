@@ -118,7 +118,7 @@ def test_a_bound_that_fails_costs_no_other_property_its_value(tmp_path):
     )
     texts = [f"R=? [ C<={k} ]" for k in (2, 1900, 3, 0.5, 4)]
     command = [sys.executable, "-m", "sgps_storm", "check", path, "--json", *(f"--prop={text}" for text in texts)]
-    records = json.loads(subprocess.run(command, capture_output=True, text=True, timeout=60).stdout)
+    records = json.loads(subprocess.run(command, capture_output=True, text=True, timeout=60).stdout)["results"]
     assert [each["value"] for each in records[::2]] == close([2e305, 3e305, 4e305])
     assert "too large" in records[1]["error"]
     assert "whole number" in records[3]["error"]
