@@ -78,7 +78,7 @@ class Task:
 
     @property
     def operator(self) -> Any:
-        """The query's operator, with numbered atoms in place of its state formulas."""
+        """The query's operator, with numbered atoms in place of its state formulas. For a quantile, that in it."""
         return self._split[0]
 
     @cached_property
@@ -109,7 +109,9 @@ class Task:
     @cached_property
     def _split(self) -> tuple[Node, list[Node]]:
         is_papers = self.context.options.strategy != "auto" and isinstance(self.query.operator, Probability)
-        return split_atoms(self.query.operator, merge=not is_papers)
+        return split_atoms(
+            self.query.sought.operator if self.query.sought else self.query.operator, merge=not is_papers
+        )
 
     @cached_property
     def _of_explored(self) -> "Evaluator":

@@ -189,15 +189,15 @@ class QueryReader(Reader):
 
     def _quantile(self) -> Node:
         self.only_in("storm")
-        variables = []
+        variables, direction = [], None
         while is_word(self.words[self.at]):
             if self.words[self.at] in ("min", "max") and is_word(self.peek()):
-                self.at += 1  # Storm ignores a variable's direction.
+                direction = _DIRECTIONS[self.take()]
             if self.peek() != ",":
                 break
             variables.append(self.take())
             self.expect(",")
-        return Quantile(tuple(variables), self.formula())
+        return Quantile(tuple(variables), self.formula(), direction if len(variables) == 1 else None)
 
     def _automaton(self) -> Node:
         path, propositions, operands = self.quoted(), [], []

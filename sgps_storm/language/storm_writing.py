@@ -14,6 +14,7 @@ from sgps_storm.language.syntax import (
     Measure,
     Node,
     Operation,
+    Quantile,
     QueryOperator,
     Reward,
     StormOnly,
@@ -70,6 +71,8 @@ def _formula(node: Node) -> str:
 def _operator(node: QueryOperator | Measure | StormOnly, sign: str = "=?") -> str:
     if isinstance(node, Reward) and isinstance(node.structure, Node):
         raise _unsupported(node, "it knows reward structures by name and not by number")
+    if isinstance(node, Quantile):
+        node = Quantile(node.variables, node.operand)  # Storm finds the direction itself.
     return operator_text(node, _bare, _number, sign)
 
 

@@ -167,6 +167,8 @@ class Quantile:
 
     variables: tuple[str, ...]
     operand: Node
+    direction: Direction = None
+    """Which of the two is asked for, if there is one variable and the text says so."""
 
 
 @value_record

@@ -86,8 +86,8 @@ def operator_text(node: QueryOperator | Measure | StormOnly, formula: Write, num
             return f'HOA: {{"{path}"{"".join(pairs)}}}'
         case Multi(operands):
             return f"multi({', '.join(map(formula, operands))})"
-        case Quantile(variables, operand):
-            return f"quantile({', '.join([*variables, formula(operand)])})"
+        case Quantile(variables, operand, direction):
+            return f"quantile({f'{direction} ' * bool(direction)}{', '.join([*variables, formula(operand)])})"
         case LongRun(operand, direction):
             return f"S{direction or ''}{sign} [ {formula(operand)} ]"
     assert not isinstance(node, CostUntil)

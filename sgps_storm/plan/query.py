@@ -36,6 +36,7 @@ from sgps_storm.language.tree import (
 )
 from sgps_storm.plan.atoms import is_condition, split_atoms
 from sgps_storm.plan.facts import Traits
+from sgps_storm.plan.quantile import Sought, sought_in
 
 QUERIES = QueryOperator | Quantified | Multi | Quantile
 
@@ -62,7 +63,11 @@ class Kind(Enum):
     LONG_RUN = "a long-run average"
     COST_BOUNDED = "reward bounds or several bounds"
     MULTI = "several objectives"
+    TIME_QUANTILE = "a quantile of time"
+    STEP_QUANTILE = "a quantile of steps"
+    COST_QUANTILE = "a quantile of a reward"
     QUANTILE = "a quantile"
+    """One with several variables, or with another form than those of `Sought`."""
     OTHER = "no single query"
     """A state formula, a filter, or arithmetic on queries."""
 
@@ -77,11 +82,13 @@ class Query:
     threshold: Node | None
     is_qualitative: bool
     """Whether a probability is compared with 0 or 1, which asks about the graph alone."""
+    sought: Sought | None = None
+    """For a quantile of one variable. On an MDP, its operator has a direction as `operator` would."""
 
     @property
     def path(self) -> Node | None:
         """The path formula whose verdict ends what the query sees of a run, if it has one."""
-        operator = self.operator
+        operator = self.sought.operator if self.sought else self.operator
         if isinstance(operator, Quantified) or (isinstance(operator, Probability) and operator.condition is None):
             return operator.path
         if isinstance(operator, Reward | Time) and operator.condition is None and is_path(operator.measure):
@@ -90,7 +97,7 @@ class Query:
 
     @property
     def is_reward(self) -> bool:
-        return isinstance(self.operator, Reward | Time)
+        return isinstance(self.sought.operator if self.sought else self.operator, Reward | Time)
 
 
 @record
@@ -115,6 +122,13 @@ def classify(formula: Node, traits: Traits) -> Query:
     if traits.kind == "mdp" and threshold and isinstance(formula, Operation) and isinstance(operator, QueryOperator):
         # A threshold must hold under every policy, unless the query says under which.
         operator = replace(operator, direction=operator.direction or ("min" if ">" in formula.operator else "max"))
+    if isinstance(operator, Quantile) and (sought := sought_in(operator)):
+        has_time = traits.is_continuous and not sought.bound.counts_steps
+        kind = Kind.TIME_QUANTILE if has_time else Kind.STEP_QUANTILE
+        sought = replace(sought, operator=classify(operator.operand, traits).operator)
+        return Query(
+            kind if sought.bound.reward is None else Kind.COST_QUANTILE, formula, operator, None, False, sought
+        )
     kind = _kind_of(operator, traits.is_continuous)
     return Query(kind, formula, operator, threshold, is_qualitative(operator, threshold))
 

@@ -11,8 +11,8 @@ from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError, nearest_names
 from sgps_storm.base.records import record
 from sgps_storm.explore.observer import Observer
-from sgps_storm.language import children, has_names, is_expression, to_text
-from sgps_storm.language.syntax import Label, Name, Node, Operation
+from sgps_storm.language import children, has_names, is_expression, substitute, to_text
+from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation, Quantile
 from sgps_storm.model.model import Model
 from sgps_storm.model.numbering import Numbering
 from sgps_storm.plan.atoms import CONNECTIVES, rewards_in
@@ -60,7 +60,7 @@ class Keeps:
             if isinstance(formula, Label) or (is_expressed and not is_connective):
                 yield from () if formula == Label("init") or (is_expressed and self.valuations) else (formula,)
             else:
-                yield from (atom for part in children(formula) for atom in self.lacking(part))
+                yield from (atom for part in _parts(formula) for atom in self.lacking(part))
 
     def covers(self, needs: Needs) -> bool:
         has_atoms = not any(any(self.lacking(formula)) for formula in needs.formulas)
@@ -77,7 +77,14 @@ def atoms_in(formula: Node) -> list[Node]:
     """Its labels, and its largest expressions that have a variable."""
     if isinstance(formula, Label) or is_expression(formula):
         return [formula] * (isinstance(formula, Label) or has_names(formula))
-    return [atom for part in children(formula) for atom in atoms_in(part)]
+    return [atom for part in _parts(formula) for atom in atoms_in(part)]
+
+
+def _parts(formula: Node) -> Sequence[Node]:
+    """A quantile's variables are none of the model's."""
+    if not isinstance(formula, Quantile):
+        return children(formula)
+    return [substitute(formula.operand, dict.fromkeys(formula.variables, Constant(1)), {})]
 
 
 class Explored:

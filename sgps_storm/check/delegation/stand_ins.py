@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sgps_storm.language import rebuild
-from sgps_storm.language.syntax import Cumulative, Instant, Node, Probability, QueryOperator, Reward, Time
+from sgps_storm.language.syntax import Cumulative, Instant, Node, Probability, Quantile, QueryOperator, Reward, Time
 from sgps_storm.language.tree import is_timed, split_threshold
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums, without_loops
@@ -38,7 +38,9 @@ def with_one_choice(node: Node, explored: Explored) -> tuple[Node, Explored]:
     if explored.traits.storm_only or explored.traits.kind != "dtmc":
         return node, explored
     asked = classify(node, explored.traits)
-    if asked.kind not in (Kind.COST_BOUNDED, Kind.QUANTILE) or getattr(asked.operator, "condition", None):
+    if not (asked.kind is Kind.COST_BOUNDED or isinstance(node, Quantile)) or getattr(
+        asked.operator, "condition", None
+    ):
         return node, explored
 
     def directed(part: Node) -> Node:

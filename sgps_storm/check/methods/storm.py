@@ -13,9 +13,9 @@ from sgps_storm.check.delegation.stand_ins import with_one_choice
 from sgps_storm.check.delegation.workarounds import in_storms_terms, is_out_of_reach, without_query
 from sgps_storm.check.doubts import no_value
 from sgps_storm.check.task import Task
-from sgps_storm.language import constant_value, to_text
+from sgps_storm.language import constant_value, to_text, walk
 from sgps_storm.language.reals import Rounded
-from sgps_storm.language.syntax import Constant, CostUntil, LongRun, Node, Operation, Probability, Temporal
+from sgps_storm.language.syntax import Constant, CostUntil, LongRun, Node, Operation, Probability, Quantile, Temporal
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.plan.query import Kind
 from sgps_storm.solve.question import STORM_ERROR, Estimate
@@ -26,11 +26,21 @@ def value(task: Task) -> Estimate:
     query, traits = task.query, task.evaluator.traits
     if query.kind is Kind.MULTI and not traits.has_choices:
         raise UnsupportedError(f"{to_text(query.formula)} needs an MDP. On a chain, ask for each objective alone.")
+    if isinstance(query.operator, Quantile) and not _bounds_rewards(query.operator):
+        raise UnsupportedError(
+            f"{to_text(query.formula)} cannot be answered. The manual lists the forms of a quantile of time or steps, "
+            'such as quantile(min t, P>=0.99 [ F<=t "done" ]).'
+        )
     if query.threshold and (
         query.is_qualitative or traits.storm_only or (traits.has_choices and _is_plain(query.threshold))
     ):
         return _verdict(task)
     return _values(task, query.operator)
+
+
+def _bounds_rewards(quantile: Quantile) -> bool:
+    """Whether it has the only form that Storm takes."""
+    return any(isinstance(part, CostUntil) for part in walk(quantile))
 
 
 def _is_plain(threshold: Node) -> bool:
