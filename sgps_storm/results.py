@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from sgps_storm.storm import checker
 from sgps_storm.storm.result import LazyResult, Result
 
 if TYPE_CHECKING:
-    from sgps_storm.check.induced import InducedChain
+    from sgps_storm.check.induced import Optimal
     from sgps_storm.policies import Policy
 
 
@@ -160,22 +160,27 @@ class _OwnResult(LazyResult):
         """On an MDP, an optimal policy from the initial states. It is found on first use."""
         from sgps_storm.policies import Policy
 
-        return Policy(self._induced)
+        find = partial(_optimal, self._evaluator, self._formula, everywhere=True)
+        return Policy(self._optimal.controller, lambda: find().controller)
 
     @cached_property
     def induced(self) -> LoadedModel:
         """The chain that `policy` induces."""
         from sgps_storm.check.induced import InducedSource
 
-        return LoadedModel(Cache(InducedSource(self._evaluator.source, self._induced)))
+        return LoadedModel(Cache(InducedSource(self._evaluator.source, self._optimal.chain)))
 
     @cached_property
-    def _induced(self) -> "InducedChain":
-        from sgps_storm.check.induced import induced_by
-
-        if self._evaluator.source.was_changed():
-            raise SgpsError("The model was changed after this check, so its policy is lost.")
-        return induced_by(self._evaluator, self._formula)
+    def _optimal(self) -> "Optimal":
+        return _optimal(self._evaluator, self._formula, everywhere=False)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *["induced", "policy"] * (self._evaluator.traits.kind == "mdp")]
+
+
+def _optimal(evaluator: Evaluator, formula: Node, *, everywhere: bool) -> "Optimal":
+    from sgps_storm.check.induced import Optimal
+
+    if evaluator.source.was_changed():
+        raise SgpsError("The model was changed after this check, so its policy is lost.")
+    return Optimal(evaluator, formula, everywhere=everywhere)

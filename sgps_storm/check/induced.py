@@ -1,16 +1,19 @@
-"""The chain that an optimal policy induces, as a model for further checks."""
+"""Finds an optimal policy, and gives the chain that it induces as a model for further checks."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
-from sgps_storm.base.arrays import Mask
+from sgps_storm.base.arrays import Mask, States, distinct, mask_of
+from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.limits import Limits
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.task import first_task
 from sgps_storm.language import walk
 from sgps_storm.language.syntax import Filter, Label, Node
 from sgps_storm.plan.facts import Goal
-from sgps_storm.solve.policy import Induced
+from sgps_storm.solve.policy import Controller, Induced
 from sgps_storm.source.explored import Explored
 from sgps_storm.source.source import BuiltSource, Source
 
@@ -18,8 +21,11 @@ from sgps_storm.source.source import BuiltSource, Source
 class InducedChain(Explored):
     """The states that a policy reaches. Conditions and variables are those of the MDP's states."""
 
-    def __init__(self, parent: Explored, found: Induced) -> None:
-        super().__init__(found.chain)
+    def __init__(self, parent: Explored, found: Induced, initial: States) -> None:
+        chain = found.chain
+        labels = {name: partial(chain.labels.__getitem__, name) for name in chain.labels}
+        labels["init"] = partial(mask_of, initial, chain.states)
+        super().__init__(replace(chain, initial=initial, labels=LazyValues(labels)))
         self._parent, self.found = parent, found
 
     @property
@@ -51,9 +57,20 @@ class InducedSource(BuiltSource):
         return self._parent.resolve(formula, limits)
 
 
-def induced_by(evaluator: Evaluator, formula: Node) -> InducedChain:
-    """The chain of a policy that is optimal from each initial state."""
-    if isinstance(formula, Filter) and formula.states == Label("init"):
-        formula = formula.operand
-    task = first_task(evaluator, formula, Goal.POLICY, evaluator.initial)
-    return InducedChain(task.explored, task.run())
+class Optimal:
+    """An optimal policy, and the exploration whose states it names."""
+
+    def __init__(self, evaluator: Evaluator, formula: Node, *, everywhere: bool = False) -> None:
+        """It is optimal from each initial state, or with `everywhere` from each state."""
+        if isinstance(formula, Filter) and formula.states == Label("init"):
+            formula = formula.operand
+        task = first_task(evaluator, formula, Goal.POLICY, None if everywhere else evaluator.initial)
+        self.controller: Controller = task.run()
+        self._explored, self._limits = task.explored, evaluator.context.options.limits
+
+    @cached_property
+    def chain(self) -> InducedChain:
+        """The chain that it induces. Its initial states are those in which a run of the MDP starts."""
+        found = self.controller.unfolded(self._limits)
+        is_initial = mask_of(self._explored.initial, found.mdp.states)[found.model_states[found.roots]]
+        return InducedChain(self._explored, found, distinct(found.roots[is_initial]))

@@ -43,10 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--values", metavar="FILE.csv", help="write the variables and the value of every reachable state")
     add("--distribution", metavar="FILE.csv", help="write the long-run distribution of a chain")
     add("--policy", metavar="FILE.csv", help="write an optimal policy of an MDP, for one property")
-    add("--induced", metavar="FILE", help="write the chain that it induces: .drn, .umb or .tra")
+    add("--all-states", action="store_true", help="make that policy optimal from every state, and list them all")
+    add("--induced", metavar="FILE", help="write the chain that the policy induces: .drn, .umb or .tra")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.all_states and arguments.policy is None and arguments.induced is None:
+        raise InputError("--all-states needs --policy or --induced. For the values of all states, use --values.")
     if arguments.induced is not None:
         output_kind(arguments.induced)
     check_outputs({f"--{name}": getattr(arguments, name) for name in _OUTPUTS}, inputs_of(arguments))
@@ -72,7 +75,7 @@ def _check(arguments: argparse.Namespace) -> int:
 
     def answer(query: Property) -> Answer:
         evaluator = evaluator_for(loaded, arguments, options, needs)
-        written = _write_policy(evaluator, query, arguments.policy, arguments.induced) if wants_policy else {}
+        written = _write_policy(evaluator, query, arguments) if wants_policy else {}
         fields, lines, everywhere = answer_of(evaluator, query.formula, arguments.values is not None)
         if everywhere is not None:
             columns.append(("value" if len(queries) == 1 else query.name or query.text, everywhere))
@@ -150,15 +153,16 @@ def _described(listed: printing.Record) -> str:
     return f"({', '.join(pairs)})" if pairs else f"state {listed['state']}"
 
 
-def _write_policy(evaluator: Evaluator, query: Property, table: str | None, chain: str | None) -> printing.Record:
-    from sgps_storm.check.induced import induced_by
+def _write_policy(evaluator: Evaluator, query: Property, arguments: argparse.Namespace) -> printing.Record:
+    from sgps_storm.check.induced import Optimal
     from sgps_storm.policies import Policy
 
     evaluator.remember()
-    induced = induced_by(evaluator, query.formula)
+    table, chain = arguments.policy, arguments.induced
+    optimal = Optimal(evaluator, query.formula, everywhere=arguments.all_states)
     with phase("write", evaluator.context.stats.seconds):
         if chain is not None:
-            write_model(chain, induced.labelled_model())
+            write_model(chain, optimal.chain.labelled_model())
         if table is not None:
-            Policy(induced).write(table)
+            Policy(optimal.controller).write(table)
     return {key: path for key, path in (("policy", table), ("induced", chain)) if path is not None}

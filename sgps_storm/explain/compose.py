@@ -14,7 +14,7 @@ from sgps_storm.base.errors import InputError, SgpsError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.induced import InducedChain, induced_by
+from sgps_storm.check.induced import InducedChain, Optimal
 from sgps_storm.check.keep import Keep, kept_mask
 from sgps_storm.check.task import Task, first_task
 from sgps_storm.explain import choice, witnesses
@@ -72,7 +72,7 @@ def compose(
     masks = [task.truths(substitute(part, {}, definitions, options.limits)) for part in parts]
     labels, kept = _labels(task, definitions), kept_mask(evaluator, keep, dialect)
     if evaluator.traits.has_choices:
-        model = induced_by(evaluator, query)
+        model = Optimal(evaluator, query).chain
         origins = model.found.model_states
         masks, kept = [mask[origins] for mask in masks], None if kept is None else kept[origins]
         labels = {name: mask[origins] for name, mask in labels.items()}

@@ -1,8 +1,8 @@
-"""An optimal policy, as the chain that it induces."""
+"""What a controller needs of a policy; and an optimal policy on a product, as the chain that it induces."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import MAX_STATES, NONE, Matrix, States, distinct, items_of, lengths_of, mask_of
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.lazy import LazyValues
+from sgps_storm.base.limits import Limits
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import reachable_part
 from sgps_storm.model.model import Model
@@ -17,25 +18,135 @@ from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.problem import Solution
 from sgps_storm.solve.objectives import Objective, Phase
 
+Held = dict[str, NDArray[Any]]
+"""What a policy holds in its memory: for each part, by its name, an array with one value for each run or row."""
+
+
+class Rules(NamedTuple):
+    """The rows of a policy's table."""
+
+    states: States
+    memory: Held
+    choices: States
+    successors: Matrix | None = None
+    """The rows that can follow each row, if nothing else says how the memory changes."""
+
+
+class Controller(Protocol):
+    """A deterministic policy with a finite memory. Its methods follow many runs at once."""
+
+    @property
+    def mdp(self) -> Model: ...
+
+    def start(self, states: States) -> Held | None:
+        """The memory of runs that start in these states. None if it is not made for one of them."""
+
+    def choose(self, states: States, memory: Held) -> States:
+        """The number of each choice within its state, or NONE where the policy has none."""
+
+    def after(self, states: States, memory: Held, edges: NDArray[Any]) -> Held:
+        """The memory after these edges of the MDP, which belong to the policy's choices."""
+
+    def rules(self) -> Rules: ...
+
+    def unfolded(self, limits: Limits) -> "Induced": ...
+
 
 @record
 class Induced:
     """The states that a policy reaches, breadth first. Its chain has the model's labels, rewards and variables."""
 
+    mdp: Model
     chain: Model
     roots: States
     model_states: States
     choices: States
     """The number of each state's row among those of its model state."""
-    memory: dict[str, States]
-    """What the policy must know beside the model's state: "automaton" and "phase", each only if it matters."""
+    memory: Held
+    """What the policy must know beside the model's state, such as "automaton" and "phase". Each part matters."""
+
+    def start(self, states: States) -> Held | None:
+        if not self.memory:
+            return {}
+        rows = self._starts[states]
+        return None if (rows == NONE).any() else self._held_in(rows)
+
+    def choose(self, states: States, memory: Held) -> States:
+        rows = self._rows(states, memory)
+        is_found = self.model_states[rows] == states
+        for name, column in self.memory.items():
+            is_found &= column[rows] == memory[name]
+        return np.where(is_found, self.choices[rows], NONE)
+
+    def after(self, states: States, memory: Held, edges: NDArray[Any]) -> Held:
+        if not self.memory:
+            return {}
+        rows = self._rows(states, memory)
+        places = edges.astype(np.uint64) - self.mdp.offsets[rows_of(self.mdp, states, self.choices[rows])]
+        return self._held_in(self.chain.targets[self.chain.offsets[rows] + places])
+
+    def rules(self) -> Rules:
+        return Rules(self.model_states, self.memory, self.choices, self.chain)
+
+    def unfolded(self, limits: Limits) -> "Induced":
+        return self
+
+    def _held_in(self, rows: NDArray[Any]) -> Held:
+        return {name: column[rows] for name, column in self.memory.items()}
+
+    @cached_property
+    def _starts(self) -> States:
+        rows = np.full(self.mdp.states, NONE)
+        rows[self.model_states[self.roots]] = self.roots
+        return rows
+
+    @cached_property
+    def _values(self) -> Held:
+        return {name: np.unique(column) for name, column in self.memory.items()}
+
+    @cached_property
+    def _index(self) -> tuple[NDArray[np.uint64], NDArray[np.intp]]:
+        order = np.argsort(keys := self._keys(self.model_states, self.memory))
+        return keys[order], order
+
+    def _keys(self, states: States, memory: Held) -> NDArray[np.uint64]:
+        keys = states.astype(np.uint64)
+        for name, values in self._values.items():
+            keys = keys * np.uint64(len(values)) + np.searchsorted(values, memory[name]).astype(np.uint64)
+        return keys
+
+    def _rows(self, states: States, memory: Held) -> NDArray[np.intp]:
+        """The chain's states with these model states and this memory; and any state, where it has none."""
+        keys, order = self._index
+        return order.take(np.searchsorted(keys, self._keys(states, memory)), mode="clip")
+
+
+def rows_of(mdp: Model, states: States, choices: States) -> NDArray[np.uint64]:
+    """The rows of these choices."""
+    assert mdp.choices is not None
+    return mdp.choices[states] + choices
+
+
+def memoryless(mdp: Model, roots: States, choices: States) -> Induced:
+    """The policy that has this choice for each state."""
+    assert mdp.choices is not None
+    offsets, edges = items_of(mdp.offsets, mdp.choices[:-1] + choices)
+    reached, states, roots = reachable_part(Matrix(offsets, mdp.targets[edges], mdp.weights), roots)
+    return with_chain(mdp, reached, roots, states, choices[states], {})
+
+
+def with_chain(mdp: Model, graph: Matrix, roots: States, states: States, choices: States, memory: Held) -> Induced:
+    """The policy whose chain has this graph. The k-th edge of a row follows the k-th edge of its choice."""
+    memory = {name: column for name, column in memory.items() if column.min() < column.max()}
+    return Induced(
+        mdp, _chain(mdp, graph, roots, states, rows_of(mdp, states, choices)), roots, states, choices, memory
+    )
 
 
 def induced(objective: Objective, solution: Solution, model: Model) -> Induced:
     """The chain that an optimal policy induces on `model`, whose product must go on past the verdict."""
     product = objective.mdp.product
     assert product.choices is not None
-    assert model.choices is not None
     phases, count = _phases(objective, solution), product.states
     if count * len(phases) > MAX_STATES:
         raise LimitError(f"The policy would have more than {MAX_STATES} states.")
@@ -48,17 +159,12 @@ def induced(objective: Objective, solution: Solution, model: Model) -> Induced:
     reached, nodes, roots = reachable_part(layered, product.roots)
     in_phase, states = np.divmod(nodes, np.uint32(count))
     model_states, choices = product.model_states[states], (rows[nodes] - product.choices[states]).astype(np.uint32)
+    picked = np.zeros(model.states, dtype=np.uint32)
+    picked[model_states] = choices
+    if np.array_equal(picked[model_states], choices):
+        return memoryless(model, model_states[roots], picked)
     memory = {"automaton": product.automaton_states[states], "phase": in_phase}
-    if _is_function(choices, model_states, model.states):
-        picked = np.zeros(model.states, dtype=np.uint64)
-        picked[model_states] = choices
-        offsets, edges = items_of(model.offsets, model.choices[:-1] + picked)
-        plain = Matrix(offsets, model.targets[edges], model.weights)
-        reached, model_states, roots = reachable_part(plain, model_states[roots])
-        choices, memory = picked[model_states].astype(np.uint32), {}
-    memory = {name: column for name, column in memory.items() if column.min() < column.max()}
-    chain = _chain(model, reached, roots, model_states, model.choices[model_states] + choices)
-    return Induced(chain, roots, model_states, choices, memory)
+    return with_chain(model, reached, roots, model_states, choices, memory)
 
 
 def optimal_rows(objective: Objective, solution: Solution) -> States:
@@ -80,12 +186,6 @@ def _phases(objective: Objective, solution: Solution) -> list[Phase]:
     usual[product.model_states[bound]] = phases[0].rows[bound] - product.choices[bound]
     spare = (product.choices[:-1] + usual[product.model_states]).astype(np.uint32)
     return [Phase(np.where(each.rows == NONE, spare, each.rows), each.ends) for each in phases]
-
-
-def _is_function(values: States, arguments: States, count: int) -> bool:
-    table = np.zeros(count, dtype=np.uint32)
-    table[arguments] = values
-    return np.array_equal(table[arguments], values)
 
 
 def _chain(model: Model, graph: Matrix, roots: States, states: States, rows: NDArray[np.uint64]) -> Model:

@@ -4,7 +4,7 @@
 |---|---|---|
 | `VALUE` | `value(task)` | An `Estimate` for the task's states; or it raises `GivenUp`, for the next attempt |
 | `REDUCE` | `reduce(task, keep)` | A `Reduced` model, whose roots have the values of the task's states |
-| `POLICY` | `policy(task)` | The chain that an optimal policy induces |
+| `POLICY` | `policy(task)` | An optimal policy, as a `Controller` |
 | `DERIVE` | `derive(task, weights, sensitivities)` | The value, after it has added up how that depends on each number |
 | `EXPLAIN` | none | `explain/` draws the task's model, or on an MDP the chain of its policy |
 """
