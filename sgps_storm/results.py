@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from sgps_storm.language import Dialect, walk
 from sgps_storm.language.syntax import Node
 from sgps_storm.models import LoadedModel
 from sgps_storm.plan.facts import Call
-from sgps_storm.plan.planner import why_passed_on
+from sgps_storm.plan.planner import has_policy, why_passed_on
 from sgps_storm.plan.query import classify, has_query
 from sgps_storm.solve.question import Estimate
 from sgps_storm.source.cache import Cache
@@ -33,7 +33,11 @@ if TYPE_CHECKING:
 
 
 def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_arguments: dict[str, Any]) -> Result:
-    traits, call = evaluator.traits, Call(isinstance(prop, str | SpotProperty), _storm_argument(storm_arguments))
+    traits = evaluator.traits
+    # On an MDP, the query decides whose the scheduler is.
+    schedules = storm_arguments.get("extract_scheduler") and traits.kind == "mdp" and not traits.storm_only
+    others = storm_arguments | {"extract_scheduler": False} if schedules else storm_arguments
+    call = Call(isinstance(prop, str | SpotProperty), _storm_argument(others))
     if traits.storm_only and storm_arguments.get("force_fully_observable"):
         call = replace(call, storm_argument=traits.storm_only)
     if traits.is_callers and (reason := why_passed_on(None, traits, call)):
@@ -44,18 +48,25 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
         if call.is_text or not traits.is_callers:
             raise
         return _passed_on(evaluator, str(error), prop, None, storm_arguments)
-    if not (traits.is_callers or call.storm_argument):
-        return _evaluated(evaluator, formula)
     query = classify(formula, traits)
-    if not call.storm_argument:
+    if schedules and not has_policy(query, traits):
+        call = replace(call, storm_argument=_storm_argument(storm_arguments))
+
+    def by_storm(reason: str) -> Result:
+        return _passed_on(evaluator, reason, None if call.is_text else prop, formula, storm_arguments)
+
+    if traits.is_callers and not call.storm_argument:
         # The model is looked at only for the fact on which the planner's answer can still turn.
         is_storms = bool(why_passed_on(query, traits, call))
         misleads = is_storms and _misleads_storm(evaluator, formula)
         flaw = _flaw(evaluator, formula) if misleads or not is_storms else None
         call = replace(call, misleads_storm=misleads, flaw=flaw) if misleads or flaw else call
     if reason := why_passed_on(query, traits, call):
-        return _passed_on(evaluator, reason, None if call.is_text else prop, formula, storm_arguments)
-    return _evaluated(evaluator, formula)
+        return by_storm(reason)
+    result = _evaluated(evaluator, formula)
+    if schedules:
+        result._schedule(by_storm)
+    return result
 
 
 def _storm_argument(arguments: dict[str, Any]) -> str | None:
@@ -118,7 +129,7 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
     return Result(stats, result)
 
 
-def _evaluated(evaluator: Evaluator, formula: Node) -> Result:
+def _evaluated(evaluator: Evaluator, formula: Node) -> "_OwnResult":
     """Our own result. It has the values of the initial states, and finds the others on first use."""
     context = evaluator.context
 
@@ -154,14 +165,14 @@ class _OwnResult(LazyResult):
     ) -> None:
         super().__init__(stats, evaluator.initial, first, evaluator.traits.is_exact, everywhere)
         self._evaluator, self._formula = evaluator, formula
+        self._for_all_states = cache(lambda: _optimal(evaluator, formula, everywhere=True).controller)
 
     @cached_property
     def policy(self) -> "Policy":
         """On an MDP, an optimal policy from the initial states. It is found on first use."""
         from sgps_storm.policies import Policy
 
-        find = partial(_optimal, self._evaluator, self._formula, everywhere=True)
-        return Policy(self._optimal.controller, lambda: find().controller)
+        return Policy(self._optimal.controller, self._for_all_states)
 
     @cached_property
     def induced(self) -> LoadedModel:
@@ -173,6 +184,19 @@ class _OwnResult(LazyResult):
     @cached_property
     def _optimal(self) -> "Optimal":
         return _optimal(self._evaluator, self._formula, everywhere=False)
+
+    def _schedule(self, by_storm: Callable[[str], Result]) -> None:
+        """Give this result a scheduler: ours, or Storm's if the policy needs a memory, which only Storm can set up."""
+        from sgps_storm.storm.scheduler import scheduler_with
+
+        controller, states = self._for_all_states(), np.arange(self._evaluator.whole().states, dtype=np.uint32)
+        if controller.start(states[:1]):
+            self.stats.delegated = "the scheduler needs a memory"
+            theirs = by_storm(self.stats.delegated)
+            self.has_scheduler, self.get_scheduler = theirs.has_scheduler, theirs.get_scheduler
+        else:
+            scheduler = scheduler_with(controller.choose(states, {}), self._evaluator.traits.is_exact)
+            self.has_scheduler, self.get_scheduler = lambda: True, lambda: scheduler
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *["induced", "policy"] * (self._evaluator.traits.kind == "mdp")]

@@ -162,8 +162,7 @@ def _is_rational(node: Node, continuous: bool) -> bool:
     """Whether exact arithmetic gives the very value of each query. Storm approximates some even in rationals."""
     for part in walk(node):
         has_time = is_timed(part) or isinstance(part, Instant) or (isinstance(part, Cumulative) and part.bounds)
-        is_discounted = isinstance(part, Cumulative) and part.discount is not None
-        if (continuous and has_time) or is_discounted or isinstance(part, Multi):
+        if (continuous and has_time) or isinstance(part, Multi):
             return False
     return True
 

@@ -122,6 +122,11 @@ def why_passed_on(query: Query | None, traits: Traits, call: Call) -> str | None
     return traits.storm_only or _asks_for(query, traits)
 
 
+def has_policy(query: Query, traits: Traits) -> bool:
+    """Whether a method of ours finds an optimal policy."""
+    return bool(_rows(query, traits, Goal.POLICY))
+
+
 def _rows(query: Query, traits: Traits, goal: Goal) -> list[Row]:
     if traits.storm_only:
         return []

@@ -60,6 +60,7 @@ class Kind(Enum):
     TIME_REWARD = "a reward with a time bound"
     CONDITIONAL_REWARD = "a conditional reward"
     DISCOUNTED_REWARD = "a discounted reward"
+    DISCOUNTED_STEP_REWARD = "a discounted reward with a step bound"
     LONG_RUN = "a long-run average"
     COST_BOUNDED = "reward bounds or several bounds"
     MULTI = "several objectives"
@@ -190,7 +191,8 @@ def _kind_of_reward(operator: Reward | Time, is_continuous: bool) -> Kind:
     if not isinstance(measure, Cumulative):
         return Kind.REWARD_UNTIL if _is_plain(measure) else Kind.COST_BOUNDED
     if measure.discount is not None:
-        return Kind.DISCOUNTED_REWARD
+        plain = _kind_of_reward(replace(operator, measure=Cumulative(measure.bounds)), is_continuous)
+        return Kind.DISCOUNTED_STEP_REWARD if plain is Kind.STEP_REWARD else Kind.DISCOUNTED_REWARD
     if not measure.bounds:
         return Kind.TOTAL_REWARD
     bound, *others = measure.bounds

@@ -21,10 +21,12 @@ class Row(NamedTuple):
 
 VALUE, REDUCE, POLICY, DERIVE, EXPLAIN = Goal
 CHAINS, MDPS = ("dtmc", "ctmc"), ("mdp",)
+DISCRETE = ("dtmc", "mdp")
 AUTO, PAPER = STRATEGIES[:1], STRATEGIES[1:]
 
 _PROBABILITIES = (Kind.PROBABILITY, Kind.STEP_PROBABILITY)
 _REWARDS = (Kind.REWARD_UNTIL, Kind.TOTAL_REWARD)
+_DISCOUNTED = (Kind.DISCOUNTED_REWARD, Kind.DISCOUNTED_STEP_REWARD)
 
 TABLE = (
     Row("slices",      [Kind.PROBABILITY, Kind.REWARD_UNTIL],  CHAINS,        [VALUE],                 AUTO, True),
@@ -47,11 +49,26 @@ TABLE = (
     Row("optimum",     _REWARDS,                               MDPS,          [REDUCE],                AUTO),
     Row("optimum",     [*_PROBABILITIES, Kind.REWARD_UNTIL],   MDPS,          [POLICY, DERIVE, EXPLAIN]),
     Row("optimum",     [Kind.TOTAL_REWARD, Kind.STEP_REWARD],  MDPS,          [POLICY, DERIVE]),
+    Row("discounted",  [Kind.DISCOUNTED_REWARD],               DISCRETE,      [VALUE]),
+    Row("discounted",  [Kind.DISCOUNTED_REWARD],               DISCRETE,      [REDUCE],                AUTO),
+    Row("discounted",  [Kind.DISCOUNTED_REWARD],               MDPS,          [POLICY]),
+    Row("discounted",  _DISCOUNTED,                            ["dtmc"],      [DERIVE]),
     Row("conditional", [Kind.CONDITIONAL_PROBABILITY],         CHAINS,        [VALUE]),
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
 )  # fmt: skip
 
-EXACT = ("paper", "shortcuts", "steps", "reach", "reward", "long_run", "optimum", "conditional", "quantified")
+EXACT = (
+    "paper",
+    "shortcuts",
+    "steps",
+    "reach",
+    "reward",
+    "long_run",
+    "optimum",
+    "conditional",
+    "quantified",
+    "discounted",
+)
 """The methods that take rationals and long floats. Any other is given only doubles."""
 
 STORM = "storm"

@@ -53,7 +53,7 @@ def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Der
         equations = total_reward(model, question.roots, gains)
         sensitivities.forbid_rewards(query, equations.components.in_bottom())
     else:
-        product = product_for(question, _ending(measure), context, cosafe=True)
+        product = product_for(question, ending_of(measure), context, cosafe=True)
         origins, in_states = product.model_states, [each[product.model_states] for each in in_states]
         equations = until_accepted(product, gains)
     components, roots = equations.components, equations.roots
@@ -103,7 +103,7 @@ def _remainder(equations: Equations, keep: Mask | None, context: Context) -> tup
     return chain_remainder(equations, solved)
 
 
-def _ending(measure: Any) -> Any:
+def ending_of(measure: Any) -> Any:
     """The co-safe formula at which a reward stops being counted."""
     if not isinstance(measure, Cumulative | Instant):
         return measure
