@@ -45,7 +45,7 @@ class Policy:
 
     @cached_property
     def columns(self) -> Columns:
-        """By name: "state", the variables, the parts of the memory, "choice", "action", and how the memory changes."""
+        """By name: "state", the variables, the parts of the memory and how they change, "choice" and "action"."""
         return {name: _as_array(column) for name, column in self._table().items()}
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -86,7 +86,7 @@ class Policy:
         return _plain(after)
 
     def simulate(self, steps: int, *, runs: int = 1, seed: int = 0, start: State | None = None) -> Columns:
-        """Random runs, as the table's columns up to "action". Entry [r, t] of each is for run r after t steps.
+        """Random runs, with the table's columns but those of changes. Entry [r, t] of each is for run r after t steps.
 
         Without `start`, each run starts in one of the initial states, which are equally likely.
         """
@@ -126,7 +126,7 @@ class Policy:
 
     def _described(self, rules: Rules, more: dict[str, _Texts]) -> dict[str, NDArray[Any] | _Texts]:
         actions = self._actions(rules.states, rules.choices)
-        own: dict[str, NDArray[Any] | _Texts] = {**rules.memory, "choice": rules.choices, "action": actions, **more}
+        own: dict[str, NDArray[Any] | _Texts] = {**rules.memory, **more, "choice": rules.choices, "action": actions}
         taken = {"state", "automaton", "phase", *own}
         variables = {
             f"variable {name}" if name in taken else name: each[rules.states]

@@ -43,6 +43,7 @@ KINDS = {
     "R=? [ I=4 ]": (Kind.STEP_REWARD, Kind.TIME_REWARD),
     'R=? [ F "a" || F "b" ]': (Kind.CONDITIONAL_REWARD,) * 2,
     "R=? [ Cdiscount=0.9 ]": (Kind.DISCOUNTED_REWARD,) * 2,
+    "R=? [ Csteps<=4 discount=0.9 ]": (Kind.DISCOUNTED_STEP_REWARD,) * 2,
     "R=? [ S ]": (Kind.LONG_RUN,) * 2,
     'S<0.1 [ "a" ]': (Kind.LONG_RUN,) * 2,
     'P=? [ F{"fuel"}<=3 "a" ]': (Kind.COST_BOUNDED,) * 2,
