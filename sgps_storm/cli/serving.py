@@ -72,7 +72,8 @@ class Server:
             evaluator = evaluator_for(loaded, arguments, options, warn=warn)
             fields, _, _ = check.answer_of(evaluator, query.formula, False)
             results.append(printing.record(query, evaluator.context.stats, **fields))
-        return {"results": results, **({} if shaping is None else {"shaping": shaping})}
+        output = {"results": results, "parameters": list(source.parameters)}
+        return output if shaping is None else output | {"shaping": shaping}
 
 
 def serve() -> None:

@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from sgps_storm.formats.files import atomic_outputs
-from sgps_storm.sweep.plot import Panel, Plot, Series, panels
+from sgps_storm.sweep.plot import Panel, Plot, Scale, Series, panels
 from sgps_storm.sweep.table import Row
 
 _SETTINGS: Any = {
@@ -29,6 +29,7 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 5),
+    "axes.formatter.offset_threshold": 6,
     "text.usetex": False,
     # Publishers refuse the default, Type 3 fonts.
     "pdf.fonttype": 42,
@@ -45,6 +46,7 @@ _OFF_SCALE = {
     "infinite": ("^", 1.0, "#d55e00"),
     "minus infinite": ("<", 0.0, "#cc79a7"),
     "zero": ("v", 0.0, "#000000"),
+    "one, or too near to tell": ("*", 1.0, "#cc79a7"),
     "no value": ("x", 0.0, "#d0d0d0"),
     "a range of values": ("|", 0.0, "#909090"),
 }
@@ -107,25 +109,23 @@ def _curves(plot: Plot, shown: Sequence[Panel]) -> tuple[Figure, Legend]:
     places = sorted({x for panel in shown for series in panel.series.values() for (x,) in series})
     off_scale: set[str] = set()
     for axes, panel in zip(grid, shown, strict=True):
-        is_log = panel.is_logarithmic
         axes.set_xscale("log" if plot.log_x else "linear")
         for number, (name, series) in enumerate(panel.series.items()):
             # Truth values would hide each other, so each curve has a lane of its own.
             lane = 0.3 * (number - (len(panel.series) - 1) / 2) / len(panel.series) if panel.is_truth else 0
             style = styles[name] | ({"drawstyle": "steps-mid"} if panel.is_truth else {})
-            off_scale |= _curve(axes, series, style, is_log=is_log, lane=lane)
+            off_scale |= _curve(axes, panel, series, style, lane)
         if panel.is_truth:
             axes.set_yticks([0, 1], ["false", "true"])
             axes.set_ylim(-0.3, 1.3)
         elif not panel.finite:
             axes.set_yticks([])
-        elif is_log:
-            _label_powers(axes.yaxis)
         # Points without a value count towards the axis too.
         axes.update_datalim([(places[0], 0), (places[-1], 0)], updatey=False)
         axes.autoscale(axis="x")
         _label_constant(axes.xaxis, plot.constants[0], places, plot.log_x)
         axes.margins(y=0.08)
+        _label_values(axes.yaxis, panel.scale, *axes.get_ylim())
         axes.grid(alpha=0.25, linewidth=0.5)
         axes.spines[["top", "right"]].set_visible(False)
     legend = [(name or "otherwise", Line2D([], [], **styles[name])) for name in names if len(names) > 1]
@@ -144,11 +144,11 @@ def _style(number: int, count: int) -> dict[str, Any]:
     }
 
 
-def _curve(axes: Axes, series: Series, style: dict[str, Any], *, is_log: bool, lane: float) -> set[str]:
+def _curve(axes: Axes, panel: Panel, series: Series, style: dict[str, Any], lane: float) -> set[str]:
     """Draw one series, and return the kinds of values that it marked off the scale. The line has a gap at each."""
     x, low, high = np.array([(*place, *reading) for place, reading in sorted(series.items())]).T
-    kinds = _kinds(low, high, is_log)
-    low, high = (_on_scale(end, is_log) + lane for end in (low, high))
+    kinds = _kinds(low, high, panel)
+    low, high = (_on_scale(end, panel) + lane for end in (low, high))
     ranges = kinds["a range of values"]
     for end in (low, high) if ranges.any() else (low,):
         # A point between two gaps has no line, so it needs its marker.
@@ -164,29 +164,61 @@ def _curve(axes: Axes, series: Series, style: dict[str, Any], *, is_log: bool, l
     return {kind for kind, where in kinds.items() if where.any()}
 
 
-def _kinds(low: Floats, high: Floats, is_log: bool) -> dict[str, NDArray[np.bool_]]:
+def _kinds(low: Floats, high: Floats, panel: Panel) -> dict[str, NDArray[np.bool_]]:
     return {
         "infinite": high == np.inf,
         "minus infinite": low == -np.inf,
-        "zero": (low == 0) & is_log,
+        "zero": (low == 0) & (panel.scale in (Scale.LOGARITHMIC, Scale.LOGIT)),
+        "one, or too near to tell": (1 - high <= panel.resolution) & (panel.scale is Scale.LOGIT),
         "no value": np.isnan(low),
         "a range of values": low < high,
     }
 
 
-def _on_scale(values: Floats, is_log: bool) -> Floats:
+def _on_scale(values: Floats, panel: Panel) -> Floats:
     """The values as they are drawn, with NaN for those off the scale.
 
     Exponents stand for a logarithmic scale, since matplotlib's own overflows near the ends of the doubles.
     """
-    with np.errstate(divide="ignore"):
-        scaled = np.log10(values) if is_log else values
-    return np.where(np.isfinite(scaled), scaled, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        match panel.scale:
+            case Scale.LOGARITHMIC:
+                values = np.log10(values)
+            case Scale.BELOW_ONE:
+                values = values - 1
+            case Scale.LOGIT:
+                values = np.where(1 - values > panel.resolution, np.log10(values) - np.log10(1 - values), np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
-def _label_powers(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(6, integer=True))
-    axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power + 0:g}}}$"))
+def _label_values(axis: Axis, scale: Scale, least: float, most: float) -> None:
+    """For values that `_on_scale` has put between these ends."""
+    powers = MaxNLocator(6, integer=True)
+    if scale is Scale.LOGARITHMIC:
+        axis.set_major_locator(powers)
+        axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power + 0:g}}}$"))
+    elif scale is Scale.BELOW_ONE:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda place, _: _below_one(-place)))
+    elif scale is Scale.LOGIT:
+        ticks = dict(_logit_tick(round(power)) for power in powers.tick_values(least, most))
+        shown = {place: label for place, label in ticks.items() if least <= place <= most}
+        axis.set_ticks(list(shown), list(shown.values()))
+
+
+def _logit_tick(power: int) -> tuple[float, str]:
+    """The place and the label of 10 to a negative power, of 1/2, or of so many nines."""
+    if not power:
+        return 0, "0.5"
+    place, small = abs(power) + math.log10(1 - 10.0 ** -abs(power)), f"10^{{{-abs(power)}}}"
+    return (-place, f"${small}$") if power < 0 else (place, "0." + "9" * power if power <= 4 else f"$1 - {small}$")
+
+
+def _below_one(gap: float) -> str:
+    if gap <= 0:
+        return "" if gap else "1"
+    digits, power = f"{gap:.5e}".split("e")
+    return rf"$1 - {float(digits):g} \times 10^{{{int(power)}}}$"
 
 
 def _label_constant(axis: Axis, name: str, places: Sequence[float], is_log: bool) -> None:
@@ -219,26 +251,25 @@ def _heat_map(figure: Figure, axes: Axes, plot: Plot, panel: Panel, series: Seri
     """
     xs, ys = (sorted({place[axis] for place in series}) for axis in range(2))
     low, high = np.array([[series.get((x, y), (np.nan, np.nan)) for x in xs] for y in ys]).transpose(2, 0, 1)
-    is_log = panel.is_logarithmic
-    scaled = _on_scale(np.array(panel.finite or [0.0]), is_log)
+    scaled = _on_scale(np.array(panel.finite or [0.0]), panel)
     least, most = (0, 1) if panel.is_truth else (np.nanmin(scaled), np.nanmax(scaled))
     slack = (abs(least) / 10 or 1) if math.isclose(least, most, rel_tol=1e-13) else 0
     colours = ListedColormap(_TRUTH_COLOURS) if panel.is_truth else matplotlib.colormaps["viridis"]
     scale = matplotlib.cm.ScalarMappable(Normalize(least - slack, most + slack), colours)
-    cells, kinds = scale.to_rgba(_on_scale(low, is_log)), _kinds(low, high, is_log)
+    cells, kinds = scale.to_rgba(_on_scale(low, panel)), _kinds(low, high, panel)
     for kind, where in kinds.items():
         cells[where] = to_rgba(_OFF_SCALE[kind][2])
     axes.set_xscale("log" if plot.log_x else "linear")
+    axes.set_yscale("log" if plot.log_y else "linear")
     # As an image, since viewers draw seams between the cells of a vector mesh.
-    axes.pcolormesh(_edges(xs, plot.log_x), _edges(ys, False), cells, rasterized=True)
+    axes.pcolormesh(_edges(xs, plot.log_x), _edges(ys, plot.log_y), cells, rasterized=True)
     _label_constant(axes.xaxis, plot.constants[0], xs, plot.log_x)
-    _label_constant(axes.yaxis, plot.constants[1], ys, False)
+    _label_constant(axes.yaxis, plot.constants[1], ys, plot.log_y)
     if panel.finite:
         bar = figure.colorbar(scale, ax=axes, pad=0.03)
         if panel.is_truth:
             bar.set_ticks([0.25, 0.75], labels=["false", "true"])
-        elif is_log:
-            _label_powers(bar.ax.yaxis)
+        _label_values(bar.ax.yaxis, panel.scale, least - slack, most + slack)
     return {kind for kind, where in kinds.items() if where.any()}
 
 

@@ -69,6 +69,8 @@ class Point:
     family: str
     """Checks of one family differ only in their constants and their properties."""
     constants: Mapping[str, str]
+    query: tuple[str, ...] = ()
+    """The arguments that give its property."""
 
     def graph(self, shaping: Sequence[str]) -> Hashable:
         """A key that is equal for points that can share an exploration.

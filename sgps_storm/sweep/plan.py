@@ -105,7 +105,7 @@ def _checks(grid: Grid) -> Iterator[Check]:
             own_names = (name for name in setting if name not in foreign[query.source])
             values = {name: constants.plain(setting[name]) for name in own_names}
             start = (*CHECK, f"model/{path.name}", "--json", f"--strategy={strategy}")
-            point = Point(digest_of(bare.digest, start, _options(grid, {}, bound)), values)
+            point = Point(digest_of(bare.digest, start, _options(grid, {}, bound)), values, query.arguments)
             arguments = (*start, *query.arguments, *_options(grid, values, bound))
             job = Job(arguments, files[query.file], grid.allowance, tuning=(f"--threads={grid.threads}",), point=point)
             yield Check(model, setting, query.text, query.name, strategy, bound, grid, job)

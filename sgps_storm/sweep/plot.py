@@ -4,7 +4,10 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +17,18 @@ from sgps_storm.sweep.table import Row
 
 _FORMATS = ("svg", "png", "pdf")
 _LOG_SCALE_SPAN = 1e3
+_NEAR_ONE = 0.999
+
+
+class Scale(Enum):
+    """How the values of a property are spread along their axis."""
+
+    LINEAR = auto()
+    LOGARITHMIC = auto()
+    BELOW_ONE = auto()
+    """Linear, but labelled by the distance from 1."""
+    LOGIT = auto()
+    """Logarithmic in the distance from 0 and in that from 1."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +38,7 @@ class Plot:
     constants: tuple[str, ...]
     """One for curves, two for heat maps."""
     log_x: bool = False
+    log_y: bool = False
 
     def paths(self, folder: Path) -> list[Path]:
         return [folder / f"plot-{'-'.join(self.constants)}.{kind}" for kind in _FORMATS]
@@ -47,6 +63,8 @@ class Panel:
     is_truth: bool = False
     series: dict[str, Series] = field(default_factory=dict)
     """Under names that hold just what tells them apart."""
+    resolution: float = 0
+    """The greatest distance from 1 that is less than the width of its value's bounds, and so is noise."""
 
     @property
     def finite(self) -> list[float]:
@@ -54,10 +72,19 @@ class Panel:
             end for series in self.series.values() for each in series.values() for end in each if math.isfinite(end)
         ]
 
-    @property
-    def is_logarithmic(self) -> bool:
-        values = [value for value in self.finite if value]
-        return bool(values) and 0 < min(values) < max(values) / _LOG_SCALE_SPAN
+    @cached_property
+    def scale(self) -> Scale:
+        values = self.finite
+        if values and min(values) >= 0 and max(values) <= 1 and not self.is_truth:
+            if _spans_decades(gaps := [1 - value for value in values if 1 - value > self.resolution]):
+                return Scale.LOGIT
+            if gaps and min(values) > _NEAR_ONE:
+                return Scale.BELOW_ONE
+        return Scale.LOGARITHMIC if _spans_decades([value for value in values if value]) else Scale.LINEAR
+
+
+def _spans_decades(values: Sequence[float]) -> bool:
+    return bool(values) and 0 < min(values) < max(values) / _LOG_SCALE_SPAN
 
 
 def plot_of(text: str, checks: Sequence[Check], *, log_x: bool = False) -> Plot:
@@ -76,7 +103,16 @@ def plot_of(text: str, checks: Sequence[Check], *, log_x: bool = False) -> Plot:
                 raise InputError(f"--log-x: {name}={value} has no place on a logarithmic axis.")
     if not any(check.constants.keys() >= set(names) for check in checks):
         raise InputError(f"--plot: no check has both {names[0]} and {names[1]}.")
-    return Plot(names, log_x)
+    axes = [sorted({_number(check.constants[name]) for check in checks if name in check.constants}) for name in names]
+    return Plot(names, log_x or _is_geometric(axes[0]), len(axes) > 1 and _is_geometric(axes[1]))
+
+
+def _is_geometric(places: Sequence[float]) -> bool:
+    """Whether they are those of a logarithmic range that spans more than a decade."""
+    if len(places) < 3 or not 0 < 10 * places[0] < places[-1]:
+        return False
+    steps = [math.log(after) - math.log(before) for before, after in pairwise(places)]
+    return max(steps) < 1.1 * min(steps)
 
 
 def panels(plot: Plot, rows: Sequence[Row]) -> list[Panel]:
@@ -97,7 +133,12 @@ def panels(plot: Plot, rows: Sequence[Row]) -> list[Panel]:
         for panel in [siblings[titles[_question(row)][_role(row)]]] if is_ok else siblings.values():
             ends = [row.cells.get(key, row.cells.get("value")) for key in ("value_min", "value_max")]
             panel.is_truth |= isinstance(ends[0], bool)
-            panel.series.setdefault(name, {})[place] = Reading(*(math.nan if e is None else float(e) for e in ends))
+            reading = Reading(*(math.nan if end is None else float(end) for end in ends))
+            lower, upper = (row.cells.get(key) for key in ("value_lower", "value_upper"))
+            if lower is not None and upper is not None and reading.low == reading.high:
+                gap, width = 1 - reading.low, float(upper) - float(lower)
+                panel.resolution = max(panel.resolution, gap if gap < width else 0)
+            panel.series.setdefault(name, {})[place] = reading
     return [panel for siblings in found.values() for panel in siblings.values()]
 
 

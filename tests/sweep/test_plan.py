@@ -22,6 +22,11 @@ from tests.sweep.support import WON
         ("x=1e-3:1e-3:2e-3", "0.001 0.002"),
         ("x=true,x=1/3,x=true", "true 1/3"),
         ("x=true?1:2", "true?1:2"),
+        ("x=16:x2:255", "16 32 64 128"),
+        ("x=1:x0.1:1e-3", "1 0.1 0.01 0.001"),
+        ("x=1:x3:3486784401", " ".join(str(3**power) for power in range(21))),
+        ("x=0.1:log5:10", "0.1 0.316228 1 3.16228 10"),
+        ("x=1e3:log4:1", "1000 100 10 1"),
     ],
 )
 def test_ranges(text, values):
@@ -34,7 +39,16 @@ def test_bad_ranges(text):
         expand(text)
 
 
-@pytest.mark.parametrize("text", ["x=1:1e99", "x=0:1e-300:1", "x=1:2000,y=1:2000"])
+@pytest.mark.parametrize("text", ["0:x2:8", "1:x1:8", "1:x-2:8", "8:x2:1", "1:log1:8", "1:log5:1", "-1:log5:1", "1:x2"])
+def test_bad_logarithmic_ranges(text):
+    text = f"x={text}"
+    with pytest.raises(InputError):
+        expand(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["x=1:1e99", "x=0:1e-300:1", "x=1:2000,y=1:2000", "x=1:x1.0000001:9", "x=1:log9999999:2"]
+)
 def test_endless_ranges(text):
     with pytest.raises(LimitError):
         expand(text)

@@ -8,7 +8,7 @@ from sgps_storm.sweep import table
 from sgps_storm.sweep.drawing import draw, figure_of
 from sgps_storm.sweep.job import Allowance, Outcome, Status
 from sgps_storm.sweep.plan import Grid, plan
-from sgps_storm.sweep.plot import Plot, panels
+from sgps_storm.sweep.plot import Plot, panels, plot_of
 
 pytestmark = pytest.mark.usefixtures("coin")
 
@@ -44,6 +44,31 @@ def test_each_property_has_a_panel_with_its_own_scale():
     assert 600 < large.get_ylim()[0] < 700
     assert ticks(truth.yaxis) == ["false", "true"]
     assert tiny.get_xscale() == "log"
+
+
+def test_values_near_one_are_labelled_by_their_distance_from_it():
+    both_ends, near = figure("N", rows("N=1:3", [1e-6, 1 - 1e-9, 0.5, 1 - 2e-9, 1 - 1e-6, 1 - 3e-9], "PQ")).axes
+    places = dict(zip(ticks(both_ends.yaxis), both_ends.get_yticks(), strict=True))
+    assert [places[label] for label in ("$10^{-6}$", "0.5", "$1 - 10^{-6}$")] == pytest.approx(
+        both_ends.lines[0].get_ydata()
+    )
+    places = dict(zip(ticks(near.yaxis), near.get_yticks(), strict=True))
+    assert places[r"$1 - 2 \times 10^{-9}$"] == pytest.approx(near.lines[0].get_ydata()[1], rel=1e-6, abs=0)
+
+
+def test_a_distance_from_one_that_the_bounds_leave_open_is_not_drawn():
+    given = rows("N=1:3", [0.5, 1 - 1e-8, 1 - 1e-15])
+    for row in given:
+        row.cells.update(value_lower=row.cells["value"] - 1e-12, value_upper=min(row.cells["value"] + 1e-12, 1))
+    drawn = figure("N", given)
+    assert legend(drawn) == ["one, or too near to tell"]
+    assert [math.isnan(y) for y in drawn.axes[0].lines[0].get_ydata()] == [False, False, True]
+
+
+def test_a_logarithmic_range_gets_a_logarithmic_axis():
+    checks = plan([Grid(models=["coin.prism"], properties=["P"], constants="N=1:100,p=1e-6:log7:1")])
+    assert plot_of("N,p", checks) == Plot(("N", "p"), log_x=False, log_y=True)
+    assert plot_of("p", checks).log_x
 
 
 def test_every_curve_is_named_and_sorted():

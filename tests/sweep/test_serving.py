@@ -1,11 +1,13 @@
 """What the warm process shares between jobs, seen from inside it."""
 
+import itertools
 from pathlib import Path
 
 import pytest
 
 from sgps_storm.cli.serving import Server
 from sgps_storm.explore.space import Exploration
+from sgps_storm.linear.stepping.steps import Runs
 from sgps_storm.sweep.job import Allowance, unpack
 from sgps_storm.sweep.plan import Grid, plan
 from tests.oracles.close import close
@@ -57,3 +59,29 @@ def test_a_fault_in_the_rewards_of_one_property_costs_no_other(served):
     values = served(model, "N=1,p=0.25,p=0.75,p=0.5", [WON, 'R{"odd"}=? [ C<=1 ]'])
     assert values[:5] == close([0.25, 16, 0.75, 16, 0.5])
     assert "coin.prism" in values[5]
+
+
+WAIT = """dtmc
+const double p;
+const double half = p/2;
+const int goal;
+const double wage;
+const int k;
+module wait
+  x : [0..2];
+  [] x=0 -> half : (x'=1) + half : (x'=2) + 1-p : true;
+  [] x=1 -> true;
+endmodule
+label "done" = x>=goal;
+rewards x=0 : wage; endrewards
+"""
+
+
+def test_a_sweep_over_a_bound_takes_one_pass_for_each_model(served, monkeypatch):
+    passes, start = [], Runs.__init__
+    monkeypatch.setattr(Runs, "__init__", lambda *given: passes.append(start(*given)))
+    values = served(WAIT, "k=1:5,p=0.25,p=0.5,goal=1:2,wage=1:2", ['P=? [ F<=k "done" ]', "R=? [ C<=k ]"])
+    points = itertools.product(range(1, 6), (0.25, 0.5), (1, 2), (1, 2))
+    left = [(1 - (1 - p) ** k) * share for k, p, goal, wage in points for share in (1 / goal, wage / p)]
+    assert values == close(left)
+    assert len(passes) == 16
