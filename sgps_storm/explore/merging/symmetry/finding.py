@@ -1,0 +1,92 @@
+"""The symmetries of a program that keep what a query reads, and their names."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from sgps_storm.base.records import record
+from sgps_storm.explore.compiled import Compiled
+from sgps_storm.explore.merging.merging import Field
+from sgps_storm.explore.merging.symmetry._orbits import state_map
+from sgps_storm.explore.merging.symmetry.automorphisms import Blocks, Group, factors_of
+from sgps_storm.explore.merging.symmetry.normal_form import NormalForm
+from sgps_storm.explore.merging.symmetry.stages import stage_of
+from sgps_storm.explore.moves import assigned
+from sgps_storm.language.programs.tree import Variable
+
+_NAMED = 3
+"""So many variables or modules are named in a description."""
+
+
+@record
+class Symmetry:
+    form: NormalForm
+    factors: Sequence[Blocks | Group]
+    """One that moves only the points within a block comes before the one that exchanges the blocks."""
+    descriptions: list[str]
+
+    def state_map(self, fields: Sequence[Field], /) -> object:
+        return state_map([stage_of(factor, self.form, fields) for factor in self.factors])
+
+
+def find_symmetry(
+    compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str], *, symbolic: bool = False
+) -> Symmetry | None:
+    """Each symmetry maps the commands, each of these entries of the table and each reward structure onto themselves.
+
+    With `symbolic`, it does so for any values of the constants that do not shape the program.
+    """
+    form = NormalForm(compiled, atoms, rewards, symbolic=symbolic)
+    factors = sorted(factors_of(form), key=lambda factor: len(_support(factor)))
+    factors = [each for each in factors if any(form.variable_of[point] in form.assigned for point in _support(each))]
+    if not factors:
+        return None
+    owners, variables = _owners(compiled), compiled.program.variables
+    return Symmetry(form, factors, list(dict.fromkeys(_described(each, form, variables, owners) for each in factors)))
+
+
+def _support(factor: Blocks | Group) -> set[int]:
+    return set[int]().union(*(factor.blocks if isinstance(factor, Blocks) else factor.elements))
+
+
+def _owners(compiled: Compiled) -> list[str | None]:
+    """For each variable its module. In JANI, that is the only automaton that assigns it."""
+    program, writers = compiled.program, defaultdict[str, set[str]](set)
+    for module in program.modules if program.is_jani else ():
+        for assignment in assigned(module.commands):
+            writers[assignment.variable].add(module.name)
+    return [each.module or (min(own) if len(own := writers[each.name]) == 1 else None) for each in program.variables]
+
+
+def _described(
+    factor: Blocks | Group, form: NormalForm, variables: Sequence[Variable], owners: Sequence[str | None]
+) -> str:
+    support = sorted(_support(factor))
+    moved = {point for point in support if point < len(variables)}
+    partial = {None, *(owner for number, owner in enumerate(owners) if number not in moved and number in form.assigned)}
+    first = next((each for each in sorted(moved) if owners[each] not in partial), support[0])
+    if isinstance(factor, Blocks):
+        orbit = next(sorted(place) for place in zip(*factor.blocks, strict=True) if first in place)
+    else:
+        orbit = sorted({first, *(each.get(first, first) for each in factor.elements)})
+    modules = {owners[form.variable_of[point]] for point in orbit}
+    if first not in moved:
+        what = f"{len(orbit)} like values of {variables[form.variable_of[first]].name}"
+    elif len(modules) == len(orbit) and modules.isdisjoint(partial):
+        what = f"{len(orbit)} copies of {owners[orbit[0]]}"
+    else:
+        names = ", ".join(variables[point].name for point in orbit[:_NAMED]) + ", ..." * (len(orbit) > _NAMED)
+        what = f"{len(orbit)} like variables ({names})"
+    if isinstance(factor, Blocks) or factor.order == len(orbit) == 2 or not factor.is_whole:
+        return what
+    return f"a ring of {what}" if _is_ring(factor, first, len(orbit)) else f"{factor.order} symmetries of {what}"
+
+
+def _is_ring(group: Group, first: int, length: int) -> bool:
+    """Whether one element takes a point round its whole orbit, as in a ring, which may be mirrored too."""
+    for element in group.elements if group.order <= 2 * length else ():
+        point, steps = element.get(first, first), 1
+        while point != first:
+            point, steps = element[point], steps + 1
+        if steps == length > 2:
+            return True
+    return False
