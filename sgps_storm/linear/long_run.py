@@ -10,6 +10,9 @@ from sgps_storm.base.arrays import Matrix, Numbers, States, filled, offsets_of, 
 from sgps_storm.linear import _solve
 from sgps_storm.linear.equations import Effort, Errors
 
+_FINEST_BY_BIAS = 1e-11
+"""Rounding keeps the bounds that a bias gives from meeting a finer tolerance."""
+
 
 def long_run_averages(
     matrix: Matrix, component_of: NDArray[Any], sides: Sequence[Numbers], effort: Effort
@@ -28,13 +31,33 @@ def long_run_averages(
     [[0.9]] True
     """
     members = states_in(component_of >= 0)
-    order = members[np.argsort(component_of[members], kind="stable")]
-    starts = offsets_of(np.bincount(component_of[members])).astype(np.uint32)
+    order, sizes = members[np.argsort(component_of[members], kind="stable")], np.bincount(component_of[members])
+    starts, is_open = offsets_of(sizes), np.ones(len(sizes), dtype=np.bool_)
+    values = np.empty((len(sides), len(sizes)), dtype=matrix.weights.dtype)
+    errors = np.empty(values.shape, dtype=np.float32)
+    is_rough = not matrix.exact and effort.tolerance >= _FINEST_BY_BIAS
+    for large in np.flatnonzero(is_rough & (sizes >= max(effort.strategy.least_for_bias, 2))):
+        from sgps_storm.linear.iterative.bias import averages_by_bias
+
+        if found := averages_by_bias(matrix, order[starts[large] : starts[large + 1]], sides, effort):
+            values[:, large], own = zip(*found, strict=True)
+            errors[:, large], is_open[large] = np.nextafter(np.array(own, dtype=np.float32), np.float32(1)), False
+    if is_open.any():
+        order = order if is_open.all() else order[np.repeat(is_open, sizes)]
+        values[:, is_open], errors[:, is_open] = _by_cycles(matrix, order, sizes[is_open], sides, effort)
+    return values, errors
+
+
+def _by_cycles(
+    matrix: Matrix, order: States, sizes: NDArray[Any], sides: Sequence[Numbers], effort: Effort
+) -> tuple[Numbers, Errors]:
+    """What each side earns between two visits to one state, divided by the time. Each component has one error."""
+    starts = offsets_of(sizes).astype(np.uint32)
     earned = np.array([*sides, filled(matrix.states, 1, matrix.exact)], dtype=matrix.weights.dtype)
     errors = np.zeros(matrix.states, dtype=np.float32)
     _solve.average(matrix, order, starts, list(earned), errors, effort)
     firsts = order[starts[:-1]]
-    return earned[:-1, firsts], np.tile(errors[firsts], (len(sides), 1))
+    return earned[:-1, firsts], errors[firsts]
 
 
 def frequent_states(matrix: Matrix, offsets: NDArray[Any], states: States) -> States:

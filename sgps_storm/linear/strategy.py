@@ -4,7 +4,7 @@ A component is thinned first. A small core is then erased as one dense matrix. A
 passes, from which the kernel forecasts how many more it needs. If these are more than `ordering`, it seeks an
 elimination order, which gives the cost of erasure, and reports both costs to `keeps_iterating` or `keeps_visiting`.
 When iteration is given up, the core is erased if that order was found. Otherwise the multilevel methods are tried,
-and erasure is the last resort.
+and erasure is the last resort. For a long-run average, `iterative/bias.py` comes before all that.
 
 The kernels read the numbers once for a whole system, so a component that is small or mixes quickly costs no call.
 Costs are counts and never times, so every run makes the same choices and gives the same bits. The exchange rates
@@ -47,6 +47,16 @@ class Strategy:
     """The same while expected visits still change by over a tenth in a pass, when no forecast holds."""
     regroupings: int = 4
     """Attempts at the expected visits by the multilevel method, each on new levels."""
+
+    least_for_bias: int = 20_000
+    """States. From here on, a long-run average that need not have full accuracy is first sought through the bias."""
+    breadth: float = 16
+    """It is not if the states are fewer than this times the square of the depth, as in a grid, which erasure suits."""
+    stagnation: int = 24
+    """Products with the matrix that may go by without halving the residual."""
+    setbacks: int = 1
+    """Corrections of the bias that may fail to halve the distance of the bounds."""
+    most_products: int = 1000
 
     evaluation: int = 20
     """Passes over an MDP that take as long as the evaluation of a policy."""

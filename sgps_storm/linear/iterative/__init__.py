@@ -1,0 +1,1 @@
+"""Methods that approach a solution, and prove how near they are."""
