@@ -185,10 +185,10 @@ class DiagramStore {
     // What a call of Python costs, in steps. A step is the work on one node.
     static constexpr uint64_t CALL_STEPS = 40;
 
-    uint32_t bits = 0;                 // Of a state
-    uint32_t sum = 0, product = 0;     // The operations of `multiply`, which are set once
-    uint64_t steps = 0, budget = UINT64_MAX;    // Past the budget, or past `most_nodes`, `exhausted` is raised
-    size_t most_nodes = 0;             // Below NUMBER_MASK
+    uint32_t bits = 0;                        // Of a state
+    uint32_t sum = 0, product = 0;            // The operations of `multiply`, which are set once
+    uint64_t steps = 0, budget = UINT64_MAX;  // Past the budget, or past `most_nodes`, `exhausted` is raised
+    size_t most_nodes = 0;                    // Below NUMBER_MASK
     PyObject* exhausted = nullptr;
 
     DiagramStore() : nodes(1, Node{}) { rehash(FEWEST_SLOTS); }

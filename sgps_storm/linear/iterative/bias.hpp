@@ -16,8 +16,8 @@ namespace sgps {
 
 class BiasSearch {
     using Vector = Array<float>;
-    // Threads pass over blocks of states at the same time. The blocks do not depend on the threads.
-    static constexpr size_t BLOCKS = 4;
+    // Threads share all work by blocks of states, but for the passes: split in two, those need twice as many products.
+    static constexpr size_t BLOCKS = 8;
     static constexpr float DEFLATION = 1. / 16;  // About where the eigenvalue 0 is moved to
     static constexpr double DEEPEST = 1e-4;      // The reduction that one correction can be trusted with
     static constexpr double LEAST_COSINE = 0.7;  // Of Sleijpen and van der Vorst (1995), against stagnation
@@ -33,7 +33,7 @@ class BiasSearch {
     };
     struct Block {
         size_t first, last;
-        Rows later, others;  // The edges to later states of the block, and all others
+        Rows earlier, later;  // The edges to such states
         double sum, least, most, slack;
     };
     const Graph graph;
@@ -45,8 +45,7 @@ class BiasSearch {
     Array<double> bias;  // By the graph's numbers
     Vector stays;        // The mean time in each state, where that is 1 on average
     double mean_stay = 0;
-    Vector swept;  // The results of the pass back, and then those of the pass forwards
-    Vector residual, shadow, direction, image, second_image, correction;
+    Vector back, residual, shadow, direction, image, second_image, correction;
     Heartbeat heart;
 
     template <class Work>
@@ -90,7 +89,7 @@ class BiasSearch {
 
     void fill(Block& block, const Array<uint32_t>& places, Array<double>& times) {
         Heartbeat own;
-        for (Rows* rows : {&block.later, &block.others}) rows->ends.push_back(0);
+        for (Rows* rows : {&block.later, &block.earlier}) rows->ends.push_back(0);
         block.sum = 0;
         for (size_t place = block.first; place < block.last; ++place) {
             double rate_out = 0;
@@ -101,11 +100,9 @@ class BiasSearch {
                 const uint32_t to = places[target];
                 assert(to != NONE);
                 const float weight = rate * time < NEGLIGIBLE ? 0 : rate * time;
-                const bool is_earlier = to < place && to >= block.first;
-                (to > place && to < block.last ? block.later : block.others)
-                    .entries.push_back({uint32_t(is_earlier ? count + to : to), weight});
+                (to < place ? block.earlier : block.later).entries.push_back({to, weight});
             });
-            for (Rows* rows : {&block.later, &block.others}) rows->ends.push_back(rows->entries.size());
+            for (Rows* rows : {&block.later, &block.earlier}) rows->ends.push_back(rows->entries.size());
             own.beat(16);
         }
     }
@@ -116,33 +113,32 @@ class BiasSearch {
         return std::abs(sum) < NEGLIGIBLE ? 0 : sum;
     }
 
-    // Leaves its result in the first half of `swept`, and returns the mean of that.
+    // Leaves its result in `back`, and returns the mean of that.
     double pass_back(const Vector& given) {
-        in_blocks([&](Block& block) {
-            double sum = 0;
+        double sum = 0;
+        for (size_t number = BLOCKS; number--;) {
+            const Block& block = blocks[number];
             for (size_t place = block.last; place-- > block.first;)
-                sum += swept[place] = row(block.later, place - block.first, swept.data(), given[place]);
-            block.sum = sum;
-        });
-        return total() / count;
+                sum += back[place] = row(block.later, place - block.first, back.data(), given[place]);
+            heart.beat(block.later.entries.size());
+        }
+        return sum / count;
     }
 
-    // `result` is the first half of `swept`, plus the solution for the right-hand side `given`.
     template <class Given>
     void pass_forwards(Given given, Vector& result) {
-        in_blocks([&](const Block& block) {
-            for (size_t place = block.first; place < block.last; ++place) {
-                const float found = row(block.others, place - block.first, swept.data(), given(place));
-                swept[count + place] = found;
-                result[place] = found - swept[place];
-            }
-        });
+        for (const Block& block : blocks) {
+            for (size_t place = block.first; place < block.last; ++place)
+                result[place] = row(block.earlier, place - block.first, result.data(), given(place));
+            heart.beat(block.earlier.entries.size());
+        }
     }
 
     // Multiplies by the preconditioned matrix, negated. The mean of the unknowns stands for the change of the average.
     void multiply(const Vector& given, Vector& result) {
         const float change = DEFLATION * pass_back(given);
-        pass_forwards([&](size_t place) { return swept[place] - given[place] - change * stays[place]; }, result);
+        pass_forwards([&](size_t place) { return back[place] - given[place] - change * stays[place]; }, result);
+        for_all([&](size_t place) { result[place] -= back[place]; });
         ++products;
     }
 
@@ -189,7 +185,7 @@ class BiasSearch {
     double mean = 0, rounding = 0;       // Of g over the states, and what rounding adds to either bound at most
     size_t products = 0;                 // With the matrix, so far
 
-    // `states` are those of a bottom component. There are fewer than 2^31, with fewer than 2^32 edges.
+    // `states` are those of a bottom component. They have fewer than 2^32 edges.
     BiasSearch(Graph graph, View<double> rates, View<uint32_t> states, size_t threads)
         : graph(graph), rates(rates), states(states), team(threads) {
         Array<uint32_t> places(graph.size(), NONE);
@@ -201,9 +197,8 @@ class BiasSearch {
         }
         in_blocks([&](Block& block) { fill(block, places, times); });
         mean_stay = total() / count;
-        for (Vector* each : {&stays, &residual, &shadow, &direction, &image, &second_image, &correction})
+        for (Vector* each : {&stays, &back, &residual, &shadow, &direction, &image, &second_image, &correction})
             each->resize_raw(count);
-        swept.resize_raw(2 * count);
         for_all([&](size_t place) { stays[place] = times[place] / mean_stay; });
     }
 
@@ -218,7 +213,7 @@ class BiasSearch {
     void improve(View<double> side, double reduction, size_t patience) {
         const double scale = upper - lower;
         measure(side, mean, scale);
-        for_all([&](size_t place) { swept[place] = correction[place] = 0; });
+        for_all([&](size_t place) { correction[place] = 0; });
         pass_forwards([&](size_t place) { return residual[place]; }, shadow);
         for_all([&](size_t place) { direction[place] = residual[place] = shadow[place]; });
         double overlap = dot(shadow, residual), best = overlap;
@@ -250,7 +245,7 @@ class BiasSearch {
             });
         }
         pass_back(correction);
-        for_all([&](size_t place) { bias[states[place]] += scale * mean_stay * swept[place]; });
+        for_all([&](size_t place) { bias[states[place]] += scale * mean_stay * back[place]; });
         measure(side, 0, 1);
     }
 };

@@ -7,7 +7,7 @@ from sgps_storm.base.arrays import Matrix, Numbers, States
 from sgps_storm.linear.equations import Effort
 from sgps_storm.linear.iterative._bias import Bias, least_depth
 
-_MOST_STATES, _MOST_EDGES = 2**31, 2**32
+_MOST_EDGES = 2**32
 _SMALLEST = 1e-280
 
 
@@ -16,9 +16,7 @@ def averages_by_bias(
 ) -> list[tuple[float, float]] | None:
     """For each side, its average over these sorted states and the relative error. None if another method is better."""
     strategy = effort.strategy
-    if len(states) >= _MOST_STATES or matrix.transitions >= _MOST_EDGES:
-        return None
-    if strategy.breadth * least_depth(matrix, states) ** 2 > len(states):
+    if matrix.transitions >= _MOST_EDGES or strategy.breadth * least_depth(matrix, states) ** 2 > len(states):
         return None
     bias, found = Bias(matrix, states, effort.threads), []
     for side in sides:
