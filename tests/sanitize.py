@@ -26,7 +26,18 @@ class Sanitizer(NamedTuple):
     """The arguments that select them in pytest."""
 
 
-WITH_KERNELS = ["linear", "optimal", "graph", "explore", "symbolic", "formats", "automaton", "solve", "explain", "whatif"]
+WITH_KERNELS = [
+    "linear",
+    "optimal",
+    "graph",
+    "explore",
+    "symbolic",
+    "formats",
+    "automaton",
+    "solve",
+    "explain",
+    "whatif",
+]
 CRASHES_ON_PURPOSE = "tests/automaton/test_limits.py::test_child_that_crashes"
 SANITIZERS = {
     "address": Sanitizer(

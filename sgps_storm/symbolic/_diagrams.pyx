@@ -136,8 +136,8 @@ cdef class Diagram:
     def preimage(self, Diagram edges not None, Diagram within not None):
         return self.owner.kept(self.owner.store.preimage(within.ref(), edges.ref(), self.ref()))
 
-    def multiply(self, Diagram vector not None, Diagram within not None):
-        return self.owner.kept(self.owner.store.multiply(within.ref(), self.ref(), vector.ref()))
+    def multiply(self, Diagram values not None, Diagram within not None):
+        return self.owner.kept(self.owner.store.multiply(within.ref(), self.ref(), values.ref()))
 
     def leaves(self):
         return self.owner.store.leaves(self.ref())
