@@ -26,5 +26,7 @@ iterative/         approximations with proven errors
 
 stepping/          step bounds
   steps.py           `Steps`: one step after another (steps.hpp, means.hpp), or a quicker way to the end
+  leaps.py           bounds on what an MDP's remaining steps add
+  picks.py           the best choices, by the steps at which they change
   squaring.py        repeated squaring of a small matrix (squaring.hpp)
 """

@@ -26,6 +26,7 @@ AUTO, PAPER = STRATEGIES[:1], STRATEGIES[1:]
 
 _PROBABILITIES = (Kind.PROBABILITY, Kind.STEP_PROBABILITY)
 _REWARDS = (Kind.REWARD_UNTIL, Kind.TOTAL_REWARD)
+_STEPPED = (Kind.STEP_PROBABILITY, Kind.STEP_REWARD, Kind.DISCOUNTED_STEP_REWARD)
 _DISCOUNTED = (Kind.DISCOUNTED_REWARD, Kind.DISCOUNTED_STEP_REWARD)
 
 TABLE = (
@@ -36,6 +37,9 @@ TABLE = (
     Row("steps",       [Kind.STEP_PROBABILITY],                MDPS,          [REDUCE],                AUTO),
     Row("steps",       [Kind.STEP_REWARD],                     CHAINS + MDPS, [VALUE]),
     Row("steps",       [Kind.STEP_REWARD],                     CHAINS + MDPS, [REDUCE],                AUTO),
+    Row("steps",       [Kind.DISCOUNTED_STEP_REWARD],          DISCRETE,      [VALUE]),
+    Row("steps",       [Kind.DISCOUNTED_STEP_REWARD],          DISCRETE,      [REDUCE],                AUTO),
+    Row("steps",       _STEPPED,                               MDPS,          [POLICY]),
     Row("reach",       [Kind.PROBABILITY],                     CHAINS,        [VALUE],                 AUTO),
     Row("reach",       _PROBABILITIES,                         CHAINS,        [REDUCE],                AUTO),
     Row("reach",       _PROBABILITIES,                         CHAINS,        [DERIVE, EXPLAIN]),
@@ -47,8 +51,9 @@ TABLE = (
     Row("optimum",     [Kind.PROBABILITY],                     MDPS,          [VALUE, REDUCE],         AUTO),
     Row("optimum",     _REWARDS,                               MDPS,          [VALUE]),
     Row("optimum",     _REWARDS,                               MDPS,          [REDUCE],                AUTO),
-    Row("optimum",     [*_PROBABILITIES, Kind.REWARD_UNTIL],   MDPS,          [POLICY, DERIVE, EXPLAIN]),
-    Row("optimum",     [Kind.TOTAL_REWARD, Kind.STEP_REWARD],  MDPS,          [POLICY, DERIVE]),
+    Row("optimum",     [*_PROBABILITIES, Kind.REWARD_UNTIL],   MDPS,          [DERIVE, EXPLAIN]),
+    Row("optimum",     [Kind.TOTAL_REWARD, Kind.STEP_REWARD],  MDPS,          [DERIVE]),
+    Row("optimum",     [Kind.PROBABILITY, *_REWARDS],          MDPS,          [POLICY]),
     Row("discounted",  [Kind.DISCOUNTED_REWARD],               DISCRETE,      [VALUE]),
     Row("discounted",  [Kind.DISCOUNTED_REWARD],               DISCRETE,      [REDUCE],                AUTO),
     Row("discounted",  [Kind.DISCOUNTED_REWARD],               MDPS,          [POLICY]),

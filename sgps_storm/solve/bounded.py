@@ -10,21 +10,33 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, filled
 from sgps_storm.language import step_range
 from sgps_storm.language.syntax import Bound, Cumulative, Instant, Probability, Reward, Temporal, Time
+from sgps_storm.linear.stepping.leaps import BALL, balls
+from sgps_storm.linear.stepping.picks import Picks
 from sgps_storm.linear.stepping.steps import Runs, Steps
 from sgps_storm.model.model import Model
 from sgps_storm.solve.long_run import limit_of
+from sgps_storm.solve.outlook import RewardOutlook
 from sgps_storm.solve.question import Context, Estimate, Question
 from sgps_storm.solve.rewards import by_sign, gains_of, rewards_of
 
-Stepped = Callable[[States], Estimate]
-"""Picks some states' values from those of all, which stepping has found."""
-StepCurve = Callable[[Any, bool], Stepped]
+Stepped = Callable[[States], Estimate | None]
+"""Picks some states' values from those that stepping has found. None if it has left them out."""
+StepCurve = Callable[[Any, bool | None], Stepped]
 """The values for a query that may have another last end of its bound. If the second argument is false, they are only
-those of the question's roots, and an earlier pass serves whatever the order of the bounds."""
+those of the question's roots, and an earlier pass serves whatever the order of the bounds. If it is None, they are only
+those where that saves much work."""
+
+_GAIN_ERROR = 2.0**-45
+"""The relative error of a reward."""
 
 
 def bounded_probabilities(
-    question: Question, path: Temporal, operands: list[Mask], unbounded: Callable[[], Estimate], context: Context
+    question: Question,
+    path: Temporal,
+    operands: list[Mask],
+    unbounded: Callable[[], Estimate],
+    context: Context,
+    picks: Picks | None = None,
 ) -> StepCurve:
     """The probability of one step-bounded operator. `unbounded` gives that without the bound, in all states."""
     # Each operator is `stay U goal` or its negation. The negation is computed directly, as 1 - p would lose digits.
@@ -44,7 +56,7 @@ def bounded_probabilities(
     reached, missed = (filled(1, value, matrix.exact) for value in ((1, 0) if path.operator in "FU" else (0, 1)))
 
     def stepper(active: Mask) -> Steps:
-        steps = _steps(matrix, active, question.sign, context)
+        steps = _steps(matrix, active, question.sign, context, picks)
         return replace(steps, probabilities=True, qualitative=question.qualitative)
 
     @cache
@@ -62,7 +74,7 @@ def bounded_probabilities(
         values, more = staying.take(values, 1)
         return Runs(staying, np.where(stay, values, missed), question.roots), error + more
 
-    def at(query: Probability, everywhere: bool) -> Stepped:
+    def at(query: Probability, everywhere: bool | None) -> Stepped:
         assert isinstance(query.path, Temporal)
         lower, upper = step_range(query.path.bound)
         if upper is not None and upper < lower:
@@ -72,27 +84,68 @@ def bounded_probabilities(
             return lambda roots: Estimate.of_probabilities(end.values[roots], end.relative_error())
         runs, earlier = before(None if upper is None else upper - lower) if lower else (within(), 0)
         values, error = runs.after(lower - 1 if lower else upper or 0, everywhere=everywhere)
-        return lambda roots: Estimate.of_probabilities(values[roots] if everywhere else values, earlier + error)
+        return _stepped([values], question, everywhere, lambda own: Estimate.of_probabilities(own[0], earlier + error))
 
     staying = stepper(stay)
     return at
 
 
-def bounded_rewards(question: Question, query: Reward | Time, context: Context) -> StepCurve:
-    """The expected reward of `C<=k` or `I=k`."""
-    model, roots, parts = question.model, question.roots, counted_parts(question.model, query)
-    stepper = _steps(model, np.ones(model.states, dtype=np.bool_), question.sign, context)
-    if isinstance(query.measure, Instant):
-        runs = [Runs(stepper, part, roots) for part in parts]
-    else:
-        runs = [Runs(replace(stepper, gains=part), filled(model.states, 0, model.exact), roots) for part in parts]
+def bounded_rewards(
+    question: Question, query: Reward | Time, context: Context, picks: Picks | None = None
+) -> StepCurve:
+    """The expected reward of `C<=k`, perhaps with a discount, or of `I=k`."""
+    model, measure, sign, parts = question.model, query.measure, question.sign, _parts(question.model, query)
+    if isinstance(measure, Cumulative) and measure.discount is not None:
+        from sgps_storm.solve.leaking import discount_of, leaking, with_sink
 
-    def at(query: Reward | Time, everywhere: bool) -> Stepped:
+        model, parts = leaking(model, discount_of(measure.discount, model.exact)), list(map(with_sink, parts))
+    # On an MDP, the best choice depends on both signs at once.
+    if only_losses := bool(sign and len(parts) > 1 and not parts[0].any()):
+        parts, sign = parts[1:], -sign
+    elif sign and len(parts) > 1:
+        net = parts[0] - parts[1]
+        parts = [net if model.exact else balls(net, _GAIN_ERROR * parts[0] + _GAIN_ERROR * parts[1])]
+    stepper = _steps(model, np.arange(model.states) < question.model.states, sign, context, picks)
+
+    def runs_of(part: Numbers) -> Runs:
+        if isinstance(measure, Instant):
+            return Runs(stepper, part, question.roots)
+        nothing = filled(model.states, 0, True) if model.exact else np.zeros(model.states, part.dtype)
+        outlook = RewardOutlook(model, part, sign, context) if sign else None
+        return Runs(replace(stepper, gains=part, outlook=outlook), nothing, question.roots)
+
+    def at(query: Reward | Time, everywhere: bool | None) -> Stepped:
         found = [each.after(steps_of(query), everywhere=everywhere) for each in runs]
         error = max(error for _, error in found)
-        return lambda roots: Estimate.of_difference([each[roots] if everywhere else each for each, _ in found], error)
+        return _stepped([each for each, _ in found], question, everywhere, partial(_net, error, only_losses))
 
+    runs = list(map(runs_of, parts))
     return at
+
+
+def _stepped(
+    parts: list[Numbers], question: Question, everywhere: bool | None, estimate: Callable[[list[Numbers]], Estimate]
+) -> Stepped:
+    """Each part has the values of all states, or those of the question's roots."""
+    states, own = question.model.states, question.roots
+    is_whole = [everywhere is not False and len(part) >= states for part in parts]
+
+    def of(roots: States) -> Estimate | None:
+        if not (all(is_whole) or np.array_equal(roots, own)):
+            return None
+        return estimate([part[roots] if whole else part for part, whole in zip(parts, is_whole, strict=True)])
+
+    return of
+
+
+def _net(error: float, only_losses: bool, parts: list[Numbers]) -> Estimate:
+    """The value of the gains less that of the losses, or of balls that have both."""
+    if parts[0].dtype != BALL:
+        nothing = filled(len(parts[0]), 0, parts[0].dtype == object)
+        return Estimate.of_difference([nothing] * only_losses + parts, error)
+    centres, radii = parts[0]["centre"], parts[0]["radius"]
+    found = Estimate.of_difference([np.maximum(centres, 0), np.maximum(-centres, 0)], 0)
+    return Estimate(found.values, found.lower - radii, found.upper + radii)
 
 
 def steps_of(query: Reward | Time) -> int:
@@ -107,13 +160,20 @@ def counted_parts(model: Model, query: Reward | Time) -> list[Numbers]:
 
     On an MDP the second is a constant. Every run takes the same number of steps, so that favours no policy.
     """
-    parts = by_sign(rewards_of(model, query)[0]) if isinstance(query.measure, Instant) else gains_of(model, query)
+    parts = _parts(model, query)
     if model.choices is None or len(parts) == 1:
         return parts
     shift = np.full(len(parts[1]), parts[1].max())
     return [parts[0] + (shift - parts[1]), shift]
 
 
-def _steps(matrix: Matrix, active: Mask, sign: int, context: Context) -> Steps:
-    limit = None if sign else partial(limit_of, matrix, active, context)
-    return Steps(matrix, active, sign=sign, threads=context.options.threads, limit=limit)
+def _parts(model: Model, query: Reward | Time) -> list[Numbers]:
+    """By sign, the rewards of `I=k` for each state or of `C<=k` for each row."""
+    return by_sign(rewards_of(model, query)[0]) if isinstance(query.measure, Instant) else gains_of(model, query)
+
+
+def _steps(matrix: Matrix, active: Mask, sign: int, context: Context, picks: Picks | None) -> Steps:
+    options, limit = context.options, None if sign else partial(limit_of, matrix, active, context)
+    return Steps(
+        matrix, active, sign=sign, threads=options.threads, limit=limit, precision=options.precision, picks=picks
+    )

@@ -5,45 +5,34 @@ is relative to the constant. So the policy that this gives is then evaluated, im
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, States, items_of, mask_of, offsets_of, states_in
+from sgps_storm.base.arrays import Mask, Numbers, States, mask_of, states_in
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.progress import phase, poll
-from sgps_storm.language.syntax import Cumulative, Reward
 from sgps_storm.model.model import Model
 from sgps_storm.solve.equations import Solved
 from sgps_storm.solve.leaking import Discount, leaking, with_sink
-from sgps_storm.solve.objectives import objective_of
-from sgps_storm.solve.optimum import proven_solution
-from sgps_storm.solve.policy import optimal_rows
-from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate, Question
+from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
 from sgps_storm.solve.rewards import total_reward
+from sgps_storm.solve.totals import Optimum, optimal_total, with_rows
 
 _ROW_ERROR, _EDGE_ERROR = 2.0**-45, 2.0**-52
 """The relative error of a sum over a row: from the model's own numbers, and from each addition."""
-
-
-class Optimum(NamedTuple):
-    """For each state, its optimal value and a row that attains it."""
-
-    estimate: Estimate
-    rows: States
 
 
 def discounted_optimum(mdp: Model, gains: list[Numbers], discount: Discount, sign: int, context: Context) -> Optimum:
     """`gains` are those of each row, by sign. The result has an entry for the sink too."""
     leaky = leaking(mdp, discount)
     if len(gains) == 1:
-        return _total(leaky, with_sink(gains[0]), sign, context)
+        return optimal_total(leaky, with_sink(gains[0]), sign, context)
     if gains[0].max() < gains[1].max():
         # The negated rewards need the smaller constant.
         estimate, rows = discounted_optimum(mdp, gains[::-1], discount, -sign, context)
         return Optimum(_negated(estimate), rows)
     shift = gains[1].max()
-    shifted, rows = _total(leaky, with_sink(gains[0] + (shift - gains[1])), sign, context)
+    shifted, rows = optimal_total(leaky, with_sink(gains[0] + (shift - gains[1])), sign, context)
     offsets = with_sink(np.full(mdp.states, shift / discount.leak))
     if mdp.exact or not shift:
         return Optimum(shifted.map(lambda values: values - offsets), rows)
@@ -51,15 +40,6 @@ def discounted_optimum(mdp: Model, gains: list[Numbers], discount: Discount, sig
     lower = np.maximum(estimate.lower, shifted.lower - offsets * (1 + ERASURE_ERROR))
     upper = np.minimum(estimate.upper, shifted.upper - offsets * (1 - ERASURE_ERROR))
     return Optimum(Estimate(estimate.values.clip(lower, upper), lower, upper), rows)
-
-
-def _total(mdp: Model, rewards: Numbers, sign: int, context: Context) -> Optimum:
-    """The optimal total of rewards that are not negative."""
-    everywhere = np.arange(mdp.states, dtype=np.uint32)
-    question = Question(replace(mdp, action_rewards={"": rewards}), [], everywhere, sign=sign)
-    objective = objective_of(question, Reward(Cumulative(), ""), context)
-    solution = proven_solution(objective, question.memory, context)
-    return Optimum(objective.solved(solution).estimate(), optimal_rows(objective, solution))
 
 
 def _refined(mdp: Model, gains: list[Numbers], rows: States, sign: int, context: Context) -> Optimum:
@@ -87,11 +67,9 @@ def _gaps(mdp: Model, advantages: Numbers, taken: Mask, context: Context) -> Num
 
     The rows that are `taken` count with at least 0. Another row is left out as long as it cannot raise the bound.
     """
-    assert mdp.choices is not None
     taken = taken | (advantages > 0)
     while True:
-        part = replace(_with_rows(mdp, states_in(taken)), choices=offsets_of(taken)[mdp.choices])
-        gaps = _total(part, np.maximum(advantages[taken], 0), 1, context).estimate
+        gaps = optimal_total(with_rows(mdp, taken), np.maximum(advantages[taken], 0), 1, context).estimate
         later = _means(mdp, gaps.upper[mdp.targets]) * (1 + ERASURE_ERROR)
         if not (more := ~taken & (advantages + later > gaps.lower[mdp.row_states()])).any():
             return np.asarray(gaps.upper)
@@ -100,16 +78,12 @@ def _gaps(mdp: Model, advantages: Numbers, taken: Mask, context: Context) -> Num
 
 def _evaluated(mdp: Model, gains: list[Numbers], rows: States, context: Context) -> Solved:
     with phase("erase", context.stats.seconds):
+        chain = replace(with_rows(mdp, mask_of(rows, mdp.rows)), choices=None)
         everywhere = np.arange(mdp.states, dtype=np.uint32)
-        solved = total_reward(_with_rows(mdp, rows), everywhere, [each[rows] for each in gains]).solved(context)
+        solved = total_reward(chain, everywhere, [each[rows] for each in gains]).solved(context)
     if not solved.is_finished:
         raise LimitError("The MDP is too tangled to erase and too stiff to iterate. Try a coarser --precision.")
     return solved
-
-
-def _with_rows(mdp: Model, rows: States) -> Model:
-    offsets, edges = items_of(mdp.offsets, rows)
-    return Model(offsets, mdp.targets[edges], mdp.weights[edges], mdp.initial)
 
 
 def _means(mdp: Model, on_edges: Numbers) -> Numbers:

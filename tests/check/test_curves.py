@@ -32,9 +32,9 @@ def taken(monkeypatch):
     """The length of each stretch of steps that a kernel has taken."""
     stretches, advanced = [], steps.Steps._advanced
 
-    def counted(self, values, count, *others):
+    def counted(self, values, count, *others, **named):
         stretches.append(count)
-        return advanced(self, values, count, *others)
+        return advanced(self, values, count, *others, **named)
 
     monkeypatch.setattr(steps.Steps, "_advanced", counted)
     return stretches

@@ -42,6 +42,9 @@ def test_values_policies_and_reduced_models(seed, direction):
     rng = random.Random(seed)
     mdp, factor, steps = random_mdp(rng, pool=POOLS[seed % 4]), rng.choice(("0.3", "0.9", "0.999")), rng.randrange(9)
     assert_optimal(mdp, f"R{direction}=? [ Cdiscount={factor} ]", optimum(mdp, factor, direction), reduces=seed == 0)
+    choices, gains = discounted(mdp, Fraction(factor))
+    expected = stepped(choices, gains, [0] * len(choices), steps, BEST[direction])[:-1]
+    assert_optimal(mdp, f"R{direction}=? [ C<={steps} discount={factor} ]", expected, reduces=seed == 0)
 
 
 @both_directions
@@ -63,7 +66,7 @@ def test_a_large_penalty_costs_no_digits_where_it_is_avoided(seed, factor, direc
         assert result[state].upper - result[state].lower <= abs(truth) * (1e-10 if factor == "0.9" else 1e-5)
 
 
-@pytest.mark.parametrize("steps", [None])
+@pytest.mark.parametrize("steps", [None, 4])
 def test_a_chain_with_its_derivatives(tmp_path, steps):
     def truth(p=Fraction(1, 4), cost=3, d=Fraction(9, 10)):
         always, working = (1 / (1 - q) if steps is None else sum(q**k for k in range(steps)) for q in (d, d * (1 - p)))

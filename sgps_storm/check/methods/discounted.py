@@ -23,9 +23,9 @@ from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import by_sign, gains_of, rewards_of, total_reward
 
 if TYPE_CHECKING:
-    from sgps_storm.solve.discounting import Optimum
     from sgps_storm.solve.policy import Controller
     from sgps_storm.solve.sensitivities import Derived, Sensitivities
+    from sgps_storm.solve.totals import Optimum
 
 
 def value(task: Task) -> Estimate:

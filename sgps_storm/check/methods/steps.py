@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from sgps_storm.base.progress import phase
 from sgps_storm.check.curves import Curve
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
+from sgps_storm.language import step_range
 from sgps_storm.language.syntax import Probability
-from sgps_storm.solve.bounded import StepCurve, bounded_probabilities, bounded_rewards
+from sgps_storm.linear.stepping.picks import Picks
+from sgps_storm.plan.query import Kind
+from sgps_storm.solve.bounded import StepCurve, bounded_probabilities, bounded_rewards, steps_of
 from sgps_storm.solve.question import Estimate
 from sgps_storm.solve.remainder import Reduced
+
+if TYPE_CHECKING:
+    from sgps_storm.solve.policy import Controller
 
 
 def value(task: Task) -> Estimate:
@@ -22,27 +29,49 @@ def value(task: Task) -> Estimate:
 
 def _curve(first: Task) -> Curve:
     """Stepping finds the values of all states at once, and those for every smaller bound on its way."""
-    question, operator = first.question, first.operator
-
-    def unbounded() -> Estimate:
-        everywhere = replace(question, roots=np.arange(question.model.states, dtype=np.uint32))
-        estimate: Estimate = first.about(everywhere, Probability(replace(operator.path, bound=None))).run()
-        return estimate
-
-    @cache
-    def stepped() -> StepCurve:
-        if first.query.is_reward:
-            return bounded_rewards(question, operator, first.context)
-        operands = list(map(question.holds, operator.path.operands))
-        return bounded_probabilities(question, operator.path, operands, unbounded, first.context)
+    question, stepped = first.question, cache(lambda: _stepping(first))
 
     def at(task: Task) -> Estimate:
         with phase("check", task.context.stats.seconds):
             if task is first:
-                return question.memory.once(lambda: stepped()(operator, True))(question.roots)
-            return stepped()(task.operator, False)(question.roots)
+                kept = question.memory.once(lambda: stepped()(task.operator, None))
+                found = kept(question.roots) or stepped()(task.operator, True)(question.roots)
+            else:
+                found = stepped()(task.operator, False)(question.roots)
+        assert found
+        return found
 
     return at
+
+
+def _stepping(task: Task, picks: Picks | None = None) -> StepCurve:
+    question, operator = task.question, task.operator
+
+    def unbounded() -> Estimate:
+        everywhere = replace(question, roots=np.arange(question.model.states, dtype=np.uint32))
+        estimate: Estimate = task.about(everywhere, Probability(replace(operator.path, bound=None))).run()
+        return estimate
+
+    if task.query.is_reward:
+        return bounded_rewards(question, operator, task.context, picks)
+    operands = list(map(question.holds, operator.path.operands))
+    return bounded_probabilities(question, operator.path, operands, unbounded, task.context, picks)
+
+
+def policy(task: Task) -> "Controller":
+    """Its memory is the steps left. Without a last step, an automaton counts the first ones."""
+    from sgps_storm.check.methods import optimum
+    from sgps_storm.solve.countdown import counting_down
+
+    question, operator, mdp = task.question, task.operator, task.explored.labelled_model()
+    if (steps := steps_of(operator) if task.query.is_reward else step_range(operator.path.bound)[1]) is None:
+        return optimum.policy(task)
+    # A discount adds a sink.
+    picks = Picks(mdp.states + (task.query.kind is Kind.DISCOUNTED_STEP_REWARD))
+    with phase("check", task.context.stats.seconds):
+        values = _stepping(task, picks)(operator, True)
+        question.memory.once(lambda: values)
+        return counting_down(mdp, question.roots, max(steps, 0), *picks.changes())
 
 
 def reduce(task: Task, keep: Mask | None) -> Reduced:

@@ -1,4 +1,4 @@
-// The arithmetic of one step, in doubles or in longer numbers.
+// The arithmetic of one step, in doubles, in longer numbers, or in balls.
 //
 // A mean of unequal numbers is never 0, and that of probabilities never 1, so rounding fakes no certainty.
 #pragma once
@@ -22,14 +22,24 @@ struct alignas(16) Split {
     explicit operator long double() const { return static_cast<long double>(high) + low; }
 };
 
+// A number of either sign, which lies within `radius` of `centre`.
+struct Ball {
+    double centre, radius;
+};
+
 // `divide` divides a row by its sum, so that what rounding has left of that does not add up over the steps.
+// `distance` and `size` are rough. The caller's arrays hold each T as one or two `Stored`.
 template <class T>
 struct Means;
 
 template <>
 struct Means<double> {
     using Value = double;
-    static constexpr size_t NUMBERS_AN_EDGE = 1;
+    using Stored = double;
+    static constexpr size_t NUMBERS_AN_EDGE = 1, NUMBERS_A_GAIN = 1;
+
+    static double distance(double value, double other) { return std::abs(value - other); }
+    static double size(double value) { return value; }
 
     static void divide(double* weights, size_t length) {
         double total = 0;
@@ -49,7 +59,7 @@ struct Means<double> {
         return std::min(std::max(std::min(std::max(sum, LEAST_MEAN), ceiling), least), most);
     }
 
-    static double plus(double value, double gain) { return value + gain; }
+    static double plus(double value, const double* gain) { return value + *gain; }
 
     template <bool GREATEST>
     [[gnu::always_inline]] static double best(const double* values, const uint32_t* places, size_t count) {
@@ -63,8 +73,14 @@ struct Means<double> {
 template <>
 struct Means<long double> {
     using Value = Split;
-    static constexpr size_t NUMBERS_AN_EDGE = 2;
+    using Stored = long double;
+    static constexpr size_t NUMBERS_AN_EDGE = 2, NUMBERS_A_GAIN = 1;
     using Both = double __attribute__((vector_size(16), may_alias));
+
+    static double distance(Split value, Split other) {
+        return std::abs((value.high - other.high) + (value.low - other.low));
+    }
+    static double size(Split value) { return value.high; }
 
     static void divide(double* weights, size_t length) {
         long double total = 0;
@@ -112,8 +128,8 @@ struct Means<long double> {
         return sum.high > ceiling || (sum.high == ceiling && sum.low > 0) ? Split(ceiling, 0) : sum;
     }
 
-    [[gnu::always_inline]] static Split plus(Split value, double gain) {
-        add(value, gain);
+    [[gnu::always_inline]] static Split plus(Split value, const double* gain) {
+        add(value, *gain);
         return tidied(value);
     }
 
@@ -129,6 +145,53 @@ struct Means<long double> {
         Split result;
         *reinterpret_cast<Both*>(&result) = found;
         return result;
+    }
+};
+
+// Each error is taken twice as large as it can be, which also covers the roundings in the radii.
+template <>
+struct Means<Ball> {
+    using Value = Ball;
+    using Stored = double;
+    static constexpr size_t NUMBERS_AN_EDGE = 1, NUMBERS_A_GAIN = 2;
+
+    static double distance(Ball value, Ball other) { return std::abs(value.centre - other.centre); }
+    static double size(Ball value) { return std::abs(value.centre); }
+    static void divide(double* weights, size_t length) { Means<double>::divide(weights, length); }
+
+    // The radius allows for the rounding of the weights too. A mean of equal centres has none.
+    [[gnu::always_inline]] static Ball of(const Ball* values, const uint32_t* targets, const double* weights,
+                                          size_t length, double) {
+        double sum = 0, sizes = 0, radius = 0, widest = 0, least = INFINITY, most = -INFINITY;
+        for (size_t edge = 0; edge < length; ++edge) {
+            const Ball value = values[targets[edge]];
+            sum += weights[edge] * value.centre;
+            sizes += weights[edge] * std::abs(value.centre);
+            radius += weights[edge] * value.radius;
+            widest = std::max(widest, value.radius);
+            least = std::min(least, value.centre);
+            most = std::max(most, value.centre);
+        }
+        if (least == most) return {least, std::min(std::max(radius, LEAST_MEAN), widest)};
+        return {sum, std::max(radius + sizes * (2 * length + 4) * 0x1p-52, LEAST_MEAN)};
+    }
+
+    [[gnu::always_inline]] static Ball plus(Ball value, const double* gain) {
+        const double sum = value.centre + gain[0];
+        return {sum, value.radius + gain[1] + std::abs(sum) * 0x1p-52};
+    }
+
+    // A worse row counts only as far as its ball reaches past the best centre.
+    template <bool GREATEST>
+    [[gnu::always_inline]] static Ball best(const Ball* values, const uint32_t* places, size_t count) {
+        Ball found{values[places[0]].centre, 0};
+        for (size_t row = 1; row < count; ++row) {
+            const double centre = values[places[row]].centre;
+            found.centre = GREATEST ? std::max(found.centre, centre) : std::min(found.centre, centre);
+        }
+        for (size_t row = 0; row < count; ++row)
+            found.radius = std::max(found.radius, values[places[row]].radius - distance(values[places[row]], found));
+        return found;
     }
 };
 

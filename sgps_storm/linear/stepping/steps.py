@@ -4,15 +4,20 @@ import math
 import time
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, lengths_of, states_in
+from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, lengths_of, states_in
 from sgps_storm.base.errors import LimitError
+from sgps_storm.base.options import PRECISION
 from sgps_storm.base.progress import foresee, poll
 from sgps_storm.base.records import record
-from sgps_storm.linear.stepping._steps import LEAST_MEAN, Stepper
+from sgps_storm.linear.stepping._steps import LEAST_MEAN, Stepper, depths_from
+from sgps_storm.linear.stepping.leaps import BALL, Ends, Leap, Outlook, balls, changes_between, ends_of, period_within
+from sgps_storm.linear.stepping.picks import Picks
 from sgps_storm.linear.stepping.squaring import Powers, can_keep_squares, squaring_cost
 
 _MOST_IN_DOUBLES = 2000
@@ -22,10 +27,18 @@ _CLOSE = 6e-13
 """The relative distance from their limit at which values have converged."""
 _TINY = 4 * LEAST_MEAN
 """A smaller value has underflowed, and is known only to be positive."""
+_NEGLIGIBLE = 1e-287
+"""Below this, bounds are absolute."""
 _LONG_WORK = 1e10
 """Steps times edges, about half a minute's. Where more is left, values need only be within the error of their limit."""
 _MOST_WORK = 1e14
-"""Steps times edges, several days'. If more is left after `_LONG_WORK`, the query is refused."""
+"""Steps times edges, many hours'. If more is left after `_LONG_WORK`, the query is refused."""
+_LEAST_EDGES = 200
+"""A step takes at least as long as one along so many edges."""
+_FAR = 20_000
+"""With more steps left, it can pay to solve equations for a bound on them."""
+_LEAST_NARROWED_WORK, _LEAST_SAVING = 1e6, 0.2
+"""States beyond the reach of the watched ones are left out from so many steps times edges, to save this share."""
 _SETTLED = 2.0**-128
 """The relative change that long floats no longer show."""
 _TRIAL_SECONDS = 1.0
@@ -37,7 +50,10 @@ _MOST_WATCHED = 1 << 10
 
 @record
 class Steps:
-    """A step gives each `active` state the mean value of its successors, plus its row's gain. No number is negative."""
+    """A step gives each `active` state the mean value of its successors, plus its row's gain.
+
+    No number is negative, except on an MDP: there the values and the gains may be rationals or `BALL`s of either sign.
+    """
 
     matrix: Matrix
     active: Mask
@@ -51,6 +67,14 @@ class Steps:
     threads: int = 1
     limit: Callable[[Numbers], tuple[Numbers, float]] | None = None
     """For values, a fixed point of steps without gains that they tend to on average; and its relative error."""
+    outlook: Outlook | None = None
+    """For an MDP with gains."""
+    precision: float = PRECISION
+    """The relative error at which that may end early, if more steps do not lower it and the rest is long."""
+    picks: Picks | None = None
+    """Gets the best choices. There must then be only one run."""
+    depths: States | None = None
+    """The steps to each state from those whose values are wanted. With these, a run is taken in one stretch."""
 
     def take(self, values: Numbers, steps: int) -> tuple[Numbers, float]:
         """The values after so many steps, and a bound on their relative error."""
@@ -61,15 +85,43 @@ class Steps:
         return states_in(self.active)
 
     @cached_property
-    def _steppers(self) -> dict[tuple[bool, bool], Stepper]:
+    def _steppers(self) -> dict[tuple[Any, bool], Stepper]:
         return {}
 
-    def _advanced(self, values: Numbers, steps: int, gains: Numbers | None = None, *traced: Numbers) -> Numbers:
-        values, is_long = values.copy(), values.dtype != np.float64
-        if (kind := (is_long, gains is None)) not in self._steppers:
-            self._steppers[kind] = Stepper(self.matrix, self.active, gains, self.sign, self.probabilities, is_long)
-        self._steppers[kind].advance(values, steps, self.threads, *traced)
+    def _advanced(
+        self, values: Numbers, steps: int, gains: Numbers | None = None, *traced: Numbers, picks: Picks | None = None
+    ) -> Numbers:
+        values = values.copy()
+        if (kind := (values.dtype, gains is None)) not in self._steppers:
+            settings = self.sign, self.probabilities, values.dtype, self.depths
+            self._steppers[kind] = Stepper(self.matrix, self.active, gains, *settings)
+        advance = partial(self._steppers[kind].advance, values, steps, self.threads, *traced)
+        if picks:
+            picks.add(*advance(choices=picks.current, slack=self._rounding(values.dtype)))
+            picks.steps += steps
+        else:
+            advance()
         return values
+
+    def _rounding(self, dtype: Any) -> float:
+        """The relative error of one step."""
+        return float(np.finfo(np.float64 if dtype == BALL else dtype).eps) * (self._longest_row + 2)
+
+    @cached_property
+    def _longest_row(self) -> int:
+        return int(lengths_of(self.matrix.offsets).max())
+
+    def _narrowed(self, watched: States, steps: int) -> "Steps | None":
+        """The same for just the values of some states after so many steps, if that saves enough of the work."""
+        if steps * self.matrix.transitions < _LEAST_NARROWED_WORK or steps > 8 * len(self._states):
+            return None
+        depths = depths_from(self.matrix, self.active, watched, min(steps, int(NONE)))
+        near = depths[depths != NONE]
+        work = steps * len(near) - int(near.sum(dtype=np.uint64))
+        # With far more steps than that depth, a run may find a quicker way to the end.
+        if work > (1 - _LEAST_SAVING) * steps * len(self._states) or steps > 8 * int(near.max(initial=0)):
+            return None
+        return replace(self, active=depths != NONE, depths=depths)
 
     def _keeps_ends(self, values: Numbers) -> bool:
         """Whether a step leaves the same states at 0 and at 1. All later steps then do."""
@@ -83,27 +135,49 @@ class Runs:
     def __init__(self, steps: Steps, values: Numbers, watched: States | None = None) -> None:
         """The values of the `watched` states are kept for each step, so the numbers may come in any order."""
         self._steps, self._start, self._watched = steps, values, watched
-        self._runs: dict[type, _Run] = {}
+        self._runs: dict[Any, _Run] = {}
+        self._narrow: _Run | None = None
 
-    def after(self, steps: int, *, everywhere: bool = True) -> tuple[Numbers, float]:
-        """The values of all states, or of the watched ones, after so many steps; and their relative error."""
-        wanted, states = slice(None) if everywhere else self._watched, len(self._steps._states)
-        if not steps or not states:
-            return self._start[wanted], 0
-        is_exact = self._steps.matrix.exact
-        number = object if is_exact else np.float64 if steps <= _MOST_IN_DOUBLES else np.longdouble
-        longer = self._runs.get(np.longdouble)
-        run = longer if longer and not everywhere and steps <= longer.traced else self._runs.get(number)
-        if run is None or (run.done > steps and (everywhere or steps > run.traced)):
-            kind = _ExactRun if is_exact else _RoundedRun
-            run = self._runs[number] = kind(self._steps, self._start.astype(number), self._watched)
-        values, error = run.after(steps, None if everywhere else self._watched)
-        if is_exact:
+    def after(self, steps: int, *, everywhere: bool | None = True) -> tuple[Numbers, float]:
+        """The values of all states, or of the watched ones, after so many steps; and their relative error.
+
+        With `everywhere` None they are those of all states, unless the watched ones take much less work.
+        """
+        own, picks = self._steps, self._steps.picks
+        end = picks.steps + steps if picks else 0
+        if not steps or not len(own._states):
+            values, error = self._start[self._watched] if everywhere is False else self._start, 0.0
+        else:
+            run, everywhere = self._run_for(steps, everywhere)
+            values, error = run.after(steps, None if everywhere else self._watched)
+        if picks:
+            picks.steps = end
+        if values.dtype in (object, BALL) or not steps:
             return values, 0
         with np.errstate(over="ignore"):
             values = np.where(values < _TINY, (values > 0) * np.nextafter(0, 1), values).astype(np.float64)
         # The weights are rounded too. A chain forgets that long before it has taken this many steps for each state.
-        return values, error + 2.0**-51 * min(steps, 750 * states)
+        return values, error + 2.0**-51 * min(steps, 750 * len(own._states))
+
+    def _run_for(self, steps: int, everywhere: bool | None) -> tuple["_Run", bool]:
+        """A run that can give these values, and whether it is to give those of all states."""
+        own, watched, number = self._steps, self._watched, self._start.dtype
+        if number == np.float64 and steps > _MOST_IN_DOUBLES:
+            number = np.dtype(np.longdouble)
+        if not (everywhere or self._runs or self._narrow or own.qualitative or number == np.object_):
+            assert watched is not None
+            if len(watched) < len(own.active) and (narrowed := own._narrowed(watched, steps)):
+                self._narrow = _RoundedRun(narrowed, self._start.astype(number), watched)
+                return self._narrow, False
+        if everywhere is False:
+            for run in (self._narrow, self._runs.get(np.dtype(np.longdouble))):
+                if run and steps <= run.traced:
+                    return run, False
+        run, everywhere = self._runs.get(number), everywhere is not False
+        if run is None or (run.done > steps and (everywhere or steps > run.traced)):
+            kind = _ExactRun if own.matrix.exact else _RoundedRun
+            run = self._runs[number] = kind(own, self._start.astype(number), watched)
+        return run, everywhere
 
 
 class _Run:
@@ -138,7 +212,7 @@ class _Run:
 class _RoundedRun(_Run):
     def __init__(self, steps: Steps, values: Numbers, watched: States | None) -> None:
         super().__init__(steps, values, watched)
-        self._rounding = float(np.finfo(values.dtype).eps) * (int(lengths_of(steps.matrix.offsets).max()) + 2)
+        self._rounding = steps._rounding(values.dtype)
         # What the step after the first `_paced` adds to the values; or without gains, these themselves.
         self._pace, self._paced = values, 0
         if steps.gains is not None and steps.limit:
@@ -148,12 +222,21 @@ class _RoundedRun(_Run):
         """With the number of steps that they start from."""
         self._settled: float | None = None
         """Once the pace has converged, the error of all later values."""
+        self._rates: Numbers | None = None
+        """On an MDP, what a step added to the values when that was last looked at."""
+        self._leaps: tuple[list[Leap], float] = [], 0
+        """The last that have ended a run, and the error that will do for them."""
 
     def after(self, steps: int, watched: States | None) -> tuple[Numbers, float]:
-        self._approach(steps, may_pass=watched is not None)
+        ends = self._approach(steps, may_pass=watched is not None)
         if watched is not None and steps <= self.traced:
             return self._traced_at(steps), steps * self._rounding
         wanted, values = slice(None) if watched is None else watched, self._values
+        if ends and values.dtype == BALL:
+            with np.errstate(over="ignore"):
+                return balls(ends.middle, (ends.upper - ends.lower) / 2)[wanted], 0
+        if ends:
+            return ends.middle[wanted], self.done * self._rounding + ends.error(_NEGLIGIBLE)
         if self._settled is not None:
             if self._steps.gains is None:
                 return values[wanted], self._settled
@@ -167,26 +250,42 @@ class _RoundedRun(_Run):
         values[states] = powers.after(steps - first)
         return values[wanted], first * self._rounding + steps.bit_length() * (len(states) + 2) * 2.0**-52
 
-    def _approach(self, steps: int, *, may_pass: bool) -> None:
+    def _approach(self, steps: int, *, may_pass: bool) -> Ends | None:
         """Steps in ever longer stretches. Between them, it looks for a quicker way to the end.
 
         A run that is taken up again is likely to be so many times. It goes a little further than it is asked to, and
-        makes its choices as if the end were far.
+        makes its choices as if the end were far. Returns bounds on the values at the end, if it has leapt there.
         """
         own, is_resumed = self._steps, self.done > 0
-        edges, gains = own.matrix.transitions, own.gains
+        edges, gains, error = own.matrix.transitions, own.gains, math.inf
+        leaps, enough = self._leaps
+        if leaps and self.done < steps and (ends := self._leapt(leaps, steps)).error(_NEGLIGIBLE) <= enough:
+            return ends
         keeps = self._most_traced > 0 and can_keep_squares(len(own._states), steps)
         while (done := self.done) < steps and self._settled is None and not (self._powers and keeps):
             left, cost = steps - done, squaring_cost(len(own._states), steps)
-            if not (is_resumed or done < steps // 8 or (gains is None and done < steps // 2)):
-                return self._advance(left)
+            if own.depths is not None or not (is_resumed or done < steps // (2 if gains is None else 8)):
+                self._advance(left)
+                return None
             cost = cost if own.matrix.choices is None else math.inf
             if min(4 * done + _FIRST_STRETCH, steps if is_resumed and keeps else left) * edges > cost:
                 settings = {"probabilities": own.probabilities, "keeps": keeps}
                 self._powers = done, Powers(own.matrix, own._states, self._values, gains, own.threads, **settings)
                 return None
-            if done * edges > _LONG_WORK and left * edges > _MOST_WORK and cost == math.inf:
-                raise LimitError(f"The values have not settled after {done:,} steps, and the rest would take days.")
+            work = max(edges, _LEAST_EDGES)
+            if own.sign and gains is not None and 0 < 6 * done < left:
+                leaps, earlier = self._new_leaps(steps), error
+                error = (ends := self._leapt(leaps, steps)).error(_NEGLIGIBLE)
+                # More steps are not worth it if the last ones have not halved the error.
+                enough = _CLOSE if 2 * error < earlier else own.precision if left * work > _LONG_WORK else 10 * _CLOSE
+                if error <= enough or not np.any(leaps[0].rates):
+                    self._leaps = leaps, max(enough, error)
+                    return ends
+                done, left = self.done, steps - self.done
+            if done * work > _LONG_WORK and left * work > _MOST_WORK and cost == math.inf:
+                raise LimitError(
+                    f"The values have not settled after {done:,} steps, and the rest would take many hours."
+                )
             ahead = max(done // 8, _FIRST_STRETCH) if is_resumed and may_pass else 0
             self._advance(min(max(done // 2, _FIRST_STRETCH), max(left, min(ahead, self._most_traced - done))))
             poll(min(self.done, steps, 2**62), min(steps, 2**62))
@@ -195,9 +294,36 @@ class _RoundedRun(_Run):
                 self._look_for_limit(due, is_long=(steps - self.done) * edges > _LONG_WORK)
         return None
 
-    def _advance(self, steps: int) -> None:
-        trace = self._new_trace(steps).ravel()
-        self._values = self._steps._advanced(self._values, steps, self._steps.gains, self._watched, trace)
+    def _new_leaps(self, steps: int) -> list[Leap]:
+        """Takes some more steps of an MDP, whose changes bound those of all later ones."""
+        own, before, earlier = self._steps, self._values, self._rates
+        # A policy goes on with its last choices, which is only right for the change of a single step.
+        period = 1 if own.picks else period_within(self.done // 4)
+        self._advance(period)
+        changes = changes_between(before, self._values, 2 * period * self._rounding)
+        repeats = before.dtype == BALL and np.array_equal(before, self._values)
+        rates = Ends(*np.zeros(2) if repeats else (changes.lower.min(), changes.upper.max()))
+        leaps, self._rates = [Leap(self._values, self.done, period, rates)], changes.middle / period
+        if repeats or earlier is None or not own.outlook or steps < _FAR + 16 * self.done:
+            return leaps
+        is_steady = (abs(self._rates - earlier) <= _CLOSE * abs(ends_of(self._values).middle) + _TINY).all()
+        if is_steady and self._leapt(leaps, steps).error(_NEGLIGIBLE) > _CLOSE:
+            before, picks = self._values, own.picks or Picks(len(before))
+            self._advance(period, picks)
+            changes = changes_between(before, self._values, 2 * period * self._rounding)
+            rates = own.outlook.rates(changes, picks.rows(own.matrix, only_latest=period == 1))
+            # The bounds of the first are not for the policy's last choices.
+            leaps = [*leaps[: not own.picks], Leap(self._values, self.done, period, rates, own.outlook.totals())]
+        return leaps
+
+    def _leapt(self, leaps: list[Leap], steps: int) -> Ends:
+        advanced = partial(self._steps._advanced, gains=self._steps.gains)
+        lowers, uppers = zip(*(each.to(steps, advanced) for each in leaps), strict=True)
+        return Ends(np.fmax.reduce(lowers), np.fmin.reduce(uppers))
+
+    def _advance(self, steps: int, picks: Picks | None = None) -> None:
+        own, trace = self._steps, self._new_trace(steps).ravel()
+        self._values = own._advanced(self._values, steps, own.gains, self._watched, trace, picks=picks or own.picks)
         self.done += steps
 
     def _look_for_limit(self, paced: int, *, is_long: bool) -> None:
@@ -245,13 +371,16 @@ class _ExactRun(_Run):
         means = means if own.gains is None else means + own.gains
         if matrix.choices is not None:
             best = np.maximum if own.sign > 0 else np.minimum
-            means = best.reduceat(means, matrix.choices[:-1].astype(np.intp))
+            of_rows, means = means, best.reduceat(means, matrix.choices[:-1].astype(np.intp))
+            if own.picks:
+                own.picks.add_exactly(matrix, own.active, of_rows, means)
+                own.picks.steps += 1
         return np.where(own.active, means, values)
 
 
 def _relative_change(before: Numbers, after: Numbers) -> float:
     moved = before != after
-    return max(float((abs(after - before)[moved] / np.maximum(before, after)[moved]).max()), _SETTLED)
+    return max(float((abs(after - before)[moved] / np.maximum(abs(before), abs(after))[moved]).max()), _SETTLED)
 
 
 def _is_near(values: Numbers, others: Numbers, distance: float) -> bool:
