@@ -25,6 +25,9 @@ def targets(figures: dict[str, Rows]) -> Iterator[Target]:
     yield from _grid(figures["grid"])
     for name, row in figures["sweeps"].items():
         yield from _at_least(f"Sweep: {name}", row["storm"] / row["ours"], row["target"])
+    for name, row in figures["curves"].items():
+        ratio = row["curve"] / row["last"]
+        yield f"A curve of 200 points, in its last point: {name}", "1.3x at most", times(ratio), ratio <= 1.3
     if ratios := {name: row["ours"] / row["check"] for name, row in figures["derivatives"].items()}:
         worst = max(ratios, key=ratios.__getitem__)
         yield "All derivatives, in checks", "3x at most", f"{times(ratios[worst])} on {worst}", ratios[worst] <= 3
