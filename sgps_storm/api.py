@@ -37,6 +37,7 @@ def model_checking(
     limits: Limits | None = None,
     threads: int | None = None,
     precision: float = PRECISION,
+    merging: bool = True,
 ) -> Any:
     """Check a property on a model, in place of `stormpy.model_checking`.
 
@@ -55,7 +56,7 @@ def model_checking(
         "engine": engine,
         "environment": environment,
     }
-    options = _options(strategy, bound, bisimulation, limits, threads, precision)
+    options = _options(strategy, bound, bisimulation, limits, threads, precision, merging)
     return result_of(Evaluator(_cache_of(model), options, environment), property, dialect, storm_arguments)
 
 
@@ -87,6 +88,7 @@ def preprocess(
     limits: Limits | None = None,
     threads: int | None = None,
     precision: float = PRECISION,
+    merging: bool = True,
 ) -> Reduction:
     """Reduce a Markov chain or an MDP to a smaller one on which Storm finds the same value.
 
@@ -96,15 +98,23 @@ def preprocess(
     :param keep: states that are not erased: a label, an expression or state formula, or their numbers.
     :param threads: by default one for each core, up to 8. No result depends on it.
     :param precision: the relative error that may remain where neither erasure nor stepping finishes.
+    :param merging: whether the states of a large program that the property cannot tell apart are merged.
     :param dialect: "prism" or "storm", for text that the two read differently.
     :raises UnsupportedError: with the reason, if the model or the property is not one that shortcutting applies to.
     """
-    evaluator = Evaluator(_cache_of(model), _options(strategy, bound, bisimulation, limits, threads, precision))
+    options = _options(strategy, bound, bisimulation, limits, threads, precision, merging)
+    evaluator = Evaluator(_cache_of(model), options)
     return Reduction(evaluator, read_property(property, evaluator, dialect), keep, dialect)
 
 
 def _options(
-    strategy: Strategy, bound: int, bisimulation: bool, limits: Limits | None, threads: int | None, precision: float
+    strategy: Strategy,
+    bound: int,
+    bisimulation: bool,
+    limits: Limits | None,
+    threads: int | None,
+    precision: float,
+    merging: bool,
 ) -> Options:
     return Options(
         strategy,
@@ -113,6 +123,7 @@ def _options(
         limits or Limits(),
         default_threads() if threads is None else threads,
         precision=precision,
+        merging=merging,
     )
 
 

@@ -48,6 +48,10 @@ class Options:
     """The relative error that may remain where neither erasure nor stepping finishes."""
     effort: tuple[tuple[str, float], ...] = ()
     """Fields of the solvers' `Effort` by name, with values that hold in every attempt."""
+    merging: bool = True
+    """Whether the states of a large program that a property cannot tell apart are merged."""
+    merge_from: int | None = None
+    """If given, states are merged once there are more than so many, whether or not that pays."""
 
     def __post_init__(self) -> None:
         if self.strategy not in STRATEGIES:

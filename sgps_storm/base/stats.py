@@ -28,6 +28,8 @@ class Stats:
     """Who built the model from its program: "sgps-storm" or "storm". None if it came built."""
     builder_reason: str | None = None
     """Why Storm built the model, if it did."""
+    merged: tuple[str, ...] = ()
+    """The symmetries and the forgotten variables by which states were merged. `states` then counts representatives."""
     seconds: dict[str, float] = field(default_factory=dict)
     """The time of each phase.
 

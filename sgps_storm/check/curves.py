@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Curve = Callable[["Task"], Estimate]
 """Gives the values for a task like the one that it was made for. It reads only that task's `operator` and `context`."""
 
-_ALWAYS_REPORTED = ("states", "transitions", "builder", "builder_reason")
+_ALWAYS_REPORTED = ("states", "transitions", "builder", "builder_reason", "merged")
 
 
 def on_curve(task: "Task", curves: Curves, make: Callable[["Task"], Curve]) -> Estimate:

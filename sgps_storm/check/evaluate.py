@@ -36,7 +36,8 @@ from sgps_storm.language.syntax import (
     Time,
 )
 from sgps_storm.language.tree import split_threshold
-from sgps_storm.plan.facts import Facts
+from sgps_storm.plan.facts import Facts, Goal
+from sgps_storm.plan.merging import may_merge, reads_all_states
 from sgps_storm.plan.planner import Scope
 from sgps_storm.plan.query import Kind, Query, classify, has_query
 from sgps_storm.solve.memory import Memory
@@ -99,7 +100,7 @@ class Evaluator:
     def on(self, explored: Explored) -> "Evaluator":
         """Another one, for the conditions on some part of the model."""
         part = Evaluator(Cache(BuiltSource(explored)), self.context.options)
-        part.context = self.context
+        part.context, part._whole = self.context, explored
         return part
 
     @cached_property
@@ -112,6 +113,7 @@ class Evaluator:
             self.traits,
             initial_states=len(self.initial) if states is not None and states is self.initial else None,
             is_explored=self._whole is not None,
+            shows_states=self.needs.valuations or self.needs.actions or self.needs.terms,
             recurs=self.cache.graphs is not None,
         )
 
@@ -128,6 +130,11 @@ class Evaluator:
         self._note(self._whole)
         return self._whole
 
+    def merged(self, formula: Node) -> Explored | None:
+        """Representatives of all reachable states, for this formula alone. None if merging does not pay."""
+        explored = self.explored(replace(self.needs, merges_for=formula))
+        return explored if explored.merged else None
+
     def explored(self, needs: Needs) -> Explored:
         explored = self.cache.explored(needs, self.context.options, self.context.warn, self.context.stats.seconds)
         self._note(explored)
@@ -137,6 +144,7 @@ class Evaluator:
         stats = self.context.stats
         stats.states, stats.transitions = explored.states, explored.transitions
         stats.builder, stats.builder_reason = explored.builder, explored.builder_reason
+        stats.merged = explored.merged
 
     def estimate(self, node: Node, states: States | None) -> Estimate:
         """Numbers or truth values, as arrays. Refuses those that rounding may have made up."""
@@ -205,6 +213,8 @@ class Evaluator:
         """Of arrays, or of one value for all states."""
         if states is None and self._nested and node in self._nested:
             return self._nested[node]
+        if states is not None and reads_all_states(node) and (estimate := self._on_representatives(node, states)):
+            return estimate
         if (query := classify(node, self.traits)).kind is not Kind.OTHER:
             return self._query(query, states)
         if isinstance(node, Label | Name | Operation) and not has_query(node):
@@ -229,6 +239,21 @@ class Evaluator:
             case Filter():
                 return self._filter(node, states)
         raise UnsupportedError(f"{to_text(node)} is not a property that this tool or Storm checks.")
+
+    def _on_representatives(self, node: Node, states: States) -> Estimate | None:
+        """The values of a formula with all its parts evaluated on merged states. None if that leaves anything open."""
+        if not may_merge(node, self.facts(states), self.context.options, Goal.VALUE):
+            return None
+        if (merged := self.merged(node)) is None:
+            return None
+        part = self.on(merged)
+        # Exact arithmetic needs the program, which only this evaluator has.
+        part.settler = Settler(is_idle=True)
+        estimate = part._value(node, merged.representatives)
+        if part.settler.doubts:
+            return None
+        self._has_bounds &= part._has_bounds
+        return estimate
 
     def _query(self, asked: Query, states: States | None) -> Estimate:
         """Where a nested formula is left open, the bounds are those of the query with it false and with it true."""

@@ -49,7 +49,7 @@ def by_value(task: Task, estimate: Estimate) -> Reduced:
     """The reduced model of a method that can keep no state: each root gets its value in one step."""
     traits, stats = task.evaluator.traits, task.context.stats
     if not traits.has_choices:
-        stats.erased_states = stats.states - len(distinct(np.asarray(task.states)))
+        stats.erased_states = stats.states - len(distinct(np.asarray(task.roots)))
         return chain_with_values(estimate.values)
     reduced = mdp_with_values(estimate.values, task.operator.direction != "min", rewarded=task.query.is_reward)
     stats.product_states, stats.product_transitions = reduced.model.states, reduced.model.transitions

@@ -66,11 +66,20 @@ class Task:
     @property
     def needs(self) -> Needs:
         """What an exploration for this query alone must keep."""
-        return replace(self.evaluator.needs, formulas=[self.query.formula], observer=self.observer)
+        formula = self.query.formula
+        merges_for = formula if self.attempt.merges else None
+        return replace(self.evaluator.needs, formulas=[formula], observer=self.observer, merges_for=merges_for)
 
     @cached_property
     def explored(self) -> Explored:
-        return self.evaluator.explored(self.needs) if self.observer else self.evaluator.whole()
+        if self.observer:
+            return self.evaluator.explored(self.needs)
+        return (self.attempt.merges and self.evaluator.merged(self.query.formula)) or self.evaluator.whole()
+
+    @property
+    def roots(self) -> States | None:
+        """The states of `explored` that stand for `states`."""
+        return self.explored.representatives if self.attempt.merges and self.explored.merged else self.states
 
     def truths(self, formula: Node) -> Mask:
         """Where a state formula holds, among the states of `explored`."""
@@ -87,7 +96,7 @@ class Task:
         explored, masks = self.explored, list(map(self.truths, self._split[1]))
         with phase("extract", self.context.stats.seconds):
             model = explored.model
-            roots = np.arange(model.states, dtype=np.uint32) if self.states is None else self.states
+            roots = np.arange(model.states, dtype=np.uint32) if self.roots is None else self.roots
             is_qualitative = self.query.is_qualitative and self.goal is Goal.VALUE
             # The automaton of an unbounded U is small for all letters, so that one serves the whole model too.
             watch = self.observer and self.attempt.watch
@@ -115,7 +124,7 @@ class Task:
 
     @cached_property
     def _of_explored(self) -> "Evaluator":
-        return self.evaluator.on(self.explored) if self.observer else self.evaluator
+        return self.evaluator.on(self.explored) if self.observer or self.explored.merged else self.evaluator
 
 
 def tasks(evaluator: "Evaluator", query: Query, goal: Goal, states: States | None) -> Iterator[Task]:

@@ -73,6 +73,8 @@ def work_lines(results: list[Record], size: Size | None = None) -> list[str]:
     stats = max((result["stats"] for result in answered), key=lambda stats: stats["states"])
     states, transitions = (size and size(stats["states"])) or (stats["states"], stats["transitions"])
     lines = [f"  model    {states:,} states, {transitions:,} transitions"]
+    merged = dict.fromkeys(text for result in answered for text in result["stats"].get("merged", ()))
+    lines += [f"  {'' if place else 'merged':9}{text}" for place, text in enumerate(merged)]
     is_used = stats["strategy"] != "auto" or "hand_back" in stats["seconds"] or "output" in answered[0]
     if len(answered) == 1 and stats["product_states"] and is_used:
         erased = f" ({stats['erased_states']:,} states erased)" * (0 < stats["erased_states"] < stats["states"])

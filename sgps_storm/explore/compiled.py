@@ -82,6 +82,8 @@ class Compiled:
         if unset := self.table.unset_in(self.table.needed):
             raise missing(unset if hasattr(self, "initial") else self.table.unset_in(-1), program.where)
         self._needed = self.table.needed | self.table.pinned
+        self.size = len(self.table.types) + sum(len(step.updates) for step in self.steps)
+        """The number of its own expressions and updates. No property adds to it."""
 
     def anew(self, exact: bool) -> "Compiled":
         """The same program and constants, with a table that no property has added to."""
@@ -159,12 +161,16 @@ class Compiled:
         ranges, table = [*self.ranges, (0, automaton_states - 1)], self.table
         return Kernel(ranges, table.code, table.reals, table.exact_value, self.exact, self.like_storm)
 
-    def loaded(self, rewards: Sequence[str] = (), automaton_states: int = 1) -> Kernel:
+    def reward_entries(self, rewards: Sequence[str]) -> tuple[list[int], list[int]]:
+        """Those of the states, and those of the steps. The latter are by step, and then by reward."""
         in_states, in_steps = list(map(self.state_reward, rewards)), list(map(self.action_rewards, rewards))
+        return in_states, [entry for entries in zip(*in_steps, strict=True) for entry in entries]
+
+    def loaded(self, rewards: Sequence[str] = (), automaton_states: int = 1) -> Kernel:
+        in_states, by_step = self.reward_entries(rewards)
         kernel, program = self.kernel(automaton_states), self.program
-        by_step = [entry for entries in zip(*in_steps, strict=True) for entry in entries]
         kernel.load(
-            self._code,
+            self.code,
             program.kind if program.kind in ("dtmc", "ctmc") else "mdp",
             (program.storms_meaning or program.is_jani) and TIME not in rewards,
             in_states,
@@ -173,7 +179,8 @@ class Compiled:
         return kernel
 
     @cached_property
-    def _code(self) -> list[int]:
+    def code(self) -> list[int]:
+        """The commands, as `PackedProgram::read` takes them."""
         code: list[int] = []
         for command, move, part, guard, rate, updates in self.steps:
             code += (guard, rate, not command.has_rates, move, part, len(self.moves[move].parts), len(updates))

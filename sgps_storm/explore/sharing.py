@@ -28,8 +28,17 @@ class Graphs:
             self._forget()
         return is_same and not self._is_too_large
 
-    def space(self, search: Search) -> Space:
-        """The states of `search`. If the observers keep changing, perhaps all states."""
+    def has(self, search: Search) -> bool:
+        """Whether a kept graph is likely to serve. If the observers keep changing, it works on that of all states."""
+        if any(_serves(kept, search) for kept in self._kept):
+            return True
+        return bool(search.observer and self._kept) and self._explore_whole(replace(search, records=True))
+
+    def space(self, search: Search, begun: Exploration | None = None) -> Space:
+        """The states of `search`. If the observers keep changing, perhaps all states.
+
+        `begun` is an exploration of the same search, with terms, that can go on.
+        """
         search = replace(search, records=True)
         if found := self._reused(search):
             return found
@@ -37,7 +46,7 @@ class Graphs:
             return found
         while sum(each.structure.states for each in self._kept) > KEPT_STATES:
             del self._kept[0]
-        space = explore(search)
+        space = begun.finished() if begun else explore(search)
         self._spent += space.model.states
         self._is_too_large |= space.model.states > KEPT_STATES
         self._kept += [space] * (space.model.states <= KEPT_STATES)
@@ -50,8 +59,7 @@ class Graphs:
 
     def _reused(self, search: Search) -> Space | None:
         for kept in self._kept[::-1]:
-            fits = kept.search.observer is None or _watches(kept.search) == _watches(search)
-            if fits and kept.terms and set(search.rewards) <= set(kept.search.rewards):
+            if kept.terms and _serves(kept, search):
                 self._kept.remove(kept)
                 with suppress(OtherGraph):
                     if _same_shape(kept.search.compiled, search.compiled):
@@ -77,6 +85,11 @@ class Graphs:
             return False
         self._whole, self._kept = (None, [space]) if space else (whole, self._kept)
         return space is not None
+
+
+def _serves(kept: Space, search: Search) -> bool:
+    fits = kept.search.observer is None or _watches(kept.search) == _watches(search)
+    return fits and set(search.rewards) <= set(kept.search.rewards)
 
 
 def _same_shape(old: Compiled | None, new: Compiled) -> bool:

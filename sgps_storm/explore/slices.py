@@ -1,5 +1,6 @@
 """Finds a progress measure in a program, and then the value of a property slice by slice."""
 
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,6 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.base.records import value_record
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.compiled import Compiled
-from sgps_storm.explore.faults import explained
 from sgps_storm.explore.space import Search
 from sgps_storm.linear.equations import Effort
 
@@ -50,7 +50,7 @@ def erase_slices(search: Search, effort: Effort) -> Totals | None:
     assert observer is not None
     # The default limit on the product is there to protect the memory, which slices do not fill.
     kernel, initial = search.kernel(2**63 if limits.product_states == Limits.product_states else limits.product_states)
-    counters = progress_measure(compiled, kernel)
+    counters = progress_measure(compiled, kernel, search.merging.unordered if search.merging else ())
     counters.append((len(compiled.ranges), 1))
     widths = [high - low for low, high in compiled.ranges] + [observer.states - 1]
     digits: list[Digit] = []
@@ -70,7 +70,9 @@ def erase_slices(search: Search, effort: Effort) -> Totals | None:
     if slices < _FEWEST_SLICES or len(counters) == 1:
         return None
     goes_on = partial(_is_better_sliced, slices)
-    with explained(compiled, kernel, limits):
+    if search.merging:
+        kernel.merge(search.merging.sparing({variable for variable, _, _ in digits}).state_maps(search.fields(kernel)))
+    with search.explained(kernel):
         found = kernel.slices(initial[0], digits, observer.acceptance.holds, goes_on, _LARGE_COMPONENT, effort)
     states, transitions, deadlocks = kernel.counts()
     return None if found is None else Totals(**found, states=states, transitions=transitions, deadlocks=deadlocks)
@@ -81,7 +83,7 @@ def _is_better_sliced(slices: int, states: int, largest_component: int, explored
     return largest_component < _LARGE_COMPONENT or max(states * slices, explored) > _FITS
 
 
-def progress_measure(compiled: Compiled, kernel: Kernel) -> list[tuple[int, int]]:
+def progress_measure(compiled: Compiled, kernel: Kernel, barred: Collection[int] = ()) -> list[tuple[int, int]]:
     """Variables, each with 1 if it counts up or -1 if down, that no step takes back in lexicographic order.
 
     The next is one that the updates still in question move one way only. Those that surely move it are then settled.
@@ -114,7 +116,7 @@ def progress_measure(compiled: Compiled, kernel: Kernel) -> list[tuple[int, int]
         )
         always = (hits == np.bincount(step_of[is_open], minlength=len(steps))[keys // max(len(worth), 1)])[places]
         scores = np.where((rises > 0) != (falls > 0), (count(np.flatnonzero(sure)[always]) + 0.25) * worth, 0)
-        scores[[variable for variable, _ in measure]] = 0
+        scores[[*barred, *(variable for variable, _ in measure)]] = 0
         if not scores.any():
             break
         best = int(scores.argmax())

@@ -1,6 +1,7 @@
 """Explores a program, and keeps its states."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -10,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import MAX_STATES, Mask, Numbers, States, distinct
-from sgps_storm.base.errors import BeyondDoubles
+from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.options import Options
+from sgps_storm.base.progress import at_checkpoints
 from sgps_storm.base.records import record
 from sgps_storm.explore._kernel import DEADLOCKED, LETTER_SHIFT, Kernel
 from sgps_storm.explore.compiled import Compiled
@@ -29,6 +31,10 @@ if TYPE_CHECKING:
 
 KEPT_STATES = 1 << 24
 """So many states of earlier explorations are kept beside the one that is being made."""
+_STATES_FOR_A_FAULT = 1 << 20
+"""After a fault in a representative, so many real states are searched for one that has it."""
+_FIRST_STRIDE, _STRIDE_GROWTH = 256, 4
+"""A state may have very many successors, so a search for the first states expands few at a time."""
 
 
 @record
@@ -60,8 +66,27 @@ class Search:
         initial = initial_states(compiled, self.options)
         padding = np.zeros((len(initial), kernel.words - initial.shape[1]), dtype=np.uint64)
         if self.merging:
-            kernel.merge(self.merging.state_maps([kernel.field(number) for number in range(len(variables))]))
+            kernel.merge(self.merging.state_maps(self.fields(kernel)))
         return kernel, kernel.representatives(np.hstack((initial, padding)))
+
+    def fields(self, kernel: Kernel) -> list[tuple[int, int, int, int]]:
+        """Where each variable of the program lies in a packed state."""
+        return [kernel.field(number) for number in range(len(self.compiled.ranges))]
+
+    @contextmanager
+    def explained(self, kernel: Kernel) -> Iterator[None]:
+        """Puts a kernel's failures into words. A fault is shown in a real state, if one of the first has it."""
+        try:
+            with explained(self.compiled, kernel, self.options.limits):
+                yield
+        except InputError as error:
+            if not self.merging or isinstance(error, BeyondDoubles):
+                raise
+            with suppress(LimitError, MemoryError), at_checkpoints(None):
+                Exploration(replace(self, merging=None)).within(_STATES_FOR_A_FAULT)
+            merged = "; ".join(self.merging.descriptions)
+            remark = f"This state stands for a reachable one with the same fault ({merged}). --no-merging finds that."
+            raise error.reworded(f"{error}\n{remark}") from None
 
 
 def initial_states(compiled: Compiled, options: Options) -> NDArray[np.uint64]:
@@ -90,33 +115,49 @@ class Exploration:
     def __init__(self, search: Search, limit: int = MAX_STATES) -> None:
         self.search, (self._kernel, self._initial) = search, search.kernel(limit)
         self._space: Space | None = None
+        self._expanded = 0
 
     def within(self, budget: int | None) -> "Space | None":
         """None if it stops after so many states, counted from the start."""
         if self._space is None:
-            search, compiled, options = self.search, self.search.compiled, self.search.options
-            records, initial = search.records or compiled.exact, self._initial.reshape(-1)
-            with explained(compiled, self._kernel, options.limits):
-                found = self._kernel.whole(initial, options.threads, records, search.actions, budget)
-            self._space = found and Space(search, self._kernel, found, len(self._initial))  # type: ignore[assignment]
+            search, initial = self.search, self._initial.reshape(-1)
+            records = search.records or search.compiled.exact
+            with search.explained(self._kernel):
+                found = self._kernel.whole(initial, search.options.threads, records, search.actions, budget)
+            if found:
+                numbers = _numbers_of(self._initial) if search.merging else np.arange(len(self._initial))
+                self._space = Space(search, self._kernel, found, numbers.astype(np.uint32))
+            self._expanded = max(self._expanded, budget or 0)
         return self._space
+
+    def first_states(self, count: int) -> NDArray[np.uint64] | None:
+        """As `Space.first_states`. It explores little further than it must."""
+        states = self._kernel.states_so_far() if self._expanded else self._initial
+        while len(states) <= count or self._space:
+            if space := self.within(min(max(_STRIDE_GROWTH * self._expanded, _FIRST_STRIDE), count + 1)):
+                return space.first_states(count)
+            states = self._kernel.states_so_far()
+        return states[:count]
+
+    def finished(self) -> "Space":
+        space = self.within(None)
+        assert space is not None
+        return space
 
 
 def explore(search: Search, limit: int = MAX_STATES) -> "Space":
-    space = Exploration(search, limit).within(None)
-    assert space is not None
-    return space
+    return Exploration(search, limit).finished()
 
 
 class Space:
     """The states that an exploration has found. They are numbered breadth first, as Storm numbers them."""
 
-    def __init__(self, search: Search, kernel: Kernel, found: dict[str, Any], initial: int) -> None:
-        self.search, compiled = search, search.compiled
-        self._found, self._fields = found, [kernel.field(number) for number in range(len(compiled.ranges))]
-        self.deadlocks, self._initial = kernel.counts()[2], np.arange(initial, dtype=np.uint32)
-        self._later_rewards: dict[str, dict[str, Numbers]] = {}
-        self.terms: Terms | None = found["terms"] and Terms(compiled, self.column, *found["terms"])
+    def __init__(self, search: Search, kernel: Kernel, found: dict[str, Any], representatives: States) -> None:
+        self.search, self._found, self.deadlocks = search, found, kernel.counts()[2]
+        self._columns = _Columns(search, found, search.fields(kernel))
+        self.representatives = representatives
+        """The number of each initial state, or of the state that stands for it."""
+        self.terms: Terms | None = found["terms"] and Terms(search.compiled, self._columns.variable, *found["terms"])
 
     @cached_property
     def model(self) -> Model:
@@ -127,34 +168,40 @@ class Space:
 
     @cached_property
     def structure(self) -> Model:
-        """The model; but with terms, each number is that of a term, and no row is divided by its sum yet."""
-        found, compiled = self._found, self.search.compiled
-        program, count = compiled.program, len(found["states"])
-        labels: dict[str, Callable[[], Mask]] = {name: partial(self._label, name) for name in program.labels}
+        """The model; but with terms, each number is that of a term, and no row is divided by its sum yet.
+
+        Representatives have no variables, no actions, none of the program's labels, and only the search's rewards.
+        """
+        found, columns, program = self._found, self._columns, self.search.compiled.program
+        is_real, initial = not self.search.merging, np.arange(self.representatives.max() + 1, dtype=np.uint32)
+        labels: dict[str, Callable[[], Mask]] = {
+            name: partial(columns.label, name) for name in program.labels if is_real
+        }
         labels |= {
-            "init": lambda: np.arange(count) < len(self._initial),
+            "init": lambda: np.arange(len(found["states"])) < len(initial),
             "deadlock": lambda: found["notes"] & DEADLOCKED != 0,
         }
+        rewards = [name for name in program.rewards if is_real or name in self.search.rewards]
         state_rewards, action_rewards = (
-            LazyValues({name: partial(self._reward, kind, name) for name in program.rewards})
+            LazyValues({name: partial(columns.reward, kind, name) for name in rewards})
             for kind in ("state_rewards", "action_rewards")
         )
+        variables = {
+            each.name: partial(columns.variable, number, found["states"])
+            for number, each in enumerate(program.variables)
+            if is_real
+        }
         return Model(
             found["offsets"],
             found["targets"],
             found["weights"],
-            self._initial,
+            initial,
             LazyValues(labels),
             found["totals"] if program.kind == "ctmc" else None,
             state_rewards,
             action_rewards,
-            LazyValues(
-                {
-                    each.name: partial(self.column, number, found["states"])
-                    for number, each in enumerate(program.variables)
-                }
-            ),
-            Actions(self._actions),
+            LazyValues(variables),
+            Actions(columns.actions) if is_real else None,
             choices=found["choices"] if program.kind not in ("dtmc", "ctmc") else None,
         )
 
@@ -163,47 +210,75 @@ class Space:
         other = copy(self)
         observer = self.search.observer and search.observer
         other.search = replace(search, observer=observer, rewards=self.search.rewards, actions=self.search.actions)
-        other._later_rewards, other.terms = {}, None
+        other._columns, other.terms = _Columns(other.search, self._found, self._columns.fields), None
         vars(other).pop("structure", None)
         other.model = with_values(other.structure, values)
         return other
 
-    def truths(self, entry: int) -> Mask:
-        search = self.search
-        if search.observer and entry in search.observer.atoms:
-            return np.asarray(self._found["notes"] & 1 << LETTER_SHIFT + search.observer.atoms.index(entry) != 0)
-        kernel = search.compiled.kernel()
-        with explained(search.compiled, kernel, search.options.limits):
-            return kernel.truths(entry, self._found["states"])
+    def first_states(self, count: int) -> NDArray[np.uint64] | None:
+        """The first so many states, packed. None unless there are more."""
+        states: NDArray[np.uint64] = self._found["states"]
+        return states[:count] if len(states) > count else None
 
-    def column(self, variable: int, states: NDArray[np.uint64]) -> NDArray[Any]:
-        word, shift, mask, low = self._fields[variable]
-        values = (states[:, word] >> np.uint64(shift) & np.uint64(mask)).view(np.int64) + low
-        return values.astype(np.bool_) if self.search.compiled.program.variables[variable].type == "bool" else values
+    def truths(self, entry: int) -> Mask:
+        """Where a condition holds. With merging, it must be a Boolean combination of the kept atoms."""
+        return self._columns.truths(entry)
 
     def valuations(self, states: States) -> Mapping[str, NDArray[Any]]:
         packed, variables = self._found["states"][states], self.search.compiled.program.variables
-        return {variable.name: self.column(number, packed) for number, variable in enumerate(variables)}
+        return {variable.name: self._columns.variable(number, packed) for number, variable in enumerate(variables)}
 
     def numbering(self) -> Numbering:
-        return Numbering(self._found["states"], self._fields)
+        """A representative is none of the states of another exploration, whatever its variables are."""
+        return Numbering() if self.search.merging else Numbering(self._found["states"], self._columns.fields)
 
-    def _label(self, name: str) -> Mask:
-        return self.truths(self.search.compiled.table.entry(Label(name)))
 
-    def _reward(self, kind: str, name: str) -> Numbers:
-        rewards = list(self.search.rewards)
+def _numbers_of(states: NDArray[np.uint64]) -> States:
+    """The number of each state, when equal ones share a number and those go by first occurrence."""
+    order = np.lexsort(states.T)
+    is_first = np.concatenate(([True], (states[order[1:]] != states[order[:-1]]).any(axis=1)))
+    numbers = np.empty(len(states), dtype=np.uint32)
+    numbers[order] = order[is_first].argsort().argsort()[is_first.cumsum() - 1]
+    return numbers
+
+
+class _Columns:
+    """What a model computes from its states on first use. It does not refer to the model, so no cycle keeps that."""
+
+    def __init__(self, search: Search, found: dict[str, Any], fields: Sequence[tuple[int, int, int, int]]) -> None:
+        self._search, self._found, self.fields = search, found, fields
+        self._later_rewards: dict[str, dict[str, Numbers]] = {}
+
+    def truths(self, entry: int) -> Mask:
+        search = self._search
+        if search.observer and entry in search.observer.atoms:
+            return np.asarray(self._found["notes"] & 1 << LETTER_SHIFT + search.observer.atoms.index(entry) != 0)
+        kernel = search.compiled.kernel()
+        with search.explained(kernel):
+            return kernel.truths(entry, self._found["states"])
+
+    def variable(self, variable: int, states: NDArray[np.uint64]) -> NDArray[Any]:
+        word, shift, mask, low = self.fields[variable]
+        values = (states[:, word] >> np.uint64(shift) & np.uint64(mask)).view(np.int64) + low
+        return values.astype(np.bool_) if self._search.compiled.program.variables[variable].type == "bool" else values
+
+    def label(self, name: str) -> Mask:
+        return self.truths(self._search.compiled.table.entry(Label(name)))
+
+    def reward(self, kind: str, name: str) -> Numbers:
+        rewards = list(self._search.rewards)
         if name in rewards:
             return np.ascontiguousarray(self._found[kind][rewards.index(name) :: len(rewards)])
         if name not in self._later_rewards:
-            again = explore(replace(self.search, rewards=[name], actions=False)).model
+            again = explore(replace(self._search, rewards=[name], actions=False)).model
             self._later_rewards[name] = {
                 each: getattr(again, each)[name] for each in ("state_rewards", "action_rewards")
             }
         return self._later_rewards[name][kind]
 
-    def _actions(self) -> tuple[list[str], States]:
+    def actions(self) -> tuple[list[str], States]:
         """By the command behind each edge, or the first if there are several."""
-        again = self if self.search.actions else explore(replace(self.search, rewards=(), actions=True))
-        used = distinct(steps := again._found["commands"])
-        return list(map(self.search.compiled.action_of, used.tolist())), np.searchsorted(used, steps).astype(np.uint32)
+        search = self._search
+        found = self._found if search.actions else explore(replace(search, rewards=(), actions=True))._found
+        used = distinct(steps := found["commands"])
+        return list(map(search.compiled.action_of, used.tolist())), np.searchsorted(used, steps).astype(np.uint32)

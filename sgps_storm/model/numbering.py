@@ -27,7 +27,7 @@ class Numbering:
         if self.packed is None or other.packed is None or self.fields != other.fields:
             return None
         own, theirs = self._words(), other._words()
-        numbers = places_of(_hashed(own), _hashed(theirs))
+        numbers = places_of(hashed(own), hashed(theirs))
         if (numbers == NONE).any() or (len(own) > 1 and not np.array_equal(own, [each[numbers] for each in theirs])):
             return None
         return numbers
@@ -57,8 +57,8 @@ def places_of(keys: NDArray[np.uint64], among: NDArray[np.uint64]) -> States:
     return places
 
 
-def _hashed(words: list[NDArray[np.uint64]]) -> NDArray[np.uint64]:
-    """One word is its own hash."""
+def hashed(words: list[NDArray[np.uint64]]) -> NDArray[np.uint64]:
+    """A key for each state, from a column for each of its words. One word is its own key."""
     keys = words[0]
     for word in words[1:]:
         keys = keys * _SCRAMBLE

@@ -55,6 +55,8 @@ class Facts:
     """How many there are, if just their values are wanted."""
     is_explored: bool = False
     """Whether this property has needed the whole model already."""
+    shows_states: bool = False
+    """Whether the caller reads the variables, the actions or the terms of the explored states."""
     recurs: bool = False
     """Whether the program has the graph that it had for the last constants, so that the graph is worth keeping."""
     observer_states: float | None = None

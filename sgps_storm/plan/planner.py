@@ -13,6 +13,7 @@ from sgps_storm.language import to_text
 from sgps_storm.language.syntax import CostUntil, QueryOperator
 from sgps_storm.language.tree import TRUE
 from sgps_storm.plan.facts import Call, Facts, Goal, Traits
+from sgps_storm.plan.merging import may_merge
 from sgps_storm.plan.query import Kind, Query, Watch, watch_for
 from sgps_storm.plan.table import EXACT, STORM, TABLE, Row
 
@@ -51,6 +52,8 @@ class Attempt:
     """Why this scope, for a program."""
     watch: Watch | None = None
     """What runs along with the program, unless the scope is the whole model."""
+    merges: bool = False
+    """Whether states that the query cannot tell apart are merged, once there prove to be many."""
 
     def __str__(self) -> str:
         return f"{self.method}, as {self.reason}" + f"; {self.scope.value}, as {self.extent}" * bool(self.extent)
@@ -71,8 +74,9 @@ def plan(query: Query, facts: Facts, options: Options, goal: Goal) -> list[Attem
     if not rows and goal is not Goal.VALUE:
         raise UnsupportedError(_REFUSALS[goal].format(_why_not(query, traits, goal)))
     reason, (watch, extent) = _asks_for(query, traits), _watch(query, facts, options, goal)
+    merges = may_merge(query.formula, facts, options, goal)
     attempts = [
-        Attempt(row.method, Scope.SLICES, reason, "one value of a chain is wanted", watch)
+        Attempt(row.method, Scope.SLICES, reason, "one value of a chain is wanted", watch, merges)
         for row in rows
         if row.streams and watch and _can_stream(watch, facts)
     ]
@@ -80,7 +84,8 @@ def plan(query: Query, facts: Facts, options: Options, goal: Goal) -> list[Attem
         watch, extent = None, "the automaton would multiply the explored states"
     methods = [row.method for row in rows if not row.streams] + [STORM] * (goal is Goal.VALUE)
     scope = Scope.VERDICT if watch else Scope.WHOLE
-    return attempts + [Attempt(method, scope, traits.storm_only or reason, extent, watch) for method in methods]
+    reason = traits.storm_only or reason
+    return attempts + [Attempt(method, scope, reason, extent, watch, merges) for method in methods]
 
 
 def why_storm_builds(traits: Traits, options: Options, *, shows_choices: bool, shows_numbers: bool) -> str | None:

@@ -1,22 +1,30 @@
 """Has Storm build a program, with just what some properties need."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import Any
 
 from sgps_storm.base.arrays import Mask
-from sgps_storm.base.errors import InputError
+from sgps_storm.base.errors import BeyondDoubles, InputError
+from sgps_storm.base.options import Options
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.space import Space, explore
+from sgps_storm.language import walk
 from sgps_storm.language.syntax import Label, Node
+from sgps_storm.plan.query import QUERIES
 from sgps_storm.source.agreement import agree, doubles_may_mislead
-from sgps_storm.source.explored import Keeps, Needs, atoms_in
+from sgps_storm.source.cache import Cache, Warn
+from sgps_storm.source.explored import Explored, Keeps, Needs, atoms_in
 from sgps_storm.source.program import ProgramSource
 from sgps_storm.source.resolving import condition_entry
 from sgps_storm.source.stormpy_model import StormpyModel
 from sgps_storm.storm import program
 from sgps_storm.storm.printing import StormCannotBuild, variable_names
+
+_WORTH_SHARING = 1.25
+"""Storm builds a whole model for several queries if that has at most so many times the states that one needs."""
 
 
 class BuiltByStorm(StormpyModel):
@@ -42,7 +50,7 @@ class StormBuild:
     def __init__(self, source: ProgramSource, needs: Needs, space: Space) -> None:
         """`space` is our exploration for the same needs. It is kept only if the two models are to be compared."""
         self._compiled = compiled = source.compiled
-        self._reason, self._search = source.storm_builds, space.search
+        self._reason, self._search, self.states = source.storm_builds, space.search, space.structure.states
         atoms = {atom: condition_entry(atom, compiled) for formula in needs.formulas for atom in atoms_in(formula)}
         self._entries = {atom: entry for atom, entry in atoms.items() if entry is not None and atom != Label("init")}
         for entry in self._entries.values():
@@ -86,6 +94,55 @@ class StormBuild:
             f"{compiled.program.where}: Storm's builder computes in doubles, which get a guard, an update, a label or "
             "a weight of this program wrong."
         )
+
+
+def built_by_storm(cache: Cache, needs: Needs, options: Options, warn: Warn, *, is_again: bool) -> Explored | None:
+    """Storm's model for these needs. None, after a warning, if it would not be the one that the program means.
+
+    Storm's builder is slow, so a whole model also serves the properties to come, and has all variables if `is_again`.
+    """
+    if not needs.observer and (cache.expected or is_again):
+        try:
+            if shared := _for_many(cache, replace(needs, valuations=needs.valuations or is_again), options, warn):
+                return shared.built()
+        except (InputError, StormCannotBuild):
+            cache.expected = ()
+    try:
+        build = _prepared(cache, needs, options, warn)
+        queries = sum(isinstance(part, QUERIES) for formula in cache.expected for part in walk(formula))
+        if needs.observer and queries > 1 and cache.size_within(int(_WORTH_SHARING * build.states), options):
+            with suppress(InputError):
+                return cache.explored(replace(needs, observer=None), options, warn)
+        return build.built()
+    except (StormCannotBuild, BeyondDoubles) as error:
+        if cache.source.traits.storm_only:
+            raise
+        cause = error if isinstance(error, StormCannotBuild) else "A number is beyond the range of doubles."
+        warn(f"{cause} So Storm does not build this model, but sgps-storm does.")
+    return None
+
+
+def _prepared(cache: Cache, needs: Needs, options: Options, warn: Warn) -> StormBuild:
+    """Raises `InputError` if the program, or an atom or a reward that is needed, has a fault."""
+    assert isinstance(cache.source, ProgramSource)
+    space = explore(cache.source.search(needs, options))
+    build = StormBuild(cache.source, needs, space)
+    cache.warn_of_deadlocks(space.deadlocks, space.search, warn)
+    return build
+
+
+def _for_many(cache: Cache, needs: Needs, options: Options, warn: Warn) -> StormBuild | None:
+    """A build for these needs and for the properties to come. Those that have a fault are no longer expected."""
+
+    def without_fault(needs: Needs) -> StormBuild | None:
+        with suppress(InputError):
+            return _prepared(cache, needs, options, warn)
+        return None
+
+    if build := without_fault(replace(needs, formulas=[*needs.formulas, *cache.expected])):
+        return build
+    cache.expected = [each for each in cache.expected if without_fault(Needs([each]))]
+    return without_fault(replace(needs, formulas=[*needs.formulas, *cache.expected]))
 
 
 def _has_no_fault(space: Space, entry: int) -> bool:

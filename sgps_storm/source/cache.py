@@ -4,36 +4,39 @@ A property gets the states that it would get alone, so that neither its value no
 A failure is never kept.
 """
 
-import gc
 import resource
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sgps_storm.base import memory
 from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
+from sgps_storm.explore.compiled import TIME
 from sgps_storm.explore.sharing import Graphs
-from sgps_storm.explore.space import KEPT_STATES, Exploration, explore, initial_states
-from sgps_storm.language import walk
+from sgps_storm.explore.space import KEPT_STATES, Exploration, Search, Space, explore, initial_states
 from sgps_storm.language.syntax import Node
-from sgps_storm.plan.query import QUERIES
+from sgps_storm.plan.atoms import rewards_in
+from sgps_storm.plan.merging import sample_sizes
 from sgps_storm.source.curves import Curves
-from sgps_storm.source.explored import Explored, Needs
+from sgps_storm.source.explored import Explored, Needs, conditions_in
 from sgps_storm.source.program import ProgramSource, ProgramStates
 from sgps_storm.source.source import BuiltSource, Source
 
+if TYPE_CHECKING:
+    from sgps_storm.source.choice import Choice
+
 Warn = Callable[[str], None]
 
-_WORTH_SHARING = 1.25
-"""Storm builds a whole model for several queries if that has at most so many times the states that one needs."""
 _KEPT_CUT_STATES = 1 << 18
-"""Few properties have the same verdict, so of our explorations up to one, only small ones outlast the next."""
+"""An exploration that ends at a verdict or merges states seldom serves again, so only small ones outlast the next."""
 _SPARE_BYTES = 256
 """So much memory must be left for each kept state and transition, which is about 16 times what they take."""
 
@@ -46,10 +49,11 @@ class Cache:
 
         Without `curves`, queries that differ in a bound share no pass.
         """
-        self.source, self.graphs, self._expected, self.curves = source, graphs, expected, curves
+        self.source, self.graphs, self.expected, self.curves = source, graphs, expected, curves
         self._kept: dict[Hashable, tuple[Explored, Needs]] = {}
         self._whole: Exploration | None = None
-        self._has_warned, self._forgotten = False, 0
+        self._choices: dict[Hashable, Choice] = {}
+        self._has_warned = False
 
     def initial(self, options: Options, seconds: dict[str, float] | None = None) -> States:
         """The numbers of the initial states, which are the same in every exploration."""
@@ -62,49 +66,56 @@ class Cache:
 
     def explored(self, needs: Needs, options: Options, warn: Warn, seconds: dict[str, float] | None = None) -> Explored:
         """A kept exploration that covers the needs, or else a new one, whose time is added to `seconds`."""
-        source, observer = self.source, needs.observer
+        source = self.source
         if isinstance(source, BuiltSource):
             return source.explored
         assert isinstance(source, ProgramSource)
-        key = observer and (*observer.atoms, *observer.moves), needs.terms, options.limits.unbounded_states
-        was_too_narrow = False
+        seconds = {} if seconds is None else seconds
+        probe = _Probe(self, needs, options, seconds)
+        search = self._chosen(probe)
+        key, was_too_narrow = (probe.key, search.merging), False
         if key in self._kept:
             explored, made_for = self._kept.pop(key)
             # A reward may be all that doubles could not hold.
             is_in_kind = not explored.is_long or set(made_for.rewards) == set(needs.rewards)
-            if is_in_kind and (explored.keeps is None or explored.keeps.covers(needs)):
+            if search.merging or (is_in_kind and (explored.keeps is None or explored.keeps.covers(needs))):
                 self._kept[key] = explored, made_for
                 return explored
-            was_too_narrow, self._forgotten = True, self._forgotten + explored.states
+            was_too_narrow = True
             del explored
+        begun = None if search.merging else probe.begun
+        del probe
         self.forget_curves()
-        self._forgotten += self._make_room()
-        if self._forgotten > _KEPT_CUT_STATES:
-            # An exploration and the lazy columns of its model refer to each other.
-            gc.collect()
-            self._forgotten = 0
-        with phase("build", {} if seconds is None else seconds):
+        self._make_room()
+        with phase("build", seconds):
+            built: Explored | None = None
             if source.storm_builds:
-                explored = self._by_storm(source, needs, options, warn, was_too_narrow)
-            else:
-                explored = self._by_us(source, needs, options, warn)
+                from sgps_storm.source.by_storm import built_by_storm
+
+                built = built_by_storm(self, needs, options, warn, is_again=was_too_narrow)
+            explored = built or self._by_us(source, needs, search, begun, warn)
         self._kept[key] = explored, needs
         return explored
+
+    def search(self, needs: Needs, options: Options, seconds: dict[str, float]) -> Search:
+        """What a method explores that keeps no `Explored`. It merges states if that pays on the first of them."""
+        return self._chosen(_Probe(self, needs, options, seconds), streams=True)
 
     def forget_curves(self) -> None:
         """Forgets those whose memory may be missed."""
         if self.curves:
             room = cache(_room)
-            self._forgotten += self.curves.make_room(lambda size: _SPARE_BYTES * size <= room())
+            self.curves.make_room(lambda size: _SPARE_BYTES * size <= room())
 
-    def warn_of_deadlocks(self, count: int, needs: Needs, warn: Warn) -> None:
+    def warn_of_deadlocks(self, count: int, search: Search, warn: Warn) -> None:
         """Only the first exploration that meets some gives their number, since each has its own."""
-        assert isinstance(self.source, ProgramSource)
-        program = self.source.compiled.program
+        program = search.compiled.program
         if count and not self._has_warned:
-            warn(f"{program.where}: {count} deadlock state{'s have' if count > 1 else ' has'} been given a self-loop.")
+            states = "deadlock state has" if count == 1 and not search.merging else "deadlock states have"
+            # A representative stands for an unknown number of states.
+            warn(f"{program.where}: {'' if search.merging else f'{count} '}{states} been given a self-loop.")
             self._has_warned = True
-        if count and needs.rewards and (program.is_jani or program.storms_meaning):
+        if count and set(search.rewards) - {TIME} and (program.is_jani or program.storms_meaning):
             warn(f"{program.where}: as in Storm, a deadlock state has no reward.")
 
     def size_within(self, budget: int, options: Options) -> tuple[int, int] | None:
@@ -117,83 +128,82 @@ class Cache:
                 return space.structure.states, space.structure.transitions
         return None
 
-    def _make_room(self) -> int:
-        """Forgets the explorations that have gone unused for longest, and those whose memory may be missed.
+    def kept_space(self, key: Hashable) -> Space | None:
+        """The real states of a kept exploration of ours."""
+        explored, _ = self._kept.get((key, None), (None, None))
+        return explored.space if isinstance(explored, ProgramStates) else None
 
-        Returns their number of states.
-        """
-        states = cut_states = size = forgotten = 0
+    def _chosen(self, probe: "_Probe", *, streams: bool = False) -> Search:
+        """The probe's search, or one for representatives."""
+        search, formula = probe.search, probe.formula
+        if formula is None or (self.graphs and self.graphs.has(search)):
+            return search
+        samples = sample_sizes(search.compiled.size, search.options, recurs=bool(self.graphs), streams=streams)
+        rewards = rewards_in(formula)
+        key = probe.key, *conditions_in(formula), *rewards, search.options.merge_from
+        with phase("build", probe.seconds):
+            if key not in self._choices:
+                if probe.first_states(samples[0]) is None:
+                    return search
+                from sgps_storm.source.choice import Choice
+
+                self._choices[key] = Choice(search, formula)
+            merging = self._choices[key].merging(samples, probe.first_states)
+        return replace(search, rewards=rewards, merging=merging) if merging else search
+
+    def _make_room(self) -> None:
+        """Forgets the explorations that have gone unused for longest, and those whose memory may be missed."""
+        states = cut_states = size = 0
         for key, (explored, needs) in reversed(list(self._kept.items())):
-            cut = explored.states if needs.observer and explored.builder != "storm" else 0
+            cut = explored.states if (needs.observer or explored.merged) and explored.builder != "storm" else 0
             with_it = size + explored.states + explored.transitions
             fits = states + explored.states <= KEPT_STATES and cut_states + cut <= _KEPT_CUT_STATES
             if fits and (with_it <= _KEPT_CUT_STATES or _SPARE_BYTES * with_it <= _room()):
                 states, cut_states, size = states + explored.states, cut_states + cut, with_it
             else:
-                forgotten += self._kept.pop(key)[0].states
-        return forgotten
+                del self._kept[key]
 
-    def _by_us(self, source: ProgramSource, needs: Needs, options: Options, warn: Warn) -> Explored:
-        search = source.search(needs, options)
+    def _by_us(
+        self, source: ProgramSource, needs: Needs, search: Search, begun: Exploration | None, warn: Warn
+    ) -> Explored:
         explored: Explored
         try:
-            space = self.graphs.space(search) if self.graphs else explore(search)
+            if self.graphs and not search.merging:
+                space = self.graphs.space(search, begun)
+            else:
+                space = begun.finished() if begun else explore(search)
             explored, deadlocks = ProgramStates(source, space, needs), space.deadlocks
         except BeyondDoubles as error:
             from sgps_storm.source.long_floats import of_program
 
-            explored, deadlocks = of_program(source, needs, options, error)
-        self.warn_of_deadlocks(deadlocks, needs, warn)
+            explored, deadlocks = of_program(source, needs, search, error)
+        self.warn_of_deadlocks(deadlocks, search, warn)
         return explored
 
-    def _by_storm(self, source: ProgramSource, needs: Needs, options: Options, warn: Warn, is_again: bool) -> Explored:
-        """Storm's builder is slow, so it keeps what the properties to come need, and all variables the second time."""
-        from sgps_storm.source.by_storm import StormBuild
-        from sgps_storm.storm.printing import StormCannotBuild
 
-        def prepared(needs: Needs) -> tuple[StormBuild, int]:
-            space = explore(source.search(needs, options))
-            made = StormBuild(source, needs, space)
-            self.warn_of_deadlocks(space.deadlocks, needs, warn)
-            return made, space.structure.states
+class _Probe:
+    """The first states of the plain exploration for some needs. It is begun on first use, unless it is kept."""
 
-        def has_fault(formula: Node) -> bool:
-            with suppress(InputError):
-                return not prepared(Needs([formula]))
-            return True
+    def __init__(self, cache: Cache, needs: Needs, options: Options, seconds: dict[str, float]) -> None:
+        assert isinstance(cache.source, ProgramSource)
+        observer, self.formula, self.seconds = needs.observer, needs.merges_for, seconds
+        self.search = cache.source.search(needs, options)
+        self.key = observer and (*observer.atoms, *observer.moves), needs.terms, options.limits.unbounded_states
+        self.begun: Exploration | None = None
+        """It can go on, unless doubles have failed."""
+        self._records = needs.terms or cache.graphs is not None
+        self._first: Space | Exploration | None = cache.kept_space(self.key)
 
-        def for_many() -> StormBuild | None:
-            formulas = [*needs.formulas, *self._expected]
-            with suppress(InputError):
-                return prepared(replace(needs, formulas=formulas, valuations=needs.valuations or is_again))[0]
-            return None
-
-        if not needs.observer and (self._expected or is_again):
-            # A fault may lie in an atom or a reward that this property does not read.
-            try:
-                if not (made := for_many()):
-                    self._expected = [each for each in self._expected if not has_fault(each)]
-                    made = for_many()
-                if made:
-                    return made.built()
-            except (InputError, StormCannotBuild):
-                self._expected = ()
+    def first_states(self, count: int) -> NDArray[np.uint64] | None:
+        if self._first is None:
+            self._first = self.begun = Exploration(replace(self.search, records=self._records))
         try:
-            made, states = prepared(needs)
-            if needs.observer and self._is_shared() and self.size_within(int(_WORTH_SHARING * states), options):
-                with suppress(InputError):
-                    return self.explored(replace(needs, observer=None), options, warn)
-            return made.built()
-        except (StormCannotBuild, BeyondDoubles) as error:
-            if source.traits.storm_only:
-                raise
-            cause = error if isinstance(error, StormCannotBuild) else "A number is beyond the range of doubles."
-            warn(f"{cause} So Storm does not build this model, but sgps-storm does.")
-        made = None
-        return self._by_us(source, needs, options, warn)
+            return self._first.first_states(count)
+        except BeyondDoubles:
+            from sgps_storm.source.long_floats import recording
 
-    def _is_shared(self) -> bool:
-        return sum(isinstance(part, QUERIES) for formula in self._expected for part in walk(formula)) > 1
+            self._first, self.begun = Exploration(recording(self.search)), None
+            return self._first.first_states(count)
 
 
 def _room() -> float:

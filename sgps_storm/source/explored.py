@@ -15,7 +15,7 @@ from sgps_storm.language import children, has_names, is_expression, substitute, 
 from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation, Quantile
 from sgps_storm.model.model import Model
 from sgps_storm.model.numbering import Numbering
-from sgps_storm.plan.atoms import CONNECTIVES, rewards_in
+from sgps_storm.plan.atoms import CONNECTIVES, is_condition, rewards_in
 from sgps_storm.plan.facts import Traits
 
 
@@ -33,6 +33,8 @@ class Needs:
     """The name of each choice."""
     terms: bool = False
     """Each weight as a term of the constants."""
+    merges_for: Node | None = None
+    """A formula that is all that is evaluated, so that the states which it cannot tell apart may be merged."""
 
     @property
     def rewards(self) -> list[str]:
@@ -51,6 +53,8 @@ class Keeps:
     rewards: Collection[str]
     valuations: bool = False
     """Whether it can give any expression of the variables too."""
+    initial: bool = True
+    """Whether it can give the label "init"."""
 
     def lacking(self, formula: Node) -> Iterator[Node]:
         """The atoms of a formula that are not kept, and are no Boolean combination of kept ones."""
@@ -58,7 +62,8 @@ class Keeps:
             is_expressed = is_expression(formula) and has_names(formula)
             is_connective = isinstance(formula, Operation) and formula.operator in CONNECTIVES
             if isinstance(formula, Label) or (is_expressed and not is_connective):
-                yield from () if formula == Label("init") or (is_expressed and self.valuations) else (formula,)
+                is_known = self.initial if formula == Label("init") else is_expressed and self.valuations
+                yield from () if is_known else (formula,)
             else:
                 yield from (atom for part in _parts(formula) for atom in self.lacking(part))
 
@@ -80,6 +85,13 @@ def atoms_in(formula: Node) -> list[Node]:
     return [atom for part in _parts(formula) for atom in atoms_in(part)]
 
 
+def conditions_in(formula: Node) -> list[Node]:
+    """Its largest parts that a state's variables and labels alone decide. Those keep more symmetry than their atoms."""
+    if is_condition(formula):
+        return [formula] * bool(atoms_in(formula))
+    return [condition for part in _parts(formula) for condition in conditions_in(part)]
+
+
 def _parts(formula: Node) -> Sequence[Node]:
     """A quantile's variables are none of the model's."""
     if not isinstance(formula, Quantile):
@@ -98,6 +110,10 @@ class Explored:
     """Whether it is `InLongFloats`, since doubles cannot hold one of its numbers."""
     builder: str | None = None
     builder_reason: str | None = None
+    merged: tuple[str, ...] = ()
+    """What has merged its states, if each stands for several."""
+    representatives: States | None = None
+    """If states are merged, the one that stands for each initial state of the model."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.traits = model, Traits(model.kind, is_exact=model.exact)

@@ -17,9 +17,8 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, Numbers
 from sgps_storm.base.errors import BeyondDoubles, InputError
 from sgps_storm.base.lazy import LazyValues
-from sgps_storm.base.options import Options
 from sgps_storm.base.progress import deadline, poll
-from sgps_storm.explore.space import Exploration
+from sgps_storm.explore.space import Exploration, Search
 from sgps_storm.explore.weights import with_values
 from sgps_storm.language.reals import Rounded
 from sgps_storm.language.syntax import Label, Node
@@ -44,6 +43,7 @@ class InLongFloats(Explored):
         self._error = error.reworded(str(error))
         self.traits, self.keeps, self.builder = replace(graph.traits, is_exact=False), graph.keeps, graph.builder
         self.initial, self.labels, self.variables = graph.initial, graph.labels, graph.variables
+        self.merged, self.representatives = graph.merged, graph.representatives
 
     @contextmanager
     def computing(self) -> Iterator[None]:
@@ -96,7 +96,9 @@ class InLongFloats(Explored):
             model = _converted(self.model, lambda values: values.astype(np.float64))
         if not (model.exit_rates is not None and 0 < model.exit_rates.min() <= model.exit_rates.max() < np.inf):
             raise self.refusal()
-        return Explored(without_zeros(model))
+        rounded = Explored(without_zeros(model))
+        rounded.merged, rounded.representatives = self.merged, self.representatives
+        return rounded
 
 
 def of_file(graph: Model, read_exactly: Callable[[], Model], error: BeyondDoubles) -> InLongFloats:
@@ -110,23 +112,26 @@ def of_file(graph: Model, read_exactly: Callable[[], Model], error: BeyondDouble
     return InLongFloats(Explored(graph), numbers, error)
 
 
-def of_program(source: ProgramSource, needs: Needs, options: Options, error: BeyondDoubles) -> tuple[InLongFloats, int]:
+def recording(search: Search) -> Search:
+    """A search whose kernel only records the weights, while the table still rounds long constants."""
+    compiled = copy(search.compiled)
+    compiled.exact = True
+    return replace(search, compiled=compiled)
+
+
+def of_program(source: ProgramSource, needs: Needs, search: Search, error: BeyondDoubles) -> tuple[InLongFloats, int]:
     """Also the number of deadlocks."""
-    # The kernel then only records the weights, while the table still rounds long constants.
-    recording = copy(source.compiled)
-    recording.exact = True
-    search = replace(source, compiled=recording).search(needs, options)
     with deadline(_EXPLORING_SECONDS, error), gmpy2.context(precision=BITS):
-        space = Exploration(search).within(MOST_TRANSITIONS // 4)
+        space = Exploration(recording(search)).within(MOST_TRANSITIONS // 4)
         if space is None or space.terms is None or space.structure.transitions > MOST_TRANSITIONS:
             raise error
         try:
             values = space.terms.values_as(partial(_floats, has_choices=source.traits.has_choices))
         except InputError:
             raise error from None
-        space.model = _converted(with_values(space.structure, values), np.asarray, needs.rewards)
+        space.model = _converted(with_values(space.structure, values), np.asarray, search.rewards)
     exact = ProgramStates(source, space, needs)
-    exact.keeps = replace(exact.keeps or Keeps(list(map(Label, source.label_names)), (), True), rewards=needs.rewards)
+    exact.keeps = replace(exact.keeps or Keeps(list(map(Label, source.label_names)), (), True), rewards=search.rewards)
     return InLongFloats(exact, lambda: space.model, error), space.deadlocks
 
 

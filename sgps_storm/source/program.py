@@ -16,7 +16,7 @@ from sgps_storm.explore.space import Search, Space
 from sgps_storm.language import Property, Unreadable
 from sgps_storm.language.syntax import Label, Node
 from sgps_storm.plan.facts import Traits
-from sgps_storm.source.explored import Explored, Keeps, Needs, atoms_in
+from sgps_storm.source.explored import Explored, Keeps, Needs, atoms_in, conditions_in
 from sgps_storm.source.resolving import condition_entry, resolved
 from sgps_storm.source.source import Source, with_rewards
 
@@ -69,20 +69,24 @@ class ProgramSource(Source):
 
 
 class ProgramStates(Explored):
-    """What our explorer has built. Up to a verdict, it keeps what was needed. The whole model can give anything."""
+    """What our explorer has built. The whole model can give anything, and other explorations keep what was needed."""
 
     builder = "sgps-storm"
 
     def __init__(self, source: ProgramSource, space: Space, needs: Needs) -> None:
         self.space, self.model, self.traits = space, space.model, source.traits
         self.numbering = space.numbering()
-        if needs.observer and not needs.valuations:
+        if merging := space.search.merging:
+            assert needs.merges_for is not None
+            self.merged, self.representatives = tuple(merging.descriptions), space.representatives
+            self.keeps = Keeps(set(conditions_in(needs.merges_for)), merging.rewards, initial=False)
+        elif needs.observer and not needs.valuations:
             self.keeps = Keeps({atom for formula in needs.formulas for atom in atoms_in(formula)}, needs.rewards)
 
     def condition(self, node: Node) -> Mask | None:
         if self.keeps:
             self.keeps.require(node)
-        if isinstance(node, Label) and not self.space.search.observer:
+        if isinstance(node, Label) and not self.keeps and not self.space.search.observer:
             return self.labels.get(node.name)
         entry = condition_entry(node, self.space.search.compiled)
         return None if entry is None else self.space.truths(entry)

@@ -156,6 +156,8 @@ def _nested_queries(query: Node) -> Iterator[Node]:
 
 def is_unlabelled(node: Node, explored: Explored) -> bool:
     """Whether `node` is a condition on variables, which Storm cannot evaluate on a built model."""
+    if isinstance(node, Name | Operation) and explored.keeps and node in explored.keeps.atoms:
+        return isinstance(node, Name) or sort_of(node) == TRUTH
     if isinstance(node, Name):
-        return bool(explored.keeps and node in explored.keeps.atoms) or node.name in explored.variables
+        return node.name in explored.variables
     return sort_of(node) == TRUTH and is_expression(node) and has_names(node)

@@ -109,7 +109,7 @@ def _asked(task: Task, node: Node) -> Estimate:
     task.context.stats.delegated = task.attempt.reason
     try:
         if answers is None or task.query.kind is Kind.COST_BOUNDED:
-            return ask(only_initial=states is evaluator.initial)(states)
+            return ask(only_initial=states is evaluator.initial)(task.roots)
         if node not in answers:
             answers[node] = ask(only_initial=False)
         return answers[node](states)

@@ -6,7 +6,6 @@ import numpy as np
 
 from sgps_storm.base.arrays import MAX_STATES, Mask, States
 from sgps_storm.base.records import record
-from sgps_storm.explore.faults import explained
 from sgps_storm.explore.frontier._region import ACCEPTED, REJECTED, RegionKernel
 from sgps_storm.explore.space import Search, Space
 
@@ -53,7 +52,7 @@ class Region:
 
     def explained(self) -> AbstractContextManager[None]:
         """Puts the faults and limits of the kernel into words."""
-        return explained(self.search.compiled, self._explorer, self.search.options.limits)
+        return self.search.explained(self._explorer)
 
     def expand(self, states: States, steps: int | None = 0, most: int | None = None) -> bool:
         """Expands these states, and all within `steps` steps of them, breadth first. None stands for any number.
@@ -66,5 +65,5 @@ class Region:
     def part(self) -> Part:
         """A copy of what is explored so far."""
         found = self.kernel.arrays()
-        space = Space(self.search, self._explorer, found, int(self.roots.max()) + 1)
+        space = Space(self.search, self._explorer, found, self.roots)
         return Part(space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0)

@@ -1,9 +1,13 @@
 """The reductions that have been found for a program and a query."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Protocol
 
 from sgps_storm.base.records import record
+
+if TYPE_CHECKING:
+    from sgps_storm.explore.merging.forgetting import Forgetting
 
 Field = tuple[int, int, int, int]
 """Where a variable lies in a packed state: its word, shift, mask and least value."""
@@ -27,8 +31,12 @@ class Merging:
     atoms: frozenset[int]
     """Entries of the program's table."""
     rewards: frozenset[str]
-    forgetting: Reduction | None = None
+    forgetting: "Forgetting | None" = None
     symmetry: Reduction | None = None
+    share: float = 1.0
+    """The representatives of a sample of states, as a share of those states."""
+    unordered: Collection[int] = ()
+    """Variables that are no use in a progress measure: the symmetry moves them, or they are always reset."""
 
     @property
     def descriptions(self) -> list[str]:
@@ -39,3 +47,7 @@ class Merging:
         maps = [each.state_map(fields) for each in (self.forgetting, self.symmetry) if each]
         # A symmetry that permutes values can move a forgotten variable off the value that it was reset to.
         return [*maps, maps[0]] if len(maps) > 1 else maps
+
+    def sparing(self, variables: Collection[int]) -> "Merging":
+        """The same, but these variables are never forgotten."""
+        return replace(self, forgetting=self.forgetting and replace(self.forgetting, spared=variables))

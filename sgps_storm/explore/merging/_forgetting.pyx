@@ -1,0 +1,82 @@
+"""The analysis of liveness.hpp, and the state map of resets.hpp."""
+
+from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libcpp.memory cimport unique_ptr
+from libcpp.pair cimport pair
+from libcpp.vector cimport vector
+
+import numpy as np
+
+
+cdef extern from "sgps_storm/explore/merging/liveness.hpp" namespace "sgps":
+    cppclass Field:
+        uint64_t mask
+
+    cppclass Expressions:
+        size_t words
+        vector[Field] fields
+        void add_variable(int64_t low, int64_t high) except +
+        void read(vector[int64_t] code, vector[double] reals) except +
+
+    cppclass Observer:
+        vector[uint32_t] atoms, moves
+
+    cppclass PackedProgram:
+        Expressions all
+        vector[uint32_t] state_rewards, action_rewards
+        Observer observer
+        void read(vector[int64_t] code) except +
+
+    cppclass VariableSet:
+        bint has(const Field&)
+
+    cppclass Liveness:
+        VariableSet cone, dead_at_times
+        vector[pair[uint32_t, vector[uint64_t]]] controls
+        Liveness(const PackedProgram&, vector[uint32_t] atoms, size_t most_work) except +
+
+
+cdef extern from "sgps_storm/explore/merging/resets.hpp" namespace "sgps":
+    const char* STATE_MAP_CAPSULE
+
+    cppclass StateMap:
+        pass
+
+    cppclass Resets(StateMap):
+        void add(uint32_t, uint32_t, uint64_t, uint32_t, uint64_t, vector[uint64_t]) except +
+
+
+def dead_variables(compiled, state_rewards, action_rewards, vector[uint32_t] atoms, watched, moves, size_t work):
+    cdef PackedProgram program
+    cdef unique_ptr[Liveness] liveness
+    cdef size_t variable
+    for low, high in compiled.ranges:
+        program.all.add_variable(low, high)
+    program.all.read(compiled.table.code, compiled.table.reals)
+    program.read(compiled.code)
+    program.state_rewards, program.action_rewards = state_rewards, action_rewards
+    program.observer.atoms, program.observer.moves = watched, moves
+    liveness.reset(new Liveness(program, atoms, work))
+    never_live, dead_at_times, controls = [], [], []
+    for variable in range(program.all.fields.size()):
+        if program.all.fields[variable].mask and not liveness.get().cone.has(program.all.fields[variable]):
+            never_live.append(variable)
+        if liveness.get().dead_at_times.has(program.all.fields[variable]):
+            dead_at_times.append(variable)
+    for control, dead in <object>liveness.get().controls:
+        controls.append((control, np.array(dead, np.uint64).reshape(-1, program.all.words)))
+    return never_live, dead_at_times, controls
+
+
+def resets(rules):
+    cdef Resets* found = new Resets()
+    capsule = PyCapsule_New(<StateMap*>found, STATE_MAP_CAPSULE, _release)
+    for control_word, shift, mask, word, blank, bits in rules:
+        found.add(control_word, shift, mask, word, blank, bits)
+    return capsule
+
+
+cdef void _release(object capsule) noexcept:
+    cdef StateMap* state_map = <StateMap*>PyCapsule_GetPointer(capsule, STATE_MAP_CAPSULE)
+    del state_map

@@ -1,0 +1,69 @@
+"""The planner's rules for merging the states that a formula cannot tell apart."""
+
+from sgps_storm.base.options import Options
+from sgps_storm.language import children, walk
+from sgps_storm.language.syntax import Filter, Label, Node, Quantified, QueryOperator
+from sgps_storm.language.tree import split_threshold
+from sgps_storm.plan.facts import Facts, Goal
+from sgps_storm.plan.query import has_query
+
+_LEAST_STATES, _STATES_PER_ITEM = 8192, 8
+"""Looking for reductions costs about as much as so many states do, and more for each expression and command."""
+_GROWTH, _SAMPLES, _SAMPLES_FOR_SLICES = 8, 3, 2
+"""Reductions merge more as the search gets deeper, so they are measured again on larger samples."""
+_SHARED_GRAPH = 16
+"""A graph that serves many points of a sweep may be so many times as large before anything is merged."""
+_CHEAPER_SLICES = 4
+"""A state that is kept costs about so many times what one in a slice does."""
+_MOST_SHARE = 0.75
+"""Merging pays if it leaves at most this share of the states."""
+
+_OF_CLASSES = ("min", "max", "forall", "exists")
+"""The filters whose value does not depend on how many states have each value."""
+
+
+def may_merge(formula: Node, facts: Facts, options: Options, goal: Goal) -> bool:
+    """Whether the goal can be met on representatives. Only the values of the initial states map back from them."""
+    traits = facts.traits
+    if not (options.merging and options.strategy == "auto" and traits.is_program) or traits.storm_builds:
+        return False
+    if goal not in (Goal.VALUE, Goal.REDUCE) or facts.initial_states is None or facts.is_explored or facts.shows_states:
+        return False
+    return not any(
+        part == Label("init") or (isinstance(part, Filter) and part.operator not in _OF_CLASSES)
+        for part in walk(formula)
+    )
+
+
+def reads_all_states(formula: Node) -> bool:
+    """Whether it is a filter over other states than the initial ones, or a query with another in it."""
+    if isinstance(formula, Filter):
+        return formula.states != Label("init")
+    query = split_threshold(formula)[0]
+    return isinstance(query, QueryOperator | Quantified) and any(map(has_query, children(query)))
+
+
+def sample_sizes(program_size: int, options: Options, *, recurs: bool, streams: bool = False) -> list[int]:
+    """The numbers of states at which a plain exploration stops to see whether merging pays.
+
+    One that only serves this purpose, since the method `streams`, has fewer.
+    """
+    if options.merge_from is not None:
+        return [max(options.merge_from, 1)]
+    first = (_LEAST_STATES + _STATES_PER_ITEM * program_size) * (_SHARED_GRAPH if recurs else 1)
+    return [first * _GROWTH**step for step in range(1 if recurs else _SAMPLES_FOR_SLICES if streams else _SAMPLES)]
+
+
+def plain_slices(program_size: int, options: Options) -> int:
+    """So many real states are solved in slices before any are merged. Slices cannot go on after a stop."""
+    return sample_sizes(program_size, options, recurs=False)[0] * (_CHEAPER_SLICES if options.merge_from is None else 1)
+
+
+def prefers_slices(share: float) -> bool:
+    """Whether real states in slices are better than keeping this share of them, if representatives have no slices."""
+    return share * _CHEAPER_SLICES > 1
+
+
+def merging_pays(share: float, options: Options) -> bool:
+    """Whether to start again with representatives, if a sample of states has this share of those."""
+    return share <= _MOST_SHARE or options.merge_from is not None
