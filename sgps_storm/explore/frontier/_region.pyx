@@ -1,4 +1,4 @@
-"""The region of this folder's headers."""
+"""The region and the guide of this folder's headers."""
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport SIZE_MAX, uint8_t, uint32_t, uint64_t
@@ -38,6 +38,18 @@ cdef extern from "sgps_storm/explore/frontier/region.hpp" namespace "sgps":
         bint has_unsigned_rewards() except +
         bint expand_around(View[uint32_t] starts, size_t steps, size_t most) except +translate_exception
         void write(RegionArrays&) except +
+
+
+cdef extern from "sgps_storm/explore/frontier/guide.hpp" namespace "sgps":
+    cppclass Aim:
+        bint maximise, is_reward
+        double staying, precision, threshold
+
+    cppclass GuideOf "sgps::Guide":
+        GuideOf(Region&, Aim) except +
+        size_t spent()
+        void learn(View[double] optimistic, View[double] pessimistic) except +
+        bint advance(size_t budget) except +translate_exception
 
 
 cdef class RegionKernel:
@@ -82,3 +94,25 @@ cdef class RegionKernel:
             "frontier": to_numpy(found.frontier).view(bool),
             "terms": None,
         }
+
+
+cdef class Guide:
+    cdef unique_ptr[GuideOf] guide
+    cdef RegionKernel region
+
+    def __init__(self, RegionKernel region not None, *, maximise, is_reward, staying, precision, threshold):
+        cdef Aim aim
+        aim.maximise, aim.is_reward, aim.staying = maximise, is_reward, staying
+        aim.precision, aim.threshold = precision, threshold
+        self.region = region
+        self.guide.reset(new GuideOf(region.region.get()[0], aim))
+
+    @property
+    def spent(self):
+        return self.guide.get().spent()
+
+    def learn(self, optimistic, pessimistic):
+        self.guide.get().learn(View[double](optimistic), View[double](pessimistic))
+
+    def advance(self, size_t budget):
+        return self.guide.get().advance(budget)
