@@ -1,7 +1,7 @@
 """The errors that users are meant to see. Each message names the cause and the place."""
 
 from collections.abc import Iterable
-from typing import Self
+from typing import NamedTuple, Self
 
 
 class SgpsError(Exception):
@@ -55,6 +55,24 @@ class ParetoAnswer(UnsupportedError):
         self.points = points
 
 
+class Bounds(NamedTuple):
+    """What was proven of a query when a limit ended its check. The upper bound may be infinite."""
+
+    query: str
+    lower: float
+    upper: float
+
+    def __str__(self) -> str:
+        from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+        lower, upper = (
+            f"{float(Context(9, rounding).create_decimal(end)):.9g}"
+            for end, rounding in ((self.lower, ROUND_FLOOR), (self.upper, ROUND_CEILING))
+        )
+        where = f"is at least {lower}" if upper == "inf" else f"lies between {lower} and {upper}"
+        return f"There is no value, but it is proven so far that {self.query} {where}."
+
+
 class LimitError(SgpsError):
     """The work would pass a limit on size, memory or time."""
 
@@ -64,6 +82,14 @@ class LimitError(SgpsError):
         super().__init__(*args, is_located=is_located)
         self.limit = limit
         """The field of `Limits` that was passed, if it was one of those."""
+        self.bounds: Bounds | None = None
+        """What was proven by then, if anything."""
+
+    def with_bounds(self, bounds: Bounds | None) -> Self:
+        """The same error, with these bounds in its fields and its message."""
+        error = self.reworded(f"{self} {bounds}" if bounds else str(self))
+        error.bounds = bounds or self.bounds
+        return error
 
 
 class OutOfMemory(LimitError):

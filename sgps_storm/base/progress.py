@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from sgps_storm.base import memory
+from sgps_storm.base.errors import Bounds
 
 Listener = Callable[[str, str], None]
 """Takes the name of a phase and how far it is, if that is known."""
@@ -17,6 +18,7 @@ Listener = Callable[[str, str], None]
 _INTERVAL_SECONDS = 0.05
 
 _listener: Listener | None = None
+_bounds_listener: Callable[[Bounds | None], None] | None = None
 _interval = _INTERVAL_SECONDS
 _phase = ""
 _last_memory_check = 0.0
@@ -43,6 +45,18 @@ def listen(listener: Listener | None, interval: float = _INTERVAL_SECONDS) -> No
     """
     global _listener, _interval
     _listener, _interval = listener, interval
+
+
+def listen_to_bounds(listener: Callable[[Bounds | None], None] | None) -> None:
+    """Make `listener` hear what `reached` is told, so that it is known outside a process that may be killed."""
+    global _bounds_listener
+    _bounds_listener = listener
+
+
+def reached(bounds: Bounds | None) -> None:
+    """Tell what is proven of the query that is being checked. None says that its check has ended."""
+    if _bounds_listener:
+        _bounds_listener(bounds)
 
 
 @contextmanager

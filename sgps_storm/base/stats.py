@@ -16,6 +16,8 @@ class Stats:
     strategy: str
     erased_states: int = 0
     """Model states that shortcutting took out. Under `auto`, all that the product for Storm no longer has."""
+    frontier_states: int = 0
+    """States that were found but left unexplored, as they could not matter. If any, `states` counts only a part."""
     automaton_states: int = 0
     product_states: int = 0
     """The number of states of the product that Storm gets. `product_transitions` is that product's too."""

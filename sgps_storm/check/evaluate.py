@@ -11,7 +11,7 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, States, states_in
 from sgps_storm.base.errors import BeyondDoubles, InputError, UnsupportedError
 from sgps_storm.base.options import Options
-from sgps_storm.base.progress import phase
+from sgps_storm.base.progress import checkpoint, phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check import filters, intervals
 from sgps_storm.check.doubts import Cause, is_lone_query, is_wide, judge, no_value, overflows, refusal
@@ -137,6 +137,8 @@ class Evaluator:
 
     def explored(self, needs: Needs) -> Explored:
         explored = self.cache.explored(needs, self.context.options, self.context.warn, self.context.stats.seconds)
+        # Rivals get the same turns whether or not it was kept from another property.
+        checkpoint(explored.transitions)
         self._note(explored)
         return explored
 
@@ -285,7 +287,7 @@ class Evaluator:
     def _answer(self, task: Task) -> Estimate:
         """The values that a method gives, compared with the threshold if there is one."""
         node, query, threshold, states = task.query.formula, task.query.operator, task.query.threshold, task.states
-        estimate = self._run(task)
+        estimate = task.race.run(task, lambda: self._run(task))
         if threshold and estimate.is_truth:
             return estimate
         if estimate.lower is None:

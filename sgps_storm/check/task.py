@@ -11,6 +11,7 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.progress import phase
+from sgps_storm.check.escalation import Race
 from sgps_storm.check.observing import observer_for
 from sgps_storm.explore.observer import Observer
 from sgps_storm.language import to_text
@@ -18,7 +19,7 @@ from sgps_storm.language.syntax import Node, Probability, QueryOperator
 from sgps_storm.model.model import Model
 from sgps_storm.plan.atoms import split_atoms
 from sgps_storm.plan.facts import Facts, Goal, Traits
-from sgps_storm.plan.planner import Attempt, Scope, plan
+from sgps_storm.plan.planner import Attempt, Scope, plan, rivals_of
 from sgps_storm.plan.query import Query, classify
 from sgps_storm.plan.table import STORM
 from sgps_storm.solve.memory import Memory
@@ -48,6 +49,8 @@ class Task:
         self.states = states
         """Those whose values are wanted, or None for all."""
         self.observer = None if attempt.scope is Scope.WHOLE else observer
+        self.race = Race(())
+        """The rivals of its exploration."""
         self._curves = evaluator.cache.curves if goal is Goal.VALUE and self.context.environment is None else None
 
     def run(self, *arguments: Any) -> Any:
@@ -102,7 +105,11 @@ class Task:
             watch = self.observer and self.attempt.watch
             all_letters = bool(watch and watch.is_until and watch.is_the_query)
             self._memory.move_to(explored.numbering, model.states, masks, all_letters=all_letters)
-            return Question(model, masks, roots, is_qualitative, _sign(self.operator, model), self._memory)
+            return Question(model, masks, roots, is_qualitative, self.sign_on(model), self._memory)
+
+    def sign_on(self, model: Model) -> int:
+        """1 if the query asks for the greatest value on this model, -1 for the least, and 0 on a chain."""
+        return _sign(self.operator, model)
 
     def about(self, question: Question, operator: Node, goal: Goal = Goal.VALUE) -> "Task":
         """The first attempt at another operator over the same numbered atoms, or on another model."""
@@ -152,8 +159,9 @@ def first_task(evaluator: "Evaluator", formula: Node, goal: Goal, states: States
 
 def answer(evaluator: "Evaluator", query: Query, states: States | None, finish: Callable[[Task], Estimate]) -> Estimate:
     """What `finish` gives for the first attempt that does not give up."""
-    failure = None
+    failure, race = None, Race(rivals_of(query, evaluator.facts(states), evaluator.context.options))
     for task in tasks(evaluator, query, Goal.VALUE, states):
+        task.race = race
         if failure and task.attempt.method == STORM:
             task.attempt = replace(task.attempt, reason=str(failure))
         _tell(task.context.tell, task)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from sgps_storm.base.errors import LimitError, SgpsError
 from sgps_storm.cli import printing
-from sgps_storm.cli.failures import fail, show
+from sgps_storm.cli.failures import fail, failure_fields, show
 from sgps_storm.cli.printing import Record
 from sgps_storm.cli.supervisor import Standing, leave_word
 from sgps_storm.language import Property, Unreadable
@@ -29,7 +29,7 @@ def answer_each(
     titles = list(map(printing.title, headings))
     width = max((len(title) for title in titles if len(title) <= _WIDEST_COLUMN), default=0)
     is_lone = len(queries) == 1
-    leave_word(Standing(open_headings=headings if as_json and not is_lone else None))
+    leave_word(Standing(open_headings=headings if as_json else None))
     for query, heading, title in zip(queries, headings, titles, strict=True):
         leave_word(Standing(title, finished=records[-1] if records else None))
         try:
@@ -41,7 +41,7 @@ def answer_each(
             if is_lone and not isinstance(error, LimitError):
                 raise
             status = max(status, fail(f"{title}: {error}", error.exit_status))
-            records.append({**heading, "error": str(error)})
+            records.append(heading | failure_fields(error))
             continue
         records.append(record)
         if as_json:
@@ -52,7 +52,7 @@ def answer_each(
         else:
             show("\n".join([f"{title:{width}}  {lines[0]}", *lines[1:]]))
     leave_word(Standing(finished=records[-1] if records else None))
-    if as_json and not (is_lone and status):
+    if as_json and not (is_lone and status and "so_far" not in records[0]):
         printing.print_json(records)
     elif not is_lone and any("stats" in record for record in records):
         show("\n".join(["", *printing.work_lines(records, size)]))

@@ -1,11 +1,12 @@
 """One message and one exit status for each way in which a command can fail."""
 
+import math
 import os
 import signal
 import sys
 from collections.abc import Callable
 from functools import cache
-from typing import TextIO
+from typing import Any, TextIO
 
 from sgps_storm.base.errors import LimitError, SgpsError
 
@@ -36,6 +37,15 @@ def reported(work: Callable[[], int]) -> int:
 def fail(message: str, status: int) -> int:
     say(f"error: {message}")
     return status
+
+
+def failure_fields(error: SgpsError) -> dict[str, Any]:
+    """What stands in JSON in place of a value."""
+    if not (isinstance(error, LimitError) and (bounds := error.bounds)):
+        return {"error": str(error)}
+    ends = {"lower": bounds.lower, "upper": bounds.upper}
+    ends_as_json = {name: end if math.isfinite(end) else str(end) for name, end in ends.items()}
+    return {"error": str(error), "so_far": {"query": bounds.query, **ends_as_json}}
 
 
 @cache

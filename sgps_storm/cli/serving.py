@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
+from sgps_storm.base import progress
 from sgps_storm.base.children import Channel, Ended
 from sgps_storm.base.errors import OutOfMemory, SgpsError
 from sgps_storm.cli import check, printing
@@ -78,6 +79,7 @@ class Server:
 
 def serve() -> None:
     channel, server = Channel(*map(int, sys.argv[1:])), Server()
+    progress.listen_to_bounds(channel.send)
     gc.freeze()
     with suppress(Ended):
         channel.send(Reply(0, "", {}))

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 from sgps_storm.base import memory, progress
 from sgps_storm.base.children import Channel, Child, Ended
-from sgps_storm.base.errors import LimitError, SgpsError
-from sgps_storm.cli.failures import clear_line, reported, show
+from sgps_storm.base.errors import Bounds, LimitError, SgpsError
+from sgps_storm.cli.failures import clear_line, failure_fields, reported, show
 
 _QUIET_SECONDS = 1.0
 _LAST_BYTES = 48 << 20
@@ -63,6 +63,7 @@ def supervised(work: Callable[[], int], timeout: float | None) -> int:
         global _channel
         _channel = channel
         progress.listen(lambda phase, done: channel.send((phase, done)))
+        progress.listen_to_bounds(channel.send)
         status = reported(work)
         with suppress(OSError):
             sys.stdout.flush()
@@ -71,14 +72,15 @@ def supervised(work: Callable[[], int], timeout: float | None) -> int:
     watch = _Watch(timeout)
     try:
         return _watched(serve, watch)
-    except (LimitError, CrashError) as error:
-        if watch.headings is not None:
+    except (LimitError, CrashError) as stop:
+        error = stop.with_bounds(watch.bounds) if isinstance(stop, LimitError) else stop
+        if watch.headings is not None and (len(watch.headings) > 1 or watch.bounds):
             # The first one without a result is the one that was stopped.
-            reasons = [str(error), *["not checked, as the command was stopped."] * len(watch.headings)]
-            rest = [
-                {**each, "error": reason}
-                for each, reason in zip(watch.headings[len(watch.records) :], reasons, strict=False)
+            reasons = [
+                failure_fields(error),
+                *[{"error": "not checked, as the command was stopped."}] * len(watch.headings),
             ]
+            rest = [each | reason for each, reason in zip(watch.headings[len(watch.records) :], reasons, strict=False)]
             show(json.dumps({"results": watch.records + rest}))
         raise error.reworded(f"{watch.title}: {error}" if watch.title else str(error)) from None
 
@@ -102,8 +104,12 @@ class _Watch:
         self.doing, self._done, self.shown, self.title = "starting", "", "", ""
         self.headings: list[dict[str, Any]] | None = None
         self.records: list[dict[str, Any]] = []
+        self.bounds: Bounds | None = None
 
-    def note(self, message: Standing | tuple[str, str]) -> None:
+    def note(self, message: Standing | Bounds | tuple[str, str] | None) -> None:
+        if message is None or isinstance(message, Bounds):
+            self.bounds = message
+            return None
         if not isinstance(message, Standing):
             self.doing, self._done = _DOING.get(message[0], message[0]), message[1]
             return self._show()

@@ -15,7 +15,7 @@ from sgps_storm.language.tree import TRUE
 from sgps_storm.plan.facts import Call, Facts, Goal, Traits
 from sgps_storm.plan.merging import may_merge
 from sgps_storm.plan.query import Kind, Query, Watch, watch_for
-from sgps_storm.plan.table import EXACT, STORM, TABLE, Row
+from sgps_storm.plan.table import EXACT, RIVALS, STORM, TABLE, RivalRow, Row
 
 _UNFOLDED_STATES = 16
 """An observer with more undecided states multiplies a kept model too much. The product is quicker made afterwards."""
@@ -86,6 +86,16 @@ def plan(query: Query, facts: Facts, options: Options, goal: Goal) -> list[Attem
     scope = Scope.VERDICT if watch else Scope.WHOLE
     reason = traits.storm_only or reason
     return attempts + [Attempt(method, scope, reason, extent, watch, merges) for method in methods]
+
+
+def rivals_of(query: Query, facts: Facts, options: Options) -> list[RivalRow]:
+    """The methods that may answer before the attempts at a value have explored what they need."""
+    traits = facts.traits
+    is_ours = traits.is_program and not (traits.storm_builds or traits.is_exact) and options.strategy == "auto"
+    if not is_ours or facts.is_explored or facts.initial_states is None:
+        return []
+    rows = [row for row in RIVALS if query.kind in row.kinds and traits.kind in row.models]
+    return [row for row in rows if not row.watches or ((watch := watch_for(query, traits)) and watch.is_the_query)]
 
 
 def why_storm_builds(traits: Traits, options: Options, *, shows_choices: bool, shows_numbers: bool) -> str | None:

@@ -62,6 +62,24 @@ TABLE = (
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
 )  # fmt: skip
 
+
+class RivalRow(NamedTuple):
+    """A method that takes turns with the exploration of a program, once that has `start` transitions."""
+
+    method: str
+    kinds: Collection[Kind]
+    models: Collection[str]
+    start: int
+    """A power of two."""
+    watches: bool = False
+    """Whether it needs an automaton that runs along with the program and decides the query."""
+
+
+RIVALS = (
+    RivalRow("frontier", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      CHAINS + MDPS, 1 << 19, True),
+    RivalRow("horizon",  [Kind.STEP_PROBABILITY, Kind.STEP_REWARD],  CHAINS + MDPS, 1 << 19),
+)  # fmt: skip
+
 EXACT = (
     "paper",
     "shortcuts",

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from sgps_storm.base.children import Channel, Child, Ended
-from sgps_storm.base.errors import InputError, LimitError
+from sgps_storm.base.errors import Bounds, InputError, LimitError
 from sgps_storm.sweep.job import Allowance, Order, Outcome, Reply, Status
 
 TERMINATIONS = (signal.SIGTERM, signal.SIGHUP)
@@ -126,14 +126,17 @@ class _Python:
     def outcome(self, allowance: Allowance, abandoned: Abandoned) -> Outcome:
         """Wait for a reply or for the end of the process, and return what has come of the job."""
         monitor = _Monitor(self._child.pid, allowance, abandoned)
+        bounds: Bounds | None = None
         try:
-            reply: Reply = self._child.receive(monitor.tick)
+            while not isinstance(reply := self._child.receive(monitor.tick), Reply):
+                bounds = reply
             monitor.tick()
             status, message, output = _judged(reply)
         except Ended:
             status, message, output = _judged(self._reply_at_exit())
         except _Stopped as stopped:
             (status, message), output = stopped.args, {}
+            message += f" {bounds}" if bounds else ""
         return Outcome(status, allowance, output, message, monitor.seconds(), monitor.peak, socket.gethostname())
 
     def close(self) -> None:

@@ -79,7 +79,8 @@ def test_reduce_prints_the_property_for_a_file_that_storm_loads(tmp_path):
 )
 def test_a_failure_is_one_message_and_a_status(arguments, status, message):
     done = run("check", *arguments, "--json")
-    assert (done.returncode, done.stdout) == (status, "")
+    assert done.returncode == status
+    assert json.loads(done.stdout)["results"][0]["so_far"] if "so far" in done.stderr else done.stdout == ""
     assert message in done.stderr
     assert "Traceback" not in done.stderr
     assert done.stderr.count("error:") == 1

@@ -40,6 +40,10 @@ cdef extern from "sgps_storm/explore/frontier/region.hpp" namespace "sgps":
         void write(RegionArrays&) except +
 
 
+cdef extern from "sgps_storm/explore/frontier/spreading.hpp" namespace "sgps":
+    size_t spread(Region&, size_t steps, double cutoff, double& budget) except +translate_exception
+
+
 cdef extern from "sgps_storm/explore/frontier/guide.hpp" namespace "sgps":
     cppclass Aim:
         bint maximise, is_reward
@@ -77,6 +81,10 @@ cdef class RegionKernel:
         cdef size_t depth = SIZE_MAX if steps is None else min(steps, SIZE_MAX)
         cdef size_t transitions = SIZE_MAX if most is None else most
         return self.region.get().expand_around(View[uint32_t](states), depth, transitions)
+
+    def spread(self, steps, double cutoff, double budget):
+        taken = spread(self.region.get()[0], min(steps, SIZE_MAX), cutoff, budget)
+        return taken, budget
 
     def arrays(self):
         cdef RegionArrays found

@@ -62,6 +62,15 @@ class Region:
         with self.explained():
             return self.kernel.expand(np.asarray(states, dtype=np.uint32), steps, most)
 
+    def spread(self, steps: int, cutoff: float, budget: float) -> tuple[int, float]:
+        """Expands the states that a run is in with a probability of about `cutoff` or more, at some step up to `steps`.
+
+        Returns the number of steps until all mass was absorbed or dropped, and what is left of the budget. That counts
+        expanded transitions, and is negative if it has run out.
+        """
+        with self.explained():
+            return self.kernel.spread(steps, cutoff, budget)
+
     def part(self) -> Part:
         """A copy of what is explored so far."""
         found = self.kernel.arrays()

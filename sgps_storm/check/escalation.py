@@ -1,0 +1,98 @@
+"""Lets other methods take turns with an exploration that proves costly. They are its rivals.
+
+Each time that the exploration passes a power of two of transitions, a rival gets a turn, and spends a share of that.
+The first to answer ends the exploration. The turns depend on nothing but the number of transitions, so an answer
+depends neither on the threads nor on the time that anything takes.
+"""
+
+import gc
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol
+
+from sgps_storm.base import progress
+from sgps_storm.base.errors import BeyondDoubles, Bounds, LimitError, OutOfMemory
+from sgps_storm.language import to_text
+from sgps_storm.plan.table import RivalRow
+from sgps_storm.solve.question import Estimate, GivenUp
+
+if TYPE_CHECKING:
+    from sgps_storm.check.task import Task
+
+
+class Rival(Protocol):
+    """The class `Rival` of a file in `check/methods/`. It is made from the task, and may raise `GivenUp`."""
+
+    def advance(self, transitions: int) -> Estimate | None:
+        """The task's values, if they are found with a share of what exploring so many transitions costs."""
+
+
+class _Answered(Exception):
+    """Ends an exploration. Its argument is a rival's estimate."""
+
+
+class Race:
+    """The rivals of one query, which last through all its attempts."""
+
+    def __init__(self, rows: Sequence[RivalRow]) -> None:
+        self._rows, self._rivals = list(rows), dict[str, Rival]()
+        self._due = min((row.start for row in rows), default=0)
+        self.bounds: Bounds | None = None
+        """The narrowest that a rival has reported."""
+
+    def run(self, task: "Task", attempt: Callable[[], Estimate]) -> Estimate:
+        """What the attempt gives, unless a rival answers first. An error at a limit has the bounds so far."""
+        if not (self._rows or self.bounds):
+            return attempt()
+        if self.bounds:
+            progress.reached(self.bounds)
+        try:
+            try:
+                with progress.at_checkpoints(lambda transitions: self._catch_up(task, transitions)):
+                    return attempt()
+            except MemoryError:
+                error: LimitError = OutOfMemory("out of memory.")
+            except LimitError as failure:
+                error = failure.reworded(str(failure))
+            if isinstance(error, OutOfMemory) or error.limit in ("product_states", "unbounded_states"):
+                # One more turn, now that the memory of the exploration is free.
+                gc.collect()
+                self._catch_up(task, self._due)
+            raise error.with_bounds(self.bounds)
+        except _Answered as answered:
+            estimate: Estimate = answered.args[0]
+            return estimate
+        finally:
+            if self.bounds:
+                progress.reached(None)
+
+    def report(self, query: str, lower: float, upper: float) -> None:
+        """Notes proven bounds on the number that the query asks for, in all its states."""
+        known = self.bounds or Bounds(query, lower, upper)
+        self.bounds = Bounds(query, max(lower, known.lower), min(upper, known.upper))
+        progress.reached(self.bounds)
+
+    def _catch_up(self, task: "Task", transitions: int) -> None:
+        while self._rows and self._due <= transitions:
+            for row in [row for row in self._rows if row.start <= self._due]:
+                if estimate := self._turn(task, row):
+                    raise _Answered(estimate)
+            self._due *= 2
+
+    def _turn(self, task: "Task", row: RivalRow) -> Estimate | None:
+        estimate, outcome = None, "has no answer yet"
+        try:
+            with progress.at_checkpoints(None):
+                if row.method not in self._rivals:
+                    self._rivals[row.method] = import_module(f"sgps_storm.check.methods.{row.method}").Rival(task)
+                estimate = self._rivals[row.method].advance(self._due)
+        except (GivenUp, BeyondDoubles, LimitError, MemoryError) as reason:
+            outcome = f"gave up, as {reason}"
+            self._rows.remove(row)
+            with suppress(KeyError):
+                del self._rivals[row.method]
+        if tell := task.context.tell:
+            outcome = "answers" if estimate else outcome
+            tell(f"{to_text(task.query.formula)}: after {self._due:,} transitions, {row.method} {outcome}")
+        return estimate

@@ -1,0 +1,134 @@
+"""A probability or an expected reward, from the states that matter to it. docs/method.md says why the bounds hold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sgps_storm.base._constants import SINKS
+from sgps_storm.base.arrays import Mask
+from sgps_storm.base.errors import LimitError, OutOfMemory
+from sgps_storm.check.observing import observer_for
+from sgps_storm.check.partial import Bounding
+from sgps_storm.check.task import Task
+from sgps_storm.explore.frontier._region import Guide
+from sgps_storm.explore.frontier.region import Part
+from sgps_storm.explore.observer import Observer
+from sgps_storm.language.syntax import Atom, Node, Operation, Temporal
+from sgps_storm.plan.query import watch_for
+from sgps_storm.solve.memory import Memory
+from sgps_storm.solve.question import Estimate, GivenUp
+
+_SHARE, _CLOSING_SHARE, _BOUNDS_SHARE = 1 / 16, 1 / 4, 1 / 64
+"""Of the plain exploration's work: at first; while the gap closes; and where only bounds at a limit can come of it."""
+_SOLVE, _SOLVING = 1 << 14, 2
+"""What solving for both bounds costs at least and for each transition, where expanding one costs 1."""
+_MOST_TRANSITIONS = 1 << 24
+"""Unless the gap closes, the region stops growing here, so that it leaves the memory to the plain exploration."""
+
+
+class Rival:
+    def __init__(self, task: Task) -> None:
+        evaluator, query = task.evaluator, task.query
+        watch = watch_for(query, evaluator.traits)
+        observer = task.observer or (watch and observer_for(watch, query, evaluator.source, Memory(), task.context))
+        if not observer:
+            raise GivenUp("no automaton on the variables decides the query")
+        self._task, self._observer, self._bounding = task, observer, Bounding(task, observer)
+        self._region = region = self._bounding.region()
+        if query.is_reward and not region.kernel.has_unsigned_rewards():
+            raise GivenUp("a reward may be negative")
+        self._staying = np.inf if query.is_reward else _value_of_staying(observer)
+        direction, threshold = task.operator.direction, self._bounding.threshold
+        has_choices = evaluator.traits.has_choices
+        self._maximise = direction == "max" if has_choices else threshold != 1
+        self._guide: Guide | None = None
+        if not query.is_reward or (has_choices and direction == "min"):
+            self._guide = Guide(
+                region.kernel,
+                maximise=self._maximise,
+                is_reward=query.is_reward,
+                staying=self._staying,
+                precision=self._bounding.precision,
+                threshold=threshold,
+            )
+        self._share = _SHARE if self._guide or query.threshold else _BOUNDS_SHARE
+        self._spent, self._gap, self._is_closing = 0, np.inf, False
+        self._solved_at = 0
+
+    def advance(self, transitions: int) -> Estimate | None:
+        region = self._region
+        if region.transitions > _MOST_TRANSITIONS and not self._is_closing:
+            return None
+        budget, gap = int(transitions * (_CLOSING_SHARE if self._is_closing else self._share)), self._gap
+        found = None
+        while self._spent < budget and not (found and _is_final(found[1])):
+            try:
+                self._grow(budget - self._spent)
+            except LimitError as error:
+                if isinstance(error, OutOfMemory) or not (found := self._solve()):
+                    raise
+                break
+            found = self._solve()
+            if found and not (self._guide and self._task.evaluator.traits.has_choices):
+                break
+        self._is_closing = self._gap < gap / 2 < np.inf
+        if found:
+            self._bounding.accept(found[0])
+        return found and found[1]
+
+    def _grow(self, budget: int) -> None:
+        """Breadth first where there is no guide, or where it finds nothing to expand."""
+        region, guide, before = self._region, self._guide, self._region.transitions
+        if guide:
+            spent = guide.spent
+            with region.explained():
+                has_stopped = guide.advance(budget)
+            self._spent += guide.spent - spent
+            if not has_stopped or region.transitions > before:
+                return
+            budget = min(budget, before // 4 + 1)
+        region.expand(region.roots, None, before + budget)
+        self._spent += region.transitions - before
+
+    def _solve(self) -> tuple[Part, Estimate] | None:
+        """Finds both bounds, and returns the values if they answer the query."""
+        part, roots = self._region.part(), self._region.roots
+        model = part.space.model
+        self._spent += _SOLVING * model.transitions + _SOLVE
+        teaches = self._guide is not None and not np.isnan(self._staying)
+        wanted = np.arange(model.states, dtype=np.uint32) if teaches else roots
+        low, high = (self._bounding.solved(part, *self._posed(part, wins), wanted) for wins in (False, True))
+        if teaches:
+            assert self._guide
+            self._guide.learn(*(each.values for each in ((high, low) if self._maximise else (low, high))))
+            low, high = (each.map(lambda values: values[roots]) for each in (low, high))
+        with np.errstate(all="ignore"):
+            self._gap = float(np.nan_to_num(high.values / low.values - 1, posinf=np.inf).max())
+        estimate = self._bounding.answer(part, low, high)
+        return estimate and (part, estimate)
+
+    def _posed(self, part: Part, is_upper: bool) -> tuple[Node, list[Mask]]:
+        """An operator and its atoms, whose value on the part is a bound on the query's."""
+        operator, frontier = self._task.operator, part.frontier
+        if self._task.query.is_reward:
+            goal = part.accepted if is_upper else part.accepted | frontier
+            return replace(operator, measure=Temporal("F", (Atom(0),))), [goal]
+        if not np.isnan(self._staying):
+            path: Node = Temporal("W" if self._staying else "U", (Atom(0), Atom(1)))
+            goal = part.accepted | frontier if is_upper else part.accepted
+            return replace(operator, path=path), [~(part.rejected | frontier), goal]
+        atoms = list(map(part.space.truths, self._observer.atoms))
+        ending = Temporal("F" if is_upper else "G", (Atom(len(atoms)),))
+        path = Operation("|" if is_upper else "&", (operator.path, ending))
+        return replace(operator, path=path), [*atoms, frontier if is_upper else ~frontier]
+
+
+def _is_final(estimate: Estimate) -> bool:
+    """Whether it is not worth trying to show that a probability is exactly 1."""
+    return not np.any((estimate.upper == 1) & (estimate.values < 1) & (estimate.lower > 0.99))
+
+
+def _value_of_staying(observer: Observer) -> float:
+    """1 if the observer accepts every run that gets no verdict, 0 if it accepts none, and otherwise NaN."""
+    marks = {marks for marks, move in zip(observer.marks, observer.moves, strict=True) if move >= SINKS}
+    return np.nan if len(marks) > 1 else float(any(map(observer.acceptance.holds, marks)))

@@ -1,0 +1,88 @@
+"""What the methods share that answer a query from a part of the model, between a lower and an upper bound."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from sgps_storm.base.arrays import MAX_STATES, Mask, States
+from sgps_storm.base.options import FINEST_PRECISION
+from sgps_storm.check.doubts import is_lone_query
+from sgps_storm.check.task import Task
+from sgps_storm.explore.compiled import TIME
+from sgps_storm.explore.frontier.region import Part, Region
+from sgps_storm.explore.observer import Observer
+from sgps_storm.language import constant_value, to_text
+from sgps_storm.language.arithmetic import to_float
+from sgps_storm.language.syntax import Node, Time
+from sgps_storm.solve.memory import Memory
+from sgps_storm.solve.question import Context, Estimate, GivenUp, Question, strictly_inside
+from sgps_storm.source.program import ProgramSource
+
+
+class Bounding:
+    """Solves a task's query on parts of its model, and says when two bounds answer it."""
+
+    def __init__(self, task: Task, observer: Observer | None) -> None:
+        evaluator, query, options = task.evaluator, task.query, task.context.options
+        assert isinstance(evaluator.source, ProgramSource)
+        self.task, self._needs = task, replace(task.needs, observer=observer)
+        search = evaluator.source.search(self._needs, options)
+        self._search = replace(search, rewards=[TIME]) if isinstance(query.operator, Time) else search
+        self.threshold = np.nan if query.threshold is None else to_float(constant_value(query.threshold))
+        is_lone = len(evaluator.initial) == 1 and all(map(is_lone_query, evaluator.needs.formulas))
+        self.precision = options.precision if is_lone else FINEST_PRECISION
+        """The relative gap that may remain. A value that is compared or computed with gets all the digits."""
+        limits = replace(options.limits, product_states=MAX_STATES)
+        self._options = replace(options, precision=max(options.precision / 8, FINEST_PRECISION), limits=limits)
+        self._memory = Memory()
+
+    def region(self) -> Region:
+        return Region(self._search)
+
+    def solved(self, part: Part, operator: Node, atoms: Sequence[Mask], roots: States) -> Estimate:
+        """The values of an operator over numbered atoms, with the direction of the task's own."""
+        model, context = part.space.model, self.task.context
+        memory = Memory()
+        memory.translations = self._memory.translations
+        question = Question(model, atoms, roots, sign=self.task.sign_on(model), memory=memory)
+        inner = self.task.about(question, operator)
+        inner.context = Context(self._options, replace(context.stats, seconds={}), _give_up)
+        estimate: Estimate = inner.run()
+        return estimate
+
+    def answer(self, part: Part, low: Estimate, high: Estimate) -> Estimate | None:
+        """The values of the initial states, if those with the frontier lost and won are near enough to each other."""
+        task, query = self.task, self.task.query
+        lower, upper = float(low.lower.min()), float(high.upper.max())
+        if lower > 0 or upper < (np.inf if query.is_reward else 1):
+            task.race.report(to_text(query.operator), lower, upper)
+        are_equal = low.values == high.values
+        gap = np.subtract(high.values, low.values, out=np.zeros(len(are_equal)), where=~are_equal)
+        if query.is_qualitative:
+            is_known = are_equal | (high.values < 1 if self.threshold else low.values > 0)
+        else:
+            # The threshold has been rounded to a double.
+            margin = abs(self.threshold) * 2.0**-51 + np.finfo(np.float64).tiny
+            is_apart = (low.lower > self.threshold + margin) | (high.upper < self.threshold - margin)
+            is_known = are_equal | is_apart | (gap <= self.precision * low.values)
+        if not is_known.all():
+            return None
+        values = np.where(np.isfinite(gap), low.values + gap / 2, low.values)
+        values = values if query.is_reward else strictly_inside(values, ~are_equal)
+        return Estimate(values, low.lower, high.upper)
+
+    def accept(self, part: Part) -> None:
+        """Reports what the answer has been found from."""
+        context, model = self.task.context, part.space.model
+        stats, frontier = context.stats, int(np.count_nonzero(part.frontier))
+        stats.states, stats.transitions = model.states - frontier, model.transitions - frontier
+        stats.erased_states, stats.product_states, stats.product_transitions = stats.states, 0, 0
+        stats.frontier_states = frontier
+        self.task.evaluator.cache.warn_of_deadlocks(part.space.deadlocks, self._needs, context.warn)
+
+
+def _give_up(warning: str) -> NoReturn:
+    """A solver warns before it does what may never end."""
+    raise GivenUp("the explored part is too stiff")

@@ -1,0 +1,184 @@
+"""Answers and bounds from a part of the model, against exact Storm on the whole and against closed forms."""
+
+import json
+import math
+import random
+from fractions import Fraction
+
+import pytest
+import stormpy
+
+from sgps_storm import InputError, LimitError, Limits, load, model_checking
+from sgps_storm.base.options import Options
+from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.check.methods import frontier, horizon
+from sgps_storm.check.reading import read_property
+from sgps_storm.check.task import first_task
+from sgps_storm.plan.facts import Goal
+from sgps_storm.solve.question import GivenUp
+from tests.cli.test_command import run
+from tests.explore.support import ROUNDS, written
+from tests.oracles.chains import fraction, storm_values
+from tests.oracles.programs import KINDS, storm_program
+
+pytestmark = pytest.mark.filterwarnings("ignore::sgps_storm.SgpsWarning")
+
+PATHS = ['F "a"', '!"b" U "a"', 'G !"a"', 'F ("a" & X F "b")', 'G F "a"', '(F G !"a") & (F "b")']
+STEP_PATHS = ['F<=7 "a"', '!"b" U<=12 "a"', 'G<=9 !"a"', '!"b" U[3,8] "a"']
+# From x=1, a walk that goes up with 1/3 ends in 0. One that is also lost with 1/4 does so with the probability RUIN.
+WALK = """dtmc module m x:int init 1; lost:bool;
+[] x>0 & !lost -> 1/2:(x'=x-1) + 1/4:(x'=x+1) + 1/4:(lost'=true); [] x=0 | lost -> true; endmodule"""
+RUIN = 2 - math.sqrt(2)
+FAIR = """dtmc module m x:int init 1; y:int init 0;
+[] true -> 1/4:(x'=x-1) + 1/4:(x'=x+1) + 1/4:(y'=y-1) + 1/4:(y'=y+1); endmodule rewards true: {}; endrewards"""
+
+
+def random_walk(rng, kind):
+    """On a grid, with rare moves, traps, and choices that can wait for ever."""
+
+    def update():
+        name = rng.choice("xy")
+        return rng.choice([*[f"({name}'=min({name}+1,7))"] * 4, f"({name}'=max({name}-1,0))", f"({name}'=0)", "true"])
+
+    def guard():
+        return f"{rng.choice(['x', 'y', 'mod(x+y,4)', 'mod(x*y,7)'])}{rng.choice(['<', '>', '!='])}{rng.randint(0, 6)}"
+
+    def updates():
+        weights = rng.choice([["1"], ["1/2", "1/2"], ["0.999", "0.001"], ["0.9", "0.0999999", "0.0000001"]])
+        return " + ".join(f"{weight}:{update()}" for weight in weights)
+
+    commands = [f"[c{number}] {guard()} -> {updates()};" for number in range(rng.randint(2, 5))]
+    commands.append(f"[] true -> {rng.choice(['true', updates()])};")
+    return f"""{kind} module m x:[0..7]; y:[0..7]; {" ".join(commands)} endmodule
+    label "a" = x>{rng.randint(0, 5)} & {guard()}; label "b" = y={rng.randint(1, 7)} & {guard()};
+    rewards {guard()}: x/2; [c0] true: {rng.randint(0, 2)}; endrewards"""
+
+
+def exact_value(path, text):
+    """On the whole model in rationals. Where Storm has the operator, it must agree."""
+    found = model_checking(load(path, exact=True), text)[0]
+    found = str(found).split()[0]
+    if found == "inf":
+        return math.inf
+    if text[0] == "P" and "G" not in text and "X" not in text:
+        model = stormpy.build_model[stormpy.Rational](storm_program(path))
+        assert storm_values(model, text)[0] == fraction(found)
+    return fraction(found)
+
+
+def task_for(path, text):
+    evaluator = Evaluator(load(path)._cache, Options(threads=1))
+    return first_task(evaluator, read_property(text, evaluator, None), Goal.VALUE, evaluator.initial)
+
+
+def stages(method, task):
+    """The bounds after each turn of a rival, whose budgets start tiny; and its answer."""
+    rival, seen = method.Rival(task), []
+    for power in range(2, 26):
+        estimate = rival.advance(1 << power)
+        seen += [task.race.bounds] * bool(task.race.bounds)
+        if estimate:
+            return seen, estimate
+    raise AssertionError("a finite model is explored in the end")
+
+
+def random_query(rng, kind, paths, measures):
+    direction = rng.choice(["min", "max"]) if kind == "mdp" else ""
+    if rng.random() < 0.3:
+        return f"R{direction}=? [ {rng.choice(measures)} ]"
+    return f"P{direction}=? [ {rng.choice(paths)} ]"
+
+
+@pytest.mark.parametrize(
+    ("method", "kinds", "paths", "measures"),
+    [(frontier, (*KINDS, "mdp"), PATHS, ['F "a"']), (horizon, ("dtmc", "mdp"), STEP_PATHS, ["C<=6", "I=5"])],
+)
+def test_bounds_hold_at_every_stage(tmp_path, monkeypatch, method, kinds, paths, measures):
+    monkeypatch.setattr(method, "_SOLVE", 0)
+    open_stages = 0
+    for seed in range(32 * ROUNDS):
+        rng = random.Random(seed)
+        kind = kinds[seed % len(kinds)]
+        path, text = written(tmp_path, random_walk(rng, kind)), random_query(rng, kind, paths, measures)
+        expected = exact_value(path, text)
+        seen, estimate = stages(method, task_for(path, text))
+        for _, lower, upper in [*seen, (text, estimate.lower[0], estimate.upper[0])]:
+            assert lower <= expected <= upper, (seed, text)
+            open_stages += upper > 1.01 * lower
+        assert estimate.values[0] == pytest.approx(float(expected), rel=1e-6, abs=0), (seed, text)
+        assert text[0] == "R" or estimate.values[0] not in (0, 1) or estimate.values[0] == expected
+    assert open_stages > (30 if method is frontier else 0)
+
+
+def test_thresholds_get_a_value_on_the_right_side(tmp_path, monkeypatch):
+    monkeypatch.setattr(frontier, "_SOLVE", 0)
+    for seed in range(24 * ROUNDS):
+        rng = random.Random(seed)
+        path, direction = written(tmp_path, random_walk(rng, "mdp" if seed % 3 else "dtmc")), rng.choice(["min", "max"])
+        formula, threshold = rng.choice(PATHS[:3]), Fraction(rng.choice(["0", "1", "0.31"]))
+        expected = exact_value(path, f"P{direction}=? [ {formula} ]")
+        estimate = stages(frontier, task_for(path, f"P{direction}>={float(threshold)} [ {formula} ]"))[1]
+        value = estimate.values[0]
+        assert (value < threshold, value == threshold) == (expected < threshold, expected == threshold), seed
+        assert estimate.lower[0] <= expected <= estimate.upper[0]
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_an_endless_walk_is_answered_alike_for_any_threads_and_order(tmp_path, threads):
+    model = load(written(tmp_path, WALK))
+    result = model_checking(model, "P=? [ F x=0 ]", threads=threads)
+    assert result[0] == pytest.approx(RUIN, rel=1e-6)
+    assert result[0] == model_checking(model, "P=? [ F x=0 ]", threads=2)[0]
+    assert result.stats.frontier_states > 0
+    assert model_checking(model, "P=? [ F x=0 ] - 0.58578", threads=threads)[0] == pytest.approx(RUIN - 0.58578)
+    assert model_checking(model, "P>=1 [ F x=0 ]", threads=threads)[0] is False
+
+
+def test_a_value_that_rounds_to_one_is_not_one(tmp_path):
+    text = """dtmc module m x:int init 0; won:bool; [] !won & x<200 -> 1/2:(won'=true) + 1/2:(x'=x+1);
+    [] x>=200 -> (x'=x+1); endmodule"""
+    model = load(written(tmp_path, text))
+    assert 1 - 1e-6 < model_checking(model, "P=? [ F won ]")[0] < 1
+    with pytest.raises(LimitError, match="proven so far"):
+        model_checking(model, "P>=1 [ F won ]", limits=Limits(unbounded_states=1000))
+
+
+def test_one_of_many_processes_wins_surely(tmp_path):
+    module = "module m{0} x{0}:[0..9]; [] x{0}<9 -> 1/2:(x{0}'=mod(x{0}+{0},9)) + 1/2:(x{0}'=x{0}+1); endmodule"
+    path = written(tmp_path, "mdp " + " ".join(module.format(number) for number in range(1, 16)))
+    done = run("check", path, "--prop", "Pmax=? [ F x7=9 & x12=9 ]")
+    assert "value    1\n" in done.stdout
+    assert "only a part" in done.stdout
+
+
+def test_step_bounds_on_endless_models(tmp_path):
+    model = load(written(tmp_path, FAIR.format("x*x+y*y")))
+    assert model_checking(model, "R=? [ I=20 ]")[0] == pytest.approx(21, rel=1e-12)
+    assert model_checking(model, "R=? [ C<=20 ]")[0] == pytest.approx(210, rel=1e-12)
+    assert model_checking(model, "P=? [ F<=9 x=10 ]")[0] == pytest.approx(4.0**-9, rel=1e-12)
+    far = model_checking(load(written(tmp_path, WALK)), "P=? [ F<=1000000000 x=0 ]")
+    assert far[0] == pytest.approx(RUIN, rel=1e-6)
+
+
+def test_a_fault_that_the_mass_reaches_is_reported(tmp_path):
+    text = WALK.replace("lost:bool;", "lost:bool; z:[0..1]; [] x=9 -> (z'=z+1);")
+    with pytest.raises(InputError, match="out of its range"):
+        stages(frontier, task_for(written(tmp_path, text), "P=? [ F x=0 ]"))
+
+
+def test_a_limit_gives_the_bounds_so_far(tmp_path):
+    path, limits = written(tmp_path, FAIR.format("1")), Limits(unbounded_states=2000)
+    with pytest.raises(LimitError, match=r"seems endless.*no value.*lies between 0\.\d+ and 1\.") as caught:
+        model_checking(load(path), "P=? [ F x=0 & y=0 ]", limits=limits)
+    assert caught.value.limit == "unbounded_states"
+    assert 0.25 < caught.value.bounds.lower < caught.value.bounds.upper == 1
+    done = run("check", path, "--prop", "R=? [ F x=0 ]", "--max-unbounded-states", 2000, "--json")
+    (result,) = json.loads(done.stdout)["results"]
+    assert (done.returncode, "value" in result, result["so_far"]["upper"]) == (3, False, "inf")
+    assert result["so_far"]["lower"] > 10
+    assert "is at least" in done.stderr
+
+
+def test_a_reward_that_may_be_negative_gets_no_bound(tmp_path):
+    with pytest.raises(GivenUp, match="negative"):
+        frontier.Rival(task_for(written(tmp_path, FAIR.format("x>1000 ? -1e9 : 1")), "R=? [ F x=0 ]"))
