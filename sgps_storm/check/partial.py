@@ -11,14 +11,14 @@ from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.check.doubts import is_lone_query
 from sgps_storm.check.task import Task
 from sgps_storm.explore.compiled import TIME
-from sgps_storm.explore.frontier.region import Part, Region
+from sgps_storm.explore.frontier.region import Part
 from sgps_storm.explore.observer import Observer
+from sgps_storm.explore.space import Search
 from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.syntax import Node, Time
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Context, Estimate, GivenUp, Question, strictly_inside
-from sgps_storm.source.program import ProgramSource
 
 
 class Bounding:
@@ -26,10 +26,7 @@ class Bounding:
 
     def __init__(self, task: Task, observer: Observer | None) -> None:
         evaluator, query, options = task.evaluator, task.query, task.context.options
-        assert isinstance(evaluator.source, ProgramSource)
         self.task, self._needs = task, replace(task.needs, observer=observer)
-        search = evaluator.source.search(self._needs, options)
-        self._search = replace(search, rewards=[TIME]) if isinstance(query.operator, Time) else search
         self.threshold = np.nan if query.threshold is None else to_float(constant_value(query.threshold))
         is_lone = len(evaluator.initial) == 1 and all(map(is_lone_query, evaluator.needs.formulas))
         self.precision = options.precision if is_lone else FINEST_PRECISION
@@ -38,8 +35,11 @@ class Bounding:
         self._options = replace(options, precision=max(options.precision / 8, FINEST_PRECISION), limits=limits)
         self._memory = Memory()
 
-    def region(self) -> Region:
-        return Region(self._search)
+    def search(self, *, merges: bool = True) -> Search:
+        """What a region for the query explores: representatives if it `merges` and that pays, or else real states."""
+        task, needs = self.task, self._needs if merges else replace(self._needs, merges_for=None)
+        search = task.evaluator.cache.search(needs, task.context.options, {})
+        return replace(search, rewards=[TIME]) if isinstance(task.query.operator, Time) else search
 
     def solved(self, part: Part, operator: Node, atoms: Sequence[Mask], roots: States) -> Estimate:
         """The values of an operator over numbered atoms, with the direction of the task's own."""
@@ -80,7 +80,9 @@ class Bounding:
         stats.states, stats.transitions = model.states - frontier, model.transitions - frontier
         stats.erased_states, stats.product_states, stats.product_transitions = stats.states, 0, 0
         stats.frontier_states = frontier
-        self.task.evaluator.cache.warn_of_deadlocks(part.space.deadlocks, self._needs, context.warn)
+        search = part.space.search
+        stats.merged = tuple(search.merging.descriptions) if search.merging else ()
+        self.task.evaluator.cache.warn_of_deadlocks(part.space.deadlocks, search, context.warn)
 
 
 def _give_up(warning: str) -> NoReturn:

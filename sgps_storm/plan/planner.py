@@ -92,7 +92,7 @@ def rivals_of(query: Query, facts: Facts, options: Options) -> list[RivalRow]:
     """The methods that may answer before the attempts at a value have explored what they need."""
     traits = facts.traits
     is_ours = traits.is_program and not (traits.storm_builds or traits.is_exact) and options.strategy == "auto"
-    if not is_ours or facts.is_explored or facts.initial_states is None:
+    if not is_ours or facts.is_explored or facts.shows_states or facts.initial_states is None:
         return []
     rows = [row for row in RIVALS if query.kind in row.kinds and traits.kind in row.models]
     return [row for row in rows if not row.watches or ((watch := watch_for(query, traits)) and watch.is_the_query)]

@@ -66,8 +66,8 @@ def exact_value(path, text):
     return fraction(found)
 
 
-def task_for(path, text):
-    evaluator = Evaluator(load(path)._cache, Options(threads=1))
+def task_for(path, text, **options):
+    evaluator = Evaluator(load(path)._cache, Options(threads=1, **options))
     return first_task(evaluator, read_property(text, evaluator, None), Goal.VALUE, evaluator.initial)
 
 
@@ -95,13 +95,14 @@ def random_query(rng, kind, paths, measures):
 )
 def test_bounds_hold_at_every_stage(tmp_path, monkeypatch, method, kinds, paths, measures):
     monkeypatch.setattr(method, "_SOLVE", 0)
+    monkeypatch.setattr(horizon, "_FIRST_CUTOFF", 0.2)
     open_stages = 0
     for seed in range(32 * ROUNDS):
         rng = random.Random(seed)
         kind = kinds[seed % len(kinds)]
         path, text = written(tmp_path, random_walk(rng, kind)), random_query(rng, kind, paths, measures)
         expected = exact_value(path, text)
-        seen, estimate = stages(method, task_for(path, text))
+        seen, estimate = stages(method, task_for(path, text, merge_from=seed % 3 or None))
         for _, lower, upper in [*seen, (text, estimate.lower[0], estimate.upper[0])]:
             assert lower <= expected <= upper, (seed, text)
             open_stages += upper > 1.01 * lower

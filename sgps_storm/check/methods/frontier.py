@@ -11,8 +11,9 @@ from sgps_storm.check.observing import observer_for
 from sgps_storm.check.partial import Bounding
 from sgps_storm.check.task import Task
 from sgps_storm.explore.frontier._region import Guide
-from sgps_storm.explore.frontier.region import Part
+from sgps_storm.explore.frontier.region import Part, Region
 from sgps_storm.explore.observer import Observer
+from sgps_storm.explore.space import Search
 from sgps_storm.language.syntax import Atom, Node, Operation, Temporal
 from sgps_storm.plan.query import watch_for
 from sgps_storm.solve.memory import Memory
@@ -22,6 +23,7 @@ _SHARE, _CLOSING_SHARE, _BOUNDS_SHARE = 1 / 16, 1 / 4, 1 / 64
 """Of the plain exploration's work: at first; while the gap closes; and where only bounds at a limit can come of it."""
 _SOLVE, _SOLVING = 1 << 14, 2
 """What solving for both bounds costs at least and for each transition, where expanding one costs 1."""
+_FIRST_MERGED_TURN = 3
 _MOST_TRANSITIONS = 1 << 24
 """Unless the gap closes, the region stops growing here, so that it leaves the memory to the plain exploration."""
 
@@ -34,28 +36,34 @@ class Rival:
         if not observer:
             raise GivenUp("no automaton on the variables decides the query")
         self._task, self._observer, self._bounding = task, observer, Bounding(task, observer)
-        self._region = region = self._bounding.region()
-        if query.is_reward and not region.kernel.has_unsigned_rewards():
-            raise GivenUp("a reward may be negative")
         self._staying = np.inf if query.is_reward else _value_of_staying(observer)
-        direction, threshold = task.operator.direction, self._bounding.threshold
-        has_choices = evaluator.traits.has_choices
-        self._maximise = direction == "max" if has_choices else threshold != 1
+        direction, has_choices = task.operator.direction, evaluator.traits.has_choices
+        self._maximise = direction == "max" if has_choices else self._bounding.threshold != 1
+        self._is_guided = not query.is_reward or (has_choices and direction == "min")
+        self._share = _SHARE if self._is_guided or query.threshold else _BOUNDS_SHARE
+        self._turns, self._spent, self._gap, self._is_closing = 0, 0, np.inf, False
+        # Real states come first, since a few of them often answer sooner than a symmetry is found.
+        self._start(self._bounding.search(merges=False))
+        if query.is_reward and not self._region.kernel.has_unsigned_rewards():
+            raise GivenUp("a reward may be negative")
+
+    def _start(self, search: Search) -> None:
+        self._region = Region(search)
         self._guide: Guide | None = None
-        if not query.is_reward or (has_choices and direction == "min"):
+        if self._is_guided:
             self._guide = Guide(
-                region.kernel,
+                self._region.kernel,
                 maximise=self._maximise,
-                is_reward=query.is_reward,
+                is_reward=self._task.query.is_reward,
                 staying=self._staying,
                 precision=self._bounding.precision,
-                threshold=threshold,
+                threshold=self._bounding.threshold,
             )
-        self._share = _SHARE if self._guide or query.threshold else _BOUNDS_SHARE
-        self._spent, self._gap, self._is_closing = 0, np.inf, False
-        self._solved_at = 0
 
     def advance(self, transitions: int) -> Estimate | None:
+        self._turns += 1
+        if self._turns == _FIRST_MERGED_TURN and (search := self._bounding.search()).merging:
+            self._start(search)
         region = self._region
         if region.transitions > _MOST_TRANSITIONS and not self._is_closing:
             return None

@@ -24,7 +24,7 @@ _FIRST_CUTOFF, _LAST_CUTOFF = 1e-12, 1e-300
 class Rival:
     def __init__(self, task: Task) -> None:
         self._task, self._bounding = task, Bounding(task, task.observer)
-        self._near = self._bounding.region()
+        self._near = Region(self._bounding.search())
         steps = steps_of(task.operator) if task.query.is_reward else step_range(task.operator.path.bound)[1]
         atoms, compiled = split_atoms(task.query.operator, merge=True)[1], self._near.search.compiled
         self._atoms = [entry for atom in atoms if (entry := condition_entry(atom, compiled)) is not None]
@@ -57,7 +57,7 @@ class Rival:
 
     @cached_property
     def _likely(self) -> Region:
-        return self._bounding.region()
+        return Region(self._near.search)
 
     def _solved(self, region: Region, part: Part, on_frontier: bool) -> Estimate:
         """Each operator is monotone in its operands, so it is least if they are all false on the frontier."""
