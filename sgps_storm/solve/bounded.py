@@ -94,7 +94,7 @@ def bounded_rewards(
     question: Question, query: Reward | Time, context: Context, picks: Picks | None = None
 ) -> StepCurve:
     """The expected reward of `C<=k`, perhaps with a discount, or of `I=k`."""
-    model, measure, sign, parts = question.model, query.measure, question.sign, _parts(question.model, query)
+    model, measure, sign, parts = question.model, query.measure, question.sign, parts_of(question.model, query)
     if isinstance(measure, Cumulative) and measure.discount is not None:
         from sgps_storm.solve.leaking import discount_of, leaking, with_sink
 
@@ -155,19 +155,7 @@ def steps_of(query: Reward | Time) -> int:
     return max(step_range(Bound(upper=measure.time) if isinstance(measure, Instant) else measure.bounds[0])[1] or 0, 0)
 
 
-def counted_parts(model: Model, query: Reward | Time) -> list[Numbers]:
-    """The rewards of `I=k` for each state or of `C<=k` for each row: the first part, less the second if there is one.
-
-    On an MDP the second is a constant. Every run takes the same number of steps, so that favours no policy.
-    """
-    parts = _parts(model, query)
-    if model.choices is None or len(parts) == 1:
-        return parts
-    shift = np.full(len(parts[1]), parts[1].max())
-    return [parts[0] + (shift - parts[1]), shift]
-
-
-def _parts(model: Model, query: Reward | Time) -> list[Numbers]:
+def parts_of(model: Model, query: Reward | Time) -> list[Numbers]:
     """By sign, the rewards of `I=k` for each state or of `C<=k` for each row."""
     return by_sign(rewards_of(model, query)[0]) if isinstance(query.measure, Instant) else gains_of(model, query)
 

@@ -19,7 +19,7 @@ from sgps_storm.graph.components import bound_to_risk, end_components, may_reach
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward, Time
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.problem import Problem, Solution
-from sgps_storm.solve.bounded import counted_parts, steps_of
+from sgps_storm.solve.bounded import steps_of
 from sgps_storm.solve.equations import PLUS_INFINITY, POSITIVE, Solved, indicator
 from sgps_storm.solve.product import automaton_for
 from sgps_storm.solve.product_mdp import ProductMdp, product_mdp, step_counting_mdp
@@ -153,15 +153,11 @@ def _minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Object
 
 
 def _step_bounded_reward(question: Question, query: Reward | Time, context: Context) -> Objective:
-    """`C<=k` or `I=k`, on a product that counts steps. Only a policy needs that: stepping finds the values."""
-    mdp, maximise = step_counting_mdp(question, steps_of(query), context), question.sign > 0
-    rewards, product = counted_parts(question.model, query)[0], mdp.product
-    if isinstance(query.measure, Instant):
-        problem = Problem(product, maximise, mdp.undecided, rewards[product.model_states])
-    else:
-        problem = Problem(
-            product, maximise, mdp.undecided, filled(product.states, 0, product.exact), mdp.on_rows(rewards)
-        )
+    """`C<=k` or `I=k`, on a product that counts steps. Only derivatives need that: stepping finds the rest."""
+    from sgps_storm.solve.counted_rewards import counted_problem
+
+    mdp = step_counting_mdp(question, steps_of(query), context)
+    problem = counted_problem(mdp, question, query)
     anything = [Phase(np.full(mdp.product.states, NONE))]
     return Objective(mdp, problem, lambda: anything, infinite=np.zeros_like(mdp.undecided))
 

@@ -42,10 +42,14 @@ class RewardOutlook:
 
     def _stopping(self, mdp: Model, worths: Numbers, sign: int) -> Numbers:
         """An outer bound on the optimal expected worth of the state in which a run stops."""
-        if worths.max() <= 0 > worths.min():
+        if (least := worths.min()) < 0 >= worths.max():
             return -self._stopping(mdp, -worths, -sign)
+        if least < 0:
+            # Only the second is exactly 0 where no worth of the wanted sign can be reached.
+            shifted = sign * (self._stopping(mdp, worths - least, sign) + least)
+            return np.asarray(sign * np.minimum(shifted, self._stopping(mdp, np.maximum(sign * worths, 0), 1)))
         assert mdp.choices is not None
-        shift, sink, lasts = min(worths.min(), 0), mdp.states, mdp.choices[1:].astype(np.intp)
+        sink, lasts = mdp.states, mdp.choices[1:].astype(np.intp)
         # Each state gets one more row, into the sink.
         ends = mdp.state_offsets[1:].astype(np.intp)
         stopping = Model(
@@ -55,9 +59,9 @@ class RewardOutlook:
             mdp.initial,
             choices=offsets_of(np.append(lengths_of(mdp.choices) + 1, 1)),
         )
-        rewards = np.append(np.insert(np.zeros(mdp.rows), lasts, worths - shift), 0)
+        rewards = np.append(np.insert(np.zeros(mdp.rows), lasts, worths), 0)
         goal = None if sign > 0 else np.arange(sink + 1) == sink
-        return self._bound(stopping, rewards, sign, goal, sign)[:-1] + shift
+        return self._bound(stopping, rewards, sign, goal, sign)[:-1]
 
     def _bound(self, mdp: Model, rewards: Numbers, sign: int, goal: Mask | None, side: int) -> Numbers:
         """The upper or the lower bound of the optimal expected reward."""

@@ -59,19 +59,35 @@ def test_a_row_whose_rewards_cancel_widens_the_bounds_though_it_is_not_taken():
     assert result[0].lower <= 0.3 <= result[0].upper
 
 
+@pytest.mark.parametrize(("measure", "slope"), [("C<=100", 100), ("I=100", 0.5)])
+def test_such_a_penalty_does_not_hide_the_derivatives(tmp_path, measure, slope):
+    (tmp_path / "m.prism").write_text("""mdp const double low = 0.001; const double high = 0.002;
+        module m x : [0..3];
+          [low] x<3 -> 0.5 : (x'=0) + 0.5 : (x'=1);
+          [high] x<3 -> 0.5 : (x'=0) + 0.5 : (x'=2);
+          [forbidden] true -> (x'=3);
+        endmodule
+        rewards "C" [low] true : low; [high] true : high; [forbidden] true : -1e15; endrewards
+        rewards "I" x=1 : low; x=2 : high; x=3 : -1e15; endrewards""")
+    slopes = sgps_storm.derivatives(sgps_storm.load(tmp_path / "m.prism"), f'R{{"{measure[0]}"}}max=? [ {measure} ]')
+    assert slopes == close({"high": slope, "low": 0})
+
+
 def far_ahead(mdp, steps, direction):
     """In 200-bit floats: the optimum for some 600 steps, and then in each further 120 what the last 120 have added."""
     with gmpy2.context(precision=200):
         rows = [[{to: gmpy2.mpfr(gmpy2.mpq(p)) for to, p in row.items()} for row in rows] for rows in mdp.choices]
         early = stepped(rows, mdp.gains(), [0] * len(rows), 600 + steps % 120, BEST[direction])
         later = stepped(rows, mdp.gains(), early, 120, BEST[direction])
-        return [old + (new - old) * ((steps - 600) // 120) for old, new in zip(early, later, strict=True)]
+        rates = [(new - old) * (abs(new - old) > 1e-9) for old, new in zip(early, later, strict=True)]
+        return [new + rate * ((steps - 720) // 120) for new, rate in zip(later, rates, strict=True)]
 
 
 @both_directions
-@seeds(8)
+@seeds(12)
 def test_a_huge_bound_with_several_rates_and_periods(seed, direction):
-    mdp, steps = random_mdp(random.Random(seed), 5, pool=(0, 1, 2, 5) if seed % 4 else (0, -1, -3)), 10**12 + 7
+    pool = [(0, 1, 2, 5), (0, -1, -3), (-3, 0, 1, 2)][seed % 3]
+    mdp, steps = random_mdp(random.Random(seed), 5, pool=pool), 10**12 + 7
     result = sgps_storm.model_checking(mdp.build(), f"R{direction}=? [ C<={steps} ]")
     assert_holds(result, far_ahead(mdp, steps, direction), 1e-9)
 
@@ -101,6 +117,18 @@ def test_a_huge_horizon_is_stored_by_its_few_changes():
     assert policy.step(0, policy.start(), 1) == {"steps_left": 10**20 - 1}
     with pytest.raises(sgps_storm.LimitError, match="automaton_states"):
         _ = sgps_storm.model_checking(mdp.build(), f"Rmax=? [ C<={10**20} ]").induced
+
+
+def test_a_periodic_mdp_has_a_policy_for_a_huge_horizon_unless_that_is_periodic_too():
+    """Waiting in front of a cycle of two steps pays at every other number of steps left, if it earns anything."""
+    rows = [[{0: 1}, {1: 1}], [{2: 1}], [{1: 1}]]
+    idle, paid = (
+        sgps_storm.model_checking(PlainMdp(rows, {}, [0] * 3, [[wage, 0], [3], [0]]).build(), f"Rmax=? [ C<={10**12} ]")
+        for wage in (0, 1)
+    )
+    assert [idle.get_value(0), paid.get_value(0), idle.policy.choice(0)] == close([1.5e12, 1.5e12, 1])
+    with pytest.raises(sgps_storm.LimitError, match="still change"):
+        _ = paid.policy
 
 
 @pytest.mark.parametrize("gentle", [1, -1])

@@ -68,7 +68,8 @@ def changes_between(before: Numbers, after: Numbers, rounding: float) -> Ends:
     """What some steps have added. `rounding` is the relative error that they may have added to numbers without one."""
     old, new = ends_of(before), ends_of(after)
     if after.dtype == BALL:
-        return Ends(new.lower - old.upper, new.upper - old.lower)
+        # The new balls hold the results for all numbers in the old ones, so also those for their ends.
+        return Ends(new.lower - old.lower, new.upper - old.upper)
     return Ends(np.maximum(new.lower * (1 - rounding) - old.upper, 0), new.upper * (1 + rounding) - old.lower)
 
 

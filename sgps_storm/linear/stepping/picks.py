@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, mask_of, states_in
 from sgps_storm.base.errors import LimitError
 
+_FEW_CHANGES, _MOST_CHANGES = 1 << 18, 1 << 30
+
 
 class Picks:
     """A state keeps its choice until another is better by more than rounding. It has none while all are as good."""
@@ -16,6 +18,8 @@ class Picks:
         self.current = np.full(states, NONE)
         self.steps = 0
         """How many have been taken, which is how many are left when the latest choices are made."""
+        self.count = 0
+        """How many changes there have been."""
         self._changes = [(self.current[:0], np.empty(0, dtype=np.int64), self.current[:0])]
 
     def add(self, states: States, steps: NDArray[Any], choices: States) -> None:
@@ -24,6 +28,7 @@ class Picks:
             if self.steps >= 2**62:
                 raise LimitError(f"The policy changes with {self.steps:,} steps left, which is too many to store.")
             self._changes.append((states, steps.astype(np.int64) + self.steps, choices))
+            self.count += len(states)
 
     def add_exactly(self, matrix: Matrix, active: Mask, of_rows: Numbers, best: Numbers) -> None:
         """Note one step, from the value of each row and the best of each state."""
@@ -35,6 +40,14 @@ class Picks:
         good = np.flatnonzero(~is_worse)
         self.current[states] = good[np.searchsorted(good, firsts[states])] - firsts[states]
         self.add(states, np.ones(len(states)), self.current[states])
+
+    def require_room(self, factor: int) -> None:
+        """Refuse a policy that keeps changing, if this many times its changes so far would be too many."""
+        if self.count > _FEW_CHANGES + 64 * len(self.current) and self.count * factor > _MOST_CHANGES:
+            raise LimitError(
+                f"The best choices still change with {self.steps:,} steps left, so the policy would be too large. "
+                "Ask for a shorter horizon, or for a discount."
+            )
 
     def rows(self, matrix: Matrix, *, only_latest: bool) -> Mask:
         """The rows that have been chosen. Where any would do, that is the first."""

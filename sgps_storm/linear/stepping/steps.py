@@ -274,13 +274,16 @@ class _RoundedRun(_Run):
                 return None
             work = max(edges, _LEAST_EDGES)
             if own.sign and gains is not None and 0 < 6 * done < left:
-                leaps, earlier = self._new_leaps(steps), error
-                error = (ends := self._leapt(leaps, steps)).error(_NEGLIGIBLE)
-                # More steps are not worth it if the last ones have not halved the error.
-                enough = _CLOSE if 2 * error < earlier else own.precision if left * work > _LONG_WORK else 10 * _CLOSE
-                if error <= enough or not np.any(leaps[0].rates):
-                    self._leaps = leaps, max(enough, error)
-                    return ends
+                if leaps := self._new_leaps(steps):
+                    earlier, error = error, (ends := self._leapt(leaps, steps)).error(_NEGLIGIBLE)
+                    # More steps are not worth it if the last ones have not halved the error.
+                    enough = own.precision if left * work > _LONG_WORK else 10 * _CLOSE
+                    enough = _CLOSE if 2 * error < earlier else enough
+                    if error <= enough or any(not np.any(each.rates) for each in leaps):
+                        self._leaps = leaps, max(enough, error)
+                        return ends
+                elif own.picks:
+                    own.picks.require_room(steps // self.done)
                 done, left = self.done, steps - self.done
             if done * work > _LONG_WORK and left * work > _MOST_WORK and cost == math.inf:
                 raise LimitError(
@@ -296,25 +299,29 @@ class _RoundedRun(_Run):
 
     def _new_leaps(self, steps: int) -> list[Leap]:
         """Takes some more steps of an MDP, whose changes bound those of all later ones."""
-        own, before, earlier = self._steps, self._values, self._rates
-        # A policy goes on with its last choices, which is only right for the change of a single step.
-        period = 1 if own.picks else period_within(self.done // 4)
-        self._advance(period)
-        changes = changes_between(before, self._values, 2 * period * self._rounding)
-        repeats = before.dtype == BALL and np.array_equal(before, self._values)
-        rates = Ends(*np.zeros(2) if repeats else (changes.lower.min(), changes.upper.max()))
-        leaps, self._rates = [Leap(self._values, self.done, period, rates)], changes.middle / period
-        if repeats or earlier is None or not own.outlook or steps < _FAR + 16 * self.done:
+        own, earlier, period = self._steps, self._rates, period_within(self.done // 4)
+        if not (changes := self._changes(period)):
+            return []
+        leaps = [Leap(self._values, self.done, period, Ends(changes.lower.min(), changes.upper.max()))]
+        self._rates = changes.middle / period
+        if earlier is None or not own.outlook or steps < _FAR + 16 * self.done:
             return leaps
         is_steady = (abs(self._rates - earlier) <= _CLOSE * abs(ends_of(self._values).middle) + _TINY).all()
-        if is_steady and self._leapt(leaps, steps).error(_NEGLIGIBLE) > _CLOSE:
-            before, picks = self._values, own.picks or Picks(len(before))
-            self._advance(period, picks)
-            changes = changes_between(before, self._values, 2 * period * self._rounding)
-            rates = own.outlook.rates(changes, picks.rows(own.matrix, only_latest=period == 1))
-            # The bounds of the first are not for the policy's last choices.
-            leaps = [*leaps[: not own.picks], Leap(self._values, self.done, period, rates, own.outlook.totals())]
-        return leaps
+        if not is_steady or self._leapt(leaps, steps).error(_NEGLIGIBLE) <= 10 * _CLOSE:
+            return leaps
+        if not (changes := self._changes(period, picks := own.picks or Picks(len(self._values)))):
+            return []
+        rates = own.outlook.rates(changes, picks.rows(own.matrix, only_latest=picks is own.picks))
+        return [*leaps, Leap(self._values, self.done, period, rates, own.outlook.totals())]
+
+    def _changes(self, period: int, picks: Picks | None = None) -> Ends | None:
+        """Takes so many steps. None if a policy is wanted and has changed, since it goes on with its last choices."""
+        before, policy = self._values, self._steps.picks
+        count = policy.count if policy else 0
+        self._advance(period, picks)
+        if policy and policy.count > count:
+            return None
+        return changes_between(before, self._values, 2 * period * self._rounding)
 
     def _leapt(self, leaps: list[Leap], steps: int) -> Ends:
         advanced = partial(self._steps._advanced, gains=self._steps.gains)
