@@ -1,11 +1,12 @@
 """An optimal policy: a table, and a controller that looks up actions, steps its memory and simulates runs."""
 
+import math
 import os
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral, Rational, Real
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ class Policy:
         """The name of that choice."""
         states = self._number(state)
         names, numbers = self._actions(states, self._choose(states, self._held(states, memory)))
-        return names[numbers[0]]
+        return names[int(numbers[0])]
 
     def step(self, state: State, memory: Mapping[str, Any], next_state: State) -> dict[str, Any]:
         """The memory after the policy's action in `state` has led to `next_state`."""
@@ -113,7 +114,7 @@ class Policy:
         offsets, edges = items_of(self._mdp.offsets, rows)
         sums, ends = np.cumsum(np.append(0, self._mdp.weights[edges].astype(np.float64))), offsets.astype(np.intp)
         places = np.searchsorted(sums, sums[ends[:-1]] + draws * np.diff(sums[ends]), side="right")
-        return edges[np.minimum(places, ends[1:]) - 1]
+        return edges.take(np.minimum(places, ends[1:]) - 1)
 
     @cached_property
     def _rules(self) -> Rules:
@@ -245,7 +246,7 @@ def _plain(held: Held) -> dict[str, Any]:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real | np.bool_) and -np.inf < value < np.inf
+    return isinstance(value, Rational | np.bool_) or (isinstance(value, Real) and math.isfinite(value))
 
 
 def _assignments(values: Mapping[str, Any]) -> str:

@@ -187,10 +187,16 @@ class _OwnResult(LazyResult):
 
     def _schedule(self, by_storm: Callable[[str], Result]) -> None:
         """Give this result a scheduler: ours, or Storm's if the policy needs a memory, which only Storm can set up."""
+        from sgps_storm.solve.countdown import Countdown
         from sgps_storm.storm.scheduler import scheduler_with
 
+        def refuse() -> None:
+            raise UnsupportedError("No stormpy scheduler can count down to a bound. Use the result's policy.")
+
         controller, states = self._for_all_states(), np.arange(self._evaluator.whole().states, dtype=np.uint32)
-        if controller.start(states[:1]):
+        if isinstance(controller, Countdown):
+            self.has_scheduler, self.get_scheduler = lambda: False, refuse
+        elif controller.start(states[:1]):
             self.stats.delegated = "the scheduler needs a memory"
             theirs = by_storm(self.stats.delegated)
             self.has_scheduler, self.get_scheduler = theirs.has_scheduler, theirs.get_scheduler

@@ -183,3 +183,10 @@ def test_a_scheduler_with_memory_is_storms():
     assert (result.get_value(0), result.get_scheduler().memoryless) == (1, False)
     assert "memory" in result.stats.delegated
     assert set(result.policy.simulate(8)["state"][0]) == {0, 1, 2}
+
+
+def test_a_policy_that_counts_down_is_no_scheduler(courier):
+    result = sgps_storm.model_checking(courier, IN_TIME, extract_scheduler=True)
+    assert (result.has_scheduler(), result.policy.start()) == (False, {"steps_left": 2})
+    with pytest.raises(sgps_storm.UnsupportedError, match="policy"):
+        result.get_scheduler()

@@ -119,13 +119,13 @@ class Countdown:
         return offsets, self.mdp.targets[edges], self._spent(np.repeat(count, len(edges)), edges)
 
     def _spent(self, counts: Counts, edges: NDArray[Any]) -> Counts:
-        return np.maximum(counts - (1 if self.costs is None else self.costs[edges].astype(self._dtype)), 0)
+        return (counts - (1 if self.costs is None else self.costs[edges].astype(self._dtype))).clip(0, None)
 
     def _choices_at(self, states: States, counts: Counts) -> States:
         levels, keys = self._index
         ranks = np.searchsorted(levels, np.clip(counts, 0, levels[-1]).astype(np.int64), side="right") - 1
         wanted = states.astype(np.uint64) * np.uint64(len(levels)) + ranks.astype(np.uint64)
-        return self.choices[np.searchsorted(keys, wanted, side="right") - 1]
+        return self.choices.take(np.searchsorted(keys, wanted, side="right") - 1)
 
     @cached_property
     def _index(self) -> tuple[NDArray[np.int64], NDArray[np.uint64]]:

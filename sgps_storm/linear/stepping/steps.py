@@ -89,15 +89,21 @@ class Steps:
         return {}
 
     def _advanced(
-        self, values: Numbers, steps: int, gains: Numbers | None = None, *traced: Numbers, picks: Picks | None = None
+        self,
+        values: Numbers,
+        steps: int,
+        gains: Numbers | None = None,
+        watched: States | None = None,
+        trace: Numbers | None = None,
+        picks: Picks | None = None,
     ) -> Numbers:
         values = values.copy()
         if (kind := (values.dtype, gains is None)) not in self._steppers:
             settings = self.sign, self.probabilities, values.dtype, self.depths
             self._steppers[kind] = Stepper(self.matrix, self.active, gains, *settings)
-        advance = partial(self._steppers[kind].advance, values, steps, self.threads, *traced)
+        advance = partial(self._steppers[kind].advance, values, steps, self.threads, watched, trace)
         if picks:
-            picks.add(*advance(choices=picks.current, slack=self._rounding(values.dtype)))
+            picks.add(*advance(picks.current, self._rounding(values.dtype)))
             picks.steps += steps
         else:
             advance()
@@ -330,7 +336,7 @@ class _RoundedRun(_Run):
 
     def _advance(self, steps: int, picks: Picks | None = None) -> None:
         own, trace = self._steps, self._new_trace(steps).ravel()
-        self._values = own._advanced(self._values, steps, own.gains, self._watched, trace, picks=picks or own.picks)
+        self._values = own._advanced(self._values, steps, own.gains, self._watched, trace, picks or own.picks)
         self.done += steps
 
     def _look_for_limit(self, paced: int, *, is_long: bool) -> None:
