@@ -162,8 +162,6 @@ def others(parsed):
     interval = stormpy.transformations.add_uncertainty(stormpy.build_model(parsed()), 0.01)
     return [
         (stormpy.build_model(parsed(CHOICE)), 'LRAmax=? [ "won" ]', {}, "MDP"),
-        (stormpy.build_model(parsed(COIN.replace("dtmc", "ctmc"))), "R=? [ C<=2 ]", {}, "time"),
-        (stormpy.build_model(parsed(COIN.replace("dtmc", "ctmc"))), 'P=? [ F<=1.5 "won" ]', {}, "time"),
         (stormpy.build_model[stormpy.RationalFunction](parsed(COIN.replace(" = 0.25", ""))), WON, {}, "parametric"),
         (stormpy.build_symbolic_model(parsed()), WON, {}, "symbolic"),
         (interval, WON, {"uncertainty_resolution_mode": stormpy.UncertaintyResolutionMode.MAXIMIZE}, "interval"),

@@ -37,7 +37,7 @@ def test_storm_and_spot_each_have_one_importer():
 
 def test_graphs_and_equations_know_only_arrays():
     for part, text in SOURCES:
-        if part in ("graph", "linear", "optimal"):
+        if part in ("graph", "linear", "optimal", "transient"):
             assert set(re.findall(r"from sgps_storm\.(\w+)", text)) <= {"base", "graph", "linear", part}
 
 

@@ -30,7 +30,7 @@ def value_in_long_floats(task: Task) -> Estimate:
     """Raises `BeyondDoubles` where long floats do not settle it either."""
     explored, query = task.explored, task.query
     assert isinstance(explored, InLongFloats)
-    if task.attempt.method == STORM and query.kind in (Kind.TIME_PROBABILITY, Kind.TIME_REWARD):
+    if query.kind in (Kind.TIME_PROBABILITY, Kind.TIME_REWARD) and not query.is_qualitative:
         return _timed(task, explored)
     if task.attempt.method not in (STORM, *EXACT):
         raise GivenUp("a number is beyond the range of doubles")
@@ -58,7 +58,7 @@ def value_in_long_floats(task: Task) -> Estimate:
 
 
 def _timed(task: Task, explored: InLongFloats) -> Estimate:
-    """Storm's value on the model in doubles, if what underflows there cannot matter within the time."""
+    """The value on the model in doubles, if what underflows there cannot matter within the time."""
     query, rounded = task.query, explored.in_doubles()
     with explored.computing():
         bound = _effect_of_underflow(explored.model, query.operator)
@@ -66,7 +66,7 @@ def _timed(task: Task, explored: InLongFloats) -> Estimate:
         f"{to_text(query.formula)} may depend on a rate or a reward beyond the range of doubles, "
         "and time bounds are checked only in doubles."
     )
-    if bound and (query.is_qualitative or bound > _HUGE):
+    if bound > _HUGE:
         raise refusal
     task.explored = rounded
     timed: Estimate = task.run()
@@ -75,8 +75,6 @@ def _timed(task: Task, explored: InLongFloats) -> Estimate:
     slack = np.nextafter(float(bound), np.inf)
     if np.any(slack > ERASURE_ERROR * abs(timed.values) + UNDERFLOW):
         raise refusal
-    if timed.lower is None:
-        return timed
     timed = Estimate(timed.values, timed.lower - slack, timed.upper + slack)
     return timed if query.is_reward else timed.map(lambda ends: ends.clip(0, 1))
 

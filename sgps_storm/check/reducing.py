@@ -10,7 +10,7 @@ from sgps_storm.check.doubts import TOO_CLOSE
 from sgps_storm.check.finishing import ready_for_storm
 from sgps_storm.check.task import Task, first_task
 from sgps_storm.language import constant_value, to_text
-from sgps_storm.language.syntax import Node
+from sgps_storm.language.syntax import Node, Probability
 from sgps_storm.model.model import Model
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.query import Query
@@ -34,11 +34,11 @@ def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
     model = reduced.model
     if keep is not None and "keep" not in model.labels:
         model = replace(model, labels={**model.labels, "keep": mask_of(reduced.roots[keep[roots]], model.states)})
-    is_solved = not (model.targets >= SINKS).any()
+    is_solved = not (reduced.timed or (model.targets >= SINKS).any())
     if not (model.exact or is_solved) and any((each < 0).any() for each in model.state_rewards.values()):
         context.warn("the reduced model has negative rewards, for which Storm's default solver can give a wrong value.")
     reduced = replace(reduced, model=model)
-    reduced = reduced if reduced.direction else ready_for_storm(reduced, context)
+    reduced = reduced if reduced.direction or reduced.timed else ready_for_storm(reduced, context)
     reduced = replace(reduced, model=replace(reduced.model, initial=distinct(reduced.roots[: len(initial)])))
     if is_solved:
         _warn_of_tie(task.query, reduced.model, context)
@@ -50,7 +50,7 @@ def by_value(task: Task, estimate: Estimate) -> Reduced:
     traits, stats = task.evaluator.traits, task.context.stats
     if not traits.has_choices:
         stats.erased_states = stats.states - len(distinct(np.asarray(task.roots)))
-        return chain_with_values(estimate.values)
+        return chain_with_values(estimate.values, rewarded=not isinstance(task.query.operator, Probability))
     reduced = mdp_with_values(estimate.values, task.operator.direction != "min", rewarded=task.query.is_reward)
     stats.product_states, stats.product_transitions = reduced.model.states, reduced.model.transitions
     return reduced

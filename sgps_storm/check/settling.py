@@ -29,7 +29,7 @@ from sgps_storm.language.syntax import (
     Operation,
     Probability,
 )
-from sgps_storm.language.tree import is_single_operator, is_timed, negation
+from sgps_storm.language.tree import is_timed, negation
 from sgps_storm.plan.query import has_query
 from sgps_storm.solve.question import Estimate
 
@@ -84,7 +84,7 @@ class Settler:
         if self._is_idle or evaluator.exact or evaluator.traits.storm_only or not np.any(where):
             return estimate
         is_near = any(np.any((intervals.enclosed(each).values > _NEAR_ONE) & where) for each in numbers)
-        if is_near and (other := _with_complements(node, evaluator.traits.is_continuous)):
+        if is_near and (other := _with_complements(node)):
             plain = copy(evaluator)
             plain.settler = Settler(is_idle=True)
             with suppress(SgpsError):
@@ -167,15 +167,13 @@ def _is_rational(node: Node, continuous: bool) -> bool:
     return True
 
 
-def _with_complements(node: Node, continuous: bool) -> Node | None:
+def _with_complements(node: Node) -> Node | None:
     """An equal formula that asks how far a probability is from 1. That keeps the digits which one near 1 has lost."""
 
     def complement(part: Node) -> Node | None:
         if isinstance(part, LongRun):
             return LongRun(negation(part.operand), OPPOSITE[part.direction])
         if not isinstance(part, Probability):
-            return None
-        if continuous and is_timed(part.path) and not (is_single_operator(part.path) and part.path.operator in "FG"):
             return None
         return replace(part, path=negation(part.path), direction=OPPOSITE[part.direction])
 

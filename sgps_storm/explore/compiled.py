@@ -172,7 +172,7 @@ class Compiled:
         kernel.load(
             self.code,
             program.kind if program.kind in ("dtmc", "ctmc") else "mdp",
-            (program.storms_meaning or program.is_jani) and TIME not in rewards,
+            not program.deadlocks_earn and TIME not in rewards,
             in_states,
             by_step,
         )

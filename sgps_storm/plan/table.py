@@ -28,6 +28,7 @@ _PROBABILITIES = (Kind.PROBABILITY, Kind.STEP_PROBABILITY)
 _REWARDS = (Kind.REWARD_UNTIL, Kind.TOTAL_REWARD)
 _STEPPED = (Kind.STEP_PROBABILITY, Kind.STEP_REWARD, Kind.DISCOUNTED_STEP_REWARD)
 _DISCOUNTED = (Kind.DISCOUNTED_REWARD, Kind.DISCOUNTED_STEP_REWARD)
+_TIMED = (Kind.TIME_PROBABILITY, Kind.TIME_REWARD)
 
 TABLE = (
     Row("slices",      [Kind.PROBABILITY, Kind.REWARD_UNTIL],  CHAINS,        [VALUE],                 AUTO, True),
@@ -58,6 +59,8 @@ TABLE = (
     Row("discounted",  [Kind.DISCOUNTED_REWARD],               DISCRETE,      [REDUCE],                AUTO),
     Row("discounted",  [Kind.DISCOUNTED_REWARD],               MDPS,          [POLICY]),
     Row("discounted",  _DISCOUNTED,                            ["dtmc"],      [DERIVE]),
+    Row("uniformised", _TIMED,                                 ["ctmc"],      [VALUE]),
+    Row("uniformised", _TIMED,                                 ["ctmc"],      [REDUCE],                AUTO),
     Row("conditional", [Kind.CONDITIONAL_PROBABILITY],         CHAINS,        [VALUE]),
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
 )  # fmt: skip
@@ -91,6 +94,7 @@ EXACT = (
     "conditional",
     "quantified",
     "discounted",
+    "uniformised",
 )
 """The methods that take rationals and long floats. Any other is given only doubles."""
 

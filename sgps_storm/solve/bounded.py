@@ -30,6 +30,19 @@ _GAIN_ERROR = 2.0**-45
 """The relative error of a reward."""
 
 
+def as_until(operator: str, operands: list[Mask]) -> tuple[Mask, Mask]:
+    """The operands of `stay U goal`, which is the same as an F or a U, and the negation of a G, an R or a W."""
+    left, right = operands[0], operands[-1]
+    match operator:
+        case "F" | "G":
+            return np.ones_like(right), right if operator == "F" else ~right
+        case "U":
+            return left, right
+        case "R":
+            return ~left, ~right
+    return left & ~right, ~left & ~right
+
+
 def bounded_probabilities(
     question: Question,
     path: Temporal,
@@ -39,17 +52,8 @@ def bounded_probabilities(
     picks: Picks | None = None,
 ) -> StepCurve:
     """The probability of one step-bounded operator. `unbounded` gives that without the bound, in all states."""
-    # Each operator is `stay U goal` or its negation. The negation is computed directly, as 1 - p would lose digits.
-    left, right = operands[0], operands[-1]
-    match path.operator:
-        case "F" | "G":
-            stay, goal = np.ones_like(right), right if path.operator == "F" else ~right
-        case "U":
-            stay, goal = left, right
-        case "R":
-            stay, goal = ~left, ~right
-        case _:
-            stay, goal = left & ~right, ~left & ~right
+    # A negation is computed directly, as 1 - p would lose digits.
+    stay, goal = as_until(path.operator, operands)
     matrix: Matrix = question.model
     if question.qualitative:
         matrix = Matrix(matrix.offsets, matrix.targets, np.ones(matrix.transitions), choices=matrix.choices)

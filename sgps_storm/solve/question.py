@@ -22,7 +22,7 @@ ERASURE_ERROR = 1e-12
 STORM_ERROR = 1e-6
 _ROW_ERROR = 2e-14
 """A row this close to 1 is not divided by its sum, so its reward is off by as much."""
-_UNDERFLOW = 1e-299
+UNDERFLOW_ERROR = 1e-299
 """Below 1e-287 this takes the place of the relative error."""
 
 
@@ -100,22 +100,22 @@ class Estimate:
         return Estimate(values, values, values)
 
     @staticmethod
-    def of_probabilities(values: Numbers, errors: Any) -> "Estimate":
+    def of_probabilities(values: Numbers, errors: Any, underflow: float = UNDERFLOW_ERROR) -> "Estimate":
         """Probabilities with relative errors. A value of 0 or 1 must be one that the graph has decided."""
         if values.dtype == object:
             return Estimate.certain(values)
-        slack = np.where((values == 0) | (values == 1), 0, values * np.maximum(errors, ERASURE_ERROR) + _UNDERFLOW)
+        slack = np.where((values == 0) | (values == 1), 0, values * np.maximum(errors, ERASURE_ERROR) + underflow)
         return Estimate(values, np.maximum(values - slack, 0), np.minimum(values + slack, 1))
 
     @staticmethod
-    def of_difference(parts: Sequence[Numbers], errors: Any) -> "Estimate":
+    def of_difference(parts: Sequence[Numbers], errors: Any, underflow: float = UNDERFLOW_ERROR) -> "Estimate":
         """The first part, less the second if there is one. `errors` are relative to each part, and 0 is exact."""
         values, size = (parts[0] - parts[1], parts[0] + parts[1]) if len(parts) > 1 else (parts[0], parts[0])
         if values.dtype == object:
             return Estimate.certain(values)
         if not np.isfinite(size).all():
             raise InputError("A value is finite, but too large for floating point. Use --exact.")
-        slack = np.where(size == 0, 0, size * np.maximum(errors + _ROW_ERROR, ERASURE_ERROR) + _UNDERFLOW)
+        slack = np.where(size == 0, 0, size * np.maximum(errors + _ROW_ERROR, ERASURE_ERROR) + underflow)
         lower = values - slack
         return Estimate(values, lower if len(parts) > 1 else np.maximum(lower, 0), values + slack)
 
@@ -131,7 +131,7 @@ class Estimate:
         """The largest relative error, of values that are not negative. Storm's is assumed where there are no bounds."""
         if self.is_certain or self.lower is None:
             return 0 if self.is_certain else STORM_ERROR
-        sizes = np.maximum(self.values, _UNDERFLOW / ERASURE_ERROR)
+        sizes = np.maximum(self.values, UNDERFLOW_ERROR / ERASURE_ERROR)
         return float((np.maximum(self.values - self.lower, self.upper - self.values) / sizes).max(initial=0))
 
     def map(self, change: Callable[[Any], Any]) -> "Estimate":

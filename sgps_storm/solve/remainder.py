@@ -32,6 +32,8 @@ class Reduced:
     """If given, the question is the probability of this condition on the labels "set0", "set1", ..."""
     direction: str = ""
     """On an MDP, "min" or "max"."""
+    timed: str = ""
+    """On a CTMC, the path formula or the measure with a time bound that takes the place of reaching "accept"."""
 
 
 def remainder(problem: Problem, rewards: Sequence[Numbers], solved: Solved, unsolved: Mask) -> Reduced:
@@ -75,10 +77,10 @@ def mdp_with_values(values: Numbers, maximise: bool, *, rewarded: bool) -> Reduc
     return _of_values([values], maximise, rewarded=rewarded)
 
 
-def chain_with_values(values: Numbers) -> Reduced:
-    """A chain with a state for each finite value, which earns it in its one step."""
+def chain_with_values(values: Numbers, *, rewarded: bool = True) -> Reduced:
+    """A chain with a state for each finite value, which earns it in its one step, or accepts with that probability."""
     is_infinite = values == np.inf
-    return _as_chain(_of_values([values[~is_infinite]], True, rewarded=True), is_infinite, np.zeros(len(values)))
+    return _as_chain(_of_values([values[~is_infinite]], True, rewarded=rewarded), is_infinite, np.zeros(len(values)))
 
 
 def normalised(model: Model) -> Model:

@@ -115,7 +115,7 @@ class Cache:
             # A representative stands for an unknown number of states.
             warn(f"{program.where}: {'' if search.merging else f'{count} '}{states} been given a self-loop.")
             self._has_warned = True
-        if count and set(search.rewards) - {TIME} and (program.is_jani or program.storms_meaning):
+        if count and set(search.rewards) - {TIME} and not program.deadlocks_earn:
             warn(f"{program.where}: as in Storm, a deadlock state has no reward.")
 
     def size_within(self, budget: int, options: Options) -> tuple[int, int] | None:

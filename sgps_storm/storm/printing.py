@@ -87,7 +87,7 @@ class _Printer:
                 *(line for _, line in sorted(commands, key=lambda pair: pair[0])),
                 "endmodule",
             ]
-        if self._state_rewards and not (program.storms_meaning or program.is_jani):
+        if self._state_rewards and program.deadlocks_earn:
             # Storm gives its own self-loops no state reward.
             lines.append(f"module stuck [stuck] {self._text(self._table.entry(Label('deadlock')))} -> true; endmodule")
         if program.initial:

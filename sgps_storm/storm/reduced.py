@@ -11,10 +11,10 @@ from sgps_storm.solve.remainder import Reduced
 
 def property_text(reduced: Reduced, comparison: str = "=?") -> str:
     # With a direction, Storm and PRISM compare a threshold with that optimum.
-    comparison = reduced.direction + comparison
+    comparison, ending = reduced.direction + comparison, reduced.timed or 'F "accept"'
     if reduced.model.reward_names:
-        return f'R{{"{reduced.model.reward_names[0]}"}}{comparison} [ F "accept" ]'
-    path = 'F "accept"' if reduced.acceptance is None else _path(reduced.acceptance, reduced.model.labels)
+        return f'R{{"{reduced.model.reward_names[0]}"}}{comparison} [ {ending} ]'
+    path = ending if reduced.acceptance is None else _path(reduced.acceptance, reduced.model.labels)
     return f"P{comparison} [ {path if isinstance(path, str) else f'F {str(path).lower()}'} ]"
 
 

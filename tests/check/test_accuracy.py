@@ -121,11 +121,12 @@ def test_a_precision_that_cannot_be_met_is_refused(precision):
         sgps_storm.model_checking(fork(), 'S=? [ "a" ]', precision=precision)
 
 
-def test_the_bounds_of_a_rare_instant_reward_allow_for_storms_truncation():
+def test_a_rare_instant_reward_beside_a_fast_self_loop():
     rows = [{state + 1: 500} for state in range(1000)] + [{1000: 1e9}]
     chain = Plain(rows, {}, rewards={"r": [[0] * 1000 + [1], [0] * 1001]})
     result = sgps_storm.model_checking(chain.build(kind="Ctmc"), "R=? [ I=1 ]")[0]
-    assert result.lower <= 3.298e-86 <= result.upper <= 2e-6
+    tail = sum(Fraction(500**jumps, math.factorial(jumps)) for jumps in range(1000, 1060))
+    assert result.lower <= tail * Fraction(math.exp(-500)) <= result.upper <= result.lower * (1 + 1e-9)
 
 
 def loaded(tmp_path, commands, rest="", **arguments):

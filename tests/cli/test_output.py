@@ -128,9 +128,10 @@ def test_what_stops_the_work_from_outside_keeps_the_finished_results(run, monkey
         assert done.out.split() == ['"full":', *FULL.split(), "0"]
 
 
-def test_storms_warnings_are_passed_on_once_each(run):
-    lines = run("-const", "N=120", "--prop", "P=? [ F<=1 x=N ]; P=? [ F<=2 x=N ]").err.splitlines()
-    assert [line.count("unreliable") + line.count("inaccuracies") for line in lines] == [1, 1]
+def test_storms_warnings_are_passed_on_once_each(run, tmp_path):
+    (tmp_path / "queue.sm").write_text("ma module m x:[0..2]; [] x=0 -> (x'=1); <> x>0 -> 1:(x'=mod(x+1,3)); endmodule")
+    lines = run("--prop", "Pmax=? [ F[0.01,0.02] x=2 ]; Pmax=? [ F[0.01,0.03] x=2 ]").err.splitlines()
+    assert [line.count("IMCA") for line in lines] == [1]
 
 
 def test_a_range_may_begin_at_minus_infinity(run, tmp_path):

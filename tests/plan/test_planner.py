@@ -66,7 +66,7 @@ PLANS = [
     ("dtmc",         'A [ G "a" ]',                   VALUE,   {}, "quantified verdict, storm verdict"),
     ("dtmc",         "R=? [ C ]",                     VALUE,   {}, "reward, storm"),
     ("ctmc",         'S=? [ "a" ]',                   VALUE,   {}, "long_run, storm"),
-    ("ctmc",         'P=? [ F<=3 "a" ]',              VALUE,   {}, "storm verdict"),
+    ("ctmc",         'P=? [ F<=3 "a" ]',              VALUE,   {}, "uniformised verdict, storm verdict"),
     ("exact",        REACH,                           VALUE,   {}, "reach verdict, storm verdict"),
     ("file",         REACH,                           VALUE,   {}, "reach, storm"),
     ("stormpy dtmc", 'P=? [ F<=3 "a" ]',              VALUE,   {}, "steps, storm"),
@@ -100,8 +100,7 @@ PLANS = [
     ("mdp",          'Rmin=? [ F "a" ]',              EXPLAIN, {}, "optimum"),
 ]  # fmt: skip
 REFUSALS = [
-    ("ctmc",         'P=? [ F<=3 "a" ]',        REDUCE,  "auto",  "Storm answers this, as .* time bound"),
-    ("ctmc",         'P=? [ F<=3 "a" ]',        DERIVE,  "auto",  "no derivatives: Storm answers"),
+    ("ctmc",         'P=? [ F<=3 "a" ]',        EXPLAIN, "auto",  "time bound, which no one product answers"),
     ("dtmc",         'R=? [ F "a" ]',           REDUCE,  "paper", "only the strategy auto"),
     ("dtmc",         '1 - P=? [ F "a" ]',       REDUCE,  "auto",  "not a single query"),
     ("dtmc",         REACH,                     POLICY,  "auto",  "DTMC, not an MDP"),
@@ -184,7 +183,7 @@ def test_who_builds(model, options, shows, reason):
         ("mdp", 'Smax=? [ "a" ]', {}, None),
         ("stormpy mdp", 'Smax=? [ "a" ]', {}, "long-run average on an MDP"),
         ("stormpy mdp", 'S>0.5 [ "a" ]', {}, None),
-        ("stormpy ctmc", 'P=? [ F<=1 "a" ]', {}, "time bound"),
+        ("stormpy ctmc", 'P=? [ F<=1 "a" ]', {}, None),
         ("stormpy ctmc", 'P=? [ G<=1 "a" ]', {"misleads_storm": True}, None),
         ("stormpy ma", 'Pmax=? [ F "a" ]', {}, "it is an MA"),
         ("stormpy ma", '2 * Pmax=? [ F "a" ]', {}, None),

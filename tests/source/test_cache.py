@@ -141,8 +141,8 @@ def test_verbose_gives_each_attempt_with_its_reason(tmp_path, capfd):
         "value by slices, as the property asks for a probability; slice by slice, as one value of a chain is wanted",
         "slices gave up, as the program has no progress measure with slices that doubles can solve well",
         "value by reach, as the property asks for a probability; up to the verdict, as nothing past it matters",
-        "value by storm, as the property asks for a probability with a time bound; up to the verdict, as nothing past "
-        "it matters",
+        "value by uniformised, as the property asks for a probability with a time bound; up to the verdict, as "
+        "nothing past it matters",
     ]
 
 

@@ -105,7 +105,6 @@ rewards "gain" true:1; endrewards rewards "loss" true:-1; endrewards"""
     [
         (RARE, "P=? [ F>=1 x=2 ]"),
         (RARE, "P>0.5 [ F>=1 x=2 ]"),
-        (RARE, "P>=1 [ F>=1 x=2 ]"),
         (RARE, "P=? [ G>=1 x<2 ]"),
         (RARE, 'R{"big"}=? [ C<=1 ]'),
         (RARE, 'R{"big"}<1e-200 [ C<=1 ]'),
@@ -121,6 +120,7 @@ def test_a_time_bound_that_the_graph_decides_or_within_which_it_does_not_matter(
     model = sgps_storm.load(written(tmp_path, RARE))
     for text in ("P>0 [ F[1,2] x=2 ]", "P>0 [ x<2 U>=1 x=2 ]", "P<1 [ G[1,2] x<2 ]", "P<=0 [ x=1 U[1,2] x=0 ]"):
         assert value(model, text) is True
+    assert value(model, "P>=1 [ F>=1 x=2 ]") is True
     for text in ("P=? [ F[1,2] x=2 ]", 'R{"one"}=? [ C<=1 ]', 'R{"small"}=? [ C<=1 ]'):
         assert 0 < sgps_storm.model_checking(model, text)[0].upper < 1e-300
 

@@ -44,7 +44,6 @@ from sgps_storm.language.tree import TRUE, is_single_operator, rebuild_formulas,
 from sgps_storm.plan.atoms import rewards_in
 from sgps_storm.plan.query import QUERIES
 from sgps_storm.solve.question import STORM_ERROR, Context, Estimate
-from sgps_storm.solve.rewards import rewards_of
 from sgps_storm.source.explored import Explored
 from sgps_storm.source.source import with_rewards
 from sgps_storm.storm import checker
@@ -84,10 +83,7 @@ def ask_storm(
         if values.dtype != np.float64:
             return Estimate.certain(values)
         slack = np.where(np.isfinite(values), sizes * STORM_ERROR, 0)
-        if environment and not context.environment and isinstance(node, Reward) and not explored.traits.storm_only:
-            # In one pass, the error is relative to the rewards and not to the value.
-            slack = np.full(len(values), STORM_ERROR * abs(rewards_of(explored.model, node)[0]).max())
-        elif environment or explored.traits.storm_only:
+        if environment or explored.traits.storm_only:
             return Estimate(values)
         estimate = Estimate(values, values - slack, values + slack)
         return estimate.map(lambda ends: ends.clip(0, 1)) if isinstance(node, Probability) else estimate

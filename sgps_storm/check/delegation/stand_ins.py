@@ -5,16 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from sgps_storm.language import rebuild
-from sgps_storm.language.syntax import Cumulative, Instant, Node, Probability, Quantile, QueryOperator, Reward, Time
-from sgps_storm.language.tree import is_timed, split_threshold
+from sgps_storm.language.syntax import Node, Probability, Quantile, QueryOperator, Reward, Time
+from sgps_storm.language.tree import split_threshold
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import row_sums, without_loops
 from sgps_storm.plan.atoms import rewards_in
 from sgps_storm.plan.query import Kind, classify
 from sgps_storm.solve.rewards import by_sign, rewards_of
 from sgps_storm.source.explored import Explored
-
-_IDLE_RATE = 1e-30
 
 
 def stand_ins(node: Node, explored: Explored) -> list[Explored]:
@@ -27,8 +24,6 @@ def stand_ins(node: Node, explored: Explored) -> list[Explored]:
     ):
         return [explored]
     model = explored.model
-    if explored.traits.is_continuous and not explored.traits.is_exact and _watches_the_clock(query):
-        model = _without_idle_jumps(model, rewards_in(query))
     models = _by_sign(model, node) if isinstance(node, Reward) else [model]
     return [explored] if models[0] is explored.model else list(map(Explored, models))
 
@@ -49,32 +44,6 @@ def with_one_choice(node: Node, explored: Explored) -> tuple[Node, Explored]:
     model = explored.model
     choices = np.arange(model.states + 1, dtype=model.offsets.dtype)
     return directed(node), Explored(replace(model, choices=choices, variables=explored.variables, actions=None))
-
-
-def _watches_the_clock(query: Probability | Reward | Time) -> bool:
-    """Whether it has a time bound, and so cannot see a jump from a state to itself."""
-    if isinstance(query, Probability):
-        return query.condition is None and is_timed(query.path)
-    bounds = query.measure.bounds if isinstance(query.measure, Cumulative) else ()
-    return isinstance(query.measure, Instant) or (len(bounds) == 1 and not bounds[0].counts_steps)
-
-
-def _without_idle_jumps(model: Model, rewards: list[str]) -> Model:
-    """Storm's work grows with the highest rate, even if that is a self-loop's."""
-    assert model.exit_rates is not None
-    is_loop = model.targets == model.sources()
-    leaving = row_sums(replace(model, weights=np.where(is_loop, 0, model.weights))) * model.exit_rates
-    if model.exit_rates.max() <= 2 * leaving.max():
-        return model
-    in_states, in_rows = (
-        {name: kind[name] for name in rewards if name in kind} for kind in (model.state_rewards, model.action_rewards)
-    )
-    loops = np.flatnonzero(is_loop & (leaving > 0)[model.targets])
-    model = without_loops(replace(model, state_rewards=in_states, action_rewards=in_rows), loops)
-    # A state that is never left needs its loop, but at no higher rate than the others have.
-    rates = np.where(leaving > 0, leaving, leaving.max() or _IDLE_RATE)
-    in_rows = {name: each * (model.exit_rates / rates) for name, each in model.action_rewards.items()}
-    return replace(model, exit_rates=rates, action_rewards=in_rows)
 
 
 def _by_sign(model: Model, query: Reward) -> list[Model]:

@@ -1,14 +1,10 @@
 """Equal questions for the operators that Storm lacks or gets wrong."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
-from sgps_storm.base.arrays import Mask
 from sgps_storm.base.errors import UnsupportedError
-from sgps_storm.language import constant_value, rebuild, to_text
-from sgps_storm.language.arithmetic import to_float
+from sgps_storm.language import rebuild, to_text
 from sgps_storm.language.sorts import MIRRORED
 from sgps_storm.language.syntax import (
     OPPOSITE,
@@ -22,7 +18,7 @@ from sgps_storm.language.syntax import (
     Reward,
     Temporal,
 )
-from sgps_storm.language.tree import TRUE, is_single_operator, is_timed, negation, split_threshold
+from sgps_storm.language.tree import is_single_operator, is_timed, negation, split_threshold
 from sgps_storm.plan.facts import Traits
 from sgps_storm.storm import environments
 
@@ -49,41 +45,14 @@ def in_storms_terms(node: Node, traits: Traits) -> Node | None:
         # No run jumps at just that time, so the left operand still holds. Storm overlooks this.
         path = replace(path, operands=(left, _both(left, right)))
     if path is query.path:
-        return _on_the_graph(node, path, traits)
+        return None
     if not negated:
         query = replace(query, path=path)
         return replace(node, operands=(query, threshold)) if threshold and isinstance(node, Operation) else query
     opposite = Probability(path, None, OPPOSITE[query.direction])
     if threshold and isinstance(node, Operation):
         return Operation(MIRRORED[node.operator], (opposite, Operation("-", (Constant(1), threshold))))
-    if path.operator == "F" and path.bound and not path.bound.lower and traits.is_continuous and not traits.storm_only:
-        # This way a small probability keeps its digits.
-        safe = negation(path.operands[0])
-        return Probability(Temporal("U", (safe, safe), Bound(path.bound.upper, path.bound.upper)))
     return Operation("-", (Constant(1), opposite))
-
-
-def _on_the_graph(node: Node, path: Temporal, traits: Traits) -> Node | None:
-    """`P>0` or `P>=1` of an until within a time, without that time. Storm compares a rounded probability.
-
-    On a CTMC, a finite path can be taken in any time at all, and a state can be kept for longer than any time.
-    """
-    threshold = split_threshold(node)[1]
-    if traits.storm_only or not (traits.is_continuous and threshold and isinstance(node, Operation) and is_timed(path)):
-        return None
-    assert path.bound
-    start = to_float(constant_value(path.bound.lower)) if path.bound.lower else 0
-    end = to_float(constant_value(path.bound.upper)) if path.bound.upper else math.inf
-    if not 0 <= start < end or (path.bound.lower and not start):
-        return None
-    if constant_value(threshold) == 0:
-        ever = replace(node, operands=(Probability(replace(path, bound=None)), threshold))
-        if not start or path.operator == "F":
-            return ever
-        return Operation("?:", (path.operands[0], ever, replace(node, operands=(Constant(0), threshold))))
-    if constant_value(threshold) == 1 and not start:
-        return replace(node, operands=(Operation("?:", (path.operands[-1], Constant(1), Constant(0))), threshold))
-    return None
 
 
 def _opposite(path: Temporal) -> Temporal:
@@ -98,15 +67,6 @@ def _opposite(path: Temporal) -> Temporal:
 
 def _both(left: Node, right: Node) -> Node:
     return Operation("&", (left, right))
-
-
-def is_out_of_reach(node: Node, truths: Callable[[Node], Mask]) -> bool:
-    """Whether `node` asks for a U with a lower bound that no run satisfies. In continuous time Storm fails on that."""
-    match split_threshold(node)[0]:
-        case Probability(Temporal("F" | "U", operands, Bound(lower)) as path, None) if lower:
-            possible = Operation(">", (Probability(replace(path, bound=None)), Constant(0)))
-            return not truths(_both(operands[0] if path.operator == "U" else TRUE, possible)).any()
-    return False
 
 
 def without_query(node: Node) -> Node:

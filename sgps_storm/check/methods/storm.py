@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.check import intervals
 from sgps_storm.check.delegation.asking import ask_storm
 from sgps_storm.check.delegation.stand_ins import with_one_choice
-from sgps_storm.check.delegation.workarounds import in_storms_terms, is_out_of_reach, without_query
+from sgps_storm.check.delegation.workarounds import in_storms_terms, without_query
 from sgps_storm.check.doubts import no_value
 from sgps_storm.check.task import Task
 from sgps_storm.language import constant_value, to_text, walk
@@ -118,7 +118,3 @@ def _asked(task: Task, node: Node) -> Estimate:
             raise
         # Storm answers some queries for the initial state alone.
         return ask(only_initial=states is evaluator.initial)(states)
-    except InputError:
-        if evaluator.traits.storm_only or not is_out_of_reach(node, evaluator.truths):
-            raise
-    return evaluator.arrays(without_query(node), states)

@@ -127,6 +127,11 @@ class Program:
     """Whether a real is cut off where an integer is needed, as in Storm, and a deadlock has no reward."""
     lines: Sequence[str] = ()
 
+    @property
+    def deadlocks_earn(self) -> bool:
+        """Whether a deadlock has its state reward. In JANI no step is taken there, but on a CTMC time still passes."""
+        return not self.storms_meaning and (not self.is_jani or self.kind == "ctmc")
+
     def error(self, place: Place, reason: str, kind: type[InputError] = InputError) -> InputError:
         """An error at a place in the program. It quotes the line, if the place is one."""
         if isinstance(place, str):

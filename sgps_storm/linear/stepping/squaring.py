@@ -84,7 +84,7 @@ class Powers:
     def _doubled(self, power: _Power) -> _Power:
         support = np.minimum(power.support @ power.support, 1) if power.support_changes else power.support
         return _Power(
-            _normalised(_square(power.weights, self._threads)),
+            _normalised(square(power.weights, self._threads)),
             support,
             power.gained + self._mean(power, power.gained),
             power.support_changes and not np.array_equal(support, power.support),
@@ -103,7 +103,7 @@ def _normalised(weights: Numbers) -> Numbers:
     return weights
 
 
-def _square(matrix: Numbers, threads: int) -> Numbers:
+def square(matrix: Numbers, threads: int) -> Numbers:
     """NumPy would leave doubles to the threads of its BLAS, which keep the floating-point mode that they started in."""
     if matrix.dtype != np.float64:
         return matrix @ matrix

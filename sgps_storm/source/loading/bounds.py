@@ -10,7 +10,10 @@ from sgps_storm.source.loading.constants import Value
 
 
 def with_plain_bounds(node: Node, *, continuous: bool) -> Node:
-    """`node` without strict bounds and lower bounds of 0. An empty range is refused, as in PRISM."""
+    """`node` without the strict bounds and lower bounds of 0 that change nothing.
+
+    An empty range is refused, as in PRISM.
+    """
     if isinstance(node, Quantile):
         return node  # Its bounds are variables.
     node = rebuild(node, lambda child: with_plain_bounds(child, continuous=continuous))
@@ -21,6 +24,9 @@ def with_plain_bounds(node: Node, *, continuous: bool) -> Node:
     if upper is not None and computed("<", [upper, lower]):
         raise InputError(f"The bound of {to_text(node)} is an empty range.")
     first, last = Constant(lower) if lower else None, None if upper is None else Constant(upper)
+    if timed and node.bound.lower_strict and not lower and len(node.operands) == 2:
+        # Runs begin at time 0, so an interval that is open there also asks for the left operand.
+        return replace(node, bound=Bound(Constant(0), last, lower_strict=True))
     return replace(node, bound=Bound(first, last, counts_steps=continuous and not timed) if first or last else None)
 
 

@@ -1,0 +1,71 @@
+"""The expected reward of a CTMC at a time or up to it, with proven relative bounds."""
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask, Matrix, Numbers, States
+from sgps_storm.transient.chain import FLOOR, Bounds, Chain, part_of, singletons
+from sgps_storm.transient.truncation import Truncation
+from sgps_storm.transient.whole import SMALL_WORK, Whole
+
+_FEW_ROOTS = 16
+_TRUNCATED_STEPS = 500
+"""With fewer steps, choosing a part takes as long as it saves."""
+
+
+def chain_of(
+    matrix: Matrix, exit_rates: Numbers | None, live: Mask, rewards: Numbers, roots: States, *, is_cumulative: bool
+) -> Chain:
+    """The part of a CTMC that the roots reach through `live` states, which they are too. The others earn nothing.
+
+    The weights of `matrix` are rates, or with `exit_rates` jump probabilities. No reward may be negative.
+    """
+    part = part_of(matrix, exit_rates, singletons(live), roots)
+    return Chain(part.rates, part.leaks, rewards[part.members], part.roots, is_cumulative, Chain.error + part.error)
+
+
+def chain_until(matrix: Matrix, exit_rates: Numbers | None, live: Mask, worths: Numbers, roots: States) -> Chain:
+    """The same, but a run earns only the worth of its first state that is not `live`, if it gets there in time."""
+    part = part_of(matrix, exit_rates, singletons(live), roots, worths)
+    return Chain(part.rates, part.leaks, part.gains, part.roots, True, Chain.error + part.error)
+
+
+class Transient:
+    """Gives the values of a chain's roots for one time after another, in any order. One pass serves them all.
+
+    A machine that fails at rate 1 and is repaired at rate 9 is down at time t with probability (1 - e^(-10t))/10:
+
+    >>> machine = Matrix(np.uint64([0, 1, 2]), np.uint32([1, 0]), np.array([1.0, 9.0]))
+    >>> chain = chain_of(machine, None, np.ones(2, bool), np.array([0.0, 1.0]), np.uint32([0]), is_cumulative=False)
+    >>> down = Transient(chain, precision=1e-9)
+    >>> for time in (0.1, 1e30):
+    ...     values, errors = down.at(time)
+    ...     print(values.round(9), errors < 1e-9)
+    [0.06321206] [ True]
+    [0.1] [ True]
+    """
+
+    def __init__(self, chain: Chain, precision: float, threads: int = 1) -> None:
+        self._precision, self._threads = precision, threads
+        self._whole = Whole(chain, precision, threads)
+        self._truncation: Truncation | None = None
+
+    def at(self, time: float) -> tuple[Numbers, Numbers]:
+        """The values and their relative errors, beside an absolute one of 2e-314. The time is finite and positive.
+
+        An error is above the precision only if rounding allows no better. A value past the largest double is infinite.
+        """
+        bounds = self._truncated(time) or self._whole.at(time)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            values = (bounds.lower + bounds.upper) / 2
+            slack = (bounds.upper - bounds.lower) / 2 - 10 * FLOOR
+            return values.astype(np.float64), np.where(slack > 0, slack / values + 2.0**-52, 0).astype(np.float64)
+
+    def _truncated(self, time: float) -> Bounds | None:
+        whole = self._whole
+        chain = whole.chain
+        if len(chain.roots) > _FEW_ROOTS or chain.rate * time < _TRUNCATED_STEPS or not chain.largest_reward:
+            return None
+        if whole.cost(time) < 30 * SMALL_WORK:
+            return None
+        self._truncation = self._truncation or Truncation(chain, self._precision, self._threads)
+        return self._truncation.at(time, whole.cost(time))

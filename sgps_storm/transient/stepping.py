@@ -1,0 +1,147 @@
+"""Uniformisation: steps the rewards back through P = I + Q/q, and weights step k by the chance of k jumps.
+
+Every term is positive, so small values keep their relative accuracy. The steps end when the rest of the sum is known
+well enough against the sum so far. With x the last vector, two facts bound all later ones, as P has no negative entry:
+they lie between the least and the greatest entry of x, less what leaks; and if a x <= Px <= b x, that stays so.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sgps_storm.base.arrays import Numbers
+from sgps_storm.base.progress import poll
+from sgps_storm.transient._kernels import LEAST_VALUE, Stepper
+from sgps_storm.transient.chain import MARGIN, Bounds, Chain
+from sgps_storm.transient.poisson import NEGLECTED, Long, Poisson
+
+_LARGEST_EXPONENT = 900
+"""Rewards are scaled to this power of two, which doubles the range below them."""
+_LEAST_LONG = Long(2) ** -15000
+_FIRST_STRETCH = 32
+_BLOCK, _MOST_KEPT = 1 << 20, 1 << 24
+"""How many values of the roots are recorded at once, and how many are kept for other times."""
+_LONG_DOUBLE_COST = 6
+
+
+class Stepping:
+    """One pass, which serves all times."""
+
+    def __init__(self, chain: Chain, number: type[np.floating], threads: int) -> None:
+        self.chain, self.number, self._threads = chain, number, threads
+        self.cost = chain.size * (1 if number is np.float64 else _LONG_DOUBLE_COST)
+        """Of one step."""
+        self.rounding = Long(np.finfo(number).eps) / 2 * (chain.degree + 5)
+        """The relative error of one step."""
+        self.scale = np.ldexp(Long(1), _LARGEST_EXPONENT - int(np.frexp(chain.largest_reward)[1]))
+        self.flushed = 2 * (Long(LEAST_VALUE) if number is np.float64 else _LEAST_LONG) / self.scale
+        """A smaller value becomes 0."""
+        self._leak = Long(chain.leaks.max() / chain.rate)
+        self._restart()
+
+    def _restart(self) -> None:
+        chain = self.chain
+        start = (chain.rewards * self.scale).astype(self.number)
+        self._stepper = Stepper(chain.rates, chain.leaks, chain.rate, start, chain.roots)
+        self.steps = 0
+        self._trace: list[Numbers] | None = []
+        self._survey = np.zeros(4 + len(chain.roots), dtype=self.number)
+
+    def narrowing(self, time: float) -> Iterator[tuple[Bounds, "Tally"]]:
+        """Steps on until the last weight. Yields ever closer bounds, which leave out rounding."""
+        if self._trace is None:
+            self._restart()
+        tally = Tally(self, time)
+        if self._trace:
+            self._trace = [np.concatenate(self._trace)] if len(self._trace) > 1 else self._trace
+            tally.add(0, self._trace[0])
+            yield tally.bounds(-self.rounding), tally
+        jumps = tally.jumps
+        spread = int(np.sqrt(jumps.mean))
+        while self.steps < jumps.stop:
+            # Near the end, a stretch is a fraction of the standard deviation.
+            left = max(int(jumps.mean) + 4 * spread - self.steps, spread // 2 + 8)
+            self._advance(min(max(self.steps // 8, _FIRST_STRETCH), left), tally)
+            yield tally.bounds(-self.rounding), tally
+
+    def _advance(self, steps: int, tally: "Tally") -> None:
+        roots, stop = len(self.chain.roots), self.steps + steps
+        # If this is interrupted, the next call begins anew.
+        trace, self._trace = self._trace, None
+        while self.steps < stop:
+            count = min(stop - self.steps, max(_BLOCK // roots, 1))
+            trace = trace if (self.steps + count) * roots <= _MOST_KEPT else None
+            if trace is None and not self.chain.is_cumulative and self.steps + count <= tally.jumps.first:
+                self._stepper.advance(count, None, self._threads)
+            else:
+                block = np.empty((count, roots), dtype=self.number)
+                self._stepper.advance(count, block.ravel(), self._threads)
+                tally.add(self.steps, block)
+                trace = None if trace is None else [*trace, block]
+            self.steps += count
+            poll(self.steps, min(tally.jumps.stop, 2**62))
+        self._stepper.survey(self._survey)
+        self._trace = trace
+
+    def tail(self, jumps: Poisson, drift: Long) -> Bounds:
+        """The rest of the sum, if each step changes a value by `drift` more or less than the last one seemed to."""
+        steps, beyond = self.steps, self.chain.is_cumulative
+        least, greatest, slowest, fastest = self._survey[:4].astype(Long)
+        values = self._survey[4:].astype(Long)
+        slowest, fastest = slowest * (1 - drift), fastest * (1 + drift)
+        if slowest > fastest:
+            slowest = fastest = (slowest + fastest) / 2
+        kept = 1 - self._leak * (1 + abs(drift)) - (self._leak > 0) * np.finfo(Long).eps
+        # What has been flushed to 0 may grow as the others do.
+        raised = values + self.flushed * self.scale * jumps.stop
+        with np.errstate(over="ignore", invalid="ignore"):
+            by_ratio = Bounds(
+                values * jumps.series(steps, slowest, beyond=beyond)[0],
+                raised * jumps.series(steps, fastest, beyond=beyond)[1],
+            )
+        by_range = Bounds(
+            least * jumps.series(steps, kept, beyond=beyond)[0] + 0 * values,
+            greatest * jumps.series(steps, Long(1), beyond=beyond)[1] + 0 * values,
+        )
+        return by_ratio.meet(by_range)
+
+
+class Tally:
+    """The weighted sum of the steps so far, for one time."""
+
+    def __init__(self, stepping: Stepping, time: float) -> None:
+        self._stepping, self._time, chain = stepping, time, stepping.chain
+        self.jumps = chain.jumps(time)
+        self._sums = np.zeros(len(chain.roots), dtype=Long)
+        self._unit = 1 / stepping.scale / (chain.rate if chain.is_cumulative else 1)
+
+    def add(self, start: int, block: Numbers) -> None:
+        jumps, beyond = self.jumps, self._stepping.chain.is_cumulative
+        stop = min(start + len(block), jumps.stop)
+        first = min(max(start, jumps.first), stop)
+        if beyond and first > start:
+            self._sums += block[: first - start].sum(axis=0)
+        if first < stop:
+            weights = jumps.weights(first, stop, beyond=beyond)
+            # Doubles are quicker, if none of the weights underflows.
+            weights = weights.astype(block.dtype) if block.shape[1] > 8 and weights.min() > 1e-300 else weights
+            self._sums += np.einsum("i,ij", weights, block[first - start : stop - start])
+
+    def bounds(self, drift: Long) -> Bounds:
+        tail = self._stepping.tail(self.jumps, drift)
+        return Bounds(*((self._sums + each) * self._unit for each in tail))
+
+    def proven(self) -> Bounds:
+        """With all errors. Those of the rates are bounded in two ways: for each step taken, and for the whole time."""
+        stepping, jumps, time = self._stepping, self.jumps, self._time
+        chain, steps = stepping.chain, min(stepping.steps, jumps.stop) + 4
+        floor = NEGLECTED * chain.top(time) + chain.underflow(time)
+        floor += stepping.flushed * jumps.stop * (time if chain.is_cumulative else 1)
+        error = 2 * chain.error + (jumps.error if steps > jumps.first else 0)
+
+        def rounded(drift: Long) -> Bounds:
+            return self.bounds(drift).widened(steps * (drift + np.finfo(stepping.number).eps) + error, floor)
+
+        # A self-loop is a difference, which magnifies them.
+        stepwise = rounded(stepping.rounding + chain.error * MARGIN / (MARGIN - 1))
+        return stepwise.meet(rounded(stepping.rounding).perturbed(chain.distance(time), chain.top(time)))

@@ -1,0 +1,87 @@
+"""Leaves out the states that runs hardly reach, which lowers the number of states and often the largest rate too.
+
+A run that enters an omitted state escapes. Counting it as worth nothing gives a lower bound, and as worth the most an
+upper one. So the choice of states is only a guess at what is quick, and never makes a bound wrong.
+"""
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask, Numbers, mask_of
+from sgps_storm.transient._kernels import spread_mass
+from sgps_storm.transient.chain import FLOOR, Bounds, Chain, singletons
+from sgps_storm.transient.poisson import Long
+from sgps_storm.transient.whole import Whole
+
+_MOST_SWEEPS, _STEPS_A_SWEEP = 48, 100
+_SAFETY = 30
+"""By how much the first guess at the escaping mass may be too low."""
+_MOST_SHARE = 0.4
+"""The part of the whole chain's work that all truncations together may take."""
+
+
+class Truncated:
+    """A part of a chain, with the chance of escaping from it."""
+
+    def __init__(self, whole: Chain, kept: Mask, precision: float, threads: int) -> None:
+        self._whole, self._precision, classes = whole, precision, singletons(kept)
+        self.inner = Whole(whole.quotient(classes), precision / 2, threads)
+        self._escapes = Whole(whole.quotient(classes, counts_escapes=True), 1, threads)
+
+    def at(self, time: float) -> tuple[Bounds, float]:
+        """The bounds, and by what factor too much may have escaped."""
+        inner, top = self.inner.at(time), self._whole.top(time)
+        allowed = (inner.lower * (self._precision / 2) + FLOOR) / top
+        escaped = self._escapes.at(time, allowed / 2).upper
+        with np.errstate(over="ignore"):
+            return Bounds(inner.lower, inner.upper + escaped * top), float((escaped / allowed).max())
+
+
+class Truncation:
+    """Tries ever larger parts of a chain, as long as that promises to be quicker than the whole."""
+
+    def __init__(self, chain: Chain, precision: float, threads: int) -> None:
+        self._chain, self._precision, self._threads = chain, precision, threads
+        self._part: Truncated | None = None
+        self._safety, self._spent, self._failed_at = float(_SAFETY), 0.0, 0.0
+
+    def at(self, time: float, cost: float) -> Bounds | None:
+        """None if the whole chain is needed, whose work is `cost`."""
+        if self._part is None and time < 16 * self._failed_at:
+            return None
+        guess = None
+        while True:
+            if self._part is None:
+                guess = guess or forecast(self._chain, time)
+                kept = self._likely(*guess, time)
+                if self._spent + self._work(kept, time) > _MOST_SHARE * cost:
+                    self._failed_at = time
+                    return None
+                self._part = Truncated(self._chain, kept, self._precision, self._threads)
+            bounds, excess = self._part.at(time)
+            if excess <= 1:
+                return bounds
+            self._spent += max(2 * self._part.inner.cost(time), cost * _MOST_SHARE / 8)
+            self._part, self._safety = None, self._safety * _SAFETY * min(excess, 1e6)
+
+    def _likely(self, visits: Numbers, value: Long, time: float) -> Mask:
+        """All but the least visited states, whose visits together would not matter."""
+        allowed = float(value / self._chain.top(time)) * self._precision / self._safety
+        ordered = np.sort(visits)
+        omitted = int(np.searchsorted(np.cumsum(ordered), allowed))
+        return (visits >= ordered[min(omitted, len(ordered) - 1)]) | mask_of(self._chain.roots, len(visits))
+
+    def _work(self, kept: Mask, time: float) -> float:
+        chain = self._chain
+        return float(2 * (chain.exits[kept].max() * time + 100) * chain.size * kept.mean())
+
+
+def forecast(chain: Chain, time: float) -> tuple[Numbers, Long]:
+    """A guess at the visits to each state and at the value, from runs that end after a random time of this mean."""
+    waiting, times = np.zeros((2, chain.rates.states))
+    waiting[chain.roots] = 1 / len(chain.roots)
+    exits = chain.exits + 1 / time
+    spread_mass(chain.rates, exits, int(min(chain.rate * time / _STEPS_A_SWEEP + 1, _MOST_SWEEPS)), waiting, times)
+    # The runs that still go on are taken to do as they have done so far.
+    times /= max(1 - waiting.sum(), times.sum() / time)
+    value = (times * (chain.rewards / float(chain.largest_reward))).sum() * chain.largest_reward
+    return times * exits + waiting, value if chain.is_cumulative else value / time

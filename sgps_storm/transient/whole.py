@@ -1,0 +1,107 @@
+"""Solves a chain with all its states: lumps it, and then steps or squares, whichever promises to be quicker."""
+
+import numpy as np
+
+from sgps_storm.base.arrays import Numbers
+from sgps_storm.base.errors import LimitError
+from sgps_storm.transient.chain import FLOOR, Bounds, Chain
+from sgps_storm.transient.lumping import bisimulation
+from sgps_storm.transient.poisson import Long
+from sgps_storm.transient.squaring import Squaring, squaring_cost, squaring_distance
+from sgps_storm.transient.stepping import Stepping
+
+# All work is counted in steps along one edge, which take about a third of a nanosecond.
+SMALL_WORK = 1e7
+"""Up to here, steps go on past the precision, to the last digit."""
+_LONG_WORK, _MOST_WORK = 1e11, 1e15
+"""Half a minute, and days. If more than the second is left after the first, the query is refused."""
+_LAST_DIGIT = 2.0**-53
+_LUMPING_COST, _LUMPING_SHARE = 30, 1 / 4
+"""The work of reading an edge, and the most that lumping may add if it fails."""
+_LUMPING_PASSES = 8
+"""Lumping seldom ends before it has read each edge so often."""
+_MOST_BLOCKS = 0.75
+"""The share of the states above which lumping is not worth finishing."""
+
+
+class Whole:
+    """Gives bounds for one time after another, and keeps what helps with the next."""
+
+    def __init__(self, chain: Chain, precision: float, threads: int) -> None:
+        self.chain, self._precision, self._threads = chain, precision, threads
+        self._lumping_work = 0.0
+        self._stepping: Stepping | None = None
+        self._squaring: Squaring | None = None
+
+    def cost(self, time: float) -> float:
+        """The work, if the steps cannot end early."""
+        return min(_stepping_cost(self.chain, time), squaring_cost(self.chain, time, np.float64))
+
+    def lump(self, time: float) -> None:
+        """Lumps the chain if that costs only a share of solving it. It tries again when that has grown fourfold."""
+        chain, work = self.chain, min(self.cost(time), _MOST_WORK) * _LUMPING_SHARE / _LUMPING_COST
+        if work < max(_LUMPING_PASSES * chain.size, 4 * self._lumping_work):
+            return
+        self._lumping_work = work
+        found = bisimulation(chain.rates, [chain.rewards, chain.leaks], work, int(_MOST_BLOCKS * chain.rates.states))
+        if found is None:
+            return
+        # Rates that are only nearly equal are merged if their difference stays within the precision.
+        lumped = chain.quotient(*found) if found[1] < 1 else None
+        if lumped and (lumped.error < 4 * chain.error or 256 * lumped.distance(time) < self._precision):
+            self.chain, self._stepping, self._squaring, self._lumping_work = lumped, None, None, np.inf
+
+    def at(self, time: float, floor: Numbers | Long = FLOOR) -> Bounds:
+        """Bounds within the precision or within `floor` of each other, if rounding allows."""
+        self.lump(time)
+        chain = self.chain
+        if not (chain.rate and chain.largest_reward):
+            values = chain.rewards[chain.roots] * Long(time if chain.is_cumulative else 1)
+            return Bounds(values, values).widened(2 * chain.error)
+        bounds = self._solved(time, floor, np.float64)
+        return bounds if bounds.are_within(self._precision, 2 * floor) else bounds.meet(self._solved(time, floor, Long))
+
+    def _solved(self, time: float, floor: Numbers | Long, number: type[np.floating]) -> Bounds:
+        chain, squares = self.chain, number
+        is_tiny = squaring_cost(chain, time, Long) < 10 * SMALL_WORK
+        if is_tiny or (self._squaring and self._squaring.number is Long):
+            squares = Long
+        elif squaring_cost(chain, time, Long) > _MOST_WORK / 1000:
+            squares = np.float64
+        budget = squaring_cost(chain, time, squares)
+        if budget < np.inf and (is_tiny or (self._squaring and self._squaring.number is squares)):
+            budget = 0
+        elif 4 * squaring_distance(chain, time, squares) > self._precision:
+            # Steps may end early, and then lose less.
+            budget *= 4
+        elif _stepping_cost(chain, time) > budget:
+            budget /= 4
+        else:
+            budget = np.inf
+        if budget and (bounds := self._stepped(time, floor, number, budget)):
+            return bounds
+        if not (self._squaring and self._squaring.number is squares):
+            self._squaring = Squaring(chain, squares, self._threads)
+        return self._squaring.at(time)
+
+    def _stepped(self, time: float, floor: Numbers | Long, number: type[np.floating], budget: float) -> Bounds | None:
+        """None once the budget is spent. The bounds are wide if doubles turn out to round too much."""
+        if not (self._stepping and self._stepping.number in (number, Long)):
+            self._stepping = Stepping(self.chain, number, self._threads)
+        stepping = self._stepping
+        for bounds, tally in stepping.narrowing(time):
+            work, steps = stepping.steps * stepping.cost, min(stepping.steps, tally.jumps.stop)
+            if bounds.are_within(self._precision / 2 if work > SMALL_WORK else _LAST_DIGIT, floor):
+                break
+            if stepping.number is not Long and 2 * steps * stepping.rounding > self._precision:
+                break
+            if work > budget:
+                return None
+            if work > _LONG_WORK and budget == np.inf and (tally.jumps.mean - steps) * stepping.cost > _MOST_WORK:
+                raise LimitError(f"The values have not settled after {steps:,} steps, and the rest would take days.")
+        return tally.proven()
+
+
+def _stepping_cost(chain: Chain, time: float) -> float:
+    mean = min(chain.rate * time, 1e200)
+    return float((mean + 6 * mean**0.5 + 10) * chain.size)

@@ -1,0 +1,130 @@
+"""Properties with time bounds on CTMCs, and the reduced models for them."""
+
+import json
+import math
+import os
+import random
+
+import numpy as np
+import pytest
+import stormpy
+
+import sgps_storm
+from sgps_storm.cli.main import main
+from tests.oracles.chains import Plain
+from tests.oracles.close import close
+from tests.oracles.exponential import expected, stiff_rows
+
+ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
+DECAY = "ctmc module m x:[0..1]; [] x=0 -> 1:(x'=1); [] x=1 -> true; endmodule rewards x=0:1; endrewards"
+PUMP = """ctmc module m up:bool init true; [] up -> 1e-6:(up'=false); [fix] !up -> 36000:(up'=true); endmodule
+rewards "repairs" [fix] true:1; endrewards rewards "balance" up:1; !up:-1e10; endrewards"""
+DOWN = 1e-6 / (36000 + 1e-6)
+PARTS = """ctmc module one a:[0..2]; [] a<2 -> 0.1:(a'=a+1); [fix] a>0 -> 3:(a'=0); [] a=2 -> 2:(a'=0); endmodule
+module two = one [a=b, fix=mend] endmodule module three = one [a=c, fix=cure] endmodule
+label "down" = a+b+c>3; label "fair" = a+b+c<3; label "new" = a+b+c=0;
+rewards "cost" a+b+c>1 : 2; [fix] true:1; [mend] true:1; [cure] true:1; endrewards rewards "loss" a=0:-1; endrewards"""
+
+
+def loaded(tmp_path, text):
+    (path := tmp_path / "model.sm").write_text(text)
+    return sgps_storm.load(path)
+
+
+def until(rows, stay, goal, start, end, is_negated, is_open=False):
+    missed = int(is_negated)
+    width = 1e60 if end is None else end - start
+    values = expected(rows, np.where(goal, 1 - missed, missed).tolist(), width, moving=stay & ~goal)
+    return expected(rows, np.where(stay, values, missed), start, moving=stay) if start or is_open else values
+
+
+@pytest.mark.parametrize("seed", range(12 * ROUNDS))
+def test_random_stiff_chains_in_all_states(seed):
+    rng = random.Random(seed)
+    rows = [row or {state: 1} for state, row in enumerate(stiff_rows(rng, rng.randint(2, 5)))]
+    left, right = (np.array([rng.random() < share for _ in rows]) for share in (0.7, 0.3))
+    model = Plain(rows, {"a": set(np.flatnonzero(left)), "b": set(np.flatnonzero(right))}).build(kind="Ctmc")
+    start, end = sorted(2.0 ** rng.randint(-8, 24) * each for each in (1, 1.5))
+    paths = {
+        'F{} "b"': (left | True, right, False),
+        'G{} "a"': (left | True, ~left, True),
+        '"a" U{} "b"': (left, right, False),
+        '!("a" U{} "b")': (left, right, True),
+        '"a" W{} "b"': (left & ~right, ~left & ~right, True),
+        '"b" R{} "a"': (~right, ~left, True),
+    }
+    bounds = {f"<={end}": (0, end), f"[{start},{end}]": (start, end), f"={end}": (end, end), f">={end}": (end, None)}
+    bounds[">0"] = 0, None
+    for path, bound in zip(paths, rng.choices(list(bounds), k=len(paths)), strict=True):
+        stay, goal, is_negated = paths[path]
+        truths, others = (
+            until(rows, stay, goal, *bounds[bound], each, bound == ">0") for each in (is_negated, not is_negated)
+        )
+        result = sgps_storm.model_checking(model, f"P=? [ {path.format(bound)} ]")
+        possible, sure = (
+            sgps_storm.model_checking(model, f"P{each} [ {path.format(bound)} ]") for each in (">0", ">=1")
+        )
+        assert result.stats.delegated is None
+        for state, truth in enumerate(truths):
+            assert result[state].lower - 1e-320 <= float(truth) <= result[state].upper + 1e-320
+            assert result[state].upper <= result[state].lower * (1 + 2e-6) + 1e-298
+            assert possible[state] == (result.get_value(state) > 0) >= (truth > 1e-320)
+            assert sure[state] == (result.get_value(state) == 1) <= (others[state] < 1e-320)
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "value"),
+    [
+        (DECAY, "P=? [ F<=1 x=1 ]", -math.expm1(-1)),
+        (DECAY, "P=? [ F<=1e-200 x=1 ]", 1e-200),
+        (DECAY, "P=? [ F<=1e20 x=1 ]", 1),
+        (DECAY, "P=? [ F<=1e300 x=1 ]", 1),
+        (DECAY, "P=? [ G<=690 x=0 ]", math.exp(-690)),
+        (DECAY, "P=? [ x=0 U[100,100.000000001] x=1 ]", math.exp(-100) * -math.expm1(-1e-9)),
+        (DECAY, "P=? [ false U>0 x=0 ]", 0),
+        (DECAY, "1 - P=? [ x=0 U<=40 x=1 ]", math.exp(-40)),
+        (DECAY, "R=? [ I=30 ]", math.exp(-30)),
+        (DECAY, "R=? [ I=0 ] + R=? [ C<=0 ]", 1),
+        (DECAY, "R=? [ C<=1e30 ]", 1),
+        (DECAY, "filter(sum, P=? [ F<=2 P<0.1 [ G<=1 x=0 ] ])", 2 - math.exp(-2)),
+        (PUMP, "P=? [ F=87600 !up ]", DOWN),
+        (PUMP, "P=? [ G<=87600 up ]", math.exp(-0.0876)),
+        (PUMP, 'R{"repairs"}=? [ C<=1e25 ]', 36000 * DOWN * 1e25),
+        (PUMP, 'R{"balance"}=? [ I=1e9 ]', 1 - DOWN - 1e10 * DOWN),
+    ],
+)
+def test_closed_forms(tmp_path, model, text, value):
+    result = sgps_storm.model_checking(loaded(tmp_path, model), text, precision=1e-12)[0]
+    assert result.lower <= value <= result.upper <= result.lower * (1 + 2e-11)
+
+
+def test_exact_arithmetic_answers_what_the_graph_decides(tmp_path, capfd):
+    (path := tmp_path / "decay.sm").write_text(DECAY)
+    assert main(["check", str(path), "--exact", "--json", "--prop", "P>=1 [ F<=50 x=1 ]; P>0 [ G[1,40] x=0 ]"]) == 0
+    assert [each["value"] for each in json.loads(capfd.readouterr().out)["results"]] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "is_continuous"),
+    [
+        ('P=? [ F<=30 "down" ]', True),
+        ('P=? [ G<=30 "fair" ]', True),
+        ('P=? [ "fair" W<=3 "down" ]', True),
+        ('P=? [ "fair" U[1,2] "new" ]', True),
+        ('P=? [ "new" U[1,1] "fair" ]', True),
+        ('P=? [ "fair" U>=1.5 "new" ]', True),
+        ('P<0.5 [ F<=30 "down" ]', True),
+        ('R{"cost"}=? [ C<=4 ]', True),
+        ('P=? [ G[1,2] "fair" ]', False),
+        ('P=? [ F<=2 "new" ]', False),
+        ('P>=1 [ F<=1e9 "down" ]', False),
+        ('R{"cost"}=? [ I=4 ]', False),
+    ],
+)
+def test_storm_finds_the_same_on_the_reduced_model(tmp_path, text, is_continuous):
+    model = loaded(tmp_path, PARTS)
+    reduction, ours = sgps_storm.preprocess(model, text), sgps_storm.model_checking(model, text)[0]
+    theirs = stormpy.model_checking(reduction.model, reduction.property)[reduction.initial_states[0]]
+    assert float(theirs) == close(float(ours), rel=2e-6)
+    assert ("Ctmc" in type(reduction.model).__name__) == is_continuous
+    assert reduction.model.nr_states <= 10

@@ -1,0 +1,201 @@
+"""Each way through `transient/`, against the matrix exponential in long arithmetic and against closed forms."""
+
+import itertools
+import math
+import os
+import random
+
+import gmpy2
+import numpy as np
+import pytest
+
+from sgps_storm.base.arrays import Matrix, offsets_of
+from sgps_storm.transient.lumping import bisimulation
+from sgps_storm.transient.poisson import Long, Poisson
+from sgps_storm.transient.solver import Transient, chain_of, chain_until
+from sgps_storm.transient.squaring import Squaring
+from sgps_storm.transient.stepping import Stepping
+from sgps_storm.transient.truncation import Truncated, Truncation
+from tests.oracles.exponential import expected, long_arithmetic, stiff_rows
+
+ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
+
+
+def matrix_of(rows):
+    targets, rates = [target for row in rows for target in row], [rate for row in rows for rate in row.values()]
+    return Matrix(offsets_of([len(row) for row in rows]), np.uint32(targets), np.float64(rates))
+
+
+def whole_chain(rows, rewards, is_cumulative=False, roots=None):
+    roots = np.uint32(range(len(rows)) if roots is None else roots)
+    return chain_of(
+        matrix_of(rows), None, np.ones(len(rows), bool), np.float64(rewards), roots, is_cumulative=is_cumulative
+    )
+
+
+def exactly(number):
+    return gmpy2.mpq(*number.as_integer_ratio()) if np.isfinite(number) else math.inf
+
+
+def assert_encloses(bounds, truths, precision=None):
+    with long_arithmetic():
+        for lower, truth, upper in zip(bounds.lower, truths, bounds.upper, strict=True):
+            assert exactly(lower) - 1e-320 <= truth <= exactly(upper) + 1e-320
+    assert precision is None or bounds.are_within(precision, Long(1e-300))
+
+
+def random_case(seed):
+    """A chain that leaks into its last state, and its values at a time."""
+    rng = random.Random(seed)
+    states, is_cumulative = rng.randint(2, 6), seed % 2 == 1
+    rows = [*stiff_rows(rng, states, rng.choice((2, 4, 9, 60)))[:-1], {}]
+    rows[0][1] = 1.0
+    rewards = [rng.choice((0, 0, 1, 10 ** rng.uniform(-30, 3))) for _ in range(states - 1)] + [0]
+    rewards[rng.randrange(states - 1)] = 2
+    live, roots = np.arange(states) < states - 1, np.arange(states - 1, dtype=np.uint32)
+    chain = chain_of(matrix_of(rows), None, live, np.float64(rewards), roots, is_cumulative=is_cumulative)
+    return rng, chain, lambda time: expected(rows, rewards, time, is_cumulative=is_cumulative)[:-1]
+
+
+@pytest.mark.parametrize("seed", range(24 * ROUNDS))
+def test_the_bounds_hold_after_any_number_of_steps(seed):
+    rng, chain, truth = random_case(seed)
+    stepping = Stepping(chain, (np.float64, Long)[seed % 3 == 0], 1)
+    for jumps in (10 ** rng.uniform(0, 4), 10 ** rng.uniform(-9, 2), 10 ** rng.uniform(4, 14)):
+        truths = truth(time := jumps / chain.rate)
+        for _, tally in itertools.islice(stepping.narrowing(time), 200 if jumps < 1e4 else 20):
+            assert_encloses(tally.proven(), truths)
+        assert jumps >= 1e4 or tally.proven().are_within(1e-9, Long(1e-300))
+
+
+@pytest.mark.parametrize("seed", range(16 * ROUNDS))
+def test_squares(seed):
+    rng, chain, truth = random_case(seed)
+    squaring = Squaring(chain, (np.float64, Long)[seed % 3 == 0], 1)
+    for jumps in (10 ** rng.uniform(6, 10), 10 ** rng.uniform(3.1, 6), 10 ** rng.uniform(10, 40)):
+        assert_encloses(squaring.at(time := jumps / chain.rate), truth(time), 1e-6 if jumps < 1e10 else None)
+
+
+@pytest.mark.parametrize("seed", range(16 * ROUNDS))
+def test_the_precision_is_met_at_times_in_any_order(seed):
+    rng, chain, truth = random_case(seed + 1000)
+    precision = rng.choice((1e-3, 1e-6, 1e-11))
+    solver = Transient(chain, precision)
+    for _ in range(3):
+        values, errors = solver.at(time := 10 ** rng.uniform(-3, 5) / chain.rate)
+        assert (errors <= precision).all()
+        assert (abs(values - truth(time)) <= values * errors + 2e-314).all()
+
+
+@pytest.mark.parametrize("mean", [1e-200, 0.3, 30, 5000])
+def test_poisson_weights_and_their_geometric_series(mean):
+    jumps = Poisson(mean)
+    with gmpy2.context(precision=200):
+        weights = [gmpy2.exp(-gmpy2.mpfr(mean))]
+        for count in range(1, 2 * jumps.stop):
+            weights.append(weights[-1] * mean / count)
+        for beyond in (False, True):
+            truths = [*list(itertools.accumulate(weights[:0:-1]))[::-1], 0] if beyond else weights
+            found = list(map(exactly, jumps.weights(0, len(truths), beyond=beyond)))
+            assert all(
+                abs(one - other) <= 1e-14 * other + gmpy2.exp(-790) for one, other in zip(found, truths, strict=True)
+            )
+            for start, ratio in itertools.product((1, int(mean / 2) + 2, int(mean) + 9), (0, 0.5, 0.999, 1, 1.001)):
+                total = gmpy2.mpfr(0)
+                for weight in truths[start:][::-1]:
+                    total = total * ratio + weight
+                lower, upper = map(exactly, jumps.series(start, Long(ratio), beyond=beyond))
+                assert lower * (1 - gmpy2.mpfr(1e-12)) <= total <= upper * (1 + gmpy2.mpfr(1e-12))
+
+
+def parts(count, failing, repair):
+    """Independent parts, each of which is a bit of the state."""
+    return [
+        {state ^ 1 << part: repair if state >> part & 1 else failing(part) for part in range(count)}
+        for state in range(2**count)
+    ]
+
+
+def down(failing, repair, time):
+    return failing / (failing + repair) * -math.expm1(-(failing + repair) * time)
+
+
+def test_bits_do_not_depend_on_the_threads():
+    chain = whole_chain(parts(13, lambda part: 1 + part / 7, 3.0), np.arange(2**13) == 2**13 - 1)
+    found = [Transient(chain, 1e-9, threads).at(0.5)[0] for threads in (1, 2, 3)]
+    assert found[0].tobytes() == found[1].tobytes() == found[2].tobytes()
+    assert found[0][0] == pytest.approx(math.prod(down(1 + part / 7, 3, 0.5) for part in range(13)), rel=1e-9, abs=0)
+
+
+def test_the_tail_bound_ends_a_long_mission_early():
+    chain = whole_chain(parts(8, lambda part: 1e-3 * (1 + part), 1.0), np.arange(256) == 255, roots=[0])
+    stepping = Stepping(chain, np.float64, 1)
+    tally = next(tally for bounds, tally in stepping.narrowing(1e12) if bounds.are_within(1e-9))
+    assert stepping.steps < 2000
+    assert_encloses(tally.proven(), [math.prod(down(1e-3 * (1 + part), 1, 1e12) for part in range(8))], 1e-8)
+
+
+def test_a_probability_of_1e_minus_300():
+    rows = [{state + 1: 1.0} for state in range(150)] + [{}]
+    goal = np.arange(151) == 150
+    values, errors = Transient(chain_until(matrix_of(rows), None, ~goal, np.float64(goal), np.uint32([0])), 1e-9).at(
+        0.57
+    )
+    truth = sum(gmpy2.mpfr(0.57) ** count / math.factorial(count) for count in range(150, 170)) * math.exp(-0.57)
+    assert 1e-301 < truth < 1e-299
+    assert abs(values[0] / truth - 1) < 1e-9 >= errors[0]
+
+
+@pytest.mark.parametrize("is_cumulative", [False, True])
+def test_states_without_mass_are_left_out(is_cumulative):
+    # Customers arrive at rate 2 and each leave at rate 1, so their mean number is 2 (1 - e^-t).
+    rows = [{min(count + 1, 3000): 2.0, **({count - 1: float(count)} if count else {})} for count in range(3001)]
+    chain, time = whole_chain(rows, range(3001), is_cumulative, roots=[0]), 7.0
+    truth = 2 * (time + math.expm1(-time)) if is_cumulative else -2 * math.expm1(-time)
+    assert_encloses(Truncation(chain, 1e-8, 1).at(time, 1e6), [truth], 1e-8)
+    too_few, excess = Truncated(chain, np.arange(3001) < 6, 1e-8, 1).at(time)
+    assert_encloses(too_few, [truth])
+    assert excess > 1e6
+
+
+def test_equal_parts_are_lumped_to_their_count():
+    rows, all_down = parts(9, lambda _: 0.1, 0.7), np.float64(np.arange(512) == 511)
+    blocks, error = bisimulation(matrix_of(rows), [all_down], 1e6, 512)
+    assert len(set(blocks)) == len({(block, state.bit_count()) for state, block in enumerate(blocks)}) == 10
+    assert error < 1e-14
+    assert (
+        bisimulation(matrix_of(rows), [all_down], 1e6, 9) is bisimulation(matrix_of(rows), [all_down], 10, 512) is None
+    )
+
+
+def test_rates_that_nearly_agree_are_lumped_only_within_the_bounds():
+    failing = [0.5, 0.5 + 2e-11, 0.5 - 1e-11, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5]
+    chain = whole_chain(parts(9, failing.__getitem__, 30.0), np.arange(512) == 511, roots=[0])
+    assert 1e-11 < bisimulation(chain.rates, [chain.rewards], 1e6, 512)[1] < 1e-9
+    for precision in (1e-3, 1e-12):
+        values, errors = Transient(chain, precision).at(20)
+        assert abs(values[0] / math.prod(down(each, 30, 20) for each in failing) - 1) <= errors[0] <= precision
+
+
+@pytest.mark.parametrize("seed", range(30 * ROUNDS))
+def test_lumping_finds_the_coarsest_partition(seed):
+    rng = random.Random(seed)
+    states = rng.randint(1, 30)
+    rows = [
+        {rng.randrange(states): rng.choice((1, 1, 2)) for _ in range(rng.choice((0, 1, 1, 2)))} for _ in range(states)
+    ]
+    blocks = marks = [rng.random() < 0.2 for _ in rows]
+    for _ in rows:
+        totals = [
+            (
+                blocks[state],
+                *sorted(
+                    (other, sum(rate for target, rate in row.items() if blocks[target] == other))
+                    for other in set(blocks) - {blocks[state]}
+                ),
+            )
+            for state, row in enumerate(rows)
+        ]
+        blocks = [totals.index(each) for each in totals]
+    found = bisimulation(matrix_of(rows), [np.float64(marks)], 1e9, states)[0].tolist()
+    assert [found.index(each) for each in found] == blocks
