@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -88,6 +89,13 @@ class Compiled:
     def anew(self, exact: bool) -> "Compiled":
         """The same program and constants, with a table that no property has added to."""
         return Compiled(self.program, self.table.given, exact, pinned=self._pinned)
+
+    def with_steps(self, steps: list[Step]) -> "Compiled":
+        """The same program and table, but with other guards and assignments in its commands."""
+        other = copy(self)
+        other.steps = steps
+        vars(other).pop("code", None)
+        return other
 
     @property
     def shaping(self) -> list[str]:

@@ -2,7 +2,22 @@
 
 from sgps_storm.base.options import Options
 from sgps_storm.language import children, walk
-from sgps_storm.language.syntax import Filter, Label, Node, Quantified, QueryOperator
+from sgps_storm.language.syntax import (
+    Constant,
+    CostUntil,
+    Cumulative,
+    Filter,
+    Label,
+    Name,
+    Node,
+    Operation,
+    Probability,
+    Quantified,
+    Quantile,
+    QueryOperator,
+    Reward,
+    Temporal,
+)
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.plan.facts import Facts, Goal
 from sgps_storm.plan.query import has_query
@@ -41,6 +56,20 @@ def reads_all_states(formula: Node) -> bool:
         return formula.states != Label("init")
     query = split_threshold(formula)[0]
     return isinstance(query, QueryOperator | Quantified) and any(map(has_query, children(query)))
+
+
+def counts_steps(formula: Node) -> bool:
+    """Whether its value may change if a run takes more steps without a reward between two changes of its atoms."""
+    return not all(map(_ignores_stuttering, walk(formula)))
+
+
+def _ignores_stuttering(node: Node) -> bool:
+    match node:
+        case Temporal(operator, _, bound):
+            return operator != "X" and (bound is None or bound.reward is not None)
+        case CostUntil(_, bounds) | Cumulative(bounds, None):
+            return all(bound.reward is not None for bound in bounds)
+    return isinstance(node, Constant | Name | Label | Operation | Probability | Reward | Quantile | Filter)
 
 
 def sample_sizes(program_size: int, options: Options, *, recurs: bool, streams: bool = False) -> list[int]:

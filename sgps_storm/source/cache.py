@@ -24,7 +24,7 @@ from sgps_storm.explore.sharing import Graphs
 from sgps_storm.explore.space import KEPT_STATES, Exploration, Search, Space, explore, initial_states
 from sgps_storm.language.syntax import Node
 from sgps_storm.plan.atoms import rewards_in
-from sgps_storm.plan.merging import sample_sizes
+from sgps_storm.plan.merging import counts_steps, sample_sizes
 from sgps_storm.source.curves import Curves
 from sgps_storm.source.explored import Explored, Needs, conditions_in
 from sgps_storm.source.program import ProgramSource, ProgramStates
@@ -140,7 +140,7 @@ class Cache:
             return search
         samples = sample_sizes(search.compiled.size, search.options, recurs=bool(self.graphs), streams=streams)
         rewards = rewards_in(formula)
-        key = probe.key, *conditions_in(formula), *rewards, search.options.merge_from
+        key = probe.key, *conditions_in(formula), *rewards, counts_steps(formula), search.options.merge_from
         with phase("build", probe.seconds):
             if key not in self._choices:
                 if probe.first_states(samples[0]) is None:
@@ -149,7 +149,10 @@ class Cache:
 
                 self._choices[key] = Choice(search, formula)
             merging = self._choices[key].merging(samples, probe.first_states)
-        return replace(search, rewards=rewards, merging=merging) if merging else search
+        if merging is None:
+            return search
+        compiled = merging.shortcuts.compiled if merging.shortcuts else search.compiled
+        return replace(search, compiled=compiled, rewards=rewards, merging=merging)
 
     def _make_room(self) -> None:
         """Forgets the explorations that have gone unused for longest, and those whose memory may be missed."""

@@ -10,7 +10,7 @@ from sgps_storm.explore.merging.merging import Merging
 from sgps_storm.explore.space import Search
 from sgps_storm.language.syntax import Node
 from sgps_storm.plan.atoms import rewards_in
-from sgps_storm.plan.merging import merging_pays
+from sgps_storm.plan.merging import counts_steps, merging_pays
 from sgps_storm.source.explored import conditions_in
 from sgps_storm.source.resolving import condition_entry
 
@@ -25,7 +25,9 @@ class Choice:
         atoms = [condition_entry(each, search.compiled) for each in conditions_in(formula)]
         entries = [each for each in atoms if each is not None]
         self._search = search
-        self._found = find_merging(search, entries, rewards_in(formula)) if len(entries) == len(atoms) else None
+        self._found = None
+        if len(entries) == len(atoms):
+            self._found = find_merging(search, entries, rewards_in(formula), counts_steps=counts_steps(formula))
         self._measured: dict[int, Merging | None] = {}
 
     def merging(self, samples: Sequence[int], first_states: FirstStates) -> Merging | None:

@@ -5,6 +5,9 @@ from numpy.typing import NDArray
 
 from sgps_storm.explore.compiled import Compiled
 
+def without_faults(compiled: Compiled) -> tuple[list[int], list[int]]:
+    """The two members of `Faultless`."""
+
 def dead_variables(
     compiled: Compiled,
     state_rewards: list[int],

@@ -1,7 +1,7 @@
-"""The analysis of liveness.hpp, and the state map of resets.hpp."""
+"""The analyses of liveness.hpp and faultless.hpp, and the state map of resets.hpp."""
 
 from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libcpp.memory cimport unique_ptr
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
@@ -37,6 +37,12 @@ cdef extern from "sgps_storm/explore/merging/liveness.hpp" namespace "sgps":
         Liveness(const PackedProgram&, vector[uint32_t] atoms, size_t most_work) except +
 
 
+cdef extern from "sgps_storm/explore/merging/faultless.hpp" namespace "sgps":
+    cppclass Faultless:
+        vector[uint8_t] expressions, updates
+        Faultless(const PackedProgram&) except +
+
+
 cdef extern from "sgps_storm/explore/merging/resets.hpp" namespace "sgps":
     const char* STATE_MAP_CAPSULE
 
@@ -47,14 +53,26 @@ cdef extern from "sgps_storm/explore/merging/resets.hpp" namespace "sgps":
         void add(uint32_t, uint32_t, uint64_t, uint32_t, uint64_t, vector[uint64_t]) except +
 
 
-def dead_variables(compiled, state_rewards, action_rewards, vector[uint32_t] atoms, watched, moves, size_t work):
-    cdef PackedProgram program
-    cdef unique_ptr[Liveness] liveness
-    cdef size_t variable
+cdef void _read(PackedProgram& program, compiled):
     for low, high in compiled.ranges:
         program.all.add_variable(low, high)
     program.all.read(compiled.table.code, compiled.table.reals)
     program.read(compiled.code)
+
+
+def without_faults(compiled):
+    cdef PackedProgram program
+    cdef unique_ptr[Faultless] found
+    _read(program, compiled)
+    found.reset(new Faultless(program))
+    return found.get().expressions, found.get().updates
+
+
+def dead_variables(compiled, state_rewards, action_rewards, vector[uint32_t] atoms, watched, moves, size_t work):
+    cdef PackedProgram program
+    cdef unique_ptr[Liveness] liveness
+    cdef size_t variable
+    _read(program, compiled)
     program.state_rewards, program.action_rewards = state_rewards, action_rewards
     program.observer.atoms, program.observer.moves = watched, moves
     liveness.reset(new Liveness(program, atoms, work))

@@ -6,20 +6,41 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sgps_storm.explore.compiled import Compiled
+from sgps_storm.explore.merging.faultless import faultless
 from sgps_storm.explore.merging.forgetting import find_forgetting
 from sgps_storm.explore.merging.merging import Merging
+from sgps_storm.explore.merging.shortcuts import find_shortcuts
 from sgps_storm.explore.merging.symmetry.finding import find_symmetry
 from sgps_storm.explore.space import Search
 from sgps_storm.model.numbering import hashed
 
 
-def find_merging(search: Search, atoms: Sequence[int], rewards: Sequence[str]) -> Merging | None:
+def find_merging(search: Search, atoms: Sequence[int], rewards: Sequence[str], *, counts_steps: bool) -> Merging | None:
     """The reductions that keep these entries of the table, the observer's atoms, and these rewards. None if none do."""
-    compiled, observer = search.compiled, search.observer
+    observer = search.observer
     atoms = list(dict.fromkeys([*atoms, *(observer.atoms if observer else ())]))
+    shortcuts = None if counts_steps else find_shortcuts(search.compiled, atoms, rewards)
+    compiled = shortcuts.compiled if shortcuts else search.compiled
     forgetting = find_forgetting(compiled, atoms, rewards, observer)
-    symmetry = find_symmetry(compiled, atoms, rewards)
-    return Merging(frozenset(atoms), frozenset(rewards), forgetting, symmetry) if forgetting or symmetry else None
+    symmetry = find_symmetry(_without(forgetting.never_live, compiled) if forgetting else compiled, atoms, rewards)
+    if not (forgetting or symmetry or shortcuts):
+        return None
+    return Merging(frozenset(atoms), frozenset(rewards), forgetting, symmetry, shortcuts)
+
+
+def _without(variables: Sequence[int], compiled: Compiled) -> Compiled:
+    """The program in which these variables are assigned only where that may be a fault. So they break no symmetry."""
+    if not (dead := set(variables)):
+        return compiled
+    steps = []
+    for step, flags in zip(compiled.steps, faultless(compiled).updates, strict=True):
+        updates = [
+            (weight, [each for each in assignments if not (is_safe and each[0] in dead)])
+            for (weight, assignments), is_safe in zip(step.updates, flags, strict=True)
+        ]
+        steps.append(step._replace(updates=updates))
+    return compiled.with_steps(steps)
 
 
 def measured(merging: Merging, search: Search, sample: NDArray[np.uint64]) -> Merging:
@@ -27,8 +48,13 @@ def measured(merging: Merging, search: Search, sample: NDArray[np.uint64]) -> Me
     kernel = search.compiled.kernel(search.observer.states if search.observer else 1)
     fields = search.fields(kernel)
     kernel.merge(merging.state_maps(fields))
-    keys = np.sort(hashed(list(kernel.representatives(sample).T)))
-    share = (1 + np.count_nonzero(keys[1:] != keys[:-1])) / len(keys)
+    keys = hashed(list(kernel.representatives(sample).T))
+    if shortcuts := merging.shortcuts:
+        word, shift, mask, low = fields[shortcuts.control]
+        locations = (sample[:, word] >> np.uint64(shift) & np.uint64(mask)).view(np.int64) + low
+        keys = keys[~np.isin(locations, list(shortcuts.skipped))]
+    keys.sort()
+    share = (1 + np.count_nonzero(keys[1:] != keys[:-1])) / len(sample)
     unordered = set(merging.forgetting.never_live if merging.forgetting else ())
     if merging.symmetry:
         kernel.merge([merging.symmetry.state_map(fields)])

@@ -8,6 +8,7 @@ from sgps_storm.base.records import record
 
 if TYPE_CHECKING:
     from sgps_storm.explore.merging.forgetting import Forgetting
+    from sgps_storm.explore.merging.shortcuts import Shortcuts
 
 Field = tuple[int, int, int, int]
 """Where a variable lies in a packed state: its word, shift, mask and least value."""
@@ -33,6 +34,8 @@ class Merging:
     rewards: frozenset[str]
     forgetting: "Forgetting | None" = None
     symmetry: Reduction | None = None
+    shortcuts: "Shortcuts | None" = None
+    """If there are any, the other reductions are those of the program with them."""
     share: float = 1.0
     """The representatives of a sample of states, as a share of those states."""
     unordered: Collection[int] = ()
@@ -40,7 +43,7 @@ class Merging:
 
     @property
     def descriptions(self) -> list[str]:
-        return [text for each in (self.symmetry, self.forgetting) if each for text in each.descriptions]
+        return [text for each in (self.symmetry, self.forgetting, self.shortcuts) if each for text in each.descriptions]
 
     def state_maps(self, fields: Sequence[Field]) -> list[object]:
         """The maps, in the order in which they are applied."""

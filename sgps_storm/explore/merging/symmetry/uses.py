@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from sgps_storm.explore.compiled import ABSENT, Compiled
-from sgps_storm.explore.magnitudes import HUGE, integer_sizes
+from sgps_storm.explore.merging.faultless import faultless
 
 _MOST_NAMES = 1024
 """A variable with more values is taken for a number."""
@@ -14,7 +14,6 @@ _MOST_OPERANDS = 4096
 """Formulas that use each other twice would have exponentially many."""
 
 _ASSOCIATIVE = ("&", "|", "+", "*", "min", "max")
-_ROUNDINGS = ("whole", "truncate", "floor", "ceil")
 
 
 class Test(NamedTuple):
@@ -38,7 +37,7 @@ class Uses:
         self.unordered: set[int] = set()
         """The entries whose value and faults do not depend on the order of their operands."""
         self.tests: dict[int, Test] = {}
-        self.can_fail: list[bool] = []
+        self.can_fail = [not is_safe for is_safe in faultless(compiled).entries]
         """For each entry, whether it may meet a fault in some state."""
         self.read: set[int] = set()
         self.assigned: set[int] = set()
@@ -46,12 +45,6 @@ class Uses:
         self._links: list[tuple[int, int]] = []
         self._constants: set[tuple[int, int]] = set()
         self._linked: set[int] = set()
-        self._overflows = [size >= HUGE for size in integer_sizes(compiled)]
-        for entry, (operator, *operands) in enumerate(table.recipes):
-            is_computed = table.values[entry] is None and operator != "variable" and entry not in table.failures
-            if is_computed and table.types[entry] == "int":
-                self._overflows[entry] |= operator in _ROUNDINGS or any(map(self._overflows.__getitem__, operands))
-            self.can_fail.append(self._can_fail(entry, operator, operands) if is_computed else entry in table.failures)
         pending = list(roots)
         for step in compiled.steps:
             pending += step.guard, step.rate
@@ -64,14 +57,6 @@ class Uses:
     def is_mentioned(self, variable: int, value: int) -> bool:
         """Whether a variable that is used as a name can be given this value, or is compared with it for equality."""
         return variable in self._linked or (variable, value) in self._constants
-
-    def _can_fail(self, entry: int, operator: str, operands: list[int]) -> bool:
-        table = self._compiled.table
-        if self._overflows[entry]:
-            return True
-        if operator in ("mod", "%") and table.types[entry] == "int" and table.values[operands[1]]:
-            return self.can_fail[operands[0]]
-        return operator in ("mod", "%", "index") or any(map(self.can_fail.__getitem__, operands))
 
     def _note(self, variable: int, entry: int) -> bool:
         """Notes an assignment. Returns whether its value is an expression in which variables stand for numbers."""
@@ -159,8 +144,7 @@ class Uses:
 
     def _flattened(self, entry: int, operator: str, operands: list[int]) -> list[int]:
         table, is_sum = self._compiled.table, operator in ("+", "-")
-        is_lazy = operator in ("&", "|")
-        if not (is_sum or operator in _ASSOCIATIVE) or (self.can_fail if is_lazy else self._overflows)[entry]:
+        if not (is_sum or operator in _ASSOCIATIVE) or not self._commutes(entry):
             return operands
         self.unordered.add(entry)
         found: tuple[list[int], list[int]] = [], []
@@ -169,12 +153,16 @@ class Uses:
             inner, *parts = table.recipes[each]
             is_alike = inner in ("+", "-") if is_sum else inner == operator
             is_open = is_alike and table.values[each] is None and each not in table.failures
-            if each == entry or (is_open and len(pending) < _MOST_OPERANDS and not self._overflows[each]):
+            if each == entry or (is_open and len(pending) < _MOST_OPERANDS and self._commutes(each)):
                 pending += ((part, is_negated != (inner == "-" and place > 0)) for place, part in enumerate(parts))
             else:
                 found[is_negated].append(each)
         self.negated[entry] = len(found[1])
         return found[0] + found[1] if operator in ("+", "-", "*") else list(set(found[0]))
+
+    def _commutes(self, entry: int) -> bool:
+        """An operand of a conjunction may guard the next, and a partial sum of integers may overflow."""
+        return not self.can_fail[entry] or self._compiled.table.types[entry] == "double"
 
     def _names(self) -> set[int]:
         numbers = self._numbers.union(*(each for each in overlapping(self._links) if each & self._numbers))
