@@ -12,9 +12,10 @@ from sgps_storm.linear.stepping import steps as stepping
 from tests.cli.test_command import results, run
 from tests.cli.test_policies import COURIER, table
 from tests.linear.test_steps import banded_mdp, by_squaring
+from tests.oracles.chains import storm_values
 from tests.oracles.close import close
 from tests.oracles.mdps import PlainMdp, random_mdp, stepped
-from tests.solve.test_mdps import BEST, assert_optimal, both_directions, seeds
+from tests.solve.test_mdps import BEST, assert_optimal, both_directions, chance, seeds
 
 HALF, TENTH = Fraction(1, 2), Fraction(1, 10)
 
@@ -173,3 +174,16 @@ def test_the_command_writes_the_steps_left_and_all_states(tmp_path):
     assert [row[1] for row in table(policy)[1:]] == ["0", "1", "2", "3"]
     assert sgps_storm.load(chain).initial_states == [0]
     assert "needs --policy" in run("check", model, "--prop", 'Pmax=? [ F "door" ]', "--all-states").stderr
+
+
+@both_directions
+@pytest.mark.parametrize("path", ['F{} "a"', 'G{} !"a"'])
+@seeds(4)
+def test_with_many_steps_left_a_policy_is_optimal_without_the_bound(seed, path, direction):
+    mdp = random_mdp(random.Random(seed), 8)
+    policy = sgps_storm.model_checking(
+        mdp.build(), f"P{direction}=? [ {path.format(f'<={10**15}')} ]"
+    ).policy.all_states
+    rows = [rows[policy.choice(state)] for state, rows in enumerate(mdp.choices)]
+    chances = [1 - each if path[0] == "G" else each for each in chance(rows, mdp.labels["a"])]
+    assert chances == storm_values(mdp.build(exact=True), f"P{direction}=? [ {path.format('')} ]")

@@ -4,18 +4,28 @@ Steps are monotone, and pass on a constant that is added to all values. So if so
 between m and M, so do as many further ones (Odoni, 1969).
 """
 
-from collections.abc import Callable
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers
+from sgps_storm.base.arrays import Mask, Matrix, Numbers
+from sgps_storm.linear.stepping._steps import LEAST_MEAN
+from sgps_storm.linear.stepping.picks import Picks
 
 BALL = np.dtype([("centre", np.float64), ("radius", np.float64)])
 """A number of either sign, with a bound on its absolute error."""
+CLOSE = 6e-13
+"""The relative distance from their limit at which values have converged."""
+TINY = 4 * LEAST_MEAN
+"""A smaller value has underflowed, and is known only to be positive."""
 
+_NEGLIGIBLE = 1e-287
+"""Below this, bounds are absolute."""
+_FAR = 20_000
+"""With more steps left, it can pay to solve equations for a bound on them."""
 _PERIODS = (1, 2, 6, 12, 60, 420, 840, 2520, 27720, 360360, 720720, 12252240)
-"""The least common multiples of the first numbers."""
+"""The least common multiples of the first numbers. Over one of them, the changes of a periodic MDP settle too."""
 
 
 class Ends(NamedTuple):
@@ -28,10 +38,11 @@ class Ends(NamedTuple):
     def middle(self) -> Numbers:
         return self.lower / 2 + self.upper / 2
 
-    def error(self, negligible: float) -> float:
+    @property
+    def error(self) -> float:
         """The greatest relative distance of a bound from the middle."""
         with np.errstate(invalid="ignore"):
-            errors = (self.upper - self.lower) / 2 / (abs(self.middle) + negligible)
+            errors = (self.upper - self.lower) / 2 / (abs(self.middle) + _NEGLIGIBLE)
         return float(np.nan_to_num(errors, nan=np.inf).max())
 
 
@@ -45,18 +56,26 @@ class Outlook(Protocol):
         """What no number of steps can exceed. It may be infinite."""
 
 
+class Run(Protocol):
+    """The `values` after `done` steps."""
+
+    values: Numbers
+    done: int
+
+    def advance(self, steps: int, picks: Picks | None = None) -> None:
+        """Goes on, and notes the best choices in `picks`."""
+
+    def advanced(self, values: Numbers, steps: int) -> Numbers:
+        """What steps make of other values."""
+
+
 def balls(centres: Numbers, radii: Numbers) -> Numbers:
     result = np.empty(len(centres), dtype=BALL)
     result["centre"], result["radius"] = centres, radii
     return result
 
 
-def period_within(steps: int) -> int:
-    """A number of steps that is a multiple of every short period, so that a periodic MDP's changes settle too."""
-    return max(each for each in _PERIODS if each <= max(steps, 1))
-
-
-def ends_of(values: Numbers) -> Ends:
+def _ends_of(values: Numbers) -> Ends:
     """In long doubles. Values that are no balls count as exact."""
     if values.dtype != BALL:
         return Ends(values.astype(np.longdouble), values.astype(np.longdouble))
@@ -64,16 +83,16 @@ def ends_of(values: Numbers) -> Ends:
     return Ends(centres - values["radius"], centres + values["radius"])
 
 
-def changes_between(before: Numbers, after: Numbers, rounding: float) -> Ends:
+def _changes_between(before: Numbers, after: Numbers, rounding: float) -> Ends:
     """What some steps have added. `rounding` is the relative error that they may have added to numbers without one."""
-    old, new = ends_of(before), ends_of(after)
+    old, new = _ends_of(before), _ends_of(after)
     if after.dtype == BALL:
         # The new balls hold the results for all numbers in the old ones, so also those for their ends.
         return Ends(new.lower - old.lower, new.upper - old.upper)
     return Ends(np.maximum(new.lower * (1 - rounding) - old.upper, 0), new.upper * (1 + rounding) - old.lower)
 
 
-class Leap(NamedTuple):
+class _Leap(NamedTuple):
     """From the `values` after `done` steps on, each further `period` adds between the `rates`, on average."""
 
     values: Numbers
@@ -82,10 +101,75 @@ class Leap(NamedTuple):
     rates: Ends
     totals: Numbers | None = None
 
-    def to(self, steps: int, advanced: Callable[[Numbers, int], Numbers]) -> Ends:
-        """Bounds on the values after so many steps in all. `advanced` takes those that are no whole period."""
+    def to(self, run: Run, steps: int) -> Ends:
+        """Bounds on the values after so many steps in all."""
         times, odd = divmod(steps - self.done, self.period)
-        now, factor = ends_of(advanced(self.values, odd) if odd else self.values), np.longdouble(min(times, 2**4000))
+        now, factor = (
+            _ends_of(run.advanced(self.values, odd) if odd else self.values),
+            np.longdouble(min(times, 2**4000)),
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             lower, upper = now.lower + factor * self.rates.lower, now.upper + factor * self.rates.upper
         return Ends(lower, upper if self.totals is None else np.maximum(np.minimum(upper, self.totals), lower))
+
+
+class Leaper:
+    """Tries to end one run early. `rounding` is the relative error of a step, and `policy` gets the run's choices."""
+
+    def __init__(self, matrix: Matrix, rounding: float, outlook: Outlook | None, policy: Picks | None) -> None:
+        self._matrix, self._rounding, self._outlook, self._policy = matrix, rounding, outlook, policy
+        self._rates: Numbers | None = None
+        """What a step added to the values at the last try."""
+        self._error = math.inf
+        """That of the last try."""
+        self._kept: list[_Leap] = []
+        self._enough = 0.0
+
+    def recalled(self, run: Run, steps: int) -> Ends | None:
+        """Bounds on the values after so many steps, if what has ended the run before is as good for these."""
+        return ends if self._kept and (ends := _met(self._kept, run, steps)).error <= self._enough else None
+
+    def tried(self, run: Run, steps: int, precision: float) -> Ends | None:
+        """The same after some more steps, if they are close. `precision` will do once more steps no longer help."""
+        if not (leaps := self._leaps(run, steps)):
+            assert self._policy
+            self._policy.require_room(steps // run.done)
+            return None
+        ends, earlier = _met(leaps, run, steps), self._error
+        self._error = error = ends.error
+        enough = CLOSE if 2 * error < earlier else max(precision, 10 * CLOSE)
+        if error > enough and all(np.any(each.rates) for each in leaps):
+            return None
+        self._kept, self._enough = leaps, max(enough, error)
+        return ends
+
+    def _leaps(self, run: Run, steps: int) -> list[_Leap]:
+        """One with the same rates for all states; and if that is too wide for good, one with their own."""
+        earlier, period = self._rates, max(each for each in _PERIODS if each <= max(run.done // 4, 1))
+        if not (changes := self._changes(run, period, self._policy)):
+            return []
+        leaps = [_Leap(run.values, run.done, period, Ends(changes.lower.min(), changes.upper.max()))]
+        self._rates = changes.middle / period
+        if earlier is None or not self._outlook or steps < _FAR + 16 * run.done:
+            return leaps
+        is_steady = (abs(self._rates - earlier) <= CLOSE * abs(_ends_of(run.values).middle) + TINY).all()
+        if not is_steady or _met(leaps, run, steps).error <= 10 * CLOSE:
+            return leaps
+        if not (changes := self._changes(run, period, picks := self._policy or Picks(len(run.values)))):
+            return []
+        rates = self._outlook.rates(changes, picks.rows(self._matrix, only_latest=picks is self._policy))
+        return [*leaps, _Leap(run.values, run.done, period, rates, self._outlook.totals())]
+
+    def _changes(self, run: Run, period: int, picks: Picks | None) -> Ends | None:
+        """Takes so many steps. None if a policy is wanted and has changed, since it goes on with its last choices."""
+        before, count = run.values, self._policy.count if self._policy else 0
+        run.advance(period, picks)
+        if self._policy and self._policy.count > count:
+            return None
+        return _changes_between(before, run.values, 2 * period * self._rounding)
+
+
+def _met(leaps: list[_Leap], run: Run, steps: int) -> Ends:
+    """The closest of their bounds."""
+    lowers, uppers = zip(*(each.to(run, steps) for each in leaps), strict=True)
+    return Ends(np.fmax.reduce(lowers), np.fmin.reduce(uppers))

@@ -15,28 +15,20 @@ from sgps_storm.base.errors import LimitError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.base.progress import foresee, poll
 from sgps_storm.base.records import record
-from sgps_storm.linear.stepping._steps import LEAST_MEAN, Stepper, depths_from
-from sgps_storm.linear.stepping.leaps import BALL, Ends, Leap, Outlook, balls, changes_between, ends_of, period_within
+from sgps_storm.linear.stepping._steps import Stepper, depths_from
+from sgps_storm.linear.stepping.leaps import BALL, CLOSE, TINY, Ends, Leaper, Outlook, balls
 from sgps_storm.linear.stepping.picks import Picks
 from sgps_storm.linear.stepping.squaring import Powers, can_keep_squares, squaring_cost
 
 _MOST_IN_DOUBLES = 2000
 """More steps are taken in longer numbers, so that their roundings stay below 1e-12."""
 _FIRST_STRETCH = 32
-_CLOSE = 6e-13
-"""The relative distance from their limit at which values have converged."""
-_TINY = 4 * LEAST_MEAN
-"""A smaller value has underflowed, and is known only to be positive."""
-_NEGLIGIBLE = 1e-287
-"""Below this, bounds are absolute."""
 _LONG_WORK = 1e10
 """Steps times edges, about half a minute's. Where more is left, values need only be within the error of their limit."""
 _MOST_WORK = 1e14
 """Steps times edges, many hours'. If more is left after `_LONG_WORK`, the query is refused."""
 _LEAST_EDGES = 200
 """A step takes at least as long as one along so many edges."""
-_FAR = 20_000
-"""With more steps left, it can pay to solve equations for a bound on them."""
 _LEAST_NARROWED_WORK, _LEAST_SAVING = 1e6, 0.2
 """States beyond the reach of the watched ones are left out from so many steps times edges, to save this share."""
 _SETTLED = 2.0**-128
@@ -161,7 +153,7 @@ class Runs:
         if values.dtype in (object, BALL) or not steps:
             return values, 0
         with np.errstate(over="ignore"):
-            values = np.where(values < _TINY, (values > 0) * np.nextafter(0, 1), values).astype(np.float64)
+            values = np.where(values < TINY, (values > 0) * np.nextafter(0, 1), values).astype(np.float64)
         # The weights are rounded too. A chain forgets that long before it has taken this many steps for each state.
         return values, error + 2.0**-51 * min(steps, 750 * len(own._states))
 
@@ -190,7 +182,7 @@ class _Run:
     """The `values` of all states after `done` steps, and those of the watched ones after each of the first `traced`."""
 
     def __init__(self, steps: Steps, values: Numbers, watched: States | None) -> None:
-        self._steps, self._values, self.done, self.traced = steps, values, 0, 0
+        self._steps, self.values, self.done, self.traced = steps, values, 0, 0
         self._watched = np.empty(0, np.uint32) if watched is None or len(watched) > _MOST_WATCHED else watched
         self._most_traced = len(self._watched) and _MOST_TRACED // len(self._watched)
         self._firsts: list[int] = []
@@ -202,7 +194,7 @@ class _Run:
 
     def _new_trace(self, steps: int) -> Numbers:
         """Room for the next steps, or for as many of them as are kept."""
-        trace = np.empty((min(steps, self._most_traced - self.traced), len(self._watched)), self._values.dtype)
+        trace = np.empty((min(steps, self._most_traced - self.traced), len(self._watched)), self.values.dtype)
         if len(trace):
             self._firsts.append(self.traced + 1)
             self._traces.append(trace)
@@ -228,27 +220,26 @@ class _RoundedRun(_Run):
         """With the number of steps that they start from."""
         self._settled: float | None = None
         """Once the pace has converged, the error of all later values."""
-        self._rates: Numbers | None = None
-        """On an MDP, what a step added to the values when that was last looked at."""
-        self._leaps: tuple[list[Leap], float] = [], 0
-        """The last that have ended a run, and the error that will do for them."""
+        self._leaper: Leaper | None = None
+        if steps.sign and steps.gains is not None:
+            self._leaper = Leaper(steps.matrix, self._rounding, steps.outlook, steps.picks)
 
     def after(self, steps: int, watched: States | None) -> tuple[Numbers, float]:
         ends = self._approach(steps, may_pass=watched is not None)
         if watched is not None and steps <= self.traced:
             return self._traced_at(steps), steps * self._rounding
-        wanted, values = slice(None) if watched is None else watched, self._values
+        wanted, values = slice(None) if watched is None else watched, self.values
         if ends and values.dtype == BALL:
             with np.errstate(over="ignore"):
                 return balls(ends.middle, (ends.upper - ends.lower) / 2)[wanted], 0
         if ends:
-            return ends.middle[wanted], self.done * self._rounding + ends.error(_NEGLIGIBLE)
+            return ends.middle[wanted], self.done * self._rounding + ends.error
         if self._settled is not None:
             if self._steps.gains is None:
                 return values[wanted], self._settled
             pace, left = self._pace[wanted], np.longdouble(min(steps - self.done, 2**4000))
             with np.errstate(over="ignore"):
-                return values[wanted] + np.where(pace < _TINY, 0, pace) * left, self._settled
+                return values[wanted] + np.where(pace < TINY, 0, pace) * left, self._settled
         if self.done == steps:
             return values[wanted], steps * self._rounding
         assert self._powers
@@ -263,94 +254,57 @@ class _RoundedRun(_Run):
         makes its choices as if the end were far. Returns bounds on the values at the end, if it has leapt there.
         """
         own, is_resumed = self._steps, self.done > 0
-        edges, gains, error = own.matrix.transitions, own.gains, math.inf
-        leaps, enough = self._leaps
-        if leaps and self.done < steps and (ends := self._leapt(leaps, steps)).error(_NEGLIGIBLE) <= enough:
+        edges, gains, leaper = own.matrix.transitions, own.gains, self._leaper
+        if leaper and self.done < steps and (ends := leaper.recalled(self, steps)):
             return ends
         keeps = self._most_traced > 0 and can_keep_squares(len(own._states), steps)
         while (done := self.done) < steps and self._settled is None and not (self._powers and keeps):
             left, cost = steps - done, squaring_cost(len(own._states), steps)
             if own.depths is not None or not (is_resumed or done < steps // (2 if gains is None else 8)):
-                self._advance(left)
+                self.advance(left)
                 return None
             cost = cost if own.matrix.choices is None else math.inf
             if min(4 * done + _FIRST_STRETCH, steps if is_resumed and keeps else left) * edges > cost:
                 settings = {"probabilities": own.probabilities, "keeps": keeps}
-                self._powers = done, Powers(own.matrix, own._states, self._values, gains, own.threads, **settings)
+                self._powers = done, Powers(own.matrix, own._states, self.values, gains, own.threads, **settings)
                 return None
             work = max(edges, _LEAST_EDGES)
-            if own.sign and gains is not None and 0 < 6 * done < left:
-                if leaps := self._new_leaps(steps):
-                    earlier, error = error, (ends := self._leapt(leaps, steps)).error(_NEGLIGIBLE)
-                    # More steps are not worth it if the last ones have not halved the error.
-                    enough = own.precision if left * work > _LONG_WORK else 10 * _CLOSE
-                    enough = _CLOSE if 2 * error < earlier else enough
-                    if error <= enough or any(not np.any(each.rates) for each in leaps):
-                        self._leaps = leaps, max(enough, error)
-                        return ends
-                elif own.picks:
-                    own.picks.require_room(steps // self.done)
+            if leaper and 0 < 6 * done < left:
+                if ends := leaper.tried(self, steps, own.precision if left * work > _LONG_WORK else 0):
+                    return ends
                 done, left = self.done, steps - self.done
             if done * work > _LONG_WORK and left * work > _MOST_WORK and cost == math.inf:
                 raise LimitError(
                     f"The values have not settled after {done:,} steps, and the rest would take many hours."
                 )
             ahead = max(done // 8, _FIRST_STRETCH) if is_resumed and may_pass else 0
-            self._advance(min(max(done // 2, _FIRST_STRETCH), max(left, min(ahead, self._most_traced - done))))
+            self.advance(min(max(done // 2, _FIRST_STRETCH), max(left, min(ahead, self._most_traced - done))))
             poll(min(self.done, steps, 2**62), min(steps, 2**62))
             due = min(self.done, steps // 8) if is_resumed and gains is not None else self.done
             if (gains is None or own.limit) and due >= self._paced + is_resumed * _FIRST_STRETCH:
                 self._look_for_limit(due, is_long=(steps - self.done) * edges > _LONG_WORK)
         return None
 
-    def _new_leaps(self, steps: int) -> list[Leap]:
-        """Takes some more steps of an MDP, whose changes bound those of all later ones."""
-        own, earlier, period = self._steps, self._rates, period_within(self.done // 4)
-        if not (changes := self._changes(period)):
-            return []
-        leaps = [Leap(self._values, self.done, period, Ends(changes.lower.min(), changes.upper.max()))]
-        self._rates = changes.middle / period
-        if earlier is None or not own.outlook or steps < _FAR + 16 * self.done:
-            return leaps
-        is_steady = (abs(self._rates - earlier) <= _CLOSE * abs(ends_of(self._values).middle) + _TINY).all()
-        if not is_steady or self._leapt(leaps, steps).error(_NEGLIGIBLE) <= 10 * _CLOSE:
-            return leaps
-        if not (changes := self._changes(period, picks := own.picks or Picks(len(self._values)))):
-            return []
-        rates = own.outlook.rates(changes, picks.rows(own.matrix, only_latest=picks is own.picks))
-        return [*leaps, Leap(self._values, self.done, period, rates, own.outlook.totals())]
+    def advanced(self, values: Numbers, steps: int) -> Numbers:
+        return self._steps._advanced(values, steps, self._steps.gains)
 
-    def _changes(self, period: int, picks: Picks | None = None) -> Ends | None:
-        """Takes so many steps. None if a policy is wanted and has changed, since it goes on with its last choices."""
-        before, policy = self._values, self._steps.picks
-        count = policy.count if policy else 0
-        self._advance(period, picks)
-        if policy and policy.count > count:
-            return None
-        return changes_between(before, self._values, 2 * period * self._rounding)
-
-    def _leapt(self, leaps: list[Leap], steps: int) -> Ends:
-        advanced = partial(self._steps._advanced, gains=self._steps.gains)
-        lowers, uppers = zip(*(each.to(steps, advanced) for each in leaps), strict=True)
-        return Ends(np.fmax.reduce(lowers), np.fmin.reduce(uppers))
-
-    def _advance(self, steps: int, picks: Picks | None = None) -> None:
+    def advance(self, steps: int, picks: Picks | None = None) -> None:
         own, trace = self._steps, self._new_trace(steps).ravel()
-        self._values = own._advanced(self._values, steps, own.gains, self._watched, trace, picks or own.picks)
+        self.values = own._advanced(self.values, steps, own.gains, self._watched, trace, picks or own.picks)
         self.done += steps
 
     def _look_for_limit(self, paced: int, *, is_long: bool) -> None:
         own, before = self._steps, self._pace
-        pace = self._values if own.gains is None else own._advanced(before, paced - self._paced)
+        pace = self.values if own.gains is None else own._advanced(before, paced - self._paced)
         self._pace, self._paced = pace, paced
-        if not (own.qualitative or (own.limit and _is_near(pace, before, _CLOSE))) or not own._keeps_ends(pace):
+        if not (own.qualitative or (own.limit and _is_near(pace, before, CLOSE))) or not own._keeps_ends(pace):
             return
         if own.qualitative or own.limit is None:
             self._settled = 0
             return
         # The limit is a fixed point of a monotone map, so values that are this near to it stay so.
         average, error = self._limit = self._limit or own.limit(pace.astype(np.float64))
-        distance = _CLOSE + (error if is_long else 0)
+        distance = CLOSE + (error if is_long else 0)
         if error < math.inf and _is_near(pace, average, distance):
             self._settled = self.done * self._rounding + 2 * (distance + error)
 
@@ -363,23 +317,23 @@ class _ExactRun(_Run):
     def after(self, steps: int, watched: States | None) -> tuple[Numbers, float]:
         start, first, change = time.monotonic(), self.done, 1.0
         while (done := self.done) < steps and not self._is_settled:
-            before, self._values, self.done = self._values, self._next(), done + 1
-            self._new_trace(1)[:] = self._values[self._watched]
-            self._is_settled = np.array_equal(before, self._values)
+            before, self.values, self.done = self.values, self._next(), done + 1
+            self._new_trace(1)[:] = self.values[self._watched]
+            self._is_settled = np.array_equal(before, self.values)
             poll(done, min(steps, 2**62))
             if not self._is_settled and done > max(4 * len(self._steps._states), first) and done.bit_count() == 1:
-                earlier, change = change, _relative_change(before, self._values)
+                earlier, change = change, _relative_change(before, self.values)
                 # Long floats stop changing after so many more steps, if they go on converging at this rate.
                 rate = math.log(earlier / change) / (done / 2)
                 left = min(steps - done, 2**62, math.log(change / _SETTLED) / rate if rate > 0 else math.inf)
                 if (spent := time.monotonic() - start) > _TRIAL_SECONDS:
                     foresee(left * spent / (done - first))
         if watched is None:
-            return self._values, 0
-        return self._traced_at(steps) if steps <= self.traced else self._values[watched], 0
+            return self.values, 0
+        return self._traced_at(steps) if steps <= self.traced else self.values[watched], 0
 
     def _next(self) -> Numbers:
-        own, matrix, values = self._steps, self._steps.matrix, self._values
+        own, matrix, values = self._steps, self._steps.matrix, self.values
         means = np.add.reduceat(matrix.weights * values[matrix.targets], matrix.offsets[:-1].astype(np.intp))
         means = means if own.gains is None else means + own.gains
         if matrix.choices is not None:
@@ -398,4 +352,4 @@ def _relative_change(before: Numbers, after: Numbers) -> float:
 
 def _is_near(values: Numbers, others: Numbers, distance: float) -> bool:
     with np.errstate(invalid="ignore"):
-        return bool((abs(values - others) <= distance * others + _TINY).all())
+        return bool((abs(values - others) <= distance * others + TINY).all())
