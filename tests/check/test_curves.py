@@ -105,8 +105,8 @@ def test_a_curve_takes_few_more_steps_than_its_last_point(tmp_path, taken, bound
 
 
 def test_a_curve_squares_its_matrix_once(tmp_path, monkeypatch):
-    squares, square = [], squaring._square
-    monkeypatch.setattr(squaring, "_square", lambda *arguments: squares.append(1) or square(*arguments))
+    squares, square = [], squaring.square
+    monkeypatch.setattr(squaring, "square", lambda *arguments: squares.append(1) or square(*arguments))
     model = sgps_storm.load(coin(tmp_path), {"p": "1e-12"})
     sgps_storm.check_all(model, [f"P=? [ F<={k}000000000 x=1 ]" for k in range(1, 9)])
     assert 30 <= len(squares) <= 33

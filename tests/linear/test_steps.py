@@ -10,7 +10,7 @@ import pytest
 import sgps_storm
 from sgps_storm.base.arrays import Matrix, offsets_of, owners
 from sgps_storm.linear.stepping import steps as stepping
-from sgps_storm.linear.stepping.squaring import _square
+from sgps_storm.linear.stepping.squaring import square
 from tests.oracles.chains import Plain, distribution
 from tests.oracles.close import close
 from tests.oracles.rewards import stiff_chain
@@ -127,4 +127,4 @@ def test_against_the_plain_loop_with_any_number_of_threads(monkeypatch, most_row
 @pytest.mark.parametrize(("size", "threads"), [(1, 1), (131, 2), (264, 1), (301, 3)])
 def test_a_square_in_doubles_is_that_in_integers(size, threads):
     matrix = np.random.default_rng(size).integers(0, 1000, (size, size))
-    assert np.array_equal(_square(matrix.astype(np.float64), threads), matrix @ matrix)
+    assert np.array_equal(square(matrix.astype(np.float64), threads), matrix @ matrix)
