@@ -61,7 +61,7 @@ def test_a_large_penalty_costs_no_digits_where_it_is_avoided(seed, factor, direc
     result = sgps_storm.model_checking(mdp.build(), f"R{direction}=? [ Cdiscount={factor} ]")
     assert "settle" not in result.stats.seconds
     for state, truth in enumerate(optimum(mdp, factor, direction)):
-        assert result.get_value(state) == close(truth)
+        assert result.get_value(state) == close(truth, 1e-12 if factor == "0.9" else 1e-8)
         assert result[state].lower <= truth <= result[state].upper
         assert result[state].upper - result[state].lower <= abs(truth) * (1e-10 if factor == "0.9" else 1e-5)
 

@@ -20,10 +20,10 @@ from tests.solve.test_mdps import BEST, assert_optimal, both_directions, chance,
 HALF, TENTH = Fraction(1, 2), Fraction(1, 10)
 
 
-def assert_holds(result, truths, width):
+def assert_holds(result, truths, width, least=1e-280):
     for state, truth in enumerate(truths):
         assert result[state].lower <= truth <= result[state].upper
-        assert result[state].upper - result[state].lower <= width * abs(truth) + 1e-280
+        assert result[state].upper - result[state].lower <= width * abs(truth) + least
 
 
 @both_directions
@@ -87,10 +87,18 @@ def far_ahead(mdp, steps, direction):
 @both_directions
 @seeds(12)
 def test_a_huge_bound_with_several_rates_and_periods(seed, direction):
-    pool = [(0, 1, 2, 5), (0, -1, -3), (-3, 0, 1, 2)][seed % 3]
-    mdp, steps = random_mdp(random.Random(seed), 5, pool=pool), 10**12 + 7
+    mdp, steps = random_mdp(random.Random(seed), 5, pool=(0, 1, 2, 5) if seed % 3 else (0, -1, -3)), 10**12 + 7
     result = sgps_storm.model_checking(mdp.build(), f"R{direction}=? [ C<={steps} ]")
     assert_holds(result, far_ahead(mdp, steps, direction), 1e-9)
+
+
+@both_directions
+@pytest.mark.parametrize("seed", [2, 5, 8, 11, 17, 74])
+def test_the_same_with_rewards_of_both_signs(seed, direction):
+    """In the last two, a value cancels to 0. Where a rate in the long run does that, the query is refused."""
+    mdp = random_mdp(random.Random(seed), 5, pool=(-3, 0, 1, 2))
+    result = sgps_storm.model_checking(mdp.build(), f"R{direction}=? [ C<={10**12} ]")
+    assert_holds(result, far_ahead(mdp, 10**12, direction), 1e-9, 1e-11)
 
 
 def machine(gentle=1, hard=2):

@@ -38,12 +38,11 @@ class Ends(NamedTuple):
     def middle(self) -> Numbers:
         return self.lower / 2 + self.upper / 2
 
-    @property
-    def error(self) -> float:
-        """The greatest relative distance of a bound from the middle."""
+    def error(self, beyond: Numbers | float = 0) -> float:
+        """The greatest relative distance of a bound from the middle, less an absolute one."""
         with np.errstate(invalid="ignore"):
-            errors = (self.upper - self.lower) / 2 / (abs(self.middle) + _NEGLIGIBLE)
-        return float(np.nan_to_num(errors, nan=np.inf).max())
+            errors = ((self.upper - self.lower) / 2 - beyond) / (abs(self.middle) + _NEGLIGIBLE)
+        return float(np.nan_to_num(errors, nan=np.inf).max(initial=0))
 
 
 class Outlook(Protocol):
@@ -127,7 +126,7 @@ class Leaper:
 
     def recalled(self, run: Run, steps: int) -> Ends | None:
         """Bounds on the values after so many steps, if what has ended the run before is as good for these."""
-        return ends if self._kept and (ends := _met(self._kept, run, steps)).error <= self._enough else None
+        return ends if self._kept and _added(ends := _met(self._kept, run, steps), run) <= self._enough else None
 
     def tried(self, run: Run, steps: int, precision: float) -> Ends | None:
         """The same after some more steps, if they are close. `precision` will do once more steps no longer help."""
@@ -136,11 +135,11 @@ class Leaper:
             self._policy.require_room(steps // run.done)
             return None
         ends, earlier = _met(leaps, run, steps), self._error
-        self._error = error = ends.error
+        self._error = error = _added(ends, run)
         enough = CLOSE if 2 * error < earlier else max(precision, 10 * CLOSE)
-        if error > enough and all(np.any(each.rates) for each in leaps):
+        if error > enough:
             return None
-        self._kept, self._enough = leaps, max(enough, error)
+        self._kept, self._enough = leaps, enough
         return ends
 
     def _leaps(self, run: Run, steps: int) -> list[_Leap]:
@@ -153,7 +152,7 @@ class Leaper:
         if earlier is None or not self._outlook or steps < _FAR + 16 * run.done:
             return leaps
         is_steady = (abs(self._rates - earlier) <= CLOSE * abs(_ends_of(run.values).middle) + TINY).all()
-        if not is_steady or _met(leaps, run, steps).error <= 10 * CLOSE:
+        if not is_steady or _added(_met(leaps, run, steps), run) <= 10 * CLOSE:
             return leaps
         if not (changes := self._changes(run, period, picks := self._policy or Picks(len(run.values)))):
             return []
@@ -173,3 +172,8 @@ def _met(leaps: list[_Leap], run: Run, steps: int) -> Ends:
     """The closest of their bounds."""
     lowers, uppers = zip(*(each.to(run, steps) for each in leaps), strict=True)
     return Ends(np.fmax.reduce(lowers), np.fmin.reduce(uppers))
+
+
+def _added(ends: Ends, run: Run) -> float:
+    """The relative error that a leap adds. Stepping on would not narrow a ball either."""
+    return ends.error(2 * run.values["radius"] if run.values.dtype == BALL else 0)

@@ -233,7 +233,7 @@ class _RoundedRun(_Run):
             with np.errstate(over="ignore"):
                 return balls(ends.middle, (ends.upper - ends.lower) / 2)[wanted], 0
         if ends:
-            return ends.middle[wanted], self.done * self._rounding + ends.error
+            return ends.middle[wanted], self.done * self._rounding + ends.error()
         if self._settled is not None:
             if self._steps.gains is None:
                 return values[wanted], self._settled
