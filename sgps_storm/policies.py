@@ -114,7 +114,7 @@ class Policy:
         offsets, edges = items_of(self._mdp.offsets, rows)
         sums, ends = np.cumsum(np.append(0, self._mdp.weights[edges].astype(np.float64))), offsets.astype(np.intp)
         places = np.searchsorted(sums, sums[ends[:-1]] + draws * np.diff(sums[ends]), side="right")
-        return edges.take(np.minimum(places, ends[1:]) - 1)
+        return np.asarray(edges[np.minimum(places, ends[1:]) - 1])
 
     @cached_property
     def _rules(self) -> Rules:

@@ -125,7 +125,7 @@ class Countdown:
         levels, keys = self._index
         ranks = np.searchsorted(levels, np.clip(counts, 0, levels[-1]).astype(np.int64), side="right") - 1
         wanted = states.astype(np.uint64) * np.uint64(len(levels)) + ranks.astype(np.uint64)
-        return self.choices.take(np.searchsorted(keys, wanted, side="right") - 1)
+        return np.asarray(self.choices[np.searchsorted(keys, wanted, side="right") - 1])
 
     @cached_property
     def _index(self) -> tuple[NDArray[np.int64], NDArray[np.uint64]]:

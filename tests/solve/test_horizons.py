@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import sgps_storm
+from sgps_storm.check import settling
 from sgps_storm.linear.stepping import steps as stepping
 from tests.cli.test_command import results, run
 from tests.cli.test_policies import COURIER, table
@@ -94,8 +95,9 @@ def test_a_huge_bound_with_several_rates_and_periods(seed, direction):
 
 @both_directions
 @pytest.mark.parametrize("seed", [2, 5, 8, 11, 17, 74])
-def test_the_same_with_rewards_of_both_signs(seed, direction):
+def test_the_same_with_rewards_of_both_signs(monkeypatch, seed, direction):
     """In the last two, a value cancels to 0. Where a rate in the long run does that, the query is refused."""
+    monkeypatch.setattr(settling, "CHEAP_SECONDS", 0)
     mdp = random_mdp(random.Random(seed), 5, pool=(-3, 0, 1, 2))
     result = sgps_storm.model_checking(mdp.build(), f"R{direction}=? [ C<={10**12} ]")
     assert_holds(result, far_ahead(mdp, 10**12, direction), 1e-9, 1e-11)
