@@ -55,7 +55,9 @@ class Quotienting:
         is_until = bool(watch and until and watch.is_the_query and not isinstance(query.operator, Time))
         self._atoms = until if is_until else list(dict.fromkeys(atoms_in(formula)))
         view = View(_entries(source, self._atoms), rewards_in(formula), _entries(source, until), not is_until)
-        if is_until and isinstance(operator := query.operator, Probability):
+        # A tie with any other threshold is settled by other formulas, which need the true values of the atoms.
+        is_plain = is_until and (query.is_qualitative or not query.threshold)
+        if is_plain and isinstance(operator := query.operator, Probability):
             view = replace(view, sign=_SIGNS[operator.direction], is_qualitative=query.is_qualitative)
         if source.traits.has_choices and getattr(query.operator, "direction", "") is None:
             raise Unsuited("the query names no direction")

@@ -87,7 +87,7 @@ class Encoding:
         return self._expressions[entry]
 
     def update(self, values: Mapping[int, int], variables: Sequence[int]) -> tuple[Diagram, Diagram]:
-        """The edges along which some sorted variables get these entries' values or stay, and the states with a fault."""
+        """The edges along which some sorted variables get these entries' values or stay, and where that fails."""
         edges, faults = self.everything, self.nothing
         for variable in reversed(variables):
             own = self._assignment(variable, values.get(variable))
