@@ -98,10 +98,10 @@ class Kernel:
         there. That call ignores `initial`. Nothing can go on after an exception.
         """
 
+    def measure(self, digits: list[tuple[int, int, int]]) -> None: ...
     def slices(
         self,
         initial: NDArray[np.uint64],
-        digits: list[tuple[int, int, int]],
         accepts: Callable[[int], bool],
         goes_on: Callable[[int, int, int], bool],
         reported_from: int,

@@ -293,16 +293,18 @@ cdef class Kernel:
             "terms": _arrays_of(terms.get(), self.words) if records else None,
         }
 
-    def slices(self, initial, digits, accepts, goes_on, size_t reported_from, effort):
-        cdef SliceCallbacks callbacks
-        cdef SliceTotals totals
+    def measure(self, digits):
         cdef Digit digit
-        cdef View[uint64_t] state = View[uint64_t](initial)
         for variable, dropped, sign in digits:
             digit.field, digit.falls = self.program.all.fields[variable], sign < 0
             digit.field.shift += <uint32_t>dropped
             digit.field.mask >>= <uint32_t>dropped
             self.program.measure.digits.push_back(digit)
+
+    def slices(self, initial, accepts, goes_on, size_t reported_from, effort):
+        cdef SliceCallbacks callbacks
+        cdef SliceTotals totals
+        cdef View[uint64_t] state = View[uint64_t](initial)
         self.program.finish()
         self.visits, self.accepts, self.goes_on = Visits(effort), accepts, goes_on
         callbacks.context, callbacks.accepts, callbacks.solve = <PyObject*>self, _accepts, _solve

@@ -46,11 +46,26 @@ class Totals:
 
 def erase_slices(search: Search, effort: Effort) -> Totals | None:
     """None if there is no measure, or if a slice needs more than doubles or is better solved as part of the whole."""
-    compiled, observer, limits = search.compiled, search.observer, search.options.limits
+    observer, limits = search.observer, search.options.limits
     assert observer is not None
     # The default limit on the product is there to protect the memory, which slices do not fill.
     kernel, initial = search.kernel(2**63 if limits.product_states == Limits.product_states else limits.product_states)
+    if (slices := set_measure(search, kernel)) < _FEWEST_SLICES:
+        return None
+    goes_on = partial(_is_better_sliced, slices)
+    with search.explained(kernel):
+        found = kernel.slices(initial[0], observer.acceptance.holds, goes_on, _LARGE_COMPONENT, effort)
+    states, transitions, deadlocks = kernel.counts()
+    return None if found is None else Totals(**found, states=states, transitions=transitions, deadlocks=deadlocks)
+
+
+def set_measure(search: Search, kernel: Kernel) -> int:
+    """Gives the search's kernel a progress measure, if there is one. Returns how many slices there can be."""
+    compiled, observer = search.compiled, search.observer
+    assert observer is not None
     counters = progress_measure(compiled, kernel, search.merging.unordered if search.merging else ())
+    if not counters:
+        return 1
     counters.append((len(compiled.ranges), 1))
     widths = [high - low for low, high in compiled.ranges] + [observer.states - 1]
     digits: list[Digit] = []
@@ -67,15 +82,10 @@ def erase_slices(search: Search, effort: Effort) -> Totals | None:
         slices *= size
         if coarse or slices > _MOST_SLICES:
             break
-    if slices < _FEWEST_SLICES or len(counters) == 1:
-        return None
-    goes_on = partial(_is_better_sliced, slices)
+    kernel.measure(digits)
     if search.merging:
         kernel.merge(search.merging.sparing({variable for variable, _, _ in digits}).state_maps(search.fields(kernel)))
-    with search.explained(kernel):
-        found = kernel.slices(initial[0], digits, observer.acceptance.holds, goes_on, _LARGE_COMPONENT, effort)
-    states, transitions, deadlocks = kernel.counts()
-    return None if found is None else Totals(**found, states=states, transitions=transitions, deadlocks=deadlocks)
+    return slices
 
 
 def _is_better_sliced(slices: int, states: int, largest_component: int, explored: int) -> bool:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import MAX_STATES, Mask, Numbers, States, distinct
 from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError
 from sgps_storm.base.lazy import LazyValues
+from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import at_checkpoints
 from sgps_storm.base.records import record
@@ -91,22 +92,28 @@ class Search:
 
 def initial_states(compiled: Compiled, options: Options) -> NDArray[np.uint64]:
     """Packed, and ordered by their variables."""
-    program, limits, states = compiled.program, options.limits, compiled.initial_states
+    program, limits = compiled.program, options.limits
     unset = [
         each for each in program.variables if each.type == "int" and not ((each.low and each.high) or each.initial)
     ]
     name = "unbounded_states" if unset and limits.unbounded_states < limits.product_states else "product_states"
     most = max(min(getattr(limits, name), MAX_STATES), 1)
-    if states is None:
-        kernel = compiled.kernel()
-        with explained(compiled, kernel, limits):
-            states = compiled.initial_states = kernel.states_where(compiled.initial, most)
-    if states is None or len(states) > most:
+    if (states := initial_states_within(compiled, limits, most)) is None:
         reason = f", in which {unset[0].name} has no range," if unset else ""
         raise limits.exceeded(name, f"The number of initial states{reason}")
     if not len(states):
         raise program.error(compiled.place_of(compiled.initial), "no state is initial.")
     return states
+
+
+def initial_states_within(compiled: Compiled, limits: Limits, most: int) -> NDArray[np.uint64] | None:
+    """None if there are more than `most`. They are then not listed."""
+    if compiled.initial_states is None:
+        kernel = compiled.kernel()
+        with explained(compiled, kernel, limits):
+            compiled.initial_states = kernel.states_where(compiled.initial, most)
+    states = compiled.initial_states
+    return None if states is None or len(states) > most else states
 
 
 class Exploration:

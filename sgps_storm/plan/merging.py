@@ -33,7 +33,7 @@ _CHEAPER_SLICES = 4
 _MOST_SHARE = 0.75
 """Merging pays if it leaves at most this share of the states."""
 
-_OF_CLASSES = ("min", "max", "forall", "exists")
+OF_CLASSES = ("min", "max", "forall", "exists")
 """The filters whose value does not depend on how many states have each value."""
 
 
@@ -45,7 +45,7 @@ def may_merge(formula: Node, facts: Facts, options: Options, goal: Goal) -> bool
     if goal not in (Goal.VALUE, Goal.REDUCE) or facts.initial_states is None or facts.is_explored or facts.shows_states:
         return False
     return not any(
-        part == Label("init") or (isinstance(part, Filter) and part.operator not in _OF_CLASSES)
+        part == Label("init") or (isinstance(part, Filter) and part.operator not in OF_CLASSES)
         for part in walk(formula)
     )
 

@@ -29,6 +29,7 @@ class Blocks(Explored):
         model, truths = quotient.model(exact)
         super().__init__(model)
         self.quotient, self.atoms, self._truths = quotient, atoms, dict(zip(atoms, truths, strict=True))
+        self.merged = (f"{quotient.states:,} states into {model.states:,}, on decision diagrams",)
 
     def condition(self, node: Node) -> Mask | None:
         return self._truths.get(node)

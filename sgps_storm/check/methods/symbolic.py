@@ -1,0 +1,53 @@
+"""Any value, from the quotient that decision diagrams give. docs/method.md says why that has the same value."""
+
+from typing import TYPE_CHECKING
+
+from sgps_storm.base.progress import phase
+from sgps_storm.check.task import Task
+from sgps_storm.language.syntax import Node
+from sgps_storm.plan.quotient import Budget, budget_beside
+from sgps_storm.solve.question import Estimate, GivenUp
+from sgps_storm.source.explored import Needs
+from sgps_storm.source.program import ProgramSource
+from sgps_storm.source.quotient import Quotienting
+from sgps_storm.symbolic.encoding import Unsuited
+
+if TYPE_CHECKING:
+    from sgps_storm.check.evaluate import Evaluator
+
+
+class Rival:
+    def __init__(self, task: Task) -> None:
+        query, evaluator = task.query, task.evaluator
+        if len(evaluator.initial) > 1:
+            raise GivenUp("the value of each initial state is wanted")
+        self._task, self._search = task, Search(evaluator, query.formula if query.is_qualitative else query.operator)
+
+    def advance(self, transitions: int) -> Estimate | None:
+        task = self._task
+        is_merged = task.evaluator.cache.is_merging(task.needs, task.context.options)
+        part = self._search.within(budget_beside(transitions, is_merged=is_merged))
+        return part and part.arrays(task.query.operator, part.initial)
+
+
+class Search:
+    """Looks for the quotient of an evaluator's program for a formula. Raises `GivenUp` if there is none to be found."""
+
+    def __init__(self, evaluator: "Evaluator", formula: Node) -> None:
+        self._evaluator, self._formula = evaluator, formula
+        self._quotienting: Quotienting | None = None
+
+    def within(self, budget: Budget) -> "Evaluator | None":
+        """An evaluator on the quotient."""
+        evaluator, source, context = self._evaluator, self._evaluator.source, self._evaluator.context
+        assert isinstance(source, ProgramSource)
+        try:
+            with phase("quotient", context.stats.seconds):
+                self._quotienting = self._quotienting or Quotienting(source, self._formula)
+                if not (found := self._quotienting.within(*budget)):
+                    return None
+        except Unsuited as reason:
+            raise GivenUp(str(reason)) from None
+        self._quotienting, search = None, source.search(Needs([self._formula]), context.options)
+        evaluator.cache.warn_of_deadlocks(found.explored.quotient.deadlocks, search, context.warn)
+        return evaluator.on(found)

@@ -1,0 +1,48 @@
+"""The planner's rules for the quotient that decision diagrams give: when it is sought, and at what cost."""
+
+from typing import NamedTuple
+
+from sgps_storm.base.options import Options
+from sgps_storm.language import walk
+from sgps_storm.language.syntax import Filter, Label, Node
+from sgps_storm.plan.facts import Facts
+from sgps_storm.plan.merging import OF_CLASSES
+from sgps_storm.plan.query import QUERIES, classify
+from sgps_storm.plan.table import ON_QUOTIENT
+
+MANY_INITIAL_STATES = 1 << 20
+"""With more, the quotient is sought before they are listed."""
+
+
+class Budget(NamedTuple):
+    """In steps, each of which takes about as long as exploring and solving one transition."""
+
+    least: float
+    most: float
+    per_state: float
+    """Between those, it grows by so much for each state that the diagrams meet, which exploring would have to visit."""
+
+
+FOR_INITIAL_STATES = Budget(1 << 19, 1 << 26, 1 / 16)
+
+
+def budget_beside(transitions: int, *, is_merged: bool) -> Budget:
+    """What may have been spent by the time that an exploration has so many transitions.
+
+    If that merges states, it does not visit all that the diagrams meet.
+    """
+    return Budget((1 << 17) + transitions / 32, transitions * (1 / 8 if is_merged else 8), 1 / 16)
+
+
+def of_initial_blocks(formula: Node, facts: Facts, options: Options) -> Node | None:
+    """What a quotient must keep for the summary of a formula, if that needs no more than the blocks of initial states."""
+    traits = facts.traits
+    if not (options.merging and options.strategy == "auto" and traits.is_program):
+        return None
+    if traits.storm_builds or facts.shows_states:
+        return None
+    if isinstance(formula, Filter) and formula.operator in (*OF_CLASSES, "range") and formula.states == Label("init"):
+        formula = formula.operand
+    parts = list(walk(formula))
+    is_kept = all(classify(part, traits).kind in ON_QUOTIENT for part in parts if isinstance(part, QUERIES))
+    return formula if is_kept and not any(isinstance(part, Filter) for part in parts) else None
