@@ -31,6 +31,16 @@ class _Deadlines(threading.local):
 _deadlines = _Deadlines()
 
 
+class _Timed(threading.local):
+    """The innermost phase of a thread, and where its time goes."""
+
+    name = ""
+    seconds: dict[str, float] | None = None
+
+
+_timed = _Timed()
+
+
 class _Checkpoints(threading.local):
     action: Callable[[int], None] | None = None
 
@@ -61,9 +71,10 @@ def reached(bounds: Bounds | None) -> None:
 
 @contextmanager
 def phase(name: str, seconds: dict[str, float]) -> Iterator[None]:
-    """Announce a phase of work and add its duration to `seconds[name]`."""
+    """Announce a phase of work and add its duration to `seconds[name]`, less that of the phases in it."""
     global _phase, _last_memory_check
-    outer = _phase
+    outer, outer_seconds, _timed.seconds = _phase, _timed.seconds, seconds
+    outer_name, _timed.name = _timed.name, name
     # The check reads files, which takes longer than most phases do.
     _phase, _last_memory_check = name, _last_memory_check if _phase else time.monotonic()
     if _listener:
@@ -72,9 +83,10 @@ def phase(name: str, seconds: dict[str, float]) -> Iterator[None]:
     try:
         yield
     finally:
-        _phase = outer
-        if name != outer:
-            seconds[name] = seconds.get(name, 0.0) + time.perf_counter() - start
+        _phase, _timed.name, _timed.seconds, spent = outer, outer_name, outer_seconds, time.perf_counter() - start
+        seconds[name] = seconds.get(name, 0.0) + spent
+        if seconds is outer_seconds:
+            seconds[outer_name] = seconds.get(outer_name, 0.0) - spent
 
 
 @contextmanager

@@ -8,6 +8,7 @@ depends neither on the threads nor on the time that anything takes.
 import gc
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Protocol
 
@@ -75,24 +76,26 @@ class Race:
 
     def _catch_up(self, task: "Task", transitions: int) -> None:
         while self._rows and self._due <= transitions:
-            for row in [row for row in self._rows if row.start <= self._due]:
-                if estimate := self._turn(task, row):
+            due, self._due = self._due, 2 * self._due
+            for row in [row for row in self._rows if row.start <= due]:
+                if estimate := self._turn(task, row, due):
                     raise _Answered(estimate)
-            self._due *= 2
 
-    def _turn(self, task: "Task", row: RivalRow) -> Estimate | None:
+    def _turn(self, task: "Task", row: RivalRow, due: int) -> Estimate | None:
         estimate, outcome = None, "has no answer yet"
+        if row.takes_over:
+            self._rows.remove(row)
         try:
-            with progress.at_checkpoints(None):
+            with progress.at_checkpoints(partial(self._catch_up, task) if row.takes_over else None):
                 if row.method not in self._rivals:
                     self._rivals[row.method] = import_module(f"sgps_storm.check.methods.{row.method}").Rival(task)
-                estimate = self._rivals[row.method].advance(self._due)
+                estimate = self._rivals[row.method].advance(due)
         except (GivenUp, BeyondDoubles, LimitError, MemoryError) as reason:
             outcome = f"gave up, as {reason}"
-            self._rows.remove(row)
+            self._rows = [other for other in self._rows if other != row]
             with suppress(KeyError):
                 del self._rivals[row.method]
         if tell := task.context.tell:
             outcome = "answers" if estimate else outcome
-            tell(f"{to_text(task.query.formula)}: after {self._due:,} transitions, {row.method} {outcome}")
+            tell(f"{to_text(task.query.formula)}: after {due:,} transitions, {row.method} {outcome}")
         return estimate

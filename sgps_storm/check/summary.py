@@ -3,10 +3,14 @@
 import numpy as np
 
 from sgps_storm.base.arrays import States
+from sgps_storm.base.progress import phase
 from sgps_storm.check import filters
 from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.explore.space import initial_states_within
 from sgps_storm.language.syntax import Filter, Node
+from sgps_storm.plan.quotient import MANY_INITIAL_STATES, of_initial_blocks
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate
+from sgps_storm.source.program import ProgramSource
 
 
 def summary(evaluator: Evaluator, formula: Node, everywhere: Estimate | None = None) -> Estimate:
@@ -14,6 +18,7 @@ def summary(evaluator: Evaluator, formula: Node, everywhere: Estimate | None = N
 
     Numbers that differ give the list [least, greatest]. A truth value is true if it is in all the states, as in PRISM.
     """
+    evaluator = evaluator if everywhere else _for_initial_states(evaluator, formula)
     operator = formula.operator if isinstance(formula, Filter) else ""
     formula, states = _asked(evaluator, formula)
     estimate = everywhere.map(lambda values: values[states]) if everywhere else _bounded(evaluator, formula, states)
@@ -42,6 +47,21 @@ def in_all(truths: Estimate) -> Estimate:
 def reported(evaluator: Evaluator, formula: Node) -> Estimate:
     """The values that `summary` sums up, whatever their bounds."""
     return _bounded(evaluator, *_asked(evaluator, formula))
+
+
+def _for_initial_states(evaluator: Evaluator, formula: Node) -> Evaluator:
+    """The evaluator itself, unless the initial states are too many to list, and it has one on their blocks."""
+    source, options = evaluator.source, evaluator.context.options
+    if not isinstance(source, ProgramSource) or not (
+        kept := of_initial_blocks(formula, evaluator.facts(None), options)
+    ):
+        return evaluator
+    with phase("build", evaluator.context.stats.seconds if source.compiled.initial_states is None else {}):
+        if initial_states_within(source.compiled, options.limits, MANY_INITIAL_STATES) is not None:
+            return evaluator
+    from sgps_storm.check.methods.symbolic import on_initial_blocks
+
+    return on_initial_blocks(evaluator, kept) or evaluator
 
 
 def _asked(evaluator: Evaluator, formula: Node) -> tuple[Node, States]:

@@ -98,7 +98,9 @@ class Kernel:
         there. That call ignores `initial`. Nothing can go on after an exception.
         """
 
-    def measure(self, digits: list[tuple[int, int, int]]) -> None: ...
+    def measure(self, digits: list[tuple[int, int, int]]) -> None:
+        """For each digit of the progress measure: the variable, the low bits to drop, and the direction."""
+
     def slices(
         self,
         initial: NDArray[np.uint64],
@@ -109,7 +111,6 @@ class Kernel:
     ) -> dict[str, Any] | None:
         """The totals of slices.hpp, or None if it has given up.
 
-        `digits` has the variable, the low bits to drop and the direction of each digit of the progress measure.
         `goes_on` gets the fields of a `SliceCost`, for each slice with inner edges and `reported_from` states or more.
         """
 

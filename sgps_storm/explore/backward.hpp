@@ -160,8 +160,7 @@ class SlicedSearch {
 
 inline bool explore_in_slices(CompactRows& rows, const PackedProgram& program, const Word* initial,
                               StateCounter& counter, size_t threads) {
-    if (program.all.words == 1)
-        return std::make_unique<SlicedSearch<1>>(rows, program, counter, threads)->run(initial);
+    if (program.all.words == 1) return std::make_unique<SlicedSearch<1>>(rows, program, counter, threads)->run(initial);
     return std::make_unique<SlicedSearch<0>>(rows, program, counter, threads)->run(initial);
 }
 
@@ -175,9 +174,9 @@ class Induction {
     const CompactRows& rows;
     const bool maximises, is_reward;
     Array<double> values;
-    size_t first = 0;          // The first state of the current slice. The next three are for its states
-    Array<uint32_t> starts;    // Their first entries
-    Array<float> errors;       // What they add to the relative error of later slices
+    size_t first = 0;        // The first state of the current slice. The next three are for its states
+    Array<uint32_t> starts;  // Their first entries
+    Array<float> errors;     // What they add to the relative error of later slices
     Array<std::pair<uint32_t, uint32_t>> path;  // A state, and the entry that the search has come to
     Heartbeat heart;
 
@@ -206,7 +205,8 @@ class Induction {
                 total += weight;
                 least = std::min(least, value);
                 most = std::max(most, value);
-                if (entry->target - first < errors.size()) inherited = std::max(inherited, errors[entry->target - first]);
+                if (entry->target - first < errors.size())
+                    inherited = std::max(inherited, errors[entry->target - first]);
             } while (!(entry++->code & CompactRows::ENDS_ROW));
             double value = total ? sum / total : missed;
             const bool is_decided = !total || most == INFINITY || !(most || own || earned);

@@ -95,6 +95,7 @@ def rivals_of(query: Query, facts: Facts, options: Options) -> list[RivalRow]:
     if not is_ours or facts.is_explored or facts.shows_states or facts.initial_states is None:
         return []
     rows = [row for row in RIVALS if query.kind in row.kinds and traits.kind in row.models]
+    rows = [row for row in rows if options.merging or not row.merges]
     return [row for row in rows if not row.watches or ((watch := watch_for(query, traits)) and watch.is_the_query)]
 
 

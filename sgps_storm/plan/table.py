@@ -76,11 +76,23 @@ class RivalRow(NamedTuple):
     """A power of two."""
     watches: bool = False
     """Whether it needs an automaton that runs along with the program and decides the query."""
+    merges: bool = False
+    """Whether it merges states, which an option forbids."""
+    takes_over: bool = False
+    """Whether its one turn is an exploration to the end, with which the other rivals then take turns."""
 
+
+ON_QUOTIENT = (
+    *_PROBABILITIES, *_REWARDS, *_DISCOUNTED, Kind.STEP_REWARD, Kind.LONG_RUN, Kind.TIME_PROBABILITY, Kind.TIME_REWARD,
+    Kind.CONDITIONAL_PROBABILITY, Kind.QUANTIFIED,
+)  # fmt: skip
+"""The kinds that need no more of a reward than its mean for each row."""
 
 RIVALS = (
+    RivalRow("symbolic", ON_QUOTIENT,                                CHAINS + MDPS, 1 << 19, merges=True),
     RivalRow("frontier", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      CHAINS + MDPS, 1 << 19, True),
     RivalRow("horizon",  [Kind.STEP_PROBABILITY, Kind.STEP_REWARD],  CHAINS + MDPS, 1 << 19),
+    RivalRow("backward", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      MDPS,          1 << 19, True, takes_over=True),
 )  # fmt: skip
 
 EXACT = (

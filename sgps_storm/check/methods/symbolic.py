@@ -1,11 +1,12 @@
 """Any value, from the quotient that decision diagrams give. docs/method.md says why that has the same value."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from sgps_storm.base.progress import phase
 from sgps_storm.check.task import Task
 from sgps_storm.language.syntax import Node
-from sgps_storm.plan.quotient import Budget, budget_beside
+from sgps_storm.plan.quotient import FOR_INITIAL_STATES, Budget, budget_beside
 from sgps_storm.solve.question import Estimate, GivenUp
 from sgps_storm.source.explored import Needs
 from sgps_storm.source.program import ProgramSource
@@ -21,16 +22,23 @@ class Rival:
         query, evaluator = task.query, task.evaluator
         if len(evaluator.initial) > 1:
             raise GivenUp("the value of each initial state is wanted")
-        self._task, self._search = task, Search(evaluator, query.formula if query.is_qualitative else query.operator)
+        self._operator = query.operator
+        self._search = _Search(evaluator, query.formula if query.is_qualitative else query.operator)
+        self._is_merged = evaluator.cache.search(task.needs, task.context.options, {}).merging is not None
 
     def advance(self, transitions: int) -> Estimate | None:
-        task = self._task
-        is_merged = task.evaluator.cache.is_merging(task.needs, task.context.options)
-        part = self._search.within(budget_beside(transitions, is_merged=is_merged))
-        return part and part.arrays(task.query.operator, part.initial)
+        part = self._search.within(budget_beside(transitions, is_merged=self._is_merged))
+        return part and part.arrays(self._operator, part.initial)
 
 
-class Search:
+def on_initial_blocks(evaluator: "Evaluator", formula: Node) -> "Evaluator | None":
+    """An evaluator on the quotient for a formula, if that is found at a fraction of the cost of the initial states."""
+    with suppress(GivenUp):
+        return _Search(evaluator, formula).within(FOR_INITIAL_STATES)
+    return None
+
+
+class _Search:
     """Looks for the quotient of an evaluator's program for a formula. Raises `GivenUp` if there is none to be found."""
 
     def __init__(self, evaluator: "Evaluator", formula: Node) -> None:
