@@ -35,5 +35,5 @@ class Stats:
     seconds: dict[str, float] = field(default_factory=dict)
     """The time of each phase.
 
-    They are build, parse, extract, translate, shortcut, product, erase, bisimulation, hand_back and check.
+    They are build, parse, quotient, extract, translate, shortcut, product, erase, bisimulation, hand_back and check.
     """

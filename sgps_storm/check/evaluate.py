@@ -97,10 +97,11 @@ class Evaluator:
         twin.guesses = self.guesses
         return twin
 
-    def on(self, explored: Explored) -> "Evaluator":
-        """Another one, for the conditions on some part of the model."""
-        part = Evaluator(Cache(BuiltSource(explored)), self.context.options)
-        part.context, part._whole = self.context, explored
+    def on(self, states: Explored | BuiltSource) -> "Evaluator":
+        """Another one, on some part or some quotient of the model."""
+        source = states if isinstance(states, BuiltSource) else BuiltSource(states)
+        part = Evaluator(Cache(source), self.context.options)
+        part.context, part._whole = self.context, source.explored
         return part
 
     @cached_property

@@ -52,9 +52,8 @@ def reported(evaluator: Evaluator, formula: Node) -> Estimate:
 def _for_initial_states(evaluator: Evaluator, formula: Node) -> Evaluator:
     """The evaluator itself, unless the initial states are too many to list, and it has one on their blocks."""
     source, options = evaluator.source, evaluator.context.options
-    if not isinstance(source, ProgramSource) or not (
-        kept := of_initial_blocks(formula, evaluator.facts(None), options)
-    ):
+    kept = of_initial_blocks(formula, evaluator.facts(None), options)
+    if not (kept and isinstance(source, ProgramSource)):
         return evaluator
     with phase("build", evaluator.context.stats.seconds if source.compiled.initial_states is None else {}):
         if initial_states_within(source.compiled, options.limits, MANY_INITIAL_STATES) is not None:

@@ -26,16 +26,16 @@ class Budget(NamedTuple):
 FOR_INITIAL_STATES = Budget(1 << 19, 1 << 26, 1 / 16)
 
 
-def budget_beside(transitions: int, *, is_merged: bool) -> Budget:
+def budget_beside(transitions: int, share: float) -> Budget:
     """What may have been spent by the time that an exploration has so many transitions.
 
-    If that merges states, it does not visit all that the diagrams meet.
+    If that merges states, it visits at most `share` of those that the diagrams meet, and often far fewer.
     """
-    return Budget((1 << 17) + transitions / 32, transitions * (1 / 8 if is_merged else 8), 1 / 16)
+    return Budget(200_000 + transitions / 32, 500_000 + 8 * share**2 * transitions, share / 16)
 
 
 def of_initial_blocks(formula: Node, facts: Facts, options: Options) -> Node | None:
-    """What a quotient must keep for the summary of a formula, if that needs no more than the blocks of initial states."""
+    """What a quotient must keep for the summary of a formula, if the blocks of the initial states can give that."""
     traits = facts.traits
     if not (options.merging and options.strategy == "auto" and traits.is_program):
         return None

@@ -24,10 +24,11 @@ class Rival:
             raise GivenUp("the value of each initial state is wanted")
         self._operator = query.operator
         self._search = _Search(evaluator, query.formula if query.is_qualitative else query.operator)
-        self._is_merged = evaluator.cache.search(task.needs, task.context.options, {}).merging is not None
+        merging = evaluator.cache.search(task.needs, task.context.options, {}).merging
+        self._share = merging.share if merging else 1
 
     def advance(self, transitions: int) -> Estimate | None:
-        part = self._search.within(budget_beside(transitions, is_merged=self._is_merged))
+        part = self._search.within(budget_beside(transitions, self._share))
         return part and part.arrays(self._operator, part.initial)
 
 
