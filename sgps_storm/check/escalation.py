@@ -10,27 +10,30 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from sgps_storm.base import progress
 from sgps_storm.base.errors import BeyondDoubles, Bounds, LimitError, OutOfMemory
 from sgps_storm.language import to_text
 from sgps_storm.plan.table import RivalRow
-from sgps_storm.solve.question import Estimate, GivenUp
+from sgps_storm.solve.question import GivenUp
 
 if TYPE_CHECKING:
     from sgps_storm.check.task import Task
+
+Result = TypeVar("Result")
+"""What a method gives for the task's goal."""
 
 
 class Rival(Protocol):
     """The class `Rival` of a file in `check/methods/`. It is made from the task, and may raise `GivenUp`."""
 
-    def advance(self, transitions: int) -> Estimate | None:
-        """The task's values, if they are found with a share of what exploring so many transitions costs."""
+    def advance(self, transitions: int) -> object:
+        """The task's result, if it is found with a share of what exploring so many transitions costs."""
 
 
 class _Answered(Exception):
-    """Ends an exploration. Its argument is a rival's estimate."""
+    """Ends an exploration. Its argument is a rival's result."""
 
 
 class Race:
@@ -42,7 +45,7 @@ class Race:
         self.bounds: Bounds | None = None
         """The narrowest that a rival has reported."""
 
-    def run(self, task: "Task", attempt: Callable[[], Estimate]) -> Estimate:
+    def run(self, task: "Task", attempt: Callable[[], Result]) -> Result:
         """What the attempt gives, unless a rival answers first. An error at a limit has the bounds so far."""
         if not (self._rows or self.bounds):
             return attempt()
@@ -62,8 +65,8 @@ class Race:
                 self._catch_up(task, self._due)
             raise error.with_bounds(self.bounds)
         except _Answered as answered:
-            estimate: Estimate = answered.args[0]
-            return estimate
+            result: Result = answered.args[0]
+            return result
         finally:
             if self.bounds:
                 progress.reached(None)
@@ -78,24 +81,24 @@ class Race:
         while self._rows and self._due <= transitions:
             due, self._due = self._due, 2 * self._due
             for row in [row for row in self._rows if row.start <= due]:
-                if estimate := self._turn(task, row, due):
-                    raise _Answered(estimate)
+                if result := self._turn(task, row, due):
+                    raise _Answered(result)
 
-    def _turn(self, task: "Task", row: RivalRow, due: int) -> Estimate | None:
-        estimate, outcome = None, "has no answer yet"
+    def _turn(self, task: "Task", row: RivalRow, due: int) -> object:
+        result, outcome = None, "has no answer yet"
         if row.takes_over:
             self._rows.remove(row)
         try:
             with progress.at_checkpoints(partial(self._catch_up, task) if row.takes_over else None):
                 if row.method not in self._rivals:
                     self._rivals[row.method] = import_module(f"sgps_storm.check.methods.{row.method}").Rival(task)
-                estimate = self._rivals[row.method].advance(due)
+                result = self._rivals[row.method].advance(due)
         except (GivenUp, BeyondDoubles, LimitError, MemoryError) as reason:
             outcome = f"gave up, as {reason}"
             self._rows = [other for other in self._rows if other != row]
             with suppress(KeyError):
                 del self._rivals[row.method]
         if tell := task.context.tell:
-            outcome = "answers" if estimate else outcome
+            outcome = "answers" if result else outcome
             tell(f"{to_text(task.query.formula)}: after {due:,} transitions, {row.method} {outcome}")
-        return estimate
+        return result

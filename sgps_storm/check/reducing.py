@@ -30,7 +30,7 @@ def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
     task = first_task(evaluator, formula, Goal.REDUCE, roots)
     if context.options.bisimulation and evaluator.traits.has_choices:
         context.warn("an MDP is not minimised by bisimulation.")
-    reduced: Reduced = task.run(keep)
+    reduced: Reduced = task.race.run(task, lambda: task.run(keep))
     model = reduced.model
     if keep is not None and "keep" not in model.labels:
         model = replace(model, labels={**model.labels, "keep": mask_of(reduced.roots[keep[roots]], model.states)})

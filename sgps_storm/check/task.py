@@ -153,13 +153,14 @@ def first_task(evaluator: "Evaluator", formula: Node, goal: Goal, states: States
     """The task for a goal at which no method gives up. Raises `UnsupportedError` if none has it."""
     evaluator.expect(formula)
     task = next(tasks(evaluator, classify(formula, evaluator.traits), goal, states))
+    task.race = Race(rivals_of(task.query, evaluator.facts(states), task.context.options, goal))
     _tell(task.context.tell, task)
     return task
 
 
 def answer(evaluator: "Evaluator", query: Query, states: States | None, finish: Callable[[Task], Estimate]) -> Estimate:
     """What `finish` gives for the first attempt that does not give up."""
-    failure, race = None, Race(rivals_of(query, evaluator.facts(states), evaluator.context.options))
+    failure, race = None, Race(rivals_of(query, evaluator.facts(states), evaluator.context.options, Goal.VALUE))
     for task in tasks(evaluator, query, Goal.VALUE, states):
         task.race = race
         if failure and task.attempt.method == STORM:

@@ -88,14 +88,14 @@ def plan(query: Query, facts: Facts, options: Options, goal: Goal) -> list[Attem
     return attempts + [Attempt(method, scope, reason, extent, watch, merges) for method in methods]
 
 
-def rivals_of(query: Query, facts: Facts, options: Options) -> list[RivalRow]:
-    """The methods that may answer before the attempts at a value have explored what they need."""
+def rivals_of(query: Query, facts: Facts, options: Options, goal: Goal) -> list[RivalRow]:
+    """The methods that may answer before the attempts have explored what they need."""
     traits = facts.traits
     is_ours = traits.is_program and not (traits.storm_builds or traits.is_exact) and options.strategy == "auto"
     if not is_ours or facts.is_explored or facts.shows_states or facts.initial_states is None:
         return []
     rows = [row for row in RIVALS if query.kind in row.kinds and traits.kind in row.models]
-    rows = [row for row in rows if options.merging or not row.merges]
+    rows = [row for row in rows if goal in row.goals and (options.merging or not row.merges)]
     return [row for row in rows if not row.watches or ((watch := watch_for(query, traits)) and watch.is_the_query)]
 
 

@@ -99,7 +99,7 @@ def test_small_budgets_give_what_one_large_one_gives(tmp_path, query):
 def counter(command, rest=""):
     return f"""dtmc module m x:[0..3]; y:[0..1];
     [] x<2 -> 0.5:(x'=x+1) + 0.5:(y'=1-y); [] x=3 -> true; {command} endmodule
-    {rest or 'rewards true : 1; endrewards'} label "goal" = x=3;"""
+    {rest or "rewards true : 1; endrewards"} label "goal" = x=3;"""
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,14 @@
-"""Any value, from the quotient that decision diagrams give. docs/method.md says why that has the same value."""
+"""A value or a reduced model, from the quotient that decision diagrams give. docs/method.md says why it is right."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sgps_storm.base.progress import phase
-from sgps_storm.check.task import Task
+from sgps_storm.check.task import Task, first_task
 from sgps_storm.language.syntax import Node
+from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.quotient import FOR_INITIAL_STATES, Budget, budget_beside
-from sgps_storm.solve.question import Estimate, GivenUp
+from sgps_storm.solve.question import GivenUp
 from sgps_storm.source.explored import Needs
 from sgps_storm.source.program import ProgramSource
 from sgps_storm.source.quotient import Quotienting
@@ -22,14 +23,16 @@ class Rival:
         query, evaluator = task.query, task.evaluator
         if len(evaluator.initial) > 1:
             raise GivenUp("the value of each initial state is wanted")
-        self._operator = query.operator
-        self._search = _Search(evaluator, query.formula if query.is_qualitative else query.operator)
+        self._task, is_qualitative = task, query.is_qualitative and task.goal is Goal.VALUE
+        self._search = _Search(evaluator, query.formula if is_qualitative else query.operator)
         merging = evaluator.cache.search(task.needs, task.context.options, {}).merging
         self._share = merging.share if merging else 1
 
-    def advance(self, transitions: int) -> Estimate | None:
-        part = self._search.within(budget_beside(transitions, self._share))
-        return part and part.arrays(self._operator, part.initial)
+    def advance(self, transitions: int) -> Any:
+        task, part = self._task, self._search.within(budget_beside(transitions, self._share))
+        if part and task.goal is Goal.REDUCE:
+            return first_task(part, task.query.formula, task.goal, part.initial).run(None)
+        return part and part.arrays(task.query.operator, part.initial)
 
 
 def on_initial_blocks(evaluator: "Evaluator", formula: Node) -> "Evaluator | None":
