@@ -21,7 +21,7 @@ from sgps_storm.automaton.terms import (
     as_node,
     below,
 )
-from sgps_storm.base.errors import LimitError
+from sgps_storm.base.errors import LimitError, UnsupportedError
 
 MAX_SETS = 64
 
@@ -72,7 +72,8 @@ class _Composer:
     def _distributed(self, term: Term) -> Term:
         """The term with an outermost F moved into a disjunction, G into a conjunction, or X into either."""
         terms = self._terms
-        if term.kind not in ("U", "R") or term.operands[0] is not (terms.true if term.kind == "U" else terms.false):
+        unit = terms.true if term.kind == "U" else terms.false
+        if term.kind not in ("U", "R") or term.meter or term.operands[0] is not unit:
             return term
         # Parts that share a counter are better off together.
         if term.upper != inf and term.classes & (SAFETY | COSAFETY):
@@ -109,6 +110,11 @@ class _Composer:
     def _single(self, term: Term) -> Subautomaton:
         if term.classes & (PERSISTENCE | RECURRENCE):
             return self._by_progression(term)
+        if any(inner.meter for inner in (term, *below(term))):
+            raise UnsupportedError(
+                "A bound on a reward is nested too deeply. It counts as an unbounded U or F, and a formula with one "
+                "may alternate between those and G only once: G (a => F b), but not F G (a => F b)."
+            )
         if term.kind == "!omega":
             part = self._by_spot(self._terms.negation(term))
             return _minimised(part.table, conditions.negated(part.acceptance), part.sets)

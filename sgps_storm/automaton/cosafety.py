@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sgps_storm.automaton.reading import basic_connectives, steps
 from sgps_storm.base.errors import InputError
-from sgps_storm.language.syntax import Node, Operation, Temporal
+from sgps_storm.language.syntax import Metered, Node, Operation, Temporal
 from sgps_storm.language.tree import is_path, negation
 
 _DUAL = {"&": "|", "|": "&", "X": "X", "F": "G", "G": "F", "U": "R", "R": "U"}
@@ -38,7 +38,8 @@ def on_prefixes(path: Node, alive: Node) -> Node:
         if isinstance(node, Operation) and node.operator not in _DUAL:
             return pushed(basic_connectives(node), negated)
         operator = _DUAL[node.operator] if negated else node.operator
-        if isinstance(node, Temporal) and operator in "GR" and steps(node)[1] == float("inf"):
+        is_endless = isinstance(node, Temporal) and (steps(node)[1] == float("inf") or isinstance(node.bound, Metered))
+        if is_endless and operator in "GR":
             raise InputError(
                 "A reward is counted until a formula holds, so that must be co-safe. With negations pushed inward it "
                 f"may have X, F, U and operators with an upper bound, but this one has {operator}."

@@ -61,7 +61,7 @@ class _Stepper:
     def __init__(self, root: Term, terms: TermFactory, budget: Budget) -> None:
         self._terms = terms
         self._budget = budget
-        self._has_windows = any(0 < term.lower < term.upper < inf for term in (root, *below(root)))
+        self._has_windows = any(0 < term.lower < term.upper < inf and not term.meter for term in (root, *below(root)))
         self._term_moves: dict[Term, Moves] = {}
         self._clause_moves: dict[Clause, Moves] = {}
         self._moves: dict[Clauses, Moves] = {TRUE: {TRUE: terms.everything}, FALSE: {FALSE: terms.everything}}
@@ -100,7 +100,7 @@ class _Stepper:
         latest: dict[tuple[Term, ...], Term] = {}
         for term in sorted(terms, key=lambda term: term.lower):
             before = latest.get(term.operands)
-            if term.kind != kind:
+            if term.kind != kind or term.meter:
                 result.append(term)
             elif before and term.lower <= before.upper + 1:
                 left, right = term.operands
@@ -132,9 +132,21 @@ class _Stepper:
         if term.kind in ("&", "|"):
             return self._fold(inner, map(self._moves_of_term, term.operands))
         left, right = term.operands
-        later = self.clauses(terms.temporal(term.kind, left, right, max(term.lower - 1, 0), term.upper - 1))
-        waiting = self._combine(inner, self._moves_of_term(left), {later: terms.everything})
-        return waiting if term.lower else self._combine(outer, self._moves_of_term(right), waiting)
+
+        def after(guard: int, lower: int, later: Term) -> Moves:
+            waiting = self._combine(inner, self._moves_of_term(left), {self.clauses(later): guard})
+            return waiting if lower else self._combine(outer, self._moves_of_term(right), waiting)
+
+        if not term.meter:
+            later = terms.temporal(term.kind, left, right, max(term.lower - 1, 0), term.upper - 1)
+            return after(terms.everything, term.lower, later)
+        found: Moves = {}
+        for guard, cost in term.meter:
+            lower, upper = max(term.lower - cost, 0), term.upper - cost
+            later = terms.temporal(term.kind, left, right, lower, upper, term.meter)
+            for successor, own in after(guard, lower or upper < 0, later).items():
+                found[successor] = found.get(successor, 0) | own
+        return found
 
     def _fold(self, connective: Callable[[Clauses, Clauses], Clauses], operands: Iterable[Moves]) -> Moves:
         result, *rest = operands
@@ -195,7 +207,9 @@ def _strongest(terms: Clause | list[Term]) -> Clause:
 def _follows(term: Term, premises: Iterable[Term]) -> bool:
     """Whether one of the premises is the same operator with a more demanding bound."""
     for premise in premises:
-        if premise.operands == term.operands and premise.kind == term.kind and premise is not term and term.upper:
+        if premise.operands == term.operands and premise.kind == term.kind and premise is not term:
+            if premise.meter != term.meter or not (term.upper or term.meter):
+                continue
             narrow, wide = (premise, term) if term.kind == "U" else (term, premise)
             if wide.lower <= narrow.lower and narrow.upper <= wide.upper:
                 return True

@@ -5,7 +5,7 @@ from math import inf
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.language.constants import step_range
-from sgps_storm.language.syntax import Node, Omega, Operation, Temporal
+from sgps_storm.language.syntax import Metered, Node, Omega, Operation, Temporal
 
 
 def steps(node: Temporal) -> tuple[int, float]:
@@ -48,7 +48,7 @@ def subformulas(root: Node) -> Iterator[Node]:
 
 def unrolled_operators(node: Node) -> int:
     """How many temporal operators this one node stands for once its step bound is unrolled."""
-    if not isinstance(node, Temporal):
+    if not isinstance(node, Temporal) or isinstance(node.bound, Metered):
         return 0
     lower, upper = steps(node)
     return lower + 1 if upper == inf else max(int(upper), 0)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.automaton.reading import basic_connectives, steps
-from sgps_storm.language.syntax import Atom, Bound, Constant, Node, Omega, Operation, Temporal
+from sgps_storm.language.syntax import Atom, Bound, Constant, Metered, Node, Omega, Operation, Temporal
 
 DUAL = {"&": "|", "|": "&", "U": "R", "R": "U", "omega": "!omega", "!omega": "omega"}
 
@@ -18,17 +18,30 @@ SAFETY, COSAFETY, PERSISTENCE, RECURRENCE = 1, 2, 4, 8
 """Syntactic classes, as bits. Safety has no unbounded U, and persistence none below an unbounded R. The other two
 are their duals."""
 
+Meter = tuple[tuple[int, int], ...]
+"""Guards that partition the valuations, each with the cost of a step into it. Empty for a bound on steps."""
+
 
 class Term:
     """An LTL formula in positive normal form.
 
     It is a guard, `&`, `|`, `U` or `R` on the steps `lower` to `upper`, or an `Omega`. Equal terms are one object.
+
+    With a `meter`, the bounds are on costs, and what the step into the first position has cost counts too. Free steps
+    may go on for ever, so such a term is in the classes of an unbounded one.
     """
 
-    __slots__ = ("classes", "guard", "kind", "lower", "omega", "operands", "upper")
+    __slots__ = ("classes", "guard", "kind", "lower", "meter", "omega", "operands", "upper")
 
     def __init__(
-        self, kind: str, operands: tuple["Term", ...], lower: int, upper: float, guard: int, omega: Omega | None
+        self,
+        kind: str,
+        operands: tuple["Term", ...],
+        lower: int,
+        upper: float,
+        guard: int,
+        omega: Omega | None,
+        meter: Meter,
     ) -> None:
         self.kind = kind
         self.operands = operands
@@ -36,12 +49,13 @@ class Term:
         self.upper = upper
         self.guard = guard
         self.omega = omega
+        self.meter = meter
         classes = 0 if omega else SAFETY | COSAFETY | PERSISTENCE | RECURRENCE
         for operand in operands:
             classes &= operand.classes
-        if upper == inf and kind == "U":
+        if (upper == inf or meter) and kind == "U":
             classes &= COSAFETY | PERSISTENCE | (RECURRENCE if classes & COSAFETY else 0)
-        elif upper == inf:
+        elif upper == inf or meter:
             classes &= SAFETY | RECURRENCE | (PERSISTENCE if classes & SAFETY else 0)
         self.classes: int = classes
 
@@ -102,9 +116,13 @@ class TermFactory:
         terms = tuple(rest) if guard == unit.guard else (self.guard(guard), *rest)
         return terms[0] if len(terms) == 1 else self._make(kind, terms)
 
-    def temporal(self, kind: str, left: Term, right: Term, lower: int = 0, upper: float = inf) -> Term:
+    def temporal(
+        self, kind: str, left: Term, right: Term, lower: int = 0, upper: float = inf, meter: Meter = ()
+    ) -> Term:
         """`left U right` or `left R right`. F is U with a true left side, and G is R with a false one."""
         unit, zero = (self.true, self.false) if kind == "U" else (self.false, self.true)
+        if meter and (lower or upper < inf) and lower <= upper:
+            return self._make(kind, (left, right), lower, upper, meter=meter)
         if upper < lower or right is zero or (left is zero and lower > 0):
             return zero
         if upper == 0 or left is zero or (right is unit and (lower == 0 or left is unit)):
@@ -119,7 +137,8 @@ class TermFactory:
 
     def is_unary(self, term: Term) -> bool:
         """Whether the term is an F or a G with no upper bound."""
-        return term.upper == inf and term.operands[0] is (self.true if term.kind == "U" else self.false)
+        unit = self.true if term.kind == "U" else self.false
+        return term.upper == inf and not term.meter and term.operands[0] is unit
 
     def negation(self, term: Term) -> Term:
         if term not in self._negations:
@@ -127,7 +146,9 @@ class TermFactory:
                 negation = self.guard(self.everything ^ term.guard)
             else:
                 operands = term.operands if term.omega else tuple(map(self.negation, term.operands))
-                negation = self._make(DUAL[term.kind], operands, term.lower, term.upper, omega=term.omega)
+                negation = self._make(
+                    DUAL[term.kind], operands, term.lower, term.upper, omega=term.omega, meter=term.meter
+                )
             self._negations[term], self._negations[negation] = negation, term
         return self._negations[term]
 
@@ -139,8 +160,9 @@ class TermFactory:
         upper: float = 0,
         guard: int = 0,
         omega: Omega | None = None,
+        meter: Meter = (),
     ) -> Term:
-        key = kind, operands, lower, upper, guard, omega
+        key = kind, operands, lower, upper, guard, omega, meter
         term = self._made.get(key)
         if term is None:
             term = self._made[key] = Term(*key)
@@ -166,6 +188,11 @@ class TermFactory:
     def _convert_temporal(self, node: Temporal, operands: Sequence[Term]) -> Term:
         lower, upper = steps(node)
         left, right = operands[0], operands[-1]
+        if isinstance(node.bound, Metered):
+            priced = [(self.atoms[atom], cost) for atom, cost in node.bound.prices]
+            meter = (*priced, (self.everything ^ sum(guard for guard, _ in priced), 0))
+            later = self.temporal("U", self.true, self.temporal("U", left, right, lower, upper, meter), 1, 1)
+            return self.junction("|", (self.false if lower else right, self.junction("&", (left, later))))
         if node.operator in ("X", "F"):
             return self.temporal("U", self.true, right, lower, upper)
         if node.operator == "G":

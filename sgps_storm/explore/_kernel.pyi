@@ -65,6 +65,9 @@ class Kernel:
         state_rewards: list[int],
         action_rewards: list[int],
     ) -> None: ...
+    def tag(self, tags: list[int], bits: int) -> None:
+        """Each edge gets the bits of its updates' tags. The last variable must have so many bits to spare."""
+
     def observe(self, atoms: list[int], moves: list[int], marks: list[int]) -> None: ...
     def merge(self, maps: Sequence[object]) -> None:
         """From now on, each successor goes through these capsules of merging/state_map.hpp."""

@@ -92,6 +92,7 @@ cdef extern from * namespace "sgps":
         ProgressMeasure measure
         Representative representative
         void read(vector[int64_t] code) except +
+        void tag_updates(vector[uint32_t] tags, uint32_t bits) except +
         void finish() except +translate_exception
         void find_changes(vector[double]& changes) except +translate_exception
 
@@ -111,7 +112,8 @@ cdef extern from * namespace "sgps":
 
     cppclass ExploredArrays:
         Array[uint64_t] states, offsets, choices
-        Array[uint32_t] targets, notes, commands, weight_terms, total_terms, state_reward_terms, action_reward_terms
+        Array[uint32_t] targets, notes, commands, tags
+        Array[uint32_t] weight_terms, total_terms, state_reward_terms, action_reward_terms
         Array[double] weights, totals, state_rewards, action_rewards
 
     cppclass WholeExploration:
@@ -213,6 +215,9 @@ cdef class Kernel:
         self.program.storms_meaning = storms_meaning
         self.program.state_rewards, self.program.action_rewards = state_rewards, action_rewards
 
+    def tag(self, tags, uint32_t bits):
+        self.program.tag_updates(tags, bits)
+
     def observe(self, atoms, moves, marks):
         self.program.observer.atoms, self.program.observer.moves, self.program.observer.marks = atoms, moves, marks
 
@@ -286,6 +291,7 @@ cdef class Kernel:
             "targets": to_numpy(found.targets),
             "notes": to_numpy(found.notes),
             "commands": to_numpy(found.commands),
+            "tags": to_numpy(found.tags),
             "weights": to_numpy(found.weight_terms) if records else to_numpy(found.weights),
             "totals": to_numpy(found.total_terms) if records else to_numpy(found.totals),
             "state_rewards": to_numpy(found.state_reward_terms) if records else to_numpy(found.state_rewards),

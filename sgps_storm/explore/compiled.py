@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,14 @@ from sgps_storm.base.assignments import spelt
 from sgps_storm.base.errors import InputError, LimitError, SgpsError, nearest_names
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.like_storm import TableLikeStorm
-from sgps_storm.explore.moves import Move, action_rewards, moves_of
+from sgps_storm.explore.moves import Move, action_rewards, assigned, moves_of, reward_after
 from sgps_storm.explore.table import Table, Value
-from sgps_storm.language.programs.tree import ZERO, Command, Place, Program, Variable, combined
+from sgps_storm.language.programs.tree import ZERO, Command, Place, Program, Variable, combined, names_in
 from sgps_storm.language.syntax import Label, Name, Node, Operation
 from sgps_storm.language.tree import walk
+
+if TYPE_CHECKING:
+    from sgps_storm.explore.costs import Tags
 
 ABSENT = NONE
 """No entry or step."""
@@ -156,6 +159,18 @@ class Compiled:
         self._places |= dict.fromkeys(entries, place)
         return entries
 
+    def outcome_rewards(self, name: str) -> dict[int, list[int]]:
+        """For each step whose reward depends on its outcome, the reward of each update. A bound tells those apart."""
+        if name == TIME or (reward := self.program.rewards[name].on_steps) is None:
+            return {}
+        found, read = {}, names_in([reward])
+        with self.at(f'the rewards "{name}"'):
+            for number, command in enumerate(step.command for step in self.steps):
+                if len(command.updates) > 1 and any(each.variable in read for each in assigned([command])):
+                    nodes = (reward_after(each.assignments, reward, self.program) for each in command.updates)
+                    found[number] = [self.table.entry(node, "double") for node in nodes]
+        return found
+
     def action_of(self, step: int) -> str:
         if step == ABSENT:
             return ""
@@ -174,8 +189,16 @@ class Compiled:
         in_states, in_steps = list(map(self.state_reward, rewards)), list(map(self.action_rewards, rewards))
         return in_states, [entry for entries in zip(*in_steps, strict=True) for entry in entries]
 
-    def loaded(self, rewards: Sequence[str] = (), automaton_states: int = 1) -> Kernel:
+    @cached_property
+    def tags(self) -> "Tags":
+        from sgps_storm.explore.costs import Tags
+
+        return Tags(self.program, self.moves)
+
+    def loaded(self, rewards: Sequence[str] = (), automaton_states: int = 1, *, tagged: bool = False) -> Kernel:
         in_states, by_step = self.reward_entries(rewards)
+        if tagged:
+            automaton_states = 1 << (automaton_states - 1).bit_length() + self.tags.bits
         kernel, program = self.kernel(automaton_states), self.program
         kernel.load(
             self.code,
@@ -184,6 +207,8 @@ class Compiled:
             in_states,
             by_step,
         )
+        if tagged and self.tags.bits:
+            kernel.tag(self.tags.of_updates, self.tags.bits)
         return kernel
 
     @cached_property

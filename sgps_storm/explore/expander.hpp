@@ -13,7 +13,7 @@ struct TooMany {};
 constexpr uint32_t REJECTED = 1, ACCEPTED = 2, DEADLOCKED = 4;
 constexpr uint32_t LETTER_SHIFT = 3;
 
-// Some states, and their rows once they are expanded. No two edges of a row have one target.
+// Some states, and their rows once they are expanded. No two edges of a row have one target and one tag.
 template <class Number>
 struct Batch {
     Array<Word> states;
@@ -23,11 +23,11 @@ struct Batch {
     Array<Number> totals, action_rewards;  // The former only in continuous time
     Array<Word> successors;                // For each edge
     Array<Number> weights;
-    Array<uint32_t> hashes, commands;
+    Array<uint32_t> hashes, commands, tags;
     Array<int64_t> measures;
 
     void clear_results() {
-        for (auto* each : {&notes, &choices, &lengths, &hashes, &commands}) each->clear();
+        for (auto* each : {&notes, &choices, &lengths, &hashes, &commands, &tags}) each->clear();
         for (auto* each : {&state_rewards, &totals, &action_rewards, &weights}) each->clear();
         successors.clear();
         measures.clear();
@@ -369,7 +369,11 @@ class Expander : Packed<WIDTH> {
         batch.clear_results();
         for (size_t at = 0; at < batch.states.size(); at += words()) expand_state(&batch.states[at]);
         size_t edges = batch.weights.size(), measured = program.measure.digits.empty() ? 0 : edges;
-        const Word* successors = batch.successors.data();
+        Word* successors = batch.successors.data();
+        for (size_t edge = 0; program.tag.mask && edge < edges; ++edge) {
+            batch.tags.push_back(program.tag.bits(successors + edge * words()));
+            program.tag.write(successors + edge * words(), 0);
+        }
         uint32_t* hashes = batch.hashes.extend(edges);
         for (size_t edge = 0; edge < edges; ++edge) hashes[edge] = this->hash(successors + edge * words());
         program.measure.of(successors, measured, words(), batch.measures.extend(measured));

@@ -87,11 +87,22 @@ def _in_storms_order(module: Module) -> Iterable[int]:
 
 def action_rewards(moves: Iterable[Move], rewards: Rewards, program: Program) -> list[Node | None]:
     """For each command of each move, what it adds on average to the move's reward."""
+    sums = item_sums(rewards)
+    return [node for move in moves for node in _rewards_of(move, sums.get(move.action), rewards, program)]
+
+
+def item_sums(rewards: Rewards) -> dict[str | None, Node]:
+    """The reward of each action that has one."""
     items: dict[str | None, list[Node]] = {}
     for item in rewards.items:
         items.setdefault(item.action, []).append(Operation("?:", (item.guard, item.value, ZERO)))
-    sums = {action: combined("+", terms) for action, terms in items.items()}
-    return [node for move in moves for node in _rewards_of(move, sums.get(move.action), rewards, program)]
+    return {action: combined("+", terms) for action, terms in items.items()}
+
+
+def reward_after(assignments: Iterable[Assignment], reward: Node, program: Program) -> Node:
+    """JANI's reward for a step with these assignments, in terms of the state before it."""
+    own = {each.variable: each.value for each in assignments}
+    return replacer(lambda leaf: own.get(leaf.name) or program.transients.get(leaf.name) or leaf)(reward)
 
 
 def _rewards_of(move: Move, shared: Node | None, rewards: Rewards, program: Program) -> list[Node | None]:
@@ -115,11 +126,7 @@ def _writers(move: Move, read: set[str]) -> list[int]:
 
 
 def _expected(command: Command, reward: Node, program: Program) -> Node:
-    def after(update: Update) -> Node:
-        own = {each.variable: each.value for each in update.assignments}
-        return replacer(lambda leaf: own.get(leaf.name) or program.transients.get(leaf.name) or leaf)(reward)
-
-    values = list(map(after, command.updates))
+    values = [reward_after(update.assignments, reward, program) for update in command.updates]
     if all(value is values[0] for value in values) and values:
         return values[0]
     return combined(

@@ -83,6 +83,8 @@ struct PackedProgram {
     Observer observer;
     ProgressMeasure measure;
     Representative representative;
+    Field
+        tag{};  // Spare bits in which a successor says what its edge costs, so that no edge of another cost is its twin
     std::unique_ptr<GuardIndex> index;
 
     // `code` has for each command: guard, rate, whether it sums to 1, move, part, parts, and its number of updates.
@@ -107,6 +109,16 @@ struct PackedProgram {
                 written_ends.push_back(written.size());
             }
         }
+    }
+
+    // Takes the highest `bits` of the last variable for the tag. Each update sets some, beside those of other parts.
+    void tag_updates(const std::vector<uint32_t>& tags, uint32_t bits) {
+        assert(tags.size() == updates.size());
+        tag = all.fields.back();
+        tag.shift += __builtin_popcountll(tag.mask) - bits;
+        tag.mask = (Word(1) << bits) - 1;
+        for (size_t update = 0; update < tags.size(); ++update)
+            set[update * all.words + tag.word] |= Word(tags[update]) << tag.shift;
     }
 
     bool is_one(double sum) const {

@@ -73,7 +73,11 @@ class Graphs:
         whole, self._whole = self._whole, None
         if self._is_never_whole:
             return False
-        if whole is None or not set(search.rewards) <= set(whole.search.rewards):
+        if (
+            whole is None
+            or whole.search.tagged != search.tagged
+            or not set(search.rewards) <= set(whole.search.rewards)
+        ):
             searches = [*(each.search for each in self._kept), search]
             rewards = dict.fromkeys(name for each in searches for name in each.rewards)
             whole = Exploration(replace(search, observer=None, rewards=list(rewards)))
@@ -89,7 +93,7 @@ class Graphs:
 
 def _serves(kept: Space, search: Search) -> bool:
     fits = kept.search.observer is None or _watches(kept.search) == _watches(search)
-    return fits and set(search.rewards) <= set(kept.search.rewards)
+    return fits and kept.search.tagged == search.tagged and set(search.rewards) <= set(kept.search.rewards)
 
 
 def _same_shape(old: Compiled | None, new: Compiled) -> bool:

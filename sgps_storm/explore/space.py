@@ -29,6 +29,7 @@ from sgps_storm.model.numbering import Numbering
 
 if TYPE_CHECKING:
     from sgps_storm.explore.merging.merging import Merging
+    from sgps_storm.model.costs import Costs
 
 KEPT_STATES = 1 << 24
 """So many states of earlier explorations are kept beside the one that is being made."""
@@ -52,11 +53,13 @@ class Search:
     """Whether weights are kept as terms, which exact arithmetic always needs."""
     merging: "Merging | None" = None
     """With this, only representatives are explored."""
+    tagged: bool = False
+    """Whether each edge gets a tag that says what it costs. Edges with different tags stay apart."""
 
     def kernel(self, limit: int) -> tuple[Kernel, NDArray[np.uint64]]:
         """A kernel that is ready to go, and the representative of each initial state."""
         compiled, observer = self.compiled, self.observer
-        kernel = compiled.loaded(self.rewards, observer.states if observer else 1)
+        kernel = compiled.loaded(self.rewards, observer.states if observer else 1, tagged=self.tagged)
         if observer:
             kernel.observe(observer.atoms, observer.moves, observer.marks)
         variables = compiled.program.variables
@@ -209,6 +212,8 @@ class Space:
             action_rewards,
             LazyValues(variables),
             Actions(columns.actions) if is_real else None,
+            state_costs=LazyValues({name: partial(columns.state_costs, name) for name in rewards}),
+            edge_costs=LazyValues({name: partial(columns.edge_costs, name) for name in rewards}),
             choices=found["choices"] if program.kind not in ("dtmc", "ctmc") else None,
         )
 
@@ -216,7 +221,8 @@ class Space:
         """The same graph for another search of its program, in which the terms have these values."""
         other = copy(self)
         observer = self.search.observer and search.observer
-        other.search = replace(search, observer=observer, rewards=self.search.rewards, actions=self.search.actions)
+        search = replace(search, observer=observer, tagged=self.search.tagged)
+        other.search = replace(search, rewards=self.search.rewards, actions=self.search.actions)
         other._columns, other.terms = _Columns(other.search, self._found, self._columns.fields), None
         vars(other).pop("structure", None)
         other.model = with_values(other.structure, values)
@@ -282,6 +288,18 @@ class _Columns:
                 each: getattr(again, each)[name] for each in ("state_rewards", "action_rewards")
             }
         return self._later_rewards[name][kind]
+
+    def state_costs(self, name: str) -> "Costs":
+        from sgps_storm.explore.costs import CostReader
+
+        return CostReader(self._search, self._found, self.variable, name).of_states()
+
+    def edge_costs(self, name: str) -> "Costs":
+        from sgps_storm.explore.costs import CostReader
+
+        search, found = self._search, self._found
+        tags = found["tags"] if search.tagged else explore(replace(search, actions=False, tagged=True))._found["tags"]
+        return CostReader(search, found, self.variable, name).of_edges(tags)
 
     def actions(self) -> tuple[list[str], States]:
         """By the command behind each edge, or the first if there are several."""

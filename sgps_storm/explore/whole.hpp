@@ -9,7 +9,7 @@ namespace sgps {
 struct ExploredArrays {
     Array<Word> states;  // Filled when the exploration is complete
     Array<uint64_t> offsets, choices;
-    Array<uint32_t> targets, notes, commands;
+    Array<uint32_t> targets, notes, commands, tags;
     Array<double> weights, totals, state_rewards, action_rewards;
     Array<uint32_t> weight_terms, total_terms, state_reward_terms, action_reward_terms;
 };
@@ -60,6 +60,7 @@ class WholeExplorationOf final : public WholeExploration {
         }
         found.notes.append(batch.notes.begin(), batch.notes.end());
         found.commands.append(batch.commands.begin(), batch.commands.end());
+        found.tags.append(batch.tags.begin(), batch.tags.end());
         keep(batch.weights, found.weights, found.weight_terms);
         keep(batch.totals, found.totals, found.total_terms);
         keep(batch.state_rewards, found.state_rewards, found.state_reward_terms);

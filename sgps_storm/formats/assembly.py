@@ -12,6 +12,7 @@ from sgps_storm.base.arrays import Mask, Numbers, States, filled, mask_of, offse
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.model.actions import Actions
+from sgps_storm.model.costs import each_changed
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import edge_keys, with_jumps, without_zeros
 from sgps_storm.model.validation import validated
@@ -91,6 +92,7 @@ def _with_self_loops(model: Model, stuck: Mask) -> Model:
         targets=np.insert(model.targets, places, states.astype(np.uint32)),
         weights=np.insert(model.weights, places, filled(1, 1, model.exact)),
         actions=model.actions and model.actions.with_unnamed(places),
+        edge_costs=each_changed(model.edge_costs, lambda costs: costs.with_zeros(places)),
     )
 
 

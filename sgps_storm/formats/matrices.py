@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Rational
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 
 from sgps_storm.base.arrays import Matrix, Numbers, filled, offsets_of
 from sgps_storm.base.errors import InputError
+from sgps_storm.base.lazy import LazyValues
 from sgps_storm.formats.assembly import assemble
+from sgps_storm.model.costs import Costs
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import row_means
+from sgps_storm.model.rows import on_edges_of, row_means
 from sgps_storm.model.selection import selected_states
 
 _WHERE = "The matrix"
@@ -33,19 +36,21 @@ def chain_of(matrix: Any, labels: Mapping[str, Any], initial: Any, rewards: Any,
         )
     found = Model(rows.offsets, rows.targets, rows.weights, rows.targets[:0])
     model = assemble(found, {name: mask.copy for name, mask in masks.items()}, _WHERE, weights_are_rates=rates)
-    in_states, in_rows = {}, {}
+    in_states, on_edges = {}, {}
     for name, given in (rewards if isinstance(rewards, Mapping) else {} if rewards is None else {"": rewards}).items():
         where = f'The rewards "{name}"' if name else "The rewards"
         if hasattr(given, "tocsr") or _numbers(given, where, model.exact).ndim == 2:
-            in_rows[str(name)] = _averaged(model, _rows(given, where, model.exact), where)
+            on_edges[str(name)] = _on_edges(model, _rows(given, where, model.exact), where)
         else:
             in_states[str(name)] = _numbers(given, where, model.exact)
             if in_states[str(name)].shape != (model.states,):
                 raise InputError(f"{where} must have a number for each of the {model.states} states, or for each pair.")
-    names = [str(name) for name in rewards] if isinstance(rewards, Mapping) else [*in_states, *in_rows]
+    names = [str(name) for name in rewards] if isinstance(rewards, Mapping) else [*in_states, *on_edges]
     # The first structure is the one that R without a name means.
     in_states = {name: in_states.get(name, filled(model.states, 0, model.exact)) for name in names}
-    return replace(model, state_rewards=in_states, action_rewards=in_rows)
+    in_rows = {name: row_means(model, each) for name, each in on_edges.items()}
+    costs = LazyValues({name: partial(Costs.of, each) for name, each in on_edges.items()})
+    return replace(model, state_rewards=in_states, action_rewards=in_rows, edge_costs=costs)
 
 
 def _rows(matrix: Any, where: str, exact: bool | None) -> Matrix:
@@ -93,7 +98,7 @@ def _numbers(given: Any, where: str, exact: bool | None) -> Numbers:
     return array
 
 
-def _averaged(model: Model, on_edges: Matrix, where: str) -> Numbers:
+def _on_edges(model: Model, on_edges: Matrix, where: str) -> Numbers:
     if on_edges.states != model.states:
         raise InputError(f"{where} are for {on_edges.states} states, but the matrix has {model.states}.")
-    return row_means(model, on_edges)
+    return on_edges_of(model, on_edges)

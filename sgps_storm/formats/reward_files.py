@@ -1,9 +1,10 @@
 """Reads the .srew and .trew files of an explicit model."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,11 @@ from sgps_storm.formats._scan import Layout
 from sgps_storm.formats.headers import check_count, header_of, is_in_rows, with_integers
 from sgps_storm.formats.parts import Parts, Structures
 from sgps_storm.formats.scanning import Scan, Text
+from sgps_storm.model.costs import Costs
 from sgps_storm.model.model import NO_REWARD_ORDER, Model
-from sgps_storm.model.rows import edge_keys, repeats
+from sgps_storm.model.rows import edge_keys, repeats, row_means
+
+Made = TypeVar("Made")
 
 _NAME = re.compile(r'Reward structure:?\s*"([^"]*)"')
 
@@ -39,8 +43,9 @@ class RewardFiles:
         return replace(
             self.model,
             state_rewards=Deferred(self._state_rewards),
-            action_rewards=Deferred(self._action_rewards),
+            action_rewards=Deferred(partial(self._of_edges, partial(row_means, self.model))),
             has_reward_order=self._has_order,
+            edge_costs=Deferred(partial(self._of_edges, Costs.of)),
         )
 
     @cached_property
@@ -73,10 +78,13 @@ class RewardFiles:
     def _state_rewards(self) -> Mapping[str, Numbers]:
         return LazyValues({name: partial(self._on_states, own.get(".srew")) for name, own in self._named.items()})
 
-    def _action_rewards(self) -> Mapping[str, Numbers]:
-        return LazyValues(
-            {name: partial(self._on_rows, own[".trew"]) for name, own in self._named.items() if ".trew" in own}
-        )
+    def _of_edges(self, make: Callable[[Numbers], Made]) -> Mapping[str, Made]:
+        """What `make` gives for the rewards of the edges, in each structure that has some."""
+
+        def made(text: Text) -> Made:
+            return make(self._read_edges(text))
+
+        return LazyValues({name: partial(made, own[".trew"]) for name, own in self._named.items() if ".trew" in own})
 
     def _scan(self, text: Text, layout: Layout) -> Scan:
         """The scan of a reward file, with an entry for each reward also if the file is in rows."""
@@ -115,8 +123,8 @@ class RewardFiles:
             rewards[scan.sources] = scan.extras
         return rewards
 
-    def _on_rows(self, text: Text) -> Numbers:
-        """The reward of each row, from a .trew file: the expectation of those on its transitions."""
+    def _read_edges(self, text: Text) -> Numbers:
+        """The reward of each edge, from a .trew file."""
         model = self.model
         scan = self._scan(text, Layout.REWARD_TRIPLES if model.choices is None else Layout.REWARD_QUADRUPLES)
         for name, offset in zip(scan.action_names, scan.action_offsets, strict=True):
@@ -147,6 +155,6 @@ class RewardFiles:
                 f"{stop[line] - first[line]} in the model, but their rewards are {given[line]}, "
                 "so they cannot be matched."
             )
-        rewards = filled(model.rows, 0, model.exact)
-        np.add.at(rewards, rows, weights[first + repeats(first)] * scan.extras)
+        rewards = filled(model.transitions, 0, model.exact)
+        rewards[order[first + repeats(first)]] = scan.extras
         return rewards

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, BinaryIO
 
@@ -23,6 +24,7 @@ from sgps_storm.base.arrays import (
     offsets_of,
 )
 from sgps_storm.base.errors import InputError, SgpsError, UnansweredModel, UnsupportedError, unanswered
+from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.records import value_record
 from sgps_storm.formats import archive, umb_values
 from sgps_storm.formats.assembly import LabelMakers, assemble, with_a_row_each
@@ -30,8 +32,9 @@ from sgps_storm.formats.files import PathLike, read_bytes
 from sgps_storm.formats.numerals import HAS_INTERVALS, NotNumbers
 from sgps_storm.formats.umb_values import Json
 from sgps_storm.model.actions import Actions
+from sgps_storm.model.costs import Costs, summed
 from sgps_storm.model.model import NO_REWARD_ORDER, Model
-from sgps_storm.model.rows import row_sums, sorted_rows
+from sgps_storm.model.rows import row_means, sorted_rows
 from sgps_storm.model.valuations import distinguished
 
 _VERSION = 1
@@ -189,12 +192,10 @@ def _contents(source: _Source, index: Json) -> tuple[Model, LabelMakers]:
         str(label.get("alias", key)): source.bits(_values_name("aps", key, "states"), states)
         for key, label in annotations.get("aps", {}).items()
     }
-    state_rewards, action_rewards = _rewards(source, annotations.get("rewards", {}), matrix)
+    matrix = _rewarded(source, annotations.get("rewards", {}), matrix)
     rounded, ordered = source.exact and system["branch-probability-type"]["type"] == "double", _has_reward_order(index)
     found = replace(
         matrix,
-        state_rewards=state_rewards,
-        action_rewards=action_rewards,
         has_reward_order=lambda: ordered,
         variables=_variables(source, index, states),
         warnings=(f"{source.where} holds doubles. Each is taken as its shortest decimal.",) if rounded else (),
@@ -261,11 +262,12 @@ def _targets(source: _Source, offsets: Offsets, branches: int) -> States:
     return wide.view("<u4")[::2]
 
 
-def _rewards(source: _Source, described: Json, matrix: Model) -> tuple[dict[str, Numbers], dict[str, Numbers]]:
-    """State rewards, with every name in order; and action rewards. One on branches counts by its expectation."""
+def _rewarded(source: _Source, described: Json, matrix: Model) -> Model:
+    """The model with its rewards. The state rewards have every name, in order."""
     counts = {"states": matrix.states, "choices": matrix.rows, "branches": matrix.transitions}
     on_states: dict[str, Numbers] = {}
     on_actions: dict[str, Numbers] = {}
+    on_steps: dict[str, dict[str, Numbers]] = {}
     for position, (key, reward) in enumerate(described.items()):
         name = str(reward.get("alias", key))
         name = f"rew{position}" if name in on_states else name
@@ -277,20 +279,17 @@ def _rewards(source: _Source, described: Json, matrix: Model) -> tuple[dict[str,
             if entity == "states":
                 on_states[name] = values
                 continue
+            on_steps.setdefault(name, {})[entity] = values
             with np.errstate(all="ignore"):
                 if entity == "branches":
-                    values = _expected(matrix, values)
+                    values = row_means(matrix, values)
                 on_actions[name] = on_actions[name] + values if name in on_actions else values
-    return on_states, on_actions
 
+    def costs(parts: dict[str, Numbers]) -> Costs:
+        return summed(*(each[matrix.sources()] if entity == "choices" else each for entity, each in parts.items()))
 
-def _expected(matrix: Model, on_edges: Numbers) -> Numbers:
-    """For each row, the mean reward of its edges. Where they all have the same one, nothing is rounded."""
-    sources, sums = matrix.sources(), row_sums(matrix)
-    means = row_sums(replace(matrix, weights=matrix.weights * on_edges)) / np.where(sums == 0, 1, sums)
-    any_one = filled(matrix.rows, 0, matrix.exact)
-    any_one[sources] = on_edges
-    return np.where(mask_of(sources[on_edges != any_one[sources]], matrix.rows), means, any_one)
+    on_edges = LazyValues({name: partial(costs, parts) for name, parts in on_steps.items() if "branches" in parts})
+    return replace(matrix, state_rewards=on_states, action_rewards=on_actions, edge_costs=on_edges)
 
 
 def _has_reward_order(index: Json) -> bool:

@@ -61,6 +61,14 @@ class Bound:
 
 
 @value_record
+class Metered(Bound):
+    """A bound on costs in whole units, on its way to an automaton."""
+
+    prices: tuple[tuple[int, int], ...] = ()
+    """Atoms by number, each with what a step costs that enters a state in which it holds. Other steps are free."""
+
+
+@value_record
 class Temporal:
     """A temporal operator of LTL, perhaps with a bound on steps or time."""
 

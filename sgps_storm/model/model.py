@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import field
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import NDArray
 
@@ -11,6 +11,9 @@ from sgps_storm.base.arrays import Mask, Matrix, Numbers, States
 from sgps_storm.base.records import record
 from sgps_storm.model._rows import survey
 from sgps_storm.model.actions import Actions
+
+if TYPE_CHECKING:
+    from sgps_storm.model.costs import Costs
 
 Kind = Literal["dtmc", "ctmc", "mdp"]
 
@@ -41,6 +44,10 @@ class Model(Matrix):
     """What was mended on the way in, such as deadlocks, for the user to see."""
     has_reward_order: Callable[[], bool] = lambda: True
     """Whether the reward structures come in their author's order, which `R` and `R{2}` count in. Asked on first use."""
+    state_costs: Mapping[str, "Costs"] = field(default_factory=dict)
+    """By name, the exact reward of each state, where more is known than `state_rewards` says."""
+    edge_costs: Mapping[str, "Costs"] = field(default_factory=dict)
+    """By name, the exact reward of each edge, where more is known than the means in `action_rewards` say."""
 
     @property
     def kind(self) -> Kind:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -12,15 +11,9 @@ from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.progress import poll
+from sgps_storm.model.costs import simple_fraction
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums
-
-_ROUNDINGS = 2.0**-50
-_DIGITS, _DENOMINATOR = 11, 300_000
-"""The most digits of a decimal, and the largest denominator of a fraction, that a double is taken for.
-
-About one double in ten thousand lies so near to such a decimal or fraction by chance.
-"""
 
 
 def in_rationals(model: Model) -> Model:
@@ -52,7 +45,6 @@ def _fraction(value: float) -> Any:
     from gmpy2 import mpq
 
     poll()
-    for guess in (Fraction(f"{value:.{_DIGITS}g}"), Fraction(value).limit_denominator(_DENOMINATOR)):
-        if abs(guess - Fraction(value)) <= _ROUNDINGS * abs(value):
-            return mpq(guess)
-    raise UnsupportedError(f"{value} is no simple fraction.")
+    if (fraction := simple_fraction(value)) is None:
+        raise UnsupportedError(f"{value} is no simple fraction.")
+    return mpq(fraction)

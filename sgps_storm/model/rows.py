@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Matrix, Numbers, Offsets, States, filled, offsets_of
+from sgps_storm.base.arrays import Matrix, Numbers, Offsets, States, filled, mask_of, offsets_of
 from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.model._rows import row_order
+from sgps_storm.model.costs import each_changed
 from sgps_storm.model.model import Model
 
 _LEAST_NORMAL = np.finfo(np.float64).tiny
@@ -17,7 +18,7 @@ _LEAST_NORMAL = np.finfo(np.float64).tiny
 def sorted_rows(model: Model) -> Model:
     """The model with the targets of each row ascending and distinct, as Storm needs them. Itself, if they are.
 
-    Edges that are merged have the action of the first.
+    Edges that are merged have the action of the first. Of the rewards of edges, only the means are left.
     """
     order = row_order(model.offsets, model.targets)
     if order is None:
@@ -27,7 +28,7 @@ def sorted_rows(model: Model) -> Model:
     is_first[1:-1] = targets[1:] != targets[:-1]
     is_first[model.offsets] = True
     is_first = is_first[:-1]
-    model = replace(model, actions=model.actions and model.actions.at(order[is_first]))
+    model = replace(model, actions=model.actions and model.actions.at(order[is_first]), edge_costs={})
     if is_first.all():
         return replace(model, targets=targets, weights=weights)
     weights = np.add.reduceat(weights, np.flatnonzero(is_first))
@@ -82,6 +83,7 @@ def without_zeros(model: Model) -> Model:
         return model
     offsets = offsets_of(kept)[model.offsets]
     actions = model.actions and model.actions.at(kept)
+    model = replace(model, edge_costs=each_changed(model.edge_costs, lambda costs: costs.at(kept)))
     return replace(model, offsets=offsets, targets=model.targets[kept], weights=model.weights[kept], actions=actions)
 
 
@@ -105,10 +107,19 @@ def without_loops(chain: Model, loops: NDArray[np.intp]) -> Model:
     )
 
 
-def row_means(matrix: Matrix, on_edges: Matrix) -> Numbers:
-    """For each row, the mean under its weights of the numbers that `on_edges` has for the same pairs."""
-    ours, theirs = (edge_keys(each.sources(), each.targets) for each in (matrix, on_edges))
+def on_edges_of(matrix: Matrix, pairs: Matrix) -> Numbers:
+    """For each edge, the number that `pairs` has for its row and its target, or 0."""
+    ours, theirs = (edge_keys(each.sources(), each.targets) for each in (matrix, pairs))
     _, edges, places = np.intersect1d(ours, theirs, return_indices=True)
-    means = filled(matrix.rows, 0, matrix.exact)
-    np.add.at(means, matrix.sources()[edges], matrix.weights[edges] * on_edges.weights[places])
-    return means
+    found = filled(matrix.transitions, 0, matrix.exact)
+    found[edges] = pairs.weights[places]
+    return found
+
+
+def row_means(matrix: Matrix, on_edges: Numbers) -> Numbers:
+    """For each row, the mean number of its edges. Where they all have the same one, nothing is rounded."""
+    sources, sums = matrix.sources(), row_sums(matrix)
+    means = row_sums(replace(matrix, weights=matrix.weights * on_edges)) / np.where(sums == 0, 1, sums)
+    any_one = filled(matrix.rows, 0, matrix.exact)
+    any_one[sources] = on_edges
+    return np.where(mask_of(sources[on_edges != any_one[sources]], matrix.rows), means, any_one)

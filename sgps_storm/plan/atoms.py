@@ -41,6 +41,15 @@ def is_condition(node: Node) -> bool:
     return all(isinstance(part, Constant | Name | Label | Operation) for part in walk(node))
 
 
+def counts_costs(formula: Node) -> bool:
+    """Whether it has a bound on a reward, or several bounds on a cumulative one."""
+    return any(
+        any(each.reward is not None for each in part.bounds) or len(part.bounds) > 1
+        for part in walk(formula)
+        if isinstance(part, CostUntil | Cumulative)
+    )
+
+
 def rewards_in(formula: Node) -> list[str]:
     """The reward structures that a formula names."""
     parts = list(walk(formula))

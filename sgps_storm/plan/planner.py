@@ -10,8 +10,7 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.options import Options
 from sgps_storm.base.records import value_record
 from sgps_storm.language import to_text
-from sgps_storm.language.syntax import CostUntil, QueryOperator
-from sgps_storm.language.tree import TRUE
+from sgps_storm.language.syntax import QueryOperator
 from sgps_storm.plan.facts import Call, Facts, Goal, Traits
 from sgps_storm.plan.merging import may_merge
 from sgps_storm.plan.query import Kind, Query, Watch, watch_for
@@ -131,9 +130,6 @@ def why_passed_on(query: Query | None, traits: Traits, call: Call) -> str | None
         return call.flaw
     # Storm compares a threshold with a rounded value, and gives no bounds where it steps through a DTMC.
     if call.misleads_storm or query.threshold or (traits.kind == "dtmc" and isinstance(query.operator, QueryOperator)):
-        return call.flaw
-    # Storm gives 1 in an initial state that satisfies neither operand.
-    if isinstance(query.path, CostUntil) and query.path.operands[0] != TRUE:
         return call.flaw
     return traits.storm_only or _asks_for(query, traits)
 

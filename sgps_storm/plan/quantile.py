@@ -19,7 +19,7 @@ from sgps_storm.language.syntax import (
     Temporal,
     Time,
 )
-from sgps_storm.language.tree import is_single_operator, split_threshold
+from sgps_storm.language.tree import is_single_operator, rebuild_formulas, split_threshold
 
 
 @record
@@ -55,7 +55,8 @@ def sought_in(quantile: Quantile) -> Sought | None:
     if operator.condition is not None or sum(part == variable for part in walk(operator)) != 1:
         return None
     if isinstance(body, CostUntil if isinstance(operator, Probability) else Cumulative) and body.bounds:
-        bound = body.bounds[-1]
+        bounds = tuple(sorted(body.bounds, key=lambda each: variable in (each.lower, each.upper)))
+        bound, operator = bounds[-1], rebuild_formulas(operator, lambda _: replace(body, bounds=bounds))
     elif isinstance(operator, Probability) and is_single_operator(body) and body.bound:
         bound = body.bound
     else:

@@ -126,7 +126,8 @@ def classify(formula: Node, traits: Traits) -> Query:
     if isinstance(operator, Quantile) and (sought := sought_in(operator)):
         has_time = traits.is_continuous and not sought.bound.counts_steps
         kind = Kind.TIME_QUANTILE if has_time else Kind.STEP_QUANTILE
-        sought = replace(sought, operator=classify(operator.operand, traits).operator)
+        direction = classify(operator.operand, traits).operator.direction  # type: ignore[union-attr]
+        sought = replace(sought, operator=replace(sought.operator, direction=direction))
         return Query(
             kind if sought.bound.reward is None else Kind.COST_QUANTILE, formula, operator, None, False, sought
         )

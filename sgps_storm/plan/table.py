@@ -61,6 +61,14 @@ TABLE = (
     Row("discounted",  _DISCOUNTED,                            ["dtmc"],      [DERIVE]),
     Row("uniformised", _TIMED,                                 ["ctmc"],      [VALUE]),
     Row("uniformised", _TIMED,                                 ["ctmc"],      [REDUCE],                AUTO),
+    Row("levels",      [Kind.COST_BOUNDED],                    DISCRETE,      [VALUE]),
+    Row("unfolding",   [Kind.COST_BOUNDED],                    DISCRETE,      [VALUE]),
+    Row("unfolding",   [Kind.COST_BOUNDED],                    DISCRETE,      [REDUCE],                AUTO),
+    Row("unfolding",   [Kind.COST_BOUNDED],                    MDPS,          [POLICY]),
+    Row("time_change", [Kind.COST_BOUNDED],                    ["ctmc"],      [VALUE]),
+    Row("time_change", [Kind.COST_BOUNDED],                    ["ctmc"],      [REDUCE],                AUTO),
+    Row("first_level", [Kind.COST_QUANTILE],                   DISCRETE,      [VALUE]),
+    Row("first_level", [Kind.STEP_QUANTILE],                   CHAINS + MDPS, [VALUE]),
     Row("conditional", [Kind.CONDITIONAL_PROBABILITY],         CHAINS,        [VALUE]),
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
 )  # fmt: skip
@@ -108,6 +116,10 @@ EXACT = (
     "quantified",
     "discounted",
     "uniformised",
+    "levels",
+    "unfolding",
+    "first_level",
+    "time_change",
 )
 """The methods that take rationals and long floats. Any other is given only doubles."""
 

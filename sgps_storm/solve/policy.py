@@ -1,18 +1,17 @@
 """What a controller needs of a policy; and an optimal policy on a product, as the chain that it induces."""
 
-from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import MAX_STATES, NONE, Matrix, States, distinct, items_of, lengths_of, mask_of
+from sgps_storm.base.arrays import MAX_STATES, NONE, Matrix, States, items_of, lengths_of
 from sgps_storm.base.errors import LimitError
-from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import reachable_part
+from sgps_storm.model.lifting import lifted
 from sgps_storm.model.model import Model
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.problem import Solution
@@ -135,11 +134,18 @@ def memoryless(mdp: Model, roots: States, choices: States) -> Induced:
     return with_chain(mdp, reached, roots, states, choices[states], {})
 
 
+def without_needless_memory(mdp: Model, states: States, roots: States, choices: States) -> Induced | None:
+    """The memoryless policy, if these copies of each state all have the same choice. `roots` are among the copies."""
+    picked = np.zeros(mdp.states, dtype=np.uint32)
+    picked[states] = choices
+    return memoryless(mdp, states[roots], picked) if np.array_equal(picked[states], choices) else None
+
+
 def with_chain(mdp: Model, graph: Matrix, roots: States, states: States, choices: States, memory: Held) -> Induced:
     """The policy whose chain has this graph. The k-th edge of a row follows the k-th edge of its choice."""
     memory = {name: column for name, column in memory.items() if column.min() < column.max()}
     return Induced(
-        mdp, _chain(mdp, graph, roots, states, rows_of(mdp, states, choices)), roots, states, choices, memory
+        mdp, lifted(mdp, graph, roots, states, rows_of(mdp, states, choices)), roots, states, choices, memory
     )
 
 
@@ -159,10 +165,8 @@ def induced(objective: Objective, solution: Solution, model: Model) -> Induced:
     reached, nodes, roots = reachable_part(layered, product.roots)
     in_phase, states = np.divmod(nodes, np.uint32(count))
     model_states, choices = product.model_states[states], (rows[nodes] - product.choices[states]).astype(np.uint32)
-    picked = np.zeros(model.states, dtype=np.uint32)
-    picked[model_states] = choices
-    if np.array_equal(picked[model_states], choices):
-        return memoryless(model, model_states[roots], picked)
+    if plain := without_needless_memory(model, model_states, roots, choices):
+        return plain
     memory = {"automaton": product.automaton_states[states], "phase": in_phase}
     return with_chain(model, reached, roots, model_states, choices, memory)
 
@@ -186,21 +190,3 @@ def _phases(objective: Objective, solution: Solution) -> list[Phase]:
     usual[product.model_states[bound]] = phases[0].rows[bound] - product.choices[bound]
     spare = (product.choices[:-1] + usual[product.model_states]).astype(np.uint32)
     return [Phase(np.where(each.rows == NONE, spare, each.rows), each.ends) for each in phases]
-
-
-def _chain(model: Model, graph: Matrix, roots: States, states: States, rows: NDArray[np.uint64]) -> Model:
-    def at(arrays: Mapping[str, NDArray[Any]], places: NDArray[Any]) -> dict[str, Any]:
-        return {name: partial(lambda name: arrays[name][places], name) for name in arrays}
-
-    edges = items_of(model.offsets, rows)[1]
-    return Model(
-        graph.offsets,
-        graph.targets,
-        model.weights[edges],
-        distinct(roots),
-        LazyValues({**at(model.labels, states), "init": partial(mask_of, roots, len(states))}),
-        state_rewards=LazyValues(at(model.state_rewards, states)),
-        action_rewards=LazyValues(at(model.action_rewards, rows)),
-        variables=LazyValues(at(model.variables, states)),
-        actions=model.actions and model.actions.at(edges),
-    )

@@ -89,7 +89,8 @@ class Cache:
         self._make_room()
         with phase("build", seconds):
             built: Explored | None = None
-            if source.storm_builds:
+            # Storm's builder keeps only the mean reward of a row, in doubles.
+            if source.storm_builds and not search.tagged:
                 from sgps_storm.source.by_storm import built_by_storm
 
                 built = built_by_storm(self, needs, options, warn, is_again=was_too_narrow)
@@ -191,7 +192,8 @@ class _Probe:
         assert isinstance(cache.source, ProgramSource)
         observer, self.formula, self.seconds = needs.observer, needs.merges_for, seconds
         self.search = cache.source.search(needs, options)
-        self.key = observer and (*observer.atoms, *observer.moves), needs.terms, options.limits.unbounded_states
+        watched = observer and (*observer.atoms, *observer.moves)
+        self.key = watched, needs.terms, self.search.tagged, options.limits.unbounded_states
         self.begun: Exploration | None = None
         """It can go on, unless doubles have failed."""
         self._records = needs.terms or cache.graphs is not None

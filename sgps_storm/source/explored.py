@@ -15,7 +15,7 @@ from sgps_storm.language import children, has_names, is_expression, substitute, 
 from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation, Quantile
 from sgps_storm.model.model import Model
 from sgps_storm.model.numbering import Numbering
-from sgps_storm.plan.atoms import CONNECTIVES, is_condition, rewards_in
+from sgps_storm.plan.atoms import CONNECTIVES, counts_costs, is_condition, rewards_in
 from sgps_storm.plan.facts import Traits
 
 
@@ -39,6 +39,11 @@ class Needs:
     @property
     def rewards(self) -> list[str]:
         return list(dict.fromkeys(name for formula in self.formulas for name in rewards_in(formula)))
+
+    @property
+    def costs(self) -> bool:
+        """Whether a bound counts a reward, so that the mean reward of a row will not do."""
+        return any(map(counts_costs, self.formulas))
 
 
 class NotKept(SgpsError):

@@ -65,7 +65,8 @@ class ProgramSource(Source):
         return replace(self, compiled=self.compiled.anew(exact=True), storm_builds=None)
 
     def search(self, needs: Needs, options: Options) -> Search:
-        return Search(self.compiled, options, needs.observer, needs.rewards, needs.actions, needs.terms)
+        search = Search(self.compiled, options, needs.observer, needs.rewards, needs.actions, needs.terms)
+        return replace(search, tagged=needs.costs and not self.traits.storm_only)
 
 
 class ProgramStates(Explored):

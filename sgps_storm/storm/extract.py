@@ -17,8 +17,9 @@ from sgps_storm.base.lazy import LazyValues
 from sgps_storm.formats.files import memory_file
 from sgps_storm.formats.umb import read_rows
 from sgps_storm.model.actions import Actions
+from sgps_storm.model.costs import Costs, summed
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import row_means, with_jumps
+from sgps_storm.model.rows import on_edges_of, row_means, with_jumps
 from sgps_storm.storm._matrix import locate, locate_choices
 from sgps_storm.storm.values import mask_from, numbers_from
 
@@ -94,7 +95,12 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
         LazyValues({name: partial(read, model, theirs, matrix) for name, theirs in reward_names.items()})
         for read in (_state_rewards, _action_rewards)
     )
-    return replace(matrix, state_rewards=in_states, action_rewards=in_rows)
+    on_edges = {
+        name: partial(_edge_costs, model, theirs, matrix)
+        for name, theirs in reward_names.items()
+        if model.get_reward_model(theirs).has_transition_rewards
+    }
+    return replace(matrix, state_rewards=in_states, action_rewards=in_rows, edge_costs=LazyValues(on_edges))
 
 
 def _state_rewards(model: Any, name: str, matrix: Model) -> Numbers:
@@ -105,12 +111,24 @@ def _state_rewards(model: Any, name: str, matrix: Model) -> Numbers:
 
 
 def _action_rewards(model: Any, name: str, matrix: Model) -> Numbers:
-    rewards, result = model.get_reward_model(name), filled(matrix.rows, 0, matrix.exact)
+    in_rows, on_edges = _step_rewards(model, name, matrix)
+    return in_rows if on_edges is None else in_rows + row_means(matrix, on_edges)
+
+
+def _edge_costs(model: Any, name: str, matrix: Model) -> Costs:
+    in_rows, on_edges = _step_rewards(model, name, matrix)
+    assert on_edges is not None
+    return summed(in_rows[matrix.sources()], on_edges)
+
+
+def _step_rewards(model: Any, name: str, matrix: Model) -> tuple[Numbers, Numbers | None]:
+    """Those of the rows, and those of the edges if there are any."""
+    rewards, in_rows = model.get_reward_model(name), filled(matrix.rows, 0, matrix.exact)
     if rewards.has_state_action_rewards:
-        result = numbers_from(rewards.state_action_rewards, matrix.exact)
-    if rewards.has_transition_rewards:
-        result = result + row_means(matrix, Matrix(*_listed_rows(rewards.transition_rewards, matrix.exact)))
-    return result
+        in_rows = numbers_from(rewards.state_action_rewards, matrix.exact)
+    if not rewards.has_transition_rewards:
+        return in_rows, None
+    return in_rows, on_edges_of(matrix, Matrix(*_listed_rows(rewards.transition_rewards, matrix.exact)))
 
 
 def _actions(model: Any, matrix: Model) -> tuple[list[str], States]:

@@ -2,14 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from sgps_storm.language import rebuild
-from sgps_storm.language.syntax import Node, Probability, Quantile, QueryOperator, Reward, Time
+from sgps_storm.language.syntax import Node, Probability, Reward, Time
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.model.model import Model
 from sgps_storm.plan.atoms import rewards_in
-from sgps_storm.plan.query import Kind, classify
 from sgps_storm.solve.rewards import by_sign, rewards_of
 from sgps_storm.source.explored import Explored
 
@@ -26,24 +22,6 @@ def stand_ins(node: Node, explored: Explored) -> list[Explored]:
     model = explored.model
     models = _by_sign(model, node) if isinstance(node, Reward) else [model]
     return [explored] if models[0] is explored.model else list(map(Explored, models))
-
-
-def with_one_choice(node: Node, explored: Explored) -> tuple[Node, Explored]:
-    """A query with reward bounds on a DTMC, as one on an MDP. Storm's code for the DTMC can crash the process."""
-    if explored.traits.storm_only or explored.traits.kind != "dtmc":
-        return node, explored
-    asked = classify(node, explored.traits)
-    if not (asked.kind is Kind.COST_BOUNDED or isinstance(node, Quantile)) or getattr(
-        asked.operator, "condition", None
-    ):
-        return node, explored
-
-    def directed(part: Node) -> Node:
-        return replace(part, direction="max") if isinstance(part, QueryOperator) else rebuild(part, directed)
-
-    model = explored.model
-    choices = np.arange(model.states + 1, dtype=model.offsets.dtype)
-    return directed(node), Explored(replace(model, choices=choices, variables=explored.variables, actions=None))
 
 
 def _by_sign(model: Model, query: Reward) -> list[Model]:

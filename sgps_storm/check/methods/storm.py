@@ -9,13 +9,12 @@ import numpy as np
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.check import intervals
 from sgps_storm.check.delegation.asking import ask_storm
-from sgps_storm.check.delegation.stand_ins import with_one_choice
-from sgps_storm.check.delegation.workarounds import in_storms_terms, without_query
+from sgps_storm.check.delegation.workarounds import in_storms_terms
 from sgps_storm.check.doubts import no_value
 from sgps_storm.check.task import Task
 from sgps_storm.language import constant_value, to_text, walk
 from sgps_storm.language.reals import Rounded
-from sgps_storm.language.syntax import Constant, CostUntil, LongRun, Node, Operation, Probability, Quantile, Temporal
+from sgps_storm.language.syntax import Constant, CostUntil, LongRun, Node, Operation, Probability, Quantile
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.plan.query import Kind
 from sgps_storm.solve.question import STORM_ERROR, Estimate
@@ -26,9 +25,9 @@ def value(task: Task) -> Estimate:
     query, traits = task.query, task.evaluator.traits
     if query.kind is Kind.MULTI and not traits.has_choices:
         raise UnsupportedError(f"{to_text(query.formula)} needs an MDP. On a chain, ask for each objective alone.")
-    if isinstance(query.operator, Quantile) and not _bounds_rewards(query.operator):
+    if isinstance(query.operator, Quantile) and not (traits.storm_only and _bounds_rewards(query.operator)):
         raise UnsupportedError(
-            f"{to_text(query.formula)} cannot be answered. The manual lists the forms of a quantile of time or steps, "
+            f"{to_text(query.formula)} cannot be answered. The manual lists the forms of a quantile, "
             'such as quantile(min t, P>=0.99 [ F<=t "done" ]).'
         )
     if query.threshold and (
@@ -70,8 +69,6 @@ def _verdict(task: Task) -> Estimate:
 def _values(task: Task, node: Node) -> Estimate:
     """The values of a query or a comparison. There are none where its condition is impossible, whatever Storm says."""
     query, evaluator, traits = split_threshold(node)[0], task.evaluator, task.evaluator.traits
-    if isinstance(query, Probability) and isinstance(task.query.path, CostUntil) and not traits.storm_only:
-        return _within_costs(task, node, task.query.path)
     if traits.storm_only or (condition := getattr(query, "condition", None)) is None:
         return _asked(task, node)
     chance = Probability(condition, None, "max" if traits.kind == "mdp" else None)
@@ -81,16 +78,6 @@ def _values(task: Task, node: Node) -> Estimate:
     evaluator.settler.doubts.append(no_value(query, "the condition has probability 0"))
     missing = Estimate.certain(np.nan) if query is node else Estimate(False, False, True)
     return _asked_where(task, node, possible, missing)
-
-
-def _within_costs(task: Task, node: Node, path: CostUntil) -> Estimate:
-    """The graph says where the goal is out of reach. Storm gives 1 in a state that satisfies neither operand."""
-    evaluator = task.evaluator
-    chance = Probability(Temporal("U", path.operands), None, "max" if evaluator.traits.kind == "mdp" else None)
-    possible = evaluator.arrays(Operation(">", (chance, Constant(0))), task.states)
-    if possible.lower.all():
-        return _asked(task, node)
-    return _asked_where(task, node, possible, evaluator.arrays(without_query(node), task.states))
 
 
 def _asked_where(task: Task, node: Node, where: Estimate, otherwise: Estimate) -> Estimate:
@@ -105,10 +92,10 @@ def _asked(task: Task, node: Node) -> Estimate:
     evaluator, states, answers = task.evaluator, task.states, task.evaluator.from_storm
     if rewritten := in_storms_terms(node, evaluator.traits):
         return evaluator.arrays(rewritten, states)
-    ask = partial(ask_storm, *with_one_choice(node, task.explored), task.truths, task.context)
+    ask = partial(ask_storm, node, task.explored, task.truths, task.context)
     task.context.stats.delegated = task.attempt.reason
     try:
-        if answers is None or task.query.kind is Kind.COST_BOUNDED:
+        if answers is None:
             return ask(only_initial=states is evaluator.initial)(task.roots)
         if node not in answers:
             answers[node] = ask(only_initial=False)

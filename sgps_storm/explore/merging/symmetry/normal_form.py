@@ -25,7 +25,9 @@ class NormalForm:
         """With `symbolic`, numbers are alike only if they are the same term of the program's constants."""
         self._compiled, self._symbolic = compiled, symbolic
         in_states, in_steps = list(map(compiled.state_reward, rewards)), list(map(compiled.action_rewards, rewards))
+        self._outcomes = list(map(compiled.outcome_rewards, rewards))
         roots = [*atoms, *in_states, *(each for entries in in_steps for each in entries)]
+        roots += [each for by_step in self._outcomes for entries in by_step.values() for each in entries]
         self._uses = uses = Uses(compiled, roots, symbolic=symbolic)
         self.keys: list[Key] = []
         self._kinds: dict[Hashable, int] = {}
@@ -161,11 +163,12 @@ class NormalForm:
         low, high = self._compiled.ranges[variable]
         return self.values[variable][value - low] if low <= value <= high else self._node("fault", ())
 
-    def _command(self, step: Step, gains: Sequence[int]) -> int:
+    def _command(self, number: int, step: Step, gains: Sequence[int]) -> int:
         entries, updates = self._entries, []
-        for weight, assignments in step.updates:
+        for place, (weight, assignments) in enumerate(step.updates):
+            costs = [entries[each[number][place] if number in each else ABSENT] for each in self._outcomes]
             effect = self._node("effect", [self._assignment(*each) for each in assignments if each[0] != each[1]])
-            updates.append(self._node("update", [entries[weight], effect], True))
+            updates.append(self._node("update", [entries[weight], effect, *costs], True))
         children = entries[step.guard], entries[step.rate], self._node("updates", updates), *gains
         return self._node(("command", step.command.has_rates), children, True)
 
@@ -186,7 +189,7 @@ class NormalForm:
                         gains[:] = [self._entries[ABSENT]] * len(part)
                 parts.append(
                     [
-                        self._command(step, [gains[place] for gains in earned])
+                        self._command(number - len(part) + place, step, [gains[place] for gains in earned])
                         for place, step in enumerate(part)
                         if compiled.table.values[step.guard] is not False
                     ]

@@ -1,0 +1,157 @@
+"""Any query with bounds on rewards on a DTMC or an MDP, as one without on the product with counters."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask, Numbers, filled, items_of
+from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.check.budgets import counted_states, stay_and_goal, total_reward
+from sgps_storm.check.methods import levels
+from sgps_storm.check.reducing import by_value
+from sgps_storm.check.task import Task
+from sgps_storm.language import to_text
+from sgps_storm.language.syntax import (
+    Atom,
+    Constant,
+    CostUntil,
+    Cumulative,
+    Metered,
+    Multi,
+    Node,
+    Operation,
+    Temporal,
+)
+from sgps_storm.language.tree import is_path, rebuild_formulas
+from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.table import STORM
+from sgps_storm.solve.budgets.counting import Account, Counted, budget_left, with_counters
+from sgps_storm.solve.budgets.meters import Meter, as_numbers, meter_of, meters_of, step_costs
+from sgps_storm.solve.question import Estimate, GivenUp, Question
+from sgps_storm.solve.remainder import Reduced
+from sgps_storm.source.explored import Explored
+
+if TYPE_CHECKING:
+    from sgps_storm.solve.policy import Controller
+
+
+def value(task: Task) -> Estimate:
+    estimate: Estimate = _Unfolding(task).inner.run()
+    return estimate
+
+
+def reduce(task: Task, keep: Mask | None) -> Reduced:
+    """A model in which each root gets its value in one step."""
+    with suppress(GivenUp):
+        return by_value(task, levels.value(task))
+    return by_value(task, value(task))
+
+
+def policy(task: Task) -> "Controller":
+    """It remembers what is left of each budget, beside what it would remember without the bounds."""
+    from sgps_storm.solve.policy import with_chain, without_needless_memory
+
+    mdp = task.explored.labelled_model()
+    task.context = replace(task.context, stats=replace(task.context.stats))
+    unfolding = _Unfolding(task)
+    found = unfolding.inner.run().unfolded(task.context.options.limits)
+    counted, pairs = unfolding.counted, found.model_states
+    limits = [limit for account in unfolding.accounts for limit in account.limits]
+    memory = {}
+    for (meter, window), spent in zip(limits, (each for own in counted.spent for each in own), strict=True):
+        name = "steps_left" if meter.reward is None else f"{meter.reward}_left" if limits[1:] else "budget_left"
+        while name in memory:
+            name += "_"
+        memory[name] = budget_left(meter, window, spent[pairs])
+    for meter, paid in zip(unfolding.watched, counted.paid, strict=True):
+        memory[f"{meter.reward}_paid"] = np.array([each * meter.unit for each in meter.costs])[paid[pairs]]
+    states = counted.model_states[pairs]
+    plain = without_needless_memory(mdp, states, found.roots, found.choices)
+    return plain or with_chain(mdp, found.chain, found.roots, states, found.choices, memory | found.memory)
+
+
+class _Unfolding:
+    """An operator that starts with the run has counters, and its bounds become an atom.
+
+    One below a temporal operator starts at many steps. Its automaton counts, and atoms tell it what each step has cost.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._question = task, task.question
+        self.accounts: list[Account] = []
+        self.watched: list[Meter] = []
+        self._atoms: list[tuple[int, int | None]] = []
+        """The new ones: an account and None, or a watched meter and a class of its edges."""
+        operator = rebuild_formulas(task.operator, lambda each: self._rewritten(each, is_outermost=True))
+        self.counted = with_counters(self._question, self.accounts, task.context, self.watched)
+        question = self._with_atoms(self.counted)
+        if isinstance(getattr(operator, "measure", None), Cumulative):
+            question, operator = total_reward(question, self._gains(self.counted), task.operator)
+        # The paper's automata know only steps.
+        task.context = replace(task.context, options=replace(task.context.options, strategy="auto"))
+        self.inner = task.about(question, operator, Goal.POLICY if task.goal is Goal.POLICY else Goal.VALUE)
+        self.inner.explored = Explored(question.model)
+        if self.inner.attempt.method == STORM:
+            raise self._refusal(f"{self.inner.query.kind.value} on an MDP cannot have a bound on a reward")
+
+    def _rewritten(self, node: Node, *, is_outermost: bool) -> Node:
+        if isinstance(node, Multi):
+            node = Operation("&", node.operands)
+        if isinstance(node, Cumulative):
+            if any(each.lower for each in node.bounds):
+                raise self._refusal("C takes only upper bounds")
+            self._account(node)
+            return node
+        inner = is_outermost and isinstance(node, Operation)
+        node = rebuild_formulas(node, lambda each: self._rewritten(each, is_outermost=inner)) if is_path(node) else node
+        if not isinstance(node, CostUntil):
+            return node
+        left, right = node.operands
+        if is_outermost:
+            return Temporal("U", (left, Operation("&", (right, self._account(node)))))
+        return Temporal("U", node.operands, self._metered(node))
+
+    def _account(self, node: CostUntil | Cumulative) -> Atom:
+        model = self._question.model
+        counted = np.ones(model.states, dtype=np.bool_)
+        if isinstance(node, CostUntil) and all(isinstance(each, Atom | Constant) for each in node.operands):
+            counted = counted_states(*stay_and_goal(self._question, node), node.bounds)
+        limits = [(meter, meter.window(node.bounds)) for meter in meters_of(model, node.bounds, counted)]
+        self.accounts.append(Account(limits, counted))
+        return self._atom(len(self.accounts) - 1, None)
+
+    def _metered(self, node: CostUntil) -> Metered:
+        (reward, *others), model = dict.fromkeys(each.reward for each in node.bounds), self._question.model
+        if others:
+            raise self._refusal("below a temporal operator, the bounds of a U or an F must all be on one reward")
+        if reward not in (known := [each.reward for each in self.watched]):
+            self.watched.append(meter_of(model, reward, np.ones(model.states, dtype=np.bool_)))
+        meter = self.watched[place := [*known, reward].index(reward)]
+        lower, upper = meter.window(node.bounds)
+        if upper is not None and upper < lower:
+            lower, upper = 1, 0
+        prices = tuple((self._atom(place, own).index, cost) for own, cost in enumerate(meter.costs) if cost)
+        return Metered(Constant(lower), None if upper is None else Constant(upper), prices=prices)
+
+    def _atom(self, place: int, paid: int | None) -> Atom:
+        if (place, paid) not in self._atoms:
+            self._atoms.append((place, paid))
+        return Atom(len(self._question.atoms) + self._atoms.index((place, paid)))
+
+    def _with_atoms(self, counted: Counted) -> Question:
+        new = [counted.is_within[at] if paid is None else counted.paid[at] == paid for at, paid in self._atoms]
+        return replace(counted.question, atoms=[*counted.question.atoms, *new])
+
+    def _gains(self, counted: Counted) -> Numbers:
+        """For each edge of the product. A step earns if it fits into the budgets."""
+        model, product = self._question.model, counted.question.model
+        gains = step_costs(model, self._task.operator.structure)
+        earned = as_numbers(gains.values, model.exact)[
+            gains.numbers[items_of(model.state_offsets, counted.model_states)[1]]
+        ]
+        return np.where(counted.is_within[0][product.targets], earned, filled(1, 0, model.exact))
+
+    def _refusal(self, reason: str) -> UnsupportedError:
+        return UnsupportedError(f"{to_text(self._task.query.formula)} cannot be answered: {reason}.")
