@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, States
 from sgps_storm.base.errors import InputError
-from sgps_storm.base.options import Options
+from sgps_storm.base.options import FINEST_PRECISION, Options
 from sgps_storm.graph.components import find_components, reaching
 from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
@@ -81,19 +82,22 @@ class TimedUntil:
         options: Options,
     ) -> None:
         """`unbounded` gives the probability without the bound, in all states."""
-        self._question, (self._stay, self._goal), self._options = question, operands, options
+        self._question, (self._stay, self._goal) = question, operands
+        # The errors of two phases add up.
+        self._options = replace(options, precision=max(options.precision / 2, FINEST_PRECISION))
         self._missed, self._unbounded = float(is_negated), unbounded
         self._before = lru_cache(maxsize=1)(self._before_interval)
 
-    def at(self, bound: Bound) -> Estimate:
+    def at(self, bound: Bound) -> tuple[Estimate, Numbers]:
+        """Also the relative errors."""
         start, width = interval_of(bound, self._question.qualitative)
         if bound.lower is None and width < math.inf:
-            return Estimate.of_probabilities(*self._from_roots.at(width), _UNDERFLOW)
+            values, errors = self._from_roots.at(width)
+            return Estimate.of_probabilities(values, errors, _UNDERFLOW), errors
         course, earlier = self._before(width, bound.lower_strict or start > 0)
         values, errors = course.at(start)
-        return Estimate.of_probabilities(
-            values, errors + earlier * (1 + errors), _UNDERFLOW + UNDERFLOW_ERROR * (width == math.inf)
-        )
+        errors = errors + earlier * (1 + errors)
+        return Estimate.of_probabilities(values, errors, UNDERFLOW_ERROR if width == math.inf else _UNDERFLOW), errors
 
     @cached_property
     def _from_roots(self) -> Course:
@@ -131,7 +135,8 @@ class TimedReward:
                 solver = Transient(chain, options.precision, options.threads)
             self._parts.append((rewards[roots], is_live, solver))
 
-    def at(self, time: float) -> Estimate:
+    def at(self, time: float) -> tuple[Estimate, Numbers]:
+        """Also the relative errors of the two signs."""
         parts, errors = [], np.zeros(len(self._parts[0][0]))
         for start, is_live, solver in self._parts:
             values = np.zeros(len(start)) if self._is_cumulative else start.astype(np.float64)
@@ -139,7 +144,7 @@ class TimedReward:
                 found, more = solver.at(time)
                 values[is_live], errors[is_live] = np.maximum(found, _LEAST), np.maximum(errors[is_live], more)
             parts.append(values)
-        return Estimate.of_difference(parts, errors, _UNDERFLOW)
+        return Estimate.of_difference(parts, errors, _UNDERFLOW), errors
 
 
 def timed_rewards(model: Model, query: Reward | Time) -> list[Numbers]:

@@ -134,7 +134,7 @@ class QuotientSearch:
         encoding, leaves, view, program = self._encoding, self._encoding.leaves, self._view, self._compiled.program
         states, live = self._reach.states, self._live
         if view.sign is None:
-            earning = live - self._stuck if program.storms_meaning or program.is_jani else live
+            earning = live if program.deadlocks_earn else live - self._stuck
             seen = [states & encoding.expression(atom) for atom in view.atoms]
             seen += [earning & encoding.expression(self._compiled.state_reward(name)) for name in view.rewards]
         else:

@@ -13,7 +13,7 @@ cdef extern from "sgps_storm/transient/parts.hpp" namespace "sgps":
         Array[uint64_t] offsets
         Array[uint32_t] targets, members, numbers
         Array[double] rates, leaks, gains
-        size_t most_merged
+        double error
         void cut(Graph, View[double], View[double], View[uint32_t], View[uint32_t], View[double]) except +
 
     void _spread_mass "sgps::spread_mass"(
@@ -37,7 +37,7 @@ cdef extern from "sgps_storm/transient/stepper.hpp" namespace "sgps":
         TimeStepper(Graph, View[double], View[double], double, View[T], View[uint32_t]) except +
         size_t bytes()
         void advance(size_t, View[T], size_t) except +
-        void survey(View[T])
+        void survey(T, View[T])
 
     void _add_product "sgps::add_sparse_product"[T](Graph, View[T], View[T], View[T]) except +
 
@@ -58,7 +58,7 @@ def cut(matrix, scales, classes, roots, worths):
         "numbers": to_numpy(part.numbers),
         "leaks": to_numpy(part.leaks),
         "gains": to_numpy(part.gains),
-        "most_merged": part.most_merged,
+        "error": part.error,
     }
 
 
@@ -108,8 +108,8 @@ cdef class Stepper:
         else:
             self.plain.get().advance(steps, View[double](record), threads)
 
-    def survey(self, found):
+    def survey(self, double small, found):
         if self.longer:
-            self.longer.get().survey(View[extended](found))
+            self.longer.get().survey(small, View[extended](found))
         else:
-            self.plain.get().survey(View[double](found))
+            self.plain.get().survey(small, View[double](found))

@@ -139,7 +139,7 @@ class Part:
     gains: Numbers
     """The same, with each rate times the worth of its target."""
     error: float
-    """What summing has added to the relative error of a rate."""
+    """What has been added to the relative error of a rate."""
 
 
 def part_of(
@@ -148,7 +148,7 @@ def part_of(
     """The weights of `matrix` are rates, or with `exit_rates` jump probabilities. No root may have the class NONE."""
     found = _kernels.cut(matrix, exit_rates, classes, roots, worths)
     rates, roots = Matrix(found["offsets"], found["targets"], found["rates"]), found["numbers"][classes[roots]]
-    return Part(rates, found["members"], roots, found["leaks"], found["gains"], found["most_merged"] * ROUNDING)
+    return Part(rates, found["members"], roots, found["leaks"], found["gains"], found["error"])
 
 
 def singletons(states: Mask) -> States:

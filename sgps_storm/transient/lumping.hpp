@@ -6,6 +6,7 @@
 #pragma once
 
 #include <cmath>
+#include <numeric>
 #include <vector>
 
 #include "sgps_storm/base/views.hpp"
@@ -156,7 +157,7 @@ class Lumping {
     // States of one block must agree in this number.
     void respect(View<double> column) { columns.push_back(column); }
 
-    // False if that would read more than `most_work` edges, or make more than `most_blocks` blocks.
+    // False if that would read more than `most_work` edges. Past `most_blocks` blocks, each state gets its own.
     bool refine(double most_work, size_t most_blocks) {
         find_sources();
         block_of.assign(graph.size(), 0);
@@ -167,7 +168,12 @@ class Lumping {
         while (!pending.empty()) {
             group_pending();
             split_blocks();
-            if (work > most_work || blocks.size() > most_blocks) return false;
+            if (blocks.size() > most_blocks) {
+                std::iota(block_of.begin(), block_of.end(), 0);
+                blocks.resize(graph.size());
+                return true;
+            }
+            if (work > most_work) return false;
             move_pending();
         }
         return true;
@@ -182,14 +188,18 @@ class Lumping {
         size_t terms = 0;
         for (size_t state = 0; state < graph.size(); ++state) {
             uint32_t& first = firsts[block_of[state]];
-            if (first == NONE) first = state;
+            if (first == NONE) {
+                first = state;
+                continue;
+            }
             add_up(state, totals);
             add_up(first, theirs);
             if (totals.blocks.size() != theirs.blocks.size()) return INFINITY;
             for (uint32_t block : totals.blocks)
                 largest = std::max(largest, distance(totals.rates[block], theirs.rates[block]));
             for (const auto& column : columns) largest = std::max(largest, distance(column[state], column[first]));
-            terms = std::max<size_t>(terms, graph.offsets[state + 1] - graph.offsets[state] - totals.blocks.size());
+            auto length = [&](size_t row) { return graph.offsets[row + 1] - graph.offsets[row]; };
+            terms = std::max<size_t>(terms, length(state) + length(first) - 2 * totals.blocks.size());
         }
         return largest + terms * 0x1p-53;
     }

@@ -13,7 +13,7 @@ def bisimulation(
 
     The states of a block agree in each column, and in their total rate into each other block, up to the relative error
     that is returned. Numbers are taken for equal if they agree in 32 bits. None if that takes reading more than
-    `most_work` edges, or if there are more than `most_blocks` blocks.
+    `most_work` edges. If there are more than `most_blocks` blocks, each state is one instead.
 
     Of two parts that each fail at rate 1, it does not matter which has failed first:
 

@@ -1,9 +1,28 @@
 // Cuts a part out of a CTMC, and guesses which part matters.
 #pragma once
 
+#include <cmath>
+
 #include "sgps_storm/base/views.hpp"
+#include "sgps_storm/transient/hashing.hpp"
 
 namespace sgps {
+
+// A rate that has been split into a probability and an exit rate comes back with other last bits in each state.
+// This makes those equal again, so that they can be stored once.
+class RecentRates {
+    Array<double> recent;
+
+  public:
+    static constexpr double CHANGE = 0x1p-51;  // The most that a rate changes, relatively
+
+    RecentRates() : recent(1 << 12, 0) {}
+    double like(double rate) {
+        double& known = recent[((bits_of_double(rate) + (1 << 19)) >> 20) * 0x9E3779B97F4A7C15 >> 52];
+        if (!(std::abs(known - rate) <= CHANGE * rate)) known = rate;
+        return known;
+    }
+};
 
 // The classes of states that some roots reach, breadth first, as a CTMC without self-loops and parallel edges.
 // The first member that is met stands for its class. An edge to a state of the class NONE leaks.
@@ -11,7 +30,7 @@ struct Part {
     Array<uint64_t> offsets;
     Array<uint32_t> targets, members, numbers;  // The last has the state of each class, or NONE
     Array<double> rates, leaks, gains;          // A gain is the sum of the leaking rates, each times its target's worth
-    size_t most_merged = 0;                     // The most roundings in a sum of rates
+    double error = 0;                           // What has been added to the relative error of a rate
 
     // A rate is a weight times the scale of its row, and a row of scale 0 absorbs. `scales` and `worths` may be empty.
     void cut(const Graph& graph, View<double> weights, View<double> scales, View<uint32_t> classes,
@@ -30,6 +49,7 @@ struct Part {
         };
         for (size_t root = 0; root < roots.size(); ++root) number_of(roots[root]);
         offsets.push_back(0);
+        RecentRates recent;
         Heartbeat heart;
         for (size_t source = 0; source < members.size(); ++source) {
             const size_t state = members[source], first = graph.offsets[state], last = graph.offsets[state + 1];
@@ -38,7 +58,7 @@ struct Part {
             size_t merged = (last - first) >> 10;
             for (size_t edge = first; edge < last && scale > 0; ++edge) {
                 const uint32_t target = graph.targets[edge];
-                const double rate = weights[edge] * scale;
+                const double rate = scales.size() ? recent.like(weights[edge] * scale) : weights[edge];
                 if (classes[target] == NONE) {
                     leak += rate;
                     if (worths.size()) gain += rate * worths[target];
@@ -54,8 +74,9 @@ struct Part {
             offsets.push_back(targets.size());
             leaks.push_back(leak);
             gains.push_back(gain);
-            most_merged = std::max(most_merged, merged);
+            error = std::max(error, merged * 0x1p-53 + (scales.size() ? RecentRates::CHANGE : 0));
             heart.beat(last - first + 1);
+            graph.prefetch(members, source);
         }
     }
 };

@@ -59,8 +59,10 @@ class Poisson:
                 return (max(zero, whole - chernoff), whole) if is_early else (zero, chernoff)
             whole = -np.expm1(exponent) / loss if loss else mean - count
             uppers = [whole + count * chernoff if is_early else Long(np.inf)]
+            if count > (reach := mean * max(ratio, Long(1))):
+                uppers.append(chernoff / np.log(count / reach))
             if loss >= 0:
-                uppers += [1 / loss, chernoff / np.log(count / mean) if count > mean else mean]
+                uppers += [1 / loss, mean]
             return max(zero, whole), min(uppers)
 
     @cached_property

@@ -8,6 +8,8 @@ from sgps_storm.transient.truncation import Truncation
 from sgps_storm.transient.whole import SMALL_WORK, Whole
 
 _FEW_ROOTS = 16
+_FIRST_PASSES = 24
+"""Lumping may read each edge so often before a part is tried."""
 _TRUNCATED_STEPS = 500
 """With fewer steps, choosing a part takes as long as it saves."""
 
@@ -62,10 +64,12 @@ class Transient:
 
     def _truncated(self, time: float) -> Bounds | None:
         whole = self._whole
+        whole.lump(time, _FIRST_PASSES)
         chain = whole.chain
         if len(chain.roots) > _FEW_ROOTS or chain.rate * time < _TRUNCATED_STEPS or not chain.largest_reward:
             return None
         if whole.cost(time) < 30 * SMALL_WORK:
             return None
-        self._truncation = self._truncation or Truncation(chain, self._precision, self._threads)
+        if not (self._truncation and self._truncation.chain is chain):
+            self._truncation = Truncation(chain, self._precision, self._threads)
         return self._truncation.at(time, whole.cost(time))

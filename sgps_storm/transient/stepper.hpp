@@ -1,14 +1,12 @@
 // Repeats x = Px for a uniformised CTMC, whose rows may sum to less than 1.
 //
 // The matrix is in sliced ELLPACK form: four rows of about one length are multiplied side by side, and no branch
-// depends on a single row. Their weights come four at a time from a table, in which a program's few rates recur. So an
-// edge takes 5 bytes. Each row has one order of summation, whatever the threads and the processor.
+// depends on a single row. Their weights come two at a time from a table, in which a program's few rates recur. So an
+// edge takes 6 bytes. Each row has one order of summation, whatever the threads and the processor.
 #pragma once
 
 #include <cmath>
 #include <limits>
-#include <numeric>
-#include <type_traits>
 
 #include "sgps_storm/base/team.hpp"
 #include "sgps_storm/base/views.hpp"
@@ -23,31 +21,38 @@ constexpr double LEAST_VALUE = 0x1p-900;
 
 // One edge of each row of a slice.
 struct SliceEdges {
-    uint32_t targets[SLICE_ROWS], weights;
+    uint32_t targets[SLICE_ROWS], pairs[SLICE_ROWS / 2];
 };
 
-struct alignas(16) SliceWeights {
-    double lanes[SLICE_ROWS];
+// The weights of two rows.
+struct WeightPair {
+    double lanes[2];
 };
 
 struct SlicedMatrix {
     Array<uint64_t> offsets;
     Array<SliceEdges> edges;
-    Array<SliceWeights> weights;
+    Array<WeightPair> weights;
 };
 
+// Loading the scattered values is what takes the time. Wider vectors would only add the work of joining them.
 SGPS_VECTORISED inline void step_slices(const SlicedMatrix& matrix, const double* diagonal, const double* from,
                                         double* to, size_t first, size_t last) {
+    using Pair = double __attribute__((vector_size(16), aligned(8), may_alias));
+    auto pairs = [](const void* start) { return static_cast<const Pair*>(start); };
     const uint64_t* offsets = matrix.offsets.data();
     const SliceEdges *edges = matrix.edges.data(), *edge = edges + offsets[first];
-    const Quad* weights = reinterpret_cast<const Quad*>(matrix.weights.data());
+    const double* weights = reinterpret_cast<const double*>(matrix.weights.data());
     for (size_t slice = first; slice < last; ++slice) {
-        Quad sums = reinterpret_cast<const Quad*>(diagonal)[slice] * reinterpret_cast<const Quad*>(from)[slice];
+        Pair low = pairs(diagonal)[2 * slice] * pairs(from)[2 * slice];
+        Pair high = pairs(diagonal)[2 * slice + 1] * pairs(from)[2 * slice + 1];
         for (const SliceEdges* end = edges + offsets[slice + 1]; edge < end; ++edge) {
             const uint32_t* at = edge->targets;
-            sums += weights[edge->weights] * Quad{from[at[0]], from[at[1]], from[at[2]], from[at[3]]};
+            low += pairs(weights)[edge->pairs[0]] * Pair{from[at[0]], from[at[1]]};
+            high += pairs(weights)[edge->pairs[1]] * Pair{from[at[2]], from[at[3]]};
         }
-        reinterpret_cast<Quad*>(to)[slice] = sums < LEAST_VALUE ? Quad{} : sums;
+        reinterpret_cast<Pair*>(to)[2 * slice] = low < LEAST_VALUE ? Pair{} : low;
+        reinterpret_cast<Pair*>(to)[2 * slice + 1] = high < LEAST_VALUE ? Pair{} : high;
     }
 }
 
@@ -58,7 +63,7 @@ inline void step_slices(const SlicedMatrix& matrix, const long double* diagonal,
         long double sum = diagonal[row] * from[row];
         for (size_t index = matrix.offsets[slice]; index < matrix.offsets[slice + 1]; ++index) {
             const SliceEdges& edge = matrix.edges[index];
-            sum += matrix.weights[edge.weights].lanes[lane] * from[edge.targets[lane]];
+            sum += matrix.weights[edge.pairs[lane / 2]].lanes[lane % 2] * from[edge.targets[lane]];
         }
         to[row] = sum < 0x1p-15000L ? 0 : sum;
     }
@@ -69,6 +74,16 @@ class TimeStepper {
     static constexpr size_t WINDOW = 1024;         // Rows are sorted within so many, which keeps neighbours near
     static constexpr size_t RECENT = 1 << 15;      // Weights are looked for among about so many recent ones
     static constexpr size_t TASK_EDGES = 1 << 12;  // Fewer `SliceEdges` are not worth a thread
+
+    struct Range {
+        static constexpr T INFINITE = std::numeric_limits<T>::infinity();
+        T least = INFINITE, greatest = 0;
+
+        void add(T number) {
+            least = std::min(least, number);
+            greatest = std::max(greatest, number);
+        }
+    };
 
     SlicedMatrix matrix;
     Array<T> diagonal, values, previous;
@@ -95,7 +110,7 @@ class TimeStepper {
         return order;
     }
 
-    uint32_t index_of(const SliceWeights& weights, Array<uint32_t>& recent) {
+    uint32_t index_of(const WeightPair& weights, Array<uint32_t>& recent) {
         uint64_t hash = 0;
         for (double weight : weights.lanes) hash = hash * 31 + bits_of_double(weight);
         uint32_t& index = recent[hash_with(0, hash) % recent.size()];
@@ -140,17 +155,17 @@ class TimeStepper {
         for (size_t first = 0; first < rows; first += SLICE_ROWS) {
             for (size_t index = 0;; ++index) {
                 SliceEdges edges;
-                SliceWeights weights;
+                WeightPair pairs[SLICE_ROWS / 2];
                 bool has_edge = false;
                 for (size_t lane = 0, row = first; lane < SLICE_ROWS; ++lane, ++row) {
                     const size_t edge = row < states ? graph.offsets[order[row]] + index : 0;
                     const bool exists = row < states && edge < graph.offsets[order[row] + 1];
                     edges.targets[lane] = exists ? places[graph.targets[edge]] : row;
-                    weights.lanes[lane] = exists ? rates[edge] / rate : 0;
+                    pairs[lane / 2].lanes[lane % 2] = exists ? rates[edge] / rate : 0;
                     has_edge |= exists;
                 }
                 if (!has_edge) break;
-                edges.weights = index_of(weights, recent);
+                for (size_t pair = 0; pair < SLICE_ROWS / 2; ++pair) edges.pairs[pair] = index_of(pairs[pair], recent);
                 matrix.edges.push_back(edges);
                 heart.beat(16);
             }
@@ -160,7 +175,7 @@ class TimeStepper {
 
     // The bytes that one step reads and writes.
     size_t bytes() const {
-        return matrix.edges.size() * sizeof(SliceEdges) + matrix.weights.size() * sizeof(SliceWeights) +
+        return matrix.edges.size() * sizeof(SliceEdges) + matrix.weights.size() * sizeof(WeightPair) +
                matrix.offsets.size() * sizeof(uint64_t) + 3 * values.size() * sizeof(T);
     }
 
@@ -187,21 +202,23 @@ class TimeStepper {
         }
     }
 
-    // Writes the least and the greatest value, the least and the greatest factor by which the last step has changed a
-    // value, and then the values of the roots.
-    void survey(View<T> found) const {
-        constexpr T INFINITE = std::numeric_limits<T>::infinity();
-        T least = INFINITE, greatest = 0, slowest = INFINITE, fastest = 0;
+    // Writes the least and the greatest value. Then the least and the greatest factor by which the last step has
+    // changed a value: of all, and of those that are or were above `small`. Then the values of the roots.
+    void survey(T small, View<T> found) const {
+        Range all, factors[2];
         for (size_t row = 0; row < states; ++row) {
-            least = std::min(least, values[row]);
-            greatest = std::max(greatest, values[row]);
-            if (values[row] == 0 && previous[row] == 0) continue;
-            const T factor = previous[row] == 0 ? INFINITE : values[row] / previous[row];
-            slowest = std::min(slowest, factor);
-            fastest = std::max(fastest, factor);
+            const T value = values[row], before = previous[row];
+            all.add(value);
+            if (value == 0 && before == 0) continue;
+            const T factor = before == 0 ? Range::INFINITE : value / before;
+            factors[0].add(factor);
+            if (value > small || before > small) factors[1].add(factor);
         }
         size_t filled = 0;
-        for (T each : {least, greatest, std::min(slowest, fastest), fastest}) found[filled++] = each;
+        for (const Range& range : {all, factors[0], factors[1]}) {
+            found[filled++] = std::min(range.least, range.greatest);
+            found[filled++] = range.greatest;
+        }
         for (uint32_t row : watched) found[filled++] = values[row];
     }
 };

@@ -3,6 +3,7 @@
 Every term is positive, so small values keep their relative accuracy. The steps end when the rest of the sum is known
 well enough against the sum so far. With x the last vector, two facts bound all later ones, as P has no negative entry:
 they lie between the least and the greatest entry of x, less what leaks; and if a x <= Px <= b x, that stays so.
+States with very small values need not keep to a and b: each step then adds at most such a value to the error.
 """
 
 from collections.abc import Iterator
@@ -22,13 +23,15 @@ _FIRST_STRETCH = 32
 _BLOCK, _MOST_KEPT = 1 << 20, 1 << 24
 """How many values of the roots are recorded at once, and how many are kept for other times."""
 _LONG_DOUBLE_COST = 6
+_DEFECTS = 100
+"""The precision, over the error that may come from states whose values are too small to be looked at."""
 
 
 class Stepping:
     """One pass, which serves all times."""
 
-    def __init__(self, chain: Chain, number: type[np.floating], threads: int) -> None:
-        self.chain, self.number, self._threads = chain, number, threads
+    def __init__(self, chain: Chain, number: type[np.floating], precision: float, threads: int) -> None:
+        self.chain, self.number, self._precision, self._threads = chain, number, precision, threads
         self.cost = chain.size * (1 if number is np.float64 else _LONG_DOUBLE_COST)
         """Of one step."""
         self.rounding = Long(np.finfo(number).eps) / 2 * (chain.degree + 5)
@@ -45,7 +48,7 @@ class Stepping:
         self._stepper = Stepper(chain.rates, chain.leaks, chain.rate, start, chain.roots)
         self.steps = 0
         self._trace: list[Numbers] | None = []
-        self._survey = np.zeros(4 + len(chain.roots), dtype=self.number)
+        self._survey, self._small = np.zeros(6 + len(chain.roots), dtype=self.number), 0.0
 
     def narrowing(self, time: float) -> Iterator[tuple[Bounds, "Tally"]]:
         """Steps on until the last weight. Yields ever closer bounds, which leave out rounding."""
@@ -80,30 +83,34 @@ class Stepping:
                 trace = None if trace is None else [*trace, block]
             self.steps += count
             poll(self.steps, min(tally.jumps.stop, 2**62))
-        self._stepper.survey(self._survey)
+        self._small = float(self._survey[6:].min() * self._precision / _DEFECTS / Long(tally.jumps.stop))
+        self._stepper.survey(self._small, self._survey)
         self._trace = trace
 
     def tail(self, jumps: Poisson, drift: Long) -> Bounds:
         """The rest of the sum, if each step changes a value by `drift` more or less than the last one seemed to."""
-        steps, beyond = self.steps, self.chain.is_cumulative
-        least, greatest, slowest, fastest = self._survey[:4].astype(Long)
-        values = self._survey[4:].astype(Long)
-        slowest, fastest = slowest * (1 - drift), fastest * (1 + drift)
-        if slowest > fastest:
-            slowest = fastest = (slowest + fastest) / 2
+        least, greatest, *factors = self._survey[:6].astype(Long)
+        values, flushed = self._survey[6:].astype(Long), self.flushed * self.scale
+
+        def series(ratio: Long) -> tuple[Long, Long]:
+            return jumps.series(self.steps, ratio, beyond=self.chain.is_cumulative)
+
+        def by_ratio(slowest: Long, fastest: Long, ignored: Long) -> Bounds:
+            slowest, fastest = slowest * (1 - drift), fastest * (1 + drift)
+            if slowest > fastest:
+                slowest = fastest = (slowest + fastest) / 2
+            growth = max(fastest, Long(1))
+            with np.errstate(over="ignore", invalid="ignore"):
+                defect = 2 * ignored * growth * Long(jumps.stop) * series(growth)[1]
+                return Bounds(values * series(slowest)[0] - defect, values * series(fastest)[1] + defect)
+
         kept = 1 - self._leak * (1 + abs(drift)) - (self._leak > 0) * np.finfo(Long).eps
-        # What has been flushed to 0 may grow as the others do.
-        raised = values + self.flushed * self.scale * jumps.stop
-        with np.errstate(over="ignore", invalid="ignore"):
-            by_ratio = Bounds(
-                values * jumps.series(steps, slowest, beyond=beyond)[0],
-                raised * jumps.series(steps, fastest, beyond=beyond)[1],
-            )
-        by_range = Bounds(
-            least * jumps.series(steps, kept, beyond=beyond)[0] + 0 * values,
-            greatest * jumps.series(steps, Long(1), beyond=beyond)[1] + 0 * values,
-        )
-        return by_ratio.meet(by_range)
+        ones = np.ones_like(values)
+        bounds = Bounds(least * series(kept)[0] * ones, greatest * series(Long(1))[1] * ones)
+        bounds = bounds.meet(by_ratio(factors[0], factors[1], flushed))
+        if factors[:2] == factors[2:]:
+            return bounds
+        return bounds.meet(by_ratio(factors[2], factors[3], flushed + self._small))
 
 
 class Tally:
@@ -136,7 +143,7 @@ class Tally:
         stepping, jumps, time = self._stepping, self.jumps, self._time
         chain, steps = stepping.chain, min(stepping.steps, jumps.stop) + 4
         floor = NEGLECTED * chain.top(time) + chain.underflow(time)
-        floor += stepping.flushed * jumps.stop * (time if chain.is_cumulative else 1)
+        floor += stepping.flushed * Long(jumps.stop) * (time if chain.is_cumulative else 1)
         error = 2 * chain.error + (jumps.error if steps > jumps.first else 0)
 
         def rounded(drift: Long) -> Bounds:

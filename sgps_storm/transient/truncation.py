@@ -15,7 +15,9 @@ from sgps_storm.transient.whole import Whole
 _MOST_SWEEPS, _STEPS_A_SWEEP = 48, 100
 _SAFETY = 30
 """By how much the first guess at the escaping mass may be too low."""
-_MOST_SHARE = 0.4
+_WITH_ESCAPES = 1.5
+"""The work for a part, over that for its lower bound alone."""
+_MOST_SHARE = 0.5
 """The part of the whole chain's work that all truncations together may take."""
 
 
@@ -40,7 +42,7 @@ class Truncation:
     """Tries ever larger parts of a chain, as long as that promises to be quicker than the whole."""
 
     def __init__(self, chain: Chain, precision: float, threads: int) -> None:
-        self._chain, self._precision, self._threads = chain, precision, threads
+        self.chain, self._precision, self._threads = chain, precision, threads
         self._part: Truncated | None = None
         self._safety, self._spent, self._failed_at = float(_SAFETY), 0.0, 0.0
 
@@ -51,28 +53,29 @@ class Truncation:
         guess = None
         while True:
             if self._part is None:
-                guess = guess or forecast(self._chain, time)
-                kept = self._likely(*guess, time)
-                if self._spent + self._work(kept, time) > _MOST_SHARE * cost:
+                guess = guess or forecast(self.chain, time)
+                self._part = self._worthwhile(self._likely(*guess, time), time, _MOST_SHARE * cost - self._spent)
+                if self._part is None:
                     self._failed_at = time
                     return None
-                self._part = Truncated(self._chain, kept, self._precision, self._threads)
             bounds, excess = self._part.at(time)
             if excess <= 1:
                 return bounds
-            self._spent += max(2 * self._part.inner.cost(time), cost * _MOST_SHARE / 8)
+            self._spent += max(_WITH_ESCAPES * self._part.inner.cost(time), cost * _MOST_SHARE / 8)
             self._part, self._safety = None, self._safety * _SAFETY * min(excess, 1e6)
 
     def _likely(self, visits: Numbers, value: Long, time: float) -> Mask:
         """All but the least visited states, whose visits together would not matter."""
-        allowed = float(value / self._chain.top(time)) * self._precision / self._safety
+        allowed = float(value / self.chain.top(time)) * self._precision / self._safety
         ordered = np.sort(visits)
         omitted = int(np.searchsorted(np.cumsum(ordered), allowed))
-        return (visits >= ordered[min(omitted, len(ordered) - 1)]) | mask_of(self._chain.roots, len(visits))
+        return (visits >= ordered[min(omitted, len(ordered) - 1)]) | mask_of(self.chain.roots, len(visits))
 
-    def _work(self, kept: Mask, time: float) -> float:
-        chain = self._chain
-        return float(2 * (chain.exits[kept].max() * time + 100) * chain.size * kept.mean())
+    def _worthwhile(self, kept: Mask, time: float, budget: float) -> Truncated | None:
+        if kept.mean() > _MOST_SHARE:
+            return None
+        part = Truncated(self.chain, kept, self._precision, self._threads)
+        return part if _WITH_ESCAPES * part.inner.cost(time) <= budget else None
 
 
 def forecast(chain: Chain, time: float) -> tuple[Numbers, Long]:

@@ -16,9 +16,9 @@ SMALL_WORK = 1e7
 _LONG_WORK, _MOST_WORK = 1e11, 1e15
 """Half a minute, and days. If more than the second is left after the first, the query is refused."""
 _LAST_DIGIT = 2.0**-53
-_LUMPING_COST, _LUMPING_SHARE = 30, 1 / 4
+_LUMPING_COST, _LUMPING_SHARE = 25, 1 / 2
 """The work of reading an edge, and the most that lumping may add if it fails."""
-_LUMPING_PASSES = 8
+_LUMPING_PASSES = 6
 """Lumping seldom ends before it has read each edge so often."""
 _MOST_BLOCKS = 0.75
 """The share of the states above which lumping is not worth finishing."""
@@ -30,6 +30,8 @@ class Whole:
     def __init__(self, chain: Chain, precision: float, threads: int) -> None:
         self.chain, self._precision, self._threads = chain, precision, threads
         self._lumping_work = 0.0
+        self._unlumped: tuple[Chain, float] | None = None
+        """The chain before nearly equal rates were merged, and its `distance` from which that is too coarse."""
         self._stepping: Stepping | None = None
         self._squaring: Squaring | None = None
 
@@ -37,19 +39,22 @@ class Whole:
         """The work, if the steps cannot end early."""
         return min(_stepping_cost(self.chain, time), squaring_cost(self.chain, time, np.float64))
 
-    def lump(self, time: float) -> None:
-        """Lumps the chain if that costs only a share of solving it. It tries again when that has grown fourfold."""
+    def lump(self, time: float, most_passes: float = np.inf) -> None:
+        """Lumps the chain if that costs only a share of solving it. It tries again with twice the budget, or more."""
+        if self._unlumped and self._unlumped[0].distance(time) > self._unlumped[1]:
+            self.chain, self._unlumped, self._stepping, self._squaring = self._unlumped[0], None, None, None
         chain, work = self.chain, min(self.cost(time), _MOST_WORK) * _LUMPING_SHARE / _LUMPING_COST
-        if work < max(_LUMPING_PASSES * chain.size, 4 * self._lumping_work):
+        work = min(work, most_passes * chain.size)
+        if work < max(_LUMPING_PASSES * chain.size, 2 * self._lumping_work):
             return
-        self._lumping_work = work
         found = bisimulation(chain.rates, [chain.rewards, chain.leaks], work, int(_MOST_BLOCKS * chain.rates.states))
-        if found is None:
-            return
-        # Rates that are only nearly equal are merged if their difference stays within the precision.
-        lumped = chain.quotient(*found) if found[1] < 1 else None
-        if lumped and (lumped.error < 4 * chain.error or 256 * lumped.distance(time) < self._precision):
-            self.chain, self._stepping, self._squaring, self._lumping_work = lumped, None, None, np.inf
+        self._lumping_work = np.inf if found else work
+        if found and found[0].max() + 1 < chain.rates.states:
+            # Rates that are only nearly equal are merged if their difference stays within the precision.
+            error = found[1] / chain.error
+            if error < 16 or 256 * error * chain.distance(time) < self._precision:
+                self._unlumped = None if error < 16 else (chain, self._precision / 256 / error)
+                self.chain, self._stepping, self._squaring = chain.quotient(*found), None, None
 
     def at(self, time: float, floor: Numbers | Long = FLOOR) -> Bounds:
         """Bounds within the precision or within `floor` of each other, if rounding allows."""
@@ -59,7 +64,9 @@ class Whole:
             values = chain.rewards[chain.roots] * Long(time if chain.is_cumulative else 1)
             return Bounds(values, values).widened(2 * chain.error)
         bounds = self._solved(time, floor, np.float64)
-        return bounds if bounds.are_within(self._precision, 2 * floor) else bounds.meet(self._solved(time, floor, Long))
+        # Longer numbers do not help against the errors of the rates.
+        enough = float(np.clip(30 * chain.distance(time), self._precision, 100 * self._precision))
+        return bounds if bounds.are_within(enough, 2 * floor) else bounds.meet(self._solved(time, floor, Long))
 
     def _solved(self, time: float, floor: Numbers | Long, number: type[np.floating]) -> Bounds:
         chain, squares = self.chain, number
@@ -87,12 +94,14 @@ class Whole:
     def _stepped(self, time: float, floor: Numbers | Long, number: type[np.floating], budget: float) -> Bounds | None:
         """None once the budget is spent. The bounds are wide if doubles turn out to round too much."""
         if not (self._stepping and self._stepping.number in (number, Long)):
-            self._stepping = Stepping(self.chain, number, self._threads)
+            self._stepping = Stepping(self.chain, number, self._precision, self._threads)
         stepping = self._stepping
         for bounds, tally in stepping.narrowing(time):
             work, steps = stepping.steps * stepping.cost, min(stepping.steps, tally.jumps.stop)
             if bounds.are_within(self._precision / 2 if work > SMALL_WORK else _LAST_DIGIT, floor):
-                break
+                # Past the mean, the last weight is near, where rounding has no tail left to widen.
+                if (proven := tally.proven()).are_within(self._precision, 2 * floor) or steps < tally.jumps.mean:
+                    return proven
             if stepping.number is not Long and 2 * steps * stepping.rounding > self._precision:
                 break
             if work > budget:

@@ -60,7 +60,7 @@ def random_case(seed):
 @pytest.mark.parametrize("seed", range(24 * ROUNDS))
 def test_the_bounds_hold_after_any_number_of_steps(seed):
     rng, chain, truth = random_case(seed)
-    stepping = Stepping(chain, (np.float64, Long)[seed % 3 == 0], 1)
+    stepping = Stepping(chain, (np.float64, Long)[seed % 3 == 0], rng.choice((1e-6, 0.9)), 1)
     for jumps in (10 ** rng.uniform(0, 4), 10 ** rng.uniform(-9, 2), 10 ** rng.uniform(4, 14)):
         truths = truth(time := jumps / chain.rate)
         for _, tally in itertools.islice(stepping.narrowing(time), 200 if jumps < 1e4 else 20):
@@ -129,10 +129,20 @@ def test_bits_do_not_depend_on_the_threads():
 
 def test_the_tail_bound_ends_a_long_mission_early():
     chain = whole_chain(parts(8, lambda part: 1e-3 * (1 + part), 1.0), np.arange(256) == 255, roots=[0])
-    stepping = Stepping(chain, np.float64, 1)
+    stepping = Stepping(chain, np.float64, 1e-9, 1)
     tally = next(tally for bounds, tally in stepping.narrowing(1e12) if bounds.are_within(1e-9))
     assert stepping.steps < 2000
     assert_encloses(tally.proven(), [math.prod(down(1e-3 * (1 + part), 1, 1e12) for part in range(8))], 1e-8)
+
+
+def test_a_dying_branch_does_not_hold_up_the_tail_bound():
+    # The values of state 2 fall by 1% a step, which would take 100,000 steps to reach 0.
+    rows, live = [{1: 1e-3, 2: 1e-9}, {0: 1.0}, {3: 0.01}, {}], np.arange(4) < 3
+    chain = chain_of(matrix_of(rows), None, live, np.float64([0, 1, 1, 0]), np.uint32([0]), is_cumulative=True)
+    stepping = Stepping(chain, np.float64, 1e-6, 1)
+    tally = next(tally for bounds, tally in stepping.narrowing(1e6) if bounds.are_within(1e-6))
+    assert stepping.steps < 6000
+    assert_encloses(tally.proven(), expected(rows, [0, 1, 1, 0], 1e6, is_cumulative=True)[:1], 2e-6)
 
 
 def test_a_probability_of_1e_minus_300():
@@ -163,9 +173,8 @@ def test_equal_parts_are_lumped_to_their_count():
     blocks, error = bisimulation(matrix_of(rows), [all_down], 1e6, 512)
     assert len(set(blocks)) == len({(block, state.bit_count()) for state, block in enumerate(blocks)}) == 10
     assert error < 1e-14
-    assert (
-        bisimulation(matrix_of(rows), [all_down], 1e6, 9) is bisimulation(matrix_of(rows), [all_down], 10, 512) is None
-    )
+    assert bisimulation(matrix_of(rows), [all_down], 1e6, 9)[0].tolist() == list(range(512))
+    assert bisimulation(matrix_of(rows), [all_down], 10, 512) is None
 
 
 def test_rates_that_nearly_agree_are_lumped_only_within_the_bounds():

@@ -5,19 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from sgps_storm.base.arrays import Mask
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.check.curves import Curve
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.language import to_text
-from sgps_storm.language.syntax import Node, Operation, Probability, Temporal
+from sgps_storm.language.syntax import Bound, Node, Operation, Probability, Temporal
 from sgps_storm.language.tree import is_single_operator, negation
 from sgps_storm.solve.bounded import as_until
 from sgps_storm.solve.lumped import lumped_reward, lumped_until
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.timed import TimedReward, TimedUntil, time_of
+
+_USABLE = 0.01
+"""A value with a larger relative error is refused."""
 
 
 def value(task: Task) -> Estimate:
@@ -57,11 +60,12 @@ def _curve(first: Task) -> Curve:
         context, operator = task.context, task.operator
         with phase("check", context.stats.seconds):
             if isinstance(solver, TimedReward):
-                return solver.at(time_of(operator))
-            bound = _timed_operator(operator.path)[0].bound
-            assert bound
-            estimate = solver.at(bound)
-        if (error := estimate.relative_error()) > max(context.options.precision, 20 * ERASURE_ERROR):
+                estimate, errors = solver.at(time_of(operator))
+            else:
+                estimate, errors = solver.at(_timed_operator(operator.path)[0].bound or Bound())
+        if not (error := errors.max()) <= max(context.options.precision, _USABLE):
+            raise LimitError("Over so long a time, the rounding of the rates leaves no digit of the value.")
+        if error > max(context.options.precision, 20 * ERASURE_ERROR):
             context.warn(f"over so long a time, rounding leaves a relative error of up to {error:.1g}.")
         return estimate
 
