@@ -11,6 +11,7 @@ from sgps_storm.language.syntax import (
     Name,
     Node,
     Operation,
+    Quantile,
     Reward,
 )
 from sgps_storm.language.tree import rebuild_formulas
@@ -42,10 +43,12 @@ def is_condition(node: Node) -> bool:
 
 
 def counts_costs(formula: Node) -> bool:
-    """Whether it has a bound on a reward, or several bounds on a cumulative one."""
+    """Whether it reads the rewards of single edges: in a bound, or in a C that has several or is a quantile's."""
+    parts = list(walk(formula))
+    most = 0 if any(isinstance(part, Quantile) for part in parts) else 1
     return any(
-        any(each.reward is not None for each in part.bounds) or len(part.bounds) > 1
-        for part in walk(formula)
+        any(each.reward is not None for each in part.bounds) or (isinstance(part, Cumulative) and part.bounds[most:])
+        for part in parts
         if isinstance(part, CostUntil | Cumulative)
     )
 

@@ -42,6 +42,12 @@ class Sought:
     def is_least(self) -> bool:
         return self.rises == (">" in self.comparison)
 
+    @property
+    def ends_on_a_cost(self) -> bool:
+        """Whether the answer for a reward is an amount that a run can spend. Otherwise it is one unit from that."""
+        is_upper = self.bound.upper is not None
+        return self.is_least == (is_upper != (self.bound.upper_strict if is_upper else self.bound.lower_strict))
+
 
 def sought_in(quantile: Quantile) -> Sought | None:
     """None unless it has one variable, which is the last end of one bound, and the value is monotone in that."""

@@ -143,6 +143,8 @@ def watch_for(query: Query, traits: Traits) -> Watch | None:
     """None if the query needs the whole model."""
     if (path := query.path) is None:
         return None
+    if query.kind is Kind.COST_QUANTILE and query.sought and not query.sought.ends_on_a_cost:
+        return None  # The unit is that of the whole model.
     bounds = path.bounds if isinstance(path, CostUntil) else [path.bound] if is_single_operator(path) else []
     is_bounded, has_lower = any(bounds), any(bound and bound.lower for bound in bounds)
     if isinstance(path, CostUntil) or (isinstance(path, Temporal) and path.operator in ("F", "U")):
