@@ -45,6 +45,13 @@ def on_curve(task: "Task", curves: Curves, make: Callable[["Task"], Curve]) -> E
     return estimate
 
 
+def keep_curve(task: "Task", curve: Curve) -> None:
+    """For a method that has answered in place of the task's own. Its curve reports sizes and warnings itself."""
+    cache, stats = task.evaluator.cache, task.context.stats
+    if cache.curves:
+        cache.curves.keep(_key(task), KeptCurve(curve, stats.states + stats.transitions, {}, [], cache))
+
+
 def _key(task: "Task") -> Hashable:
     """Everything that the values depend on, but for the bound."""
     evaluator, states = task.evaluator, task.states

@@ -32,7 +32,7 @@ class Bounding:
         self.precision = options.precision if is_lone else FINEST_PRECISION
         """The relative gap that may remain. A value that is compared or computed with gets all the digits."""
         limits = replace(options.limits, product_states=MAX_STATES)
-        self._options = replace(options, precision=max(options.precision / 8, FINEST_PRECISION), limits=limits)
+        self.options = replace(options, precision=max(options.precision / 8, FINEST_PRECISION), limits=limits)
         self._memory = Memory()
 
     def search(self, *, merges: bool = True) -> Search:
@@ -48,7 +48,7 @@ class Bounding:
         memory.translations = self._memory.translations
         question = Question(model, atoms, roots, sign=self.task.sign_on(model), memory=memory)
         inner = self.task.about(question, operator)
-        inner.context = Context(self._options, replace(context.stats, seconds={}), _give_up)
+        inner.context = Context(self.options, replace(context.stats, seconds={}), _give_up)
         estimate: Estimate = inner.run()
         return estimate
 
@@ -66,7 +66,7 @@ class Bounding:
             # The threshold has been rounded to a double.
             margin = abs(self.threshold) * 2.0**-51 + np.finfo(np.float64).tiny
             is_apart = (low.lower > self.threshold + margin) | (high.upper < self.threshold - margin)
-            is_known = are_equal | is_apart | (gap <= self.precision * low.values)
+            is_known = are_equal | is_apart | (gap <= self.precision * abs(low.values))
         if not is_known.all():
             return None
         values = np.where(np.isfinite(gap), low.values + gap / 2, low.values)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sgps_storm.base.assignments import name_and_value
+from sgps_storm.base.crossing import TOLERANCE, Point, find_crossing
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.check.doubts import TOO_CLOSE
@@ -20,7 +21,6 @@ from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.source.loading.constants import parse_constants, parse_value
 from sgps_storm.source.loading.load import Loader, load
-from sgps_storm.whatif.crossing import TOLERANCE, Point, find_crossing
 from sgps_storm.whatif.derivatives import derivatives_of
 from sgps_storm.whatif.probing import Prober, point_text
 from sgps_storm.whatif.problem import Derivatives
@@ -50,7 +50,7 @@ def _rank(arguments: argparse.Namespace) -> int:
 
     def answer(query: Property) -> Answer:
         evaluator = evaluator_for(loaded, arguments, options)
-        found, traits = derivatives_of(evaluator, query.formula, loaded.written[query.formula]), evaluator.traits
+        found, traits = derivatives_of(evaluator, query.formula, loaded.written(query)), evaluator.traits
         names = found.ranked()
         slopes = {name: printing.value_fields(found.slopes[name], traits.is_exact) for name in names}
         fields = {

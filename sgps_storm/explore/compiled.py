@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,7 +17,7 @@ from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.like_storm import TableLikeStorm
 from sgps_storm.explore.moves import Move, action_rewards, assigned, moves_of, reward_after
 from sgps_storm.explore.table import Table, Value
-from sgps_storm.language.programs.tree import ZERO, Command, Place, Program, Variable, combined, names_in
+from sgps_storm.language.programs.tree import ZERO, Command, Definition, Place, Program, Variable, combined, names_in
 from sgps_storm.language.syntax import Label, Name, Node, Operation
 from sgps_storm.language.tree import walk
 
@@ -89,9 +90,10 @@ class Compiled:
         self.size = len(self.table.types) + sum(len(step.updates) for step in self.steps)
         """The number of its own expressions and updates. No property adds to it."""
 
-    def anew(self, exact: bool) -> "Compiled":
-        """The same program and constants, with a table that no property has added to."""
-        return Compiled(self.program, self.table.given, exact, pinned=self._pinned)
+    def anew(self, exact: bool, more: Mapping[str, Definition] | None = None) -> "Compiled":
+        """The same program and constants, and perhaps `more` of those, with a table that no property has added to."""
+        program = replace(self.program, constants={**self.program.constants, **more}) if more else self.program
+        return Compiled(program, self.table.given, exact, pinned=self._pinned)
 
     def with_steps(self, steps: list[Step]) -> "Compiled":
         """The same program and table, but with other guards and assignments in its commands."""

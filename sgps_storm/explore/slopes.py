@@ -3,6 +3,7 @@
 The derivative of an expression is another expression of the table, so it is evaluated as accurately as a weight is.
 """
 
+import math
 import sys
 from collections.abc import Iterator
 from fractions import Fraction
@@ -15,6 +16,7 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.explore.faults import Fault
 from sgps_storm.explore.table import Table
 from sgps_storm.explore.weights import Terms
+from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.reals import Rounded, approximated, named_number, nearest_double
 from sgps_storm.language.syntax import Name
 
@@ -53,6 +55,17 @@ def leaf_slopes(terms: Terms, exact: bool, kinks: set[str], side: int) -> Iterat
         undefined = {name for name, each in slopes.items() if np.any(each != each)}
         kinks.update(undefined)
         yield leaves, {name: each for name, each in slopes.items() if name not in undefined}
+
+
+def constant_slopes(table: Table, entry: int, kinks: set[str], side: int) -> dict[str, float]:
+    """The same for an expression without variables."""
+    pinned, entries = table.pinned, _Differentiation(table, kinks, side).of_root(entry)
+    table.pinned = pinned
+    slopes = {
+        name: math.nan if (value := table.values[slope]) is None else to_float(value) for name, slope in entries.items()
+    }
+    kinks.update(name for name, slope in slopes.items() if not math.isfinite(slope))
+    return {name: slope for name, slope in slopes.items() if math.isfinite(slope)}
 
 
 def _long_number(value: Any) -> Any:

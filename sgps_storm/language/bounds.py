@@ -2,7 +2,19 @@
 
 from dataclasses import replace
 
-from sgps_storm.language.syntax import Bound, CostUntil, Cumulative, Instant, Node, Probability, Reward, Temporal, Time
+from sgps_storm.language.syntax import (
+    Bound,
+    CostUntil,
+    Cumulative,
+    Filter,
+    Instant,
+    Node,
+    Operation,
+    Probability,
+    Reward,
+    Temporal,
+    Time,
+)
 
 
 def with_open_end(node: Node, end: Node) -> Node:
@@ -19,6 +31,20 @@ def with_open_end(node: Node, end: Node) -> Node:
         case CostUntil(bounds=(*others, last)) | Cumulative(bounds=(*others, last)):
             return replace(node, bounds=(*others, _ending(last, end)))
     return node
+
+
+def ends_of(node: Node) -> tuple[Node | None, Node | None]:
+    """The two ends of the last bound of a query, which may stand in a comparison or a filter, or be negated."""
+    match node:
+        case Filter(operand=inner) | Probability(inner) | Reward(inner) | Time(inner):
+            return ends_of(inner)
+        case Operation(operands=(inner, *_)):
+            return ends_of(inner)
+        case Instant(time):
+            return None, time
+        case Temporal(bound=Bound() as bound) | Cumulative(bounds=(*_, bound)):
+            return bound.lower, bound.upper
+    return None, None
 
 
 def _ending(bound: Bound, end: Node) -> Bound:

@@ -10,6 +10,7 @@ from sgps_storm.language.syntax import (
     Bound,
     CostUntil,
     Cumulative,
+    Direction,
     Name,
     Node,
     Operation,
@@ -70,9 +71,11 @@ def sought_in(quantile: Quantile) -> Sought | None:
     if with_open_end(operator, variable) != operator:
         return None
     assert isinstance(compared, Operation)
+    assert isinstance(operator, Probability | Reward | Time)
     is_negated = isinstance(body, Temporal) and body.operator not in ("F", "U")
     sought = Sought(operator, bound, compared.operator, threshold, (bound.upper is not None) != is_negated)
-    if quantile.direction not in (None, own := "min" if sought.is_least else "max"):
+    own: Direction = "min" if sought.is_least else "max"
+    if quantile.direction not in (None, own):
         raise InputError(
             f"If {to_text(compared)} holds, it also does for any {'greater' if sought.is_least else 'smaller'} "
             f"{variable.name}. So ask for {to_text(replace(quantile, direction=own))}."

@@ -69,6 +69,8 @@ TABLE = (
     Row("time_change", [Kind.COST_BOUNDED],                    ["ctmc"],      [REDUCE],                AUTO),
     Row("first_level", [Kind.COST_QUANTILE],                   DISCRETE,      [VALUE]),
     Row("first_level", [Kind.STEP_QUANTILE],                   CHAINS + MDPS, [VALUE]),
+    Row("time_slopes", _TIMED,                                 ["ctmc"],      [DERIVE]),
+    Row("time_quantile", [Kind.TIME_QUANTILE],                 ["ctmc"],      [VALUE]),
     Row("conditional", [Kind.CONDITIONAL_PROBABILITY],         CHAINS,        [VALUE]),
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
 )  # fmt: skip
@@ -102,6 +104,7 @@ RIVALS = (
     RivalRow("frontier", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      CHAINS + MDPS, 1 << 19, True),
     RivalRow("horizon",  [Kind.STEP_PROBABILITY, Kind.STEP_REWARD],  CHAINS + MDPS, 1 << 19),
     RivalRow("backward", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      MDPS,          1 << 19, True, takes_over=True),
+    RivalRow("projection", _TIMED,                                   ["ctmc"],      1 << 18),
 )  # fmt: skip
 
 EXACT = (

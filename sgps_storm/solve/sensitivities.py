@@ -4,7 +4,7 @@ With raw weights a, values x and gains g, each state s has `sum of a (x[t] - x[s
 numbers changes the result by the sum over s of `visits[s] / sum of a` times the change of that left side.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -49,6 +49,16 @@ class Derived(NamedTuple):
     """Relative, of the values and the visits."""
 
 
+class Direction(NamedTuple):
+    """How fast the numbers of a query change with one constant."""
+
+    name: str
+    terms: Numbers
+    start: float
+    """That of the lower end of the time bound. `end` is that of the upper one, or of the only one."""
+    end: float
+
+
 class Sensitivities:
     """Adds up the effect of each term, and the sizes of all that was added or subtracted for it."""
 
@@ -58,6 +68,14 @@ class Sensitivities:
         self.effects, self.sizes = (filled(len(values), 0, values.dtype == object) for _ in range(2))
         self.undefined = np.zeros(len(values))
         """Positive for a term that the result does not depend on smoothly."""
+        self.directions: Iterable[Direction] = ()
+        self.totals: dict[str, tuple[float, float]] = {}
+        """A method that does not find the terms' effects gives the derivative in each direction, with its error."""
+
+    def along(self, direction: Direction, query: Reward | Time | None = None) -> tuple[Numbers, list[Numbers]]:
+        """The slope of each edge's weight; and for a query, those of its state rewards and its action rewards."""
+        rewards = [direction.terms[terms] for terms in self._reward_terms(query)] if query else []
+        return direction.terms[self._structure.weights], rewards
 
     def of_edges(
         self, matrix: Matrix, origins: States | None, visits: Numbers, values: Signed, each_step: Signed = ()

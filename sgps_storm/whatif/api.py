@@ -12,6 +12,7 @@ from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import as_written
 from sgps_storm.language import Dialect
 from sgps_storm.models import LoadedModel
+from sgps_storm.source.loading.queries import Written
 from sgps_storm.whatif.derivatives import derivatives_of
 
 
@@ -40,7 +41,7 @@ def derivatives(
     options = Options(limits=limits or Limits(), threads=default_threads() if threads is None else threads)
     evaluator = Evaluator(model._cache, options)
     written = as_written(property, evaluator, dialect)
-    found = derivatives_of(evaluator, evaluator.source.resolve(written, options.limits), written)
+    found = derivatives_of(evaluator, evaluator.source.resolve(written, options.limits), Written(written, {}))
     number = (lambda slope: Fraction(*map(int, slope.as_integer_ratio()))) if evaluator.traits.is_exact else float
     if side:
         found = replace(

@@ -12,6 +12,7 @@ from sgps_storm.base.progress import deadline, phase
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.language.syntax import Node
 from sgps_storm.solve.question import Context
+from sgps_storm.source.loading.queries import Written
 from sgps_storm.whatif.problem import Chain, Derivatives, Differentiation, bounded
 
 _WANTED, _ENOUGH = 1e-9, 1e-6
@@ -23,11 +24,8 @@ _FEW_TIED_STATES, _MOST_TIED_STATES = 4, 256
 _Sides = dict[str, dict[int, Derivatives]]
 
 
-def derivatives_of(evaluator: Evaluator, formula: Node, written: Node) -> Derivatives:
-    """Where policies, states or the operands of a min or max tie, a constant can have two one-sided derivatives.
-
-    `written` is the formula with the names of its constants still in it.
-    """
+def derivatives_of(evaluator: Evaluator, formula: Node, written: Written) -> Derivatives:
+    """Where policies, states or the operands of a min or max tie, a constant can have two one-sided derivatives."""
     problem, exact = Differentiation(evaluator, formula, written), evaluator.exact
     with phase("erase", evaluator.context.stats.seconds):
         cases = _cases(problem, exact, evaluator.context)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
+from sgps_storm.base.crossing import Point, Probe
 from sgps_storm.base.errors import InputError
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.summary import in_all, reported
@@ -9,7 +10,6 @@ from sgps_storm.language import Property
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.source.loading.constants import Value
 from sgps_storm.source.loading.load import Loader
-from sgps_storm.whatif.crossing import Point, Probe
 
 
 class Prober:

@@ -1,7 +1,8 @@
 """A query on a chain whose numbers are terms, and its derivatives in one kind of arithmetic."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import field, replace
 from functools import cached_property
 from numbers import Rational
@@ -19,21 +20,23 @@ from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.filters import aggregate
 from sgps_storm.check.task import first_task
 from sgps_storm.explore.compiled import Compiled
-from sgps_storm.explore.slopes import Slopes, leaf_slopes
+from sgps_storm.explore.slopes import Slopes, constant_slopes, leaf_slopes
 from sgps_storm.explore.weights import Terms, with_values
-from sgps_storm.language import children, to_text, walk
+from sgps_storm.language import children, substitute, to_text, walk
 from sgps_storm.language.arithmetic import to_float
+from sgps_storm.language.bounds import ends_of
 from sgps_storm.language.sorts import EQUALITIES, ORDERINGS
 from sgps_storm.language.syntax import Filter, Label, Name, Node, Operation, QueryOperator, Reward, Time
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.model.model import Model
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.planner import plan
-from sgps_storm.plan.query import classify, has_query, is_qualitative
+from sgps_storm.plan.query import Kind, classify, has_query, is_qualitative
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
-from sgps_storm.solve.sensitivities import Sensitivities
+from sgps_storm.solve.sensitivities import Direction, Sensitivities
 from sgps_storm.source.cache import Cache
 from sgps_storm.source.explored import Needs
+from sgps_storm.source.loading.queries import Written
 from sgps_storm.source.program import ProgramSource, ProgramStates
 from sgps_storm.whatif.ties import Ties
 
@@ -95,13 +98,19 @@ class Chain:
 class Differentiation:
     """A model whose numbers are terms, and a query on it."""
 
-    def __init__(self, asker: Evaluator, formula: Node, written: Node) -> None:
+    def __init__(self, asker: Evaluator, formula: Node, written: Written) -> None:
         query, self._filter = _query_of(asker, formula)
         assert isinstance(asker.source, ProgramSource)
         # Compiled anew, since the table notes which constants have shaped the rewards of earlier properties.
         own = asker.source.compiled
-        self._compiled = own.anew(own.exact)
-        self.constants = list(own.program.constants)
+        is_timed = classify(query, asker.traits).kind in (Kind.TIME_PROBABILITY, Kind.TIME_REWARD)
+        definitions = {name: each.value for name, each in written.constants.items() if each.value and not is_timed}
+        named = substitute(written.formula, definitions, {}, asker.context.options.limits)
+        self._compiled = own.anew(own.exact, written.constants if is_timed else {})
+        self.constants = list(self._compiled.program.constants)
+        start, end = ends_of(named) if is_timed else (None, None)
+        # An interval that starts at 0 is another kind of query than one that starts just after.
+        self._ends = start if start and self._compiled.table.constant(start) else None, end
         cache = Cache(replace(asker.source, compiled=self._compiled))
         evaluator = Evaluator(cache, asker.context.options, needs=Needs([formula], terms=True))
         evaluator.context = asker.context
@@ -119,7 +128,7 @@ class Differentiation:
         self._task = first_task(evaluator, query, Goal.DERIVE, self.roots)
         self._question, self._query, explored = self._task.question, self._task.operator, self._task.explored
         self._task.context = self._context
-        self._shaping = {*self._compiled.shaping, *_constants_in(self._compiled, formula, written)}
+        self._shaping = {*self._compiled.shaping, *_constants_in(self._compiled, formula, named, self._ends)}
         assert isinstance(explored, ProgramStates)
         space = explored.space
         assert space.terms is not None
@@ -145,7 +154,19 @@ class Differentiation:
         """Whether a weight or a reward has other slopes to the left than to the right."""
         sides = (self._leaf_slopes(side, self._compiled.exact) for side in (-1, 1))
         pairs = zip(*sides, strict=True)
-        return any(np.any(slope != right[name]) for (_, left), (_, right) in pairs for name, slope in left.items())
+        return self._end_slopes(-1) != self._end_slopes(1) or any(
+            np.any(slope != right[name]) for (_, left), (_, right) in pairs for name, slope in left.items()
+        )
+
+    def _end_slopes(self, side: int) -> list[dict[str, float]]:
+        table = self._compiled.table
+        return [constant_slopes(table, table.entry(end), self._shaping, side) if end else {} for end in self._ends]
+
+    def _directions(self, side: int) -> Iterator[Direction]:
+        starts, ends = self._end_slopes(side)
+        read = {*starts, *ends}.union(*(by_name for _, by_name in self._leaf_slopes(side, self._compiled.exact)))
+        for name in (name for name in self.constants if name in read and name not in self._shaping):
+            yield Direction(name, self.term_slopes(name, side), starts.get(name, 0), ends.get(name, 0))
 
     def term_slopes(self, name: str, side: int) -> Numbers:
         values = self._terms.values()
@@ -162,7 +183,6 @@ class Differentiation:
     def solved(self, chain: Chain, side: int, exact: bool, bits: int | None = None) -> Derivatives:
         """To the right (`side` 1) or to the left (-1). In doubles, in rationals, or in floats of so many bits."""
         terms, slopes, table = self._terms, self._leaf_slopes(side, exact), self._compiled.table
-        shaping = set(self._shaping)
         values = terms.values(exact=exact)
         if bits:
             from gmpy2 import mpfr
@@ -172,6 +192,7 @@ class Differentiation:
         for leaves, by_name in slopes:
             varies[leaves] = bool(by_name)
         effects = Sensitivities(chain.structure, values, terms.reading(varies))
+        effects.directions = self._directions(side)
         model = chain.model if chain.model and not bits else with_values(chain.structure, values)
         total = 1 if self.combination == "sum" else int(chain.weights.sum())
         weights = filled(len(chain.weights), 1, exact) * chain.weights / total
@@ -181,6 +202,7 @@ class Differentiation:
                 found = task.run(weights, effects)
             except GivenUp as reason:
                 raise LimitError(f"No derivative can be found: {reason}.") from None
+            shaping = self._shaping | {name for name, (slope, _) in effects.totals.items() if not math.isfinite(slope)}
             totals, sizes = terms.passed_down(values, effects.effects), terms.passed_down(abs(values), effects.sizes)
             undefined = terms.passed_down(np.ones(len(values)), effects.undefined + terms.missing_edges()) > 0
             constants = {
@@ -190,7 +212,8 @@ class Differentiation:
             }
             zero = filled(1, 0, exact)[0]
             sums = {name: [zero, zero] for name in constants}
-            moving: set[str] = set()
+            moving = {name for name, (_, error) in effects.totals.items() if error}
+            shaping |= moving if self._jumps else set()
             for leaves, by_name in slopes:
                 moving.update(by_name if np.any(sizes[leaves] != 0) else ())
                 for name, slope in by_name.items():
@@ -202,10 +225,11 @@ class Differentiation:
         if exact and not all(isinstance(sums[name][0], Rational) for name in names) and not bits:
             raise UnsupportedError("A derivative has a logarithm in it, so --exact cannot give it.")
         error = _error_of(found.error, exact, bits)
+        rough = {name: effects.totals.get(name) or (sums[name][0], sums[name][1] * error) for name in names}
         return Derivatives(
             found.value,
-            {name: sums[name][0] for name in names},
-            {name: sums[name][1] * error for name in names},
+            {name: rough[name][0] for name in names},
+            {name: rough[name][1] for name in names},
             {name: zero + (constants[name] if exact else to_float(constants[name])) for name in names},
             [name for name in self._compiled.program.constants if name in shaping],
             found.scale,
@@ -242,13 +266,19 @@ def _query_of(evaluator: Evaluator, formula: Node) -> tuple[QueryOperator, Filte
     return query.operator, around
 
 
-def _constants_in(compiled: Compiled, formula: Node, written: Node) -> list[str]:
-    """Those on which the atoms and the bounds of a query depend."""
+def _constants_in(compiled: Compiled, formula: Node, written: Node, ends: Sequence[Node | None]) -> list[str]:
+    """Those on which the atoms and the bounds of a query depend. Of a time bound's `ends`, only integers count."""
     table, uses = compiled.table, 0
     has_threshold = split_threshold(formula)[1] is not None
-    for part in walk(children(written)[0] if has_threshold else written):
-        if isinstance(part, Name | Label) and part != Label("deadlock"):
-            uses |= table.uses[table.entry(part)]
+    parts = Counter[Node](
+        part for part in walk(children(written)[0] if has_threshold else written) if isinstance(part, Name | Label)
+    )
+    integers = sum(bit for name, bit in table.bits.items() if compiled.program.constants[name].type != "double")
+    for end in filter(None, ends):
+        parts -= Counter(walk(end))
+        uses |= table.uses[table.entry(end)] & integers
+    for part in parts.keys() - {Label("deadlock")}:
+        uses |= table.uses[table.entry(part)]
     return table.names_in(uses | table.pinned)
 
 

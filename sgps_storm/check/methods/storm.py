@@ -25,6 +25,8 @@ def value(task: Task) -> Estimate:
     query, traits = task.query, task.evaluator.traits
     if query.kind is Kind.MULTI and not traits.has_choices:
         raise UnsupportedError(f"{to_text(query.formula)} needs an MDP. On a chain, ask for each objective alone.")
+    if query.kind is Kind.TIME_QUANTILE and traits.is_exact:
+        raise UnsupportedError("A quantile of time is no fraction, so --exact cannot give it.")
     if isinstance(query.operator, Quantile) and not (traits.storm_only and _bounds_rewards(query.operator)):
         raise UnsupportedError(
             f"{to_text(query.formula)} cannot be answered. The manual lists the forms of a quantile, "

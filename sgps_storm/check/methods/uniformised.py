@@ -15,7 +15,7 @@ from sgps_storm.language.syntax import Bound, Node, Operation, Probability, Temp
 from sgps_storm.language.tree import is_single_operator, negation
 from sgps_storm.solve.bounded import as_until
 from sgps_storm.solve.lumped import lumped_reward, lumped_until
-from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp
+from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.timed import TimedReward, TimedUntil, time_of
 
@@ -42,7 +42,7 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
         if task.query.is_reward:
             reduced = lumped_reward(question, operator)
         else:
-            path, operands, is_negated = _as_until(task)
+            path, operands, is_negated = until_of(task, question)
             assert path.bound
             reduced = lumped_until(question, operands, is_negated, path.bound)
     if reduced is None:
@@ -62,7 +62,7 @@ def _curve(first: Task) -> Curve:
             if isinstance(solver, TimedReward):
                 estimate, errors = solver.at(time_of(operator))
             else:
-                estimate, errors = solver.at(_timed_operator(operator.path)[0].bound or Bound())
+                estimate, errors = solver.at(timed_operator(operator.path)[0].bound or Bound())
         if not (error := errors.max()) <= max(context.options.precision, _USABLE):
             raise LimitError("Over so long a time, the rounding of the rates leaves no digit of the value.")
         if error > max(context.options.precision, 20 * ERASURE_ERROR):
@@ -79,7 +79,7 @@ def _rewards(task: Task) -> TimedReward:
 
 
 def _until(task: Task) -> TimedUntil:
-    (path, operands, is_negated), question = _as_until(task), task.question
+    path, operands, is_negated = until_of(task, question := task.question)
 
     def unbounded() -> Estimate:
         everywhere, ever = np.arange(question.model.states, dtype=np.uint32), replace(path, bound=None)
@@ -90,15 +90,15 @@ def _until(task: Task) -> TimedUntil:
     return TimedUntil(question, operands, is_negated, unbounded, task.context.options)
 
 
-def _as_until(task: Task) -> tuple[Temporal, tuple[Mask, Mask], bool]:
+def until_of(task: Task, question: Question) -> tuple[Temporal, tuple[Mask, Mask], bool]:
     """The query's operator; and the operands of the U that the query is, or whose negation it is."""
-    _timed_operator(task.query.path)
-    path, is_negated = _timed_operator(task.operator.path)
-    operands = as_until(path.operator, list(map(task.question.holds, path.operands)))
+    timed_operator(task.query.path)
+    path, is_negated = timed_operator(task.operator.path)
+    operands = as_until(path.operator, list(map(question.holds, path.operands)))
     return path, operands, is_negated == (path.operator in "FU")
 
 
-def _timed_operator(path: Node | None) -> tuple[Temporal, bool]:
+def timed_operator(path: Node | None) -> tuple[Temporal, bool]:
     """The one operator of a path formula, and whether it is negated."""
     assert path is not None
     inner, is_negated = path, False

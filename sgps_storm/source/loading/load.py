@@ -1,7 +1,7 @@
 """Loads the model and the properties of a command."""
 
 import sys
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -25,7 +25,7 @@ from sgps_storm.source.explored import Explored
 from sgps_storm.source.loading.bounds import with_plain_bounds
 from sgps_storm.source.loading.constants import Value, parse_constants, refuse_unknown
 from sgps_storm.source.loading.programs import ProgramFile
-from sgps_storm.source.loading.queries import Entry, Queries, changed
+from sgps_storm.source.loading.queries import Entry, Queries, Written, changed
 from sgps_storm.source.loading.request import Request
 from sgps_storm.source.program import ProgramSource
 from sgps_storm.source.source import BuiltSource, Source
@@ -36,8 +36,8 @@ class Loaded:
     cache: Cache
     queries: list[Entry]
     """Among several properties, one that cannot be checked is `Unreadable`. On its own, it makes `load` raise."""
-    written: Mapping[Node, Node]
-    """For the formula of each property, that with the names of the constants still in it."""
+    written: Callable[[Property], Written]
+    """For one of the `queries`."""
     conditions: list[Node]
     seconds: dict[str, float]
     types: Mapping[str, str]
@@ -102,20 +102,24 @@ class Loader:
             queries.check_definitions(source, values)
             free = queries.free_constants(values, source.names() if values else ())
             refuse_unknown(values, [*constants, *queries.constants(), *free], request.model)
-            written: dict[Node, Node] = {}
 
             def resolved(formula: Node) -> Node:
                 plain = formula if compiled else with_plain_bounds(formula, continuous=traits.is_continuous)
-                written[result := source.resolve(plain, limits)] = formula
-                return result
+                return source.resolve(plain, limits)
 
-            selected = queries.selected(values, free, source.embedded, kind=None if traits.storm_only else traits.kind)
-            selected = changed(selected, resolved)
+            entries = queries.selected(values, free, source.embedded, kind=None if traits.storm_only else traits.kind)
+            selected = changed(entries, resolved)
             conditions = [resolved(queries.condition(text, "--keep")) for text in request.conditions]
             labels = queries.labels(values, free, resolved)
         recurs = compiled and not traits.storm_builds and self._graphs.recurs(compiled)
         expected = [*(entry.formula for entry in selected if isinstance(entry, Property)), *conditions]
         cache = Cache(source, self._graphs if recurs else None, expected, self._curves)
+
+        def written(query: Property) -> Written:
+            entry = entries[[each is query for each in selected].index(True)]
+            assert isinstance(entry, Property)
+            return queries.as_written(entry.formula)
+
         return Loaded(cache, selected, written, conditions, seconds, constants | queries.constants(), labels)
 
 

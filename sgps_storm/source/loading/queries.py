@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sgps_storm.base.errors import InputError, SgpsError, nearest_names
 from sgps_storm.base.limits import Limits
@@ -20,6 +20,9 @@ from sgps_storm.language import (
     substitute,
     walk,
 )
+from sgps_storm.language.bounds import ends_of
+from sgps_storm.language.programs.tree import Definition
+from sgps_storm.language.sorts import TRUTH, sort_of
 from sgps_storm.language.syntax import Constant, Direction, Label, Name, Node, Probability
 from sgps_storm.source.loading.automata import omega, with_automata
 from sgps_storm.source.loading.constants import Value, typed
@@ -56,6 +59,14 @@ def _names(formula: Node) -> set[str]:
     return {part.name for part in walk(formula) if isinstance(part, Name)}
 
 
+class Written(NamedTuple):
+    """A formula with the names of the model's constants still in it, and of those that its bound uses."""
+
+    formula: Node
+    constants: Mapping[str, Definition]
+    """The latter, unless they are the model's."""
+
+
 class Queries:
     """`model_labels` and `booleans` are the model's labels and its Boolean names, which decide some readings."""
 
@@ -63,6 +74,8 @@ class Queries:
         self, request: Request, limits: Limits, model_labels: Collection[str], booleans: Collection[str]
     ) -> None:
         self._request, self._limits, self._booleans = request, limits, booleans
+        self._origins: dict[int, tuple[Node, Node, PropertyFile, dict[str, Node]]] = {}
+        """By the identity of a formula: itself, and what it has been written out from."""
         self._own_labels = dict(map(self._label, request.labels))
         for name in self._own_labels.keys() & model_labels:
             raise InputError(f'--label defines "{name}", but the model has that label already.')
@@ -134,6 +147,26 @@ class Queries:
         entries = [everything.find(name.strip()) for name in names]
         return [(owners[id(entry)], entry) for entry in entries]
 
+    def as_written(self, formula: Node) -> "Written":
+        """For the formula of an entry that `selected` has given."""
+        if id(formula) not in self._origins:
+            return Written(formula, {})
+        _, unsubstituted, file, names = self._origins[id(formula)]
+        types = {name: file.constants[name].type if name in file.constants else "double" for name in names}
+        labels, kept = file.labels | self._own_labels, set[str]()
+        pending = [end for end in ends_of(substitute(unsubstituted, {}, labels, self._limits)) if end]
+        for node in pending:
+            pending += [names[name] for name in _names(node) & names.keys() - kept]
+            kept |= _names(node) & names.keys()
+        kept -= {name for name in kept if name in file.formulas or sort_of(names[name]) == TRUTH}
+        others = {name: value for name, value in names.items() if name not in kept}
+        constants = {
+            name: Definition(types[name], substitute(value, others, {}, self._limits), file.origin)
+            for name, value in names.items()
+            if name in kept
+        }
+        return Written(substitute(unsubstituted, others, labels, self._limits), constants)
+
     def _written_out(
         self, entry: Entry, file: PropertyFile, values: Mapping[str, Value], free: Collection[str], is_ours: bool
     ) -> Node:
@@ -148,7 +181,8 @@ class Queries:
                 names[name] = Constant(typed(name, constant.type, values))
             elif constant.value is not None:
                 names[name] = constant.value
-        formula = substitute(formula, names, file.labels | self._own_labels, self._limits)
+        unsubstituted, formula = formula, substitute(formula, names, file.labels | self._own_labels, self._limits)
+        self._origins[id(formula)] = formula, unsubstituted, file, names
         if unset := _names(formula) & file.constants.keys():
             raise missing(sorted(unset), entry.text)
         return formula

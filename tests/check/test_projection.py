@@ -1,0 +1,106 @@
+"""Time bounds on CTMCs without end, against closed forms."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import sgps_storm
+from sgps_storm import Limits
+from sgps_storm.base.errors import LimitError
+from sgps_storm.explore.drift.proof import Drift
+from sgps_storm.explore.frontier.region import Region
+
+ARRIVALS = """ctmc module m n:int init 0; [come] true -> 10:(n'=n+1); [go] n>0 -> n:(n'=n-1); endmodule
+rewards "n" true:n; endrewards rewards "gone" [go] true:1; endrewards rewards "debt" true:3-n; endrewards
+rewards "square" true:n*n; endrewards"""
+
+
+def loaded(tmp_path, text):
+    (path := tmp_path / "model.sm").write_text(text)
+    return sgps_storm.load(path)
+
+
+def mean(time):
+    return -10 * math.expm1(-time)
+
+
+def poisson(count, rate):
+    return math.exp(-rate) * rate**count / math.factorial(count)
+
+
+def assert_encloses(result, truth):
+    lower, upper = result.get_lower_bound(0), result.get_upper_bound(0)
+    assert lower - 1e-14 * abs(truth) <= truth <= upper + 1e-14 * abs(truth)
+    assert upper - lower <= 2e-6 * abs(truth)
+
+
+@pytest.mark.parametrize(
+    ("text", "truth"),
+    [
+        ("P=? [ F=2 n=100 ]", poisson(100, mean(2))),
+        ("P=? [ G[2,2] n>1 ]", 1 - poisson(0, mean(2)) - poisson(1, mean(2))),
+        ("P=? [ !(F=1e6 n!=80) ]", poisson(80, 10)),
+        ('R{"n"}=? [ I=3 ]', mean(3)),
+        ('R{"debt"}=? [ I=3 ]', 3 - mean(3)),
+        ('R{"gone"}=? [ C<=1000 ]', 10_000 - mean(1000)),
+    ],
+)
+def test_a_poisson_count(tmp_path, text, truth):
+    assert_encloses(sgps_storm.model_checking(loaded(tmp_path, ARRIVALS), text), truth)
+
+
+def test_a_curve_shares_its_region(tmp_path, monkeypatch):
+    regions, start = [], Region.__init__
+    monkeypatch.setattr(Region, "__init__", lambda *given: regions.append(start(*given)))
+    model = loaded(tmp_path, "ctmc module m n:int init 0; [] true -> 1:(n'=n+1); endmodule rewards true:n; endrewards")
+    times = [100, 300, 10, 0, 600]
+    for time, result in zip(times, sgps_storm.check_all(model, [f"R=? [ I={t} ]" for t in times]), strict=True):
+        assert_encloses(result, time)
+    assert len(regions) == 1
+
+
+def test_a_reward_without_a_drift_condition_has_only_a_lower_bound(tmp_path):
+    with pytest.raises(LimitError, match="at least") as refusal:
+        sgps_storm.model_checking(
+            loaded(tmp_path, ARRIVALS), 'R{"square"}=? [ I=3 ]', limits=Limits(unbounded_states=200_000)
+        )
+    truth = mean(3) ** 2 + mean(3)
+    assert truth * (1 - 1e-6) <= refusal.value.bounds.lower <= truth
+
+
+def drift_bound(tmp_path, commands, reward, start, time):
+    """The bound on the mean reward, from a state with these values of x, y and z."""
+    text = f"ctmc module m x:int init 0; y:int init 0; z:int init 0; {commands} endmodule"
+    compiled = loaded(tmp_path, f'{text} rewards "r" {reward}; endrewards')._cache.source.compiled
+    states = {name: np.array([count]) for name, count in zip("xyz", start, strict=True)}
+    bound = Drift(compiled, states, "r", has_actions=True).bound(Fraction(time))
+    return bound.at(states, 1)[0] if bound else math.inf
+
+
+BINDING = "[] true -> 2:(x'=x+1)&(y'=y+1); [] true -> x*y:(x'=x-1)&(y'=y-1)&(z'=z+1);"
+
+
+@pytest.mark.parametrize(
+    ("commands", "reward", "least", "most"),
+    [
+        # Each least value is the true mean from (5, 5, 5) at some time up to 10, or below it.
+        ("[] true -> 0.4*x:(x'=x+1);", "true:x", 5 * math.exp(4), 6 * math.exp(4)),
+        ("[] true -> 1:(x'=x+1) + x:(x'=x-1) + 4*x:(y'=y+1);", "true:y", 60, 66),
+        (BINDING, "true:z", 20, 31),
+        ("[] true -> 1:(x'=x+2); [] true -> x*(x-1):(x'=x-2)&(y'=y+1);", "true:y", 14, 18),
+        ("[] true -> 7/(1+y*y):(x'=x+1); [] x>0 -> min(x,3):(x'=x-1);", "x>2:x", 5, 76),
+        ("[a] true -> x:(y'=y+1); [] true -> 1:(x'=x+1);", "[a] true:2", 30, 31),
+        # The decay does not help: its guard is hardly ever true.
+        ("[] true -> x:(x'=x+1); [] mod(y,9)=0 -> 2*x:(x'=x-1);", "true:x", 5 * math.exp(10), 1e8),
+        ("[] true -> x:(x'=x+1); [] x>=1000 -> 2*x:(x'=x-1);", "true:x", 900, 1e8),
+        # These explode, jump without limit, or have no origin.
+        ("[] true -> x*x:(x'=x+1);", "true:x", math.inf, math.inf),
+        ("[] true -> 1:(x'=2*x);", "true:x", 5 * math.exp(10), math.inf),
+        ("[] true -> 1:(x'=x-1);", "true:x*x", 35, math.inf),
+        ("[] true -> 1:(y'=y-1); [] true -> max(-y,0):(x'=x+1);", "true:x", 17, math.inf),
+    ],
+)
+def test_drift_conditions(tmp_path, commands, reward, least, most):
+    assert least <= drift_bound(tmp_path, commands, reward, (5, 5, 5), 10) <= most
