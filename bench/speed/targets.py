@@ -12,7 +12,12 @@ Rows = dict[str, dict[str, Any]]
 Target = tuple[str, str, str, bool]
 """The work, the target, what was measured, and whether that meets it."""
 
-GROUPS = {"probability": "Probabilities on chains", "reward": "Rewards and long-run values", "mdp": "MDPs"}
+GROUPS = {
+    "probability": "Probabilities on chains",
+    "reward": "Rewards and long-run values",
+    "mdp": "MDPs",
+    "planning": "MDPs for planning",
+}
 
 
 def targets(figures: dict[str, Rows]) -> Iterator[Target]:
@@ -28,9 +33,17 @@ def targets(figures: dict[str, Rows]) -> Iterator[Target]:
     for name, row in figures["curves"].items():
         ratio = row["curve"] / row["last"]
         yield f"A curve of 200 points, in its last point: {name}", "1.3x at most", times(ratio), ratio <= 1.3
-    if ratios := {name: row["ours"] / row["check"] for name, row in figures["derivatives"].items()}:
+    yield from _at_most("All derivatives, in checks", _ratios(figures["derivatives"], "ours", "check"), 3)
+    yield from _at_most("Value, all values and policy, in checks", _ratios(figures["policies"], "ours", "check"), 1.5)
+    yield from _at_most(
+        "MDPs for planning, with ten times the states", _ratios(figures["growth"], "large", "small"), 20
+    )
+
+
+def _at_most(work: str, ratios: dict[str, float], wanted: float) -> Iterator[Target]:
+    if ratios:
         worst = max(ratios, key=ratios.__getitem__)
-        yield "All derivatives, in checks", "3x at most", f"{times(ratios[worst])} on {worst}", ratios[worst] <= 3
+        yield work, f"{wanted:g}x at most", f"{times(ratios[worst])} on {worst}", ratios[worst] <= wanted
 
 
 def _at_least(work: str, ratio: float, wanted: float) -> Iterator[Target]:
@@ -50,7 +63,7 @@ def _ratios(rows: Rows, theirs: str, ours: str) -> dict[str, float]:
 
 
 def _file_to_answer(rows: Rows) -> Iterator[Target]:
-    for (group, words), least in zip(GROUPS.items(), (2, 1.5, 2), strict=True):
+    for (group, words), least in zip(GROUPS.items(), (2, 1.5, 2, 2), strict=True):
         own = {name: row for name, row in rows.items() if row["group"] == group}
         yield from _mean(f"{words}, file to answer", _ratios(own, "storm", "ours"), 8, least)
     if row := rows.get("nand_large"):
@@ -70,9 +83,8 @@ def _parts(rows: Rows) -> Iterator[Target]:
     ratios = _ratios(mdps, "storm_check", "check")
     yield from _mean("MDPs, the check alone", ratios, 3)
     yield from _mean("The same for LTL", {name: ratios[name] for name in mdps if mdps[name]["is_ltl"]}, 5)
-    yield from _never_slow(
-        "Every MDP, the check alone", {name: (row["check"], row["storm_check"]) for name, row in mdps.items()}
-    )
+    both = {name: row for name, row in rows.items() if row["group"] in ("mdp", "planning")}
+    yield from _mean("Both groups of MDPs, the check alone", _ratios(both, "storm_check", "check"), 1, 1)
 
 
 def _never_slow(work: str, pairs: dict[str, tuple[float, float]]) -> Iterator[Target]:

@@ -31,16 +31,13 @@ from sgps_storm.language.syntax import (
 )
 from sgps_storm.language.tree import is_timed, negation
 from sgps_storm.plan.query import has_query
-from sgps_storm.solve.question import Estimate
+from sgps_storm.solve.question import NEAR_ONE, Estimate
 
 if TYPE_CHECKING:
     from sgps_storm.check.evaluate import Evaluator
 
 CHEAP_TRANSITIONS, CHEAP_SECONDS = 300_000, 3.0
 """What the exact arithmetic for one property may cost."""
-
-_NEAR_ONE = 0.99
-"""Above this, the complement of a probability has more right digits than the probability has."""
 
 _Exact = tuple[Estimate, list[Doubt], Stats]
 
@@ -83,7 +80,7 @@ class Settler:
         """`estimate` with narrower bounds, if it has lost its digits `where` these numbers are near 1."""
         if self._is_idle or evaluator.exact or evaluator.traits.storm_only or not np.any(where):
             return estimate
-        is_near = any(np.any((intervals.enclosed(each).values > _NEAR_ONE) & where) for each in numbers)
+        is_near = any(np.any((intervals.enclosed(each).values > NEAR_ONE) & where) for each in numbers)
         if is_near and (other := _with_complements(node)):
             plain = copy(evaluator)
             plain.settler = Settler(is_idle=True)

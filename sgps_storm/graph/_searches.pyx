@@ -11,6 +11,7 @@ ctypedef View[uint8_t] Bytes
 
 cdef extern from "sgps_storm/graph/reachability.hpp" namespace "sgps":
     void _spread "sgps::spread"(Graph, States, States, Bytes) except +
+    void _rows_within "sgps::rows_within"(Graph, Bytes, Bytes) except +
     void _attract "sgps::attract"(Graph, States, States, Bytes, bint, Bytes, States, States) except +
 
 
@@ -42,6 +43,10 @@ def attract(matrix, order, bounds, allowed, bint every, found, via, classes):
         Graph(matrix), View[uint32_t](order), View[uint32_t](bounds), View[uint8_t](allowed), every,
         View[uint8_t](found), View[uint32_t](via), View[uint32_t](classes),
     )
+
+
+def rows_within(matrix, states, rows):
+    _rows_within(Graph(matrix), View[uint8_t](states), View[uint8_t](rows))
 
 
 def end_components(matrix, order, bounds, staying, classes):

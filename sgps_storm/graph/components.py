@@ -73,6 +73,13 @@ def rows_towards(components: Components, goal: Mask, allowed: Mask | None = None
     return via
 
 
+def rows_within(matrix: Matrix, states: Mask) -> Mask:
+    """The rows of these states that cannot leave them."""
+    rows = np.zeros(matrix.rows, dtype=np.bool_)
+    _searches.rows_within(matrix, states, rows)
+    return rows
+
+
 def end_components(components: Components, allowed: Mask) -> tuple[States, Mask]:
     """The maximal end components of the sub-MDP that has just the `allowed` rows.
 

@@ -32,6 +32,20 @@ inline void spread(const Graph graph, View<uint32_t> order, View<uint32_t> bound
     }
 }
 
+// Marks the rows of `states` whose edges all end in those.
+inline void rows_within(const Graph graph, View<uint8_t> states, View<uint8_t> rows) {
+    assert(states.size() == graph.size() && rows.size() == graph.rows());
+    Heartbeat heart;
+    for (size_t state = 0; state < graph.size(); ++state) {
+        for (size_t row = graph.first_row(state); states[state] && row < graph.first_row(state + 1); ++row) {
+            size_t edge = graph.offsets[row];
+            while (edge < graph.offsets[row + 1] && states[graph.targets[edge]]) ++edge;
+            rows[row] = edge == graph.offsets[row + 1];
+        }
+        heart.beat(8);
+    }
+}
+
 // The positive attractor of `found`, as in Prob0A and Prob0E.
 // Adds to `found` each state of which some allowed row, or with `every` each allowed row, has an edge into the result.
 // A state without an allowed row is not added. `via`, if given, gets the row that was the last one needed.
@@ -43,7 +57,7 @@ inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bou
         uint64_t next;
     };
     assert(found.size() == graph.size() && (!allowed.size() || allowed.size() == graph.rows()));
-    Array<uint32_t> missing, queue;
+    Array<uint32_t> missing, queue, left;
     Array<uint64_t> entering;  // For each state of a cycle, its first link plus 1
     Array<uint8_t> hit, inside;
     Array<Predecessor> links;
@@ -72,38 +86,42 @@ inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bou
     };
     for (size_t component = 0; component + 1 < bounds.size(); ++component) {
         size_t begin = bounds[component], end = bounds[component + 1];
-        bool cyclic = end > begin + 1;
-        // Passes need no links, and mostly leave little. But they do not find the shortest ways.
-        size_t left = end - begin;
-        for (size_t before = SIZE_MAX; (!via.size() || !cyclic) && left && left < before - before / 4;) {
-            before = std::exchange(left, 0);
-            for (size_t index = begin; index < end; ++index) {
-                if (cyclic) graph.prefetch(order, index);
-                uint32_t state = order[index];
-                if (!found[state] && !(cyclic && classes.size() && classes[state] != NONE))
-                    found[state] = is_attracted(state);
-                left += !found[state];
-            }
-            if (!cyclic) left = 0;
+        if (end == begin + 1) {
+            if (uint32_t state = order[begin]; !found[state]) found[state] = is_attracted(state);
+            continue;
         }
-        if (!left) continue;
+        // Passes need no links, and mostly leave little. But they do not find the shortest ways.
+        left.clear();
+        for (size_t index = begin; index < end; ++index)
+            if (!found[order[index]]) left.push_back(order[index]);
+        for (size_t before = SIZE_MAX; !via.size() && !left.empty() && left.size() < before - before / 8;) {
+            size_t kept = 0;
+            before = left.size();
+            for (size_t index = 0; index < before; ++index) {
+                graph.prefetch(left, index);
+                uint32_t state = left[index];
+                if (!(classes.size() && classes[state] != NONE)) found[state] = is_attracted(state);
+                if (!found[state]) left[kept++] = state;
+            }
+            left.truncate(kept);
+        }
+        if (left.empty()) continue;
         entering.resize(graph.size());
         missing.resize(graph.size());
         hit.resize(graph.rows());
         inside.resize(graph.size());
-        for (size_t index = begin; index < end; ++index) {
-            uint32_t state = order[index];
-            inside[state] = !found[state];
-            if (found[state]) continue;
+        for (uint32_t state : left) {
+            inside[state] = true;
             for (size_t row = graph.first_row(state); every && row < graph.first_row(state + 1); ++row)
                 missing[leader(state)] += !allowed.size() || allowed[row];
             if (!every) missing[leader(state)] = 1;
         }
         links.clear();
         queue.clear();
-        for (size_t index = begin; index < end; ++index) {
-            uint32_t state = leader(order[index]);
-            size_t first = graph.first_row(order[index]), last = graph.first_row(order[index] + 1);
+        for (size_t index = 0; index < left.size(); ++index) {
+            graph.prefetch(left, index);
+            uint32_t state = leader(left[index]);
+            size_t first = graph.first_row(left[index]), last = graph.first_row(left[index] + 1);
             for (size_t row = first; row < last && !found[state]; ++row) {
                 if (allowed.size() && !allowed[row]) continue;
                 for (size_t edge = graph.offsets[row]; edge < graph.offsets[row + 1] && !hit[row]; ++edge) {
@@ -123,9 +141,9 @@ inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bou
                 strike(links[link - 1].state, links[link - 1].row);
             heart.beat(8);
         }
-        for (size_t index = begin; index < end; ++index) {
-            inside[order[index]] = false;
-            found[order[index]] = found[leader(order[index])];
+        for (uint32_t state : left) {
+            inside[state] = false;
+            found[state] = found[leader(state)];
         }
     }
 }

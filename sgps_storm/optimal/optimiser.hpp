@@ -9,7 +9,8 @@ template <class T>
 class Optimiser {
     static constexpr bool DOUBLES = std::is_same_v<T, double>;
     using Sum = std::conditional_t<DOUBLES, long double, T>;
-    static constexpr size_t SAMPLE = 2000;  // States
+    static constexpr size_t SAMPLE = 2000;         // States
+    static constexpr size_t LEAST_LAYERED = 1000;  // States. Fewer are quick to solve in any order
 
     Graph graph;
     View<T> weights, rewards, values;
@@ -22,6 +23,8 @@ class Optimiser {
     Array<uint32_t> places;   // The number of each one's class within it. NONE for all other states
     Array<uint32_t> origins, origin_states;
     Heartbeat heart;
+    double tolerance, total_aim, total_enough;
+    bool has_guess;
 
     bool is_allowed(size_t row) const { return !allowed.size() || allowed[row]; }
     Sum reward(size_t row) const { return rewards.size() ? Sum(rewards[row]) : Sum{}; }
@@ -105,24 +108,35 @@ class Optimiser {
         System<T>& rows = local.rows;
         size_t start = rows.targets.size();
         Sum gain = reward(row), leaving{}, total{};
-        for (size_t edge = graph.offsets[row], shift = graph.weight_shift(row); edge < graph.offsets[row + 1]; ++edge) {
-            uint32_t target = graph.targets[edge];
-            if (places[target] == places[state]) continue;
+        const uint32_t own = places[state];
+        const size_t first = graph.offsets[row], last = graph.offsets[row + 1], shift = graph.weight_shift(row);
+        uint32_t* kept_targets = rows.targets.extend(last - first);
+        T* kept_weights = rows.weights.extend(last - first);
+        size_t count = 0;
+        for (size_t edge = first; edge < last; ++edge) {
+            uint32_t target = graph.targets[edge], place = places[target];
+            if (place == own) continue;
             const T& weight = weights[shift + edge];
             total = total + weight;
-            if (places[target] != NONE) {
-                rows.add(places[target], weight);
+            if (place != NONE) {
+                kept_targets[count] = place;
+                kept_weights[count++] = weight;
                 continue;
             }
             leaving = leaving + weight;
             gain = gain + Sum(weight) * values[target];
             error = std::max(error, errors[target]);
         }
+        rows.targets.truncate(start + count);
+        rows.weights.truncate(start + count);
         if (is_zero(T(total))) return true;
-        for (size_t edge = start; edge < rows.targets.size(); ++edge)
-            rows.weights[edge] = rows.weights[edge] / T(total);
-        rows.end_row(T(leaving / total));
-        local.gains.push_back(T(gain / total));
+        if (!DOUBLES || !is_equal(T(total), as<T>(1.0))) {
+            for (size_t edge = 0; edge < count; ++edge) kept_weights[edge] = kept_weights[edge] / T(total);
+            leaving = leaving / total;
+            gain = gain / total;
+        }
+        rows.end_row(T(leaving));
+        local.gains.push_back(T(gain));
         local.widest = std::max(local.widest, rows.targets.size() - start);
         origins.push_back(row);
         origin_states.push_back(state);
@@ -130,15 +144,12 @@ class Optimiser {
             local.policy.resize(local.choices.size() - 1, NONE);
             local.policy[places[state]] = rows.size() - 1;
         }
-        if constexpr (DOUBLES)
-            return gain == 0 || gain / total > 1e-300L || (reward(row) == 0 && leaving / total > 1e-15L);
+        if constexpr (DOUBLES) return gain == 0 || gain > 1e-300L || (reward(row) == 0 && leaving > 1e-15L);
         return true;
     }
 
-    void solve_component(View<uint32_t> order, size_t begin, size_t end, double tolerance, PyObject* rescue) {
-        assert(end > begin + 1);
-        size_t count = number_members(order, begin, end);
-        float inherited = 0;
+    // Copies the rows of the members, which have `count` places. Returns false if `load_row` does.
+    bool load(size_t count, float& inherited) {
         bool solved = true;
         local.rows.clear();
         local.gains.clear();
@@ -159,21 +170,57 @@ class Optimiser {
             if (local.choices[place] == local.choices[place + 1]) throw std::invalid_argument(CANNOT_LEAVE);
             if (!local.policy.empty() && local.policy[place] == NONE) local.policy[place] = local.choices[place];
         }
-        solved = solved && inherited < UNSOLVED && local.rows.targets.size() < NONE && local.solve(tolerance);
+        return solved && inherited < UNSOLVED && local.rows.targets.size() < NONE;
+    }
+
+    // Renumbers a deep component by its layers, so that a window can slide over them.
+    void follow_layers(size_t count, float& inherited) {
+        Layers& layers = local.layers;
+        layers.find(local);
+        if (layers.depth() < 2 * WINDOW) return;
+        Array<uint32_t> firsts(count), ordered;
+        for (size_t index = members.size(); index--;) firsts[places[members[index]]] = index;
+        for (uint32_t place : layers.order)
+            for (size_t index = firsts[place]; index < members.size() && places[members[index]] == place; ++index)
+                ordered.push_back(members[index]);
+        for (size_t place = 0; place < count; ++place) firsts[layers.order[place]] = place;
+        for (uint32_t state : members) places[state] = firsts[places[state]];
+        members.swap(ordered);
+        layers.renumber();
+        load(count, inherited);
+    }
+
+    // `share` is the component's part of the errors that the effort allows.
+    void solve_component(View<uint32_t> order, size_t begin, size_t end, double share, PyObject* rescue) {
+        assert(end > begin + 1);
+        size_t count = number_members(order, begin, end);
+        float inherited = 0;
+        local.layers.clear();
+        bool solved = load(count, inherited);
+        if (DOUBLES && solved && local.alternates && count >= LEAST_LAYERED && local.policy.empty() &&
+            local.rows.size() > count)
+            follow_layers(count, inherited);
+        local.values.assign(has_guess ? count + 1 : 0, T{});
+        if (has_guess)
+            for (uint32_t state : members) local.values[places[state]] = values[state];
+        double aim = std::max(tolerance, share * total_aim), enough = std::max(aim, share * total_enough);
+        solved = solved && local.solve(aim, enough);
         // Rounding the rows moves the value of every policy, and so the optimum, by no more than this.
         double of_rows = STEP_ERROR * members.size();
+        float own = solved ? widened(widened(local.error, local.gap), of_rows) : UNSOLVED;
+        float error = own < UNSOLVED ? widened(widened(inherited, own), inherited * own) : own;
         for (uint32_t state : members) {
             if (solved) values[state] = storable(local.values[places[state]]);
-            errors[state] = solved ? widened(widened(inherited, of_rows), widened(local.error, local.gap)) : UNSOLVED;
+            errors[state] = error;
             policy[state] = NONE;
         }
         for (size_t place = 0; solved && place < count; ++place)
             policy[origin_states[local.policy[place]]] = origins[local.policy[place]];
         for (uint32_t state : members) places[state] = NONE;
-        if (inherited == UNSOLVED || (solved && local.gap <= std::max(tolerance, of_rows / 4)) || rescue == Py_None)
-            return;
+        if (inherited == UNSOLVED || (solved && local.gap <= std::max(aim, of_rows / 4)) || rescue == Py_None) return;
         PyObject* result =
-            PyObject_CallFunction(rescue, "nnd", Py_ssize_t(begin), Py_ssize_t(end), solved ? local.error : UNSOLVED);
+            PyObject_CallFunction(rescue, "nndddd", Py_ssize_t(begin), Py_ssize_t(end), solved ? local.error : UNSOLVED,
+                                  solved ? local.gap : UNSOLVED, aim, enough);
         if (!result) throw Stopped();
         Py_DECREF(result);
     }
@@ -183,8 +230,11 @@ class Optimiser {
     Optimiser(PyObject* effort, ChainSolver<T>* linear) : local(effort) { local.linear.reset(linear); }
 
     // The arguments are those of `solve` in _optimise.pyi.
-    void solve(PyObject* problem, PyObject* solution, PyObject* components, PyObject* rounding_array, double tolerance,
+    void solve(PyObject* problem, PyObject* solution, PyObject* components, PyObject* rounding_array, PyObject* gaps,
                PyObject* rescue) {
+        tolerance = number_in(gaps, "finest");
+        total_aim = number_in(gaps, "aim");
+        total_enough = number_in(gaps, "enough");
         PyObject* matrix = attribute(problem, "matrix");
         graph = Graph(matrix);
         weights = View<T>(attribute(matrix, "weights"));
@@ -201,12 +251,18 @@ class Optimiser {
         assert(errors.size() == graph.size() && policy.size() == graph.size());
         local.maximise = attribute(problem, "maximise") == Py_True;
         local.may_cycle = !local.maximise && rewards.size();
-        local.rounding = {rounding[0], rounding[1], rounding[2], rounding[3]};
+        local.rounding = {rounding[0], rounding[1], rounding[2], rounding[3], rounding[3]};
+        if constexpr (DOUBLES) local.rounding.floor += number_in(gaps, "floor");
+        has_guess = attribute(problem, "has_guess") == Py_True;
+        double cyclic = 0;
+        for (size_t component = 0; component + 1 < starts.size(); ++component)
+            if (size_t count = starts[component + 1] - starts[component]; count > 1)
+                cyclic += unknown[order[starts[component]]] ? count : 0;
         for (size_t component = 0; component + 1 < starts.size(); ++component) {
             size_t begin = starts[component], end = starts[component + 1];
             if (!unknown[order[begin]]) continue;
             if (end == begin + 1) solve_state(order[begin]);
-            else solve_component(order, begin, end, tolerance, rescue);
+            else solve_component(order, begin, end, (end - begin) / cyclic, rescue);
             heart.beat(DOUBLES ? 8 : 800, begin, order.size());
         }
     }

@@ -6,51 +6,44 @@
 
 #include "sgps_storm/linear/interface.hpp"
 #include "sgps_storm/linear/strategy.hpp"
-#include "sgps_storm/linear/system.hpp"
+#include "sgps_storm/optimal/layers.hpp"
+#include "sgps_storm/optimal/settling.hpp"
 
 namespace sgps {
-
-constexpr const char* CANNOT_LEAVE = "a state of unknown value cannot reach a known one";
 
 // How a type of number rounds. All are 0 for rationals.
 template <class T>
 struct Rounding {
     T unit{}, of_sums{};  // The relative error of one operation, in T and in the type of sums
     T underflow{};        // More than a row can lose to underflow
-    T negligible{};       // An error is relative to the value plus this
+    T negligible{};       // Rounding is relative to the value plus this
+    T floor{};            // And a gap to the value plus this, which is no less
 };
 
 template <class T>
-T magnitude(const T& x) {
-    return x < T{} ? T{} - x : x;
-}
-
-// State s has the rows choices[s] to choices[s + 1] of `rows`. A row has no self-loop and is divided by its sum.
-// Its value is its gain plus the mean value of its targets, in which an exit counts as 0.
-template <class T>
-class PolicyIteration {
-    static constexpr bool DOUBLES = std::is_same_v<T, double>;
+class PolicyIteration : public Bellman<T> {
+    using Base = Bellman<T>;
+    using Base::DOUBLES, Base::for_rows, Base::is_pinned, Base::pinned, Base::value_of, Base::whole;
     using Sum = std::conditional_t<DOUBLES, long double, T>;
 
     static constexpr size_t PROOF_ROUNDS = 30;  // Evaluations in one attempt at a proof
-    static constexpr double HOPELESS =
-        1e-9;  // A shift that has grown to this is about to drown the slack in its own rounding
+    static constexpr double HOPELESS = 1e-9;    // A shift of this size is about to drown the finest slack in rounding
+    static constexpr double MARGIN = 16;        // Roundings by which a row must be better to be taken
 
     Graph chain;
     std::vector<View<T>> sides;
     ComponentSearch found;
     Array<uint64_t> chain_offsets;
-    Array<uint32_t> chain_targets, earlier, trial, distances, sources, entering, links, queue;
+    Array<uint32_t> chain_targets, earlier, trial;
     Array<T> chain_weights, before, ahead, losses, surplus, slacks, shift, trial_values;
     Array<float> chain_errors;
     Array<uint8_t> unknown;
-    Heartbeat heart;
     bool is_evaluated;  // Whether `values` are the solution of the chain of `policy`, and not just a guess
-    bool may_settle;
-    double solved_to;  // The relative error of the last evaluation
-
-    size_t size() const { return choices.size() - 1; }
-    static T whole(double count) { return as<T>(count); }
+    bool may_settle;    // Whether passes alone may give the values
+    bool may_slide;     // Whether there are layers, and no window has failed on them
+    double dearness;    // The passes that an evaluation costs, if that is much more than usual. Else 0
+    double promise;     // The most that `trial` can gain
+    double solved_to;   // The relative error of the last evaluation
 
     // Whether each state has picked one of its own rows. For assertions.
     bool is_policy(const Array<uint32_t>& picks) const {
@@ -65,14 +58,15 @@ class PolicyIteration {
         chain_offsets.assign(1, 0);
         chain_targets.clear();
         chain_weights.clear();
-        for (uint32_t row : picks) {
-            for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) {
+        for (size_t state = 0; state < size(); ++state) {
+            uint32_t row = picks[state];
+            for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1] && !is_pinned(state); ++edge) {
                 chain_targets.push_back(rows.targets[edge]);
                 chain_weights.push_back(rows.weights[edge]);
             }
-            if (!is_zero(rows.exits[row])) {
+            if (is_pinned(state) || !is_zero(rows.exits[row])) {
                 chain_targets.push_back(size());
-                chain_weights.push_back(rows.exits[row]);
+                chain_weights.push_back(is_pinned(state) ? whole(1) : rows.exits[row]);
             }
             chain_offsets.push_back(chain_targets.size());
         }
@@ -90,7 +84,7 @@ class PolicyIteration {
                 for (size_t place = found.bounds[bottom]; place < found.bounds[bottom + 1]; ++place)
                     if (uint32_t state = found.order[place]; state < size())
                         undone |= std::exchange(picks[state], earlier[state]) != earlier[state];
-            if (!undone) start_policy(picks);
+            if (!undone) layers.start_policy(*this, picks);
         }
         return !std::equal(picks.begin(), picks.end(), earlier.begin());
     }
@@ -124,54 +118,6 @@ class PolicyIteration {
         return solved_to < UNSOLVED;
     }
 
-    [[gnu::always_inline]] T value_of(size_t row, const T* earned, const T* x) const {
-        T sum = earned[row];
-        for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge)
-            sum = sum + rows.weights[edge] * x[rows.targets[edge]];
-        return sum;
-    }
-
-    struct Pass {
-        size_t changes = 0;  // Of rows
-        double excess = 0;   // The largest change of a value, in margins
-    };
-
-    // One Gauss-Seidel pass, in which a state changes its row for one that is better by more than a margin.
-    template <bool GREATEST, class Margin>
-    Pass pass(uint32_t* picks, const T* earned, T* x, bool backwards, Margin margin) {
-        Pass done;
-        for (size_t step = 0, count = size(); step < count; ++step) {
-            size_t state = backwards ? count - 1 - step : step;
-            uint32_t own = picks[state], pick = own;
-            T value = value_of(own, earned, x), allowance = margin(state, value);
-            if (uint32_t row = choices[state], end = choices[state + 1]; end - row > 1) {
-                T best = value;
-                // The other rows, without a branch that could be mispredicted.
-                for (; row + 1 < end; ++row) {
-                    uint32_t candidate = row + (row >= own);
-                    T other = value_of(candidate, earned, x);
-                    bool is_better = GREATEST ? best < other : other < best;
-                    pick = is_better ? candidate : pick;
-                    best = is_better ? other : best;
-                }
-                if (GREATEST ? value + allowance < best : best < value - allowance) value = best;
-                else pick = own;
-            }
-            done.changes += pick != own;
-            picks[state] = pick;
-            if constexpr (DOUBLES) {
-                double change = std::abs(value - x[state]);
-                if (change > done.excess * allowance) done.excess = change / allowance;
-            } else {
-                heart.beat(400);
-            }
-            // Rationals would grow with each pass.
-            if (DOUBLES || rounds()) x[state] = value;
-        }
-        heart.beat(rows.targets.size());
-        return done;
-    }
-
     enum Progress { NO_BETTER, SETTLED, CHANGED };
 
     // Iterates from `x` into `ahead` for as long as that promises more than an evaluation would. Values count as
@@ -183,12 +129,20 @@ class PolicyIteration {
         earlier.append(picks.begin(), picks.end());
         ahead.clear();
         ahead.append(x.begin(), x.end());
+        // Rationals would grow with each pass.
+        Iterate<T, Margin> iterate{picks.data(), earned.data(), ahead.data(), greatest, rounds(), margin};
+        if constexpr (DOUBLES) {
+            if (may_slide && may_settle && !is_evaluated) {
+                if (settle_by_windows(*this, layers.bounds, iterate, ahead, calm)) return SETTLED;
+                may_slide = false;
+            }
+        }
         double before = UNSOLVED;
         for (size_t done = 0;; ++done) {
-            bool backwards = alternates && done % 2;
-            Pass last = greatest ? pass<true>(picks.data(), earned.data(), ahead.data(), backwards, margin)
-                                 : pass<false>(picks.data(), earned.data(), ahead.data(), backwards, margin);
+            Pass last = Base::pass(0, size(), alternates && done % 2, iterate);
             if (!done && is_evaluated && !last.changes) return NO_BETTER;
+            // A stiff component moves little in any pass. Only a fall in that shows that passes get somewhere.
+            if (!done && is_evaluated) calm = std::min(calm, std::max(last.excess / 1024, 1.0));
             if (DOUBLES && may_settle && last.excess <= calm) return SETTLED;
             if (!rounds()) break;
             if (done % 2 == 0) continue;
@@ -201,25 +155,41 @@ class PolicyIteration {
                 break;
             before = last.excess;
         }
+        if constexpr (DOUBLES) {
+            double patience = is_evaluated ? dearness / 2 : dearness;
+            if (may_settle && dearness && settle_by_passes(*this, alternates, iterate, ahead, calm, dearness, patience))
+                return SETTLED;
+        }
         return keep_leaving(picks) || !is_evaluated ? CHANGED : NO_BETTER;
     }
 
-    // Whether some value of `one` is better than that of `other` by more than an evaluation's noise.
-    bool is_ahead(const Array<T>& one, const Array<T>& other) const {
+    // The size of a positive distance from a value.
+    double relative(const T& distance, const T& value) const {
+        T scale = value + rounding.floor;
+        return T{} < scale ? to_double(distance / scale) : UNSOLVED;
+    }
+
+    // Whether some value of `one` is better than that of `other` by more than an evaluation's noise, and than `least`.
+    bool is_ahead(const Array<T>& one, const Array<T>& other, double least = 0) const {
         T noise = rounding.unit * whole(DOUBLES && size() > strategy.small ? 4096 : 256);
-        for (size_t state = 0; state < size(); ++state)
-            if (noise * (other[state] + rounding.negligible) <
-                (maximise ? one[state] - other[state] : other[state] - one[state]))
+        for (size_t state = 0; state < size(); ++state) {
+            T lead = maximise ? one[state] - other[state] : other[state] - one[state];
+            if (noise * (other[state] + rounding.negligible) < lead && (!least || relative(lead, other[state]) > least))
                 return true;
+        }
         return false;
     }
 
-    // Improves `policy` and `values` for as long as rounding lets it see a way. Returns false if an evaluation fails.
-    bool iterate() {
-        T part = rounding.unit * whole(16);
-        auto margin = [&](size_t, const T& value) { return part * (value + rounding.negligible); };
+    // Improves `policy` and `values` until a step moves them by less than `residual`, an evaluation by less than
+    // `least`, or rounding hides the way. Both are relative. Returns false if an evaluation fails.
+    bool iterate(double residual = 0, double least = 0) {
+        T part = rounding.unit * whole(MARGIN);
+        double calm = DOUBLES ? std::max(residual / to_double(part), 0.25) : 0;
+        auto margin = [part, negligible = rounding.negligible](size_t, const T& value) {
+            return part * (value + negligible);
+        };
         for (;;) {
-            Progress progress = improve(policy, gains, values, is_evaluated, maximise, 0.25, margin);
+            Progress progress = improve(policy, gains, values, is_evaluated, maximise, calm, margin);
             if (progress == SETTLED) {
                 values.swap(ahead);
                 is_evaluated = false;
@@ -229,7 +199,8 @@ class PolicyIteration {
             bool compares = is_evaluated;
             before.swap(values);
             if (!evaluate_policy()) return false;
-            if (compares && !is_ahead(values, before)) return true;
+            if (compares && !is_ahead(values, before, least)) return true;
+            if (least && gap_by_scaling(least) <= least) return true;
         }
     }
 
@@ -237,47 +208,6 @@ class PolicyIteration {
         is_evaluated = evaluate(policy, gains, values);
         error = solved_to;
         return is_evaluated;
-    }
-
-    // Gives each state a row that may bring it closer to an exit. Of several it takes the one that does so most on
-    // average, since a run against the drift can take more steps than a double can count.
-    void start_policy(Array<uint32_t>& picks) {
-        distances.assign(size(), NONE);
-        entering.assign(size(), NONE);
-        queue.clear();
-        links.resize_raw(rows.targets.size());
-        sources.resize_raw(rows.targets.size());
-        for_rows([&](size_t state, size_t row) {
-            for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) {
-                sources[edge] = state;
-                links[edge] = std::exchange(entering[rows.targets[edge]], edge);
-            }
-            if (!is_zero(rows.exits[row]) && distances[state] == NONE) {
-                distances[state] = 1;
-                queue.push_back(state);
-            }
-        });
-        for (size_t head = 0; head < queue.size(); ++head)
-            for (uint32_t edge = entering[queue[head]]; edge != NONE; edge = links[edge])
-                if (distances[sources[edge]] == NONE) {
-                    distances[sources[edge]] = distances[queue[head]] + 1;
-                    queue.push_back(sources[edge]);
-                }
-        if (queue.size() < size()) throw std::invalid_argument(CANNOT_LEAVE);
-        picks.assign(size(), NONE);
-        double least = 0;
-        for_rows([&](size_t state, size_t row) {
-            bool is_closer = !is_zero(rows.exits[row]);
-            double mean = 0;
-            for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) {
-                is_closer |= distances[rows.targets[edge]] < distances[state];
-                mean += to_double(rows.weights[edge]) * distances[rows.targets[edge]];
-            }
-            if (is_closer && (picks[state] == NONE || mean < least)) {
-                picks[state] = row;
-                least = mean;
-            }
-        });
     }
 
     // If every other row is worse by more than the error of the values, the policy is optimal, however stiff it is.
@@ -294,37 +224,47 @@ class PolicyIteration {
         return true;
     }
 
-    // What `row` adds to x[state] if it earns `gain`, and a bound on the rounding of that. It sums differences of
-    // neighbours, which are small and mostly exact, and so does not need the row to sum to 1.
-    template <class S>
-    [[gnu::always_inline]] std::pair<S, S> advantage(size_t state, size_t row, const T& gain, const Array<T>& x,
-                                                     const T& unit) const {
-        S own = x[state], leaving = S(rows.exits[row]) * own, sum = S(gain) - leaving,
-          extent = magnitude(S(gain)) + magnitude(leaving);
-        for (size_t edge = rows.offsets[row]; edge < rows.offsets[row + 1]; ++edge) {
-            S term = S(rows.weights[edge]) * (S(x[rows.targets[edge]]) - own);
-            sum = sum + term;
-            extent = extent + magnitude(term);
+    // If no row improves on the values by more than a share of its own gain, then none improves on the values scaled by
+    // about as much. Returns that factor's distance from 1, or UNSOLVED as soon as it is past `most`.
+    // Values that passes have left are not the policy's own, so for those it covers its rows both ways.
+    double gap_by_scaling(double most) const {
+        if constexpr (DOUBLES) {
+            double share = 0;
+            for (size_t state = 0; state < size(); ++state)
+                for (uint32_t row = choices[state]; row < choices[state + 1]; ++row) {
+                    auto [sum, doubt] = Base::template advantage<T>(state, row, gains[row], values, rounding.unit);
+                    sum = (!is_evaluated && row == policy[state] ? std::abs(sum) : maximise ? sum : -sum) + doubt;
+                    if (sum + rounding.negligible <= share * gains[row]) continue;
+                    share = (sum + rounding.negligible) / gains[row];
+                    if (!(share <= std::min(most, 0.125))) return UNSOLVED;
+                }
+            return share / (1 - share) * (1 + 0x1p-40);
         }
-        return {sum, extent * (unit * whole(uint32_t(rows.length(row)) + 5))};
+        return UNSOLVED;
     }
 
-    template <class Each>
-    void for_rows(Each each) {
+    // No value is better than the best exit. So the states whose values are within `most` of that need no other proof,
+    // however long a policy can stay among them. Pins these, and returns how far they are from it.
+    double pin_nearly_best(double most) {
+        T best{};
+        if (!Base::find_extreme(maximise, best)) return 0;
+        T rounded = best * (rounding.unit * whole(4)) + rounding.underflow;
+        double widest = 0;
         for (size_t state = 0; state < size(); ++state) {
-            for (uint32_t row = choices[state]; row < choices[state + 1]; ++row) each(state, row);
-            heart.beat(DOUBLES ? 16 : 1600);
+            double distance = relative(magnitude(best - values[state]) + rounded, values[state]);
+            if (!(distance <= most)) continue;
+            pinned.resize(size());
+            pinned[state] = true;
+            widest = std::max(widest, distance);
         }
+        return widest;
     }
 
     // The largest entry of `shift`, relative to its value.
     double widest_shift() const {
         double gap = 0;
-        for (size_t state = 0; state < size(); ++state) {
-            if (!(T{} < shift[state])) continue;
-            T scale = values[state] + rounding.negligible;
-            gap = std::max(gap, is_zero(scale) ? UNSOLVED : to_double(shift[state] / scale));
-        }
+        for (size_t state = 0; state < size(); ++state)
+            if (T{} < shift[state]) gap = std::max(gap, relative(shift[state], values[state]));
         return gap;
     }
 
@@ -332,15 +272,17 @@ class PolicyIteration {
     // The least one is the value of the MDP whose rewards are the rows' advantages. That is solved with a little more
     // reward, so that the test passes in spite of rounding. `trial` ends as its policy.
     // Values that passes have left are not the policy's own, so for those the shift must cover its rows both ways.
-    double prove(const T& slack) {
+    double gap_by_shifting(const T& slack, double hopeless) {
         surplus.resize_raw(rows.size());
         slacks.resize_raw(size());
         for (size_t state = 0; state < size(); ++state) slacks[state] = slack * values[state] + rounding.underflow;
         for_rows([&](size_t state, size_t row) {
-            auto [sum, doubt] = advantage<Sum>(state, row, gains[row], values, rounding.of_sums);
+            if (is_pinned(state)) return void(surplus[row] = T{});
+            auto [sum, doubt] = Base::template advantage<Sum>(state, row, gains[row], values, rounding.of_sums);
             sum = !is_evaluated && row == policy[state] ? magnitude(sum) : maximise ? sum : Sum{} - sum;
             surplus[row] = T(sum + doubt) + whole(2) * slacks[state];
         });
+        promise = 0;
         trial.clear();
         trial.append(policy.begin(), policy.end());
         shift.assign(size() + 1, T{});
@@ -348,8 +290,13 @@ class PolicyIteration {
         bool is_own = is_evaluated;
         if (is_own) find_chain(trial);
         for (size_t round = 0;; ++round, is_own = true) {
-            if (is_own && (round == PROOF_ROUNDS || !evaluate(trial, surplus, shift) || widest_shift() > HOPELESS))
-                return UNSOLVED;
+            if (is_own) {
+                double width = round < PROOF_ROUNDS && evaluate(trial, surplus, shift) ? widest_shift() : UNSOLVED;
+                // A shift that dwarfs the values is all slack, which the policy before had not yet learnt to collect.
+                if (width > 1 && round && size() > strategy.small) trial.swap(earlier);
+                else promise = width;
+                if (width > hopeless) return UNSOLVED;
+            }
             if (is_own && !is_evaluated && round > 2) return UNSOLVED;
             Progress progress = improve(trial, surplus, shift, is_own, true, 1,
                                         [&](size_t state, const T&) { return slacks[state] / whole(2); });
@@ -359,15 +306,91 @@ class PolicyIteration {
         // The test is strict, which also shows that the policy leaves. Half of a slack allows for underflow.
         bool holds = true;
         for_rows([&](size_t state, size_t row) {
-            auto [sum, doubt] = advantage<T>(state, row, surplus[row], shift, rounding.unit);
+            if (is_pinned(state)) return;
+            auto [sum, doubt] = Base::template advantage<T>(state, row, surplus[row], shift, rounding.unit);
             holds &= sum + doubt < slacks[state] + slacks[state] / whole(2);
         });
         return holds ? widest_shift() : UNSOLVED;
     }
 
+    // How much better than `values` the optimum can be, relatively. It may spend half of `aim` on pinned states.
+    double prove(const T& slack, double aim) {
+        double near = is_evaluated ? pin_nearly_best(aim / 2) : 0;
+        double shifted = gap_by_shifting(slack, std::max(HOPELESS, aim));
+        pinned.clear();
+        return (near + shifted * (1 + near)) * (1 + 0x1p-40);
+    }
+
+    // Erasure takes time in the cube of a layer, unless rows are so short that thinning leaves little. Where that is
+    // too much, the solver iterates.
+    void guess_dearness() {
+        constexpr double CUBED = 0.4, MOST = 500, LEAST = 100;
+        dearness = 0;
+        if (!DOUBLES || layers.distances.empty()) return;
+        double branching = 0;
+        for (size_t row = 0; row < rows.size(); ++row) branching += rows.length(row) > 2;
+        double passes = CUBED * std::pow(layers.width() * branching / rows.size(), 3) / rows.targets.size();
+        if (passes >= LEAST) dearness = std::min(passes, MOST);
+    }
+
+    // The largest change of a value in one step, relatively.
+    double residual_left() {
+        double most = 0;
+        for (size_t state = 0; state < size(); ++state) {
+            T change = magnitude(value_of(policy[state], gains.data(), values.data()) - values[state]);
+            most = std::max(most, relative(change, values[state]));
+        }
+        return most;
+    }
+
+    // Gives `policy` and `values` a start. Passes get furthest from values that are worse than the optimum.
+    bool start() {
+        is_evaluated = false;
+        if constexpr (DOUBLES) {
+            if (!values.empty() && !policy.empty() && rows.size() > size()) {
+                may_settle = false;
+                return true;
+            }
+            if (policy.empty() && rows.size() > size()) {
+                double worst = 0;
+                if (may_slide && !maximise && !may_cycle) Base::find_extreme(true, worst);
+                values.assign(size() + 1, std::isfinite(worst) ? worst : 0);
+                if (!may_cycle) {
+                    policy.append(choices.begin(), choices.end() - 1);
+                    return true;
+                }
+                layers.start_policy(*this, policy);
+                if (may_slide && layers.overestimate(*this, policy, values)) return true;
+            }
+        }
+        if (!policy.empty()) find_chain(policy);
+        if (policy.empty() || found.bottoms.size() > 1) {
+            layers.start_policy(*this, policy);
+            find_chain(policy);
+        }
+        return evaluate_policy();
+    }
+
+    // Tries to prove values that passes have settled to `residual`, and settles them further if that may help.
+    // If it fails, `gap` is above `aim`. Returns false if an evaluation fails.
+    bool prove_settled(double residual, double aim) {
+        if constexpr (DOUBLES) {
+            for (size_t attempt = 0; attempt < 2 && !is_evaluated; ++attempt) {
+                residual = std::min(residual, 4 * residual_left());
+                gap = gap_by_scaling(1024 * aim);
+                if (gap == UNSOLVED) gap = prove(std::max(rounding.unit, residual / 4), aim);
+                if (gap <= aim || gap == UNSOLVED || residual <= 4 * rounding.unit || attempt) break;
+                if (!iterate(residual *= aim / gap / 4, aim / 8)) return false;
+            }
+        }
+        return true;
+    }
+
     // A failed proof may have found a gain that was too small to see in any one step.
-    bool adopt_trial() {
+    bool adopt_trial(double aim) {
+        if (promise < aim / 8 || std::equal(trial.begin(), trial.end(), policy.begin())) return false;
         find_chain(trial);
+        if (found.bottoms.size() > 1) return false;
         if (!evaluate(trial, gains, trial_values) || !is_ahead(trial_values, values) || is_ahead(values, trial_values))
             return false;
         policy.swap(trial);
@@ -379,18 +402,16 @@ class PolicyIteration {
   public:
     const Strategy strategy;
 
-    Array<uint32_t> choices;
-    System<T> rows;
-    Array<T> gains;
-    size_t widest;  // The most edges of a row
-    bool maximise;
+    using Base::choices, Base::gains, Base::maximise, Base::rows, Base::size;
+    Layers layers;
+    size_t widest;    // The most edges of a row
     bool alternates;  // Whether every other pass goes backwards
     bool may_cycle;   // Whether some policy may never leave
     Rounding<T> rounding;
     std::unique_ptr<ChainSolver<T>> linear;
 
     Array<uint32_t> policy;  // A guess, if it is not empty; and then the result
-    Array<T> values;         // The policy's
+    Array<T> values;         // Likewise. Those of the result are the policy's
     double error;            // Their relative error
     double gap;              // How much better the optimum can be, relatively
 
@@ -398,52 +419,44 @@ class PolicyIteration {
 
     bool rounds() const { return !is_zero(rounding.unit); }
 
-    // Returns false if a policy's chain could not be solved.
-    bool solve(double tolerance) {
+    // Aims at a gap of `aim`, and failing that at one of `enough`. Returns false if a policy's chain could not be
+    // solved.
+    bool solve(double aim, double enough) {
         assert(linear && choices.back() == rows.size() && gains.size() == rows.size());
         gap = 0;
-        is_evaluated = false;
         may_settle = size() > strategy.small;
-        if (policy.empty() && DOUBLES && !may_cycle && rows.size() > size()) {
-            policy.append(choices.begin(), choices.end() - 1);
-            values.assign(size() + 1, T{});
-        } else {
-            if (!policy.empty()) find_chain(policy);
-            if (policy.empty() || found.bottoms.size() > 1) {
-                start_policy(policy);
-                find_chain(policy);
-            }
-            if (!evaluate_policy()) return false;
-            if (rows.size() == size()) return true;
-        }
-        if (!iterate()) return false;
+        may_slide = !layers.bounds.empty();
+        guess_dearness();
+        if (!start()) return false;
+        if (rows.size() == size()) return true;
+        // What a step leaves adds up over the steps of a run, of which this is a guess.
+        double residual = may_settle ? aim / (4 * std::max<size_t>(layers.bounds.size(), 256)) : 0;
+        if (!iterate(residual, may_settle && rounds() ? aim / 8 : 0) || !prove_settled(residual, aim)) return false;
         if (!is_evaluated) {
-            if ((gap = prove(rounding.unit)) <= tolerance) return true;
-            gap = 0;
+            if (gap <= aim) return true;
             may_settle = false;
             keep_leaving(policy);
-            if (!evaluate_policy() || !iterate()) return false;
+            if (!evaluate_policy() || !iterate(0, aim / 8)) return false;
         }
-        if (!rounds()) return true;
+        gap = rounds() ? UNSOLVED : 0;
         // A coarse slack hides the ties that rounding has broken, but adds up over the steps of a run.
         T slack = rounding.unit / whole(2);
-        for (size_t attempt = 0; attempt < 4; ++attempt) {
+        for (size_t attempt = 0; attempt < 4 && gap > aim; ++attempt) {
             if constexpr (DOUBLES) {
-                if (has_no_rival()) {
-                    gap = 0;
-                    return true;
-                }
+                if ((gap = std::min(gap, has_no_rival() ? 0 : gap_by_scaling(enough))) <= aim) break;
             }
-            gap = prove(slack);
-            if (gap <= tolerance || attempt == 3) break;
+            gap = std::min(gap, prove(slack, aim));
+            if (gap <= aim || attempt == 3) break;
             may_settle = false;
-            if (adopt_trial()) {
+            if (adopt_trial(aim)) {
+                gap = UNSOLVED;
                 if (!iterate()) return false;
             } else if (attempt) {
                 break;
             }
             slack = rounding.unit / whole(1 << 18);
         }
+        if (gap > enough && enough > aim && size() > strategy.small) gap = std::min(gap, prove(slack, enough));
         return true;
     }
 };

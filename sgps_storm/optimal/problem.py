@@ -1,11 +1,21 @@
 """The Bellman equations of an MDP: x = Ax + b, in which each state picks its best row."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, distinct, items_of, offsets_of, owners
 from sgps_storm.base.records import record
 from sgps_storm.linear.equations import Errors
+
+NEGLIGIBLE = 1e-295
+"""A relative error is relative to the value plus this."""
+DOUBLES = np.array([2.0**-53, np.finfo(np.longdouble).eps / 2, 2.0**-1060, NEGLIGIBLE], dtype=np.float64)
+"""How doubles round, as in `Rounding` of policies.hpp."""
+CHEAP_EDGES = 2_000
+"""So many edges are quick to solve in long numbers."""
 
 
 @record
@@ -26,6 +36,8 @@ class Problem:
     allowed: Mask | None = None
     classes: States | None = None
     """The end components in which a run moves for free, as `end_components` gives them. Each counts as one state."""
+    has_guess: bool = False
+    """Whether `known` has nearly the optimal values of the unknown states."""
 
 
 @record
@@ -44,6 +56,19 @@ class Solution:
 
 
 @record
+class Gaps:
+    """How far from the optimum a policy may be, relatively. Components share `aim` and `enough` by their sizes."""
+
+    finest: float
+    """No component needs a smaller gap."""
+    aim: float = 0
+    enough: float = 0
+    """What will do where the aim is missed."""
+    floor: float = 0
+    """Gaps and errors are relative to the value plus this."""
+
+
+@record
 class Part:
     """Some unknown states as a problem of their own. Each class is one state, and no row has a self-loop."""
 
@@ -55,6 +80,12 @@ class Part:
     rows: NDArray[np.intp]
     """For each of its rows, the original."""
     row_states: States
+
+    def own_policy(self, policy: States) -> States:
+        """A policy of the original in its own numbers."""
+        own, chosen = np.full(len(self.states), NONE), np.flatnonzero(policy[self.row_states] == self.rows)
+        own[self.problem.matrix.row_states()[chosen]] = chosen
+        return own
 
 
 def part_of(problem: Problem, members: States, values: Numbers) -> Part:
@@ -96,3 +127,15 @@ def part_of(problem: Problem, members: States, values: Numbers) -> Part:
     rewards = None if problem.rewards is None else problem.rewards[rows[leaves]]
     smaller = Problem(own, problem.maximise, np.arange(len(states)) < len(inner), values[states], rewards)
     return Part(smaller, states, places, rows[leaves], row_states[leaves])
+
+
+def converted(problem: Problem, convert: Callable[[Numbers], Numbers]) -> Problem:
+    """The same problem in another type of number."""
+    matrix = replace(problem.matrix, weights=convert(problem.matrix.weights))
+    rewards = None if problem.rewards is None else convert(problem.rewards)
+    return replace(problem, matrix=matrix, known=convert(problem.known), rewards=rewards)
+
+
+def mirrored(problem: Problem, top: float) -> Problem:
+    """The problem whose values are `top` less those of one without rewards. No known value may be above that."""
+    return replace(problem, maximise=not problem.maximise, known=np.maximum(top - problem.known, 0))

@@ -56,7 +56,7 @@ class Known:
 
 
 class Memory:
-    """Belongs to one query of one property. It holds automata and values, but no product and no exploration."""
+    """Belongs to one query of one property. It holds automata and values, but no edges of its own."""
 
     def __init__(self, *, keeps_values: bool = False) -> None:
         self.translations: dict[Hashable, Translation] = {}
@@ -68,6 +68,8 @@ class Memory:
         self._states = 0
         self._known: Known | None = None
         self._once: Any = None
+        self.analysed: Any = None
+        """The graph analysis of an MDP that is its own product, and that the cache or the caller holds anyway."""
 
     def about(self, operator: Hashable) -> "Memory":
         """That of another operator on the same model and atoms, which the query is computed from."""
@@ -86,13 +88,14 @@ class Memory:
         fits = (is_same or numbers is not None) and all(
             np.array_equal(old, new if is_same else new[numbers]) for old, new in zip(self._atoms, atoms, strict=True)
         )
-        for each in () if fits and is_same else holders:
+        for each in () if fits and is_same else (self, *self._parts.values()):
+            each.analysed = None
             each._known, each._once = _renumbered(each._known, numbers) if fits and each._known else None, None
         self._numbering, self._states, self._atoms, self.wants_all_letters = numbering, states, atoms, all_letters
 
     def translated(self, key: Hashable, translation: Translation) -> None:
         """Values that were found with an earlier automaton are forgotten."""
-        self.translations[key], self._known = translation, None
+        self.translations[key], self._known, self.analysed = translation, None, None
 
     def once(self, compute: Callable[[], Anything]) -> Anything:
         """The result of a method's work on all states of the model, which does not depend on the wanted ones."""
@@ -103,6 +106,10 @@ class Memory:
     def keep(self, known: Known) -> None:
         if self._keeps_values and len(known.unknown) <= _MOST_COPIES * self._states + _FEW_STATES:
             self._known = known
+
+    def solved(self, unknown: Mask) -> Known | None:
+        """What is known, if it is of the very equations that have this array."""
+        return self._known if self._known and self._known.unknown is unknown else None
 
     def recalled(self, pairs: Pairs | None, unknown: Mask) -> tuple[Known, States, States] | None:
         """What is known, its solved states, and each one's number among the `unknown` states of another product.

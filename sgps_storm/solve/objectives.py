@@ -15,7 +15,7 @@ from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, items_of
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
-from sgps_storm.graph.components import bound_to_risk, end_components, may_reach, reaching, rows_towards
+from sgps_storm.graph.components import bound_to_risk, end_components, may_reach, reaching, rows_towards, rows_within
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward, Time
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.problem import Problem, Solution
@@ -98,7 +98,7 @@ def _probability(mdp: ProductMdp, maximise: bool) -> Objective:
 
     def phases() -> list[Phase]:
         inside = accepting.classes != NONE
-        onward = quickest_rows(mdp.components, mdp.accepted | inside, mdp.rows_within(sure))
+        onward = quickest_rows(mdp.components, mdp.accepted | inside, rows_within(mdp.product, sure))
         wanted = sorted(mdp.acceptance.sets("Inf"))
         tours = [] if accepting.marks is None else [accepting.marks & np.uint64(1 << index) != 0 for index in wanted]
         tours = [rows for rows in tours if (rows & accepting.staying).any()] or [accepting.staying]
@@ -143,11 +143,11 @@ def _minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Object
     zero = _prob1e(mdp, goal, may_reach(components, goal, free), free, (classes, staying))[0]
 
     def phases() -> list[Phase]:
-        rows = quickest_rows(components, goal, mdp.rows_within(zero) & free)
+        rows = quickest_rows(components, goal, rows_within(mdp.product, zero) & free)
         return [Phase(np.where(goal, _tour(mdp, classes, staying, staying).rows, rows))]
 
     nothing = filled(mdp.product.states, 0, mdp.product.exact)
-    allowed = None if finite.all() else mdp.rows_within(finite)
+    allowed = None if finite.all() else rows_within(mdp.product, finite)
     problem = Problem(mdp.product, False, finite & ~zero, nothing, rewards, allowed, classes)
     return Objective(mdp, problem, cache(phases), staying, ~finite)
 

@@ -12,11 +12,14 @@ from sgps_storm.optimal.equations import solve
 from sgps_storm.optimal.problem import Solution
 from sgps_storm.solve.memory import Known, Memory
 from sgps_storm.solve.objectives import Objective
-from sgps_storm.solve.question import Context
+from sgps_storm.solve.question import NEAR_ONE, Context
 
 
-def solution_of(objective: Objective, memory: Memory, context: Context) -> Solution:
-    """The optimal values and rows. An error is infinite where no policy is proven optimal."""
+def solution_of(objective: Objective, memory: Memory, context: Context, *, thorough: bool = False) -> Solution:
+    """The optimal values and rows. An error is infinite where no policy is proven optimal.
+
+    Without `thorough`, a large MDP is solved only to the precision.
+    """
 
     def announce(states: int) -> None:
         context.warn(
@@ -24,27 +27,46 @@ def solution_of(objective: Objective, memory: Memory, context: Context) -> Solut
         )
 
     problem, product, start = objective.problem, objective.mdp.product, None
+    if known := memory.solved(problem.unknown):
+        assert known.policy is not None
+        return Solution(known.parts[0], known.errors, known.policy)
     with phase("erase", context.stats.seconds):
         if recalled := memory.recalled(product.pairs, problem.unknown):
             start, left = _resumed(objective, *recalled)
-            if not left.any():
-                return start
             problem = replace(problem, unknown=left, known=start.values)
-        precision = context.options.precision / 2
-        solution = solve(problem, objective.mdp.components, context.effort(), precision, announce, start)
+        if start and not problem.unknown.any():
+            solution = start
+        else:
+            components, precision = objective.mdp.components, context.options.precision / 2
+            solution = solve(problem, components, context.effort(), precision, announce, start, thorough=thorough)
     unknown = objective.problem.unknown
     memory.keep(Known(product.pairs, unknown, [solution.values], solution.errors, solution.policy, product.choices))
     return solution
 
 
-def proven_solution(objective: Objective, memory: Memory, context: Context) -> Solution:
+def proven_solution(objective: Objective, memory: Memory, context: Context, *, thorough: bool = True) -> Solution:
     """The same, for work that needs a policy from each root."""
-    solution = solution_of(objective, memory, context)
+    solution = solution_of(objective, memory, context, thorough=thorough)
     if not objective.solved(solution).is_finished:
         raise LimitError(
             "No policy could be proven optimal: the MDP is too stiff. Try --exact or a coarser --precision."
         )
     return solution
+
+
+def surest(objective: Objective, solution: Solution, context: Context) -> Solution:
+    """If a root's probability is too near 1 to show whether the policy is optimal for its complement, one that is."""
+    problem, roots = objective.problem, objective.mdp.product.roots
+    if objective.infinite is not None or problem.matrix.exact:
+        return solution
+    missing, precision = 1 - solution.values[roots], context.options.precision / 2
+    roots = roots[(missing < 1 - NEAR_ONE) & (solution.errors[roots] > precision * missing)]
+    if not len(roots):
+        return solution
+    from sgps_storm.optimal.near_one import by_complements
+
+    with phase("erase", context.stats.seconds):
+        return by_complements(problem, solution, roots, context.effort(), precision)
 
 
 def _resumed(objective: Objective, known: Known, old: States, new: States) -> tuple[Solution, Mask]:

@@ -46,16 +46,15 @@ class ProductMdp:
     def rows_of(self, states: Mask) -> Mask:
         return np.repeat(states, self._row_counts)
 
-    def rows_within(self, states: Mask) -> Mask:
-        """The rows of these states that cannot leave them."""
-        product, rows = self.product, self.rows_of(states)
-        leaving = np.flatnonzero(~states[product.targets]).astype(np.uint64)
-        rows[np.searchsorted(product.offsets, leaving, side="right") - 1] = False
-        return rows
-
     def on_rows(self, of_model: Numbers) -> Numbers:
         """What the model has for each row, for each row of the product."""
         return of_model if self.product.origins is None else of_model[self.product.origins]
+
+    def from_roots(self, roots: States) -> "ProductMdp":
+        """The same with other roots, for a product that is the model itself."""
+        other = replace(self, product=replace(self.product, roots=roots))
+        other.__dict__["components"] = self.components
+        return other
 
     def negated(self) -> "ProductMdp":
         """The same product for the negation of the formula."""

@@ -20,6 +20,8 @@ from sgps_storm.solve.memory import Memory
 ERASURE_ERROR = 1e-12
 """The least relative error that bounds allow for."""
 STORM_ERROR = 1e-6
+NEAR_ONE = 0.99
+"""Above this, the complement of a probability has more right digits than the probability has."""
 _ROW_ERROR = 2e-14
 """A row this close to 1 is not divided by its sum, so its reward is off by as much."""
 UNDERFLOW_ERROR = 1e-299

@@ -8,7 +8,7 @@ import pytest
 from gmpy2 import mpq
 
 from sgps_storm.base.arrays import NONE, Matrix, offsets_of
-from sgps_storm.optimal import equations
+from sgps_storm.optimal import stiff
 from sgps_storm.optimal.equations import solve
 from sgps_storm.optimal.problem import Problem
 from tests.oracles.close import close
@@ -94,14 +94,14 @@ def corridor(length):
 
 @both_directions
 def test_a_plateau_needs_no_long_numbers(maximise, monkeypatch):
-    monkeypatch.delattr(equations, "_in_long_numbers")
+    monkeypatch.delattr(stiff, "_in_long_numbers")
     solution = solve(problem_of(corridor(3000), maximise))
     assert solution.values[2:].tolist() == close([2 / 7] * 2999)
     assert solution.errors.max() < 1e-9
 
 
 def test_what_is_not_proven_has_no_error_bound(monkeypatch):
-    monkeypatch.setattr(equations, "_in_long_numbers", lambda *_: None)
+    monkeypatch.setattr(stiff, "_in_long_numbers", lambda *_: None)
     rare = Fraction(1, 10**40)
     choices = [[{LOSE: 0.5, WIN: 0.5}, {3: 1}], [{2: 0.5, 4: 0.5}], [{2: 1 - rare, WIN: rare}], [{2: 1}], [{WIN: 1}]]
     solution = solve(problem_of(choices, True))

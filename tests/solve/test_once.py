@@ -168,10 +168,10 @@ def test_reused_values_and_policies_are_those_of_the_whole_model(seed, tmp_path)
             assert again.get_value(0) == close(values[0])
 
 
-def test_results_hold_no_product():
+def test_results_hold_no_product_but_the_model_itself():
     def products():
         gc.collect()
-        return sum(type(each) is Product for each in gc.get_objects())
+        return sum(type(each) is Product and each.origins is not None for each in gc.get_objects())
 
     before, model = products(), tangled_mdp(random.Random(0), 12).build()
     results = sgps_storm.check_all(model, ['Pmax=? [ X X (F "a") ]', 'Rmin=? [ F "b" ]', 'Pmax=? [ F<=3 "a" ]'])

@@ -11,9 +11,10 @@ from sgps_storm.check.finishing import finished_by_storm
 from sgps_storm.check.task import Task
 from sgps_storm.optimal.problem import Solution
 from sgps_storm.solve.objectives import Objective, objective_of
-from sgps_storm.solve.optimum import proven_solution, solution_of
+from sgps_storm.solve.optimum import proven_solution, solution_of, surest
 from sgps_storm.solve.question import Context, Estimate
 from sgps_storm.solve.remainder import Reduced, remainder
+from sgps_storm.source.source import BuiltSource
 
 if TYPE_CHECKING:
     from sgps_storm.solve.policy import Induced
@@ -22,11 +23,12 @@ if TYPE_CHECKING:
 def value(task: Task) -> Estimate:
     """The optimum in the wanted states. Storm gets those in which no policy is proven optimal."""
     question, context = task.question, task.context
-    objective = objective_of(question, task.operator, context)
+    objective = _objective(task, context)
     problem, roots = objective.problem, objective.mdp.product.roots
     if question.qualitative:
         return Estimate.certain(np.where(problem.unknown[roots], 0.5, problem.known[roots] == 1))
-    solution = solution_of(objective, question.memory, context)
+    # Wide bounds would leave more comparisons open.
+    solution = solution_of(objective, question.memory, context, thorough=task.query.threshold is not None)
     solved, context.stats.erased_states = objective.solved(solution), context.stats.states
     if solved.is_finished:
         return solved.estimate()
@@ -38,7 +40,8 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
     """An MDP of what is not solved. With states to keep, nothing is solved."""
     question, context = task.question, task.context
     objective = objective_of(question, task.operator, context)
-    return reduced_mdp(objective, solution_of(objective, question.memory, context) if keep is None else None, context)
+    solution = solution_of(objective, question.memory, context, thorough=True) if keep is None else None
+    return reduced_mdp(objective, solution, context)
 
 
 def policy(task: Task) -> "Induced":
@@ -47,10 +50,23 @@ def policy(task: Task) -> "Induced":
 
     # The sizes in the statistics stay those of the value's product.
     question, context = task.question, replace(task.context, stats=replace(task.context.stats))
-    objective = objective_of(question, task.operator, context, whole=True)
-    solution = proven_solution(objective, question.memory, context)
+    objective = _objective(task, context, whole=True)
+    solution = surest(objective, proven_solution(objective, question.memory, context, thorough=False), context)
     with phase("product", context.stats.seconds):
         return induced(objective, solution, task.explored.labelled_model())
+
+
+def _objective(task: Task, context: Context, *, whole: bool = False) -> Objective:
+    """The query's equations. Where the product is the whole model, a later goal takes them over."""
+    question, memory = task.question, task.question.memory
+    kept: Objective | None = memory.analysed
+    if kept and kept.mdp.product.weights is question.model.weights:
+        return replace(kept, mdp=kept.mdp.from_roots(question.roots))
+    objective = objective_of(question, task.operator, context, whole=whole)
+    is_held = task.states is None or isinstance(task.evaluator.source, BuiltSource)
+    if is_held and objective.mdp.product.origins is None:
+        memory.analysed = objective
+    return objective
 
 
 def reduced_mdp(objective: Objective, solution: Solution | None, context: Context) -> Reduced:

@@ -1,0 +1,195 @@
+"""Components in which a policy can stay for so long that policy iteration in doubles proves too little.
+
+Three means are tried, each only if the one before has failed: the distances from the greatest value, which have more
+right digits than values near it; merging the plateaus; and numbers with more bits.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sgps_storm.base._constants import STEP_ERROR
+from sgps_storm.base.arrays import NONE, Matrix, Numbers, States, lengths_of, offsets_of, owners, states_in
+from sgps_storm.graph.components import end_components, find_components
+from sgps_storm.linear.equations import Effort
+from sgps_storm.optimal import _optimise
+from sgps_storm.optimal.problem import (
+    CHEAP_EDGES,
+    DOUBLES,
+    NEGLIGIBLE,
+    Gaps,
+    Problem,
+    Solution,
+    converted,
+    mirrored,
+    part_of,
+)
+
+_PLATEAU_STEPS = (2.0**-49, 2.0**-46, 2.0**-43, 2.0**-40, 2.0**-36)
+"""Values that differ by less than this, relatively, may be equal. Each merging goes on from the one before."""
+_NEAR = 2.0**-7
+"""Values within this of the greatest one, relatively, have fewer right digits than their distances from it."""
+_BITS = (192, 1024, 8192)
+_MOST_BIT_EDGES = 2e8
+"""Edges times bits. A larger component is not solved with so many bits."""
+_MOST_RATIONAL_EDGES = 20_000
+"""A component with more edges is not solved in rationals."""
+_LONG_ENTRIES = 2**18
+"""Long numbers are a hundred times slower than doubles, so erasure must give up on far smaller components."""
+
+
+class Stiff:
+    """A component of a problem, with the `error` of its policy's values and their `gap` to the optimum."""
+
+    def __init__(self, problem: Problem, solution: Solution, members: States, error: float, gap: float) -> None:
+        self._solution, self._members, self._error, self._gap = solution, members, error, gap
+        self._part = part_of(problem, members, solution.values)
+        self._own, self._policy = self._part.problem, self._part.own_policy(solution.policy)
+        outer = self._part.states[~self._own.unknown]
+        self._inherited = float(solution.errors[outer].max(initial=0)) + STEP_ERROR * len(members)
+
+    def rescue(self, gaps: Gaps, precision: float, effort: Effort, announce: Callable[[int], None]) -> None:
+        """Improve the solution. Its errors are infinite if the gap stays above `precision`.
+
+        A cheap component is solved in long numbers even if doubles have reached that, and without a warning.
+        """
+        is_cheap = self._own.matrix.transitions <= CHEAP_EDGES
+        if self._error < math.inf and self._gap > gaps.enough and not is_cheap:
+            self._by_distances(gaps, precision, effort)
+        if self._gap > gaps.aim:
+            self._by_merging(gaps, precision, effort)
+        if self._gap > (gaps.aim if is_cheap else precision):
+            if not is_cheap:
+                announce(len(self._members))
+            long_effort = replace(effort, entries=min(effort.entries, _LONG_ENTRIES))
+            long_gaps = Gaps(gaps.finest, gaps.aim if is_cheap else gaps.enough)
+            if finer := _in_long_numbers(self._own, self._policy, long_gaps, long_effort):
+                self._adopt(finer.values, finer.policy, float(finer.errors.max()))
+        self._report(precision)
+
+    def _report(self, precision: float) -> None:
+        own = self._error + self._gap
+        total = (self._inherited + own + self._inherited * own) * (1 + 2**-20)
+        self._solution.errors[self._members] = total if self._gap <= precision and total < math.inf else math.inf
+
+    def _adopt(self, values: Numbers, policy: States, error: float) -> None:
+        part, members, chosen = self._part, self._members, policy[self._own.unknown]
+        self._solution.values[members], self._solution.policy[members] = values[part.places], NONE
+        self._solution.policy[part.row_states[chosen]] = part.rows[chosen]
+        self._error, self._gap = error, 0
+
+    def _by_merging(self, gaps: Gaps, limit: float, effort: Effort) -> None:
+        if self._error < math.inf:
+            distance, more = _gap_without_plateaus(self._own, self._policy, gaps, limit, effort)
+            if distance + more < self._gap or distance <= gaps.aim:
+                self._gap, self._error = distance, self._error + more
+
+    def _by_distances(self, gaps: Gaps, limit: float, effort: Effort) -> None:
+        """Where the goal is almost sure, optimise the chance of missing it. That needs only absolute accuracy."""
+        own, values = self._own, self._own.known[self._own.unknown]
+        top = float(own.known[~own.unknown].max())
+        if own.rewards is not None or not values.min() > _NEAR**2 * top or values.max() < (1 - _NEAR) * top:
+            return
+        missing = mirrored(own, top)
+        share = max(float(values.min()) / top, _NEAR) / 2
+        wanted = Gaps(gaps.finest, gaps.enough * share, gaps.enough * share, top)
+        found = replace(Solution.start(missing), policy=self._policy.copy())
+        components = find_components(own.matrix, own.unknown)
+
+        def merge(begin: int, end: int, error: float, gap: float, *_: float) -> None:
+            inner = Stiff(missing, found, components.order[begin:end], error, gap)
+            inner._by_merging(wanted, limit, effort)
+            inner._report(math.inf)
+
+        _optimise.solve(missing, found, components, DOUBLES, effort, wanted, merge)
+        distances = found.values[own.unknown]
+        if (distances < top).all():
+            error = float(((found.errors[own.unknown] + STEP_ERROR) * (top + distances) / (top - distances)).max())
+            if error < self._error + self._gap and error <= limit:
+                self._adopt(top - found.values, found.policy, error)
+
+
+def _gap_without_plateaus(
+    problem: Problem, policy: States, gaps: Gaps, limit: float, effort: Effort
+) -> tuple[float, float]:
+    """How far the optimum can be from `problem.known`, and the error of that figure. It gives up past `limit`.
+
+    A policy can stay very long among states of equal value, and the slack of a proof adds up there. Letting runs move
+    among them for free can only improve the optimum, so that gives a bound too, and it has no such stay.
+    """
+    places = states_in(problem.unknown)
+    values = problem.known[places]
+    scales = values + (NEGLIGIBLE + gaps.floor)
+    problem, halves = _without_nearly_best(problem, gaps), replace(gaps, aim=gaps.aim / 2, enough=gaps.enough / 2)
+    bounds, rows, error = problem.known[places], np.flatnonzero(problem.unknown[places]), 0.0
+    places, failures = places[rows], list[Any]()
+    for step in _PLATEAU_STEPS if len(places) else ():
+        members = states_in(problem.unknown)
+        part = part_of(replace(problem, classes=_plateaus(problem, step)), members, problem.known)
+        merged, components = part.problem, find_components(part.problem.matrix, part.problem.unknown)
+        free = np.ones(merged.matrix.rows, dtype=np.bool_)
+        if merged.rewards is not None and not problem.maximise:
+            free = merged.rewards == 0
+        classes, staying = end_components(components, free)
+        earned = problem.rewards if problem.maximise else None
+        if earned is not None and np.count_nonzero(earned[part.rows[~staying]]) < np.count_nonzero(earned):
+            return math.inf, 0
+        relaxed = replace(Solution.start(merged), policy=part.own_policy(policy))
+        failures.clear()
+        collapsed = replace(merged, classes=classes, has_guess=True)
+        _optimise.solve(collapsed, relaxed, components, DOUBLES, effort, halves, lambda *span: failures.append(span))
+        places = part.places[np.searchsorted(members, places)]
+        bounds[rows], error = relaxed.values[places], float(relaxed.errors.max())
+        if not failures or error <= halves.enough or (abs(bounds - values) > limit * scales).any():
+            break
+        problem, policy = replace(merged, known=relaxed.values), relaxed.policy
+    distance = float((abs(bounds - values) / scales).max())
+    error *= 1 + distance
+    # Beyond what the sizes explain, the error is a gap that this proof has left.
+    return (distance, error) if error <= 1e-9 else (distance + error, 0)
+
+
+def _without_nearly_best(problem: Problem, gaps: Gaps) -> Problem:
+    """Gives the best known value to the states that are nearly at it, which can only improve the optimum."""
+    if problem.rewards is not None:
+        return problem
+    outer = problem.known[~problem.unknown]
+    best = outer.max() if problem.maximise else outer.min()
+    near = problem.unknown & (abs(problem.known - best) <= gaps.aim / 4 * (problem.known + gaps.floor))
+    return replace(problem, unknown=problem.unknown & ~near, known=np.where(near, best, problem.known))
+
+
+def _plateaus(problem: Problem, step: float) -> States:
+    """For each state, one of those that share a cycle with it along which the values hardly change."""
+    matrix, values = problem.matrix, problem.known
+    own = np.repeat(values, lengths_of(matrix.state_offsets))
+    is_flat = abs(values[matrix.targets] - own) <= step * (own + NEGLIGIBLE)
+    flat = Matrix(offsets_of(is_flat)[matrix.state_offsets], matrix.targets[is_flat], matrix.weights)
+    found, classes = find_components(flat, problem.unknown), np.full(matrix.states, NONE)
+    classes[found.order] = found.order[found.bounds[owners(found.bounds)]]
+    return classes
+
+
+def _in_long_numbers(problem: Problem, guess: States, gaps: Gaps, effort: Effort) -> Solution | None:
+    """Solves with ever more bits and at last in rationals. Returns doubles, or None if the size allows no success."""
+    from gmpy2 import context, mpfr, mpq
+
+    components, edges = find_components(problem.matrix, problem.unknown), problem.matrix.transitions
+    for bits in (*_BITS, 0):
+        if edges > (_MOST_BIT_EDGES / bits if bits else _MOST_RATIONAL_EDGES):
+            continue
+        with context(precision=bits or _BITS[0]):
+            finer = converted(problem, np.frompyfunc(mpfr if bits else mpq, 1, 1))
+            unit = mpfr(2) ** -bits if bits else mpq(0)
+            solution, failures = replace(Solution.start(finer), policy=guess), list[Any]()
+            rounding = np.array([unit, unit, 0 * unit, 0 * unit])
+            _optimise.solve(finer, solution, components, rounding, effort, gaps, lambda *span: failures.append(span))  # noqa: B023
+        if not failures:
+            # Unlike a rational, a long float that is too large becomes infinite without an exception.
+            return replace(solution, values=np.frompyfunc(mpfr, 1, 1)(solution.values).astype(np.float64))
+        if any(span[2] == math.inf for span in failures):
+            break
+    return None
