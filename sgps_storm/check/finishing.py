@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sgps_storm.base.options import PRECISION
 from sgps_storm.base.progress import phase
 from sgps_storm.solve.equations import Equations, Solved
 from sgps_storm.solve.memory import Memory
@@ -14,8 +15,11 @@ from sgps_storm.storm.reduced import solved_by_storm
 
 def finished(equations: Equations, memory: Memory, context: Context) -> Estimate:
     """The values of a chain's roots. Storm solves what is past the budget of erasure and iteration."""
+    precision = context.options.precision
+    # A probability gets full accuracy, unless less than the default has been asked for.
+    enough = 0 if equations.signs is None and precision <= PRECISION else precision / 2
     with phase("erase", context.stats.seconds):
-        solved = equations.solved(context, memory, 0 if equations.signs is None else context.options.precision / 2)
+        solved = equations.solved(context, memory, enough)
     context.stats.erased_states = context.stats.states
     if solved.is_finished:
         return solved.estimate()

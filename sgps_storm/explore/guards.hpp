@@ -17,7 +17,7 @@ struct Guard {
 };
 
 class GuardIndex {
-    static constexpr size_t MOST_TABLED = 256, FEW = 6, MOST_CHILDREN = 1 << 17;
+    static constexpr size_t MOST_TABLED = 256, FEW = 6, MOST_CHILDREN = 1 << 17, MOST_LOOKED_UP = 256;
     static constexpr uint32_t SHARED_BITS = 10;
 
     // For each value of some bits of the state, a bit for each command that they do not disable.
@@ -197,16 +197,42 @@ class GuardIndex {
         }
     }
 
-    template <size_t WORDS, class Each>
-    [[gnu::always_inline]] static void filtered(const DecisionNode& leaf, size_t first, const Word* state, Each each) {
+    [[gnu::always_inline]] static const Word* allowed_in(const DecisionNode& leaf, size_t filter, const Word* state) {
+        return &leaf.filters[filter].allowed[leaf.filters[filter].window.gather(state) * leaf.words];
+    }
+
+    // `row` gives the entry of each filter for the state.
+    template <size_t WORDS, class Row, class Each>
+    [[gnu::always_inline]] static void filtered(size_t filters, Row row, size_t first, Each each) {
         Word bits[WORDS];
         for (Word& word : bits) word = ~Word(0);
-        for (const GuardTable& filter : leaf.filters) {
-            const Word* allowed = &filter.allowed[filter.window.gather(state) * leaf.words + first];
+        for (size_t filter = 0; filter < filters; ++filter) {
+            const Word* allowed = row(filter) + first;
             for (size_t word = 0; word < WORDS; ++word) bits[word] &= allowed[word];
         }
         for (size_t word = 0; word < WORDS; ++word)
             for (Word rest = bits[word]; rest; rest &= rest - 1) each(64 * (first + word) + __builtin_ctzll(rest));
+    }
+
+    // Calls `each` with the place of every command of a leaf that its filters allow.
+    template <class Row, class Each>
+    [[gnu::always_inline]] static void filtered(const DecisionNode& leaf, Row row, Each each) {
+        const size_t filters = leaf.filters.size();
+        size_t word = 0;
+        for (; word + 4 <= leaf.words; word += 4) filtered<4>(filters, row, word, each);
+        switch (leaf.words - word) {
+            case 1: filtered<1>(filters, row, word, each); break;
+            case 2: filtered<2>(filters, row, word, each); break;
+            case 3: filtered<3>(filters, row, word, each); break;
+        }
+    }
+
+    // The same for a leaf of many commands, whose filters are each looked up once. Returns the end of the places.
+    [[gnu::noinline]] static uint32_t* filtered_widely(const DecisionNode& leaf, const Word* state, uint32_t* end) {
+        const Word* rows[MOST_LOOKED_UP];
+        for (size_t filter = 0; filter < leaf.filters.size(); ++filter) rows[filter] = allowed_in(leaf, filter, state);
+        filtered(leaf, [&](size_t filter) { return rows[filter]; }, [&](size_t place) { *end++ = place; });
+        return end;
     }
 
   public:
@@ -230,13 +256,9 @@ class GuardIndex {
         while (!leaf->children.empty()) leaf = &branches[leaf->children[leaf->field.bits(evaluator.state)]];
         uint32_t *end = enabled, *kept = enabled;
         auto note = [&](size_t place) { *end++ = place; };
-        size_t word = 0;
-        for (; word + 4 <= leaf->words; word += 4) filtered<4>(*leaf, word, evaluator.state, note);
-        switch (leaf->words - word) {
-            case 1: filtered<1>(*leaf, word, evaluator.state, note); break;
-            case 2: filtered<2>(*leaf, word, evaluator.state, note); break;
-            case 3: filtered<3>(*leaf, word, evaluator.state, note); break;
-        }
+        if (leaf->words > 4 && leaf->filters.size() <= MOST_LOOKED_UP)
+            end = filtered_widely(*leaf, evaluator.state, end);
+        else filtered(*leaf, [&](size_t filter) { return allowed_in(*leaf, filter, evaluator.state); }, note);
         for (size_t place = 0; !leaf->words && place < leaf->commands.size(); ++place) note(place);
         for (; enabled < end; ++enabled) {
             size_t test = leaf->ends[*enabled], last = leaf->ends[*enabled + 1];
