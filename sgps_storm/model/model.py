@@ -5,9 +5,10 @@ from dataclasses import field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Mask, Matrix, Numbers, States
+from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, lengths_of
 from sgps_storm.base.records import record
 from sgps_storm.model._rows import survey
 from sgps_storm.model.actions import Actions
@@ -73,4 +74,8 @@ class Model(Matrix):
 
     def rates(self) -> Numbers:
         """The weights, in continuous time as rates."""
-        return self.weights if self.exit_rates is None else self.weights * self.exit_rates[self.sources()]
+        if self.exit_rates is None:
+            return self.weights
+        rates: Numbers = np.repeat(self.exit_rates, lengths_of(self.offsets))
+        rates *= self.weights
+        return rates

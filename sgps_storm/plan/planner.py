@@ -95,6 +95,7 @@ def rivals_of(query: Query, facts: Facts, options: Options, goal: Goal) -> list[
         return []
     rows = [row for row in RIVALS if query.kind in row.kinds and traits.kind in row.models]
     rows = [row for row in rows if goal in row.goals and (options.merging or not row.merges)]
+    rows = [row for row in rows if not (row.takes_over and facts.recurs)]
     return [row for row in rows if not row.watches or ((watch := watch_for(query, traits)) and watch.is_the_query)]
 
 

@@ -31,7 +31,9 @@ def budget_beside(transitions: int, share: float) -> Budget:
 
     If that merges states, it visits at most `share` of those that the diagrams meet, and often far fewer.
     """
-    return Budget(200_000 + transitions / 32, 500_000 + 8 * share**2 * transitions, share / 16)
+    # Where the states are countless, other rivals may be the ones that finish, so the diagrams must not starve them.
+    most = min(500_000 + 8 * share**2 * transitions, 8_000_000 + transitions / 4)
+    return Budget(200_000 + transitions / 32, most, share / 16)
 
 
 def of_initial_blocks(formula: Node, facts: Facts, options: Options) -> Node | None:

@@ -18,10 +18,11 @@ cdef extern from "sgps_storm/symbolic/diagrams.hpp" namespace "sgps":
 
     cppclass DiagramStore:
         uint32_t bits, sum, product
-        uint64_t steps, budget
+        uint64_t budget
         size_t most_nodes
         PyObject* exhausted
         DiagramStore() except +
+        bint is_full()
         void spend(uint64_t work) except +
         uint32_t add_root(Ref) except +
         void drop_root(uint32_t place)
@@ -68,8 +69,8 @@ cdef class Diagrams:
         return diagram
 
     @property
-    def steps(self):
-        return self.store.steps
+    def is_full(self):
+        return self.store.is_full()
 
     @property
     def sum(self):

@@ -193,8 +193,10 @@ class DiagramStore {
 
     DiagramStore() : nodes(1, Node{}) { rehash(FEWEST_SLOTS); }
 
+    bool is_full() const { return nodes.size() > most_nodes; }
+
     [[gnu::always_inline]] void spend(uint64_t work) {
-        if ((steps += work) > budget || nodes.size() > most_nodes) {
+        if ((steps += work) > budget || is_full()) {
             PyErr_SetNone(exhausted);
             throw Stopped();
         }

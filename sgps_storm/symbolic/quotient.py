@@ -42,10 +42,6 @@ class QuotientSearch:
         self._compiled, self._view, self._encoding = compiled, view, Encoding(compiled)
         self._count = 0.0
 
-    @property
-    def steps(self) -> int:
-        return self._encoding.diagrams.steps
-
     def within(self, least: float, most: float, per_state: float) -> Quotient | None:
         """None if it takes over `most` steps in all, or over `least` and `per_state` for each state that it has met."""
 
@@ -64,6 +60,8 @@ class QuotientSearch:
             self._partition.finish()
             return self._quotient()
         except Exhausted:
+            if self._encoding.diagrams.is_full:
+                raise Unsuited("the decision diagrams are too large") from None
             return None
 
     @cached_property
