@@ -67,7 +67,7 @@ class Quotienting:
     def within(self, least: float, most: float, per_state: float) -> QuotientSource | None:
         """The budget is that of `QuotientSearch.within`."""
         quotient = self._search.within(least, most, per_state)
-        return quotient and QuotientSource(Blocks(quotient, self._atoms, self._exact))
+        return None if quotient is None else QuotientSource(Blocks(quotient, self._atoms, self._exact))
 
 
 def _entries(source: ProgramSource, atoms: Sequence[Node]) -> list[int]:

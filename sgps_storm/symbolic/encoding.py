@@ -162,6 +162,6 @@ def _computed(table: Table, leaves: Leaves, operator: str, *operands: int) -> in
 def _leaf(leaves: Leaves, value: object) -> int:
     if not isinstance(value, int | Fraction) or isinstance(value, Rounded):
         return FAULT
-    if abs(value) >= _LARGEST or value.denominator.bit_length() > _LONGEST_DENOMINATOR:
+    if not -_LARGEST < value < _LARGEST or value.denominator.bit_length() > _LONGEST_DENOMINATOR:
         return FAULT
     return leaves.of(value)
