@@ -76,8 +76,8 @@ class Bounding:
     def accept(self, part: Part) -> None:
         """Reports what the answer has been found from."""
         context, model = self.task.context, part.space.model
-        stats, frontier = context.stats, int(np.count_nonzero(part.frontier))
-        stats.states, stats.transitions = model.states - frontier, model.transitions - frontier
+        stats, frontier = context.stats, int(np.count_nonzero(part.frontier)) + part.closed
+        stats.states, stats.transitions = max(model.states - frontier, 1), model.transitions - frontier
         stats.erased_states, stats.product_states, stats.product_transitions = stats.states, 0, 0
         stats.frontier_states = frontier
         search = part.space.search

@@ -20,7 +20,7 @@ class RegionKernel:
     def expand(self, states: States, steps: int | None, most: int | None) -> bool: ...
     def spread(self, steps: int, cutoff: float, budget: float) -> tuple[int, float]: ...
     def arrays(self) -> dict[str, Any]:
-        """As those of `Kernel.whole`, with the mask "frontier"."""
+        """As those of `Kernel.whole`, with the mask "frontier" and the count "closed"."""
 
 class Guide:
     """Grows a region that has an observer (guide.hpp). The arguments are the fields of an `Aim`."""

@@ -31,6 +31,7 @@ cdef extern from "sgps_storm/explore/frontier/region.hpp" namespace "sgps":
 
     cppclass Region:
         Array[uint32_t] roots
+        size_t closed
         Region(const PackedProgram&, StateCounter&, View[uint64_t] initial) except +
         size_t size()
         size_t expanded()
@@ -100,6 +101,7 @@ cdef class RegionKernel:
             "state_rewards": to_numpy(found.state_rewards),
             "action_rewards": to_numpy(found.action_rewards),
             "frontier": to_numpy(found.frontier).view(bool),
+            "closed": self.region.get().closed,
             "terms": None,
         }
 

@@ -23,6 +23,7 @@ class Region {
     Batch<double> batch;
     Array<uint32_t> notes;  // In the order of expansion, as are the state rewards
     Array<double> totals, state_rewards, action_rewards;
+    size_t inner = 0;  // The states that are not on the frontier
     Heartbeat heart;
 
     // Whether the text shows that an expression is never negative.
@@ -55,6 +56,7 @@ class Region {
     Array<uint64_t> offsets;
     Array<uint32_t> targets;
     Array<double> weights;
+    size_t closed = 0;
 
     Region(const PackedProgram& program, StateCounter& counter, View<Word> initial)
         : counter(counter), expander(program, doubles), program(program), set(program.all.words) {
@@ -65,7 +67,7 @@ class Region {
     }
 
     size_t size() const { return places.size(); }
-    size_t expanded() const { return notes.size(); }
+    size_t expanded() const { return inner; }
     size_t transitions() const { return targets.size(); }
     bool is_expanded(uint32_t state) const { return places[state].turn != NONE; }
     uint32_t note(uint32_t state) const { return is_expanded(state) ? notes[places[state].turn] : 0; }
@@ -110,12 +112,28 @@ class Region {
             const uint32_t end = row + (program.has_choices ? batch.choices[at] : 1);
             places[states[at]] = {std::exchange(row, end), end, uint32_t(notes.size() + at)};
         }
+        inner += count;
         for (uint32_t length : batch.lengths) offsets.push_back(offsets.back() + length);
         notes.append(batch.notes.begin(), batch.notes.end());
         weights.append(batch.weights.begin(), batch.weights.end());
         totals.append(batch.totals.begin(), batch.totals.end());
         state_rewards.append(batch.state_rewards.begin(), batch.state_rewards.end());
         action_rewards.append(batch.action_rewards.begin(), batch.action_rewards.end());
+    }
+
+    // Makes a state absorbing, with the verdict that has been proven for all its runs.
+    void close(uint32_t state, uint32_t verdict) {
+        const uint32_t row = offsets.size() - 1;
+        inner += !is_expanded(state);
+        ++closed;
+        places[state] = {row, row + 1, uint32_t(notes.size())};
+        notes.push_back(verdict);
+        targets.push_back(state);
+        weights.push_back(1);
+        offsets.push_back(targets.size());
+        if (program.continuous) totals.push_back(1);
+        for (auto* each : {&state_rewards, &action_rewards})
+            each->resize(each->size() + program.state_rewards.size(), 0);
     }
 
     // Expands these states and all within `steps` steps of them, breadth first. Returns false if it has stopped before,

@@ -20,6 +20,8 @@ class Part:
     accepted: Mask
     """By the observer. These states are absorbing, as are the `rejected` ones."""
     rejected: Mask
+    closed: int
+    """How many of both are not explored, since the program's text shows that they cannot get the other verdict."""
 
 
 class Region:
@@ -75,4 +77,4 @@ class Region:
         """A copy of what is explored so far."""
         found = self.kernel.arrays()
         space = Space(self.search, self._explorer, found, self.roots)
-        return Part(space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0)
+        return Part(space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0, found["closed"])

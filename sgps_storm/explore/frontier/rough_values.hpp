@@ -3,6 +3,7 @@
 
 #include "sgps_storm/explore/frontier/heuristics.hpp"
 #include "sgps_storm/explore/frontier/region.hpp"
+#include "sgps_storm/explore/frontier/relaxation.hpp"
 
 namespace sgps {
 
@@ -28,6 +29,9 @@ class RoughValues {
     static constexpr size_t EXPANDING_A_STATE = 32, READING_A_STATE = 4;
     Heartbeat heart;
     Array<uint32_t> decided;
+    std::optional<Relaxation> relaxation;  // For the verdict that differs from having none, if it says anything
+    Array<uint32_t> distances;             // By the relaxation, or NONE before it is asked
+    size_t screening = 0;                  // The work that has gone into asking it about states before their expansion
 
     void note_verdict(uint32_t state) {
         if (const uint32_t note = region.note(state); note & (ACCEPTED | REJECTED)) {
@@ -49,7 +53,24 @@ class RoughValues {
     size_t work = 0;
 
     RoughValues(Region& region, Aim aim)
-        : region(region), aim(aim), tolerance(std::max(aim.precision / 1024, 1e-14)), lookahead(region.program) {}
+        : region(region), aim(aim), tolerance(std::max(aim.precision / 1024, 1e-14)), lookahead(region.program) {
+        if (!std::isnan(aim.staying)) relaxation.emplace(region.program, aim.staying != 1);
+        if (relaxation && !relaxation->is_informative()) relaxation.reset();
+    }
+
+    bool has_relaxation() const { return bool(relaxation); }
+
+    // The relaxation's distance of a state without a verdict. If there is no way, the state is closed.
+    uint32_t relaxed_distance(uint32_t state) {
+        distances.resize(region.size(), NONE);
+        if (distances[state] != NONE) return distances[state];
+        const uint32_t distance = relaxation->distance(region.set[state]);
+        spend(relaxation->cost());
+        if (distance != Relaxation::OUT_OF_REACH) return distances[state] = distance;
+        region.close(state, aim.staying == 1 ? ACCEPTED : REJECTED);
+        note_verdict(state);
+        return distances[state] = 0;
+    }
 
     void spend(size_t amount) {
         work += amount;
@@ -68,6 +89,12 @@ class RoughValues {
     }
 
     void expand(uint32_t state) {
+        // Dead ends are looked for with a small share of the work, and with more where some are found.
+        if (relaxation && screening + relaxation->cost() <= work / 16 + 16 * relaxation->cost() * region.closed) {
+            screening += relaxation->cost();
+            relaxed_distance(state);
+            if (region.is_expanded(state)) return;
+        }
         region.expand(&state, 1);
         take_new_states();
         note_verdict(state);

@@ -31,6 +31,7 @@ class Routes {
     Array<uint32_t> visited, trail;
     uint32_t round = 0, searches = 0;
     bool closes = false;
+    bool has_failed = false;  // Whether a search has missed the goal. Later ones take the costlier heuristic
 
     End lay(uint32_t start, uint32_t state, End end) {
         for (; state != start; state = steps[state].parent) {
@@ -43,8 +44,14 @@ class Routes {
         return end;
     }
 
+    // Closes the dead ends among them, so that the rows which risk one are known.
+    void relax_successors(uint32_t state) {
+        for (size_t edge = region.first_edge(state), end = region.end_edge(state); edge < end; ++edge)
+            if (!rough.has_verdict(region.targets[edge])) rough.relaxed_distance(region.targets[edge]);
+    }
+
     // Best-first search from an expanded state. From `stop` work on, the frontier will do as an end.
-    End find(uint32_t start, size_t stop) {
+    End find(uint32_t start, size_t stop, bool is_relaxed) {
         open.clear();
         visited.clear();
         open.push_back({0, 0, start});
@@ -59,6 +66,7 @@ class Routes {
                 steps.resize(region.size());
             }
             visited.push_back(state);
+            if (is_relaxed) relax_successors(state);
             const double best = rough.update(state);
             if (rough.is_lost(state)) continue;
             if (is_settled(state)) return lay(start, state, GOAL);
@@ -70,11 +78,12 @@ class Routes {
                     steps[next].parent = state;
                     steps[next].parent_row = row;
                     if (end_of(next) == GOAL) return lay(start, next, GOAL);
-                    const uint32_t distance = rough.lookahead.distance(region.set[next], aim.sink());
+                    const uint32_t distance = is_relaxed ? rough.relaxed_distance(next)
+                                                         : rough.lookahead.distance(region.set[next], aim.sink());
                     const bool is_novel = novelty.note(region.set[state], region.set[next], distance, searches);
                     open.push_back({uint32_t(!is_novel) << 31 | distance, ++turn, next});
                     std::push_heap(open.begin(), open.end());
-                    rough.spend(4 + rough.lookahead.parts / 2);
+                    rough.spend(4 + (is_relaxed ? 0 : rough.lookahead.parts / 2));
                 }
             }
         }
@@ -143,7 +152,9 @@ class Routes {
     // Looks for a route from an expanded state, and expands states for about `allowance` work to find one to the goal.
     End search(uint32_t start, size_t allowance) {
         steps.resize(region.size());
-        const End end = find(start, rough.work + allowance);
+        const bool is_relaxed = has_failed && allowance > 0 && rough.has_relaxation() && aim.staying == aim.worst();
+        const End end = find(start, rough.work + allowance, is_relaxed);
+        has_failed |= end == FRONTIER;
         for (size_t at = visited.size(); at--;) rough.update(visited[at]);
         if (end == NOWHERE && aim.staying == aim.worst()) deflate();
         return end;
