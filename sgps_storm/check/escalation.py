@@ -24,6 +24,11 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 """What a method gives for the task's goal."""
 
+_LAST_TURN = 1 << 20
+"""When a limit has ended the exploration, the rivals go on at least as if it had had so many transitions."""
+_TURNS_IN_FREE_MEMORY = 3
+"""They get so many after it has filled the memory, which is then theirs."""
+
 
 class Rival(Protocol):
     """The class `Rival` of a file in `check/methods/`. It is made from the task, and may raise `GivenUp`."""
@@ -60,9 +65,7 @@ class Race:
             except LimitError as failure:
                 error = failure.reworded(str(failure))
             if isinstance(error, OutOfMemory) or error.limit in ("product_states", "unbounded_states"):
-                # One more turn, now that the memory of the exploration is free.
-                gc.collect()
-                self._catch_up(task, self._due)
+                self._finish(task, _TURNS_IN_FREE_MEMORY if isinstance(error, OutOfMemory) else 1)
             raise error.with_bounds(self.bounds)
         except _Answered as answered:
             result: Result = answered.args[0]
@@ -76,6 +79,15 @@ class Race:
         known = self.bounds or Bounds(query, lower, upper)
         self.bounds = Bounds(query, max(lower, known.lower), min(upper, known.upper))
         progress.reached(self.bounds)
+
+    def _finish(self, task: "Task", turns: int) -> None:
+        """Gives the rivals up to so many more turns, as long as those narrow the bounds."""
+        gc.collect()
+        for _ in range(turns):
+            before = self.bounds
+            self._catch_up(task, max(self._due, _LAST_TURN))
+            if self.bounds == before:
+                return
 
     def _catch_up(self, task: "Task", transitions: int) -> None:
         while self._rows and self._due <= transitions:

@@ -18,7 +18,7 @@ class StateCounter {
     size_t states = 0, transitions = 0, deadlocks = 0;
     size_t limit = MAX_STATES - 1, limit_while_growing = SIZE_MAX;
     // No batch goes past this many states, so sgps_storm.base.progress.checkpoint hears the same for any threads.
-    size_t checkpoint = 4096;
+    size_t checkpoint = 512;
     size_t handed_out = 0;            // The states that are counted, and those that are being expanded
     std::vector<uint32_t> unbounded;  // The variables that have no range
     std::vector<int64_t> extremes;    // Of each of those, the value that is furthest from 0

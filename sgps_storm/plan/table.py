@@ -100,8 +100,9 @@ ON_QUOTIENT = (
 """The kinds that need no more of a reward than its mean for each row."""
 
 RIVALS = (
+    RivalRow("frontier", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      MDPS,          1 << 17, True),
+    RivalRow("frontier", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      CHAINS,        1 << 20, True),
     RivalRow("symbolic", ON_QUOTIENT, CHAINS + MDPS, 1 << 19, False, [VALUE, REDUCE], True),
-    RivalRow("frontier", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      CHAINS + MDPS, 1 << 19, True),
     RivalRow("horizon",  [Kind.STEP_PROBABILITY, Kind.STEP_REWARD],  CHAINS + MDPS, 1 << 19),
     RivalRow("backward", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      MDPS,          1 << 19, True, takes_over=True),
     RivalRow("projection", _TIMED,                                   ["ctmc"],      1 << 18),

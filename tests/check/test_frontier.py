@@ -33,6 +33,13 @@ FAIR = """dtmc module m x:int init 1; y:int init 0;
 [] true -> 1/4:(x'=x-1) + 1/4:(x'=x+1) + 1/4:(y'=y-1) + 1/4:(y'=y+1); endmodule rewards true: {}; endrewards"""
 
 
+@pytest.fixture
+def tiny_budgets(monkeypatch):
+    for module, name in ((frontier, "_SOLVE"), (frontier, "_FIRST_BUDGET"), (horizon, "_SOLVE")):
+        monkeypatch.setattr(module, name, 0)
+    monkeypatch.setattr(horizon, "_FIRST_CUTOFF", 0.2)
+
+
 def random_walk(rng, kind):
     """On a grid, with rare moves, traps, and choices that can wait for ever."""
 
@@ -93,9 +100,7 @@ def random_query(rng, kind, paths, measures):
     ("method", "kinds", "paths", "measures"),
     [(frontier, (*KINDS, "mdp"), PATHS, ['F "a"']), (horizon, ("dtmc", "mdp"), STEP_PATHS, ["C<=6", "I=5"])],
 )
-def test_bounds_hold_at_every_stage(tmp_path, monkeypatch, method, kinds, paths, measures):
-    monkeypatch.setattr(method, "_SOLVE", 0)
-    monkeypatch.setattr(horizon, "_FIRST_CUTOFF", 0.2)
+def test_bounds_hold_at_every_stage(tmp_path, tiny_budgets, method, kinds, paths, measures):
     open_stages = 0
     for seed in range(32 * ROUNDS):
         rng = random.Random(seed)
@@ -111,8 +116,7 @@ def test_bounds_hold_at_every_stage(tmp_path, monkeypatch, method, kinds, paths,
     assert open_stages > (30 if method is frontier else 0)
 
 
-def test_thresholds_get_a_value_on_the_right_side(tmp_path, monkeypatch):
-    monkeypatch.setattr(frontier, "_SOLVE", 0)
+def test_thresholds_get_a_value_on_the_right_side(tmp_path, tiny_budgets):
     for seed in range(24 * ROUNDS):
         rng = random.Random(seed)
         path, direction = written(tmp_path, random_walk(rng, "mdp" if seed % 3 else "dtmc")), rng.choice(["min", "max"])

@@ -62,4 +62,5 @@ def test_checkpoints_are_the_same_for_any_threads(tmp_path):
     for threads, transitions in heard.items():
         with progress.at_checkpoints(transitions.append):
             explore(Search(program, Options(threads=threads)))
-    assert heard[1] == heard[3] == [2 * states for states in (4096, 5120, 6400, 8000, 10000)]
+    assert heard[1] == heard[3]
+    assert heard[1][:3] == [2 * states for states in (512, 640, 800)]

@@ -1,12 +1,15 @@
 """A probability or an expected reward, from the states that matter to it. docs/method.md says why the bounds hold."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sgps_storm.base._constants import SINKS
 from sgps_storm.base.arrays import Mask
 from sgps_storm.base.errors import LimitError, OutOfMemory
+from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.check.observing import observer_for
 from sgps_storm.check.partial import Bounding
 from sgps_storm.check.task import Task
@@ -19,13 +22,23 @@ from sgps_storm.plan.query import watch_for
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Estimate, GivenUp
 
-_SHARE, _CLOSING_SHARE, _BOUNDS_SHARE = 1 / 16, 1 / 4, 1 / 64
-"""Of the plain exploration's work: at first; while the gap closes; and where only bounds at a limit can come of it."""
+_FIRST_BUDGET = 1 << 16
+"""Work is counted in the time that it takes to expand a transition."""
 _SOLVE, _SOLVING = 1 << 14, 2
-"""What solving for both bounds costs at least and for each transition, where expanding one costs 1."""
-_FIRST_MERGED_TURN = 3
+"""What solving for both bounds costs at least, and for each transition."""
+_ROUGH_FROM = 1 << 20
+"""Before the plain exploration has so many transitions, no digits are given up to end it."""
+_HOPELESS = 1 << 28
+"""At about so many transitions, a plain exploration fills the memory."""
 _MOST_TRANSITIONS = 1 << 24
 """Unless the gap closes, the region stops growing here, so that it leaves the memory to the plain exploration."""
+
+
+class _Gap(NamedTuple):
+    """The largest distance between the bounds of an initial state."""
+
+    absolute: float
+    relative: float
 
 
 class Rival:
@@ -40,8 +53,9 @@ class Rival:
         direction, has_choices = task.operator.direction, evaluator.traits.has_choices
         self._maximise = direction == "max" if has_choices else self._bounding.threshold != 1
         self._is_guided = not query.is_reward or (has_choices and direction == "min")
-        self._share = _SHARE if self._is_guided or query.threshold else _BOUNDS_SHARE
-        self._turns, self._spent, self._gap, self._is_closing = 0, 0, np.inf, False
+        self._turns, self._spent = 0, 0
+        self._gap = self._earlier_gap = _Gap(np.inf, np.inf)
+        self._found: tuple[Part, Estimate] | None = None
         # Real states come first, since a few of them often answer sooner than a symmetry is found.
         self._start(self._bounding.search(merges=False))
         if query.is_reward and not self._region.kernel.has_unsigned_rewards():
@@ -61,28 +75,57 @@ class Rival:
             )
 
     def advance(self, transitions: int) -> Estimate | None:
-        self._turns += 1
-        if self._turns == _FIRST_MERGED_TURN and (search := self._bounding.search()).merging:
-            self._start(search)
-        region = self._region
-        if region.transitions > _MOST_TRANSITIONS and not self._is_closing:
+        if not self._found and self._spent < (budget := max(transitions * self._share(transitions), _FIRST_BUDGET)):
+            self._take_turn(math.ceil(budget))
+        if not self._found:
             return None
-        budget, gap = int(transitions * (_CLOSING_SHARE if self._is_closing else self._share)), self._gap
-        found = None
-        while self._spent < budget and not (found and _is_final(found[1])):
+        if transitions < _ROUGH_FROM and self._gap.relative > FINEST_PRECISION and not self._task.query.threshold:
+            return None
+        self._bounding.accept(self._found[0])
+        return self._found[1]
+
+    def _share(self, transitions: int) -> float:
+        """What may be spent for each transition of the plain exploration, by what the last turn has gained."""
+        traits, gap, earlier = self._task.evaluator.traits, self._gap, self._earlier_gap
+        if not (self._is_guided or self._task.query.threshold):
+            # Only bounds at a limit can come of it.
+            return 1 / 128
+        # A plain exploration costs more where there are choices to optimise, and is in vain where it has no end.
+        worth = 2 if traits.has_choices or not traits.has_ranges else 1 / 2
+        if 0 < gap.relative < earlier.relative / 2:
+            # At the pace of the last turn, the work would be doubled so many more times.
+            turns = math.log(gap.relative / self._bounding.precision, earlier.relative / gap.relative)
+            is_in_reach = earlier.relative < np.inf and turns <= math.log2(worth * transitions / self._spent)
+            return worth if is_in_reach else worth / 8
+        if self._region.transitions > _MOST_TRANSITIONS:
+            return 0
+        least = worth / 32
+        is_narrowing = traits.has_choices and gap.absolute < earlier.absolute
+        return min(max(transitions / _HOPELESS, least), 1 / 2) if is_narrowing else least
+
+    def _take_turn(self, budget: int) -> None:
+        self._turns, self._earlier_gap = self._turns + 1, self._gap
+        if self._turns == 2 and (search := self._bounding.search()).merging:
+            self._start(search)
+        while self._spent < budget:
             try:
                 self._grow(budget - self._spent)
             except LimitError as error:
-                if isinstance(error, OutOfMemory) or not (found := self._solve()):
+                if isinstance(error, OutOfMemory):
                     raise
-                break
-            found = self._solve()
-            if found and not (self._guide and self._task.evaluator.traits.has_choices):
-                break
-        self._is_closing = self._gap < gap / 2 < np.inf
-        if found:
-            self._bounding.accept(found[0])
-        return found and found[1]
+                self._found = self._solve()
+                if not self._found:
+                    raise
+                return
+            self._found = self._solve()
+            if self._found and not self._may_be_sure(self._found[1]):
+                return
+
+    def _may_be_sure(self, estimate: Estimate) -> bool:
+        """Whether more states may show that a policy makes the probability exactly 1."""
+        task = self._task
+        is_asked = task.evaluator.traits.has_choices and self._maximise and not task.query.threshold
+        return is_asked and bool(np.any((estimate.upper == 1) & (estimate.values < 1)))
 
     def _grow(self, budget: int) -> None:
         """Breadth first where there is no guide, or where it finds nothing to expand."""
@@ -111,7 +154,8 @@ class Rival:
             self._guide.learn(*(each.values for each in ((high, low) if self._maximise else (low, high))))
             low, high = (each.map(lambda values: values[roots]) for each in (low, high))
         with np.errstate(all="ignore"):
-            self._gap = float(np.nan_to_num(high.values / low.values - 1, posinf=np.inf).max())
+            gaps = high.values - low.values, high.values / low.values - 1
+        self._gap = _Gap(*(float(np.nan_to_num(each, posinf=np.inf).max()) for each in gaps))
         estimate = self._bounding.answer(part, low, high)
         return estimate and (part, estimate)
 
@@ -129,11 +173,6 @@ class Rival:
         ending = Temporal("F" if is_upper else "G", (Atom(len(atoms)),))
         path = Operation("|" if is_upper else "&", (operator.path, ending))
         return replace(operator, path=path), [*atoms, frontier if is_upper else ~frontier]
-
-
-def _is_final(estimate: Estimate) -> bool:
-    """Whether it is not worth trying to show that a probability is exactly 1."""
-    return not np.any((estimate.upper == 1) & (estimate.values < 1) & (estimate.lower > 0.99))
 
 
 def _value_of_staying(observer: Observer) -> float:

@@ -29,8 +29,9 @@ class Guide {
     Array<Flow> flows;
     Array<uint32_t> queue, touched, order;
     uint32_t round = 0;
-    size_t limit = 0;   // Of the work
-    size_t credit = 0;  // The work that searches for the goal may still spend in vain
+    size_t limit = 0;  // Of the work
+    size_t credit =
+        0;  // The work that searches for the goal may still spend, but for those that help to close a policy
     size_t last_pushes = 0;
     double cutoff = 0x1p-6;
     Tally tally;
@@ -50,13 +51,13 @@ class Guide {
     }
 
     // The row of a route, or NONE if the state has turned out to need none.
-    uint32_t routed_row(uint32_t state) {
+    uint32_t routed_row(uint32_t state, bool closing) {
         while (!routes.is_settled(state) && rough.work < limit) {
             if (routes.end_of(state) != Routes::NOWHERE) return routes.row_of(state);
             const size_t before = rough.work;
             tally.has_changed = true;
             const Routes::End end = routes.search(state, std::min(credit / 2, limit - before));
-            if (end != Routes::GOAL) credit -= std::min(credit, rough.work - before);
+            if (end != Routes::GOAL || !closing) credit -= std::min(credit, rough.work - before);
             if (end != Routes::NOWHERE && !routes.is_settled(state)) return routes.row_of(state);
         }
         return NONE;
@@ -114,7 +115,7 @@ class Guide {
             }
             flows[state].is_queued = false;
             order.push_back(state);
-            const uint32_t row = follows_routes ? routed_row(state) : best_row(state);
+            const uint32_t row = follows_routes ? routed_row(state, closing) : best_row(state);
             if (row != NONE && !routes.is_settled(state)) push(state, row, closing);
         }
         for (uint32_t state : touched) {

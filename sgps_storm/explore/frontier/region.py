@@ -77,4 +77,6 @@ class Region:
         """A copy of what is explored so far."""
         found = self.kernel.arrays()
         space = Space(self.search, self._explorer, found, self.roots)
-        return Part(space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0, found["closed"])
+        return Part(
+            space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0, found["closed"]
+        )

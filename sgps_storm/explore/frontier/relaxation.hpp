@@ -193,8 +193,8 @@ class Relaxation {
     }
 
     bool is_informative() const { return goal != OPEN; }
-    // What `distance` costs at most, in the time that it takes to read an edge.
-    size_t cost() const { return wires + gates.size(); }
+    // What `distance` costs, in the time that it takes to read an edge.
+    size_t cost() const { return (wires + gates.size()) / 3 + 1; }
 
     uint32_t distance(const Word* state) {
         assert(is_informative());
