@@ -73,8 +73,9 @@ def work_lines(results: list[Record], size: Size | None = None) -> list[str]:
     stats = max((result["stats"] for result in answered), key=lambda stats: stats["states"])
     whole = size(stats["states"]) if size and not stats["frontier_states"] else None
     states, transitions = whole or (stats["states"], stats["transitions"])
-    part = f" (only a part: a frontier of {stats['frontier_states']:,} states was left unexplored)"
-    lines = [f"  model    {states:,} states, {transitions:,} transitions" + part * bool(stats["frontier_states"])]
+    frontier = stats["frontier_states"]
+    part = f" (only a part: a frontier of {frontier:,} state{'s' * (frontier != 1)} was left unexplored)"
+    lines = [f"  model    {states:,} states, {transitions:,} transitions" + part * bool(frontier)]
     merged = dict.fromkeys(text for result in answered for text in result["stats"].get("merged", ()))
     lines += [f"  {'' if place else 'merged':9}{text}" for place, text in enumerate(merged)]
     is_used = stats["strategy"] != "auto" or "hand_back" in stats["seconds"] or "output" in answered[0]

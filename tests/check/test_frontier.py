@@ -2,24 +2,29 @@
 
 import json
 import math
+import os
 import random
+import signal
 from fractions import Fraction
 
 import pytest
 import stormpy
 
 from sgps_storm import InputError, LimitError, Limits, load, model_checking
+from sgps_storm.base import progress
+from sgps_storm.base.errors import Bounds
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.methods import frontier, horizon
 from sgps_storm.check.reading import read_property
 from sgps_storm.check.task import first_task
+from sgps_storm.cli import supervisor
 from sgps_storm.plan.facts import Goal
 from sgps_storm.solve.question import GivenUp
 from tests.cli.test_command import run
 from tests.explore.support import ROUNDS, written
 from tests.oracles.chains import fraction, storm_values
-from tests.oracles.programs import KINDS, storm_program
+from tests.oracles.programs import KINDS, random_program, storm_program
 
 pytestmark = pytest.mark.filterwarnings("ignore::sgps_storm.SgpsWarning")
 
@@ -116,6 +121,24 @@ def test_bounds_hold_at_every_stage(tmp_path, tiny_budgets, method, kinds, paths
     assert open_stages > (30 if method is frontier else 0)
 
 
+def test_dead_ends_of_random_programs(tmp_path, tiny_budgets):
+    """They have modules that synchronise, formulas, and updates of every form."""
+    closed = 0
+    for seed in range(30 * ROUNDS):
+        rng = random.Random(seed)
+        kind, goal = KINDS[seed % 3], f"x0={rng.randint(0, 2)} & {rng.choice(['b0', '!b0', 'g>0', 't=3', 'h'])}"
+        path = written(tmp_path, random_program(rng, kind, counter=True))
+        text = f"P{rng.choice(['min', 'max'])}=? [ {rng.choice(['F ({})', 'G !({})']).format(goal)} ]"
+        expected, task = float(model_checking(load(path), text)[0]), task_for(path, text)
+        rival = frontier.Rival(task)
+        estimate = rival.advance(1 << 21)
+        _, lower, upper = task.race.bounds or (text, 0, 1)
+        assert lower <= expected <= upper, seed
+        assert not estimate or estimate.values[0] == pytest.approx(expected, rel=1e-6, abs=0), seed
+        closed += rival._region.part().closed > 0
+    assert closed >= 5
+
+
 def test_thresholds_get_a_value_on_the_right_side(tmp_path, tiny_budgets):
     for seed in range(24 * ROUNDS):
         rng = random.Random(seed)
@@ -182,6 +205,21 @@ def test_a_limit_gives_the_bounds_so_far(tmp_path):
     assert (done.returncode, "value" in result, result["so_far"]["upper"]) == (3, False, "inf")
     assert result["so_far"]["lower"] > 10
     assert "is at least" in done.stderr
+
+
+def test_a_reward_is_compared_by_its_lower_bound(tmp_path):
+    assert model_checking(load(written(tmp_path, FAIR.format("1"))), "R>20 [ F x=0 ]")[0] is True
+
+
+def test_a_supervisor_that_stops_the_work_knows_the_bounds(capsys):
+    def work():
+        supervisor.leave_word(supervisor.Standing(open_headings=[{"property": "p"}]))
+        progress.reached(Bounds("q", 1 / 3, 2 / 3))
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    with pytest.raises(LimitError, match=r"q lies between 0\.333333333 and 0\.666666667\."):
+        supervisor.supervised(work, None)
+    assert json.loads(capsys.readouterr().out)["results"][0]["so_far"] == {"query": "q", "lower": 1 / 3, "upper": 2 / 3}
 
 
 def test_a_reward_that_may_be_negative_gets_no_bound(tmp_path):

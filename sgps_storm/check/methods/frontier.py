@@ -10,6 +10,7 @@ from sgps_storm.base._constants import SINKS
 from sgps_storm.base.arrays import Mask
 from sgps_storm.base.errors import LimitError, OutOfMemory
 from sgps_storm.base.options import FINEST_PRECISION
+from sgps_storm.base.progress import phase
 from sgps_storm.check.observing import observer_for
 from sgps_storm.check.partial import Bounding
 from sgps_storm.check.task import Task
@@ -26,8 +27,8 @@ _FIRST_BUDGET = 1 << 16
 """Work is counted in the time that it takes to expand a transition."""
 _SOLVE, _SOLVING = 1 << 14, 2
 """What solving for both bounds costs at least, and for each transition."""
-_ROUGH_FROM = 1 << 20
-"""Before the plain exploration has so many transitions, no digits are given up to end it."""
+_ROUGH_FROM, _NEAR_ONE_FROM = 1 << 20, 1 << 24
+"""From so many transitions on, a plain exploration is ended at the price of digits, and of knowing if a value is 1."""
 _HOPELESS = 1 << 28
 """At about so many transitions, a plain exploration fills the memory."""
 _MOST_TRANSITIONS = 1 << 24
@@ -76,13 +77,18 @@ class Rival:
 
     def advance(self, transitions: int) -> Estimate | None:
         if not self._found and self._spent < (budget := max(transitions * self._share(transitions), _FIRST_BUDGET)):
-            self._take_turn(math.ceil(budget))
+            with phase("build", self._task.context.stats.seconds):
+                self._take_turn(math.ceil(budget))
         if not self._found:
             return None
-        if transitions < _ROUGH_FROM and self._gap.relative > FINEST_PRECISION and not self._task.query.threshold:
-            return None
-        self._bounding.accept(self._found[0])
-        return self._found[1]
+        part, estimate = self._found
+        if not self._task.query.threshold:
+            is_rough = transitions < _ROUGH_FROM and self._gap.relative > FINEST_PRECISION
+            may_end = transitions < _NEAR_ONE_FROM and self._task.evaluator.traits.has_ranges
+            if is_rough or (may_end and self._may_be_one(estimate)):
+                return None
+        self._bounding.accept(part)
+        return estimate
 
     def _share(self, transitions: int) -> float:
         """What may be spent for each transition of the plain exploration, by what the last turn has gained."""
@@ -107,6 +113,7 @@ class Rival:
         self._turns, self._earlier_gap = self._turns + 1, self._gap
         if self._turns == 2 and (search := self._bounding.search()).merging:
             self._start(search)
+        is_maximum = self._maximise and self._task.evaluator.traits.has_choices
         while self._spent < budget:
             try:
                 self._grow(budget - self._spent)
@@ -118,14 +125,14 @@ class Rival:
                     raise
                 return
             self._found = self._solve()
-            if self._found and not self._may_be_sure(self._found[1]):
+            # More states may show that a policy wins surely.
+            if self._found and not (is_maximum and self._may_be_one(self._found[1])):
                 return
 
-    def _may_be_sure(self, estimate: Estimate) -> bool:
-        """Whether more states may show that a policy makes the probability exactly 1."""
-        task = self._task
-        is_asked = task.evaluator.traits.has_choices and self._maximise and not task.query.threshold
-        return is_asked and bool(np.any((estimate.upper == 1) & (estimate.values < 1)))
+    def _may_be_one(self, estimate: Estimate) -> bool:
+        """Whether a probability that is asked for is not known to be 1, nor to be less."""
+        is_asked = not (self._task.query.threshold or self._task.query.is_reward)
+        return is_asked and bool(np.any((self._upper == 1) & (estimate.values < 1)))
 
     def _grow(self, budget: int) -> None:
         """Breadth first where there is no guide, or where it finds nothing to expand."""
@@ -153,6 +160,7 @@ class Rival:
             assert self._guide
             self._guide.learn(*(each.values for each in ((high, low) if self._maximise else (low, high))))
             low, high = (each.map(lambda values: values[roots]) for each in (low, high))
+        self._upper = high.values
         with np.errstate(all="ignore"):
             gaps = high.values - low.values, high.values / low.values - 1
         self._gap = _Gap(*(float(np.nan_to_num(each, posinf=np.inf).max()) for each in gaps))

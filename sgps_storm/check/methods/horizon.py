@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from sgps_storm.base.arrays import Mask
+from sgps_storm.base.progress import phase
 from sgps_storm.check.partial import Bounding
 from sgps_storm.check.task import Task
 from sgps_storm.explore.frontier.region import Part, Region
@@ -33,6 +34,10 @@ class Rival:
         self._steps, self._cutoff = max(steps, 0), _FIRST_CUTOFF
 
     def advance(self, transitions: int) -> Estimate | None:
+        with phase("build", self._task.context.stats.seconds):
+            return self._take_turn(transitions)
+
+    def _take_turn(self, transitions: int) -> Estimate | None:
         task, near = self._task, self._near
         budget = transitions * (_SHARE if task.evaluator.traits.has_ranges else _ENDLESS_SHARE)
         if near.expand(near.roots, self._steps, int(budget)):

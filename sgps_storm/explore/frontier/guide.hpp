@@ -201,7 +201,8 @@ class Guide {
             idle = tally.expanded || tally.has_changed || (!closing && tally.cut > 0) ? 0 : idle + 1;
             const bool is_answered = std::all_of(region.roots.begin(), region.roots.end(),
                                                  [&](uint32_t root) { return seems_answered(root); });
-            if (rough.work < limit && (idle > 1 || (is_answered && (!may_be_sure() || !std::isnan(aim.threshold)))))
+            const bool is_done = idle > 1 || region.expanded() == region.size();
+            if (rough.work < limit && (is_done || (is_answered && (!may_be_sure() || !std::isnan(aim.threshold)))))
                 return true;
         }
         return false;

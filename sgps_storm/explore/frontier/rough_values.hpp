@@ -90,7 +90,7 @@ class RoughValues {
 
     void expand(uint32_t state) {
         // Dead ends are looked for with a small share of the work, and with more where some are found.
-        if (relaxation && screening + relaxation->cost() <= work / 16 + 16 * relaxation->cost() * region.closed) {
+        if (relaxation && screening <= work / 16 + 16 * relaxation->cost() * region.closed) {
             screening += relaxation->cost();
             relaxed_distance(state);
             if (region.is_expanded(state)) return;
