@@ -31,8 +31,9 @@ class Bounding:
         is_lone = len(evaluator.initial) == 1 and all(map(is_lone_query, evaluator.needs.formulas))
         self.precision = options.precision if is_lone else FINEST_PRECISION
         """The relative gap that may remain. A value that is compared or computed with gets all the digits."""
+        finest = options.precision if query.threshold else self.precision
         limits = replace(options.limits, product_states=MAX_STATES)
-        self.options = replace(options, precision=max(options.precision / 8, FINEST_PRECISION), limits=limits)
+        self.options = replace(options, precision=max(finest / 8, FINEST_PRECISION), limits=limits)
         self._memory = Memory()
 
     def search(self, *, merges: bool = True) -> Search:
