@@ -76,7 +76,7 @@ def test_the_first_fault_is_the_same_with_any_number_of_threads(tmp_path):
     assert len(messages) == 1
 
 
-@pytest.mark.parametrize("query", ["P=? [ F false ]", "S=? [ b ]"])
+@pytest.mark.parametrize("query", ["P=? [ F calm=9 ]", "S=? [ b ]"])
 @pytest.mark.parametrize("step", ["n+1", "n-2", "n+1-2*mod(calm,2)"])
 def test_an_endless_model_names_the_variable_that_grows(tmp_path, step, query):
     text = f"""dtmc module m calm:int; n:int; b:bool;

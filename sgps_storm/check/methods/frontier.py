@@ -165,7 +165,7 @@ class Rival:
             gaps = high.values - low.values, high.values / low.values - 1
         self._gap = _Gap(*(float(np.nan_to_num(each, posinf=np.inf).max()) for each in gaps))
         estimate = self._bounding.answer(part, low, high)
-        return estimate and (part, estimate)
+        return (part, estimate) if estimate else None
 
     def _posed(self, part: Part, is_upper: bool) -> tuple[Node, list[Mask]]:
         """An operator and its atoms, whose value on the part is a bound on the query's."""
