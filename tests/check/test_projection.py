@@ -1,6 +1,8 @@
 """Time bounds on CTMCs without end, against closed forms."""
 
 import math
+import os
+import random
 from fractions import Fraction
 
 import numpy as np
@@ -9,8 +11,12 @@ import pytest
 import sgps_storm
 from sgps_storm import Limits
 from sgps_storm.base.errors import LimitError
+from sgps_storm.base.options import Options
 from sgps_storm.explore.drift.proof import Drift
 from sgps_storm.explore.frontier.region import Region
+from sgps_storm.explore.space import Search
+from sgps_storm.language.syntax import Reward
+from sgps_storm.solve.long_run import reward_rates
 
 ARRIVALS = """ctmc module m n:int init 0; [come] true -> 10:(n'=n+1); [go] n>0 -> n:(n'=n-1); endmodule
 rewards "n" true:n; endrewards rewards "gone" [go] true:1; endrewards rewards "debt" true:3-n; endrewards
@@ -104,3 +110,51 @@ BINDING = "[] true -> 2:(x'=x+1)&(y'=y+1); [] true -> x*y:(x'=x-1)&(y'=y-1)&(z'=
 )
 def test_drift_conditions(tmp_path, commands, reward, least, most):
     assert least <= drift_bound(tmp_path, commands, reward, (5, 5, 5), 10) <= most
+
+
+def random_reactions(rng):
+    def reaction():
+        a, b = rng.sample("xyz", 2)
+        guard, rate, update = rng.choice(
+            [
+                ("true", "3", f"({a}'={a}+2)"),
+                (f"{a}>0", a, f"({a}'={a}-1)"),
+                (f"{a}>=3", f"2*{a}+{b}", f"({a}'={a}-3)&({b}'={b}+1)"),
+                (f"!({a}<2) & {b}!=4", f"{a}/2", f"({a}'={a}-1)"),
+                ("true", f"{a}*{b}", f"({a}'={a}-1)&({b}'={b}-1)"),
+                ("true", f"{a}*({a}-1)", f"({a}'={a}-2)&({b}'={b}+1)"),
+                (f"{a}<5", f"5-{a}+{b}", f"({a}'={a}+1)"),
+                ("true", f"max({a},2)/(1+{b})", f"({b}'={b}+1)"),
+                ("true", f"({a}>1?{a}:1)", f"({b}'=min({b}+2,{a}))"),
+                (f"{a}>0", f"min({a},3)", f"({a}'=floor({a}/2))"),
+            ]
+        )
+        return f"[{rng.choice(('', '', 'a'))}] {guard} -> {rate}:{update};"
+
+    return " ".join(reaction() for _ in range(rng.randint(2, 5))) + " [a] true -> 1:(x'=x+1);"
+
+
+def test_the_drift_condition_holds_in_the_explored_states_of_random_programs(tmp_path):
+    rng, proven = random.Random(0), 0
+    for _ in range(25 * int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))):
+        reward = rng.choice(["true:x", "y>1:2*y+z", "true:z-x", "[a] true:2"])
+        variables = "x:int init 2; y:int init 1; z:int init 0;"
+        text = f'ctmc module m {variables} {random_reactions(rng)} endmodule rewards "r" {reward}; endrewards'
+        compiled = loaded(tmp_path, text)._cache.source.compiled
+        region = Region(Search(compiled, Options(), None, ["r"]))
+        region.expand(region.roots, None, 2000)
+        part = region.part()
+        model, inner = part.space.model, ~part.frontier
+        states = part.space.valuations(np.arange(model.states, dtype=np.uint32))
+        if bound := Drift(compiled, part.space.valuations(region.roots), "r", has_actions=True).bound(Fraction(1)):
+            # With t = 1, this is g + d, plus the constant part of the reward.
+            sizes, sources = bound.at(states, model.states) / math.exp(bound.growth), model.sources()
+            g = sizes - float(bound.constant)
+            drifts = np.bincount(sources, model.rates() * (g[model.targets] - g[sources]))
+            earned = abs(
+                sum(sign * each for sign, each in zip((1, -1), reward_rates(model, Reward(None, "r")), strict=False))
+            )
+            assert (earned <= sizes)[inner].all(), text
+            assert (drifts <= bound.growth * g + float(bound.constant) + 1e-4)[inner].all(), text
+            proven += 1
+    assert proven >= 15
