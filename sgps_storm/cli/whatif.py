@@ -31,6 +31,8 @@ EXAMPLES = """examples:
   sgps-storm whatif link.prism --prop 'P<0.001 [ F "failed" ]' --find RETRIES=1:100"""
 
 _CROSSING_PRECISION = 1e-11
+_NEGLIGIBLE = 1e-7
+"""An elasticity that may be called 0."""
 _SIDES = ("left", "right")
 
 
@@ -116,7 +118,7 @@ def _ranking(found: Derivatives, is_mdp: bool) -> list[str]:
 
 def _row(found: Derivatives, name: str, derivative: Any, side: str = "") -> tuple[str, str, str, str, str]:
     slope, elasticity, error = float(derivative), found.elasticity(name, derivative), found.errors[name]
-    is_known = abs(slope) > 2 * error or not error or not slope
+    is_known = abs(slope) > 2 * error or not error or not (slope or name in found.doubtful(0, _NEGLIGIBLE))
     sign, change = (-1, "less") if side == "left" else (1, "more")
     if not is_known:
         reading = "has too small an effect to measure"

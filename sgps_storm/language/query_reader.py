@@ -188,7 +188,6 @@ class QueryReader(Reader):
         return Filter(operator, operand, TRUE)
 
     def _quantile(self) -> Node:
-        self.only_in("storm")
         variables, direction = [], None
         while is_word(self.words[self.at]):
             if self.words[self.at] in ("min", "max") and is_word(self.peek()):

@@ -4,6 +4,7 @@ Its functions are pure. They see the query's syntax, the facts about the model a
 """
 
 import math
+from dataclasses import replace
 from enum import Enum
 
 from sgps_storm.base.errors import UnsupportedError
@@ -162,6 +163,8 @@ def _why_not(query: Query, traits: Traits, goal: Goal) -> str:
         return f"{to_text(query.formula)} is not a single query such as P=? [ ... ] or Rmin=? [ ... ]"
     if _rows(query, traits, goal):
         return f"{_asks_for(query, traits)}, which only the strategy auto keeps"
+    if _rows(query, replace(traits, is_exact=False), goal):
+        return f"{_asks_for(query, traits)}, which exact arithmetic cannot give"
     if not _rows(query, traits, Goal.VALUE):
         return f"Storm answers this, as {_asks_for(query, traits)}"
     return f"{_asks_for(query, traits)}, {_LACKS[goal]}"

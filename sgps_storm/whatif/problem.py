@@ -26,7 +26,7 @@ from sgps_storm.language import children, substitute, to_text, walk
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.bounds import ends_of
 from sgps_storm.language.sorts import EQUALITIES, ORDERINGS
-from sgps_storm.language.syntax import Filter, Label, Name, Node, Operation, QueryOperator, Reward, Time
+from sgps_storm.language.syntax import Filter, Label, Name, Node, Operation, Probability, QueryOperator, Reward, Time
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.model.model import Model
 from sgps_storm.plan.facts import Goal
@@ -104,6 +104,10 @@ class Differentiation:
         # Compiled anew, since the table notes which constants have shaped the rewards of earlier properties.
         own = asker.source.compiled
         is_timed = classify(query, asker.traits).kind in (Kind.TIME_PROBABILITY, Kind.TIME_REWARD)
+        if is_timed and isinstance(query, Probability):
+            from sgps_storm.check.methods.uniformised import timed_operator
+
+            timed_operator(query.path)
         definitions = {name: each.value for name, each in written.constants.items() if each.value and not is_timed}
         named = substitute(written.formula, definitions, {}, asker.context.options.limits)
         self._compiled = own.anew(own.exact, written.constants if is_timed else {})

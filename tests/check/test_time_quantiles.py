@@ -11,6 +11,7 @@ import pytest
 import sgps_storm
 from sgps_storm.base.errors import InputError, UnsupportedError
 from tests.oracles.chains import Plain
+from tests.oracles.close import close
 from tests.oracles.exponential import expected, stiff_rows
 
 ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
@@ -74,6 +75,11 @@ def test_no_time_is_enough_or_any_is(fork, text, truths):
 def test_what_is_refused(fork, text, error):
     with pytest.raises(error, match="quantile"):
         sgps_storm.model_checking(fork, f"quantile({text})")
+
+
+def test_a_quantile_is_a_number_like_another(fork):
+    result = sgps_storm.model_checking(fork, "4 * quantile(t, P>=0.5 [ F<=t x>0 ]) - 1")
+    assert result.get_value(0) == close(math.log(2) - 1, rel=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(4 * ROUNDS))

@@ -35,7 +35,7 @@ _LONGEST_DOUBT, _LONGEST = 1e4, 1e300
 """The search fails if the value has been too close to call for this factor in time, or at this time."""
 _SHARPER = 1e-2
 """Of the precision, for the values."""
-_MOST_ROOTS = 1000
+_MOST_ROOTS, _HALVINGS = 1000, 3
 
 
 def value(task: Task) -> Estimate:
@@ -110,6 +110,9 @@ def _crossing(task: Task, sought: Sought, root: States) -> Crossing:
         probe = _prober(task, sought, root, sharpness)
         if ends := _bracket(probe, 1 / float(exit_rates.max())):
             found = find_crossing(probe, *ends, whole=False, tolerance=min(precision, TOLERANCE))
+            found = found._replace(
+                before=_nearest(probe, found.before, found.at), after=_nearest(probe, found.after, found.at)
+            )
             if (width := found.after - found.before) <= 2 * precision * found.at:
                 return found
     text = to_text(task.query.formula)
@@ -117,6 +120,16 @@ def _crossing(task: Task, sought: Sought, root: States) -> Crossing:
         raise LimitError(f"{text} is finite, but floating point cannot tell when the value passes the threshold.")
     task.context.warn(f"{text} is known only to a relative error of {float(width / found.at / 2):.1g}.")
     return found
+
+
+def _nearest(probe: Callable[[Fraction], Probe], sure: Fraction, crossing: Fraction) -> Fraction:
+    """A time nearer to the crossing whose verdict is still sure, if this one is far."""
+    for _ in range(_HALVINGS if abs(sure - crossing) > FINEST_PRECISION * crossing else 0):
+        found = probe((sure + crossing) / 2)
+        if not (found.is_sure and found.verdict == (sure > crossing)):
+            break
+        sure = found.at
+    return sure
 
 
 def _prober(task: Task, sought: Sought, root: States, precision: float) -> Callable[[Fraction], Probe]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
 from sgps_storm.base.arrays import Numbers
+from sgps_storm.base.options import Options
 from sgps_storm.check.methods.uniformised import until_of
 from sgps_storm.check.task import Task
 from sgps_storm.language.syntax import Atom, Cumulative, Probability, Reward, Temporal
@@ -18,20 +19,27 @@ from sgps_storm.solve.timed_slopes import Change, Phase, Rough, UntilSlopes, cha
 
 Slopes = tuple[Derived, Callable[[Direction], Change]]
 
+_FIRST_PRECISION, _ENOUGH = 1e-8, 1e-6
+"""That of the first passes; and the relative error of a derivative with which those will do."""
+
 
 def derive(task: Task, weights: Numbers, sensitivities: Sensitivities) -> Derived:
-    """Each constant takes passes of its own."""
-    derived, change = (_of_reward if task.query.is_reward else _of_probability)(task, weights, sensitivities)
+    """Each constant takes passes of its own. They are sharper, and slower, only where too much has cancelled."""
+    options, of_query = task.context.options, _of_reward if task.query.is_reward else _of_probability
+    precisions = min(task.evaluator.context.options.precision, _FIRST_PRECISION), options.precision
+    slopes = cache(lambda precision: of_query(task, weights, sensitivities, replace(options, precision=precision)))
     for direction in sensitivities.directions:
-        if not np.isfinite(direction.terms).all():
-            sensitivities.totals[direction.name] = np.nan, 0
-            continue
-        (gain, gain_error), (loss, loss_error) = (_weighted(each, weights) for each in change(direction))
-        sensitivities.totals[direction.name] = gain - loss, gain_error + loss_error
-    return derived
+        slope, error = np.nan, 0.0
+        for precision in dict.fromkeys(precisions) if np.isfinite(direction.terms).all() else ():
+            gain, loss = (_weighted(each, weights) for each in slopes(precision)[1](direction))
+            slope, error = gain[0] - loss[0], gain[1] + loss[1]
+            if error <= _ENOUGH * abs(slope):
+                break
+        sensitivities.totals[direction.name] = slope, error
+    return slopes(precisions[0])[0]
 
 
-def _of_probability(task: Task, weights: Numbers, sensitivities: Sensitivities) -> Slopes:
+def _of_probability(task: Task, weights: Numbers, sensitivities: Sensitivities, options: Options) -> Slopes:
     """Of the probability and its complement, the smaller one has less that cancels."""
     path, operands, is_negated = until_of(task, task.question)
     assert path.bound
@@ -46,7 +54,7 @@ def _of_probability(task: Task, weights: Numbers, sensitivities: Sensitivities) 
             estimate: Estimate = task.about(Question(model, operands, question.roots), operator).run()
             return estimate
 
-        return UntilSlopes(task.question, operands, negated, interval, solved, task.context.options)
+        return UntilSlopes(task.question, operands, negated, interval, solved, options)
 
     slopes, sign = slopes_of(is_negated), 1
     if _weighted(slopes.value, weights)[0] > total / 2:
@@ -60,10 +68,10 @@ def _of_probability(task: Task, weights: Numbers, sensitivities: Sensitivities) 
     return Derived(value, smaller, error and error / max(value, error)), change
 
 
-def _of_reward(task: Task, weights: Numbers, sensitivities: Sensitivities) -> Slopes:
+def _of_reward(task: Task, weights: Numbers, sensitivities: Sensitivities, options: Options) -> Slopes:
     question, query = task.question, task.operator
     is_cumulative, everywhere = isinstance(query.measure, Cumulative), np.ones(question.model.states, np.bool_)
-    options, parts = task.context.options, list(map(Rough.exact, timed_rewards(question.model, query)))
+    parts = list(map(Rough.exact, timed_rewards(question.model, query)))
     phase = Phase(question.model, everywhere, time_of(query), question.roots, options, is_cumulative=is_cumulative)
 
     def change(direction: Direction) -> Change:
