@@ -29,7 +29,7 @@ from tests.oracles.programs import KINDS, random_program, storm_program
 pytestmark = pytest.mark.filterwarnings("ignore::sgps_storm.SgpsWarning")
 
 PATHS = ['F "a"', '!"b" U "a"', 'G !"a"', 'F ("a" & X F "b")', 'G F "a"', '(F G !"a") & (F "b")']
-STEP_PATHS = ['F<=7 "a"', '!"b" U<=12 "a"', 'G<=9 !"a"', '!"b" U[3,8] "a"']
+STEP_PATHS = ['F<=7 "a"', '!"b" U<=12 "a"', 'G<=9 !"a"', '!"b" U[3,8] "a"', '!"a" W[9,14] "b"', '"b" R[4,9] !"a"']
 # From x=1, a walk that goes up with 1/3 ends in 0. One that is also lost with 1/4 does so with the probability RUIN.
 WALK = """dtmc module m x:int init 1; lost:bool;
 [] x>0 & !lost -> 1/2:(x'=x-1) + 1/4:(x'=x+1) + 1/4:(lost'=true); [] x=0 | lost -> true; endmodule"""
@@ -72,7 +72,7 @@ def exact_value(path, text):
     found = str(found).split()[0]
     if found == "inf":
         return math.inf
-    if text[0] == "P" and "G" not in text and "X" not in text:
+    if text[0] == "P" and not set("GXWR") & set(text):
         model = stormpy.build_model[stormpy.Rational](storm_program(path))
         assert storm_values(model, text)[0] == fraction(found)
     return fraction(found)
@@ -184,8 +184,19 @@ def test_step_bounds_on_endless_models(tmp_path):
     assert model_checking(model, "R=? [ I=20 ]")[0] == pytest.approx(21, rel=1e-12)
     assert model_checking(model, "R=? [ C<=20 ]")[0] == pytest.approx(210, rel=1e-12)
     assert model_checking(model, "P=? [ F<=9 x=10 ]")[0] == pytest.approx(4.0**-9, rel=1e-12)
+    for steps in (12, 3, 40):
+        assert model_checking(model, f"R=? [ I={steps} ]")[0] == pytest.approx(steps + 1, rel=1e-12)
     far = model_checking(load(written(tmp_path, WALK)), "P=? [ F<=1000000000 x=0 ]")
     assert far[0] == pytest.approx(RUIN, rel=1e-6)
+
+
+def test_a_weak_until_with_a_lower_bound_has_its_bounds_in_order(tmp_path, tiny_budgets):
+    """It holds in the runs that meet neither operand before the lower bound, so also in all that end in 0 by then."""
+    path, text = written(tmp_path, WALK), "P=? [ x>0 W[900,1000] x<0 ]"
+    seen, estimate = stages(horizon, task_for(path, text))
+    assert len(seen) > 1
+    assert all(lower <= 1 <= upper for _, lower, upper in seen)
+    assert estimate.values[0] == pytest.approx(1, rel=1e-6)
 
 
 def test_a_fault_that_the_mass_reaches_is_reported(tmp_path):

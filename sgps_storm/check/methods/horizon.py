@@ -1,18 +1,20 @@
 """A probability or a reward with a bound of k steps, from the states within k steps, or else from the likely ones."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask
-from sgps_storm.base.progress import phase
+from sgps_storm.base.progress import at_checkpoints, phase
+from sgps_storm.check.curves import keep_curve
 from sgps_storm.check.partial import Bounding
 from sgps_storm.check.task import Task
 from sgps_storm.explore.frontier.region import Part, Region
 from sgps_storm.language import step_range
+from sgps_storm.language.syntax import Atom
 from sgps_storm.plan.atoms import split_atoms
-from sgps_storm.solve.bounded import steps_of
-from sgps_storm.solve.question import Estimate, GivenUp
+from sgps_storm.solve.bounded import as_until, steps_of
+from sgps_storm.solve.question import Estimate, GivenUp, Question
 from sgps_storm.source.resolving import condition_entry
 
 _SHARE, _ENDLESS_SHARE = 1 / 32, 1 / 2
@@ -20,42 +22,58 @@ _SHARE, _ENDLESS_SHARE = 1 / 32, 1 / 2
 _SOLVE, _STEPPING = 1 << 14, 1 / 32
 """What solving for both bounds costs at least, and for each step along a transition, where expanding one costs 1."""
 _FIRST_CUTOFF, _LAST_CUTOFF = 1e-12, 1e-300
+"""A state is likely if it has this probability at some step."""
 
 
 class Rival:
     def __init__(self, task: Task) -> None:
-        self._task, self._bounding = task, Bounding(task, task.observer)
+        self._task, self._bounding, self._steps = task, Bounding(task, task.observer), _steps_of(task)
         self._near = Region(self._bounding.search())
-        steps = steps_of(task.operator) if task.query.is_reward else step_range(task.operator.path.bound)[1]
         atoms, compiled = split_atoms(task.query.operator, merge=True)[1], self._near.search.compiled
         self._atoms = [entry for atom in atoms if (entry := condition_entry(atom, compiled)) is not None]
-        if steps is None or len(self._atoms) < len(atoms):
-            raise GivenUp("the query looks further than some steps")
-        self._steps, self._cutoff = max(steps, 0), _FIRST_CUTOFF
+        if len(self._atoms) < len(atoms):
+            raise GivenUp("a query is nested in it")
+        self._cutoff, self._budget = _FIRST_CUTOFF, 0
 
     def advance(self, transitions: int) -> Estimate | None:
-        with phase("build", self._task.context.stats.seconds):
-            return self._take_turn(transitions)
+        task = self._task
+        self._budget = int(transitions * (_SHARE if task.evaluator.traits.has_ranges else _ENDLESS_SHARE))
+        with phase("build", task.context.stats.seconds):
+            if not (estimate := self._from_near_states(task)):
+                return self._from_likely_states()
+        keep_curve(task, self._resumed)
+        return estimate
 
-    def _take_turn(self, transitions: int) -> Estimate | None:
-        task, near = self._task, self._near
-        budget = transitions * (_SHARE if task.evaluator.traits.has_ranges else _ENDLESS_SHARE)
-        if near.expand(near.roots, self._steps, int(budget)):
-            part = near.part()
-            self._bounding.accept(part)
-            return self._solved(near, part, False)
-        if task.query.is_reward and not near.kernel.has_unsigned_rewards():
+    def _resumed(self, task: Task) -> Estimate:
+        """The values for another bound."""
+        with phase("build", task.context.stats.seconds), at_checkpoints(None):
+            if not (estimate := self._from_near_states(task)):
+                raise GivenUp("too many states lie within these steps")
+        return estimate
+
+    def _from_near_states(self, task: Task) -> Estimate | None:
+        near = self._near
+        if not near.expand(near.roots, _steps_of(task), self._budget):
             return None
-        likely, budget = self._likely, budget / 2
+        part, bounding = near.part(), Bounding(task, task.observer)
+        bounding.accept(part)
+        return self._solved(bounding, part, wins=False)
+
+    def _from_likely_states(self) -> Estimate | None:
+        bounding, is_reward, budget = self._bounding, self._task.query.is_reward, self._budget / 2
+        if is_reward and not self._near.kernel.has_unsigned_rewards():
+            return None
         while self._cutoff >= _LAST_CUTOFF:
-            steps, budget = likely.spread(self._steps, self._cutoff, budget)
-            if (budget := budget - _STEPPING * steps * likely.transitions - _SOLVE) < 0:
+            steps, budget = self._likely.spread(self._steps, self._cutoff, budget)
+            if (budget := budget - _STEPPING * steps * self._likely.transitions - _SOLVE) < 0:
                 break
-            part = likely.part()
-            low = self._solved(likely, part, False)
-            high = Estimate.certain(np.full_like(low.values, np.inf)) if task.query.is_reward else None
-            if estimate := self._bounding.answer(part, low, high or self._solved(likely, part, True)):
-                self._bounding.accept(part)
+            part = self._likely.part()
+            low = self._solved(bounding, part, wins=False)
+            unknown = Estimate.certain(np.full_like(low.values, np.inf))
+            if estimate := bounding.answer(
+                part, low, unknown if is_reward else self._solved(bounding, part, wins=True)
+            ):
+                bounding.accept(part)
                 return estimate
             self._cutoff *= min(self._cutoff, 1e-6) ** 0.5
         return None
@@ -64,7 +82,21 @@ class Rival:
     def _likely(self) -> Region:
         return Region(self._near.search)
 
-    def _solved(self, region: Region, part: Part, on_frontier: bool) -> Estimate:
-        """Each operator is monotone in its operands, so it is least if they are all false on the frontier."""
-        atoms: list[Mask] = [np.where(part.frontier, on_frontier, part.space.truths(entry)) for entry in self._atoms]
-        return self._bounding.solved(part, self._task.operator, atoms, region.roots)
+    def _solved(self, bounding: Bounding, part: Part, *, wins: bool) -> Estimate:
+        """The values if the frontier `wins` or loses. It earns no reward."""
+        operator, roots = bounding.task.operator, part.space.representatives
+        if bounding.task.query.is_reward:
+            return bounding.solved(part, operator, [], roots)
+        # U and R are monotone in their operands, which W with a lower bound is not.
+        path, question = operator.path, Question(part.space.model, list(map(part.space.truths, self._atoms)), roots)
+        is_until, operands = path.operator in "FU", as_until(path.operator, list(map(question.holds, path.operands)))
+        atoms = [np.where(part.frontier, wins, each == is_until) for each in operands]
+        path = replace(path, operator="U" if is_until else "R", operands=(Atom(0), Atom(1)))
+        return bounding.solved(part, replace(operator, path=path), atoms, roots)
+
+
+def _steps_of(task: Task) -> int:
+    steps = steps_of(task.operator) if task.query.is_reward else step_range(task.operator.path.bound)[1]
+    if steps is None:
+        raise GivenUp("the bound has no upper end")
+    return max(steps, 0)
