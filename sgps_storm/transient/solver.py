@@ -49,6 +49,7 @@ class Transient:
     def __init__(self, chain: Chain, precision: float, threads: int = 1) -> None:
         self._precision, self._threads = precision, threads
         self._whole = Whole(chain, precision, threads)
+        self._is_curve = False
         self._truncation: Truncation | None = None
 
     def at(self, time: float) -> tuple[Numbers, Numbers]:
@@ -57,6 +58,7 @@ class Transient:
         An error is above the precision only if rounding allows no better. A value past the largest double is infinite.
         """
         bounds = self._truncated(time) or self._whole.at(time)
+        self._is_curve = True
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             values = (bounds.lower + bounds.upper) / 2
             slack = (bounds.upper - bounds.lower) / 2 - 10 * FLOOR
@@ -64,12 +66,13 @@ class Transient:
 
     def _truncated(self, time: float) -> Bounds | None:
         whole = self._whole
-        whole.lump(time, _FIRST_PASSES)
+        # A second time is likely to be one of a curve, whose later ones may be far longer.
+        whole.lump(time, (_FIRST_PASSES * self._is_curve, _FIRST_PASSES))
         chain = whole.chain
-        if len(chain.roots) > _FEW_ROOTS or chain.rate * time < _TRUNCATED_STEPS or not chain.largest_reward:
+        if len(chain.roots) > _FEW_ROOTS or not (_TRUNCATED_STEPS < chain.rate * time < 1e100 and chain.largest_reward):
             return None
         if whole.cost(time) < 30 * SMALL_WORK:
             return None
         if not (self._truncation and self._truncation.chain is chain):
             self._truncation = Truncation(chain, self._precision, self._threads)
-        return self._truncation.at(time, whole.cost(time))
+        return self._truncation.at(time, whole.cost(time), is_curve=self._is_curve)

@@ -7,6 +7,8 @@ States with very small values need not keep to a and b: each step then adds at m
 """
 
 from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +27,17 @@ _BLOCK, _MOST_KEPT = 1 << 20, 1 << 24
 _LONG_DOUBLE_COST = 6
 _DEFECTS = 100
 """The precision, over the error that may come from states whose values are too small to be looked at."""
+
+
+class Survey(NamedTuple):
+    """What is known of the vector after some steps."""
+
+    steps: int
+    ranges: Numbers
+    """The least and the greatest value; factor of the last step; and such factor of a value above `small`."""
+    small: float
+    values: Numbers
+    """Those of the roots."""
 
 
 class Stepping:
@@ -48,24 +61,27 @@ class Stepping:
         self._stepper = Stepper(chain.rates, chain.leaks, chain.rate, start, chain.roots)
         self.steps = 0
         self._trace: list[Numbers] | None = []
-        self._survey, self._small = np.zeros(6 + len(chain.roots), dtype=self.number), 0.0
+        self._surveys: list[Survey] = []
 
     def narrowing(self, time: float) -> Iterator[tuple[Bounds, "Tally"]]:
         """Steps on until the last weight. Yields ever closer bounds, which leave out rounding."""
         if self._trace is None:
             self._restart()
         tally = Tally(self, time)
-        if self._trace:
-            self._trace = [np.concatenate(self._trace)] if len(self._trace) > 1 else self._trace
-            tally.add(0, self._trace[0])
-            yield tally.bounds(-self.rounding), tally
         jumps = tally.jumps
         spread = int(np.sqrt(jumps.mean))
+        if self._trace:
+            self._trace = [np.concatenate(self._trace)] if len(self._trace) > 1 else self._trace
+            # The tail bound is close only well before the mean, or well after it.
+            early = [each for each in self._surveys[:-1] if each.steps < jumps.mean - 8 * spread]
+            for survey in (*early[-1:], self._surveys[-1]):
+                tally.add(tally.steps, self._trace[0][tally.steps : survey.steps])
+                yield tally.up_to(survey), tally
         while self.steps < jumps.stop:
             # Near the end, a stretch is a fraction of the standard deviation.
             left = max(int(jumps.mean) + 4 * spread - self.steps, spread // 2 + 8)
             self._advance(min(max(self.steps // 8, _FIRST_STRETCH), left), tally)
-            yield tally.bounds(-self.rounding), tally
+            yield tally.up_to(self._surveys[-1]), tally
 
     def _advance(self, steps: int, tally: "Tally") -> None:
         roots, stop = len(self.chain.roots), self.steps + steps
@@ -83,17 +99,23 @@ class Stepping:
                 trace = None if trace is None else [*trace, block]
             self.steps += count
             poll(self.steps, min(tally.jumps.stop, 2**62))
-        self._small = float(self._survey[6:].min() * self._precision / _DEFECTS / Long(tally.jumps.stop))
-        self._stepper.survey(self._small, self._survey)
+        least = self._surveys[-1].values.min() if self._surveys else 0
+        small, found = (
+            float(least * self._precision / _DEFECTS / Long(tally.jumps.stop)),
+            np.empty(6 + roots, self.number),
+        )
+        self._stepper.survey(small, found)
+        self._surveys = [*(self._surveys if trace else ()), Survey(self.steps, found[:6], small, found[6:])]
         self._trace = trace
 
-    def tail(self, jumps: Poisson, drift: Long) -> Bounds:
+    def tail(self, survey: Survey, jumps: Poisson, drift: Long) -> Bounds:
         """The rest of the sum, if each step changes a value by `drift` more or less than the last one seemed to."""
-        least, greatest, *factors = self._survey[:6].astype(Long)
-        values, flushed = self._survey[6:].astype(Long), self.flushed * self.scale
+        least, greatest, *factors = survey.ranges.astype(Long)
+        values, flushed = survey.values.astype(Long), self.flushed * self.scale
 
+        @cache
         def series(ratio: Long) -> tuple[Long, Long]:
-            return jumps.series(self.steps, ratio, beyond=self.chain.is_cumulative)
+            return jumps.series(survey.steps, ratio, beyond=self.chain.is_cumulative)
 
         def by_ratio(slowest: Long, fastest: Long, ignored: Long) -> Bounds:
             slowest, fastest = slowest * (1 - drift), fastest * (1 + drift)
@@ -110,7 +132,7 @@ class Stepping:
         bounds = bounds.meet(by_ratio(factors[0], factors[1], flushed))
         if factors[:2] == factors[2:]:
             return bounds
-        return bounds.meet(by_ratio(factors[2], factors[3], flushed + self._small))
+        return bounds.meet(by_ratio(factors[2], factors[3], flushed + survey.small))
 
 
 class Tally:
@@ -118,7 +140,7 @@ class Tally:
 
     def __init__(self, stepping: Stepping, time: float) -> None:
         self._stepping, self._time, chain = stepping, time, stepping.chain
-        self.jumps = chain.jumps(time)
+        self.jumps, self.steps = chain.jumps(time), 0
         self._sums = np.zeros(len(chain.roots), dtype=Long)
         self._unit = 1 / stepping.scale / (chain.rate if chain.is_cumulative else 1)
 
@@ -134,20 +156,25 @@ class Tally:
             weights = weights.astype(block.dtype) if block.shape[1] > 8 and weights.min() > 1e-300 else weights
             self._sums += np.einsum("i,ij", weights, block[first - start : stop - start])
 
-    def bounds(self, drift: Long) -> Bounds:
-        tail = self._stepping.tail(self.jumps, drift)
+    def up_to(self, survey: Survey) -> Bounds:
+        """Once the steps before this survey have been added. The bounds leave out rounding."""
+        self.steps, self._survey = survey.steps, survey
+        return self._bounds(-self._stepping.rounding)
+
+    def _bounds(self, drift: Long) -> Bounds:
+        tail = self._stepping.tail(self._survey, self.jumps, drift)
         return Bounds(*((self._sums + each) * self._unit for each in tail))
 
     def proven(self) -> Bounds:
         """With all errors. Those of the rates are bounded in two ways: for each step taken, and for the whole time."""
         stepping, jumps, time = self._stepping, self.jumps, self._time
-        chain, steps = stepping.chain, min(stepping.steps, jumps.stop) + 4
+        chain, steps = stepping.chain, min(self.steps, jumps.stop) + 4
         floor = NEGLECTED * chain.top(time) + chain.underflow(time)
         floor += stepping.flushed * Long(jumps.stop) * (time if chain.is_cumulative else 1)
         error = 2 * chain.error + (jumps.error if steps > jumps.first else 0)
 
         def rounded(drift: Long) -> Bounds:
-            return self.bounds(drift).widened(steps * (drift + np.finfo(stepping.number).eps) + error, floor)
+            return self._bounds(drift).widened(steps * (drift + np.finfo(stepping.number).eps) + error, floor)
 
         # A self-loop is a difference, which magnifies them.
         stepwise = rounded(stepping.rounding + chain.error * MARGIN / (MARGIN - 1))

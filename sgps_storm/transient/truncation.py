@@ -15,8 +15,10 @@ from sgps_storm.transient.poisson import Long
 from sgps_storm.transient.whole import Whole
 
 _MOST_SWEEPS, _STEPS_A_SWEEP = 48, 100
-_SAFETY = 30
-"""By how much the first guess at the escaping mass may be too low."""
+_SAFETY, _CURVE_SAFETY = 30.0, 1e3
+"""By how much the first guess at the escaping mass may be too low; and the same for a curve."""
+_CURVE_REACH = 100
+"""On a curve, a choice is made for times up to so many times the present one."""
 _WITH_ESCAPES = 1.5
 """The work for a part, over that for its lower bound alone."""
 _MOST_SHARE = 0.5
@@ -46,17 +48,19 @@ class Truncation:
     def __init__(self, chain: Chain, precision: float, threads: int) -> None:
         self.chain, self._precision, self._threads = chain, precision, threads
         self._part: Truncated | None = None
-        self._safety, self._spent, self._failed_at = float(_SAFETY), 0.0, 0.0
+        self._safety, self._spent, self._failed_at = _SAFETY, 0.0, 0.0
 
-    def at(self, time: float, cost: float) -> Bounds | None:
-        """None if the whole chain is needed, whose work is `cost`."""
-        if self._part is None and time < 16 * self._failed_at:
+    def at(self, time: float, cost: float, *, is_curve: bool = False) -> Bounds | None:
+        """None if the whole chain is needed, whose work is `cost`. On a curve, a part should last for later times."""
+        if is_curve and self._safety < _CURVE_SAFETY:
+            self._part, self._safety = None, _CURVE_SAFETY
+        if self._part is None and time < _CURVE_REACH * self._failed_at:
             return None
-        guess = None
+        guess, horizon = None, time * (_CURVE_REACH if is_curve else 1)
         while True:
             if self._part is None:
-                guess = guess or forecast(self.chain, time)
-                self._part = self._worthwhile(self._likely(*guess, time), time, _MOST_SHARE * cost - self._spent)
+                guess = guess or forecast(self.chain, horizon)
+                self._part = self._worthwhile(self._likely(*guess, horizon), time, _MOST_SHARE * cost - self._spent)
                 if self._part is None:
                     self._failed_at = time
                     return None

@@ -15,6 +15,8 @@ SMALL_WORK = 1e7
 """Up to here, steps go on past the precision, to the last digit."""
 _LONG_WORK, _MOST_WORK = 1e11, 1e15
 """Half a minute, and days. If more than the second is left after the first, the query is refused."""
+_MOST_JUMPS = 1e100
+"""More would magnify what underflows in doubles."""
 _LAST_DIGIT = 2.0**-53
 _LUMPING_COST, _LUMPING_SHARE = 25, 1 / 2
 """The work of reading an edge, and the most that lumping may add if it fails."""
@@ -39,12 +41,15 @@ class Whole:
         """The work, if the steps cannot end early."""
         return min(_stepping_cost(self.chain, time), squaring_cost(self.chain, time, np.float64))
 
-    def lump(self, time: float, most_passes: float = np.inf) -> None:
-        """Lumps the chain if that costs only a share of solving it. It tries again with twice the budget, or more."""
+    def lump(self, time: float, passes: tuple[float, float] = (0, np.inf)) -> None:
+        """Lumps the chain if that costs only a share of solving it. It tries again with twice the budget, or more.
+
+        The budget is kept between the two `passes` over the edges.
+        """
         if self._unlumped and self._unlumped[0].distance(time) > self._unlumped[1]:
             self.chain, self._unlumped, self._stepping, self._squaring = self._unlumped[0], None, None, None
         chain, work = self.chain, min(self.cost(time), _MOST_WORK) * _LUMPING_SHARE / _LUMPING_COST
-        work = min(work, most_passes * chain.size)
+        work = min(max(work, passes[0] * chain.size), passes[1] * chain.size)
         if work < max(_LUMPING_PASSES * chain.size, 2 * self._lumping_work):
             return
         found = bisimulation(chain.rates, [chain.rewards, chain.leaks], work, int(_MOST_BLOCKS * chain.rates.states))
@@ -63,6 +68,8 @@ class Whole:
         if not (chain.rate and chain.largest_reward):
             values = chain.rewards[chain.roots] * Long(time if chain.is_cumulative else 1)
             return Bounds(values, values).widened(2 * chain.error)
+        if chain.rate * time > _MOST_JUMPS:
+            return self._solved(time, floor, Long)
         bounds = self._solved(time, floor, np.float64)
         # Longer numbers do not help against the errors of the rates.
         enough = float(np.clip(30 * chain.distance(time), self._precision, 100 * self._precision))
@@ -97,14 +104,16 @@ class Whole:
             self._stepping = Stepping(self.chain, number, self._precision, self._threads)
         stepping = self._stepping
         for bounds, tally in stepping.narrowing(time):
-            work, steps = stepping.steps * stepping.cost, min(stepping.steps, tally.jumps.stop)
-            if bounds.are_within(self._precision / 2 if work > SMALL_WORK else _LAST_DIGIT, floor):
-                # Past the mean, the last weight is near, where rounding has no tail left to widen.
-                if (proven := tally.proven()).are_within(self._precision, 2 * floor) or steps < tally.jumps.mean:
-                    return proven
+            work, steps = stepping.steps * stepping.cost, min(tally.steps, tally.jumps.stop)
+            proven = (
+                bounds.are_within(self._precision / 2 if work > SMALL_WORK else _LAST_DIGIT, floor) and tally.proven()
+            )
+            # Past the mean, the last weight is near, where rounding has no tail left to widen.
+            if proven and (steps < tally.jumps.mean or proven.are_within(self._precision, 2 * floor)):
+                return proven
             if stepping.number is not Long and 2 * steps * stepping.rounding > self._precision:
                 break
-            if work > budget:
+            if work > budget and tally.steps == stepping.steps:
                 return None
             if work > _LONG_WORK and budget == np.inf and (tally.jumps.mean - steps) * stepping.cost > _MOST_WORK:
                 raise LimitError(f"The values have not settled after {steps:,} steps, and the rest would take days.")
