@@ -30,6 +30,10 @@ def targets(figures: dict[str, Rows]) -> Iterator[Target]:
     yield from _grid(figures["grid"])
     for name, row in figures["sweeps"].items():
         yield from _at_least(f"Sweep: {name}", row["storm"] / row["ours"], row["target"])
+    for name, row in figures["uniformisation"].items():
+        ratio, share = row["storm"] / row["ours"], row["bytes"] / row["ours"] / row["bandwidth"]
+        measured = f"{times(ratio)}, at {share:.0%} of the memory's {size(row['bandwidth'])} a second"
+        yield f"A step of uniformisation, {row['transitions']:,} transitions {name}", "4x", measured, ratio >= 4
     for name, row in figures["curves"].items():
         ratio = row["curve"] / row["last"]
         yield f"A curve of 200 points, in its last point: {name}", "1.3x at most", times(ratio), ratio <= 1.3
