@@ -63,7 +63,7 @@ class Reduction:
 
     @cached_property
     def model(self) -> Any:
-        """The reduced product, as a stormpy DTMC, or for an MDP as a stormpy MDP."""
+        """The reduced product, as a stormpy DTMC or MDP, or under a time bound mostly as a CTMC."""
         from sgps_storm.storm.hand_back import to_storm_model
 
         with phase("hand_back", self.stats.seconds):

@@ -29,6 +29,7 @@ class Sanitizer(NamedTuple):
 WITH_KERNELS = [
     "linear",
     "optimal",
+    "transient",
     "graph",
     "explore",
     "symbolic",
@@ -46,7 +47,9 @@ SANITIZERS = {
         ["tests/base/test_views.py", *(f"tests/{name}" for name in WITH_KERNELS), "--deselect", CRASHES_ON_PURPOSE],
     ),
     "thread": Sanitizer(
-        "thread", "libtsan.so", ["tests/explore", "tests/linear", "-k", "threads or budget or ctrl_c or square"]
+        "thread",
+        "libtsan.so",
+        ["tests/explore", "tests/linear", "tests/transient", "-k", "threads or budget or ctrl_c or square"],
     ),
 }
 

@@ -54,6 +54,7 @@ def _lumped(
     model, everywhere = question.model, np.arange(question.model.states, dtype=np.uint32)
     if not moving[question.roots].any():
         return None
+    assert model.exit_rates is not None
     part = part_of(model, np.where(moving, model.exit_rates, 0), everywhere, question.roots)
     members, rates = part.members, part.rates
     columns = [each[members].astype(np.float64) for each in (*labels.values(), *([] if rewards is None else [rewards]))]

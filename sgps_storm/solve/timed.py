@@ -191,4 +191,5 @@ def _time(value: Any, written: Node) -> float:
 
 def _total(parts: Sequence[Rounded]) -> Rounded:
     values = sum((each for each, _ in parts[1:]), parts[0][0])
-    return values, sum(each / np.maximum(values, _LEAST) * errors for each, errors in parts) + 2.0**-52
+    shares = [each / np.maximum(values, _LEAST) * errors for each, errors in parts]
+    return values, np.sum(shares, axis=0) + 2.0**-52

@@ -105,7 +105,7 @@ class Chain:
 
     def distance(self, time: float | Long) -> Long:
         """For `Bounds.perturbed`, from the true chain. At twice the rate, no self-loop has a larger error."""
-        return self.error * np.sqrt(Long(Poisson(2 * Long(self.rate) * time).stop) / 2)
+        return Long(self.error * np.sqrt(Long(Poisson(2 * Long(self.rate) * time).stop) / 2))
 
     def underflow(self, time: float | Long) -> Long:
         """The absolute error from rates that lose digits when they are divided by `rate`."""

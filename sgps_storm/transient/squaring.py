@@ -42,7 +42,8 @@ def squaring_distance(chain: Chain, time: float | Long, number: type[np.floating
     """For `Bounds.perturbed`. The error of the square for 2^k slots counts for each 2^k slots of the time."""
     first, later = _TERMS * (chain.degree + 5), chain.rates.states + 4
     slots = 4 * Long(chain.rate) * time
-    return chain.distance(time) + np.finfo(number).eps * (first + later * (2 + math.sqrt(2))) * np.sqrt(slots / 2)
+    rounding = np.finfo(number).eps * (first + later * (2 + math.sqrt(2)))
+    return Long(chain.distance(time) + rounding * np.sqrt(slots / 2))
 
 
 class _Level(NamedTuple):
@@ -105,7 +106,7 @@ class Squaring:
         """The uniformised chain."""
         chain, states = self._chain, np.arange(len(self._rewards), dtype=np.uint32)
         leaking = np.flatnonzero(chain.leaks)
-        sources = np.concatenate((chain.rates.sources(), leaking))
+        sources: Numbers = np.concatenate((chain.rates.sources(), leaking))
         targets = np.concatenate((chain.rates.targets, np.full(len(leaking), states[-1]), states))
         weights = np.append(chain.rates.weights, chain.leaks[leaking]).astype(Long) / chain.rate
         loops = np.ones(len(states), dtype=Long)

@@ -75,7 +75,8 @@ class Truncation:
         allowed = float(value / self.chain.top(time)) * self._precision / self._safety
         ordered = np.sort(visits)
         omitted = int(np.searchsorted(np.cumsum(ordered), allowed))
-        return (visits >= ordered[min(omitted, len(ordered) - 1)]) | mask_of(self.chain.roots, len(visits))
+        is_likely: Mask = visits >= ordered[min(omitted, len(ordered) - 1)]
+        return is_likely | mask_of(self.chain.roots, len(visits))
 
     def _worthwhile(self, kept: Mask, time: float, budget: float) -> Truncated | None:
         if kept.mean() > _MOST_SHARE:
