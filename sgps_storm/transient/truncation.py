@@ -67,7 +67,8 @@ class Truncation:
             bounds, excess = self._part.at(time)
             if excess <= 1:
                 return bounds
-            self._spent += max(_WITH_ESCAPES * self._part.inner.cost(time), cost * _MOST_SHARE / 8)
+            # A part that has served an earlier time was not in vain.
+            self._spent += bool(guess) * max(_WITH_ESCAPES * self._part.inner.cost(time), cost * _MOST_SHARE / 8)
             self._part, self._safety = None, self._safety * _SAFETY * min(excess, 1e6)
 
     def _likely(self, visits: Numbers, value: Long, time: float) -> Mask:

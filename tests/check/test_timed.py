@@ -20,6 +20,7 @@ DECAY = "ctmc module m x:[0..1]; [] x=0 -> 1:(x'=1); [] x=1 -> true; endmodule r
 PUMP = """ctmc module m up:bool init true; [] up -> 1e-6:(up'=false); [fix] !up -> 36000:(up'=true); endmodule
 rewards "repairs" [fix] true:1; endrewards rewards "balance" up:1; !up:-1e10; endrewards"""
 DOWN = 1e-6 / (36000 + 1e-6)
+SLOW = "ctmc module m x:[0..2]; [] x<2 -> 1:(x'=1-x) + {}:(x'=2); [] x=2 -> true; endmodule"
 PARTS = """ctmc module one a:[0..2]; [] a<2 -> 0.1:(a'=a+1); [fix] a>0 -> 3:(a'=0); [] a=2 -> 2:(a'=0); endmodule
 module two = one [a=b, fix=mend] endmodule module three = one [a=c, fix=cure] endmodule
 label "down" = a+b+c>3; label "fair" = a+b+c<3; label "new" = a+b+c=0;
@@ -96,6 +97,41 @@ def test_random_stiff_chains_in_all_states(seed):
 def test_closed_forms(tmp_path, model, text, value):
     result = sgps_storm.model_checking(loaded(tmp_path, model), text, precision=1e-12)[0]
     assert result.lower <= value <= result.upper <= result.lower * (1 + 2e-11)
+
+
+def test_a_time_over_which_rounding_takes_the_digits(tmp_path):
+    model = loaded(tmp_path, SLOW.format(1e-20))
+    with pytest.warns(sgps_storm.SgpsWarning, match="relative error"):
+        result = sgps_storm.model_checking(model, "P=? [ G<=1e20 x<2 ]")[0]
+    assert result.lower < math.exp(-1) < result.upper < 0.37
+    with pytest.raises(sgps_storm.LimitError, match="no digit"):
+        sgps_storm.model_checking(loaded(tmp_path, SLOW.format(1e-40)), "P=? [ G<=1e40 x<2 ]")
+
+
+@pytest.mark.parametrize("builder", ["auto", "storm"])
+def test_time_passes_in_a_jani_deadlock(tmp_path, capfd, builder):
+    edge = {"location": "l", "guard": {"exp": "up"}, "rate": {"exp": 4}}
+    edge["destinations"] = [{"location": "l", "assignments": [{"ref": "up", "value": False}]}]
+    down, open_at_0 = {"op": "ite", "if": "up", "then": 0, "else": 1}, {"lower": 0, "lower-exclusive": True, "upper": 1}
+    queries = [
+        {"op": "Emin", "exp": down, "time-instant": 1},
+        {"op": "Emin", "exp": 1, "accumulate": ["time"], "time-instant": 10},
+        {"op": "Smin", "exp": down, "accumulate": ["time"]},
+        {"op": "Pmax", "exp": {"op": "U", "left": False, "right": "up", "time-bounds": open_at_0}},
+    ]
+    model = {
+        "jani-version": 1,
+        "name": "m",
+        "type": "ctmc",
+        "variables": [{"name": "up", "type": "bool", "initial-value": True}],
+        "properties": [{"name": f"p{number}", "expression": each} for number, each in enumerate(queries)],
+        "automata": [{"name": "a", "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": [edge]}],
+        "system": {"elements": [{"automaton": "a"}]},
+    }
+    (path := tmp_path / "m.jani").write_text(json.dumps(model))
+    assert main(["check", str(path), "--json", "--builder", builder]) == 0
+    values = [each["value"] for each in json.loads(capfd.readouterr().out)["results"]]
+    assert values == close([-math.expm1(-4), 10, 1, 0], rel=1e-11)
 
 
 def test_exact_arithmetic_answers_what_the_graph_decides(tmp_path, capfd):

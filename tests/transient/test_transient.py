@@ -135,6 +135,17 @@ def test_the_tail_bound_ends_a_long_mission_early():
     assert_encloses(tally.proven(), [math.prod(down(1e-3 * (1 + part), 1, 1e12) for part in range(8))], 1e-8)
 
 
+def test_ascending_times_stop_stepping_once_the_tail_is_known():
+    chain = whole_chain(parts(6, lambda part: 1e-3 * (1 + part), 1.0), np.arange(64) == 63, roots=[0])
+    stepping = Stepping(chain, np.float64, 1e-9, 1)
+    for time in range(5, 500, 5):
+        tally = next(tally for bounds, tally in stepping.narrowing(time) if bounds.are_within(1e-9))
+        assert_encloses(
+            tally.proven().widened(1e-14), [math.prod(down(1e-3 * (1 + part), 1, time) for part in range(6))], 1e-8
+        )
+    assert stepping.steps < 1000 < tally.jumps.mean
+
+
 def test_a_dying_branch_does_not_hold_up_the_tail_bound():
     # The values of state 2 fall by 1% a step, which would take 100,000 steps to reach 0.
     rows, live = [{1: 1e-3, 2: 1e-9}, {0: 1.0}, {3: 0.01}, {}], np.arange(4) < 3

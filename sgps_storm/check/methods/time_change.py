@@ -11,6 +11,7 @@ from sgps_storm.base.errors import BeyondDoubles, UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.check.budgets import bounded_part, stay_and_goal
 from sgps_storm.check.curves import Curve
+from sgps_storm.check.methods.uniformised import usable
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.language import to_text
@@ -75,11 +76,11 @@ def _curve(first: Task) -> Curve:
     def at(task: Task) -> Estimate:
         with phase("check", task.context.stats.seconds):
             if not isinstance(body, CostUntil):
-                return rewards().at(time_of(_in_time(task.operator)))
+                return usable(*rewards().at(time_of(_in_time(task.operator))), task.context)
             if (bound := _as_time(task.operator)) is None:
                 return Estimate.certain(np.full(len(question.roots), float(is_negated)))
             changed, solver = until(bound.lower is not None or bound.upper is None)
-            return changed.restored(solver.at(bound), is_negated=is_negated)
+            return changed.restored(usable(*solver.at(bound), task.context), is_negated=is_negated)
 
     return at
 

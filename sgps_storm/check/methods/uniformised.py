@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask
+from sgps_storm.base.arrays import Mask, Numbers
 from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.check.curves import Curve
@@ -15,7 +15,7 @@ from sgps_storm.language.syntax import Bound, Node, Operation, Probability, Temp
 from sgps_storm.language.tree import is_single_operator, negation
 from sgps_storm.solve.bounded import as_until
 from sgps_storm.solve.lumped import lumped_reward, lumped_until
-from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
+from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate, GivenUp, Question
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.timed import TimedReward, TimedUntil, time_of
 
@@ -63,13 +63,18 @@ def _curve(first: Task) -> Curve:
                 estimate, errors = solver.at(time_of(operator))
             else:
                 estimate, errors = solver.at(timed_operator(operator.path)[0].bound or Bound())
-        if not (error := errors.max()) <= max(context.options.precision, _USABLE):
-            raise LimitError("Over so long a time, the rounding of the rates leaves no digit of the value.")
-        if error > max(context.options.precision, 20 * ERASURE_ERROR):
-            context.warn(f"over so long a time, rounding leaves a relative error of up to {error:.1g}.")
-        return estimate
+        return usable(estimate, errors, context)
 
     return at
+
+
+def usable(estimate: Estimate, errors: Numbers, context: Context) -> Estimate:
+    """Warns if rounding has kept a solver from the precision, and refuses a value of which it has left no digit."""
+    if not (error := errors.max(initial=0)) <= max(context.options.precision, _USABLE):
+        raise LimitError("Over so long a time, the rounding of the rates leaves no digit of the value.")
+    if error > max(context.options.precision, 20 * ERASURE_ERROR):
+        context.warn(f"over so long a time, rounding leaves a relative error of up to {error:.1g}.")
+    return estimate
 
 
 def _rewards(task: Task) -> TimedReward:
