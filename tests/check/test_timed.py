@@ -20,7 +20,7 @@ DECAY = "ctmc module m x:[0..1]; [] x=0 -> 1:(x'=1); [] x=1 -> true; endmodule r
 PUMP = """ctmc module m up:bool init true; [] up -> 1e-6:(up'=false); [fix] !up -> 36000:(up'=true); endmodule
 rewards "repairs" [fix] true:1; endrewards rewards "balance" up:1; !up:-1e10; endrewards"""
 DOWN = 1e-6 / (36000 + 1e-6)
-SLOW = "ctmc module m x:[0..2]; [] x<2 -> 1:(x'=1-x) + {}:(x'=2); [] x=2 -> true; endmodule"
+SLOW = "ctmc module m x:[0..2]; [] x<2 -> 1:(x'=1-x) + (1+x)*{}:(x'=2); [] x=2 -> true; endmodule"
 PARTS = """ctmc module one a:[0..2]; [] a<2 -> 0.1:(a'=a+1); [fix] a>0 -> 3:(a'=0); [] a=2 -> 2:(a'=0); endmodule
 module two = one [a=b, fix=mend] endmodule module three = one [a=c, fix=cure] endmodule
 label "down" = a+b+c>3; label "fair" = a+b+c<3; label "new" = a+b+c=0;
@@ -103,7 +103,7 @@ def test_a_time_over_which_rounding_takes_the_digits(tmp_path):
     model = loaded(tmp_path, SLOW.format(1e-20))
     with pytest.warns(sgps_storm.SgpsWarning, match="relative error"):
         result = sgps_storm.model_checking(model, "P=? [ G<=1e20 x<2 ]")[0]
-    assert result.lower < math.exp(-1) < result.upper < 0.37
+    assert result.lower < math.exp(-1.5) < result.upper < 0.224
     with pytest.raises(sgps_storm.LimitError, match="no digit"):
         sgps_storm.model_checking(loaded(tmp_path, SLOW.format(1e-40)), "P=? [ G<=1e40 x<2 ]")
 
