@@ -13,7 +13,7 @@ from sgps_storm.base.options import default_threads
 
 POINTS = 200
 CURVES = {
-    "rover, steps": ("stress/rover.prism", "W=700", 'P=? [ F<=k "north" ]', 10),
+    "rover, steps": ("stress/rover.prism", "W=700", 'P=? [ !"east" U<=k "north" ]', 10),
     "workshop, time": ("stress/workshop.prism", "N=80", 'R{"running"}=? [ C<=k ]', 2),
 }
 """A model, its constants, a property with the bound k, and the distance of the points."""
