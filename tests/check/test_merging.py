@@ -97,9 +97,9 @@ def test_random_programs_against_the_unmerged_exact_value(tmp_path, kind):
 
 def test_random_jani_against_the_unmerged_exact_value(tmp_path):
     merged = 0
-    for seed in range(6 * ROUNDS):
+    for seed in range(9 * ROUNDS):
         path = written(tmp_path, random_jani(random.Random(seed), kind := KINDS[seed % 3]))
-        properties = [each.format("max" * (kind == "mdp")) for each in ('P{}=? [ X X "deadlock" ]', "R{}=? [ C ]")]
+        properties = [each.format("max" * (kind == "mdp")) for each in ("P{}=? [ X X goal ]", "P{}=? [ F x0=2 ]", 'R{{"cost"}}{}=? [ F x0=1 ]')]
         merged += compared(path, properties, exact=False)[0]
     assert merged >= ROUNDS
 
@@ -177,7 +177,7 @@ def test_the_bits_depend_on_neither_threads_nor_other_properties(tmp_path):
 def test_slices_keep_the_variables_of_their_measure(tmp_path):
     """Once `done` holds, t is dead. If it were reset, the measure would fall."""
     path = written(
-        tmp_path, coins(more="done:bool; [] t=14 & !done -> (done'=true);").replace("[throw] t", "[] !done & t", 14)
+        tmp_path, coins(more="done:bool; [] t=14 & !done -> (done'=true);").replace("[throw] t=", "[throw] !done & t=")
     )
     told = []
     loaded = load(Request(model=path, properties=["P=? [ F done & heads=0 ]"]), FORCED, print)
@@ -214,7 +214,7 @@ def test_storm_gets_the_representatives(tmp_path):
 
 def test_long_floats_are_merged_too(tmp_path):
     path = written(tmp_path, coins(weights=("1e-400", "1-1e-400")))
-    ((value, stats),) = outcomes(path, ['R{"r"}=? [ F t=14 ] * 1 + T=? [ F t=14 ]'], Options())
+    ((value, stats),) = outcomes(path, ["T=? [ F t=14 | heads=14 ]"], Options())
     assert (value, stats.states, stats.merged) == (close([14]), REPRESENTATIVES, (FORGOTTEN,))
 
 
@@ -263,10 +263,10 @@ def test_results_in_python_speak_of_real_states(tmp_path):
     model = sgps_storm.load(path)
     result, plain = sgps_storm.model_checking(model, query), sgps_storm.model_checking(model, query, merging=False)
     assert (result.stats.states, plain.stats.states, model.nr_states) == (REPRESENTATIVES, 2**15 - 1, 2**15 - 1)
-    assert result.at(0) == close(NONE)
+    assert result.get_value(0) == close(NONE)
     assert result.to_numpy().tolist() == close(plain.to_numpy().tolist())
     assert result.induced.nr_states == plain.induced.nr_states
-    assert sgps_storm.model_checking(result.induced, 'P=? [ F "first" ]').at(0) == close(0.25)
+    assert sgps_storm.model_checking(result.induced, 'P=? [ F "first" ]').get_value(0) == close(0.25)
 
 
 def test_a_reduced_model_is_made_of_representatives_unless_states_are_kept(tmp_path):
@@ -277,7 +277,7 @@ def test_a_reduced_model_is_made_of_representatives_unless_states_are_kept(tmp_p
         ("P=? [ F t=14 & heads=0 ]", "t=1", 2**15 - 1),
     ):
         reduction = sgps_storm.preprocess(model, query, keep=keep)
-        value = stormpy.model_checking(reduction.model, reduction.property).at(reduction.initial_states[0])
+        value = stormpy.model_checking(reduction.model, reduction.property).get_value(reduction.initial_states[0])
         assert (value, reduction.stats.states) == (close(NONE, 1e-6), states)
 
 

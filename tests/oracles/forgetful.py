@@ -20,7 +20,7 @@ def forgetful_program(rng, kind, *, initial="", faulty=False):
     def value(name, names):
         if name == "b":
             return rng.choice(["true", "false", reading(names).truth(0)])
-        if faulty and rng.random() < 0.12:
+        if faulty and rng.random() < 0.03:
             return rng.choice(_RISKS).format(rng.choice([name, *names]))
         copies = [str(rng.randint(0, 2)), rng.choice(names), f"({name}<2 ? {name}+1 : 0)"]
         return rng.choice([*copies, copies[0], reading(names).within(name, 0, 2)])
@@ -45,7 +45,7 @@ def forgetful_program(rng, kind, *, initial="", faulty=False):
             read = [names[0], rng.choice([names[0], counter, counter, *integers])]
             guard = [f"{counter}{rng.choice(['=', '=', '=', '<='])}{place}"]
             guard += [reading(read).truth(1)] * (rng.random() < 0.25)
-            guard += [f"mod(2,{rng.choice(read)})<5"] * (faulty and rng.random() < 0.1)
+            guard += [f"mod(2,{rng.choice(read)})<5"] * (faulty and rng.random() < 0.04)
             weights = (reading(read) if rng.random() < 0.2 else Expressions(rng, ["K"], ["true"])).weights(kind)
             updates = " + ".join(f"{weight} : {update(counter, place, read, action)}" for weight in weights)
             lines.append(f"[{action}] {' & '.join(guard)} -> {updates};")

@@ -257,17 +257,37 @@ class Liveness {
         return found;
     }
 
+    // The values of the control variable, less its lowest, outside which a unit has neither a move nor a fault.
+    std::pair<int64_t, int64_t> values_for(const Unit& unit) {
+        const Field& field = all.fields[control];
+        std::pair<int64_t, int64_t> hull{field.high - field.low + 1, -1};
+        for (uint32_t command = unit.first; command < unit.last; ++command) {
+            if (!finder.is_always_safe(program.guards[command].expression)) return {0, field.high - field.low};
+            if_enabled(command, [&] {
+                const auto [least, most] = finder.range(control);
+                hull = {std::min(hull.first, least - field.low), std::max(hull.second, most - field.low)};
+            });
+        }
+        return hull;
+    }
+
     void analyse_control() {
         const Field& field = all.fields[control];
         VariableSet background = read_by_other_units();
         background.add(field);
         if (background.covers(cone.bits.data()) && !observed.has(field)) return;
+        std::vector<std::vector<uint32_t>> units_at(field.high - field.low + 1);
+        for (uint32_t unit : mentions[control]) {
+            const auto [least, most] = values_for(units[unit]);
+            for (int64_t value = least; value <= most; ++value) units_at[value].push_back(unit);
+            if (!spend(1 + std::max<int64_t>(most - least, 0) / 4)) return;
+        }
         std::vector<Node> nodes;
         for (current = 0; current <= field.high - field.low; ++current) {
             finder.narrow(control, field.low + current, field.low + current);
             Node& node = nodes.emplace_back(start_node());
             if (!node.is_decided) node.live.add(background);
-            for (uint32_t unit : mentions[control])
+            for (uint32_t unit : units_at[current])
                 if (!node.is_decided && !node.live.covers(cone.bits.data())) add_unit(units[unit], node);
             finder.widen(0);
             if (!spend(all.words)) return;

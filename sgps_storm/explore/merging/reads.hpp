@@ -128,6 +128,7 @@ class ReadFinder {
     }
 
     size_t work() const { return steps + box.steps; }
+    Range range(uint32_t variable) const { return box.ranges[variable]; }
     Interval interval(uint32_t index) { return box.of(index); }
     bool is_always_safe(uint32_t index) const { return is_safe[index]; }
 
