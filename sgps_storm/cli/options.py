@@ -46,7 +46,7 @@ def add_check_arguments(parser: argparse.ArgumentParser) -> None:
         help="the bound of paper and literal (default: 3)",
     )
     add("--bisimulation", action="store_true", help="minimise the product with Storm's bisimulation")
-    add("--no-merging", action="store_true", help="use no symmetry of a program, and forget no variable")
+    add("--no-merging", action="store_true", help="explore the real states of a program, however many")
     add("--builder", choices=BUILDERS, default="auto", help="auto explores a program itself where it can")
     add(
         "--threads",

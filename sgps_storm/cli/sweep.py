@@ -19,7 +19,7 @@ from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.sweep import table, values
 from sgps_storm.sweep.job import Status
 from sgps_storm.sweep.options import add_runner_arguments, allowance_from, cluster_from
-from sgps_storm.sweep.plan import Grid, inputs_of, plan
+from sgps_storm.sweep.plan import SWITCHES, Grid, inputs_of, plan
 from sgps_storm.sweep.plot import plot_of
 from sgps_storm.sweep.runner import require_extra, run_jobs
 from sgps_storm.sweep.store import JOURNAL, open_store
@@ -30,7 +30,7 @@ EXAMPLES = """examples:
   sgps-storm sweep study.toml -o out --scheduler tcp://127.0.0.1:8786 --timeout 600 --memory 8G
 """
 
-_GRID_FLAGS = ("properties", "ltl", "hoa", "names", "labels", "dialect", "strategies", "bisimulation", "exact", "ctmc")
+_GRID_FLAGS = ("properties", "ltl", "hoa", "names", "labels", "dialect", "strategies", *SWITCHES)
 _NUMBER_FLAGS = ("threads", "precision", *values.LIMITS)
 _RESULTS = "results.csv"
 
@@ -57,6 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     group.add_argument("--builder", choices=BUILDERS, help="as for check")
     group.add_argument("--threads", type=int, metavar="N", help="of each job (default: 1)")
     group.add_argument("--bisimulation", action="store_true", help="minimise each product")
+    group.add_argument("--no-merging", action="store_true", help="as for check")
     group.add_argument("--exact", action="store_true", help="use rational arithmetic")
     group.add_argument("--ctmc", action="store_true", help="the numbers of a .tra file are rates")
     for name, kind in values.LIMITS.items():

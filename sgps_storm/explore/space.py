@@ -89,7 +89,7 @@ class Search:
             with suppress(LimitError, MemoryError), at_checkpoints(None):
                 Exploration(replace(self, merging=None)).within(_STATES_FOR_A_FAULT)
             merged = "; ".join(self.merging.descriptions)
-            remark = f"This state stands for a reachable one with the same fault ({merged}). --no-merging finds that."
+            remark = f"This state stands for a reachable one with that fault ({merged}), which --no-merging shows."
             raise error.reworded(f"{error}\n{remark}") from None
 
 

@@ -24,8 +24,8 @@ from sgps_storm.plan.query import has_query
 
 _LEAST_STATES, _STATES_PER_ITEM = 8192, 8
 """Looking for reductions costs about as much as so many states do, and more for each expression and command."""
-_GROWTH, _SAMPLES, _SAMPLES_FOR_SLICES = 8, 3, 2
-"""Reductions merge more as the search gets deeper, so they are measured again on larger samples."""
+_GROWTH = 8
+"""Reductions merge more as the search gets deeper, so they are measured again on a sample so many times as large."""
 _SHARED_GRAPH = 16
 """A graph that serves many points of a sweep may be so many times as large before anything is merged."""
 _CHEAPER_SLICES = 4
@@ -72,15 +72,12 @@ def _ignores_stuttering(node: Node) -> bool:
     return isinstance(node, Constant | Name | Label | Operation | Probability | Reward | Quantile | Filter)
 
 
-def sample_sizes(program_size: int, options: Options, *, recurs: bool, streams: bool = False) -> list[int]:
-    """The numbers of states at which a plain exploration stops to see whether merging pays.
-
-    One that only serves this purpose, since the method `streams`, has fewer.
-    """
+def sample_sizes(program_size: int, options: Options, *, recurs: bool) -> list[int]:
+    """The numbers of states at which a plain exploration stops to see whether merging pays."""
     if options.merge_from is not None:
         return [max(options.merge_from, 1)]
-    first = (_LEAST_STATES + _STATES_PER_ITEM * program_size) * (_SHARED_GRAPH if recurs else 1)
-    return [first * _GROWTH**step for step in range(1 if recurs else _SAMPLES_FOR_SLICES if streams else _SAMPLES)]
+    first = _LEAST_STATES + _STATES_PER_ITEM * program_size
+    return [first * _SHARED_GRAPH] if recurs else [first, first * _GROWTH]
 
 
 def plain_slices(program_size: int, options: Options) -> int:

@@ -18,7 +18,7 @@ from sgps_storm.base import memory
 from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError
 from sgps_storm.base.options import Options
-from sgps_storm.base.progress import phase
+from sgps_storm.base.progress import at_checkpoints, phase
 from sgps_storm.explore.compiled import TIME
 from sgps_storm.explore.sharing import Graphs
 from sgps_storm.explore.space import KEPT_STATES, Exploration, Search, Space, explore, initial_states
@@ -100,7 +100,7 @@ class Cache:
 
     def search(self, needs: Needs, options: Options, seconds: dict[str, float]) -> Search:
         """What a method explores that keeps no `Explored`. It merges states if that pays on the first of them."""
-        return self._chosen(_Probe(self, needs, options, seconds), streams=True)
+        return self._chosen(_Probe(self, needs, options, seconds))
 
     def forget_curves(self) -> None:
         """Forgets those whose memory may be missed."""
@@ -134,15 +134,16 @@ class Cache:
         explored, _ = self._kept.get((key, None), (None, None))
         return explored.space if isinstance(explored, ProgramStates) else None
 
-    def _chosen(self, probe: "_Probe", *, streams: bool = False) -> Search:
+    def _chosen(self, probe: "_Probe") -> Search:
         """The probe's search, or one for representatives."""
         search, formula = probe.search, probe.formula
         if formula is None or (self.graphs and self.graphs.has(search)):
             return search
-        samples = sample_sizes(search.compiled.size, search.options, recurs=bool(self.graphs), streams=streams)
+        samples = sample_sizes(search.compiled.size, search.options, recurs=bool(self.graphs))
         rewards = rewards_in(formula)
         key = probe.key, *conditions_in(formula), *rewards, counts_steps(formula), search.options.merge_from
-        with phase("build", probe.seconds):
+        # No rival gets a turn meanwhile, since it would get none if these states were kept from another property.
+        with phase("build", probe.seconds), at_checkpoints(None):
             if key not in self._choices:
                 if probe.first_states(samples[0]) is None:
                     return search

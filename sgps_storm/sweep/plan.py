@@ -50,10 +50,15 @@ class Grid:
     bisimulation: bool = False
     exact: bool = False
     ctmc: bool = False
+    no_merging: bool = False
     limits: Mapping[str, float] = field(default_factory=dict)
     """The limits of `check` to change, under names such as "max_product_states"."""
     allowance: Allowance = field(default_factory=Allowance)
     base: Path = Path()
+
+
+SWITCHES = ("bisimulation", "exact", "ctmc", "no_merging")
+"""The fields of a grid that are flags of `check` without a value."""
 
 
 @dataclass(frozen=True)
@@ -160,7 +165,7 @@ def _options(grid: Grid, setting: dict[str, str], bound: int | None) -> list[str
     if grid.builder != "auto":
         options.append(f"--builder={grid.builder}")
     options += [f"--{name.replace('_', '-')}={value}" for name, value in sorted(grid.limits.items())]
-    return options + [f"--{switch}" for switch in ("bisimulation", "exact", "ctmc") if getattr(grid, switch)]
+    return options + [f"--{switch.replace('_', '-')}" for switch in SWITCHES if getattr(grid, switch)]
 
 
 def _companions(model: Path) -> list[Path]:

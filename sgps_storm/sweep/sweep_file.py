@@ -9,7 +9,7 @@ from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.base.options import Options
 from sgps_storm.sweep import values
 from sgps_storm.sweep.job import Allowance
-from sgps_storm.sweep.plan import Grid
+from sgps_storm.sweep.plan import SWITCHES, Grid
 
 VERSION = 1
 
@@ -23,7 +23,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "threads": ((int,), "a whole number"),
     "memory": ((str,), 'a string such as "4G"'),
     "timeout": ((int, float), "a number of seconds"),
-    **dict.fromkeys(("bisimulation", "exact", "ctmc"), ((bool,), "true or false")),
+    **dict.fromkeys(SWITCHES, ((bool,), "true or false")),
     **{name: ((int, kind), "a whole number") for name, kind in values.LIMITS.items()},
 }
 

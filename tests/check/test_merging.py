@@ -43,9 +43,9 @@ PROPERTIES = [
     'P{0}=? [ X F "init" ]',
 ]
 BY_KIND = {
-    "dtmc": ['S=? [ "a" ]', 'P=? [ F<=3 "a" ]', 'P=? [ F "a" || X !"b" ]', "R=? [ I=2 ]"],
+    "dtmc": ['S=? [ "a" ]', 'P=? [ F<=3 "a" ]', 'P=? [ F "a" || X !"b" ]', "R=? [ I=2 ]", 'P=? [ F{{"r"}}<=3 "a" ]'],
     "ctmc": ["R=? [ S ]"],
-    "mdp": ["Rmax=? [ C<=4 ]", 'E [ F "a" ]'],
+    "mdp": ["Rmax=? [ C<=4 ]", 'P{0}=? [ F{{"r"}}<=3 "a" ]', 'E [ F "a" ]'],
 }
 
 
@@ -77,7 +77,9 @@ def compared(path, properties, exact):
             assert stats is None, text
             faults += "in the state" in value
         else:
-            assert found == (value if exact else close([float(each) for each in value], 1e-9 if is_small else 1e-5)), text
+            assert found == (value if exact else close([float(each) for each in value], 1e-9 if is_small else 1e-5)), (
+                text
+            )
             merged += bool(stats.merged) and stats.states < real.states
     return merged, faults
 
@@ -99,7 +101,9 @@ def test_random_jani_against_the_unmerged_exact_value(tmp_path):
     merged = 0
     for seed in range(9 * ROUNDS):
         path = written(tmp_path, random_jani(random.Random(seed), kind := KINDS[seed % 3]))
-        properties = [each.format("max" * (kind == "mdp")) for each in ("P{}=? [ X X goal ]", "P{}=? [ F x0=2 ]", 'R{{"cost"}}{}=? [ F x0=1 ]')]
+        # On a CTMC, a value with a bound on a reward is no fraction.
+        forms = ["P{}=? [ X X goal ]", 'R{{"cost"}}{}=? [ F x0=1 ]', 'P{}=? [ F{{"cost"}}<=4 x0=2 ]']
+        properties = [each.format("max" * (kind == "mdp")) for each in forms[: 2 if kind == "ctmc" else 3]]
         merged += compared(path, properties, exact=False)[0]
     assert merged >= ROUNDS
 
@@ -115,11 +119,9 @@ def test_no_fault_of_a_random_program_is_hidden_or_made_up(tmp_path):
 def coins(kind="dtmc", count=14, more="", weights=("p", "1-p")):
     """Throws coins that only the label "first" reads. There are 2^count states at the end, and `heads` is binomial."""
     heads, tails = weights
-    commands = (
-        f"c{i}:bool; [throw] t={i} -> {heads}:(t'=t+1) & (heads'=min(heads+1,{count})) & (c{i}'=true) + {tails}:(t'=t+1);"
-        for i in range(count)
-    )
-    return f"""{kind} const double p{" = 0.25" * ("q" not in more)};
+    counted = f"{tails}:(t'=t+1) + {heads}:(t'=t+1) & (heads'=min(heads+1,{count}))"
+    commands = (f"c{i}:bool; [throw] t={i} -> {counted} & (c{i}'=true);" for i in range(count))
+    return f"""{kind} const double p = 0.25;
     module m t:[0..{count}]; heads:[0..{count}]; {" ".join(commands)} {more} endmodule
     label "first" = c0; rewards "r" [throw] true : heads; endrewards rewards "last" c{count - 1} : 1; endrewards"""
 
@@ -195,12 +197,11 @@ def test_initial_states_share_representatives_but_keep_their_values(tmp_path):
         "T=? [ F x=3 ]",
         'filter(count, T>0.6 [ F x=3 ], "init")',
         "P=? [ F<=1 x=3 ]",
-        "T=? [ F x=3 || F x=2 ]",
     ]
     path, times = written(tmp_path, text), [11 / 6] * 4 + [5 / 6] * 3 + [1 / 3] * 2 + [0]
-    (found, stats), (count, _), (timed, its) = outcomes(path, properties[:3], FORCED)
+    (found, stats), (count, _), (timed, its) = outcomes(path, properties, FORCED)
     assert (found, count[0], stats.states, its.states) == (close(times), 7, 4, 4)
-    assert timed == close(outcomes(path, properties[2:3], PLAIN)[0][0], 1e-5)
+    assert timed == close(outcomes(path, properties[2:], PLAIN)[0][0], 1e-5)
 
 
 def test_storm_gets_the_representatives(tmp_path):
@@ -214,8 +215,8 @@ def test_storm_gets_the_representatives(tmp_path):
 
 def test_long_floats_are_merged_too(tmp_path):
     path = written(tmp_path, coins(weights=("1e-400", "1-1e-400")))
-    ((value, stats),) = outcomes(path, ["T=? [ F t=14 | heads=14 ]"], Options())
-    assert (value, stats.states, stats.merged) == (close([14]), REPRESENTATIVES, (FORGOTTEN,))
+    ((value, stats),) = outcomes(path, ["T=? [ F t=14 ]"], Options())
+    assert (value, stats.states, stats.merged) == (close([14]), 15, ("heads, c0, c1 and 12 more forgotten",))
 
 
 def test_a_fault_is_shown_in_a_real_state(tmp_path):

@@ -120,6 +120,8 @@ def test_the_builder_is_part_of_a_job_and_its_threads_are_not(tmp_path):
     assert plain.key == threaded.key != by_storm.key
     assert (plain.tuning, threaded.tuning) == (("--threads=1",), ("--threads=4",))
     assert "--builder=storm" in by_storm.arguments
+    grid = make_grid({"models": "m.prism", "properties": "P=? [ F true ]", "no_merging": True}, tmp_path)
+    assert "--no-merging" in plan([grid])[0].job.arguments
     with pytest.raises(InputError, match="no builder"):
         make_grid({"models": "m.prism", "builder": "prism"}, tmp_path)
 
