@@ -48,7 +48,9 @@ def subformulas(root: Node) -> Iterator[Node]:
 
 def unrolled_operators(node: Node) -> int:
     """How many temporal operators this one node stands for once its step bound is unrolled."""
-    if not isinstance(node, Temporal) or isinstance(node.bound, Metered):
+    if not isinstance(node, Temporal):
         return 0
     lower, upper = steps(node)
+    if isinstance(node.bound, Metered):
+        return int(lower if upper == inf else upper) // min((cost for _, cost in node.bound.prices), default=1 << 200)
     return lower + 1 if upper == inf else max(int(upper), 0)

@@ -1,6 +1,6 @@
 """The state formulas with a query in them that are nested in another query, and how that depends on them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sgps_storm.base.records import value_record
@@ -35,6 +35,11 @@ def assumed(operand: Node, sign: int) -> Assumed:
     return Assumed("values", operand, TRUE, sign)
 
 
+def signs_in(node: Operation) -> Sequence[int]:
+    """For each operand: 1 if its truth can only make the operation true, -1 if only false, and otherwise 0."""
+    return _SIGNS.get(node.operator) or [int(node.operator in ("&", "|"))] * len(node.operands)
+
+
 def with_nested(query: QueryOperator | Quantified, change: Callable[[Node, int], Node]) -> Node:
     """`query` with `change(formula, polarity)` in place of each such formula.
 
@@ -46,8 +51,7 @@ def with_nested(query: QueryOperator | Quantified, change: Callable[[Node, int],
         if isinstance(node, Measure) or not has_query(node):
             return node
         if isinstance(node, Operation) and (is_path(node) or node.operator in ("!", "&", "|", "=>")):
-            signs = _SIGNS.get(node.operator) or [int(node.operator in "&|")] * len(node.operands)
-            pairs = zip(node.operands, signs, strict=True)
+            pairs = zip(node.operands, signs_in(node), strict=True)
             return Operation(node.operator, tuple(changed(each, polarity * sign) for each, sign in pairs))
         if not is_path(node):
             return change(node, polarity)

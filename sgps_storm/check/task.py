@@ -20,7 +20,7 @@ from sgps_storm.model.model import Model
 from sgps_storm.plan.atoms import split_atoms
 from sgps_storm.plan.facts import Facts, Goal, Traits
 from sgps_storm.plan.planner import Attempt, Scope, plan, rivals_of
-from sgps_storm.plan.query import Query, classify
+from sgps_storm.plan.query import Kind, Query, classify
 from sgps_storm.plan.table import STORM
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Estimate, GivenUp, Question
@@ -125,6 +125,7 @@ class Task:
     @cached_property
     def _split(self) -> tuple[Node, list[Node]]:
         is_papers = self.context.options.strategy != "auto" and isinstance(self.query.operator, Probability)
+        is_papers &= self.query.kind not in (Kind.COST_BOUNDED, Kind.TIME_PROBABILITY)
         return split_atoms(
             self.query.sought.operator if self.query.sought else self.query.operator, merge=not is_papers
         )

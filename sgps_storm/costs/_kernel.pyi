@@ -13,6 +13,12 @@ class LevelKernel:
     def begin(self, level: Words, equations: LevelEquations, order: States | None, known: Numbers) -> float:
         """These equations hold from this level on. Returns the roundings of a sweep in this order."""
 
+    def note_picks(self) -> None:
+        """From now on, it notes where a state comes to pick another row. The equations must have an order."""
+
+    def switches(self) -> Words:
+        """Hands those over. Each row has a state, the number of its new row, and a level."""
+
     def last(self, level: Words) -> None:
         """Writes the latest level that it has visited."""
 

@@ -9,6 +9,8 @@ from sgps_storm.base.kernel cimport Array, Graph, View, to_numpy
 cdef extern from "sgps_storm/costs/levels.hpp" namespace "sgps":
     cppclass _LevelKernel "sgps::LevelKernel":
         uint64_t work
+        Array[uint64_t] switches
+        void note_picks() except +
         double begin(View[uint64_t], object, object, object) except +
         void last(View[uint64_t])
         bint upcoming(View[uint64_t])
@@ -44,6 +46,12 @@ cdef class LevelKernel:
     def begin(self, level, equations, order, known):
         self.known = known
         return self.own.get().begin(View[uint64_t](level), equations, order, known)
+
+    def note_picks(self):
+        self.own.get().note_picks()
+
+    def switches(self):
+        return to_numpy(self.own.get().switches).reshape(-1, 4)
 
     def last(self, level):
         self.own.get().last(View[uint64_t](level))

@@ -70,6 +70,10 @@ class LevelEquations:
     """For each row. None for a probability."""
     qualitative: bool = False
     """Whether 1/2 stands for every probability strictly between 0 and 1."""
+    origins: States | None = None
+    """If end components are collapsed, the model's row for each row. It is NONE where a member leads to its leader."""
+    staying: Mask | None = None
+    """The model's rows by which a run stays in an end component that no policy would leave."""
 
     @cached_property
     def components(self) -> Components:
@@ -99,7 +103,7 @@ def level_equations(ports: Ports, active: Mask, known: Numbers, sign: int, *, qu
     if found.gains is not None and (found.gains[staying] > 0).any():
         raise EarnsForFree
     if not sign or (known[np.argmax(active)] == 1) == found.maximise:
-        return replace(found, active=active & (classes == NONE))
+        return replace(found, active=active & (classes == NONE), staying=staying)
     return _collapsed(found, classes, found.active_rows & ~staying)
 
 
@@ -119,5 +123,6 @@ def _collapsed(equations: LevelEquations, classes: States, leaving: Mask) -> Lev
         equations,
         matrix=Matrix(offsets, targets, weights, choices=offsets_of(counts)),
         active=counts > 0,
+        origins=np.where(picked < matrix.rows, picked, NONE).astype(np.uint32),
         gains=None if gains is None else np.append(gains, 0 * gains[:1].repeat(len(members)))[picked],
     )

@@ -18,9 +18,11 @@ namespace sgps {
 class LevelKernel {
   public:
     uint64_t work = 0;
+    Array<uint64_t> switches;  // For each: a state, the number of its new row, and the two words of the level
 
     virtual ~LevelKernel() = default;
     virtual double begin(View<uint64_t> level, PyObject* equations, PyObject* order, PyObject* known) = 0;
+    virtual void note_picks() = 0;
     virtual void last(View<uint64_t> level) const = 0;
     virtual bool upcoming(View<uint64_t> level) const = 0;
     virtual size_t advance(View<uint64_t> horizon, size_t most, View<uint64_t> levels, PyObject* rows,
@@ -77,6 +79,15 @@ class LevelKernelOf final : public LevelKernel {
         }
     }
 
+    void take_switches() {
+        for (size_t at = 0; at < sweep->switches.size(); at += 2) {
+            uint64_t* entry = switches.extend(4);
+            std::copy_n(&sweep->switches[at], 2, entry);
+            write_amount(entry, 1, level);
+        }
+        sweep->switches.clear();
+    }
+
     // Python solves a level that has a cycle, in the array `known`.
     template <class Changed>
     size_t solved_by(PyObject* solve, Changed changed) {
@@ -117,6 +128,8 @@ class LevelKernelOf final : public LevelKernel {
         return sweep ? sweep->depth : 0;
     }
 
+    void note_picks() override { sweep->note_picks(); }
+
     void last(View<uint64_t> latest) const override { write_amount(latest, 0, level); }
 
     bool upcoming(View<uint64_t> next) const override {
@@ -145,6 +158,7 @@ class LevelKernelOf final : public LevelKernel {
                     rows[count * roots.size() + place] = Numbers::stored(values[roots[place]]);
                 write_amount(levels, count++, level);
             }
+            if (sweep && !sweep->switches.empty()) take_switches();
             work += spent;
             heart.beat(std::is_same_v<T, Exact> ? 64 * spent : spent);
         }

@@ -73,6 +73,15 @@ class Levels:
         self.level = max(self.level, min(horizon + 1, horizon + 1 if (upcoming := self.upcoming) is None else upcoming))
         return amounts_in(levels[:count]), rows[:count].copy()
 
+    def note_picks(self) -> None:
+        """Before the first level of acyclic equations, for `switches`."""
+        self._kernel.note_picks()
+
+    def switches(self) -> tuple[States, Amounts, States]:
+        """Where a state has come to pick another row than before, or than its first: it, the level, and the number."""
+        found = self._kernel.switches()
+        return found[:, 0].astype(np.uint32), amounts_in(found[:, 2:]), found[:, 1].astype(np.uint32)
+
     def needs_long_numbers(self, level: int) -> bool:
         """Whether the roundings of doubles up to a level would show, and pairs of them would do better."""
         is_rounded = self._values.dtype != object and not self._cyclic

@@ -60,7 +60,7 @@ class Sweep {
     bool maximise, qualitative;
     double ceiling;
     // A node is a state's place in `states`, which is an order in which each comes after its successors.
-    Array<uint32_t> states, targets, readers;
+    Array<uint32_t> states, targets, readers, picks;
     Array<uint64_t> first_rows, first_edges, first_readers, stale;
     Array<Stored> weights, gains;
     bool is_dense = true;  // Whether so much changes that it is quicker not to note what
@@ -84,6 +84,15 @@ class Sweep {
         if constexpr (std::is_same_v<T, double>)
             if (qualitative && pair[0] != 0 && pair[0] != 1) return 0.5;
         return pair[0];
+    }
+
+    // A state keeps its row for as long as that is optimal.
+    [[gnu::noinline]] void pick(const Value* values, size_t node, const Value& best) {
+        const size_t first = first_rows[node];
+        if (first_rows[node + 1] == first + 1 || Numbers::same(mean(values, first + picks[node]), best)) return;
+        for (picks[node] = 0; !Numbers::same(mean(values, first + picks[node]), best);) ++picks[node];
+        switches.push_back(states[node]);
+        switches.push_back(picks[node]);
     }
 
     // A self-loop is divided out. Returns the most roundings between the row's value and the known ones.
@@ -122,7 +131,8 @@ class Sweep {
     }
 
   public:
-    double depth = 0;  // The most roundings that a level adds to a value
+    double depth = 0;          // The most roundings that a level adds to a value
+    Array<uint32_t> switches;  // Pairs of a state and the number of the row that it has come to pick
 
     // `equations` are the `LevelEquations` of equations.py.
     Sweep(PyObject* equations, View<uint32_t> order)
@@ -149,6 +159,12 @@ class Sweep {
         find_readers(graph.size());
     }
 
+    // From now on it notes its `switches`. Each state begins with its first row.
+    void note_picks() {
+        assert(!qualitative);
+        picks.assign(states.size(), 0);
+    }
+
     // Notes that a value has changed.
     [[gnu::always_inline]] void touch(size_t place) {
         if (is_dense) return;
@@ -164,6 +180,7 @@ class Sweep {
             Value found = optimum(values, node);
             const uint32_t state = states[node];
             work += 4;
+            if (!picks.empty()) pick(values, node, found);
             if (Numbers::same(found, values[state])) return;
             values[state] = std::move(found);
             ++changes;

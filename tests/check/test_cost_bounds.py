@@ -17,7 +17,7 @@ A, B, G = '{"a_steps"}', '{"b_steps"}', '{"g_steps"}'
 
 
 def number(value):
-    return math.inf if str(value) == "inf" else Fraction(str(value))
+    return float(value) if "inf" in str(value) else Fraction(str(value))
 
 
 class Case:
@@ -113,7 +113,8 @@ def test_rewards(tmp_path, seed):
     bounds, fits = f"{A}<={case.upper * UNIT}", f"a+{{a}}<={case.upper}"
     if seed % 5 == 0:
         truth = case.counted(f"R{case.best}=? [ F ({case.goal} & a>={case.lower}) ]", earns="true")
-        return case.expect(f"R{G}{case.best}=? [ F{A}>={case.lower * UNIT} {case.goal} ]", truth) and None
+        case.expect(f"R{G}{case.best}=? [ F{A}>={case.lower * UNIT} {case.goal} ]", truth)
+        return
     if seed % 5 == 1:
         bounds, fits = f"{bounds},{B}<{case.lower}", f"{fits} & b+{{b}}<{case.lower}"
     truth = case.counted(f"R{case.best}=? [ C ]", b="b+{b}" if seed % 5 == 1 else "0", earns=fits)
@@ -124,11 +125,20 @@ def test_rewards(tmp_path, seed):
 def test_a_huge_budget_gives_the_limit(tmp_path, seed):
     case = Case(seed, tmp_path)
     limit = case.exactly(f"P{case.best}=? [ {case.stay} U {case.goal} ]")
-    query = f"P{case.best}=? [ {case.stay} U{A}<={{}} {case.goal} ]".replace(A, A.replace("{", "{{").replace("}", "}}"))
-    result = sgps_storm.model_checking(case.rounded, query.format(10**30), dialect="storm")
+    query = f"P{case.best}=? [ {case.stay} U{A}<=@ {case.goal} ]"
+    result = sgps_storm.model_checking(case.rounded, query.replace("@", "1e30"), dialect="storm")
     assert result.get_value(0) == pytest.approx(float(limit), rel=1e-10)
-    assert (result.get_value(0) == 1) == (case.exactly(query.format(3)) == 1)
+    assert (result.get_value(0) == 1) == (case.exactly(query.replace("@", "3")) == 1)
     assert result.get_upper_bound(0) - result.get_lower_bound(0) < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(6 * ROUNDS))
+def test_huge_budgets_inside_ltl(tmp_path, seed):
+    case = Case(seed, tmp_path)
+    path = "(F@ GOAL) & (G F STAY)" if seed % 2 else "!(F@ (GOAL & (X STAY)))"
+    query = f"P{case.best}=? [ {path} ]".replace("GOAL", case.goal).replace("STAY", case.stay)
+    result = sgps_storm.model_checking(case.rounded, query.replace("@", f"{A}<=1e9,{B}<=1e12"), dialect="storm")
+    assert result.get_value(0) == pytest.approx(float(case.exactly(query.replace("@", ""))), rel=1e-10, abs=1e-290)
 
 
 @pytest.mark.parametrize("seed", range(24 * ROUNDS))
@@ -159,9 +169,7 @@ def test_quantiles(tmp_path, seed):
     threshold, sign = rng.choice([value(rng.randint(0, 4)), near, near, 0, 1, Fraction(1, 3)]), rng.choice("><")
     sign += rng.choice(["", "="])
     query = f"quantile(k, {operator}{sign}{threshold} [ {body.replace('@', 'k')} ])"
-    found = (
-        case.exactly(query) if str(sgps_storm.model_checking(case.exact, query).to_numpy()[0]) != "-inf" else -math.inf
-    )
+    found = case.exactly(query)
     assert sgps_storm.model_checking(case.rounded, query).get_value(0) == found
 
     def holds(budget):

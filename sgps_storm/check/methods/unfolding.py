@@ -1,5 +1,6 @@
 """Any query with bounds on rewards on a DTMC or an MDP, as one without on the product with counters."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ from sgps_storm.base.arrays import Mask, Numbers, filled, items_of
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.check.budgets import counted_states, stay_and_goal, total_reward
 from sgps_storm.check.methods import levels
+from sgps_storm.check.nesting import signs_in
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.language import to_text
@@ -22,6 +24,7 @@ from sgps_storm.language.syntax import (
     Multi,
     Node,
     Operation,
+    Probability,
     Temporal,
 )
 from sgps_storm.language.tree import is_path, rebuild_formulas
@@ -29,17 +32,35 @@ from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.table import STORM
 from sgps_storm.solve.budgets.counting import Account, Counted, budget_left, with_counters
 from sgps_storm.solve.budgets.meters import Meter, as_numbers, meter_of, meters_of, step_costs
-from sgps_storm.solve.question import Estimate, GivenUp, Question
+from sgps_storm.solve.question import Estimate, GivenUp, Question, strictly_inside
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.source.explored import Explored
 
 if TYPE_CHECKING:
     from sgps_storm.solve.policy import Controller
 
+_FIRST_CUT, _GROWTH = 16, 4
+"""A budget is first cut to so many times the largest cost, and then to so many times as much each time."""
+
 
 def value(task: Task) -> Estimate:
-    estimate: Estimate = _Unfolding(task).inner.run()
+    """A huge budget is first cut short, once against the formula and once in its favour. That may settle the value."""
+    whole = _Unfolding(task)
+    for cut in whole.cuts():
+        low, high = (whole.inner(cut, favours=favours)[0].run() for favours in (False, True))
+        if settled := _between(low, high, is_qualitative=task.question.qualitative):
+            return settled
+    estimate: Estimate = whole.inner()[0].run()
     return estimate
+
+
+def _between(low: Estimate, high: Estimate, *, is_qualitative: bool) -> Estimate | None:
+    """The probabilities that lie between these, if that leaves nothing open."""
+    if is_qualitative or low.values.dtype == object:
+        return low if np.array_equal(low.values, high.values) else None
+    if low.lower is None or high.upper is None or (high.lower > low.upper).any():
+        return None
+    return Estimate(strictly_inside(high.values, low.values != high.values), low.lower, high.upper)
 
 
 def reduce(task: Task, keep: Mask | None) -> Reduced:
@@ -53,11 +74,14 @@ def policy(task: Task) -> "Controller":
     """It remembers what is left of each budget, beside what it would remember without the bounds."""
     from sgps_storm.solve.policy import with_chain, without_needless_memory
 
+    with suppress(GivenUp):
+        return levels.counting_policy(task)
     mdp = task.explored.labelled_model()
     task.context = replace(task.context, stats=replace(task.context.stats))
     unfolding = _Unfolding(task)
-    found = unfolding.inner.run().unfolded(task.context.options.limits)
-    counted, pairs = unfolding.counted, found.model_states
+    inner, counted = unfolding.inner()
+    found = inner.run().unfolded(task.context.options.limits)
+    pairs = found.model_states
     limits = [limit for account in unfolding.accounts for limit in account.limits]
     memory = {}
     for (meter, window), spent in zip(limits, (each for own in counted.spent for each in own), strict=True):
@@ -84,19 +108,40 @@ class _Unfolding:
         self.watched: list[Meter] = []
         self._atoms: list[tuple[int, int | None]] = []
         """The new ones: an account and None, or a watched meter and a class of its edges."""
-        operator = rebuild_formulas(task.operator, lambda each: self._rewritten(each, is_outermost=True))
-        self.counted = with_counters(self._question, self.accounts, task.context, self.watched)
-        question = self._with_atoms(self.counted)
+        self._polarities: list[int] = []
+        """For each account: 1 if meeting its bounds can only help the formula, -1 if it can only harm it, else 0."""
+        self._operator = rebuild_formulas(task.operator, lambda each: self._rewritten(each, 1))
+
+    def cuts(self) -> Iterator[int]:
+        """Amounts far below some budget, in multiples of each meter's largest cost."""
+        limits = [limit for account in self.accounts for limit in account.limits]
+        widest = max((window.extent // max(meter.costs) for meter, window in limits if any(meter.costs)), default=0)
+        is_monotone = isinstance(self._operator, Probability) and self._operator.condition is None
+        cut = _FIRST_CUT
+        while is_monotone and all(self._polarities) and 2 * _GROWTH * cut < widest:
+            yield cut
+            cut *= _GROWTH
+
+    def inner(self, cut: int | None = None, *, favours: bool = False) -> tuple[Task, Counted]:
+        """The task on the product. With a `cut`, all that lies past it counts for the formula, or against it."""
+        task, operator, accounts = self._task, self._operator, self.accounts
+        if cut is not None:
+            pairs = zip(accounts, self._polarities, strict=True)
+            accounts = [account.cut(cut, widens=favours == (polarity > 0)) for account, polarity in pairs]
+        counted = with_counters(self._question, accounts, task.context, self.watched)
+        question = self._with_atoms(counted)
         if isinstance(getattr(operator, "measure", None), Cumulative):
-            question, operator = total_reward(question, self._gains(self.counted), task.operator)
+            question, operator = total_reward(question, self._gains(counted), task.operator)
         # The paper's automata know only steps.
         task.context = replace(task.context, options=replace(task.context.options, strategy="auto"))
-        self.inner = task.about(question, operator, Goal.POLICY if task.goal is Goal.POLICY else Goal.VALUE)
-        self.inner.explored = Explored(question.model)
-        if self.inner.attempt.method == STORM:
-            raise self._refusal(f"{self.inner.query.kind.value} on an MDP cannot have a bound on a reward")
+        inner = task.about(question, operator, Goal.POLICY if task.goal is Goal.POLICY else Goal.VALUE)
+        inner.explored = Explored(question.model)
+        if inner.attempt.method == STORM:
+            raise self._refusal(f"{inner.query.kind.value} on an MDP cannot have a bound on a reward")
+        return inner, counted
 
-    def _rewritten(self, node: Node, *, is_outermost: bool) -> Node:
+    def _rewritten(self, node: Node, polarity: int | None) -> Node:
+        """The polarity is None below a temporal operator."""
         if isinstance(node, Multi):
             node = Operation("&", node.operands)
         if isinstance(node, Cumulative):
@@ -104,12 +149,15 @@ class _Unfolding:
                 raise self._refusal("C takes only upper bounds")
             self._account(node)
             return node
-        inner = is_outermost and isinstance(node, Operation)
-        node = rebuild_formulas(node, lambda each: self._rewritten(each, is_outermost=inner)) if is_path(node) else node
+        if isinstance(node, Operation) and polarity is not None:
+            pairs = zip(node.operands, signs_in(node), strict=True)
+            return Operation(node.operator, tuple(self._rewritten(each, polarity * sign) for each, sign in pairs))
+        node = rebuild_formulas(node, lambda each: self._rewritten(each, None)) if is_path(node) else node
         if not isinstance(node, CostUntil):
             return node
         left, right = node.operands
-        if is_outermost:
+        if polarity is not None:
+            self._polarities.append(polarity)
             return Temporal("U", (left, Operation("&", (right, self._account(node)))))
         return Temporal("U", node.operands, self._metered(node))
 

@@ -27,6 +27,18 @@ class Account(NamedTuple):
     counted: Mask
     """Past any other state, the operator has its verdict."""
 
+    def cut(self, size: int, *, widens: bool) -> "Account":
+        """One whose counters end at so many times their largest cost. It allows all beyond that, or nothing."""
+
+        def shorter(window: Window, end: int) -> Window:
+            if window.extent <= end:
+                return window
+            return Window(min(window.lower, end), None) if widens else Window(window.lower, end - 1)
+
+        return self._replace(
+            limits=[(meter, shorter(each, size * max(*meter.costs, 1))) for meter, each in self.limits]
+        )
+
 
 @record
 class Counted:
