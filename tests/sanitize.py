@@ -36,6 +36,7 @@ WITH_KERNELS = [
     "formats",
     "automaton",
     "solve",
+    "check/test_cost_bounds.py",
     "explain",
     "whatif",
 ]

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sgps_storm/base/numbers.hpp"
+#include "sgps_storm/base/team.hpp"
 #include "sgps_storm/linear/stepping/means.hpp"
 
 namespace sgps {
@@ -174,7 +175,7 @@ class Sweep {
 
     // Calls `changed(state)` after it has written a new value. Returns its work.
     template <class Changed>
-    [[gnu::always_inline]] size_t run(Value* values, Changed changed) {
+    SGPS_VECTORISED size_t run(Value* values, Changed changed) {
         size_t changes = 0, work = stale.size();
         auto update = [&](size_t node) __attribute__((always_inline)) {
             Value found = optimum(values, node);

@@ -20,15 +20,17 @@ from tests.oracles.close import close
 
 TRIES = """dtmc module coin s : [0..2]; [try] s=0 -> 0.5:(s'=1) + 0.25:true + 0.25:(s'=2); [] s>0 -> true; endmodule
 label "won" = s=1; rewards "tries" [try] true : 1; endrewards rewards "euro" [try] true : 0.1; endrewards
-rewards "wait" s=0 : 1/3; endrewards rewards "loss" [try] true : -1; endrewards rewards "root" s=0 : pow(2,0.5); endrewards
+rewards "wait" s=0 : 1/3; endrewards rewards "loss" [try] true : -1; endrewards
+rewards "root" s=0 : pow(2,0.5); endrewards
 """
 TWO_WAYS = """dtmc module m s : [0..1]; [dear] s=0 -> (s'=1); [free] s=0 -> (s'=1); [] s=1 -> true; endmodule
 rewards "toll" [dear] true : 10; endrewards"""
 # The quick road costs 1.1 and gets there half of the time. The sure one costs 3.3.
 ROADS = """mdp module m s : [0..1]; [quick] s=0 -> 0.5:(s'=1) + 0.5:true; [sure] s=0 -> (s'=1); [wait] s=0 -> true;
 [] s=1 -> true; endmodule rewards "euro" [quick] true : 1.1; [sure] true : 3.3; endrewards"""
-BURN = """ctmc module m x : [0..4] init {}; [] x=0 -> 3:(x'=1) + 1:(x'=2); [] x=1 -> 1:(x'=0) + 1:(x'=3); [] x=2 -> 5:(x'=4);
-[jump] x>2 -> true; endmodule rewards "fuel" x=1 : 2; endrewards rewards "heat" true : x+1; endrewards
+BURN = """ctmc module m x : [0..4] init {}; [] x=0 -> 3:(x'=1) + 1:(x'=2); [] x=1 -> 1:(x'=0) + 1:(x'=3);
+[] x=2 -> 5:(x'=4); [jump] x>2 -> true; endmodule rewards "fuel" x=1 : 2; endrewards
+rewards "heat" true : x+1; endrewards
 rewards "jumps" [jump] true : 1; endrewards"""
 
 
@@ -91,7 +93,7 @@ def test_the_edges_of_files_and_matrices_keep_their_costs(tmp_path, monkeypatch)
         matrix.write(tmp_path / "toll.umb")
 
     def sparse(dense):
-        builder = stormpy.storage.SparseMatrixBuilder[float](3, 3)
+        builder = stormpy.datastructures.SparseMatrixBuilder[float](3, 3)
         for source, target in zip(*np.nonzero(rows), strict=True):
             builder.add_next_value(source, target, dense[source, target])
         return builder.build()

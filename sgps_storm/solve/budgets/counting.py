@@ -29,15 +29,21 @@ class Account(NamedTuple):
 
     def cut(self, size: int, *, widens: bool) -> "Account":
         """One whose counters end at so many times their largest cost. It allows all beyond that, or nothing."""
-
-        def shorter(window: Window, end: int) -> Window:
-            if window.extent <= end:
-                return window
-            return Window(min(window.lower, end), None) if widens else Window(window.lower, end - 1)
-
-        return self._replace(
-            limits=[(meter, shorter(each, size * max(*meter.costs, 1))) for meter, each in self.limits]
-        )
+        limits, capped = list[tuple[Meter, Window]](), list[tuple[Meter, int]]()
+        for meter, window in self.limits:
+            if window.extent <= (end := size * max(*meter.costs, 1)):
+                limits.append((meter, window))
+            elif widens:
+                limits.append((meter, Window(min(window.lower, end), None)))
+            else:
+                limits += [(meter, Window(window.lower, None))] * (window.lower > 0)
+                capped.append((meter, end))
+        if capped:
+            # A sum that is within the least end keeps each of its parts within its own, and needs just one counter.
+            table, classes = jointly([meter.classes for meter, _ in capped])
+            costs = [sum(meter.costs[at] for (meter, _), at in zip(capped, row, strict=True)) for row in table.tolist()]
+            limits.append((Meter(None, classes, costs, Fraction(1)), Window(0, min(end for _, end in capped) - 1)))
+        return self._replace(limits=limits)
 
 
 @record
