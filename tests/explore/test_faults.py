@@ -108,5 +108,5 @@ def test_progress_is_shown_and_ctrl_c_stops(tmp_path, on_every_poll, update, thr
 
     on_every_poll(listener)
     with pytest.raises(KeyboardInterrupt):
-        check(written(tmp_path, LARGE.format(update)), threads=threads)
+        check(written(tmp_path, LARGE.format(update)), threads=threads, merging=False)
     assert shown == ["build"]
