@@ -18,6 +18,8 @@ _LONG_WORK, _MOST_WORK = 1e11, 1e15
 _MOST_JUMPS = 1e100
 """More would magnify what underflows in doubles."""
 _LAST_DIGIT = 2.0**-53
+_PAST_THE_MEAN = 1e-3
+"""The weights fall so fast there that this share of the precision takes only a few more steps."""
 _LUMPING_COST, _LUMPING_SHARE = 25, 1 / 2
 """The work of reading an edge, and the most that lumping may add if it fails."""
 _LUMPING_PASSES = 6
@@ -105,9 +107,8 @@ class Whole:
         stepping = self._stepping
         for bounds, tally in stepping.narrowing(time):
             work, steps = stepping.steps * stepping.cost, min(tally.steps, tally.jumps.stop)
-            proven = (
-                bounds.are_within(self._precision / 2 if work > SMALL_WORK else _LAST_DIGIT, floor) and tally.proven()
-            )
+            aim = self._precision * (1 / 2 if steps < tally.jumps.mean else _PAST_THE_MEAN) * (work > SMALL_WORK)
+            proven = bounds.are_within(max(aim, _LAST_DIGIT), floor) and tally.proven()
             # Past the mean, the last weight is near, where rounding has no tail left to widen.
             if proven and (steps < tally.jumps.mean or proven.are_within(self._precision, 2 * floor)):
                 return proven

@@ -11,6 +11,7 @@ from sgps_storm.base.progress import poll
 from sgps_storm.linear.stepping._steps import LEAST_MEAN, TILE_COLUMNS, add_square
 
 _MOST_STATES = 4000
+_ROWS_A_POLL = 16
 _MOST_IN_LONG_DOUBLES = 128
 _PRODUCTS_AN_EDGE = 25
 """How many products of a dense matrix of doubles take as long as a step along one edge."""
@@ -106,7 +107,11 @@ def _normalised(weights: Numbers) -> Numbers:
 def square(matrix: Numbers, threads: int) -> Numbers:
     """NumPy would leave doubles to the threads of its BLAS, which keep the floating-point mode that they started in."""
     if matrix.dtype != np.float64:
-        return matrix @ matrix
+        rows = []
+        for first in range(0, len(matrix), _ROWS_A_POLL):
+            rows.append(matrix[first : first + _ROWS_A_POLL] @ matrix)
+            poll()
+        return np.concatenate(rows)
     padded = np.pad(matrix, (0, -len(matrix) % TILE_COLUMNS))
     result = np.zeros_like(padded)
     add_square(padded.ravel(), len(padded), result.ravel(), threads)
