@@ -4,6 +4,7 @@ A property gets the states that it would get alone, so that neither its value no
 A failure is never kept.
 """
 
+import gc
 import resource
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -53,7 +54,7 @@ class Cache:
         self._kept: dict[Hashable, tuple[Explored, Needs]] = {}
         self._whole: Exploration | None = None
         self._choices: dict[Hashable, Choice] = {}
-        self._has_warned = False
+        self._has_warned, self._forgotten = False, 0
 
     def initial(self, options: Options, seconds: dict[str, float] | None = None) -> States:
         """The numbers of the initial states, which are the same in every exploration."""
@@ -81,12 +82,16 @@ class Cache:
             if search.merging or (is_in_kind and (explored.keeps is None or explored.keeps.covers(needs))):
                 self._kept[key] = explored, made_for
                 return explored
-            was_too_narrow = True
+            was_too_narrow, self._forgotten = True, self._forgotten + explored.states
             del explored
         begun = None if search.merging else probe.begun
         del probe
         self.forget_curves()
         self._make_room()
+        if self._forgotten > _KEPT_CUT_STATES:
+            # A recursive closure over an evaluator or a task, as in a nested query or a curve, can still hold them.
+            gc.collect()
+            self._forgotten = 0
         with phase("build", seconds):
             built: Explored | None = None
             # Storm's builder keeps only the mean reward of a row, in doubles.
@@ -106,7 +111,7 @@ class Cache:
         """Forgets those whose memory may be missed."""
         if self.curves:
             room = cache(_room)
-            self.curves.make_room(lambda size: _SPARE_BYTES * size <= room())
+            self._forgotten += self.curves.make_room(lambda size: _SPARE_BYTES * size <= room())
 
     def warn_of_deadlocks(self, count: int, search: Search, warn: Warn) -> None:
         """Only the first exploration that meets some gives their number, since each has its own."""
@@ -166,7 +171,7 @@ class Cache:
             if fits and (with_it <= _KEPT_CUT_STATES or _SPARE_BYTES * with_it <= _room()):
                 states, cut_states, size = states + explored.states, cut_states + cut, with_it
             else:
-                del self._kept[key]
+                self._forgotten += self._kept.pop(key)[0].states
 
     def _by_us(
         self, source: ProgramSource, needs: Needs, search: Search, begun: Exploration | None, warn: Warn

@@ -32,11 +32,12 @@ class Curves:
     def keep(self, key: Hashable, curve: KeptCurve) -> None:
         self._kept[key] = curve
 
-    def make_room(self, fits: Callable[[int], bool]) -> None:
-        """Keeps the latest curves whose total size `fits`."""
-        size = 0
+    def make_room(self, fits: Callable[[int], bool]) -> int:
+        """Keeps the latest curves whose total size `fits`. Returns the size of the others."""
+        size = forgotten = 0
         for place, (key, curve) in enumerate(reversed(list(self._kept.items()))):
             if place < _MOST_CURVES and fits(with_it := size + max(curve.size, _LEAST_SIZE)):
                 size = with_it
             else:
-                del self._kept[key]
+                forgotten += self._kept.pop(key).size
+        return forgotten
