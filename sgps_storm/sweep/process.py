@@ -136,7 +136,7 @@ class _Python:
             status, message, output = _judged(self._reply_at_exit())
         except _Stopped as stopped:
             (status, message), output = stopped.args, {}
-            message += f" {bounds}" if bounds else ""
+            message = f"{message}. {bounds}" if bounds else message
         return Outcome(status, allowance, output, message, monitor.seconds(), monitor.peak, socket.gethostname())
 
     def close(self) -> None:

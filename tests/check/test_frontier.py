@@ -10,7 +10,7 @@ from fractions import Fraction
 import pytest
 import stormpy
 
-from sgps_storm import InputError, LimitError, Limits, load, model_checking
+from sgps_storm import InputError, LimitError, Limits, load, model_checking, preprocess
 from sgps_storm.base import progress
 from sgps_storm.base.errors import Bounds
 from sgps_storm.base.options import Options
@@ -19,6 +19,7 @@ from sgps_storm.check.methods import frontier, horizon
 from sgps_storm.check.reading import read_property
 from sgps_storm.check.task import first_task
 from sgps_storm.cli import supervisor
+from sgps_storm.plan import planner
 from sgps_storm.plan.facts import Goal
 from sgps_storm.solve.question import GivenUp
 from tests.cli.test_command import run
@@ -160,6 +161,21 @@ def test_an_endless_walk_is_answered_alike_for_any_threads_and_order(tmp_path, t
     assert result.stats.frontier_states > 0
     assert model_checking(model, "P=? [ F x=0 ] - 0.58578", threads=threads)[0] == pytest.approx(RUIN - 0.58578)
     assert model_checking(model, "P>=1 [ F x=0 ]", threads=threads)[0] is False
+
+
+def test_other_goals_and_states_get_the_whole_model(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        planner, "RIVALS", [row._replace(start=1) for row in planner.RIVALS if row.method == "frontier"]
+    )
+    text = """mdp module m x:[0..60]; y:[0..60];
+    [go] x<60 -> 1/2:(x'=x+1) + 1/2:true; [stray] y<60 -> 1/2:(y'=y+1) + 1/2:(x'=0); endmodule"""
+    path, query = written(tmp_path, text), "Pmax=? [ F x=3 & y=0 ]"
+    result = model_checking(load(path), query)
+    assert (result[0], result.stats.frontier_states > 0) == (1, True)
+    assert [result[state] for state in range(61 * 61)].count(1) == 4
+    assert model_checking(result.induced, "P=? [ F x=3 & y=0 ]")[0] == 1
+    assert model_checking(load(path, exact=True), query).stats.frontier_states == 0
+    assert preprocess(load(path), query).stats.frontier_states == 0
 
 
 def test_a_value_that_rounds_to_one_is_not_one(tmp_path):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgps_storm.base._constants import SINKS
-from sgps_storm.base.arrays import Mask
+from sgps_storm.base.arrays import Mask, Numbers
 from sgps_storm.base.errors import LimitError, OutOfMemory
 from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.base.progress import phase
@@ -56,9 +56,11 @@ class Rival:
         self._is_guided = not query.is_reward or (has_choices and direction == "min")
         self._turns, self._spent = 0, 0
         self._gap = self._earlier_gap = _Gap(np.inf, np.inf)
+        self._upper: Numbers = np.empty(0)
         self._found: tuple[Part, Estimate] | None = None
         # Real states come first, since a few of them often answer sooner than a symmetry is found.
         self._start(self._bounding.search(merges=False))
+        assert self._region.search.rewards or not query.is_reward
         if query.is_reward and not self._region.kernel.has_unsigned_rewards():
             raise GivenUp("a reward may be negative")
 
@@ -102,15 +104,16 @@ class Rival:
             # At the pace of the last turn, the work would be doubled so many more times.
             turns = math.log(gap.relative / self._bounding.precision, earlier.relative / gap.relative)
             is_in_reach = earlier.relative < np.inf and turns <= math.log2(worth * transitions / self._spent)
-            return worth if is_in_reach else worth / 8
+            return worth if is_in_reach else worth / 4
         if self._region.transitions > _MOST_TRANSITIONS:
             return 0
-        least = worth / 32
+        least = worth / (16 if traits.has_choices else 32)
         is_narrowing = traits.has_choices and gap.absolute < earlier.absolute
         return min(max(transitions / _HOPELESS, least), 1 / 2) if is_narrowing else least
 
     def _take_turn(self, budget: int) -> None:
         self._turns, self._earlier_gap = self._turns + 1, self._gap
+        # The first turn has not answered, so representatives are worth looking for.
         if self._turns == 2 and (search := self._bounding.search()).merging:
             self._start(search)
         is_maximum = self._maximise and self._task.evaluator.traits.has_choices
