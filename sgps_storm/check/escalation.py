@@ -82,6 +82,7 @@ class Race:
 
     def _finish(self, task: "Task", turns: int) -> None:
         """Gives the rivals up to so many more turns, as long as those narrow the bounds."""
+        self._rows = [row for row in self._rows if not row.takes_over]
         gc.collect()
         for _ in range(turns):
             before = self.bounds
@@ -106,7 +107,11 @@ class Race:
                     self._rivals[row.method] = import_module(f"sgps_storm.check.methods.{row.method}").Rival(task)
                 result = self._rivals[row.method].advance(due)
         except (GivenUp, BeyondDoubles, LimitError, MemoryError) as reason:
-            outcome = f"gave up, as {reason}"
+            # The plain exploration would meet these too, and no later.
+            is_full = isinstance(reason, MemoryError | OutOfMemory)
+            if row.takes_over and (is_full or getattr(reason, "limit", None) == "unbounded_states"):
+                raise
+            outcome = f"gave up, as {'the memory is full' if is_full else reason}"
             self._rows = [other for other in self._rows if other != row]
             with suppress(KeyError):
                 del self._rivals[row.method]

@@ -29,8 +29,8 @@ _SOLVE, _SOLVING = 1 << 14, 2
 """What solving for both bounds costs at least, and for each transition."""
 _ROUGH_FROM, _NEAR_ONE_FROM = 1 << 20, 1 << 24
 """From so many transitions on, a plain exploration is ended at the price of digits, and of knowing if a value is 1."""
-_HOPELESS = 1 << 28
-"""At about so many transitions, a plain exploration fills the memory."""
+_HOPELESS = 1 << 26
+"""From so many transitions on, the plain exploration of an MDP is likely to fill the memory."""
 _MOST_TRANSITIONS = 1 << 24
 """Unless the gap closes, the region stops growing here, so that it leaves the memory to the plain exploration."""
 
@@ -100,16 +100,15 @@ class Rival:
             return 1 / 128
         # A plain exploration costs more where there are choices to optimise, and is in vain where it has no end.
         worth = 2 if traits.has_choices or not traits.has_ranges else 1 / 2
-        if 0 < gap.relative < earlier.relative / 2:
-            # At the pace of the last turn, the work would be doubled so many more times.
-            turns = math.log(gap.relative / self._bounding.precision, earlier.relative / gap.relative)
-            is_in_reach = earlier.relative < np.inf and turns <= math.log2(worth * transitions / self._spent)
-            return worth if is_in_reach else worth / 4
-        if self._region.transitions > _MOST_TRANSITIONS:
-            return 0
-        least = worth / (16 if traits.has_choices else 32)
-        is_narrowing = traits.has_choices and gap.absolute < earlier.absolute
-        return min(max(transitions / _HOPELESS, least), 1 / 2) if is_narrowing else least
+        share = worth / (16 if traits.has_choices else 32)
+        if traits.has_choices and gap.absolute < earlier.absolute:
+            share = min(max(transitions / _HOPELESS, share), 1)
+        if not 0 < gap.relative < earlier.relative / 2:
+            return share if self._region.transitions <= _MOST_TRANSITIONS else 0
+        # At the pace of the last turn, the work would be doubled so many more times.
+        turns = math.log(gap.relative / self._bounding.precision, earlier.relative / gap.relative)
+        is_in_reach = earlier.relative < np.inf and turns <= math.log2(worth * transitions / self._spent)
+        return worth if is_in_reach else max(share, worth / 4)
 
     def _take_turn(self, budget: int) -> None:
         self._turns, self._earlier_gap = self._turns + 1, self._gap
