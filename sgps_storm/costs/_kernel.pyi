@@ -25,7 +25,7 @@ class LevelKernel:
     def upcoming(self, level: Words) -> bool:
         """Writes the next level at which a value may change, if there is one."""
 
-    def advance(self, horizon: Words, most: int, levels: Words, rows: Numbers, solve: Callable[[], None] | None) -> int:
+    def advance(self, horizon: Words, most: int, levels: Words, rows: Numbers, solve: Callable[[], None]) -> int:
         """Visits at most so many levels. Writes those at which a root changes, and returns their number.
 
         Without an order, `solve` must find the states' values in `known` from those of the ports.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, filled, mask_of
+from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, Offsets, States, filled, mask_of
 from sgps_storm.costs.equations import LevelEquations
 from sgps_storm.graph.components import bound_to_risk, find_components, may_reach
 from sgps_storm.linear import equations as linear
@@ -31,6 +31,7 @@ class CyclicLevel:
         self._zero, self._one = (filled(1, each, matrix.exact)[0] for each in (0, 1))
         self._policy, self._components = np.full(matrix.states, NONE), equations.components
         self._sides = filled(matrix.states, 0, matrix.exact)
+        self._sure_rows: Offsets | None = None
         self.error = 0.0
         """The greatest relative error that a level has added."""
         self._is_chain = np.count_nonzero(self._rows) == np.count_nonzero(equations.active)
@@ -60,6 +61,21 @@ class CyclicLevel:
                 top = np.nextafter(1, 0) if equations.gains is None else np.inf
                 values[unknown] = values[unknown].clip(LEAST_MEAN, top)
 
+    def picks(self) -> States:
+        """The number of an optimal row for each active state, at the latest level. The others have 0."""
+        equations, values, matrix = self._equations, self._values, self._equations.matrix
+        assert matrix.choices is not None
+        if self._is_chain:
+            return np.zeros(len(values), dtype=np.uint32)
+        if self._sure_rows is None:
+            # A state of value 0 or 1 has a row whose successors all have that value.
+            owners, self._sure_rows = matrix.row_states(), matrix.choices[:-1].copy()
+            is_alike = (values[matrix.targets] == values[owners[matrix.sources()]]) & ~self._unknown[matrix.targets]
+            keeps = np.logical_and.reduceat(is_alike, matrix.offsets[:-1].astype(np.intp)) & self._rows
+            rows = np.flatnonzero(keeps if equations.gains is None else keeps & (equations.gains == 0))[::-1]
+            self._sure_rows[owners[rows]] = rows
+        return (np.where(self._unknown, self._policy, self._sure_rows) - matrix.choices[:-1]).astype(np.uint32)
+
     def _decide(self, is_positive: Mask, is_below_one: Mask) -> None:
         """Finds the states whose value is 0, or for a probability 1. Only the others are solved for."""
         equations, components, rows = self._equations, self._equations.components, self._rows
@@ -70,7 +86,7 @@ class CyclicLevel:
             owners, idle, count = equations.matrix.row_states(), rows & (equations.gains == 0), len(is_positive)
             earns = mask_of(owners[rows & ~idle], count) if equations.maximise else ~mask_of(owners[idle], count)
             positive, below_one = for_gain(components, is_positive | earns & equations.active, idle), equations.active
-        self._unknown = equations.active & positive & below_one
+        self._unknown, self._sure_rows = equations.active & positive & below_one, None
         self._values[equations.active & ~positive] = self._zero
         self._values[equations.active & ~below_one] = self._one
         if not self._is_chain:

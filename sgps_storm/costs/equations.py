@@ -72,8 +72,8 @@ class LevelEquations:
     """Whether 1/2 stands for every probability strictly between 0 and 1."""
     origins: States | None = None
     """If end components are collapsed, the model's row for each row. It is NONE where a member leads to its leader."""
-    staying: Mask | None = None
-    """The model's rows by which a run stays in an end component that no policy would leave."""
+    ends: tuple[States, Mask] | None = None
+    """The model's end components of free edges, as `end_components` gives them, if it has any."""
 
     @cached_property
     def components(self) -> Components:
@@ -102,8 +102,9 @@ def level_equations(ports: Ports, active: Mask, known: Numbers, sign: int, *, qu
         return found
     if found.gains is not None and (found.gains[staying] > 0).any():
         raise EarnsForFree
+    found = replace(found, ends=(classes, staying))
     if not sign or (known[np.argmax(active)] == 1) == found.maximise:
-        return replace(found, active=active & (classes == NONE), staying=staying)
+        return replace(found, active=active & (classes == NONE))
     return _collapsed(found, classes, found.active_rows & ~staying)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Numbers, States, lengths_of
 from sgps_storm.costs._kernel import LevelKernel
-from sgps_storm.costs.amounts import MOST_UNITS, Amounts, amounts_in, words_of
+from sgps_storm.costs.amounts import MOST_UNITS, Amounts, Words, amounts_in, words_of
 from sgps_storm.costs.cycles import CyclicLevel
 from sgps_storm.costs.equations import LevelEquations, Ports
 from sgps_storm.linear.equations import Effort
@@ -34,6 +34,8 @@ class Levels:
         self._kernel = LevelKernel(ports, words_of(ports.costs), roots, self._values, is_long)
         self._cheapest = min(filter(None, ports.costs), default=math.inf)
         self._cyclic: list[CyclicLevel] = []
+        self._picks: States | None = None
+        self._switches: list[Words] = []
         self._depth = self._roundings = 0.0
         self.level = 0
         """All levels below this one have been visited."""
@@ -68,19 +70,32 @@ class Levels:
         """Visits at most so many levels, up to `horizon`. Returns those at which a root has changed, and the roots."""
         count = min(most, max(_MOST_NUMBERS // len(self._roots), 1))
         levels, rows = np.empty((count, 2), dtype=np.uint64), np.empty((count, len(self._roots)), self._values.dtype)
-        solve, horizon = self._cyclic[-1] if self._cyclic else None, int(min(horizon, MOST_UNITS))
-        count = self._kernel.advance(words_of([horizon]), most, levels.reshape(-1), rows.reshape(-1), solve)
+        horizon = int(min(horizon, MOST_UNITS))
+        count = self._kernel.advance(words_of([horizon]), most, levels.reshape(-1), rows.reshape(-1), self._solve)
         self.level = max(self.level, min(horizon + 1, horizon + 1 if (upcoming := self.upcoming) is None else upcoming))
         return amounts_in(levels[:count]), rows[:count].copy()
 
     def note_picks(self) -> None:
-        """Before the first level of acyclic equations, for `switches`."""
-        self._kernel.note_picks()
+        """Before the first level, for `switches`."""
+        if self._cyclic:
+            self._picks = np.zeros(len(self._values), dtype=np.uint32)
+        else:
+            self._kernel.note_picks()
 
     def switches(self) -> tuple[States, Amounts, States]:
         """Where a state has come to pick another row than before, or than its first: it, the level, and the number."""
-        found = self._kernel.switches()
+        found = np.vstack((self._kernel.switches(), *self._switches))
         return found[:, 0].astype(np.uint32), amounts_in(found[:, 2:]), found[:, 1].astype(np.uint32)
+
+    def _solve(self) -> None:
+        self._cyclic[-1]()
+        if self._picks is None:
+            return
+        picks = self._cyclic[-1].picks()
+        if len(states := np.flatnonzero(picks != self._picks)):
+            pairs = np.column_stack((states, picks[states])).astype(np.uint64)
+            self._switches.append(np.hstack((pairs, np.tile(words_of([self.last]), (len(states), 1)))))
+            self._picks = picks
 
     def needs_long_numbers(self, level: int) -> bool:
         """Whether the roundings of doubles up to a level would show, and pairs of them would do better."""

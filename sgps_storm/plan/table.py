@@ -65,7 +65,7 @@ TABLE = (
     Row("unfolding",   [Kind.COST_BOUNDED],                    DISCRETE,      [VALUE]),
     Row("unfolding",   [Kind.COST_BOUNDED],                    DISCRETE,      [REDUCE],                AUTO),
     Row("unfolding",   [Kind.COST_BOUNDED],                    MDPS,          [POLICY]),
-    Row("time_change", [Kind.COST_BOUNDED],                    ["ctmc"],      [VALUE]),
+    Row("time_change", [Kind.COST_BOUNDED, Kind.COST_QUANTILE], ["ctmc"],     [VALUE]),
     Row("time_change", [Kind.COST_BOUNDED],                    ["ctmc"],      [REDUCE],                AUTO),
     Row("first_level", [Kind.COST_QUANTILE],                   DISCRETE,      [VALUE]),
     Row("first_level", [Kind.STEP_QUANTILE],                   CHAINS + MDPS, [VALUE]),

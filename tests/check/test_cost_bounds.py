@@ -9,6 +9,10 @@ import pytest
 import stormpy
 
 import sgps_storm
+from sgps_storm.base.options import Options
+from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.check.reading import read_property
+from sgps_storm.source.cache import Cache
 from tests.explore.support import written
 from tests.oracles.budgets import CAP, STATES, UNIT, Costly
 
@@ -82,7 +86,21 @@ def test_one_until(tmp_path, seed):
     path, counters = f"{case.stay} U{bounds} {case.goal}", {"b": "b+{b}" if "b" in window else "0"}
     truth = case.by_storm(f"P{case.best}=? [ {case.stay} U ({case.goal} & {window}) ]", **counters)
     case.expect_of_policy(f"P{case.best}=? [ {path} ]", truth)
+    merged = Evaluator(Cache(case.rounded._cache.source), Options(merge_from=1))
+    formula = read_property(f"P{case.best}=? [ {path} ]", merged, "storm")
+    assert merged.estimate(formula, merged.initial).values[0] == pytest.approx(float(truth), rel=1e-11)
     case.expect(f"P{ {'min': 'max', 'max': 'min'}.get(case.best, '') }=? [ !({path}) ]", 1 - truth)
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(36 * ROUNDS) if seed % 3])
+def test_a_policy_that_counts_down(tmp_path, seed):
+    case = Case(seed, tmp_path)
+    path = f"{'!' * (seed % 2)}({case.stay} U{A}<={case.upper * UNIT} {case.goal})"
+    result = sgps_storm.model_checking(case.rounded, f"P{case.best}=? [ {path} ]", dialect="storm")
+    on_chain = sgps_storm.model_checking(result.induced, f"P=? [ {path} ]", dialect="storm")
+    assert on_chain.get_value(0) == pytest.approx(result.get_value(0), rel=1e-11, abs=0)
+    huge = sgps_storm.model_checking(case.rounded, f"P{case.best}=? [ F{A}<=1e12 {case.goal} ]", dialect="storm")
+    assert len(huge.policy) < 1000
 
 
 @pytest.mark.parametrize("seed", range(15 * ROUNDS))
@@ -130,6 +148,9 @@ def test_a_huge_budget_gives_the_limit(tmp_path, seed):
     assert result.get_value(0) == pytest.approx(float(limit), rel=1e-10)
     assert (result.get_value(0) == 1) == (case.exactly(query.replace("@", "3")) == 1)
     assert result.get_upper_bound(0) - result.get_lower_bound(0) < 1e-10
+    later = case.exactly(query.replace("<=@", ">=0.2"))
+    result = sgps_storm.model_checking(case.rounded, query.replace("<=@", "[0.2,1e30]"), dialect="storm")
+    assert result.get_value(0) == pytest.approx(float(later), rel=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(6 * ROUNDS))
@@ -154,6 +175,7 @@ def test_quantiles(tmp_path, seed):
             ("P", f"F{B}>@ {case.goal}"),
             ("P", f"F{B}<=@,{A}<=0.4 {case.goal}"),
             ("P", f"F{B}[2,@] {case.goal}"),
+            ("P", f"F{B}>=@,{B}<=6 {case.goal}"),
             ("P", f"{case.stay} U<=@ {case.goal}"),
             ("P", f"{case.stay} U>=@ {case.goal}"),
             (f"R{B}", f"C{B}<=@"),

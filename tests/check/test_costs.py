@@ -262,6 +262,7 @@ def test_a_state_reward_of_a_ctmc(tmp_path, start, text, truth):
         (BURN.format(3), 'P=? [ F{"jumps"}<=1 x=4 ]', "only rewards of states"),
         (BURN.format(0), 'P=? [ F{"fuel"}>=1 x=4 ]', "lower bound needs a positive reward"),
         (BURN.format(0), 'P=? [ F{"fuel"}<=1,<=2 x=4 ]', "neither time nor steps"),
+        (BURN.format(0), 'quantile(b, P>0.1 [ F{"fuel"}<=b x=3 ])', "not of a reward"),
         (BURN.format(0), 'P=? [ X (F{"fuel"}<=1 x=4) ]', "the whole formula"),
     ],
 )

@@ -59,8 +59,6 @@ def _budgets(task: Task, sought: Sought) -> tuple[Numbers, Numbers]:
     problem = query.problem(place, windows)
     if isinstance(task.operator, Probability) and threshold in (0, 1):
         problem = problem.qualitative
-    if windows[place] and (rest.upper is not None or is_lower):
-        raise GivenUp("another bound limits the same reward in the same direction, or from above")
     # The comparison that becomes true as the levels go on.
     is_strict = (len(sought.comparison) == 1) == sought.is_least
     sign = (">" if sought.rises else "<") + "=" * (not is_strict)

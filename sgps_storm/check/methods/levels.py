@@ -56,8 +56,7 @@ def counting_policy(task: Task) -> "Controller":
     if others or lower or upper is None or upper < 0:
         raise GivenUp("the bounds are not one upper bound")
     with phase("check", task.context.stats.seconds), giving_up():
-        if (points := change_points(query.problem(0, [None]), upper)) is None:
-            raise GivenUp("free edges form a cycle")
+        points = change_points(query.problem(0, [None]), upper)
     costs = np.array([min(each, upper + 1) for each in meter.costs], np.int64 if upper < 2**62 else object)
     mdp, roots = task.explored.labelled_model(), task.question.roots
     return counting_down(mdp, roots, upper, *points, name="budget_left", costs=costs[meter.classes], unit=meter.unit)

@@ -36,6 +36,8 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
 
 
 def _curve(first: Task) -> Curve:
+    if first.query.sought:
+        _refuse(first, "on a CTMC, a quantile can be of time or of steps, but not of a reward")
     if (found := bounded_part(first.operator)) is None:
         _refuse(first, "on a CTMC, an operator with a bound on a reward must be the whole formula of P, or a C<= in R")
     body, bounds, is_negated = found
