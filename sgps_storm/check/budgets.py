@@ -103,7 +103,7 @@ class BoundedQuery:
         """For the levels of one meter. Each meter that has a window among `others` is a counter in the states."""
         question, context, meter = self._task.question, self._task.context, self.meters[place]
         stay, goal, classes, costs = self._stay, self._goal, meter.classes, meter.costs
-        earned = self._gains and self._gains.numbers
+        earned = self._gains.numbers if self._gains else None
         if limits := [(each, window) for each, window in zip(self.meters, others, strict=True) if window]:
             counted = with_counters(question, [Account(limits, self._counted)], context)
             states, (is_within,) = counted.model_states, counted.is_within

@@ -169,6 +169,13 @@ def test_copies_whose_outcomes_have_exchanged_costs_are_not_merged(tmp_path):
     assert found == [close(1 / 3)] * 2
 
 
+def test_a_tie_that_cannot_be_settled_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("sgps_storm.check.settling.CHEAP_TRANSITIONS", 0)
+    for threshold in ("0.625", "2/3"):
+        with pytest.raises(sgps_storm.LimitError, match="too close to call"):
+            value(loaded(tmp_path, TRIES), f'quantile(b, P>={threshold} [ F<=b "won" ])')
+
+
 def test_a_curve_takes_one_pass_in_any_order(tmp_path, monkeypatch):
     begun, begin = [], Levels.begin
     monkeypatch.setattr(Levels, "begin", lambda *arguments: begun.append(begin(*arguments)))

@@ -37,15 +37,17 @@ def value(task: Task) -> Estimate:
             raise UnsupportedError(f"{to_text(task.query.formula)} cannot be answered, as {reason}.") from None
     if evaluator.exact:
         return Estimate.certain(_numbers(latest, exact=True))
-    found = _numbers(latest, exact=False)
-    if np.array_equal(earliest, latest):
-        is_held = np.array([each == rounded for each, rounded in zip(latest.tolist(), found.tolist(), strict=True)])
-        ends = (np.where(is_held, found, np.nextafter(found, end)) for end in (-math.inf, math.inf))
-        return Estimate.certain(found) if is_held.all() else Estimate(found, *ends)
-    if settled := evaluator.settler.exactly(evaluator, task.query.formula, task.states):
-        return settled
-    evaluator.settler.doubts.append(Doubt(Cause.TIE, f"{to_text(task.query.formula)} is too close to call."))
-    return Estimate(found, np.nextafter(_numbers(earliest, exact=False), -math.inf), np.nextafter(found, math.inf))
+    if not np.array_equal(earliest, latest):
+        if settled := evaluator.settler.exactly(evaluator, task.query.formula, task.states):
+            return settled
+        evaluator.settler.doubts.append(Doubt(Cause.TIE, f"{to_text(task.query.formula)} is too close to call."))
+    lower, upper = _rounded(earliest, -math.inf), _rounded(latest, math.inf)
+    return Estimate.certain(lower) if (lower == upper).all() else Estimate(_numbers(latest, exact=False), lower, upper)
+
+
+def _rounded(budgets: Numbers, towards: float) -> Numbers:
+    nearest = _numbers(budgets, exact=False)
+    return np.where(budgets == nearest.astype(object), nearest, np.nextafter(nearest, towards))
 
 
 def _budgets(task: Task, sought: Sought) -> tuple[Numbers, Numbers]:
@@ -69,7 +71,7 @@ def _budgets(task: Task, sought: Sought) -> tuple[Numbers, Numbers]:
         units = max(level + shift, 0) - (not sought.is_least)
         return -math.inf if units < 0 else units if units == math.inf else int(units) * unit
 
-    return np.frompyfunc(budget, 1, 1)(earliest), np.frompyfunc(budget, 1, 1)(latest)
+    return np.fromiter(map(budget, earliest), dtype=object), np.fromiter(map(budget, latest), dtype=object)
 
 
 def _first_levels(curve: BudgetCurve, sign: str, threshold: Fraction | int) -> tuple[Numbers, Numbers]:

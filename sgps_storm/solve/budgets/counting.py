@@ -100,7 +100,7 @@ def budget_left(meter: Meter, window: Window, spent: Amounts) -> Amounts:
     """Up to the upper bound, or else to the lower one, in the reward's own numbers. -1 once it is overspent."""
     end = window.lower if window.upper is None else window.upper
     left = end - (spent if end < 2**62 else spent.astype(object))
-    return left if meter.unit == 1 else np.where(left < 0, Fraction(-1), left.astype(object) * meter.unit)
+    return left if meter.unit == 1 else np.where(left < 0, -1, left.astype(object) * meter.unit)
 
 
 def _is_within(account: Account, spent: list[Amounts], count: int) -> Mask:

@@ -53,9 +53,12 @@ class Meter:
         def units(end: Node, rounding: str) -> int:
             return int(computed(rounding, [computed("/", [budget_of(end), self.unit])]))
 
-        lower = bound.lower and (units(bound.lower, "floor") + 1 if bound.lower_strict else units(bound.lower, "ceil"))
-        upper = bound.upper and (units(bound.upper, "ceil") - 1 if bound.upper_strict else units(bound.upper, "floor"))
-        return lower or 0, upper
+        lower, upper = 0, None
+        if bound.lower:
+            lower = units(bound.lower, "floor") + 1 if bound.lower_strict else units(bound.lower, "ceil")
+        if bound.upper:
+            upper = units(bound.upper, "ceil") - 1 if bound.upper_strict else units(bound.upper, "floor")
+        return lower, upper
 
 
 def budget_of(end: Node) -> int | Fraction:
