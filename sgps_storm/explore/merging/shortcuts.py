@@ -225,9 +225,7 @@ def _exactly_one(table: Table, guards: Sequence[int]) -> bool:
         if operator in ("!", "&", "|"):
             connectives.add(entry)
             pending += operands
-        elif operator in ("=", "!=") or (
-            operator in ("<", "<=") and table.types[operands[0]] == "int" == table.types[operands[1]]
-        ):
+        elif operator in ("=", "!=", "<", "<=") and all(table.types[each] != "double" for each in operands):
             is_denied, is_equation = operator in ("!=", "<="), operator in ("=", "!=")
             key = ("=", *sorted(operands)) if is_equation else ("<", *operands[:: -1 if is_denied else 1])
             conditions.setdefault(key, []).append((entry, is_denied))
