@@ -44,7 +44,7 @@ class Stepping:
     """One pass, which serves all times."""
 
     def __init__(self, chain: Chain, number: type[np.floating], precision: float, threads: int) -> None:
-        self.chain, self.number, self._precision, self._threads = chain, number, precision, threads
+        self.chain, self.number, self.precision, self._threads = chain, number, precision, threads
         self.cost = chain.size * (1 if number is np.float64 else _LONG_DOUBLE_COST)
         """Of one step."""
         self.rounding = Long(np.finfo(number).eps) / 2 * (chain.degree + 5)
@@ -101,14 +101,14 @@ class Stepping:
             poll(self.steps, min(tally.jumps.stop, 2**62))
         least = self._surveys[-1].values.min() if self._surveys else 0
         small, found = (
-            float(least * self._precision / _DEFECTS / Long(tally.jumps.stop)),
+            float(least * self.precision / _DEFECTS / Long(tally.jumps.stop)),
             np.empty(6 + roots, self.number),
         )
         self._stepper.survey(small, found)
         self._surveys = [*(self._surveys if trace else ()), Survey(self.steps, found[:6], small, found[6:])]
         self._trace = trace
 
-    def tail(self, survey: Survey, jumps: Poisson, drift: Long) -> Bounds:
+    def tail(self, survey: Survey, jumps: Poisson, drift: Long, *, has_ratios: bool) -> Bounds:
         """The rest of the sum, if each step changes a value by `drift` more or less than the last one seemed to."""
         least, greatest, *factors = survey.ranges.astype(Long)
         values, flushed = survey.values.astype(Long), self.flushed * self.scale
@@ -126,9 +126,11 @@ class Stepping:
                 defect = 2 * ignored * growth * Long(jumps.stop) * series(growth)[1]
                 return Bounds(values * series(slowest)[0] - defect, values * series(fastest)[1] + defect)
 
-        kept = 1 - self._leak * (1 + abs(drift)) - (self._leak > 0) * np.finfo(Long).eps
+        kept = 1 - self._leak * (1 + 2 * self.chain.error) - (self._leak > 0) * np.finfo(Long).eps
         ones = np.ones_like(values)
         bounds = Bounds(least * series(kept)[0] * ones, greatest * series(Long(1))[1] * ones)
+        if not has_ratios:
+            return bounds
         bounds = bounds.meet(by_ratio(factors[0], factors[1], flushed))
         if factors[:2] == factors[2:]:
             return bounds
@@ -161,21 +163,27 @@ class Tally:
         self.steps, self._survey = survey.steps, survey
         return self._bounds(-self._stepping.rounding)
 
-    def _bounds(self, drift: Long) -> Bounds:
-        tail = self._stepping.tail(self._survey, self.jumps, drift)
+    def _bounds(self, drift: Long, *, has_ratios: bool = True) -> Bounds:
+        tail = self._stepping.tail(self._survey, self.jumps, drift, has_ratios=has_ratios)
         return Bounds(*((self._sums + each) * self._unit for each in tail))
 
     def proven(self) -> Bounds:
-        """With all errors. Those of the rates are bounded in two ways: for each step taken, and for the whole time."""
+        """With all errors. Those of the rates are bounded in three ways, of which none is always the best."""
         stepping, jumps, time = self._stepping, self.jumps, self._time
         chain, steps = stepping.chain, min(self.steps, jumps.stop) + 4
         floor = NEGLECTED * chain.top(time) + chain.underflow(time)
         floor += stepping.flushed * Long(jumps.stop) * (time if chain.is_cumulative else 1)
         error = 2 * chain.error + (jumps.error if steps > jumps.first else 0)
 
-        def rounded(drift: Long) -> Bounds:
-            return self._bounds(drift).widened(steps * (drift + np.finfo(stepping.number).eps) + error, floor)
+        def rounded(drift: Long, *, has_ratios: bool = True) -> Bounds:
+            bounds = self._bounds(drift, has_ratios=has_ratios)
+            return bounds.widened(steps * (drift + np.finfo(stepping.number).eps) + error, floor)
 
         # A self-loop is a difference, which magnifies them.
-        stepwise = rounded(stepping.rounding + chain.error * MARGIN / (MARGIN - 1))
-        return stepwise.meet(rounded(stepping.rounding).perturbed(chain.distance(time), chain.top(time)))
+        in_a_step, top = chain.error * MARGIN / (MARGIN - 1), chain.top(time)
+        bounds = rounded(stepping.rounding + in_a_step)
+        if bounds.are_within(stepping.precision / 2):
+            return bounds
+        # Without the ratios, the bounds depend only on the steps that were taken.
+        so_far = rounded(stepping.rounding, has_ratios=False).perturbed(in_a_step * np.sqrt(Long(steps) / 2), top)
+        return bounds.meet(so_far).meet(rounded(stepping.rounding).perturbed(chain.distance(time), top))

@@ -18,6 +18,8 @@ _LONG_WORK, _MOST_WORK = 1e11, 1e15
 _MOST_JUMPS = 1e100
 """More would magnify what underflows in doubles."""
 _LAST_DIGIT = 2.0**-53
+_PATIENCE = 500
+"""The steps that are tried against rounding, beside as many again as have been taken."""
 _PAST_THE_MEAN = 1e-3
 """The weights fall so fast there that this share of the precision takes only a few more steps."""
 _LUMPING_COST, _LUMPING_SHARE = 25, 1 / 2
@@ -73,8 +75,10 @@ class Whole:
         if chain.rate * time > _MOST_JUMPS:
             return self._solved(time, floor, Long)
         bounds = self._solved(time, floor, np.float64)
-        # Longer numbers do not help against the errors of the rates.
+        # Longer numbers help against the rounding of many steps, and not against the errors of the rates.
         enough = float(np.clip(30 * chain.distance(time), self._precision, 100 * self._precision))
+        if self._stepping and 16 * self._stepping.steps * self._stepping.rounding > self._precision:
+            enough = self._precision
         return bounds if bounds.are_within(enough, 2 * floor) else bounds.meet(self._solved(time, floor, Long))
 
     def _solved(self, time: float, floor: Numbers | Long, number: type[np.floating]) -> Bounds:
@@ -104,14 +108,15 @@ class Whole:
         """None once the budget is spent. The bounds are wide if doubles turn out to round too much."""
         if not (self._stepping and self._stepping.number in (number, Long)):
             self._stepping = Stepping(self.chain, number, self._precision, self._threads)
-        stepping = self._stepping
+        stepping, closed = self._stepping, np.inf
         for bounds, tally in stepping.narrowing(time):
             work, steps = stepping.steps * stepping.cost, min(tally.steps, tally.jumps.stop)
             aim = self._precision * (1 / 2 if steps < tally.jumps.mean else _PAST_THE_MEAN) * (work > SMALL_WORK)
-            proven = bounds.are_within(max(aim, _LAST_DIGIT), floor) and tally.proven()
-            # Past the mean, the last weight is near, where rounding has no tail left to widen.
-            if proven and (steps < tally.jumps.mean or proven.are_within(self._precision, 2 * floor)):
-                return proven
+            if bounds.are_within(max(aim, _LAST_DIGIT), floor):
+                # If rounding has widened them, a few more steps may leave less of the tail to widen.
+                closed = min(closed, steps)
+                if (proven := tally.proven()).are_within(self._precision, 2 * floor) or steps > 2 * closed + _PATIENCE:
+                    return proven
             if stepping.number is not Long and 2 * steps * stepping.rounding > self._precision:
                 break
             if work > budget and tally.steps == stepping.steps:

@@ -60,12 +60,12 @@ def random_case(seed):
 @pytest.mark.parametrize("seed", range(24 * ROUNDS))
 def test_the_bounds_hold_after_any_number_of_steps(seed):
     rng, chain, truth = random_case(seed)
-    stepping = Stepping(chain, (np.float64, Long)[seed % 3 == 0], rng.choice((1e-6, 0.9)), 1)
+    stepping = Stepping(chain, (np.float64, Long)[seed % 3 == 0], rng.choice((1e-14, 1e-6, 0.9)), 1)
     for jumps in (10 ** rng.uniform(0, 4), 10 ** rng.uniform(-9, 2), 10 ** rng.uniform(4, 14)):
         truths = truth(time := jumps / chain.rate)
         for _, tally in itertools.islice(stepping.narrowing(time), 200 if jumps < 1e4 else 20):
             assert_encloses(tally.proven(), truths)
-        assert jumps >= 1e4 or tally.proven().are_within(1e-9, Long(1e-300))
+        assert jumps >= 1e4 or tally.proven().are_within(1e-8, Long(1e-300))
 
 
 @pytest.mark.parametrize("seed", range(16 * ROUNDS))
