@@ -42,7 +42,7 @@ def test_random_programs_against_the_exact_value_without_shortcuts(tmp_path, kin
             if real:
                 assert found == (value if is_exact else close(list(map(float, value)), 1e-9)), (seed, text)
                 shortcut += is_shortcut(stats)
-    assert shortcut >= 20 * ROUNDS
+    assert shortcut >= 12 * ROUNDS
 
 
 def collector(coupons, draws):

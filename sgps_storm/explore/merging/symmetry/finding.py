@@ -63,7 +63,9 @@ def _described(
     support = sorted(_support(factor))
     moved = {point for point in support if point < len(variables)}
     partial = {None, *(owner for number, owner in enumerate(owners) if number not in moved and number in form.assigned)}
-    first = next((each for each in sorted(moved) if owners[each] not in partial), support[0])
+    swap = dict(zip(*factor.blocks[:2], strict=True)) if isinstance(factor, Blocks) else factor.elements[0]
+    copied = (each for each in sorted(moved & swap.keys()) if owners[each] not in (*partial, owners[swap[each]]))
+    first = next(copied, support[0])
     if isinstance(factor, Blocks):
         orbit = next(sorted(place) for place in zip(*factor.blocks, strict=True) if first in place)
     else:
