@@ -185,5 +185,6 @@ def _sign(operator: Node, model: Model) -> int:
     if model.choices is None or not isinstance(operator, QueryOperator):
         return 0
     if operator.direction is None and model.rows > model.states:
-        raise InputError("On an MDP, the value depends on the policy. Ask for min or max, as in Pmax=? or Rmin=?.")
+        kind = "an MDP" if model.exit_rates is None else "a Markov automaton"
+        raise InputError(f"On {kind}, the value depends on the policy. Ask for min or max, as in Pmax=? or Rmin=?.")
     return -1 if operator.direction == "min" else 1

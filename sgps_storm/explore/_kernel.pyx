@@ -211,7 +211,7 @@ cdef class Kernel:
 
     def load(self, vector[int64_t] code, kind, bint storms_meaning, state_rewards, action_rewards):
         self.program.read(code)
-        self.program.has_choices, self.program.continuous = kind == "mdp", kind == "ctmc"
+        self.program.has_choices, self.program.continuous = kind in ("mdp", "ma"), kind in ("ctmc", "ma")
         self.program.storms_meaning = storms_meaning
         self.program.state_rewards, self.program.action_rewards = state_rewards, action_rewards
 

@@ -204,7 +204,7 @@ class Compiled:
         kernel, program = self.kernel(automaton_states), self.program
         kernel.load(
             self.code,
-            program.kind if program.kind in ("dtmc", "ctmc") else "mdp",
+            program.kind,
             not program.deadlocks_earn and TIME not in rewards,
             in_states,
             by_step,
@@ -278,6 +278,11 @@ class Compiled:
         place: Place = ""
         try:
             for number, move in enumerate(self.moves):
+                if len(move.modules) > 1 and len({each.has_rates for part in move.parts for each in part}) > 1:
+                    place = move.parts[0][0].place
+                    raise InputError(
+                        f"the action {move.action} synchronises rates with probabilities."
+                    )
                 for part, commands in enumerate(move.parts):
                     # A move that has been written out has the assignments of several modules in one part.
                     owner = (

@@ -17,11 +17,12 @@ constexpr uint32_t LETTER_SHIFT = 3;
 template <class Number>
 struct Batch {
     Array<Word> states;
-    Array<uint32_t> notes, choices;        // For each state; the latter only with choices
-    Array<Number> state_rewards;           // By state, and then by reward
-    Array<uint32_t> lengths;               // For each row
-    Array<Number> totals, action_rewards;  // The former only in continuous time
-    Array<Word> successors;                // For each edge
+    Array<uint32_t> notes, choices;  // For each state; the latter only with choices
+    Array<Number> state_rewards;     // By state, and then by reward
+    Array<uint32_t> lengths;         // For each row
+    Array<Number> action_rewards;
+    Array<Number> totals;    // For each state in continuous time: its exit rate, or 0 if it takes no time
+    Array<Word> successors;  // For each edge
     Array<Number> weights;
     Array<uint32_t> hashes, commands, tags;
     Array<int64_t> measures;
@@ -59,7 +60,8 @@ class Expander : Packed<WIDTH> {
     Array<Number> chances, gains;
     size_t row_start;
     Number row_total;
-    double least;  // The smallest product so far
+    double least;      // The smallest product so far
+    bool is_choosing;  // Whether each move has a row of its own
     Heartbeat heart;
 
     static double value(Number number) { return Arithmetic::value(number); }
@@ -160,7 +162,7 @@ class Expander : Packed<WIDTH> {
                     numbers.add(gains[reward], value(gain) == 0 ? numbers.multiply(mass, gain) : times(mass, gain));
             }
         }
-        if (program.has_choices) end_row();
+        if (is_choosing) end_row();
     }
 
     // Each part has some of these commands. One that can do just one thing does it at once, to all outcomes.
@@ -288,7 +290,6 @@ class Expander : Packed<WIDTH> {
             }
             if (!(least >= DBL_MIN && total < INFINITY)) evaluator.raise(NONE, FaultCause::BEYOND_DOUBLES, 0);
         }
-        if (program.continuous) out->totals.push_back(row_total);
         for (Number& gain : gains) out->action_rewards.push_back(std::exchange(gain, numbers.zero()));
         out->lengths.push_back(out->weights.size() - row_start);
         row_start = out->weights.size();
@@ -309,16 +310,12 @@ class Expander : Packed<WIDTH> {
         return letter << LETTER_SHIFT | (move < SINKS ? REJECTED << move : 0);
     }
 
-    [[gnu::always_inline]] void expand_state(const Word* state) {
-        evaluator.enter(state);
-        this->copy(state, base.data());
-        uint32_t note = program.observer.moves.empty() ? 0 : observe();
-        bool decided = note & (REJECTED | ACCEPTED);
-        size_t rows = out->lengths.size(), edges = out->weights.size();
-        const uint32_t *at = enabled.data(), *end = decided ? at : program.index->find(evaluator, enabled.data());
+    // Takes the moves that these enabled commands make up: of an automaton, either the actions or the rates.
+    [[gnu::always_inline]] void take(const uint32_t* at, const uint32_t* end, bool is_automaton) {
         while (at < end) {
             const PackedProgram::Command& command = program.commands[*at];
             const uint32_t* first = at++;
+            if (is_automaton && is_choosing != (command.sums_to_one && command.rate == NONE)) continue;
             if (command.parts == 1) {
                 size_t start = out->weights.size();
                 took(start, add_outcomes(*first, out->successors, out->weights), first, 1);
@@ -329,13 +326,30 @@ class Expander : Packed<WIDTH> {
                 met += program.commands[*at].part == met;
             if (met == command.parts) synchronise(first, at, command.parts);
         }
+    }
+
+    [[gnu::always_inline]] void expand_state(const Word* state) {
+        evaluator.enter(state);
+        this->copy(state, base.data());
+        uint32_t note = program.observer.moves.empty() ? 0 : observe();
+        bool decided = note & (REJECTED | ACCEPTED);
+        size_t rows = out->lengths.size(), edges = out->weights.size();
+        const uint32_t *at = enabled.data(), *end = decided ? at : program.index->find(evaluator, enabled.data());
+        // In a Markov automaton the actions come first, and the rates race only if there is none (maximal progress).
+        const bool is_automaton = program.has_choices && program.continuous;
+        is_choosing = program.has_choices;
+        for (;; is_choosing = false) {
+            take(at, end, is_automaton);
+            if (!is_automaton || !is_choosing || out->weights.size() != edges) break;
+        }
         bool stuck = out->weights.size() == edges;
         if (stuck) {
             this->copy(base.data(), out->successors.extend(words()));
             out->weights.push_back(row_total = numbers.one());
             if (wants_commands) out->commands.push_back(NONE);
         }
-        if (stuck || !program.has_choices) end_row(stuck);
+        if (program.continuous) out->totals.push_back(row_total);
+        if (stuck || !is_choosing) end_row(stuck);
         if (program.has_choices) out->choices.push_back(out->lengths.size() - rows);
         out->notes.push_back(note | (stuck && !decided ? DEADLOCKED : 0));
         bool earns = !decided && !(stuck && program.storms_meaning);

@@ -207,7 +207,7 @@ class Space:
             found["weights"],
             initial,
             LazyValues(labels),
-            found["totals"] if program.kind == "ctmc" else None,
+            found["totals"] if program.kind in ("ctmc", "ma") else None,
             state_rewards,
             action_rewards,
             LazyValues(variables),

@@ -206,7 +206,9 @@ def with_values(structure: Model, values: Numbers) -> Model:
         LazyValues({name: partial(reward, kind, per_row, name) for name in kind})
         for kind, per_row in ((structure.state_rewards, False), (structure.action_rewards, True))
     )
-    exit_rates = None if structure.exit_rates is None else totals
+    exit_rates = structure.exit_rates
+    if exit_rates is not None:
+        exit_rates = totals if structure.choices is None else values[exit_rates]
     return replace(
         raw, weights=weights, exit_rates=exit_rates, state_rewards=state_rewards, action_rewards=action_rewards
     )

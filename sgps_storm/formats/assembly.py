@@ -14,7 +14,7 @@ from sgps_storm.base.lazy import LazyValues
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.costs import each_changed
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import edge_keys, with_jumps, without_zeros
+from sgps_storm.model.rows import edge_keys, with_jumps, with_maximal_progress, without_zeros
 from sgps_storm.model.validation import validated
 
 if TYPE_CHECKING:
@@ -43,9 +43,10 @@ def assemble(found: Model, labels: LabelMakers, where: str, *, weights_are_rates
             model = with_jumps(model)
             exit_rates = model.exit_rates
         if exit_rates is not None:
-            _check_exit_rates(exit_rates, where)
-        initial = states_in(masks["init"])
-        return validated(replace(model, initial=initial, labels=masks, exit_rates=exit_rates, warnings=warnings), where)
+            _check_exit_rates(exit_rates, where, may_be_zero=model.choices is not None)
+        model = replace(model, initial=states_in(masks["init"]), labels=masks, exit_rates=exit_rates, warnings=warnings)
+        model = validated(model, where)
+    return with_maximal_progress(model) if model.kind == "ma" else model
 
 
 def with_choices(scan: "Scan", sources: States, numbers: States, states: int) -> tuple[Model, NDArray[np.uint64]]:
@@ -102,7 +103,7 @@ def _deadlock_warning(stuck: Mask, where: str) -> str:
     return f'{where}: {which} no transition. A deadlock gets a self-loop and the label "deadlock".'
 
 
-def _check_exit_rates(rates: Numbers, where: str) -> None:
-    wrong = np.flatnonzero(~((rates > 0) & (rates < np.inf)))
+def _check_exit_rates(rates: Numbers, where: str, *, may_be_zero: bool) -> None:
+    wrong = np.flatnonzero(~((rates >= 0 if may_be_zero else rates > 0) & (rates < np.inf)))
     if len(wrong):
         raise InputError(f"{where}: state {wrong[0]} has the exit rate {rates[wrong[0]]}, not a positive number.")

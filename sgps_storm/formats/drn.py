@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sgps_storm.base._constants import ROW_SUM_TOLERANCE
 from sgps_storm.base.arrays import MAX_STATES, Numbers, filled, offsets_of
-from sgps_storm.base.errors import InputError, UnansweredModel, UnsupportedError, unanswered
+from sgps_storm.base.errors import InputError, UnansweredModel, unanswered
 from sgps_storm.base.lazy import Deferred, LazyValues
 from sgps_storm.formats._scan import Extra, Layout
 from sgps_storm.formats.assembly import assemble, with_a_row_each, with_choices
@@ -25,7 +25,6 @@ UNUSED_LABELS = "// Labels that hold in no state:"
 """The start of the comment that lists the labels of no state. DRN declares no labels, so they would be lost."""
 
 _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
-_STORMS_TYPES = ("ma", "markov automaton")
 _UNANSWERED_TYPES = ("pomdp", "smg", "s2pg")
 _INTERVAL_TYPES = ("idtmc", "imdp", "ipomdp")
 _NO_LABEL = re.compile(r"[\[:#].*|!\.?\d.*|[-+]?\d*[.,]\d.*|[eE][-+]\d+")
@@ -64,16 +63,21 @@ class _Header:
 
 
 def read_drn(path: PathLike, exact: bool = False) -> Model:
-    """Read a DTMC, CTMC or MDP. Raises `UnsupportedError` for other types, and for parameters and intervals."""
+    """Read a model. Raises `UnsupportedError` for other types, and for parameters and intervals."""
     text = Text(path)
     header = _read_header(text)
     state_limit = MAX_STATES if header.states is None else header.states
-    layout = Layout.DRN_CHOICES if header.kind == "mdp" else Layout.DRN_STATES
+    layout = Layout.DRN_CHOICES if header.kind in ("mdp", "ma") else Layout.DRN_STATES
     scan = text.scan(header.body, layout, state_limit, exact, header.placeholders)
     states = len(scan.sources)
     _check_complete(text, header, scan)
     matrix = _matrix(text, header, scan)
-    _check_exit_rates(text, header, scan, matrix)
+    if header.kind == "ma":
+        rates, given = filled(states, 0, exact), scan.extra_kinds == Extra.EXIT_RATE
+        rates[scan.extra_states[given]] = scan.extras[given]
+        matrix = replace(matrix, exit_rates=rates)
+    else:
+        _check_exit_rates(text, header, scan, matrix)
     for word, offset in scan.words.items():
         if _NO_LABEL.fullmatch(word) and text.data[offset - 1] != ord('"'):
             raise text.error(offset, f"{word!r} stands among the labels. If it is one, put it in double quotes")
@@ -93,7 +97,7 @@ def _matrix(text: Text, header: _Header, scan: Scan) -> Model:
     in_order = scan.sources[-1] == states - 1 and (scan.sources[1:] > scan.sources[:-1]).all()
     if not in_order:
         _check_each_once(text, scan)
-    if header.kind != "mdp":
+    if header.kind not in ("mdp", "ma"):
         if in_order:
             return Model(offsets_of(scan.lengths), scan.targets, scan.weights, scan.targets[:0])
         rows = grouped(np.repeat(scan.sources, scan.lengths), scan.targets, scan.weights, states)
@@ -166,9 +170,9 @@ def _note(header: _Header, section: str, line: str) -> None:
     if section == "type":
         if value in _UNANSWERED_TYPES:
             raise UnansweredModel(unanswered(value))
-        if value not in ("dtmc", "ctmc", "mdp"):
-            raise (UnsupportedError if value in _STORMS_TYPES else InputError)("the model is no DTMC, CTMC or MDP")
-        header.kind = value
+        header.kind = "ma" if value == "markov automaton" else value
+        if header.kind not in ("dtmc", "ctmc", "mdp", "ma"):
+            raise InputError("the model is no DTMC, CTMC or MDP, and no Markov automaton")
     elif section == "value_type" and value not in ("double", "rational", "exact"):
         raise InputError("expected 'double' or 'rational'")
     elif section == "placeholders":

@@ -41,7 +41,7 @@ def drn_pieces(model: Model) -> Iterator[bytes]:
         OUR_EXPORT,
         *[f"// {NO_REWARD_ORDER}"] * model.lacks_reward_order,
         *([" ".join([UNUSED_LABELS, *unused])] if unused else []),
-        f"@type: {model.kind.upper()}",
+        "@type: " + ("Markov Automaton" if model.kind == "ma" else model.kind.upper()),
         "@parameters\n",
         "@reward_models\n" + "".join(f"{name} " for name in rewards),
         f"@nr_states\n{chain.states}\n@nr_choices\n{chain.rows}\n@model\n",
@@ -70,6 +70,8 @@ def drn_pieces(model: Model) -> Iterator[bytes]:
 
 def explicit_pieces(model: Model) -> dict[str, Iterator[bytes]]:
     """PRISM's files, by what follows the stem in their names."""
+    if model.kind == "ma":
+        raise InputError("A Markov automaton is written as DRN or UMB, not as .tra.")
     model, rewards = sorted_rows(model), model.reward_names
     # Older versions of PRISM allow no comment here, and only a CTMC needs one.
     comment = "" if model.exit_rates is None else "# Transitions (CTMC)\n"

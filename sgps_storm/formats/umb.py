@@ -42,6 +42,8 @@ _TOOL = "sgps-storm"
 _ITEMS_A_PIECE = 1 << 17
 _INITIAL = "state-is-initial.bin"
 _EXIT_RATES = "state-to-exit-rate.bin"
+_MARKOVIAN = "state-is-markovian.bin"
+_URGENT = "urgent-stochastic"
 _CHOICES = "state-to-choices.bin"
 _OFFSETS = "choice-to-branches.bin"
 _TARGETS = "branch-to-target.bin"
@@ -50,7 +52,7 @@ _WEIGHTS = "branch-to-probability.bin"
 
 
 def read_umb(path: PathLike, exact: bool = False) -> Model:
-    """Read a DTMC, CTMC or MDP, or raise `UnsupportedError`. The arrays of an uncompressed file are views of it."""
+    """Read a model, or raise `UnsupportedError`. The arrays of an uncompressed file are views of it."""
     source = _source(path, exact)
     try:
         found, labels = _contents(source, source.index())
@@ -82,7 +84,7 @@ def write_umb(file: BinaryIO, model: Model, *, named: bool = False) -> None:
         _TARGETS: (chain.targets, "<u8"),
     }
     system: Json = {
-        "time": "discrete" if model.exit_rates is None else "stochastic",
+        "time": {"ctmc": "stochastic", "ma": _URGENT}.get(model.kind, "discrete"),
         "#players": int(chain.choices is not None),
         **dict.fromkeys(("#choice-actions", "#branch-actions", "#observations"), 0),
         "#states": chain.states,
@@ -95,6 +97,8 @@ def write_umb(file: BinaryIO, model: Model, *, named: bool = False) -> None:
         arrays[_CHOICES] = chain.choices, "<u8"
     if model.exit_rates is not None:
         system["exit-rate-type"] = _add_numbers(arrays, {_EXIT_RATES: model.exit_rates})
+        if model.choices is not None:
+            arrays[_MARKOVIAN] = _packed(model.exit_rates != 0), "u1"
     index = {"format-version": _VERSION, "format-revision": 0, "file-data": {"tool": _TOOL}}
     index["transition-system"] = system
     if named and model.lacks_reward_order:
@@ -222,7 +226,9 @@ def _matrix(source: _Source, system: Json) -> Model:
         if not is_mdp and (np.diff(first_rows) > 1).any():
             raise ValueError("a state has several choices")
     targets = _targets(source, offsets if first_rows is None else offsets[first_rows], branches)
-    rates = source.numbers(_EXIT_RATES, system["exit-rate-type"], states) if system["time"] == "stochastic" else None
+    rates = source.numbers(_EXIT_RATES, system["exit-rate-type"], states) if system["time"] != "discrete" else None
+    if rates is not None and is_mdp:
+        rates = np.where(source.bits(_MARKOVIAN, states)(), rates, filled(1, 0, source.exact))
     return Model(offsets, targets, weights, initial=targets[:0], exit_rates=rates, choices=first_rows)
 
 
@@ -240,9 +246,14 @@ def _plain_system(index: Json, where: str) -> Json:
         raise UnansweredModel(f"{where}: {unanswered('smg' if system['#players'] > 1 else 'pomdp')}.")
     if (system["#players"], system["time"]) == (1, "stochastic"):
         raise UnansweredModel(f"{where}: {unanswered('ctmdp')}.")
-    is_plain = (system["#players"], system["time"]) in ((0, "discrete"), (0, "stochastic"), (1, "discrete"))
+    is_plain = (system["#players"], system["time"]) in (
+        (0, "discrete"),
+        (0, "stochastic"),
+        (1, "discrete"),
+        (1, _URGENT),
+    )
     if not is_plain or (system["#players"] and "branch-probability-type" not in system):
-        raise UnsupportedError(f"{where}: the model is no DTMC, CTMC or MDP.")
+        raise UnsupportedError(f"{where}: the model is no DTMC, CTMC or MDP, and no Markov automaton.")
     return system
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import Matrix, States, distinct, items_of, mask_of
@@ -13,7 +14,7 @@ from sgps_storm.model.model import Model
 
 
 def lifted(model: Model, graph: Matrix, roots: States, states: States, rows: NDArray[Any]) -> Model:
-    """`graph` with the weights, labels, rewards and variables that these states and rows have in a discrete model.
+    """`graph` with the weights, labels, rewards and variables that these states and rows have in a model with choices.
 
     The k-th edge of a row follows the k-th edge of its origin.
     """
@@ -28,11 +29,12 @@ def lifted(model: Model, graph: Matrix, roots: States, states: States, rows: NDA
         model.weights[edges],
         distinct(roots),
         LazyValues({**at(model.labels, states), "init": partial(mask_of, roots, len(states))}),
+        None if model.exit_rates is None else model.exit_rates[states],
         state_rewards=LazyValues(at(model.state_rewards, states)),
         action_rewards=LazyValues(at(model.action_rewards, rows)),
         variables=LazyValues(at(model.variables, states)),
         actions=model.actions and model.actions.at(edges),
         state_costs=each_changed(model.state_costs, lambda costs: costs.at(states)),
         edge_costs=each_changed(model.edge_costs, lambda costs: costs.at(edges)),
-        choices=graph.choices,
+        choices=graph.choices if model.exit_rates is None else np.arange(len(states) + 1, dtype=np.uint64),
     )

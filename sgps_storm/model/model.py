@@ -1,4 +1,4 @@
-"""A Markov chain or a Markov decision process, as arrays."""
+"""A Markov chain, a Markov decision process or a Markov automaton, as arrays."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import field
@@ -16,7 +16,7 @@ from sgps_storm.model.actions import Actions
 if TYPE_CHECKING:
     from sgps_storm.model.costs import Costs
 
-Kind = Literal["dtmc", "ctmc", "mdp"]
+Kind = Literal["dtmc", "ctmc", "mdp", "ma"]
 
 NO_REWARD_ORDER = "The reward structures are in no order."
 """The comment by which a file that we write says that its reward structures have no order."""
@@ -24,7 +24,7 @@ NO_REWARD_ORDER = "The reward structures are in no order."
 
 @record
 class Model(Matrix):
-    """A DTMC, a CTMC (as its embedded DTMC and its exit rates) or an MDP, with its labels, rewards and variables.
+    """A model with its labels, rewards and variables. An MDP has `choices`, a CTMC `exit_rates`, and an automaton both.
 
     Every state has a row, every row has an edge, every weight is positive, and every row sums to 1.
 
@@ -34,7 +34,10 @@ class Model(Matrix):
     initial: States
     labels: Mapping[str, Mask] = field(default_factory=dict)
     exit_rates: Numbers | None = None
-    """The exit rate of each state of a CTMC. The weights are then those of the embedded DTMC."""
+    """In continuous time, the exit rate of each state. The weights are then the probabilities of the jumps.
+
+    In a Markov automaton it is 0 where no time passes, and any other state has just one row.
+    """
     state_rewards: Mapping[str, Numbers] = field(default_factory=dict)
     """By name, the reward of each state: earned for each step, or for each unit of time, that is spent there."""
     action_rewards: Mapping[str, Numbers] = field(default_factory=dict)
@@ -52,7 +55,9 @@ class Model(Matrix):
 
     @property
     def kind(self) -> Kind:
-        return "mdp" if self.choices is not None else "dtmc" if self.exit_rates is None else "ctmc"
+        if self.choices is None:
+            return "dtmc" if self.exit_rates is None else "ctmc"
+        return "mdp" if self.exit_rates is None else "ma"
 
     @property
     def reward_names(self) -> list[str]:
@@ -73,8 +78,8 @@ class Model(Matrix):
         return not self.exact and self.survey != survey(self.offsets, self.targets, self.weights, self.states)
 
     def rates(self) -> Numbers:
-        """The weights, in continuous time as rates."""
-        if self.exit_rates is None:
+        """The weights, on a CTMC as rates."""
+        if self.exit_rates is None or self.choices is not None:
             return self.weights
         rates: Numbers = np.repeat(self.exit_rates, lengths_of(self.offsets))
         rates *= self.weights

@@ -22,7 +22,9 @@ def in_rationals(model: Model) -> Model:
     Raises `UnsupportedError` if a number is near no short decimal and no simple fraction.
     """
     raw = replace(model, weights=_fractions(model.rates()))
-    sums = row_sums(raw)
+    sums = exit_rates = row_sums(raw)
+    if model.exit_rates is not None and model.choices is not None:
+        exit_rates = _fractions(model.exit_rates)
 
     def rewards(kind: Mapping[str, Numbers]) -> Mapping[str, Numbers]:
         return LazyValues({name: partial(lambda name: _fractions(kind[name]), name) for name in kind})
@@ -30,7 +32,7 @@ def in_rationals(model: Model) -> Model:
     return replace(
         raw,
         weights=raw.weights / sums[raw.sources()],
-        exit_rates=None if model.exit_rates is None else sums,
+        exit_rates=None if model.exit_rates is None else exit_rates,
         state_rewards=rewards(model.state_rewards),
         action_rewards=rewards(model.action_rewards),
     )

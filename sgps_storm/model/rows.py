@@ -1,13 +1,15 @@
 """Operations on compressed rows."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Matrix, Numbers, Offsets, States, filled, mask_of, offsets_of
+from sgps_storm.base.arrays import Matrix, Numbers, Offsets, States, filled, items_of, lengths_of, mask_of, offsets_of
 from sgps_storm.base.errors import BeyondDoubles
+from sgps_storm.base.lazy import LazyValues
 from sgps_storm.model._rows import row_order
 from sgps_storm.model.costs import each_changed
 from sgps_storm.model.model import Model
@@ -75,6 +77,28 @@ def with_jumps(rates: Model) -> Model:
         # Such a rate has lost its digits already, but must not lose its edge.
         weights[(weights == 0) & (rates.weights > 0)] = np.nextafter(0, 1)
     return replace(rates, weights=weights, exit_rates=sums)
+
+
+def with_maximal_progress(automaton: Model) -> Model:
+    """The Markov automaton in which a state with actions has no rates. In Storm's models those are its first row."""
+    assert automaton.choices is not None
+    assert automaton.exit_rates is not None
+    has_both = (automaton.exit_rates != 0) & (lengths_of(automaton.choices) > 1)
+    if not has_both.any():
+        return automaton
+    rows = np.flatnonzero(~mask_of(automaton.choices[:-1][has_both], automaton.rows))
+    (offsets, edges), rewards = items_of(automaton.offsets, rows), automaton.action_rewards
+    return replace(
+        automaton,
+        offsets=offsets,
+        targets=automaton.targets[edges],
+        weights=automaton.weights[edges],
+        choices=automaton.choices - offsets_of(has_both),
+        exit_rates=np.where(has_both, filled(1, 0, automaton.exact), automaton.exit_rates),
+        action_rewards=LazyValues({name: partial(lambda name: rewards[name][rows], name) for name in rewards}),
+        actions=automaton.actions and automaton.actions.at(edges),
+        edge_costs=each_changed(automaton.edge_costs, lambda costs: costs.at(edges)),
+    )
 
 
 def without_zeros(model: Model) -> Model:

@@ -3,11 +3,14 @@
 from sgps_storm.base.options import Options
 from sgps_storm.language import children, walk
 from sgps_storm.language.syntax import (
+    Average,
     Constant,
     CostUntil,
     Cumulative,
     Filter,
+    Instant,
     Label,
+    LongRun,
     Name,
     Node,
     Operation,
@@ -17,6 +20,7 @@ from sgps_storm.language.syntax import (
     QueryOperator,
     Reward,
     Temporal,
+    Time,
 )
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.plan.facts import Facts, Goal
@@ -58,9 +62,21 @@ def reads_all_states(formula: Node) -> bool:
     return isinstance(query, QueryOperator | Quantified) and any(map(has_query, children(query)))
 
 
-def counts_steps(formula: Node) -> bool:
-    """Whether its value may change if a run takes more steps without a reward between two changes of its atoms."""
-    return not all(map(_ignores_stuttering, walk(formula)))
+def counts_steps(formula: Node, kind: str = "") -> bool:
+    """Whether its value may change if a run takes more steps without a reward between two changes of its atoms.
+
+    On a model of the `kind` "ma", those steps take no time.
+    """
+    return not all(_ignores_stuttering(node) or (kind == "ma" and _reads_only_time(node)) for node in walk(formula))
+
+
+def _reads_only_time(node: Node) -> bool:
+    match node:
+        case Temporal(operator, _, bound):
+            return operator != "X" and not (bound and bound.counts_steps)
+        case Cumulative(bounds, None):
+            return not any(bound.counts_steps for bound in bounds)
+    return isinstance(node, Time | LongRun | Average | Instant)
 
 
 def _ignores_stuttering(node: Node) -> bool:

@@ -20,6 +20,7 @@ from sgps_storm.plan.table import EXACT, RIVALS, STORM, TABLE, RivalRow, Row
 _UNFOLDED_STATES = 16
 """An observer with more undecided states multiplies a kept model too much. The product is quicker made afterwards."""
 
+_ON = {"mdp": " on an MDP", "ma": " on a Markov automaton"}
 _REFUSALS = {
     Goal.REDUCE: "Cannot reduce: {}. model_checking and the command check do answer it.",
     Goal.POLICY: "There is no policy: {}.",
@@ -106,9 +107,7 @@ def why_storm_builds(traits: Traits, options: Options, *, shows_choices: bool, s
     :param shows_choices: whether a policy may be wanted, which needs the names of actions from our explorer.
     :param shows_numbers: whether the user will see the numbers of several initial states.
     """
-    if traits.storm_only:
-        return f"the model is of type {traits.kind.upper()}"
-    if shows_choices and traits.has_choices:
+    if traits.kind == "ma" or (shows_choices and traits.has_choices):
         return None
     if options.builder == "storm":
         return "it was asked for"
@@ -149,11 +148,11 @@ def _rows(query: Query, traits: Traits, goal: Goal) -> list[Row]:
 
 
 def _asks_for(query: Query, traits: Traits) -> str:
-    return f"the property asks for {query.kind.value}" + " on an MDP" * (traits.kind == "mdp")
+    return f"the property asks for {query.kind.value}" + _ON.get(traits.kind, "")
 
 
 def _why_not(query: Query, traits: Traits, goal: Goal) -> str:
-    if goal is Goal.POLICY and traits.kind != "mdp":
+    if goal is Goal.POLICY and traits.kind not in ("mdp", "ma"):
         return f"the model is of type {traits.kind.upper()}, not an MDP"
     if traits.storm_only:
         return traits.storm_only

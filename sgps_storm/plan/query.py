@@ -120,7 +120,8 @@ def classify(formula: Node, traits: Traits) -> Query:
     operator, threshold = split_threshold(formula)
     if not isinstance(operator, QUERIES):
         return Query(Kind.OTHER, formula, formula, None, False)
-    if traits.kind == "mdp" and threshold and isinstance(formula, Operation) and isinstance(operator, QueryOperator):
+    has_policies = traits.has_choices and not traits.storm_only
+    if has_policies and threshold and isinstance(formula, Operation) and isinstance(operator, QueryOperator):
         # A threshold must hold under every policy, unless the query says under which.
         operator = replace(operator, direction=operator.direction or ("min" if ">" in formula.operator else "max"))
     if isinstance(operator, Quantile) and (sought := sought_in(operator)):

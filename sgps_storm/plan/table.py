@@ -21,6 +21,7 @@ class Row(NamedTuple):
 
 VALUE, REDUCE, POLICY, DERIVE, EXPLAIN = Goal
 CHAINS, MDPS = ("dtmc", "ctmc"), ("mdp",)
+AUTOMATA = ("ma",)
 DISCRETE = ("dtmc", "mdp")
 AUTO, PAPER = STRATEGIES[:1], STRATEGIES[1:]
 
@@ -73,6 +74,10 @@ TABLE = (
     Row("time_quantile", [Kind.TIME_QUANTILE],                 ["ctmc"],      [VALUE]),
     Row("conditional", [Kind.CONDITIONAL_PROBABILITY],         CHAINS,        [VALUE]),
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
+    Row("quantified",  [Kind.QUANTIFIED],                      AUTOMATA,      [VALUE]),
+    Row("optimum",     [Kind.PROBABILITY, *_REWARDS],          AUTOMATA,      [VALUE, REDUCE, POLICY]),
+    Row("steps",       [Kind.STEP_PROBABILITY, Kind.STEP_REWARD], AUTOMATA,   [VALUE]),
+    Row("automata",    [*_TIMED, Kind.LONG_RUN],               AUTOMATA,      [VALUE, REDUCE]),
 )  # fmt: skip
 
 
@@ -124,6 +129,7 @@ EXACT = (
     "unfolding",
     "first_level",
     "time_change",
+    "automata",
 )
 """The methods that take rationals and long floats. Any other is given only doubles."""
 

@@ -39,11 +39,21 @@ def by_sign(*summands: Numbers) -> list[Numbers]:
     return [sum((np.maximum(sign * each, zero) for each in summands), zero) for sign in (1, -1)]
 
 
+def in_stays(model: Model, reward_rates: Numbers) -> Numbers:
+    """What the stay in each state earns in continuous time. That is 0 where no time passes."""
+    assert model.exit_rates is not None
+    if model.choices is None:
+        return reward_rates / model.exit_rates
+    earned, is_timed = filled(model.states, 0, model.exact), model.exit_rates != 0
+    earned[is_timed] = reward_rates[is_timed] / model.exit_rates[is_timed]
+    return earned
+
+
 def gains_of(model: Model, query: Reward | Time) -> list[Numbers]:
     """By sign, what taking each row earns. In continuous time, that includes the stay before the jump."""
     in_states, in_rows = rewards_of(model, query)
     if model.exit_rates is not None:
-        in_states = in_states / model.exit_rates
+        in_states = in_stays(model, in_states)
     return by_sign(in_states if model.choices is None else in_states[model.row_states()], in_rows)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -30,6 +30,12 @@ _POSITIVE, _BELOW_ONE = 1, 2
 _LEAST = float(np.nextafter(0, 1))
 _UNDERFLOW = 1e-313
 """The absolute error of up to four solutions."""
+
+
+class Timed(Protocol):
+    """The values of some roots, for one time after another."""
+
+    def at(self, time: float) -> Rounded: ...
 
 
 class Course:
@@ -80,8 +86,10 @@ class TimedUntil:
         is_negated: bool,
         unbounded: Callable[[], Estimate],
         options: Options,
+        course: Callable[[Question, Mask, Numbers, States, Options], Timed] = Course,
     ) -> None:
         """`unbounded` gives the probability without the bound, in all states."""
+        self._course = course
         self._question, (self._stay, self._goal) = question, operands
         # The errors of two phases add up.
         self._options = replace(options, precision=max(options.precision / 2, FINEST_PRECISION))
@@ -100,14 +108,14 @@ class TimedUntil:
         return Estimate.of_probabilities(values, errors, UNDERFLOW_ERROR if width == math.inf else _UNDERFLOW), errors
 
     @cached_property
-    def _from_roots(self) -> Course:
+    def _from_roots(self) -> Timed:
         return self._within(self._question.roots)
 
-    def _within(self, roots: States) -> Course:
+    def _within(self, roots: States) -> Timed:
         worths = np.where(self._goal, 1 - self._missed, self._missed)
-        return Course(self._question, self._stay & ~self._goal, worths, roots, self._options)
+        return self._course(self._question, self._stay & ~self._goal, worths, roots, self._options)
 
-    def _before_interval(self, width: float, must_stay: bool) -> tuple[Course, float]:
+    def _before_interval(self, width: float, must_stay: bool) -> tuple[Timed, float]:
         """The course up to the start of an interval, and the error of the worths that it has there."""
         if width == math.inf:
             values, error = (end := self._unbounded()).values, end.relative_error()
@@ -116,7 +124,7 @@ class TimedUntil:
             error = float(errors.max())
         # No run jumps at just that time, so it is still in `stay`.
         worths = np.where(self._stay, values, self._missed) if must_stay else values
-        return Course(self._question, self._stay, worths, self._question.roots, self._options), error
+        return self._course(self._question, self._stay & must_stay, worths, self._question.roots, self._options), error
 
 
 class TimedReward:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -64,15 +63,6 @@ class StormBuild:
     def built(self) -> BuiltByStorm:
         """Raises `StormCannotBuild` if Storm's model is not the one that the program means."""
         compiled, expected = self._compiled, self._expected
-        if expected and compiled.program.kind == "ma":
-            # We build no Markov automata, so we compare the CTMC of the same commands, which has all of its states.
-            chain = copy(compiled)
-            chain.program = replace(compiled.program, kind="ctmc")
-            self._built(chain, explore(replace(self._search, compiled=chain)))
-            expected = None
-        return self._built(compiled, expected)
-
-    def _built(self, compiled: Compiled, expected: Space | None) -> BuiltByStorm:
         names = {
             atom: atom.name if isinstance(atom, Label) else f"({number})" for number, atom in enumerate(self._entries)
         }
@@ -115,8 +105,6 @@ def built_by_storm(cache: Cache, needs: Needs, options: Options, warn: Warn, *, 
                 return cache.explored(replace(needs, observer=None), options, warn)
         return build.built()
     except (StormCannotBuild, BeyondDoubles) as error:
-        if cache.source.traits.storm_only:
-            raise
         cause = error if isinstance(error, StormCannotBuild) else "A number is beyond the range of doubles."
         warn(f"{cause} So Storm does not build this model, but sgps-storm does.")
     return None

@@ -146,7 +146,8 @@ class Cache:
             return search
         samples = sample_sizes(search.compiled.size, search.options, recurs=bool(self.graphs))
         rewards = rewards_in(formula)
-        key = probe.key, *conditions_in(formula), *rewards, counts_steps(formula), search.options.merge_from
+        is_counted = counts_steps(formula, search.compiled.program.kind)
+        key = probe.key, *conditions_in(formula), *rewards, is_counted, search.options.merge_from
         # No rival gets a turn meanwhile, since it would get none if these states were kept from another property.
         with phase("build", probe.seconds), at_checkpoints(None):
             if key not in self._choices:

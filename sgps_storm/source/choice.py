@@ -27,7 +27,8 @@ class Choice:
         self._search = search
         self._found = None
         if len(entries) == len(atoms):
-            self._found = find_merging(search, entries, rewards_in(formula), counts_steps=counts_steps(formula))
+            is_counted = counts_steps(formula, search.compiled.program.kind)
+            self._found = find_merging(search, entries, rewards_in(formula), counts_steps=is_counted)
         self._measured: dict[int, Merging | None] = {}
 
     def merging(self, samples: Sequence[int], first_states: FirstStates) -> Merging | None:

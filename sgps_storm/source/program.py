@@ -34,7 +34,6 @@ class ProgramSource(Source):
         return Traits(
             program.kind,
             is_exact=self.compiled.exact,
-            storm_only="the model is of type MA, not a Markov chain or an MDP" if program.kind == "ma" else None,
             is_program=True,
             has_ranges=all(each.type == "bool" or (each.low and each.high) for each in program.variables),
             storm_builds=self.storm_builds,
@@ -66,7 +65,7 @@ class ProgramSource(Source):
 
     def search(self, needs: Needs, options: Options) -> Search:
         search = Search(self.compiled, options, needs.observer, needs.rewards, needs.actions, needs.terms)
-        return replace(search, tagged=needs.costs and not self.traits.storm_only)
+        return replace(search, tagged=needs.costs and self.traits.kind != "ma")
 
 
 class ProgramStates(Explored):

@@ -19,7 +19,7 @@ from sgps_storm.formats.umb import read_rows
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.costs import Costs, summed
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import on_edges_of, row_means, with_jumps
+from sgps_storm.model.rows import on_edges_of, row_means, with_jumps, with_maximal_progress
 from sgps_storm.storm._matrix import locate, locate_choices
 from sgps_storm.storm.values import mask_from, numbers_from
 
@@ -30,8 +30,8 @@ def why_storm_only(model: Any) -> str | None:
         raise InputError(f"Expected a model that stormpy has built, but got an object of type {type(model).__name__}.")
     if not model.is_sparse_model:
         return "the model is symbolic"
-    if model.model_type not in (ModelType.DTMC, ModelType.CTMC, ModelType.MDP):
-        return f"the model is of type {model.model_type.name}, not a Markov chain or an MDP"
+    if model.model_type not in (ModelType.DTMC, ModelType.CTMC, ModelType.MDP, ModelType.MA):
+        return f"the model is of type {model.model_type.name}, not a Markov chain, an MDP or a Markov automaton"
     if model.supports_parameters:
         return "the model is parametric"
     if model.supports_uncertainty:
@@ -41,10 +41,6 @@ def why_storm_only(model: Any) -> str | None:
 
 def is_numeric(model: Any) -> bool:
     return not (model.supports_parameters or model.supports_uncertainty)
-
-
-def is_continuous(model: Any) -> bool:
-    return model.model_type in (ModelType.CTMC, ModelType.MA)
 
 
 def misleads_storm(model: Any) -> bool:
@@ -89,7 +85,7 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
     if model.is_nondeterministic_model:
         matrix = replace(matrix, choices=_choices(model))
         matrix = replace(matrix, actions=Actions(partial(_actions, model, matrix)))
-    if is_continuous(model):
+    if model.model_type == ModelType.CTMC:
         matrix = with_jumps(matrix)
     in_states, in_rows = (
         LazyValues({name: partial(read, model, theirs, matrix) for name, theirs in reward_names.items()})
@@ -100,7 +96,11 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
         for name, theirs in reward_names.items()
         if model.get_reward_model(theirs).has_transition_rewards
     }
-    return replace(matrix, state_rewards=in_states, action_rewards=in_rows, edge_costs=LazyValues(on_edges))
+    found = replace(matrix, state_rewards=in_states, action_rewards=in_rows, edge_costs=LazyValues(on_edges))
+    if model.model_type != ModelType.MA:
+        return found
+    rates, zero = numbers_from(model.exit_rates, matrix.exact), filled(1, 0, matrix.exact)
+    return with_maximal_progress(replace(found, exit_rates=np.where(mask_from(model.markovian_states), rates, zero)))
 
 
 def _state_rewards(model: Any, name: str, matrix: Model) -> Numbers:

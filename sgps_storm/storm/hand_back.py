@@ -27,7 +27,7 @@ def to_storm_model(stored: Model, *, parametric: bool = False) -> Any:
     With `parametric`, the rationals of an exact model become constant functions.
     """
     with silenced():
-        if stored.exact or stored.transitions <= _FEW_TRANSITIONS:
+        if stored.exact or stored.transitions <= _FEW_TRANSITIONS or stored.kind == "ma":
             return _from_lists(stored, stormpy.RationalFunction if parametric else value_type(stored.exact))
         memory.require(_BYTES_A_TRANSITION * stored.transitions, "handing the chain to Storm")
         if (filled := _filled_in(stored)) is not None:
@@ -85,6 +85,12 @@ def _around(matrix: Any, stored: Model, number: Any) -> Any:
         )
         for name in stored.reward_names
     }
+    if stored.exit_rates is not None and stored.choices is not None:
+        components = models.SparseModelComponents[number](
+            matrix, labeling, rewards, False, bits_from(stored.exit_rates != 0)
+        )
+        components.exit_rates = storm_numbers(stored.exit_rates)
+        return models.SparseMA[number](components)
     continuous = stored.exit_rates is not None
     components = models.SparseModelComponents[number](matrix, labeling, rewards, continuous)
     if stored.exit_rates is not None and not matrix.nr_entries:

@@ -125,7 +125,7 @@ class _Printer:
         modules = [] if program.is_jani else program.modules
         ranks = {id(command): rank for module in modules for rank, command in enumerate(module.commands)}
         for number, (move, parts) in enumerate(zip(compiled.moves, groups, strict=True)):
-            in_order = program.kind in ("dtmc", "ctmc", "mdp") and (program.is_jani or len(move.modules) > 1)
+            in_order = program.is_jani or len(move.modules) > 1
             for rewards in product(*parts):
                 key = (
                     number
@@ -148,10 +148,9 @@ class _Printer:
             weight = weight if step.rate == ABSENT else self._table.operation("*", step.rate, weight)
             changes = " & ".join(f"({self._names[variable]}' = {self._text(value)})" for variable, value in assignments)
             updates.append(f"{self._text(weight)} : {changes or 'true'}")
-        markovian = self._program.kind == "ma" and (step.command.has_rates or step.rate != ABSENT)
         # Storm fails on a state in which all rates are 0, unless it sees that as a deadlock.
         guard = self._text(self._compiled.can_move(step))
-        return f"{f'<{action}>' if markovian else f'[{action}]'} {guard} -> {' + '.join(updates) or 'true'};"
+        return f"[{action}] {guard} -> {' + '.join(updates) or 'true'};"
 
     def _text(self, entry: int) -> str:
         if entry not in self._texts:

@@ -83,7 +83,7 @@ def ask_storm(
         if values.dtype != np.float64:
             return Estimate.certain(values)
         slack = np.where(np.isfinite(values), sizes * STORM_ERROR, 0)
-        if environment or explored.traits.storm_only:
+        if environment or explored.traits.storm_only or explored.traits.kind == "ma":
             return Estimate(values)
         estimate = Estimate(values, values - slack, values + slack)
         return estimate.map(lambda ends: ends.clip(0, 1)) if isinstance(node, Probability) else estimate

@@ -13,11 +13,7 @@ from sgps_storm.source.explored import Explored
 def stand_ins(node: Node, explored: Explored) -> list[Explored]:
     """The value of `node` is that on the first, less that on the second if there is one."""
     query = split_threshold(node)[0]
-    if (
-        explored.traits.storm_only
-        or explored.traits.kind == "mdp"
-        or not isinstance(query, Probability | Reward | Time)
-    ):
+    if explored.traits.storm_only or explored.traits.has_choices or not isinstance(query, Probability | Reward | Time):
         return [explored]
     model = explored.model
     models = _by_sign(model, node) if isinstance(node, Reward) else [model]

@@ -73,7 +73,7 @@ def _values(task: Task, node: Node) -> Estimate:
     query, evaluator, traits = split_threshold(node)[0], task.evaluator, task.evaluator.traits
     if traits.storm_only or (condition := getattr(query, "condition", None)) is None:
         return _asked(task, node)
-    chance = Probability(condition, None, "max" if traits.kind == "mdp" else None)
+    chance = Probability(condition, None, "max" if traits.has_choices else None)
     possible = evaluator.arrays(Operation(">", (chance, Constant(0))), task.states)
     if possible.lower.all():
         return _asked(task, node)

@@ -1,6 +1,7 @@
 """A probability or a reward with a time bound on a CTMC, by uniformisation."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -89,10 +90,16 @@ def _until(task: Task) -> TimedUntil:
     def unbounded() -> Estimate:
         everywhere, ever = np.arange(question.model.states, dtype=np.uint32), replace(path, bound=None)
         query = Probability(negation(ever) if is_negated == (path.operator in "FU") else ever)
+        query = replace(query, direction=task.operator.direction)
         estimate: Estimate = task.about(replace(question, roots=everywhere), query).run()
         return estimate
 
-    return TimedUntil(question, operands, is_negated, unbounded, task.context.options)
+    if question.model.choices is None:
+        return TimedUntil(question, operands, is_negated, unbounded, task.context.options)
+    from sgps_storm.solve.automata import ChoosingCourse
+
+    course = partial(ChoosingCourse, timelocked=float(is_negated))
+    return TimedUntil(question, operands, is_negated, unbounded, task.context.options, course)
 
 
 def until_of(task: Task, question: Question) -> tuple[Temporal, tuple[Mask, Mask], bool]:

@@ -24,3 +24,5 @@ def dead_variables(
 
 def resets(rules: Iterable[tuple[int, int, int, int, int, list[int]]]) -> object:
     """A capsule with a state map. Each rule has the arguments of `Resets::add`."""
+
+def confluent_moves(moves: Iterable[list[tuple[int, int, int, list[int]]]]) -> object: ...

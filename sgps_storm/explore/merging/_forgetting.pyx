@@ -1,7 +1,7 @@
-"""The analyses of liveness.hpp and faultless.hpp, and the state map of resets.hpp."""
+"""The analyses of liveness.hpp and faultless.hpp, and the state maps of resets.hpp and confluence.hpp."""
 
 from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libcpp.memory cimport unique_ptr
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
@@ -53,6 +53,12 @@ cdef extern from "sgps_storm/explore/merging/resets.hpp" namespace "sgps":
         void add(uint32_t, uint32_t, uint64_t, uint32_t, uint64_t, vector[uint64_t]) except +
 
 
+cdef extern from "sgps_storm/explore/merging/confluence.hpp" namespace "sgps":
+    cppclass ConfluentMoves(StateMap):
+        void add_part(uint32_t, uint32_t, uint64_t, vector[int32_t]) except +
+        void end_move() except +
+
+
 cdef void _read(PackedProgram& program, compiled):
     for low, high in compiled.ranges:
         program.all.add_variable(low, high)
@@ -92,6 +98,16 @@ def resets(rules):
     capsule = PyCapsule_New(<StateMap*>found, STATE_MAP_CAPSULE, _release)
     for control_word, shift, mask, word, blank, bits in rules:
         found.add(control_word, shift, mask, word, blank, bits)
+    return capsule
+
+
+def confluent_moves(moves):
+    cdef ConfluentMoves* found = new ConfluentMoves()
+    capsule = PyCapsule_New(<StateMap*>found, STATE_MAP_CAPSULE, _release)
+    for parts in moves:
+        for word, shift, mask, values in parts:
+            found.add_part(word, shift, mask, values)
+        found.end_move()
     return capsule
 
 

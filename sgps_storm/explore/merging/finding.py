@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.explore.compiled import Compiled
+from sgps_storm.explore.merging.confluence import find_confluence
 from sgps_storm.explore.merging.faultless import faultless
 from sgps_storm.explore.merging.forgetting import find_forgetting
 from sgps_storm.explore.merging.merging import Merging
@@ -24,9 +25,10 @@ def find_merging(search: Search, atoms: Sequence[int], rewards: Sequence[str], *
     compiled = shortcuts.compiled if shortcuts else search.compiled
     forgetting = find_forgetting(compiled, atoms, rewards, observer)
     symmetry = find_symmetry(_without(forgetting.never_live, compiled) if forgetting else compiled, atoms, rewards)
-    if not (forgetting or symmetry or shortcuts):
+    confluence = None if counts_steps else find_confluence(compiled, atoms, rewards)
+    if not (forgetting or symmetry or shortcuts or confluence):
         return None
-    return Merging(frozenset(atoms), frozenset(rewards), forgetting, symmetry, shortcuts)
+    return Merging(frozenset(atoms), frozenset(rewards), forgetting, symmetry, shortcuts, confluence)
 
 
 def _without(variables: Sequence[int], compiled: Compiled) -> Compiled:

@@ -36,6 +36,7 @@ class Merging:
     symmetry: Reduction | None = None
     shortcuts: "Shortcuts | None" = None
     """If there are any, the other reductions are those of the program with them."""
+    confluence: Reduction | None = None
     share: float = 1.0
     """The representatives of a sample of states, as a share of those states."""
     unordered: Collection[int] = ()
@@ -43,13 +44,15 @@ class Merging:
 
     @property
     def descriptions(self) -> list[str]:
-        return [text for each in (self.symmetry, self.forgetting, self.shortcuts) if each for text in each.descriptions]
+        reductions = self.symmetry, self.forgetting, self.shortcuts, self.confluence
+        return [text for each in reductions if each for text in each.descriptions]
 
     def state_maps(self, fields: Sequence[Field]) -> list[object]:
         """The maps, in the order in which they are applied."""
         maps = [each.state_map(fields) for each in (self.forgetting, self.symmetry) if each]
         # A symmetry that permutes values can move a forgotten variable off the value that it was reset to.
-        return [*maps, maps[0]] if len(maps) > 1 else maps
+        maps = [*maps, maps[0]] if len(maps) > 1 else maps
+        return [self.confluence.state_map(fields), *maps] if self.confluence else maps
 
     def sparing(self, variables: Collection[int]) -> "Merging":
         """The same, but these variables are never forgotten."""

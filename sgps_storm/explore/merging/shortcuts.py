@@ -48,7 +48,7 @@ def find_shortcuts(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[s
     live = {at: step for at, step in enumerate(compiled.steps) if table.values[step.guard] is not False}
     pins, controls = dict[int, dict[int, int]](), set(range(len(compiled.ranges)))
     for at, step in live.items():
-        pins[at] = dict(_pins(table, step.guard))
+        pins[at] = dict(pins_of(table, step.guard))
         if not (controls := controls & pins[at].keys()):
             return None
     control = max(sorted(controls), key=lambda each: len({pin[each] for pin in pins.values()}), default=None)
@@ -65,7 +65,7 @@ def find_shortcuts(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[s
         table.pinned = pinned
 
 
-def _pins(table: Table, guard: int) -> Iterator[tuple[int, int]]:
+def pins_of(table: Table, guard: int) -> Iterator[tuple[int, int]]:
     """The variables that a guard gives one value each."""
     pending, seen = [guard], set[int]()
     for entry in pending:

@@ -110,7 +110,7 @@ class Program:
 
     where: str
     kind: str
-    """"dtmc", "ctmc" or "mdp"; or "ma", which only Storm builds."""
+    """"dtmc", "ctmc", "mdp" or "ma"."""
     constants: dict[str, Definition] = field(default_factory=dict)
     formulas: dict[str, Definition] = field(default_factory=dict)
     labels: dict[str, Definition] = field(default_factory=dict)
@@ -129,8 +129,8 @@ class Program:
 
     @property
     def deadlocks_earn(self) -> bool:
-        """Whether a deadlock has its state reward. In JANI no step is taken there, but on a CTMC time still passes."""
-        return not self.storms_meaning and (not self.is_jani or self.kind == "ctmc")
+        """Whether a deadlock has its state reward. In JANI no step is taken there, but continuous time still passes."""
+        return not self.storms_meaning and (not self.is_jani or self.kind in ("ctmc", "ma"))
 
     def error(self, place: Place, reason: str, kind: type[InputError] = InputError) -> InputError:
         """An error at a place in the program. It quotes the line, if the place is one."""

@@ -48,7 +48,7 @@ class Loaded:
     def only_query(self, command: str) -> Property:
         query, *others = self.queries
         if others:
-            flag = "--name" + ", or for --ltl and --hoa with --optimum" * (self.cache.source.traits.kind == "mdp")
+            flag = "--name" + ", or for --ltl and --hoa with --optimum" * self.cache.source.traits.has_choices
             raise InputError(f"{command} takes one property, but has {len(self.queries)}. Pick one with {flag}.")
         if isinstance(query, Unreadable):
             raise query.error
@@ -163,7 +163,7 @@ def _stored(request: Request, kind: Kind, warn: Warn) -> BuiltSource:
 def _least_weight(model: Model) -> float:
     """The least probability, or in continuous time the least of those and the rates."""
     least = float(model.weights.min())
-    if model.exit_rates is not None and least * model.exit_rates.min() < sys.float_info.min:
+    if model.exit_rates is not None and model.choices is None and least * model.exit_rates.min() < sys.float_info.min:
         return min(least, float(model.rates().min()))
     return least
 

@@ -114,7 +114,7 @@ class Queries:
             _attempt(entry.name, entry.text, partial(self._written_out, entry, file, values, free, bool(kind)))
             for file, entry in self._pick(files)
         ]
-        directions = request.directions if kind == "mdp" else [None]
+        directions = request.directions if kind in ("mdp", "ma") else [None]
         found += [self._omega("ltl", text, direction) for text in request.ltl for direction in directions]
         found += [self._omega("hoa", path, direction) for path in request.hoa for direction in directions]
         if not found and not request.is_property_optional:

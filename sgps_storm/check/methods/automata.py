@@ -1,0 +1,97 @@
+"""Queries about time on a Markov automaton. Where no real choice is left, a method for CTMCs answers them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask
+from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.progress import phase
+from sgps_storm.check.methods import uniformised
+from sgps_storm.check.reducing import by_value
+from sgps_storm.check.task import Task
+from sgps_storm.graph.components import end_components, find_components
+from sgps_storm.instants.erasure import TIMELOCK, Erased
+from sgps_storm.language.syntax import Cumulative, Reward
+from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.query import Kind
+from sgps_storm.solve.automata import estimate_from_starts, on_what_is_left, with_rewards, without_instants
+from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
+from sgps_storm.solve.remainder import Reduced
+from sgps_storm.solve.rewards import rewards_of
+
+_REWARD = "reward"
+
+
+def value(task: Task) -> Estimate:
+    if task.question.model.exact:
+        raise GivenUp("the states that take no time are erased only in doubles")
+    if task.query.kind is Kind.TIME_PROBABILITY:
+        return uniformised.value(task)
+    left, question = _erased(task)
+    if left.has_choices:
+        raise GivenUp("the Markov automaton has real choices")
+    estimate = estimate_from_starts(left, _on_chain(task, question).run())
+    if not (isinstance(getattr(task.operator, "measure", None), Cumulative) and left.start_gains.any()):
+        return estimate
+    earned, paid = left.start_gains.T
+    values, slack = estimate.values + (earned - paid), ERASURE_ERROR * (earned + paid)
+    return Estimate(values, estimate.lower + (earned - paid) - slack, estimate.upper + (earned - paid) + slack)
+
+
+def reduce(task: Task, keep: Mask | None) -> Reduced:
+    """The CTMC that is left, if there is one and each root stands for one of its states. Else just the values."""
+    if task.query.kind is not Kind.LONG_RUN and not (task.question.model.exact or task.query.is_qualitative):
+        try:
+            left, question = _erased(task)
+        except GivenUp as reason:
+            raise UnsupportedError(f"Cannot reduce: {reason}.") from None
+        starts = left.starts
+        is_chain = not (left.has_choices or left.start_gains.any()) and starts.transitions == starts.rows
+        if is_chain and not _has_lower_bound(task):
+            reduced: Reduced = _on_chain(task, replace(question, roots=starts.targets), Goal.REDUCE).run(None)
+            return reduced
+    return by_value(task, task.evaluator.estimate(task.query.operator, task.states))
+
+
+def _has_lower_bound(task: Task) -> bool:
+    """Before it, a goal that takes no time is passed, and after it such a goal counts. No one CTMC does both."""
+    if task.query.is_reward:
+        return False
+    bound = uniformised.timed_operator(task.operator.path)[0].bound
+    return bool(bound and bound.lower)
+
+
+def _on_chain(task: Task, question: Question, goal: Goal = Goal.VALUE) -> Task:
+    operator = replace(task.operator, direction=None)
+    return task.about(question, Reward(operator.measure, _REWARD) if task.query.is_reward else operator, goal)
+
+
+def _erased(task: Task) -> tuple[Erased, Question]:
+    """The automaton without the states that take no time and offer no choice, and the question on that."""
+    question, stats = task.question, task.context.stats
+    model = question.model
+    assert model.exit_rates is not None
+    if task.query.kind is Kind.TIME_PROBABILITY:
+        stay, goal = uniformised.until_of(task, question)[1]
+        left = without_instants(question, stay & ~goal, question.roots)
+        if TIMELOCK in left.matrix.targets[1:] or TIMELOCK in left.starts.targets:
+            raise GivenUp("a run can take endless steps in no time")
+        return left, on_what_is_left(question, left)
+    with phase("erase", stats.seconds):
+        is_instant = model.exit_rates == 0
+        if end_components(find_components(model), is_instant[model.row_states()])[1].any():
+            raise UnsupportedError(
+                f"This Markov automaton can take endless steps in no time, so {task.query.kind.value} has no value."
+            )
+        in_states, in_rows = rewards_of(model, task.operator) if task.query.is_reward else (None, None)
+        gains = None if in_rows is None else np.maximum(np.column_stack((in_rows, -in_rows)), 0)
+        left = without_instants(question, np.ones(model.states, dtype=np.bool_), question.roots, gains)
+        found = on_what_is_left(question, left)
+    if in_states is None or left.has_choices:
+        return left, found
+    if task.query.kind is Kind.TIME_REWARD and not isinstance(task.operator.measure, Cumulative):
+        return left, replace(found, model=replace(found.model, state_rewards={_REWARD: in_states[left.states]}))
+    own = in_states[left.states]
+    earned, paid = left.gains.T * left.exit_rates + np.maximum([own, -own], 0)
+    return left, with_rewards(found, _REWARD, earned, paid)

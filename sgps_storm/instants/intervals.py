@@ -1,0 +1,86 @@
+"""The least or greatest expected worth of the state at a time. intervals.hpp has the method."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask, Numbers, States, lengths_of
+from sgps_storm.base.errors import LimitError
+from sgps_storm.instants._kernels import FLOOR, step_back
+from sgps_storm.instants.erasure import Erased
+from sgps_storm.transient.poisson import Poisson
+
+_STEPS_AN_INTERVAL = 4
+"""At most so many on average, since the bound on a gain grows exponentially with them."""
+_SPARE_RATE = 1.125
+"""Each step then stays with a probability that subtraction leaves accurate."""
+_MOST_WORK, _WORK_A_STEP = 1e12, 50
+"""Edges that one pass may read; and what a step costs beside those."""
+_MOST_GROWTH, _MOST_ROUNDS, _MOST_TERMS = 16, 32, 250
+_ROUNDING = 2.0**-53
+
+
+class Optimum:
+    """The values of some roots, for one time after another."""
+
+    def __init__(self, automaton: Erased, moving: Mask, worths: Numbers, roots: States, sign: int) -> None:
+        """`moving` and `worths`, which are probabilities, are given for each state. `sign` is 1 for the greatest."""
+        self._matrix, self._timed, self._worths, self._roots = automaton.matrix, automaton.timed, worths, roots
+        self._sign, self._rates = sign, np.where(moving[: self._timed], automaton.exit_rates, 0)
+        self._rate = _SPARE_RATE * float(self._rates.max()) or 1.0
+
+    def at(self, time: float, precision: float) -> tuple[Numbers, Numbers]:
+        """Lower and upper bounds. They are further apart than the precision only if work or rounding allow no less."""
+        steps, least = self._rate * time, 1e-8
+        if (steps / _STEPS_AN_INTERVAL + 1) * 25 * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK:
+            raise LimitError(f"With choices, a time bound that spans {steps:.2g} steps of this model is too long.")
+        count = math.ceil(steps / _STEPS_AN_INTERVAL)
+        for _ in range(_MOST_ROUNDS):
+            poisson, neglected = self._series(steps, count, least * precision / 8)
+            values, regrets = np.array(self._worths), np.zeros(len(self._worths))
+            step_back(self._matrix, self._rates / self._rate, self._sign, values, regrets, poisson, count)
+            values, regrets = values[self._roots], regrets[self._roots]
+            rounding = self._rounding(steps, count, len(poisson))
+            ends = np.sort([values, np.clip(values + self._sign * regrets, 0, 1)], axis=0)
+            lower, upper = np.maximum(ends[0] * (1 - rounding) - neglected, 0), ends[1] * (1 + rounding) + neglected
+            allowed = max(precision, rounding) * np.maximum(values, FLOOR / precision)
+            excess = float((regrets / allowed).max())
+            is_cut_short = neglected > allowed.min() / 4 and least > FLOOR
+            if not (count and (excess > 1 or is_cut_short)):
+                break
+            least = max(float(values.min()) / 4 if values.min() > 0 else least**4, FLOOR)
+            if excess > 1:
+                # The regret falls with the square of an interval's length.
+                count = math.ceil(count * min(max(1.25 * math.sqrt(excess), 2), _MOST_GROWTH))
+            if count * len(poisson) * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK:
+                break
+        return lower, np.minimum(upper, 1)
+
+    def _series(self, steps: float, count: int, allowed: float) -> tuple[Numbers, float]:
+        """The first Poisson weights for one of `count` intervals, and the absolute error of leaving out the others."""
+        if not count:
+            return np.ones(1), 0
+        jumps = Poisson(mean := steps / count)
+        # A term that is left out is missing from the values, from the regrets, and from the gain of each choice.
+        effect = count * (2 + math.exp(mean) * mean * self._depth)
+        tails = effect * jumps.weights(0, _MOST_TERMS, beyond=True)
+        terms = min(int(np.count_nonzero(tails > allowed)) + 1, _MOST_TERMS)
+        return jumps.weights(0, terms).astype(np.float64), float(tails[terms - 1]) + 2 * effect * terms * FLOOR
+
+    def _rounding(self, steps: float, count: int, terms: int) -> float:
+        """A bound on the relative error that rounding adds."""
+        each_step = (int(lengths_of(self._matrix.offsets).max()) + 10) * (self._depth + 1)
+        return _ROUNDING * (2 * count * (terms + 2) + 8 * (steps + 1) * each_step)
+
+    @cached_property
+    def _depth(self) -> int:
+        """A bound on the steps that a run takes at one instant."""
+        matrix, timed = self._matrix, self._timed
+        starts = matrix.state_offsets[timed:-1].astype(np.intp)
+        goes_on = np.arange(matrix.states) >= timed
+        for depth in range(_MOST_ROUNDS):
+            if not goes_on.any():
+                return depth
+            goes_on[timed:] = np.logical_or.reduceat(goes_on[matrix.targets], starts)
+        return _MOST_ROUNDS + int(np.count_nonzero(goes_on))

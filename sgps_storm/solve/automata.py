@@ -1,0 +1,107 @@
+"""Markov automata without their instantaneous states: the CTMC that is left, and time bounds where choices are."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sgps_storm.base.arrays import Mask, Numbers, States, distinct, lengths_of
+from sgps_storm.base.options import Options
+from sgps_storm.graph.components import bound_to_risk, find_components, may_reach
+from sgps_storm.instants.erasure import TIMELOCK, Erased, erased
+from sgps_storm.instants.intervals import Optimum
+from sgps_storm.model.model import Model
+from sgps_storm.solve.question import Estimate, GivenUp, Question, strictly_inside
+from sgps_storm.solve.timed import Course, Rounded
+
+_LEAST = float(np.nextafter(0, 1))
+
+
+def without_instants(question: Question, moving: Mask, roots: States, gains: Numbers | None = None) -> Erased:
+    """As `erased`, but it gives up where that fails."""
+    assert question.model.exit_rates is not None
+    if found := erased(question.model, question.model.exit_rates, moving, roots, gains):
+        return found
+    raise GivenUp("the steps that take no time have too many choices on a cycle, or too small a probability")
+
+
+def on_what_is_left(question: Question, left: Erased) -> Question:
+    """The question on the kept states, which are a CTMC unless they have choices. Runs start in its roots."""
+    matrix, roots = left.matrix, distinct(left.starts.targets)
+    rates = np.pad(np.where(left.exit_rates > 0, left.exit_rates, 1), (0, matrix.states - left.timed))
+    choices = matrix.choices if left.has_choices else None
+    model = Model(matrix.offsets, matrix.targets, matrix.weights, roots, exit_rates=rates, choices=choices)
+    atoms = [each[left.states] for each in question.atoms]
+    return Question(model, atoms, roots, question.qualitative, question.sign * left.has_choices)
+
+
+def from_starts(left: Erased, values: Numbers) -> Numbers:
+    """For each root, the mean of the values of the roots of `on_what_is_left`. Where they agree, nothing is rounded."""
+    starts, firsts = left.starts, left.starts.offsets[:-1].astype(np.intp)
+    each = values[np.searchsorted(distinct(starts.targets), starts.targets)]
+    least, most = np.minimum.reduceat(each, firsts), np.maximum.reduceat(each, firsts)
+    means = np.add.reduceat(each * starts.weights, firsts)
+    return np.where(least == most, least, means.clip(np.nextafter(least, most), np.nextafter(most, least)))
+
+
+def estimate_from_starts(left: Erased, estimate: Estimate) -> Estimate:
+    """The same, with bounds that allow for the rounding of the mean."""
+    found = estimate.map(lambda values: from_starts(left, values))
+    if found.lower is None or found.is_certain:
+        return found
+    lengths = lengths_of(left.starts.offsets)
+    slack = np.where(found.lower < found.upper, (lengths - 1) * 2.0**-50 * np.maximum(-found.lower, found.upper), 0)
+    return Estimate(found.values, found.lower - slack, found.upper + slack)
+
+
+class ChoosingCourse:
+    """As a `Course`, with the best choices. The state at a time is one in which time passes, or in which runs stop."""
+
+    def __init__(
+        self, question: Question, active: Mask, worths: Numbers, roots: States, options: Options, *, timelocked: float
+    ) -> None:
+        """`timelocked` is the worth of a run that takes endless steps in no time."""
+        self._left, self._options = without_instants(question, active, roots), options
+        self._question, self._worths = on_what_is_left(question, self._left), worths[self._left.states]
+        self._worths[TIMELOCK] = timelocked
+        self._moving = active[self._left.states]
+        self._moving[TIMELOCK] = False
+
+    def at(self, time: float) -> Rounded:
+        """A value is 0 or 1 just where the graph makes it so."""
+        values, errors = self._with_choices(time) if self._left.has_choices else self._chain.at(time)
+        means = from_starts(self._left, values)
+        slack = from_starts(self._left, values * errors)
+        return means, slack / np.maximum(means, _LEAST) + (lengths_of(self._left.starts.offsets) - 1) * 2.0**-50
+
+    @cached_property
+    def _chain(self) -> Course:
+        return Course(self._question, self._moving, self._worths, self._question.roots, self._options)
+
+    def _with_choices(self, time: float) -> Rounded:
+        question, left = self._question, self._left
+        is_timed = np.arange(left.matrix.states) < left.timed
+        components, allowed = find_components(left.matrix), (self._moving & (~is_timed | (time > 0)))
+        # The optimiser needs some policy to reach a worth, and its opposite must be reached under all.
+        searches = (may_reach, bound_to_risk)[:: question.sign]
+        is_positive, is_below_one = (
+            search(components, is_timed & goal, allowed[left.matrix.row_states()])
+            for search, goal in zip(searches, (self._worths > 0, self._worths < 1), strict=True)
+        )
+        is_open, roots = is_positive & is_below_one & allowed, question.roots
+        worths = np.where(is_timed, self._worths, is_positive)
+        values, errors, wanted = np.where(is_open, 0.5, worths)[roots], np.zeros(len(roots)), is_open[roots]
+        if question.qualitative or not wanted.any():
+            return values, errors
+        optimum = Optimum(left, is_open, worths, roots[wanted], question.sign)
+        lower, upper = optimum.at(time, self._options.precision / 2)
+        values[wanted] = (lower + upper) / 2
+        errors[wanted] = (upper - lower) / np.maximum(upper + lower, _LEAST) + 2.0**-51
+        return strictly_inside(values, wanted), errors
+
+
+def with_rewards(question: Question, name: str, earned: Numbers, paid: Numbers) -> Question:
+    """The question with a reward structure that has these two parts in each unit of time. They stay apart."""
+    model = question.model
+    rewards = replace(model, state_rewards={name: earned}, action_rewards={name: -paid / model.exit_rates})
+    return replace(question, model=rewards)
