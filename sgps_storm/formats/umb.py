@@ -246,12 +246,7 @@ def _plain_system(index: Json, where: str) -> Json:
         raise UnansweredModel(f"{where}: {unanswered('smg' if system['#players'] > 1 else 'pomdp')}.")
     if (system["#players"], system["time"]) == (1, "stochastic"):
         raise UnansweredModel(f"{where}: {unanswered('ctmdp')}.")
-    is_plain = (system["#players"], system["time"]) in (
-        (0, "discrete"),
-        (0, "stochastic"),
-        (1, "discrete"),
-        (1, _URGENT),
-    )
+    is_plain = system["time"] in ("discrete", _URGENT if system["#players"] else "stochastic")
     if not is_plain or (system["#players"] and "branch-probability-type" not in system):
         raise UnsupportedError(f"{where}: the model is no DTMC, CTMC or MDP, and no Markov automaton.")
     return system

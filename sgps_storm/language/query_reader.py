@@ -66,7 +66,7 @@ class QueryReader(Reader):
     def _operator(self) -> Node | None:
         start = self.at
         letter, direction = OPERATORS[self.take()]
-        if letter == "R" and self.words[self.at : self.at + 3] == ["[", "exp", "]"]:
+        if letter == "R" and "".join(self.words[self.at : self.at + 3]) == "[exp]":
             self.at += 3  # Storm's older name for the expectation.
         structure = self.inside("{", self._reward_structure) if letter == "R" and self.words[self.at] == "{" else None
         if direction is None and self.words[self.at] in ("min", "max"):

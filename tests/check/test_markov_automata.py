@@ -1,0 +1,200 @@
+"""Markov automata, against closed forms, exact Storm, and the optimality equations integrated in small steps."""
+
+import math
+import os
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import stormpy
+
+import sgps_storm
+from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.formats.dispatch import read_model, write_model
+
+ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
+E = math.exp(-1)
+SWITCH = """ma module m s:[0..5];
+<> s=0 -> 1:(s'=1); [safe] s=1 -> (s'=2); [bold] s=1 -> 0.5:(s'=3) + 0.5:(s'=4); <> s=1 -> 9:(s'=5);
+<> s=2 -> 1:(s'=3); <> s>=3 -> 1:true; endmodule label "won" = s=3;
+rewards "r" s<3: 2; [safe] true: 5; endrewards"""
+RETRY = """ma module m s:[0..3];
+[try] s=0 -> 0.5:(s'=1) + 0.25:(s'=2) + 0.25:(s'=3); [back] s=1 -> (s'=0); [home] s=1 -> (s'=0);
+<> s=2 -> 1:(s'=0); <> s=3 -> 3:(s'=0); endmodule rewards "r" [try] true: 1; s=2: -4; s=1: 100; endrewards"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def loaded(text, **arguments):
+        (path := tmp_path / "model.ma").write_text(text)
+        return sgps_storm.load(path, **arguments)
+
+    return loaded
+
+
+def holds(model, text, truth, slack=1e-13, **arguments):
+    result = sgps_storm.model_checking(model, text, **arguments)
+    lower, upper = result.get_lower_bound(0), result.get_upper_bound(0)
+    assert not result.stats.delegated, text
+    assert lower - slack <= truth <= upper + slack, text
+    assert lower == upper or upper - lower <= 2e-6 * abs(truth) + 1e-11 * ("R" in text), text
+    return result
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "truth"),
+    [
+        # Safe is the better choice while more than ln 2 of the time is left.
+        (SWITCH, 'Pmax=? [ F<=2 "won" ]', 1 - E**2 * (3.5 - math.log(2))),
+        (SWITCH, 'Pmin=? [ G<=2 !"won" ]', E**2 * (3.5 - math.log(2))),
+        (SWITCH, 'Pmin=? [ F<=2 "won" ]', 0.5 - E**2 * math.log(2)),
+        (SWITCH, 'Pmax=? [ F<=1e-30 "won" ]', 5e-31),
+        (SWITCH, "Pmax=? [ F[1,2] s=1 ]", E - E**2),
+        (SWITCH, "Pmax=? [ F>=1 s=1 ]", E),
+        (SWITCH, "Pmax=? [ F s=5 ]", 0),
+        (SWITCH, 'Pmin=? [ F G "won" ]', 0.5),
+        (SWITCH, "Tmax=? [ F s>=3 ]", 2),
+        (SWITCH, 'R[exp]{"r"}max=? [ F s>=3 ]', 9),
+        (SWITCH, "Rmin=? [ C ]", 2),
+        (RETRY, "Pmax=? [ F<=0 s=2 ]", 0.5),
+        (RETRY, "Pmax=? [ F>=0 s=1 ]", 1),
+        (RETRY, "Pmin=? [ F<=1 s=2 ]", 1 - math.exp(-1.5) / 2),
+        (RETRY, "LRAmax=? [ s=2 | s=1 ]", 0.75),
+        (RETRY, "Rmin=? [ S ]", 1.5 * 2 - 3),
+        (RETRY, "Rmax=? [ I=1 ]", -4 * (0.75 - 0.25 * E**2)),
+        (RETRY, "Rmax=? [ C<=1 ]", 2 + 8 * 0.25 * (1 - E**2) / 2),
+    ],
+)
+def test_closed_forms(load, model, text, truth):
+    holds(load(model), text, truth, slack=1e-13 * abs(truth) + 1e-13 * (not truth))
+
+
+def test_exact_values_and_a_policy(load):
+    model = load(SWITCH, exact=True)
+    assert Fraction(str(sgps_storm.model_checking(model, 'Pmin=? [ F "won" ]').get_value(0))) == Fraction(1, 2)
+    assert Fraction(str(sgps_storm.model_checking(model, "Rmax=? [ F s>=3 ]").get_value(0))) == 9
+    result = sgps_storm.model_checking(load(SWITCH), "Tmax=? [ F s>=3 ]")
+    holds(result.induced, "Tmin=? [ F s>=3 ]", 2)
+
+
+def test_endless_steps_in_no_time(load):
+    model = load(
+        "ma module m s:[0..3]; [] s<2 -> (s'=1-s); [] s=1 -> (s'=2); <> s=2 -> 1:(s'=3); <> s=3 -> 1:true; endmodule"
+    )
+    holds(model, "Pmax=? [ F<=1 s=3 ]", 1 - E)
+    holds(model, "Pmin=? [ F<=1 s=3 ]", 0)
+    with pytest.raises(UnsupportedError, match="endless steps in no time"):
+        sgps_storm.model_checking(model, "LRAmax=? [ s=3 ]")
+
+
+def test_a_rate_does_not_synchronise_with_an_action(load):
+    with pytest.raises(InputError, match="synchronises rates with probabilities"):
+        load("ma module a x:bool; <go> !x -> 2:(x'=true); endmodule module b y:bool; [go] !y -> (y'=true); endmodule")
+
+
+@pytest.mark.parametrize("suffix", ["drn", "umb"])
+def test_storms_files_and_ours(load, tmp_path, suffix):
+    load(SWITCH)
+    built = stormpy.build_model(stormpy.parse_prism_program(str(tmp_path / "model.ma")))
+    theirs, ours, truth = tmp_path / f"a.{suffix}", tmp_path / f"b.{suffix}", 1 - E**2 * (3.5 - math.log(2))
+    getattr(stormpy.io, f"export_to_{suffix}")(built, str(theirs))
+    write_model(ours, read_model(theirs))
+    again = getattr(stormpy, f"build_model_from_{suffix}")(str(ours))
+    for model in (built, again, sgps_storm.load(theirs), sgps_storm.load(ours)):
+        holds(model, 'Pmax=? [ F<=2 "won" ]', truth)
+        holds(model, 'R{"r"}min=? [ C ]', 2)
+
+
+def test_a_state_of_a_file_with_both_has_only_its_actions(tmp_path):
+    (path := tmp_path / "both.drn").write_text(
+        "@type: Markov Automaton\n@nr_states\n3\n@model\nstate 0 !5 init\naction 0\n1 : 1\naction 1\n2 : 1\n"
+        "state 1 !1 slow\naction 0\n1 : 1\nstate 2 !1\naction 0\n2 : 1\n"
+    )
+    holds(sgps_storm.load(path), 'Pmax=? [ F "slow" ]', 0)
+
+
+def test_reduce_gives_the_ctmc(load):
+    model = load("ma module m s:[0..3]; <> s=0 -> 4:(s'=1); [] s=1 -> 0.25:(s'=2) + 0.75:(s'=0); <> s=2 -> 1:true; endmodule")
+    reduction = sgps_storm.preprocess(model, "Pmax=? [ F<=1 s=2 ]")
+    assert reduction.model.model_type == stormpy.ModelType.CTMC
+    assert stormpy.model_checking(reduction.model, reduction.formula).at(reduction.model.initial_states[0]) == pytest.approx(1 - E)
+
+
+def random_automaton(rng, count=7):
+    """Each state's rate, or 0, and its rows. The last state is the goal. Steps without time may form cycles."""
+    rates = [rng.choice([0, 0, 1, 3]) for _ in range(count - 1)] + [1]
+    timed = [state for state in range(count) if rates[state]]
+    rows = [
+        [[rng.choice(timed), *rng.choices(range(count), k=rng.choice([1, 3]))] for _ in range(1 if rate else rng.randint(1, 3))]
+        for rate in rates
+    ]
+    commands = [
+        f"{'<>' if rate else '[]'} s={state} -> " + " + ".join(f"{rate or 1}/{len(row)}:(s'={each})" for each in row)
+        for state, rate in enumerate(rates)
+        for row in rows[state]
+    ]
+    rewards = "rewards " + "".join(f"s={state}: {rng.randint(0, 2)};" for state in range(count)) + " endrewards"
+    return rates, rows, f'ma module m s:[0..{count - 1}]; {"; ".join(commands)}; endmodule label "g" = s={count - 1}; {rewards}'
+
+
+def integrated(rates, rows, best, steps=200):
+    """The optimal probability of reaching the last state within the time 1, by Runge and Kutta's method."""
+    count, rates = len(rates), np.array([*rates[:-1], 0])
+    matrix = np.array([[np.bincount(row, minlength=count) / len(row) for row in (own * 3)[:3]] for own in rows])
+    is_instant = np.append(rates[:-1] == 0, False)
+
+    def settled(values):
+        while abs((new := np.where(is_instant, best(matrix @ values, axis=1), values)) - values).max() > 1e-11:
+            values = new
+        return new
+
+    def slope(values):
+        return rates * (matrix[:, 0] @ settled(values) - values)
+
+    values = settled(np.eye(count)[-1])
+    for _ in range(steps):
+        first = slope(values)
+        second = slope(values + first / (2 * steps))
+        third = slope(values + second / (2 * steps))
+        values = settled(values + (first + 2 * second + 2 * third + slope(values + third / steps)) / (6 * steps))
+    return values[0]
+
+
+@pytest.mark.parametrize("seed", range(8 * ROUNDS))
+def test_random_automata(load, tmp_path, seed):
+    rates, rows, text = random_automaton(random.Random(seed))
+    model, program = load(text), stormpy.parse_prism_program(str(tmp_path / "model.ma"))
+    for direction, best in (("min", np.min), ("max", np.max)):
+        holds(model, f'P{direction}=? [ F<=1 "g" ]', integrated(rates, rows, best, 60), slack=2e-6)
+        for query in (f'P{direction}=? [ s!=2 U "g" ]', f'T{direction}=? [ F "g" ]', f'R{direction}=? [ F "g" ]'):
+            formulas = stormpy.parse_properties(query, program)
+            exact = stormpy.build_sparse_exact_model(program, formulas)
+            truth = float(Fraction(str(stormpy.model_checking(exact, formulas[0]).at(0)).replace("inf", "1e20")))
+            holds(model, query, math.inf if truth > 1e9 else truth)
+
+
+def random_network(rng):
+    """Automata with one location each that share actions. Some are copies, some differ only in rate against action."""
+    modules = []
+    for number in range(4):
+        commands = [f"<> x{number}={at} -> {rng.randint(1, 3)}:(x{number}'={rng.randrange(4)});" for at in range(4)]
+        for at in range(3):
+            for action in rng.sample(["", "", "a", "b", "c", "d", "e", "f"], rng.randint(0, 2)):
+                commands.append(f"[{action}] x{number}={at} -> (x{number}'={rng.randint(at + 1, 3)});")
+        modules.append(f"module m{number} x{number}:[0..3]; {' '.join(commands)} endmodule")
+    twins = "module p p1:bool; <> !p1 -> 1:(p1'=true); endmodule module q q1:bool; [] !q1 -> 1:(q1'=true); endmodule"
+    return f"ma {' '.join(modules)} {twins} rewards x1=2: 1; p1|q1: 1; endrewards"
+
+
+def test_merging_keeps_the_values(load):
+    confluent = 0
+    for seed in range(12 * ROUNDS):
+        model = load(random_network(random.Random(seed)))
+        for text in ("Pmax=? [ F<=0.3 x0=3&x1=1 ]", "Pmin=? [ x1!=2 U x0=2 ]", "Rmax=? [ F x0=2&p1&q1 ]"):
+            plain = sgps_storm.model_checking(model, text, merging=False, only_initial_states=True).get_value(0)
+            evaluator = Evaluator(model._cache, Options(merge_from=1))
+            merged = evaluator.estimate(model._cache.source.resolve(parse_property(text), Limits()), evaluator.initial)
+            assert merged.values[0] == pytest.approx(plain, rel=2e-6), (seed, text)
+            confluent += any("confluent" in each for each in evaluator.context.stats.merged)
+    assert confluent >= 10
