@@ -280,9 +280,7 @@ class Compiled:
             for number, move in enumerate(self.moves):
                 if len(move.modules) > 1 and len({each.has_rates for part in move.parts for each in part}) > 1:
                     place = move.parts[0][0].place
-                    raise InputError(
-                        f"the action {move.action} synchronises rates with probabilities."
-                    )
+                    raise InputError(f"the action {move.action} synchronises rates with probabilities.")
                 for part, commands in enumerate(move.parts):
                     # A move that has been written out has the assignments of several modules in one part.
                     owner = (

@@ -24,7 +24,7 @@ def read_model(
 ) -> Model:
     """Read a UMB, DRN or explicit file. The last two arguments are for `read_explicit`.
 
-    Raises `UnsupportedError` for what Storm has to read: PRISM, JANI, and models that are no DTMC, CTMC or MDP.
+    Raises `UnsupportedError` for PRISM and JANI, which are programs, and for types of model that nobody answers.
     """
     kind = kind_of(path)
     if kind == "explicit":

@@ -63,11 +63,16 @@ class QueryReader(Reader):
             raise UnsupportedError("Neither this tool nor Storm answers <<players>>, a query on a game.")
         return None
 
+    def _expectation(self) -> None:
+        """Storm's older way to say that a reward's mean is wanted."""
+        if not self.accept("exp"):
+            raise self.expected("'exp'")
+
     def _operator(self) -> Node | None:
         start = self.at
         letter, direction = OPERATORS[self.take()]
-        if letter == "R" and "".join(self.words[self.at : self.at + 3]) == "[exp]":
-            self.at += 3  # Storm's older name for the expectation.
+        if letter == "R" and self.words[self.at] == "[" and self.peek() in ("{", "min", "max", "=", *ORDERINGS):
+            self.inside("[", self._expectation)
         structure = self.inside("{", self._reward_structure) if letter == "R" and self.words[self.at] == "{" else None
         if direction is None and self.words[self.at] in ("min", "max"):
             direction = _DIRECTIONS[self.take()]

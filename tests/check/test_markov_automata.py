@@ -11,6 +11,9 @@ import stormpy
 
 import sgps_storm
 from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.options import Options
+from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.check.reading import read_property
 from sgps_storm.formats.dispatch import read_model, write_model
 
 ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
@@ -115,10 +118,11 @@ def test_a_state_of_a_file_with_both_has_only_its_actions(tmp_path):
 
 
 def test_reduce_gives_the_ctmc(load):
-    model = load("ma module m s:[0..3]; <> s=0 -> 4:(s'=1); [] s=1 -> 0.25:(s'=2) + 0.75:(s'=0); <> s=2 -> 1:true; endmodule")
+    model = load("ma module m s:[0..2]; <> s=0 -> 4:(s'=1); [] s=1 -> 0.25:(s'=2) + 0.75:(s'=0); endmodule")
     reduction = sgps_storm.preprocess(model, "Pmax=? [ F<=1 s=2 ]")
-    assert reduction.model.model_type == stormpy.ModelType.CTMC
-    assert stormpy.model_checking(reduction.model, reduction.formula).at(reduction.model.initial_states[0]) == pytest.approx(1 - E)
+    assert reduction.model.model_type == stormpy.models.ModelType.CTMC
+    values = stormpy.model_checking(reduction.model, reduction.property)
+    assert values.get_value(reduction.initial_states[0]) == pytest.approx(1 - E)
 
 
 def random_automaton(rng, count=7):
@@ -126,7 +130,10 @@ def random_automaton(rng, count=7):
     rates = [rng.choice([0, 0, 1, 3]) for _ in range(count - 1)] + [1]
     timed = [state for state in range(count) if rates[state]]
     rows = [
-        [[rng.choice(timed), *rng.choices(range(count), k=rng.choice([1, 3]))] for _ in range(1 if rate else rng.randint(1, 3))]
+        [
+            [rng.choice(timed), *rng.choices(range(count), k=rng.choice([1, 3]))]
+            for _ in range(1 if rate else rng.randint(1, 3))
+        ]
         for rate in rates
     ]
     commands = [
@@ -135,7 +142,8 @@ def random_automaton(rng, count=7):
         for row in rows[state]
     ]
     rewards = "rewards " + "".join(f"s={state}: {rng.randint(0, 2)};" for state in range(count)) + " endrewards"
-    return rates, rows, f'ma module m s:[0..{count - 1}]; {"; ".join(commands)}; endmodule label "g" = s={count - 1}; {rewards}'
+    module = f"module m s:[0..{count - 1}]; {'; '.join(commands)}; endmodule"
+    return rates, rows, f'ma {module} label "g" = s={count - 1}; {rewards}'
 
 
 def integrated(rates, rows, best, steps=200):
@@ -169,8 +177,8 @@ def test_random_automata(load, tmp_path, seed):
         holds(model, f'P{direction}=? [ F<=1 "g" ]', integrated(rates, rows, best, 60), slack=2e-6)
         for query in (f'P{direction}=? [ s!=2 U "g" ]', f'T{direction}=? [ F "g" ]', f'R{direction}=? [ F "g" ]'):
             formulas = stormpy.parse_properties(query, program)
-            exact = stormpy.build_sparse_exact_model(program, formulas)
-            truth = float(Fraction(str(stormpy.model_checking(exact, formulas[0]).at(0)).replace("inf", "1e20")))
+            exact = stormpy.build_model[stormpy.Rational](program, formulas)
+            truth = float(Fraction(str(stormpy.model_checking(exact, formulas[0]).get_value(0)).replace("inf", "1e20")))
             holds(model, query, math.inf if truth > 1e9 else truth)
 
 
@@ -193,8 +201,8 @@ def test_merging_keeps_the_values(load):
         model = load(random_network(random.Random(seed)))
         for text in ("Pmax=? [ F<=0.3 x0=3&x1=1 ]", "Pmin=? [ x1!=2 U x0=2 ]", "Rmax=? [ F x0=2&p1&q1 ]"):
             plain = sgps_storm.model_checking(model, text, merging=False, only_initial_states=True).get_value(0)
-            evaluator = Evaluator(model._cache, Options(merge_from=1))
-            merged = evaluator.estimate(model._cache.source.resolve(parse_property(text), Limits()), evaluator.initial)
+            evaluator = Evaluator(model._cache, Options(threads=1, merge_from=1))
+            merged = evaluator.estimate(read_property(text, evaluator, None), evaluator.initial)
             assert merged.values[0] == pytest.approx(plain, rel=2e-6), (seed, text)
             confluent += any("confluent" in each for each in evaluator.context.stats.merged)
     assert confluent >= 10

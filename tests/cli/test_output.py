@@ -129,7 +129,10 @@ def test_what_stops_the_work_from_outside_keeps_the_finished_results(run, monkey
 
 
 def test_storms_warnings_are_passed_on_once_each(run, tmp_path):
-    (tmp_path / "queue.sm").write_text("ma module m x:[0..2]; [] x=0 -> (x'=1); <> x>0 -> 1:(x'=mod(x+1,3)); endmodule")
+    (tmp_path / "queue.sm").write_text(
+        # Erasing the steps that take no time would underflow, so Storm gets the queries.
+        "ma module m x:[0..4]; [] x>2 -> 1e-200:(x'=mod(x+1,5)) + 1-1e-200:(x'=1); <> x<3 -> 1:(x'=x+1); endmodule"
+    )
     lines = run("--prop", "Pmax=? [ F[0.01,0.02] x=2 ]; Pmax=? [ F[0.01,0.03] x=2 ]").err.splitlines()
     assert [line.count("IMCA") for line in lines] == [1]
 

@@ -232,11 +232,10 @@ def test_storm_builds_what_its_doubles_get_right(tmp_path, capfd):
         assert (result["value"], result["stats"]["builder"], warned) == (close(9.25), "storm", "")
 
 
-def test_a_markov_automaton_that_doubles_get_wrong_is_refused(tmp_path, capfd):
+def test_a_markov_automaton_means_what_it_does_in_the_reals(tmp_path, capfd):
     text = "ma module m x:[0..10]; <> {} -> 2:(x'=x+1); endmodule"
     assert values(capfd, written(tmp_path, text.format("x/10<=0.3")), "Tmin=? [ F x=4 ]") == [close(2, rel=1e-6)]
-    status, _, message = command(capfd, written(tmp_path, text.format("x*0.1<=0.3")), "Pmax=? [ F x=4 ]")
-    assert (status, "doubles" in message) == (2, True)
+    assert values(capfd, written(tmp_path, text.format("x*0.1<=0.3")), "Pmax=? [ F x=4 ]") == [1]
 
 
 @pytest.mark.parametrize("guard", ["x*0.1<=0.3", "floor(x*0.57*100)!=57", "log(x*81,3)!=5 & x<9", "x=0 & 1/x>9"])

@@ -19,7 +19,7 @@ MODELS = {
     "dtmc": Traits("dtmc", is_program=True),
     "ctmc": Traits("ctmc", is_program=True),
     "mdp": Traits("mdp", is_program=True),
-    "ma": Traits("ma", is_program=True, storm_only="it is an MA", storm_builds="it is an MA"),
+    "ma": Traits("ma", is_program=True),
     "exact": Traits("dtmc", is_program=True, is_exact=True),
     "endless": Traits("dtmc", is_program=True, has_ranges=False),
     "storm builds": Traits("dtmc", is_program=True, storm_builds="it was asked for"),
@@ -27,7 +27,7 @@ MODELS = {
     "stormpy dtmc": Traits("dtmc", is_callers=True),
     "stormpy ctmc": Traits("ctmc", is_callers=True),
     "stormpy mdp": Traits("mdp", is_callers=True),
-    "stormpy ma": Traits("ma", is_callers=True, storm_only="it is an MA"),
+    "stormpy pomdp": Traits("pomdp", is_callers=True, storm_only="it is a POMDP"),
 }
 KINDS = {
     'P=? [ G F "a" ]': (Kind.PROBABILITY,) * 2,
@@ -78,7 +78,7 @@ PLANS = [
     ("storm builds", LTL,                             VALUE,   {}, "reach, storm"),
     ("mdp",          'Pmax=? [ G F "a" ]',            VALUE,   {}, "optimum verdict, storm verdict"),
     ("mdp",          'Smax=? [ "a" ]',                VALUE,   {}, "storm"),
-    ("ma",           'Pmax=? [ F "a" ]',              VALUE,   {}, "storm verdict"),
+    ("ma",           'Pmax=? [ F "a" ]',              VALUE,   {}, "optimum verdict, storm verdict"),
     ("dtmc",         REACH,  VALUE, {"initial_states": 2},          "reach verdict, storm verdict"),
     ("dtmc",         REACH,  VALUE, {"initial_states": None},       "reach, storm"),
     ("dtmc",         REACH,  VALUE, {"is_explored": True},          "reach, storm"),
@@ -110,7 +110,6 @@ REFUSALS = [
     ("dtmc",         REACH,                     POLICY,  "auto",  "DTMC, not an MDP"),
     ("dtmc",         'R=? [ F "a" ]',           EXPLAIN, "auto",  "Only a probability"),
     ("mdp",          'Smax=? [ "a" ]',          POLICY,  "auto",  "no policy: Storm answers"),
-    ("ma",           'Pmax=? [ F "a" ]',        REDUCE,  "auto",  "it is an MA"),
     ("file",         REACH,                     DERIVE,  "auto",  "constants of a DTMC"),
     ("storm builds", REACH,                     DERIVE,  "auto",  "explores itself"),
 ]  # fmt: skip
@@ -163,7 +162,7 @@ def test_each_row_has_a_function_for_each_of_its_goals():
     ("model", "options", "shows", "reason"),
     [
         ("dtmc", {}, {}, None),
-        ("ma", {}, {"shows_choices": True}, "type MA"),
+        ("ma", {}, {"shows_choices": True}, None),
         ("mdp", {"builder": "storm"}, {}, "asked for"),
         ("mdp", {"builder": "storm"}, {"shows_choices": True}, None),
         ("dtmc", {"strategy": "paper"}, {"shows_choices": True}, "paper's pipeline"),
@@ -189,9 +188,9 @@ def test_who_builds(model, options, shows, reason):
         ("stormpy mdp", 'S>0.5 [ "a" ]', {}, None),
         ("stormpy ctmc", 'P=? [ F<=1 "a" ]', {}, None),
         ("stormpy ctmc", 'P=? [ G<=1 "a" ]', {"misleads_storm": True}, None),
-        ("stormpy ma", 'Pmax=? [ F "a" ]', {}, "it is an MA"),
-        ("stormpy ma", '2 * Pmax=? [ F "a" ]', {}, None),
-        ("stormpy ma", 'Pmax>0.5 [ F "a" ]', {"is_text": False}, "it is an MA"),
+        ("stormpy pomdp", 'Pmax=? [ F "a" ]', {}, "it is a POMDP"),
+        ("stormpy pomdp", '2 * Pmax=? [ F "a" ]', {}, None),
+        ("stormpy pomdp", 'Pmax>0.5 [ F "a" ]', {"is_text": False}, "it is a POMDP"),
     ],
 )
 def test_when_the_caller_gets_storms_own_result(model, text, call, reason):

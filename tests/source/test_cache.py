@@ -181,11 +181,11 @@ def test_a_reward_beyond_doubles_costs_no_later_property_its_answer(tmp_path, ca
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_an_atom_that_storm_gets_wrong_fails_no_other_property(tmp_path, capfd, order):
+def test_an_atom_of_an_automaton_is_decided_in_the_reals(tmp_path, capfd, order):
     properties = ["LRAmax=? [ s=1 ]", "LRAmax=? [ s*0.1<=0.3 ]"]
-    share, refused = results(capfd, written(tmp_path, DESK), properties[::order])[::order]
+    share, always = results(capfd, written(tmp_path, DESK), properties[::order])[::order]
     assert share["value"] == close(0.75, rel=1e-5)
-    assert "computes in doubles" in refused["error"]
+    assert always["value"] == 1
 
 
 @pytest.mark.parametrize(

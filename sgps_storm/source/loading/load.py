@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from sgps_storm.base.errors import BeyondDoubles, InputError, UnansweredModel, UnsupportedError
+from sgps_storm.base.errors import BeyondDoubles, InputError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
@@ -140,14 +140,6 @@ def _stored(request: Request, kind: Kind, warn: Warn) -> BuiltSource:
         stored = read(request.exact)
     except BeyondDoubles as error:
         stored, beyond = read(True), error
-    except UnsupportedError as error:
-        if kind == "explicit" or isinstance(error, UnansweredModel):
-            raise
-        from sgps_storm.source.stormpy_model import StormpyModel
-        from sgps_storm.storm import explicit
-
-        reader = explicit.read_drn if kind == "drn" else explicit.read_umb
-        return BuiltSource(StormpyModel(reader(request.model, request.exact), request.model))
     for warning in stored.warnings:
         warn(warning)
     if kind != "umb" and not stored.exact and _least_weight(stored) < sys.float_info.min:

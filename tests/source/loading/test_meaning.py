@@ -104,8 +104,6 @@ def test_faults_that_storm_lets_pass(check, old, new, message):
 )
 @pytest.mark.parametrize("kind", ["dtmc", "mdp", "ma"])
 def test_truth_values_beside_labels(check, kind, path):
-    if kind == "ma":
-        path = path.replace("<=2", "")
     assert check(f'{kind} {DIE} label "one" = face=1;', f"Pmax=? [ {path} ]") == close(1 / 8, rel=1e-6)
 
 
