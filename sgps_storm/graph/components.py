@@ -39,13 +39,13 @@ def find_components(matrix: Matrix, within: Mask | None = None, *, by_number: bo
     With `within`, the other states are left out, and an edge to one of them leaves its component.
     With `by_number`, the states of a large component descend, which makes passes over it quicker.
     """
-    return Components(matrix, *_searches.components(matrix, within, by_number))
+    return Components(matrix, *_searches.components(_without_choices(matrix), within, by_number))
 
 
 def reaching(components: Components, goal: Bits) -> Bits:
     """The states from which a path of any length, 0 too, leads into `goal`. Bytes are eight goals at once."""
     found = goal.copy()
-    _searches.spread(components.matrix, components.order, components.bounds, found)
+    _searches.spread(_without_choices(components.matrix), components.order, components.bounds, found)
     return found
 
 
@@ -100,3 +100,8 @@ def reachable_part(chain: Matrix, roots: States) -> tuple[Matrix, States, States
         found["offsets"], found["targets"], chain.weights, origins=found["origins"], origin_offsets=chain.offsets
     )
     return part, found["model_states"], found["roots"]
+
+
+def _without_choices(matrix: Matrix) -> Matrix:
+    """The graph with one row for each state, in which a search finds a state's edges with one access less."""
+    return matrix if matrix.choices is None else Matrix(matrix.state_offsets, matrix.targets, matrix.weights)

@@ -14,6 +14,8 @@ from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solut
 
 _FEW_EDGES, _THOROUGH = 2**16, 1e-6
 """With no more edges, solving takes moments, and aims at this share of the precision."""
+_QUICKEST = 1e-3
+"""The precision of the fewest steps to a goal, on which no value depends."""
 _SAFE = 1e100
 """Doubles guess an exact problem's policy only if no number is above this, and no weight below its inverse."""
 _EFFORT = Effort()
@@ -76,7 +78,7 @@ def quickest_rows(components: Components, goal: Mask, allowed: Mask) -> States:
     if matrix.exact:
         matrix = replace(matrix, weights=np.maximum(matrix.weights.astype(np.float64), NEGLIGIBLE))
     problem = Problem(matrix, False, rows != NONE, np.zeros(matrix.states), np.ones(matrix.rows), allowed)
-    found, gaps = Solution.start(problem), _gaps(problem, _EFFORT, PRECISION)
+    found, gaps = Solution.start(problem), _gaps(problem, _EFFORT, _QUICKEST)
     _optimise.solve(problem, found, find_components(matrix, problem.unknown), DOUBLES, _EFFORT, gaps, None)
     return np.where(np.isfinite(found.errors), found.policy, rows)
 

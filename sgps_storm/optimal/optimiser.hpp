@@ -148,6 +148,17 @@ class Optimiser {
         return true;
     }
 
+    // Starts loading what the members after `index` need, for members in no order.
+    void prefetch(size_t index) const {
+        graph.prefetch(members, index);
+        if (local.alternates || index + 8 >= members.size()) return;
+        size_t row = graph.first_row(members[index + 8]);
+        weights.prefetch(graph.weight_shift(row) + graph.offsets[row]);
+        for (size_t edge = graph.first_edge(members[index + 3]); edge < graph.first_edge(members[index + 3] + 1);
+             ++edge)
+            __builtin_prefetch(&places[graph.targets[edge]]);
+    }
+
     // Copies the rows of the members, which have `count` places. Returns false if `load_row` does.
     bool load(size_t count, float& inherited) {
         bool solved = true;
@@ -160,7 +171,7 @@ class Optimiser {
         local.widest = 0;
         for (size_t index = 0; index < members.size(); ++index) {
             uint32_t state = members[index];
-            graph.prefetch(members, index);
+            prefetch(index);
             for (size_t row = graph.first_row(state); row < graph.first_row(state + 1); ++row)
                 if (is_allowed(row)) solved &= load_row(state, row, inherited);
             local.choices[places[state] + 1] = local.rows.size();

@@ -291,9 +291,10 @@ class PolicyIteration : public Bellman<T> {
         if (is_own) find_chain(trial);
         for (size_t round = 0;; ++round, is_own = true) {
             if (is_own) {
-                double width = round < PROOF_ROUNDS && evaluate(trial, surplus, shift) ? widest_shift() : UNSOLVED;
+                if (round == PROOF_ROUNDS) return promise = UNSOLVED;
+                double width = evaluate(trial, surplus, shift) ? widest_shift() : UNSOLVED;
                 // A shift that dwarfs the values is all slack, which the policy before had not yet learnt to collect.
-                if (width > 1 && round && size() > strategy.small) trial.swap(earlier);
+                if (DOUBLES && width > 1 && round && size() > strategy.small) trial.swap(earlier);
                 else promise = width;
                 if (width > hopeless) return UNSOLVED;
             }
@@ -388,7 +389,7 @@ class PolicyIteration : public Bellman<T> {
 
     // A failed proof may have found a gain that was too small to see in any one step.
     bool adopt_trial(double aim) {
-        if (promise < aim / 8 || std::equal(trial.begin(), trial.end(), policy.begin())) return false;
+        if ((DOUBLES && promise < aim / 8) || std::equal(trial.begin(), trial.end(), policy.begin())) return false;
         find_chain(trial);
         if (found.bottoms.size() > 1) return false;
         if (!evaluate(trial, gains, trial_values) || !is_ahead(trial_values, values) || is_ahead(values, trial_values))
@@ -431,12 +432,14 @@ class PolicyIteration : public Bellman<T> {
         if (rows.size() == size()) return true;
         // What a step leaves adds up over the steps of a run, of which this is a guess.
         double residual = may_settle ? aim / (4 * std::max<size_t>(layers.bounds.size(), 256)) : 0;
-        if (!iterate(residual, may_settle && rounds() ? aim / 8 : 0) || !prove_settled(residual, aim)) return false;
+        // Longer numbers are for components in which small gains lead to large ones.
+        double least = DOUBLES && may_settle ? aim / 8 : 0;
+        if (!iterate(residual, least) || !prove_settled(residual, aim)) return false;
         if (!is_evaluated) {
             if (gap <= aim) return true;
             may_settle = false;
             keep_leaving(policy);
-            if (!evaluate_policy() || !iterate(0, aim / 8)) return false;
+            if (!evaluate_policy() || !iterate(0, least)) return false;
         }
         gap = rounds() ? UNSOLVED : 0;
         // A coarse slack hides the ties that rounding has broken, but adds up over the steps of a run.

@@ -33,7 +33,7 @@ _PLATEAU_STEPS = (2.0**-49, 2.0**-46, 2.0**-43, 2.0**-40, 2.0**-36)
 _NEAR = 2.0**-7
 """Values within this of the greatest one, relatively, have fewer right digits than their distances from it."""
 _BITS = (192, 1024, 8192)
-_MOST_BIT_EDGES = 2e8
+_MOST_BIT_EDGES = 5e8
 """Edges times bits. A larger component is not solved with so many bits."""
 _MOST_RATIONAL_EDGES = 20_000
 """A component with more edges is not solved in rationals."""

@@ -89,11 +89,13 @@ def test_values_and_policies_are_within_their_errors(seed, shape):
     assert widths[0] <= 1e-2 and widths[1] <= 1e-6 and widths[2] <= 1e-9
 
 
-def river(length, width):
-    """A boat that is safest if it waits upstream of each rock for a long run of luck."""
+def river(length, width, weir):
+    """A boat that is safest if it waits upstream of each rock for a long run of luck. A weir has one gap."""
 
     def number(x, y):
         x, y = max(x, 0), min(max(y, 0), width - 1)
+        if weir and x == length - 1 and y != 3:
+            return LOSE
         return WIN if x == length else LOSE if x > 2 and (3 * x + 5 * y * y + x * y) % 53 == 0 else 2 + x * width + y
 
     def row(*moves):
@@ -129,11 +131,13 @@ def long_values(choices, picks):
     return values
 
 
-def test_an_almost_sure_goal_needs_no_long_numbers(monkeypatch):
-    monkeypatch.delattr(stiff, "_in_long_numbers")
+@pytest.mark.parametrize("weir", [False, True])
+def test_a_stiff_river_needs_no_rationals_and_if_it_is_almost_sure_no_long_numbers(monkeypatch, weir):
+    monkeypatch.setattr(stiff, "_MOST_RATIONAL_EDGES", 0)
+    monkeypatch.setattr(stiff, "_BITS", (192, 1024) if weir else ())
     rescues, rescue = [], stiff.Stiff.rescue
     monkeypatch.setattr(stiff.Stiff, "rescue", lambda *arguments: rescues.append(rescue(*arguments)))
-    choices = river(70, 20)
+    choices = river(70, 20, weir)
     problem = problem_of(choices, True)
     solution = solve(problem)
     assert rescues
