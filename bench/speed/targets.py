@@ -78,8 +78,9 @@ def _file_to_answer(rows: Rows) -> Iterator[Target]:
 
 
 def _parts(rows: Rows) -> Iterator[Target]:
-    yield from _mean("Exploring alone", _ratios(rows, "storm_build", "explore"), 15, 5)
-    yield from _mean("`build_model`", _ratios(rows, "storm_build", "build_model"), 8)
+    built = {name: row for name, row in rows.items() if row["group"] != "planning"}
+    yield from _mean("Exploring alone", _ratios(built, "storm_build", "explore"), 15, 5)
+    yield from _mean("`build_model`", _ratios(built, "storm_build", "build_model"), 8)
     long_run = {name: row for name, row in rows.items() if "unsound" in row}
     yield from _mean("Long-run values, the check alone", _ratios(long_run, "storm_check", "check"), 20, 20)
     yield from _mean("The same against Storm's unsound solver", _ratios(long_run, "unsound", "check"), 1, 1)

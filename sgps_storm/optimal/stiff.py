@@ -141,7 +141,7 @@ def _gap_without_plateaus(
         failures.clear()
         collapsed = replace(merged, classes=classes, has_guess=True)
         _optimise.solve(collapsed, relaxed, components, DOUBLES, effort, halves, lambda *span: failures.append(span))
-        places = part.places[np.searchsorted(members, places)]
+        places = part.places[np.searchsorted(members, places)].astype(np.uint32)
         bounds[rows], error = relaxed.values[places], float(relaxed.errors.max())
         if not failures or error <= halves.enough or (abs(bounds - values) > limit * scales).any():
             break
