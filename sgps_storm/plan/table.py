@@ -110,6 +110,7 @@ RIVALS = (
     RivalRow("symbolic", ON_QUOTIENT, CHAINS + MDPS, 1 << 19, False, [VALUE, REDUCE], True),
     RivalRow("horizon",  [Kind.STEP_PROBABILITY, Kind.STEP_REWARD],  CHAINS + MDPS, 1 << 19),
     RivalRow("backward", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      MDPS,          1 << 19, True, takes_over=True),
+    RivalRow("projection", [Kind.TIME_PROBABILITY],                  AUTOMATA,      1 << 18),
     RivalRow("projection", _TIMED,                                   ["ctmc"],      1 << 18),
 )  # fmt: skip
 

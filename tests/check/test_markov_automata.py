@@ -206,3 +206,16 @@ def test_merging_keeps_the_values(load):
             assert merged.values[0] == pytest.approx(plain, rel=2e-6), (seed, text)
             confluent += any("confluent" in each for each in evaluator.context.stats.merged)
     assert confluent >= 10
+
+
+@pytest.mark.parametrize("path", ["F<=1 n=3", "G<=1 n<3", "F[0.5,1] n=3"])
+def test_an_automaton_without_end_is_projected(load, path):
+    """Each arrival is counted or not, by choice, so the greatest count is a Poisson process."""
+    model = load(
+        "ma module m n:int init 0; k:int init 0; b:bool; <> !b -> 2:(b'=true)&(k'=k+1);"
+        "[] b -> (b'=false)&(n'=n+1); [] b & k>40 -> (b'=false); endmodule"
+    )
+    early, late = (1 - math.exp(-mean) * (1 + mean + mean**2 / 2) for mean in (1, 2))
+    truth = {"F<": late, "G<": 1 - late, "F[": late - early + E / 6}[path[:2]]
+    result = sgps_storm.model_checking(model, f"Pmax=? [ {path} ]", only_initial_states=True)
+    assert result.get_value(0) == pytest.approx(truth, rel=1e-6)

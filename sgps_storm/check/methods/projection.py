@@ -1,4 +1,4 @@
-"""A value with a time bound on a CTMC without end, by finite state projection (Munsky and Khammash, 2006).
+"""A value with a time bound on a model without end, by finite state projection (Munsky and Khammash, 2006).
 
 A region grows where the mass leaves it. The runs that reach its frontier count as lost for the lower bound of a
 probability, and as won for the upper one. What they can still earn is bounded by a drift condition.
@@ -13,18 +13,19 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sgps_storm.base.arrays import Matrix, Numbers, States, states_in
+from sgps_storm.base.arrays import Matrix, Numbers, States, lengths_of, owners, states_in
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import at_checkpoints, phase
 from sgps_storm.check.curves import keep_curve
 from sgps_storm.check.doubts import UNDERFLOW
-from sgps_storm.check.methods.uniformised import timed_operator, until_of
+from sgps_storm.check.methods.uniformised import timed_operator, timed_until, until_of
 from sgps_storm.check.partial import Bounding
 from sgps_storm.check.task import Task
 from sgps_storm.explore.drift.proof import Drift
 from sgps_storm.explore.frontier.region import Part, Region
 from sgps_storm.language.syntax import Atom, Cumulative, Instant, Probability, Reward, Temporal
 from sgps_storm.language.tree import TRUE, negation
+from sgps_storm.model.model import Model
 from sgps_storm.plan.atoms import is_condition, split_atoms
 from sgps_storm.solve.question import Estimate, GivenUp, Question
 from sgps_storm.solve.timed import TimedReward, TimedUntil, interval_of, time_of
@@ -35,6 +36,12 @@ from sgps_storm.transient.whole import Whole
 
 _SHARE, _FINITE_SHARE, _FINITE_START = 1, 1 / 32, 1 << 24
 """Of the plain exploration's transitions. One that surely ends is left alone for long, as the solver truncates too."""
+_AUTOMATON_SHARE = 1 / 8
+"""The same for a Markov automaton, whose states are far more than those in which time passes."""
+_INSTANT = 200
+"""To a forecast, a step that takes no time is so many times as quick as the quickest other, or as the time bound."""
+_STEPS_WITH_CHOICES = 1000
+"""A guess at the steps of a solution with choices, for each that a run takes."""
 _WORK = 1 << 13
 """Steps along an edge that a solution may take, for each transition of the plain exploration."""
 _FIRST_TRANSITIONS, _GROWTH = 256, 1.6
@@ -65,9 +72,11 @@ class Rival:
 
     def advance(self, transitions: int) -> Estimate | None:
         task, is_finite = self._task, self._task.evaluator.traits.has_ranges
-        if is_finite and transitions < _FINITE_START:
+        has_choices = task.evaluator.traits.has_choices
+        if is_finite and transitions < _FINITE_START and not has_choices:
             return None
-        self._allowance = int(transitions * (_FINITE_SHARE if is_finite else _SHARE))
+        share = _SHARE if not is_finite else _AUTOMATON_SHARE if has_choices else _FINITE_SHARE
+        self._allowance = int(transitions * share)
         if estimate := self._sought(task, self._allowance):
             keep_curve(task, self._resumed)
         return estimate
@@ -114,7 +123,7 @@ class Rival:
             return
         part = region.part()
         model, frontier = part.space.model, states_in(part.frontier)
-        entries = mass.entries(Matrix(model.offsets, model.targets, model.rates()), part.frontier)[frontier]
+        entries = mass.entries(_as_rates(model, mass.time), part.frontier)[frontier]
         spurt = min(max(_SPURT_STEPS / mass.steps, _LEAST_SPURT), _MOST_SPURT)
         region.expand(frontier[entries >= _LIKELY * entries.max()], None, int((1 + spurt) * region.transitions) + 1)
 
@@ -141,15 +150,15 @@ class Rival:
         if None in entries:
             raise GivenUp("an operand is no truth value")
         atoms = [part.space.truths(entry) for entry in entries if entry is not None]
-        question = Question(part.space.model, atoms, self._region.roots)
+        question = Question(part.space.model, atoms, self._region.roots, sign=task.sign_on(part.space.model))
         _, operands, is_negated = until_of(task, question)
         until, everywhere = Temporal("U", (Atom(0), Atom(1))), np.arange(len(part.frontier), dtype=np.uint32)
 
         def solver(wins: bool) -> TimedUntil:
             stay, goal = (np.where(part.frontier, wins != is_negated, each) for each in operands)
-            ever = Probability(negation(until) if is_negated else until)
+            ever = Probability(negation(until) if is_negated else until, None, task.operator.direction)
             unbounded = partial(bounding.solved, part, ever, [stay, goal], everywhere)
-            return TimedUntil(question, (stay, goal), is_negated, unbounded, bounding.options)
+            return timed_until(question, (stay, goal), is_negated, unbounded, bounding.options)
 
         low, high = solver(False), solver(True)
 
@@ -218,8 +227,26 @@ def _horizon(task: Task) -> float:
     return start + width if width < math.inf else start
 
 
+def _as_rates(model: Model, time: float) -> Matrix:
+    """The rates of a CTMC. A Markov automaton is taken for one that chooses quickly, and at random."""
+    if model.choices is None or model.exit_rates is None:
+        return Matrix(model.offsets, model.targets, model.rates())
+    quick = _INSTANT * max(_quickest(model), 1 / time) / lengths_of(model.choices)
+    rates = np.where(model.exit_rates > 0, model.exit_rates, quick)
+    return Matrix(model.state_offsets, model.targets, model.weights * rates[owners(model.state_offsets)])
+
+
+def _quickest(model: Model) -> float:
+    """The greatest exit rate of a state that can be left."""
+    assert model.exit_rates is not None
+    sources = owners(model.state_offsets)
+    return float(model.exit_rates[sources[sources != model.targets]].max(initial=0))
+
+
 def _cost(part: Part, roots: States, time: float) -> float:
     model = part.space.model
+    if model.choices is not None and model.exit_rates is not None:
+        return float(_STEPS_WITH_CHOICES * model.transitions * (1 + time * _quickest(model)))
     everywhere = np.ones(model.states, np.bool_)
     return Whole(
         chain_of(model, model.exit_rates, everywhere, everywhere * 1.0, roots, is_cumulative=False), _ROUGH, 1

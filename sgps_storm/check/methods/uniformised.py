@@ -1,5 +1,6 @@
 """A probability or a reward with a time bound on a CTMC, by uniformisation."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers
 from sgps_storm.base.errors import LimitError, UnsupportedError
+from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.check.curves import Curve
 from sgps_storm.check.reducing import by_value
@@ -94,12 +96,23 @@ def _until(task: Task) -> TimedUntil:
         estimate: Estimate = task.about(replace(question, roots=everywhere), query).run()
         return estimate
 
+    return timed_until(question, operands, is_negated, unbounded, task.context.options)
+
+
+def timed_until(
+    question: Question,
+    operands: tuple[Mask, Mask],
+    is_negated: bool,
+    unbounded: Callable[[], Estimate],
+    options: Options,
+) -> TimedUntil:
+    """The solver for a CTMC or a Markov automaton."""
     if question.model.choices is None:
-        return TimedUntil(question, operands, is_negated, unbounded, task.context.options)
+        return TimedUntil(question, operands, is_negated, unbounded, options)
     from sgps_storm.solve.automata import ChoosingCourse
 
     course = partial(ChoosingCourse, timelocked=float(is_negated))
-    return TimedUntil(question, operands, is_negated, unbounded, task.context.options, course)
+    return TimedUntil(question, operands, is_negated, unbounded, options, course)
 
 
 def until_of(task: Task, question: Question) -> tuple[Temporal, tuple[Mask, Mask], bool]:

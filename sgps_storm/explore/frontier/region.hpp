@@ -21,7 +21,7 @@ class Region {
     StateCounter& counter;
     Expander<0, Doubles> expander;
     Batch<double> batch;
-    Array<uint32_t> notes;  // In the order of expansion, as are the state rewards
+    Array<uint32_t> notes;  // In the order of expansion, as are the totals and the state rewards
     Array<double> totals, state_rewards, action_rewards;
     size_t inner = 0;  // The states that are not on the frontier
     Heartbeat heart;
@@ -78,7 +78,7 @@ class Region {
     double gain(uint32_t state, uint32_t row) const {
         const size_t count = program.state_rewards.size();
         const double stay = state_rewards[places[state].turn * count];
-        return (program.continuous ? stay / totals[row] : stay) + action_rewards[row * count];
+        return (program.continuous ? stay / totals[places[state].turn] : stay) + action_rewards[row * count];
     }
 
     // Whether the text shows that no reward is negative, also beyond the frontier.
@@ -191,7 +191,7 @@ class Region {
                     out.offsets.push_back(out.targets.size() + offsets[row + 1] - offsets[first]);
                 out.targets.append(targets.from(offsets[first]), targets.from(offsets[end]));
                 out.weights.append(weights.from(offsets[first]), weights.from(offsets[end]));
-                if (program.continuous) out.totals.append(totals.from(first), totals.from(end));
+                if (program.continuous) out.totals.push_back(totals[turn]);
                 out.state_rewards.append(state_rewards.from(turn * rewards), state_rewards.from((turn + 1) * rewards));
                 out.action_rewards.append(action_rewards.from(first * rewards), action_rewards.from(end * rewards));
             }
