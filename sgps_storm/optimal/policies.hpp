@@ -156,7 +156,7 @@ class PolicyIteration : public Bellman<T> {
             before = last.excess;
         }
         if constexpr (DOUBLES) {
-            double patience = is_evaluated ? dearness / 2 : dearness;
+            double patience = &earned != &gains ? dearness / 4 : is_evaluated ? dearness / 2 : dearness;
             if (may_settle && dearness && settle_by_passes(*this, alternates, iterate, ahead, calm, dearness, patience))
                 return SETTLED;
         }
@@ -272,7 +272,7 @@ class PolicyIteration : public Bellman<T> {
     // The least one is the value of the MDP whose rewards are the rows' advantages. That is solved with a little more
     // reward, so that the test passes in spite of rounding. `trial` ends as its policy.
     // Values that passes have left are not the policy's own, so for those the shift must cover its rows both ways.
-    double gap_by_shifting(const T& slack, double hopeless) {
+    double gap_by_shifting(const T& slack, double hopeless, bool may_evaluate) {
         surplus.resize_raw(rows.size());
         slacks.resize_raw(size());
         for (size_t state = 0; state < size(); ++state) slacks[state] = slack * values[state] + rounding.underflow;
@@ -303,6 +303,7 @@ class PolicyIteration : public Bellman<T> {
                                         [&](size_t state, const T&) { return slacks[state] / whole(2); });
             if (progress == SETTLED) shift.swap(ahead);
             if (progress != CHANGED) break;
+            if (!may_evaluate) return UNSOLVED;
         }
         // The test is strict, which also shows that the policy leaves. Half of a slack allows for underflow.
         bool holds = true;
@@ -315,9 +316,9 @@ class PolicyIteration : public Bellman<T> {
     }
 
     // How much better than `values` the optimum can be, relatively. It may spend half of `aim` on pinned states.
-    double prove(const T& slack, double aim) {
+    double prove(const T& slack, double aim, bool may_evaluate = true) {
         double near = is_evaluated ? pin_nearly_best(aim / 2) : 0;
-        double shifted = gap_by_shifting(slack, std::max(HOPELESS, aim));
+        double shifted = gap_by_shifting(slack, std::max(HOPELESS, aim), may_evaluate);
         pinned.clear();
         return (near + shifted * (1 + near)) * (1 + 0x1p-40);
     }
@@ -376,12 +377,17 @@ class PolicyIteration : public Bellman<T> {
     // If it fails, `gap` is above `aim`. Returns false if an evaluation fails.
     bool prove_settled(double residual, double aim) {
         if constexpr (DOUBLES) {
-            for (size_t attempt = 0; attempt < 2 && !is_evaluated; ++attempt) {
+            constexpr size_t ATTEMPTS = 3;
+            for (size_t attempt = 1; !is_evaluated; ++attempt) {
                 residual = std::min(residual, 4 * residual_left());
+                bool is_last = attempt == ATTEMPTS || residual <= 4 * rounding.unit;
+                // A coarse slack rewards lingering. More passes and a finer one cost less than a dear evaluation.
+                bool may_evaluate = is_last || !dearness;
                 gap = gap_by_scaling(1024 * aim);
-                if (gap == UNSOLVED) gap = prove(std::max(rounding.unit, residual / 4), aim);
-                if (gap <= aim || gap == UNSOLVED || residual <= 4 * rounding.unit || attempt) break;
-                if (!iterate(residual *= aim / gap / 4, aim / 8)) return false;
+                if (gap == UNSOLVED) gap = prove(std::max(rounding.unit, residual / 4), aim, may_evaluate);
+                if (gap <= aim || is_last || (gap == UNSOLVED && may_evaluate)) break;
+                residual *= gap == UNSOLVED ? 0x1p-12 : aim / gap / 4;
+                if (!iterate(residual, aim / 8)) return false;
             }
         }
         return true;
