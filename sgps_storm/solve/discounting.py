@@ -30,7 +30,7 @@ def discounted_optimum(mdp: Model, gains: list[Numbers], discount: Discount, sig
     if gains[0].max() < gains[1].max():
         # The negated rewards need the smaller constant.
         estimate, rows = discounted_optimum(mdp, gains[::-1], discount, -sign, context)
-        return Optimum(_negated(estimate), rows)
+        return Optimum(estimate.negated(), rows)
     shift = gains[1].max()
     shifted, rows = optimal_total(leaky, with_sink(gains[0] + (shift - gains[1])), sign, context)
     offsets = with_sink(np.full(mdp.states, shift / discount.leak))
@@ -88,9 +88,3 @@ def _evaluated(mdp: Model, gains: list[Numbers], rows: States, context: Context)
 
 def _means(mdp: Model, on_edges: Numbers) -> Numbers:
     return np.add.reduceat(mdp.weights * on_edges, mdp.offsets[:-1].astype(np.intp))
-
-
-def _negated(estimate: Estimate) -> Estimate:
-    if estimate.is_certain:
-        return Estimate.certain(0 - estimate.values)
-    return Estimate(0 - estimate.values, 0 - estimate.upper, 0 - estimate.lower)

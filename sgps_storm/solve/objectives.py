@@ -31,6 +31,14 @@ Optimised = Probability | Reward | Time
 _EndComponents = tuple[States, Mask]
 
 
+class NegativeRewards(UnsupportedError):
+    """A query has no `Objective`, since a row that counts has a negative reward. `gains` are by sign."""
+
+    def __init__(self, mdp: ProductMdp, gains: list[Numbers]) -> None:
+        super().__init__("This MDP has a negative reward, so the query has only a value and a policy.")
+        self.mdp, self.gains = mdp, gains
+
+
 class Phase(NamedTuple):
     """One memoryless part of a policy, which moves on to its next phase after a step from a state that `ends` this."""
 
@@ -65,7 +73,7 @@ def objective_of(question: Question, query: Optimised, context: Context, *, whol
     if isinstance(query, Probability):
         mdp = product_mdp(question, *automaton_for(question, query.path, context), context, whole=whole)
         with phase("erase", context.stats.seconds):
-            return _probability(mdp, maximise)
+            return probability_objective(mdp, maximise)
     if isinstance(query.measure, Instant) or (isinstance(query.measure, Cumulative) and query.measure.bounds):
         return _step_bounded_reward(question, query, context)
     gains, *losses = gains_of(model, query)
@@ -76,16 +84,14 @@ def objective_of(question: Question, query: Optimised, context: Context, *, whol
     with phase("erase", context.stats.seconds):
         gains = mdp.on_rows(gains)
         if losses:
-            gains = gains - mdp.on_rows(losses[0])
-            if (mdp.undecided_rows & (gains < 0)).any():
-                raise UnsupportedError(
-                    "This MDP has a negative reward. On an MDP, only a query with a step bound, such as C<=k, may have "
-                    "one. To maximise rewards that are never positive, minimise their absolute values."
-                )
-        return (_maximal_reward if maximise else _minimal_reward)(mdp, gains, total=total)
+            parts = [gains, mdp.on_rows(losses[0])]
+            if (mdp.undecided_rows & (parts[0] < parts[1])).any():
+                raise NegativeRewards(mdp, parts)
+            gains = parts[0] - parts[1]
+        return (maximal_reward if maximise else minimal_reward)(mdp, gains, total=total)
 
 
-def _probability(mdp: ProductMdp, maximise: bool) -> Objective:
+def probability_objective(mdp: ProductMdp, maximise: bool) -> Objective:
     """The optimal probability of acceptance, as that of reaching an accepting end component.
 
     The minimum has the graph analysis of the negation's maximum, but is solved directly and not by subtraction.
@@ -94,7 +100,7 @@ def _probability(mdp: ProductMdp, maximise: bool) -> Objective:
     accepting, ends = _accepting_components(mdp)
     goal = mdp.accepted | _whole_classes(ends[0], accepting.classes != NONE) if ends else mdp.accepted
     possible = reaching(mdp.components, goal)
-    sure, classes, staying = _prob1e(mdp, goal, possible, mdp.undecided_rows, ends)
+    sure, classes, staying = prob1e(mdp, goal, possible, mdp.undecided_rows, ends)
 
     def phases() -> list[Phase]:
         inside = accepting.classes != NONE
@@ -110,7 +116,7 @@ def _probability(mdp: ProductMdp, maximise: bool) -> Objective:
     return Objective(mdp, problem, cache(phases), staying)
 
 
-def _maximal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
+def maximal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
     """Maximal expected reward until the goal, or in total.
 
     It is infinite in the states where some policy can miss the goal; in total, where one can earn for ever.
@@ -131,7 +137,7 @@ def _maximal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Object
     return Objective(mdp, problem, cache(phases), staying, signs >= PLUS_INFINITY)
 
 
-def _minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
+def minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objective:
     """Minimal expected reward until the goal, or in total.
 
     It is finite where some policy reaches the goal almost surely; in total, an end component without rewards.
@@ -139,8 +145,8 @@ def _minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Object
     components, free = mdp.components, (rewards == 0) & mdp.undecided_rows
     classes, staying = end_components(components, free)
     goal = classes != NONE if total else mdp.accepted
-    finite = _prob1e(mdp, goal, reaching(components, goal), mdp.undecided_rows)[0]
-    zero = _prob1e(mdp, goal, may_reach(components, goal, free), free, (classes, staying))[0]
+    finite = prob1e(mdp, goal, reaching(components, goal), mdp.undecided_rows)[0]
+    zero = prob1e(mdp, goal, may_reach(components, goal, free), free, (classes, staying))[0]
 
     def phases() -> list[Phase]:
         rows = quickest_rows(components, goal, rows_within(mdp.product, zero) & free)
@@ -191,7 +197,7 @@ def _accepting_components(mdp: ProductMdp) -> tuple[_Accepting, _EndComponents |
     return found, ends
 
 
-def _prob1e(
+def prob1e(
     mdp: ProductMdp, goal: Mask, possible: Mask, allowed: Mask, ends: _EndComponents | None = None
 ) -> tuple[Mask, States | None, Mask | None]:
     """Prob1E: where the `allowed` rows can reach `goal` almost surely, given where they can reach it at all.

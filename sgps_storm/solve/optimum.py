@@ -20,13 +20,8 @@ def solution_of(objective: Objective, memory: Memory, context: Context, *, thoro
 
     Without `thorough`, a large MDP is solved only to the precision.
     """
-
-    def announce(states: int) -> None:
-        context.warn(
-            f"{states:,} states are too stiff for doubles to prove a policy optimal. Longer numbers may be slow."
-        )
-
     problem, product, start = objective.problem, objective.mdp.product, None
+    announce = context.warn_of_long_numbers
     if known := memory.solved(problem.unknown):
         assert known.policy is not None
         return Solution(known.parts[0], known.errors, known.policy)

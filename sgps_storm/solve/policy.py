@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import MAX_STATES, NONE, Matrix, States, items_of, lengths_of
+from sgps_storm.base.arrays import MAX_STATES, NONE, Matrix, Numbers, States, items_of, lengths_of
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.records import record
@@ -16,6 +16,7 @@ from sgps_storm.model.model import Model
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.problem import Solution
 from sgps_storm.solve.objectives import Objective, Phase
+from sgps_storm.solve.product import Product
 
 Held = dict[str, NDArray[Any]]
 """What a policy holds in its memory: for each part, by its name, an array with one value for each run or row."""
@@ -151,18 +152,25 @@ def with_chain(mdp: Model, graph: Matrix, roots: States, states: States, choices
 
 def induced(objective: Objective, solution: Solution, model: Model) -> Induced:
     """The chain that an optimal policy induces on `model`, whose product must go on past the verdict."""
-    product = objective.mdp.product
+    product, phases = objective.mdp.product, _phases(objective, solution)
+    following = [
+        np.full(product.states, layer) if each.ends is None else (layer + each.ends) % len(phases)
+        for layer, each in enumerate(phases)
+    ]
+    return in_layers(product, [each.rows for each in phases], following, np.zeros_like(product.roots), model)
+
+
+def in_layers(
+    product: Product, layers: list[States], following: list[Numbers], starts: States, model: Model
+) -> Induced:
+    """The policy that has in each layer a row for every state, and a layer that follows it. Each root starts in one."""
     assert product.choices is not None
-    phases, count = _phases(objective, solution), product.states
-    if count * len(phases) > MAX_STATES:
+    if (count := product.states) * len(layers) > MAX_STATES:
         raise LimitError(f"The policy would have more than {MAX_STATES} states.")
-    layers = np.arange(len(phases), dtype=np.uint32)
-    rows = np.concatenate([phase.rows for phase in phases])
-    ends = np.concatenate([np.zeros(count, dtype=np.bool_) if each.ends is None else each.ends for each in phases])
-    after = (np.repeat(layers, count) + ends) % np.uint32(len(phases)) * np.uint32(count)
+    rows, after = np.concatenate(layers), np.concatenate(following).astype(np.uint32) * np.uint32(count)
     offsets, edges = items_of(product.offsets, rows)
     layered = Matrix(offsets, product.targets[edges] + np.repeat(after, lengths_of(offsets)), model.weights)
-    reached, nodes, roots = reachable_part(layered, product.roots)
+    reached, nodes, roots = reachable_part(layered, product.roots + starts * np.uint32(count))
     in_phase, states = np.divmod(nodes, np.uint32(count))
     model_states, choices = product.model_states[states], (rows[nodes] - product.choices[states]).astype(np.uint32)
     if plain := without_needless_memory(model, model_states, roots, choices):
@@ -184,9 +192,15 @@ def _phases(objective: Objective, solution: Solution) -> list[Phase]:
         # Any row that stays in a class keeps its value, but only one that heads for the way out collects it.
         rows = np.where(rows != NONE, rows, quickest_rows(objective.mdp.components, rows != NONE, objective.staying))
     phases = [Phase(np.where(problem.unknown, rows, each.rows), each.ends) for each in objective.phases()]
-    # Where any row will do, the policy does what it does in that model state otherwise, and so needs less memory.
-    bound = np.flatnonzero(phases[0].rows != NONE)[::-1]
+    layers = completed(product, [each.rows for each in phases], 0)
+    return [Phase(rows, each.ends) for rows, each in zip(layers, phases, strict=True)]
+
+
+def completed(product: Product, layers: list[States], main: int) -> list[States]:
+    """Where any row will do, a policy does what its `main` layer does in that model state, and so needs less memory."""
+    assert product.choices is not None
+    bound = np.flatnonzero(layers[main] != NONE)[::-1]
     usual = np.zeros(product.source.chain.states, dtype=np.uint64)
-    usual[product.model_states[bound]] = phases[0].rows[bound] - product.choices[bound]
+    usual[product.model_states[bound]] = layers[main][bound] - product.choices[bound]
     spare = (product.choices[:-1] + usual[product.model_states]).astype(np.uint32)
-    return [Phase(np.where(each.rows == NONE, spare, each.rows), each.ends) for each in phases]
+    return [np.where(rows == NONE, spare, rows) for rows in layers]

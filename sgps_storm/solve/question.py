@@ -82,6 +82,9 @@ class Context:
         """The effort of a second attempt: half of the precision, as the errors of other components add to it."""
         return self.effort(tolerance=self.options.precision / 2)
 
+    def warn_of_long_numbers(self, states: int) -> None:
+        self.warn(f"{states:,} states are too stiff for doubles to prove a policy optimal. Longer numbers may be slow.")
+
     def warn_of_storm(self, states: int) -> None:
         self.warn(
             f"{states:,} states are too tangled to erase and too stiff to iterate, so they are left to Storm, whose "
@@ -135,6 +138,11 @@ class Estimate:
             return 0 if self.is_certain else STORM_ERROR
         sizes = np.maximum(self.values, UNDERFLOW_ERROR / ERASURE_ERROR)
         return float((np.maximum(self.values - self.lower, self.upper - self.values) / sizes).max(initial=0))
+
+    def negated(self) -> "Estimate":
+        if self.is_certain:
+            return Estimate.certain(0 - self.values)
+        return Estimate(0 - self.values, 0 - self.upper, 0 - self.lower)
 
     def map(self, change: Callable[[Any], Any]) -> "Estimate":
         """Apply a function to the values and their bounds. It must never turn a greater value into a smaller one."""

@@ -10,7 +10,8 @@ from sgps_storm.base.progress import phase
 from sgps_storm.check.finishing import finished_by_storm
 from sgps_storm.check.task import Task
 from sgps_storm.optimal.problem import Solution
-from sgps_storm.solve.objectives import Objective, objective_of
+from sgps_storm.plan.query import Kind
+from sgps_storm.solve.objectives import NegativeRewards, Objective, objective_of
 from sgps_storm.solve.optimum import proven_solution, solution_of, surest
 from sgps_storm.solve.question import Context, Estimate
 from sgps_storm.solve.remainder import Reduced, remainder
@@ -18,12 +19,17 @@ from sgps_storm.source.source import BuiltSource
 
 if TYPE_CHECKING:
     from sgps_storm.solve.policy import Induced
+    from sgps_storm.solve.totals import Optimum
 
 
 def value(task: Task) -> Estimate:
     """The optimum in the wanted states. Storm gets those in which no policy is proven optimal."""
     question, context = task.question, task.context
-    objective = _objective(task, context)
+    try:
+        objective = _objective(task, context)
+    except NegativeRewards as signed:
+        context.stats.erased_states = context.stats.states
+        return _with_both_signs(task, signed, context).estimate
     problem, roots = objective.problem, objective.mdp.product.roots
     if question.qualitative:
         return Estimate.certain(np.where(problem.unknown[roots], 0.5, problem.known[roots] == 1))
@@ -46,14 +52,27 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
 
 def policy(task: Task) -> "Induced":
     """The chain that an optimal policy induces."""
-    from sgps_storm.solve.policy import induced
+    from sgps_storm.solve.policy import completed, in_layers, induced
 
     # The sizes in the statistics stay those of the value's product.
     question, context = task.question, replace(task.context, stats=replace(task.context.stats))
-    objective = _objective(task, context, whole=True)
+    try:
+        objective = _objective(task, context, whole=True)
+    except NegativeRewards as signed:
+        product, model = signed.mdp.product, task.explored.labelled_model()
+        rows = completed(product, [_with_both_signs(task, signed, context).rows], 0)
+        return in_layers(product, rows, [np.zeros(product.states)], np.zeros_like(product.roots), model)
     solution = surest(objective, proven_solution(objective, question.memory, context, thorough=False), context)
     with phase("product", context.stats.seconds):
         return induced(objective, solution, task.explored.labelled_model())
+
+
+def _with_both_signs(task: Task, signed: NegativeRewards, context: Context) -> "Optimum":
+    from sgps_storm.solve.signed_rewards import signed_optimum
+
+    with phase("erase", context.stats.seconds):
+        total = task.query.kind is Kind.TOTAL_REWARD
+        return signed_optimum(signed.mdp, signed.gains, task.question.sign, context, total=total)
 
 
 def _objective(task: Task, context: Context, *, whole: bool = False) -> Objective:

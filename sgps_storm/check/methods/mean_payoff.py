@@ -1,0 +1,51 @@
+"""The least or greatest long-run probability or reward on an MDP."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sgps_storm.base.arrays import filled
+from sgps_storm.base.errors import LimitError
+from sgps_storm.base.progress import phase
+from sgps_storm.check.task import Task
+from sgps_storm.language.syntax import LongRun
+from sgps_storm.solve.mean_payoff import optimal_average, optimal_share
+from sgps_storm.solve.question import Estimate, GivenUp
+from sgps_storm.solve.rewards import gains_of
+from sgps_storm.solve.totals import Optimum
+
+if TYPE_CHECKING:
+    from sgps_storm.solve.policy import Controller
+
+
+def value(task: Task) -> Estimate:
+    """All states are solved at once."""
+    return _optimum(task).estimate.map(lambda values: values[task.question.roots])
+
+
+def policy(task: Task) -> "Controller":
+    """It needs no memory."""
+    from sgps_storm.solve.policy import memoryless
+
+    try:
+        rows, mdp = _optimum(task).rows, task.explored.labelled_model()
+    except GivenUp as reason:
+        raise LimitError(f"There is no policy, as {reason}.") from None
+    assert mdp.choices is not None
+    return memoryless(mdp, task.question.roots, (rows - mdp.choices[:-1]).astype(np.uint32))
+
+
+def _optimum(task: Task) -> Optimum:
+    question, query, context = task.question, task.operator, task.context
+    mdp = question.model
+
+    def solved() -> Optimum:
+        steps = filled(mdp.rows, 1, mdp.exact)
+        if isinstance(query, LongRun):
+            return optimal_share(mdp, question.holds(query.operand), steps, question.sign, context)
+        return optimal_average(mdp, gains_of(mdp, query), steps, question.sign, context)
+
+    with phase("erase", context.stats.seconds):
+        found = question.memory.once(solved)
+    context.stats.erased_states = context.stats.states
+    return found

@@ -1,0 +1,24 @@
+"""The least or greatest conditional probability on an MDP, over the policies that can meet the condition."""
+
+from dataclasses import replace
+
+from sgps_storm.base.progress import phase
+from sgps_storm.check.task import Task
+from sgps_storm.solve.conditioning import Conditional
+from sgps_storm.solve.policy import Induced
+from sgps_storm.solve.question import Estimate
+
+
+def value(task: Task) -> Estimate:
+    """It is NaN in the states where every policy fails the condition."""
+    query, context = task.operator, task.context
+    conditional = Conditional(task.question, query.path, query.condition, context)
+    context.stats.erased_states = context.stats.states
+    with phase("erase", context.stats.seconds):
+        return conditional.estimate()
+
+
+def policy(task: Task) -> Induced:
+    """The chain that an optimal policy induces."""
+    query, context = task.operator, replace(task.context, stats=replace(task.context.stats))
+    return Conditional(task.question, query.path, query.condition, context).induced(task.explored.labelled_model())

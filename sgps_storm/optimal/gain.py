@@ -1,0 +1,134 @@
+"""The greatest long-run ratio of reward to time in each end component, by policy iteration on gain and bias.
+
+For any vector h, the gain is at most g if `reward - g time + Ph <= h` for every row (Odoni, 1969).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from sgps_storm.base._constants import STEP_ERROR
+from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, filled, items_of, mask_of, offsets_of, states_in
+from sgps_storm.base.records import record
+from sgps_storm.graph.components import Components, end_components, find_components, reaching
+from sgps_storm.linear.equations import Effort
+from sgps_storm.linear.long_run import frequent_states
+from sgps_storm.optimal.equations import quickest_rows
+from sgps_storm.optimal.signed import LEAST, Evaluation, Signed, greatest, totals
+
+
+@record
+class Recurrent(Signed):
+    """End components side by side, with only the rows that stay in them. No policy can keep time from passing."""
+
+    times: Numbers
+    """Of each row."""
+    groups: States
+    """The number of each state's end component. They ascend."""
+
+    @cached_property
+    def _components(self) -> Components:
+        return find_components(self.matrix)
+
+    @cached_property
+    def _row_groups(self) -> States:
+        return self.groups[self.row_states]
+
+    @cached_property
+    def _first_rows(self) -> Any:
+        return offsets_of(np.bincount(self._row_groups))[:-1].astype(np.intp)
+
+    @cached_property
+    def _ceiling(self) -> Numbers:
+        """The bound that the bias 0 gives."""
+        return self._fastest((self.earned - self.paid), self.times)
+
+    @property
+    def depth(self) -> int:
+        return int(np.bincount(self.groups).max())
+
+    def converted(self, convert: Callable[[Numbers], Numbers]) -> Self:
+        return replace(super().converted(convert), times=convert(self.times))
+
+    def first_policy(self) -> States:
+        """One that hurries to the best rows. Where nothing is earned, it stays for free if it can."""
+        owners, is_timed, balances = self.row_states, self.times > 0, self.earned - self.paid
+        rates = np.where(is_timed | (balances > 0), balances / np.where(is_timed, self.times, 1), -np.inf)
+        best = rates == np.maximum.reduceat(rates, self._first_rows)[self._row_groups]
+        lasting = end_components(self._components, best | (balances == 0) & ~is_timed)[1]
+        best = states_in(np.where(np.logical_or.reduceat(lasting, self._first_rows)[self._row_groups], lasting, best))
+        rows = np.full(self.matrix.states, NONE)
+        rows[owners[best]] = best
+        return self._steered(rows, rows != NONE)
+
+    def evaluate(self, rows: States, effort: Effort) -> Evaluation:
+        """The policy is first changed so that all runs end in the best of its bottom components.
+
+        The gain is that of a cycle through a frequent state, and the bias is counted up to that state.
+        """
+        chain = self.chain(rows)
+        components = find_components(chain)
+        offsets, states = components.bottom_states()
+        anchors = frequent_states(chain, offsets, states)
+        unknown = ~mask_of(anchors, chain.states)
+        if is_split := len(anchors) > self.groups[-1] + 1:
+            unknown &= mask_of(states, chain.states)
+        sides = [each[rows] for each in (self.earned, self.paid, self.times)]
+        until, error = totals(find_components(chain, unknown), unknown, sides, effort)
+        starts, edges = items_of(chain.offsets, anchors)
+        earned, paid, time = (
+            side[anchors] + np.add.reduceat(chain.weights[edges] * later[chain.targets[edges]], starts[:-1].astype(int))
+            for side, later in zip(sides, until, strict=True)
+        )
+        earned, paid = earned / time, paid / time
+        if not chain.exact:
+            earned, paid = (
+                np.maximum(gain, LEAST * np.logical_or.reduceat(side[states] > 0, offsets[:-1].astype(np.intp)))
+                for gain, side in zip((earned, paid), sides, strict=False)
+            )
+        order = np.argsort(self.groups[anchors], kind="stable")
+        if is_split:
+            others = mask_of(anchors, chain.states)
+            others[anchors[order[greatest((earned - paid)[order], self.groups[anchors[order]])]]] = False
+            return self.evaluate(self._steered(rows, ~reaching(components, others)), effort)
+        earned, paid = earned[order][self.groups], paid[order][self.groups]
+        bias, size = until[0] - until[1] - (earned - paid) * until[2], until[0] + until[1] + (earned + paid) * until[2]
+        return Evaluation(rows, earned, paid, 2 * (error + STEP_ERROR) * (1 + 2 * error), bias, size)
+
+    def charges(self, found: Evaluation) -> tuple[Any, Any]:
+        gains, sizes = (found.earned - found.paid)[self.row_states], (found.earned + found.paid)[self.row_states]
+        return gains * self.times, sizes * self.times
+
+    def bound(self, found: Evaluation, excess: Numbers) -> Numbers:
+        return np.minimum(found.earned - found.paid + self._fastest(excess, self.times), self._ceiling)
+
+    def _fastest(self, amounts: Numbers, times: Numbers) -> Numbers:
+        """For each state, the greatest amount for a unit of time among the rows of its end component."""
+        is_timed = times > 0
+        rates = np.where(is_timed, amounts / np.where(is_timed, times, 1), np.where(amounts > 0, np.inf, -np.inf))
+        return np.asarray(np.maximum.reduceat(rates, self._first_rows)[self.groups])
+
+    def _steered(self, rows: States, kept: Mask) -> States:
+        """The policy with the other states heading for the `kept` ones."""
+        return np.where(kept, rows, quickest_rows(self._components, kept, np.ones(self.matrix.rows, dtype=np.bool_)))
+
+
+def recurrent_part(
+    matrix: Matrix, classes: States, staying: Mask, earned: Numbers, paid: Numbers, times: Numbers | None = None
+) -> tuple[Recurrent, States, States]:
+    """The end components, as `end_components` gives them, on their own; and the originals of their states and rows."""
+    assert matrix.choices is not None
+    states = states_in(classes != NONE)
+    states = states[np.argsort(classes[states], kind="stable")]
+    numbers = np.full(matrix.states, NONE)
+    numbers[states] = np.arange(len(states))
+    choices, rows = items_of(matrix.choices, states)
+    choices, rows = offsets_of(staying[rows])[choices], rows[staying[rows]].astype(np.uint32)
+    offsets, edges = items_of(matrix.offsets, rows)
+    own = Matrix(offsets, numbers[matrix.targets[edges]], matrix.weights_of(rows), choices=choices)
+    groups = np.cumsum(np.append(False, np.diff(classes[states]) != 0), dtype=np.uint32)
+    times = filled(len(rows), 1, matrix.exact) if times is None else times[rows]
+    return Recurrent(own, earned[rows], paid[rows], times, groups), states, rows

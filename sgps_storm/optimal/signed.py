@@ -1,0 +1,279 @@
+"""Policy iteration on rewards of both signs, and the proof of its result.
+
+A policy's value is the difference of two solutions that are each found without subtraction. That is one bound on the
+maximum. The other is a vector that no row can improve. Where doubles find none that is near, longer numbers do.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from sgps_storm.base._constants import STEP_ERROR
+from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, filled, items_of, lengths_of, offsets_of, states_in
+from sgps_storm.base.progress import poll
+from sgps_storm.base.records import record
+from sgps_storm.graph.components import Components, find_components, reaching
+from sgps_storm.linear.equations import Effort, solve
+
+LEAST = np.nextafter(0, 1)
+_ROW_ERROR = 2.0**-45
+"""The relative error of the model's own numbers."""
+_UNDERFLOW, _NEGLIGIBLE_GAP = 1e-303, 1e-299
+"""More than a row can lose to underflow; and a gap that will do whatever the value."""
+_BITS = (192, 1024, 8192)
+_MOST_BIT_EDGES, _MOST_RATIONAL_EDGES = 2e8, 20_000
+"""A larger problem is not solved with so many bits, or in rationals."""
+_FEW_EDGES, _THOROUGH = 2**16, 1e-6
+"""With no more edges, solving takes moments, and aims at this share of the precision."""
+_PROOF_ATTEMPTS = 4
+
+
+class Unsolved(Exception):
+    """A policy's chain has no solution in this type of number."""
+
+
+class Evaluation(NamedTuple):
+    """What a policy gets from each state."""
+
+    rows: States
+    earned: Numbers
+    paid: Numbers
+    """The value is `earned - paid`."""
+    error: float
+    """Relative to each of the two."""
+    potential: Numbers
+    """What rows are compared by: the value itself for a total, the bias for an average."""
+    size: Numbers
+    """The sum of the absolute terms of `potential`."""
+
+
+class Proven(NamedTuple):
+    """A policy, and how much better the best one can be."""
+
+    rows: States
+    earned: Numbers
+    paid: Numbers
+    error: float
+    gaps: Numbers
+
+
+@record
+class Signed:
+    """The greatest expected total of `earned - paid`, over the policies that reach a state without rows.
+
+    Those states come last. Every policy that can miss them must lose without bound. No row is empty, and the diagonal
+    is never read.
+    """
+
+    matrix: Matrix
+    earned: Numbers
+    paid: Numbers
+
+    @cached_property
+    def row_states(self) -> States:
+        return self.matrix.row_states()
+
+    @cached_property
+    def edge_states(self) -> States:
+        return np.repeat(self.row_states, lengths_of(self.matrix.offsets))
+
+    @property
+    def depth(self) -> int:
+        """The most states whose rounding errors add up in one value."""
+        return self.matrix.states
+
+    def converted(self, convert: Callable[[Numbers], Numbers]) -> Self:
+        """The same problem in another type of number."""
+        matrix = replace(self.matrix, weights=convert(self.matrix.weights))
+        return replace(self, matrix=matrix, earned=convert(self.earned), paid=convert(self.paid))
+
+    def evaluate(self, rows: States, effort: Effort) -> Evaluation:
+        """`rows` has one for each state that has any."""
+        chain = self.chain(rows)
+        unknown, components = np.arange(chain.states) < len(rows), find_components(chain)
+        if unknown[components.bottom_states()[1]].any():
+            raise Unsolved
+        zeros = filled(chain.states - len(rows), 0, chain.exact)
+        sides = [np.append(each[rows], zeros) for each in (self.earned, self.paid)]
+        (earned, paid), error = totals(components, unknown, sides, effort)
+        if not chain.exact:
+            earned, paid = (
+                np.maximum(found, LEAST * reaching(components, side > 0))
+                for found, side in zip((earned, paid), sides, strict=True)
+            )
+        return Evaluation(rows, earned, paid, error, earned - paid, earned + paid)
+
+    def charges(self, found: Evaluation) -> tuple[Any, Any]:
+        """What each row is charged for its time, and the sum of the absolute terms of that."""
+        return 0, 0
+
+    def bound(self, found: Evaluation, excess: Numbers) -> Numbers:
+        """An upper bound for each state, if no row improves on `found.potential` by more than its `excess`."""
+        return found.potential if (excess <= 0).all() else np.full(self.matrix.states, np.inf)
+
+    def chain(self, rows: States) -> Matrix:
+        offsets, edges = items_of(self.matrix.offsets, rows)
+        offsets = np.append(offsets, np.repeat(offsets[-1], self.matrix.states - len(rows)))
+        return Matrix(offsets, self.matrix.targets[edges], self.matrix.weights[edges])
+
+    def sums(self, on_edges: Numbers) -> Numbers:
+        """For each row, the sum of these numbers by the weights."""
+        return np.add.reduceat(self.matrix.weights * on_edges, self.matrix.offsets[:-1].astype(np.intp))
+
+
+def totals(components: Components, unknown: Mask, sides: list[Numbers], effort: Effort) -> tuple[list[Numbers], float]:
+    """The expected sum of each side until a known state, and the relative error."""
+    zero = filled(1, 0, components.matrix.exact)
+    for tolerance in (effort.tolerance, effort.enough):
+        found = [np.where(unknown, side, zero) for side in sides]
+        wanted = [side for side in found if side.any()]
+        own = replace(effort, tolerance=max(tolerance, effort.tolerance), enough=0)
+        error = float(solve(components, unknown, wanted, own).max()) if wanted and unknown.any() else 0
+        if error < np.inf:
+            if not (components.matrix.exact or all(np.isfinite(side).all() for side in wanted)):
+                break
+            return found, error
+    raise Unsolved
+
+
+def maximum(
+    problem: Signed, rows: States, effort: Effort, precision: float, announce: Callable[[int], None], error: float = 0
+) -> Proven:
+    """An optimal policy, by iteration from `rows`. Raises `Unsolved` if none is proven within `precision`.
+
+    `error` is the relative one of the rewards. `announce` is told the size of a large problem that needs long numbers.
+    """
+    effort, edges = replace(effort, enough=precision / 16), problem.matrix.transitions
+    with np.errstate(all="ignore"):
+        if problem.matrix.exact:
+            from gmpy2 import mpq
+
+            problem = problem.converted(np.frompyfunc(mpq, 1, 1))
+            found = _Iteration(problem, 0, effort).run(_guess(problem, rows, effort))[0]
+            return Proven(found.rows, found.earned, found.paid, 0, 0 * found.earned)
+        # Under these rewards, no policy has a lower value than it has in the model before rounding.
+        error += _ROW_ERROR + 2 * STEP_ERROR * problem.depth
+        problem = replace(problem, earned=problem.earned * (1 + error), paid=problem.paid * (1 - error))
+        aim = precision / 4 * (_THOROUGH if edges <= _FEW_EDGES else 1)
+        iteration = _Iteration(problem, 2.0**-53, effort, aim)
+        if not (proven := iteration.proven(rows, precision / 4)):
+            if edges > _FEW_EDGES:
+                announce(problem.matrix.states)
+            proven = _in_long_numbers(problem, iteration.rows, effort, aim, precision / 4)
+    earned, paid = proven.earned / (1 + error), proven.paid / (1 - error)
+    return Proven(proven.rows, earned, paid, (proven.error + error) * (1 + 4 * error + 2**-20), proven.gaps)
+
+
+def _guess(problem: Signed, rows: States, effort: Effort) -> States:
+    """A policy that is found in doubles. Rationals mostly just have to confirm it."""
+    try:
+        rough = problem.converted(lambda values: values.astype(np.float64))
+        return _Iteration(rough, 2.0**-53, effort).run(rows)[0].rows if rough.matrix.weights.min() > 1e-100 else rows
+    except (Unsolved, OverflowError):
+        return rows
+
+
+def _in_long_numbers(problem: Signed, rows: States, effort: Effort, aim: float, enough: float) -> Proven:
+    """Solves with ever more bits and at last in rationals. Returns doubles."""
+    from gmpy2 import context, mpfr, mpq
+
+    def rounded(values: Numbers) -> Numbers:
+        return np.maximum(np.frompyfunc(mpfr, 1, 1)(values).astype(np.float64), LEAST * (values > 0))
+
+    effort = replace(effort, entries=min(effort.entries, 2**18))
+    for bits in (*_BITS, 0):
+        if problem.matrix.transitions > (_MOST_BIT_EDGES / bits if bits else _MOST_RATIONAL_EDGES):
+            continue
+        with context(precision=bits or _BITS[0]):
+            finer = problem.converted(np.frompyfunc(mpfr if bits else mpq, 1, 1))
+            iteration = _Iteration(finer, mpfr(2) ** -bits if bits else 0, effort, aim)
+            if found := iteration.proven(rows, enough):
+                return Proven(found.rows, rounded(found.earned), rounded(found.paid), found.error, rounded(found.gaps))
+            rows = iteration.rows
+    raise Unsolved
+
+
+class _Iteration:
+    """Policy iteration in one type of number, in which an operation has the relative error `unit`."""
+
+    def __init__(self, problem: Signed, unit: Any, effort: Effort, aim: float = 0) -> None:
+        self._problem, self._unit, self._effort, self._aim = problem, unit, effort, aim
+        self.rows: States
+        """The last policy that has been evaluated."""
+
+    def proven(self, rows: States, enough: float) -> Proven | None:
+        """None unless the gaps come within `enough`, relatively.
+
+        If the policy's own potential proves too little, each row is paid more than rounding can add to it. The optimal
+        potential for those rewards is then one that no row improves under the true ones.
+        """
+        problem, self.rows = self._problem, rows
+        try:
+            found, bound, noise = self.run(rows)
+            slack, other = 0 * noise, found
+            for _ in range(_PROOF_ATTEMPTS):
+                if _is_near(found, bound, enough):
+                    break
+                slack = np.maximum(2 * slack, 8 * noise)
+                raised = _Iteration(replace(problem, earned=problem.earned + slack), self._unit, self._effort)
+                other, _, noise = raised.run(other.rows)
+                advantages, rounding = self._advantages(other)
+                bound = np.minimum(bound, problem.bound(other, advantages + rounding))
+        except Unsolved:
+            return None
+        gaps = np.maximum(bound - (found.earned - found.paid), 0)
+        return Proven(*found[:4], gaps) if _is_near(found, bound, enough) else None
+
+    def run(self, rows: States) -> tuple[Evaluation, Numbers, Numbers]:
+        """The last policy, an upper bound on the optimum, and for each row the advantage that may be only rounding."""
+        problem, owners, seen = self._problem, self._problem.row_states, set[int]()
+        while True:
+            found = problem.evaluate(rows, self._effort)
+            self.rows = rows = found.rows
+            advantages, rounding = self._advantages(found)
+            bound, noise = problem.bound(found, advantages + rounding), rounding
+            if self._unit:
+                sizes = found.size[problem.matrix.targets] + found.size[problem.edge_states]
+                doubts = problem.sums(sizes * (problem.matrix.targets != problem.edge_states))
+                noise = rounding + 4 * self._unit * doubts + abs(advantages[rows])[owners]
+            better = states_in(advantages > 2 * noise)
+            # Rounding can make it go round in a circle.
+            is_repeated = self._unit and hash(rows.tobytes()) in seen
+            if not len(better) or is_repeated or (self._aim and _is_near(found, bound, self._aim)):
+                return found, bound, noise
+            seen.add(hash(rows.tobytes()))
+            rows, best = rows.copy(), greatest(advantages[better], owners[better])
+            rows[owners[better[best]]] = better[best]
+            poll()
+
+    def _advantages(self, found: Evaluation) -> tuple[Numbers, Numbers]:
+        """By how much each row improves on the potential, and a bound on the rounding error of that."""
+        problem, matrix = self._problem, self._problem.matrix
+        changes = found.potential[matrix.targets] - found.potential[problem.edge_states]
+        charges, their_sizes = problem.charges(found)
+        advantages = problem.earned - problem.paid - charges + problem.sums(changes)
+        if not self._unit:
+            return advantages, 0 * advantages
+        sizes = problem.earned + problem.paid + their_sizes + problem.sums(abs(changes))
+        rounding = sizes * (lengths_of(matrix.offsets) + 8) * self._unit
+        if not matrix.exact:
+            is_touched = np.logical_or.reduceat(changes != 0, matrix.offsets[:-1].astype(np.intp))
+            rounding += _UNDERFLOW * (is_touched | (sizes > 0))
+            if not np.isfinite(rounding).all():
+                raise Unsolved
+        return advantages, rounding
+
+
+def _is_near(found: Evaluation, bound: Numbers, share: float) -> bool:
+    return bool((bound - (found.earned - found.paid) <= share * (found.earned + found.paid) + _NEGLIGIBLE_GAP).all())
+
+
+def greatest(values: Numbers, groups: States) -> States:
+    """The place of the first greatest value of each group. The groups must ascend."""
+    is_first = np.append(True, groups[1:] != groups[:-1])
+    numbers = np.cumsum(is_first) - 1
+    places = states_in(values == np.maximum.reduceat(values, np.flatnonzero(is_first))[numbers])
+    return places[offsets_of(np.bincount(numbers[places]))[:-1]]

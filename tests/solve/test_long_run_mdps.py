@@ -1,0 +1,193 @@
+"""Long-run values, rewards of both signs and conditional probabilities on MDPs: against all policies and closed forms."""
+
+import random
+import re
+from fractions import Fraction
+from math import inf
+
+import pytest
+import stormpy
+
+import sgps_storm
+from tests.oracles.chains import random_formula
+from tests.oracles.close import close
+from tests.oracles.mdps import PlainMdp, by_enumeration, random_mdp
+from tests.oracles.rewards import long_run, reachable, recurrent, until
+from tests.solve.test_mdps import BEST, both_directions, chance, seeds
+
+SIGNED = (0, 0, 0, 1, 2, -1, -3)
+
+
+def exactly(number):
+    return float(str(number)) if "inf" in str(number) else Fraction(str(number))
+
+
+def assert_optimal(mdp, text, expected, *, on_chain=True):
+    """In both arithmetics and for each initial state: the value, its bounds, and the value of the policy's chain."""
+    for exact in (False, True):
+        result = sgps_storm.model_checking(mdp.build(exact), text)
+        assert result.stats.delegated is None
+        results = [(result, mdp.initial)]
+        if on_chain:
+            again = sgps_storm.model_checking(result.induced, re.sub("min|max", "", text, count=1))
+            results.append((again, result.induced.initial_states))
+        for each, states in results:
+            for state, value in zip(states, [expected[state] for state in mdp.initial], strict=True):
+                if exact:
+                    assert exactly(each.get_value(state)) == value
+                else:
+                    assert each.get_lower_bound(state) <= value <= each.get_upper_bound(state)
+                    assert each.get_value(state) == (close(float(value)) if value else pytest.approx(0, abs=1e-12))
+
+
+def average(rows, gains):
+    return long_run(rows, gains, [1] * len(rows))
+
+
+def stiffened(mdp, rng):
+    for rows in mdp.choices:
+        for place, row in enumerate(rows):
+            row = {target: p / 10 ** rng.choice((0, 0, 9, 25)) for target, p in row.items()}
+            rows[place] = {target: p / sum(row.values()) for target, p in row.items()}
+    return mdp
+
+
+@both_directions
+@seeds(12)
+def test_long_run_against_every_policy(seed, direction):
+    rng = random.Random(seed)
+    mdp = random_mdp(rng, 4, SIGNED if seed % 2 else (0, 0, 1, 2))
+    mdp = stiffened(mdp, rng) if seed % 4 == 2 else mdp
+    inside = [[int(state in mdp.labels["a"])] * len(rows) for state, rows in enumerate(mdp.choices)]
+    shares = by_enumeration(mdp.choices, inside, average, BEST[direction])
+    assert_optimal(mdp, f'LRA{direction}=? [ "a" ]', shares)
+    assert_optimal(mdp, f"R{direction}=? [ S ]", by_enumeration(mdp.choices, mdp.gains(), average, BEST[direction]))
+    for relation, level in ((">=", 1), ("<=", 0)):
+        result = sgps_storm.model_checking(mdp.build(), f'LRA{direction}{relation}{level} [ "a" ]')
+        assert [result[state] for state in range(len(shares))] == [share == level for share in shares]
+
+
+def total(rows, gains):
+    """A run that stays where something is earned or paid gets the infinity of its average, and is taken as the worst."""
+    ends, means = recurrent(rows), average(rows, gains)
+    signs = [{means[each] > 0 for each in found & ends if gains[each]} for found in reachable(rows)]
+    return [(signs, value) for signs, value in zip(signs, until(rows, gains, ends), strict=True)]
+
+
+@both_directions
+@seeds(25)
+def test_both_signs_against_every_policy(seed, direction):
+    rng, best = random.Random(seed), BEST[direction]
+    mdp = random_mdp(rng, 4, SIGNED)
+    mdp = stiffened(mdp, rng) if seed % 4 == 2 else mdp
+    mdp.initial, goal = (0,), mdp.labels["a"] | set(range(len(mdp.choices))[-3:])
+    mdp.labels["a"], favour = goal, best(-1, 1)
+
+    def totals(rows, gains):
+        return [
+            value if not signs else favour * inf * (1 if signs == {favour > 0} else -1)
+            for signs, value in total(rows, gains)
+        ]
+
+    def has_no_loss(rows, gains, ends):
+        """Whether a cycle with rewards is reached on which the optimiser does not lose."""
+        rows = [{state: 1} if state in ends else row for state, row in enumerate(rows)]
+        means, cycles = average(rows, gains), recurrent(rows) - ends
+        return [any(gains[each] and favour * means[each] >= 0 for each in cycles)]
+
+    for measure, values_of, ends in (('F "a"', lambda *both: until(*both, goal), goal), ("C", totals, set())):
+        text = f"R{direction}=? [ {measure} ]"
+        try:
+            expected = by_enumeration(mdp.choices, mdp.gains(), values_of, best)
+            assert_optimal(mdp, text, expected, on_chain=measure != "C" or expected[0] != -favour * inf)
+        except sgps_storm.UnsupportedError as refusal:
+            assert "has no optimum" in str(refusal)  # noqa: PT017
+            assert by_enumeration(mdp.choices, mdp.gains(), lambda *both: has_no_loss(*both, ends), max) == [True]  # noqa: B023
+
+
+def gamble(win, loss):
+    """A cycle that may be repeated or left for the goal."""
+    choices = [[{1: 1}, {2: 1}], [{0: 1}, {2: 1}], [{2: 1}]]
+    return PlainMdp(choices, {"a": {2}}, [0] * 3, [[win, 0], [loss, 0], [0]])
+
+
+def test_a_cycle_of_both_signs_has_a_value_only_if_it_loses():
+    assert_optimal(gamble(2, -3), "Rmax=? [ C ]", [2])
+    assert_optimal(gamble(-2, 3), 'Rmin=? [ F "a" ]', [-2])
+    assert_optimal(gamble(-2, -3), 'Rmax=? [ F "a" ]', [inf])
+    assert_optimal(gamble(-2, 0), "Rmin=? [ C ]", [-inf])
+    for mdp, text in ((gamble(2, -2), "Rmax=? [ C ]"), (gamble(-2, 1), 'Rmin=? [ F "a" ]')):
+        with pytest.raises(sgps_storm.UnsupportedError, match="has no optimum"):
+            sgps_storm.model_checking(mdp.build(), text).get_value(0)
+
+
+@both_directions
+@seeds(15)
+def test_conditional_against_every_policy(seed, direction):
+    """Both labels are on traps, so a policy needs no memory. It may stay anywhere else, which fails the condition."""
+    rng = random.Random(seed)
+    mdp = random_mdp(rng, 4)
+    mdp, count = stiffened(mdp, rng) if seed % 4 == 2 else mdp, len(mdp.choices)
+    mdp.labels["a"], mdp.labels["b"], mdp.initial = {count - 2}, {count - 2, count - 3}, (0,)
+    for state in mdp.labels["b"]:
+        mdp.choices[state], mdp.in_rows[state] = [{state: 1}], [0]
+    worst = BEST[direction](inf, -inf) * -1
+
+    def ratio(rows, _):
+        both, given = (chance(rows, mdp.labels[name])[0] for name in "ab")
+        return [Fraction(both) / given if given else worst]
+
+    text, expected = (
+        f'P{direction}=? [ F "a" || F "b" ]',
+        by_enumeration(mdp.choices, mdp.gains(), ratio, BEST[direction]),
+    )
+    if expected == [worst]:
+        with pytest.raises(sgps_storm.InputError, match="the condition has probability 0"):
+            sgps_storm.model_checking(mdp.build(), text).get_value(0)
+    else:
+        assert_optimal(mdp, text, expected)
+
+
+@both_directions
+@seeds(10)
+def test_conditional_ltl_is_attained_and_no_simple_policy_is_better(seed, direction):
+    rng = random.Random(seed)
+    mdp = random_mdp(rng, 4)
+    for _ in range(20):
+        path, condition = random_formula(rng, 2), random_formula(rng, 2)
+        possible = sgps_storm.model_checking(mdp.build(), f"Pmax>0 [ {condition} ]")
+        if all(possible[state] for state in mdp.initial):
+            break
+    text = f"P{direction}=? [ ({path}) || ({condition}) ]"
+    result = sgps_storm.model_checking(mdp.build(True), text)
+    values = {state: exactly(result.get_value(state)) for state in mdp.initial}
+    assert_optimal(mdp, text, values)
+    for _ in range(4):
+        fixed = PlainMdp(
+            [[rng.choice(rows)] for rows in mdp.choices], mdp.labels, mdp.in_states, [[0]] * len(mdp.choices)
+        )
+        both, given = (
+            exactly(sgps_storm.model_checking(fixed.build(True), f"Pmax=? [ {each} ]").get_value(0))
+            for each in (f"({path}) & ({condition})", condition)
+        )
+        assert not given or BEST[direction](values[0], both / given) == values[0]
+
+
+@seeds(5)
+def test_against_exact_storm(seed):
+    mdp = random_mdp(random.Random(seed), 25)
+    mdp.initial, model = (0,), mdp.build(exact=True)
+    for text in ("Rmax=? [ S ]", 'LRAmin=? [ "a" ]'):
+        theirs = stormpy.model_checking(model, stormpy.parse_properties(text)[0])
+        assert_optimal(mdp, text, [exactly(theirs.get_value(0))])
+
+
+@pytest.mark.parametrize("size", [30, 300])
+def test_a_rare_state_keeps_its_digits(size):
+    def step(state, up):
+        return {min(state + 1, size): up, max(state - 1, 0): 1 - up}
+
+    choices = [[step(state, Fraction(3, 10)), step(state, Fraction(1, 10))] for state in range(size + 1)]
+    mdp = PlainMdp(choices, {"a": {size}}, [0] * (size + 1), [[0, 0]] * (size + 1))
+    for direction, ratio in (("max", Fraction(3, 7)), ("min", Fraction(1, 9))):
+        assert_optimal(mdp, f'LRA{direction}=? [ "a" ]', [ratio**size * (1 - ratio) / (1 - ratio ** (size + 1))])
