@@ -90,10 +90,10 @@ def test_both_signs_against_every_policy(seed, direction):
         ]
 
     def has_no_loss(rows, gains, ends):
-        """Whether a cycle with rewards is reached on which the optimiser does not lose."""
+        """Whether a cycle with rewards is reached on which the optimiser loses no more than rounding hides."""
         rows = [{state: 1} if state in ends else row for state, row in enumerate(rows)]
         means, cycles = average(rows, gains), recurrent(rows) - ends
-        return [any(gains[each] and favour * means[each] >= 0 for each in cycles)]
+        return [any(gains[each] and favour * means[each] >= -1e-12 for each in cycles)]
 
     for measure, values_of, ends in (('F "a"', lambda *both: until(*both, goal), goal), ("C", totals, set())):
         text = f"R{direction}=? [ {measure} ]"
