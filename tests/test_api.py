@@ -161,7 +161,6 @@ def test_an_atom_that_the_model_cannot_evaluate_says_how_to_build_it(coin):
 def others(parsed):
     interval = stormpy.transformations.add_uncertainty(stormpy.build_model(parsed()), 0.01)
     return [
-        (stormpy.build_model(parsed(CHOICE)), 'LRAmax=? [ "won" ]', {}, "MDP"),
         (stormpy.build_model[stormpy.RationalFunction](parsed(COIN.replace(" = 0.25", ""))), WON, {}, "parametric"),
         (stormpy.build_symbolic_model(parsed()), WON, {}, "symbolic"),
         (interval, WON, {"uncertainty_resolution_mode": stormpy.UncertaintyResolutionMode.MAXIMIZE}, "interval"),

@@ -70,6 +70,8 @@ def _file_to_answer(rows: Rows) -> Iterator[Target]:
     for (group, words), least in zip(GROUPS.items(), (2, 1.5, 2, 2), strict=True):
         own = {name: row for name, row in rows.items() if row["group"] == group}
         yield from _mean(f"{words}, file to answer", _ratios(own, "storm", "ours"), 8, least)
+    averages = {name: row for name, row in rows.items() if row["group"] == "long_run_mdp"}
+    yield from _mean("Long-run values of MDPs, file to answer", _ratios(averages, "storm", "ours"), 5)
     if row := rows.get("nand_large"):
         ratio, peak = row["storm"] / row["ours"], row["our_bytes"]
         yield "nand_large", "30x in 200 MiB", f"{times(ratio)} in {size(peak)}", ratio >= 30 and peak <= 200 << 20

@@ -80,6 +80,8 @@ TABLE = (
     Row("optimum",     [Kind.PROBABILITY, *_REWARDS],          AUTOMATA,      [VALUE, REDUCE, POLICY]),
     Row("steps",       [Kind.STEP_PROBABILITY, Kind.STEP_REWARD], AUTOMATA,   [VALUE]),
     Row("automata",    [*_TIMED, Kind.LONG_RUN],               AUTOMATA,      [VALUE, REDUCE]),
+    Row("mean_payoff", [Kind.LONG_RUN],                        AUTOMATA,      [VALUE, POLICY]),
+    Row("restart",     [Kind.CONDITIONAL_PROBABILITY],         AUTOMATA,      [VALUE, POLICY]),
 )  # fmt: skip
 
 

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, States, distinct, lengths_of
+from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.options import Options
-from sgps_storm.graph.components import bound_to_risk, find_components, may_reach
+from sgps_storm.graph.components import bound_to_risk, end_components, find_components, may_reach
 from sgps_storm.instants.erasure import TIMELOCK, Erased, erased
 from sgps_storm.instants.intervals import Optimum
 from sgps_storm.model.model import Model
@@ -105,3 +106,10 @@ def with_rewards(question: Question, name: str, earned: Numbers, paid: Numbers) 
     model = question.model
     rewards = replace(model, state_rewards={name: earned}, action_rewards={name: -paid / model.exit_rates})
     return replace(question, model=rewards)
+
+
+def refuse_timelocks(model: Model, what: str) -> None:
+    """Raises `UnsupportedError` if no time passes in some end component. `what` names the query."""
+    assert model.exit_rates is not None
+    if end_components(find_components(model), (model.exit_rates == 0)[model.row_states()])[1].any():
+        raise UnsupportedError(f"This Markov automaton can take endless steps in no time, so {what} has no value.")

@@ -85,7 +85,7 @@ def test_an_action_is_never_a_formula(tmp_path):
     [
         (["--prop", 'P=? [ F "door" ]'], "Ask for min or max"),
         (["--ltl", "F door", "--policy", "p.csv"], "--optimum"),
-        (["--prop", 'LRAmax=? [ "door" ]', "--policy", "p.csv"], "no policy: Storm answers"),
+        (["--prop", 'Tmax=? [ F "door" || F "door" ]', "--policy", "p.csv"], "no policy: Storm answers"),
         (["--prop", 'E [ F "door" ]', "--policy", "p.csv"], "not a single query"),
         ([*DOOR, "--policy", "m.prism"], "overwrite the input"),
         ([*DOOR, "--policy", "c.lab", "--induced", "c.tra"], "would both write"),
@@ -100,13 +100,9 @@ def test_refusals_write_nothing(model, arguments, message):
 
 def test_what_stays_storms(model):
     pareto = 'multi(Pmax=? [ G !"ditch" ], Pmax=? [ F "ditch" ])'
-    curve, share = results(model, "--prop", pareto, "--prop", 'LRAmax=? [ "door" ]')
+    (curve,) = results(model, "--prop", pareto)
     assert sorted([round(each, 3) for each in point] for point in curve["pareto"]) == [[0, 1], [1, 0]]
-    assert share["value"] == close(9 / 29, rel=1e-5)
-    assert ("several objectives" in curve["stats"]["delegated"], "long-run" in share["stats"]["delegated"]) == (
-        True,
-        True,
-    )
+    assert "several objectives" in curve["stats"]["delegated"]
     assert "2 Pareto-optimal points" in run("check", model, "--prop", pareto).stdout
 
 

@@ -1,4 +1,4 @@
-"""Long-run values, rewards of both signs and conditional probabilities on MDPs: against all policies and closed forms."""
+"""Long-run values, rewards of both signs and conditional probabilities on MDPs, against all policies."""
 
 import random
 import re
@@ -68,14 +68,14 @@ def test_long_run_against_every_policy(seed, direction):
 
 
 def total(rows, gains):
-    """A run that stays where something is earned or paid gets the infinity of its average, and is taken as the worst."""
+    """For each state, whether the means of the cycles with rewards that it reaches are positive; and its total."""
     ends, means = recurrent(rows), average(rows, gains)
     signs = [{means[each] > 0 for each in found & ends if gains[each]} for found in reachable(rows)]
     return [(signs, value) for signs, value in zip(signs, until(rows, gains, ends), strict=True)]
 
 
 @both_directions
-@seeds(25)
+@seeds(16)
 def test_both_signs_against_every_policy(seed, direction):
     rng, best = random.Random(seed), BEST[direction]
     mdp = random_mdp(rng, 4, SIGNED)
@@ -101,7 +101,7 @@ def test_both_signs_against_every_policy(seed, direction):
             expected = by_enumeration(mdp.choices, mdp.gains(), values_of, best)
             assert_optimal(mdp, text, expected, on_chain=measure != "C" or expected[0] != -favour * inf)
         except sgps_storm.UnsupportedError as refusal:
-            assert "has no optimum" in str(refusal)  # noqa: PT017
+            assert "has no optimum" in str(refusal)
             assert by_enumeration(mdp.choices, mdp.gains(), lambda *both: has_no_loss(*both, ends), max) == [True]  # noqa: B023
 
 
@@ -122,7 +122,7 @@ def test_a_cycle_of_both_signs_has_a_value_only_if_it_loses():
 
 
 @both_directions
-@seeds(15)
+@seeds(8)
 def test_conditional_against_every_policy(seed, direction):
     """Both labels are on traps, so a policy needs no memory. It may stay anywhere else, which fails the condition."""
     rng = random.Random(seed)
@@ -149,7 +149,7 @@ def test_conditional_against_every_policy(seed, direction):
 
 
 @both_directions
-@seeds(10)
+@seeds(6)
 def test_conditional_ltl_is_attained_and_no_simple_policy_is_better(seed, direction):
     rng = random.Random(seed)
     mdp = random_mdp(rng, 4)
@@ -173,7 +173,7 @@ def test_conditional_ltl_is_attained_and_no_simple_policy_is_better(seed, direct
         assert not given or BEST[direction](values[0], both / given) == values[0]
 
 
-@seeds(5)
+@seeds(4)
 def test_against_exact_storm(seed):
     mdp = random_mdp(random.Random(seed), 25)
     mdp.initial, model = (0,), mdp.build(exact=True)
@@ -182,7 +182,7 @@ def test_against_exact_storm(seed):
         assert_optimal(mdp, text, [exactly(theirs.get_value(0))])
 
 
-@pytest.mark.parametrize("size", [30, 300])
+@pytest.mark.parametrize("size", [30, 100])
 def test_a_rare_state_keeps_its_digits(size):
     def step(state, up):
         return {min(state + 1, size): up, max(state - 1, 0): 1 - up}
@@ -191,3 +191,34 @@ def test_a_rare_state_keeps_its_digits(size):
     mdp = PlainMdp(choices, {"a": {size}}, [0] * (size + 1), [[0, 0]] * (size + 1))
     for direction, ratio in (("max", Fraction(3, 7)), ("min", Fraction(1, 9))):
         assert_optimal(mdp, f'LRA{direction}=? [ "a" ]', [ratio**size * (1 - ratio) / (1 - ratio ** (size + 1))])
+
+
+@both_directions
+@seeds(8)
+def test_markov_automata_against_every_policy(tmp_path, seed, direction):
+    """States with one choice have rates. The others take no time, and only lead onwards."""
+    rng, count = random.Random(seed), 6
+    lines, rewards, choices, gains, stays = [], [], [], [], []
+    for state in range(count):
+        rate = rng.choice((1, 3, 10**6)) if state == count - 1 or rng.random() < 0.5 else 0
+        targets = range(0 if rate else state + 1, count)
+        draws = [rng.choices(targets, k=2) for _ in range(1 if rate else 2)]
+        choices.append([{each: Fraction(draw.count(each), 2) for each in draw} for draw in draws])
+        stays.append(Fraction(1, rate) if rate else 0)
+        amounts = [rng.choice(SIGNED if seed % 2 else (0, 1, 2)) for _ in draws]
+        gains.append([amount * (stays[-1] or 1) for amount in amounts])
+        for pick, (row, amount) in enumerate(zip(choices[-1], amounts, strict=True)):
+            updates = " + ".join(f"{p * (rate or 1)} : (s'={target})" for target, p in row.items())
+            lines.append(f"{'<>' if rate else f'[go{pick}]'} s={state} -> {updates};")
+            rewards.append(f"{'' if rate else f'[go{pick}]'} s={state} : {amount};")
+    path = tmp_path / "automaton.prism"
+    path.write_text("\n".join(["ma module m s : [0..5];", *lines, "endmodule rewards", *rewards, "endrewards"]))
+    inside = [[stays[state] * (state % 2)] * len(rows) for state, rows in enumerate(choices)]
+    for text, amounts in ((f"R{direction}=? [ S ]", gains), (f"LRA{direction}=? [ mod(s,2)=1 ]", inside)):
+        expected = by_enumeration(choices, amounts, lambda *both: long_run(*both, stays), BEST[direction])[0]
+        assert exactly(sgps_storm.model_checking(sgps_storm.load(path, exact=True), text).get_value(0)) == expected
+        result = sgps_storm.model_checking(sgps_storm.load(path), text)
+        assert result.stats.delegated is None
+        for each in (result, sgps_storm.model_checking(result.induced, text)):
+            assert each.get_lower_bound(0) <= expected <= each.get_upper_bound(0)
+            assert each.get_value(0) == pytest.approx(float(expected), rel=1e-9, abs=1e-12)

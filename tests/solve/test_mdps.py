@@ -158,16 +158,13 @@ def test_step_bounds(seed, direction):
 
 @both_directions
 @seeds(5)
-def test_negative_rewards_need_a_step_bound(seed, direction):
+def test_negative_rewards_with_a_step_bound(seed, direction):
     mdp = random_mdp(random.Random(seed), pool=(-3, 0, 1, 2))
     mdp.in_rows[0][0], mdp.labels["a"] = -9, {1}
     expected = stepped(mdp.choices, mdp.gains(), [0] * len(mdp.choices), 6, BEST[direction])
     result = sgps_storm.model_checking(mdp.build(exact=True), f"R{direction}=? [ C<=6 ]")
     assert [exactly(result.get_value(state)) for state in range(len(expected))] == expected
     assert exactly(sgps_storm.model_checking(result.induced, "R=? [ C<=6 ]").get_value(0)) == expected[0]
-    for measure in ('F "a"', "C"):
-        with pytest.raises(sgps_storm.UnsupportedError, match="negative reward"):
-            sgps_storm.model_checking(mdp.build(), f"R{direction}=? [ {measure} ]")
 
 
 @seeds(15)

@@ -10,12 +10,17 @@ from sgps_storm.base.progress import phase
 from sgps_storm.check.methods import uniformised
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
-from sgps_storm.graph.components import end_components, find_components
 from sgps_storm.instants.erasure import TIMELOCK, Erased
 from sgps_storm.language.syntax import Cumulative, Reward
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.query import Kind
-from sgps_storm.solve.automata import estimate_from_starts, on_what_is_left, with_rewards, without_instants
+from sgps_storm.solve.automata import (
+    estimate_from_starts,
+    on_what_is_left,
+    refuse_timelocks,
+    with_rewards,
+    without_instants,
+)
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import rewards_of
@@ -71,7 +76,6 @@ def _erased(task: Task) -> tuple[Erased, Question]:
     """The automaton without the states that take no time and offer no choice, and the question on that."""
     question, stats = task.question, task.context.stats
     model = question.model
-    assert model.exit_rates is not None
     if task.query.kind is Kind.TIME_PROBABILITY:
         stay, goal = uniformised.until_of(task, question)[1]
         left = without_instants(question, stay & ~goal, question.roots)
@@ -79,11 +83,7 @@ def _erased(task: Task) -> tuple[Erased, Question]:
             raise GivenUp("a run can take endless steps in no time")
         return left, on_what_is_left(question, left)
     with phase("erase", stats.seconds):
-        is_instant = model.exit_rates == 0
-        if end_components(find_components(model), is_instant[model.row_states()])[1].any():
-            raise UnsupportedError(
-                f"This Markov automaton can take endless steps in no time, so {task.query.kind.value} has no value."
-            )
+        refuse_timelocks(model, task.query.kind.value)
         in_states, in_rows = rewards_of(model, task.operator) if task.query.is_reward else (None, None)
         gains = None if in_rows is None else np.maximum(np.column_stack((in_rows, -in_rows)), 0)
         left = without_instants(question, np.ones(model.states, dtype=np.bool_), question.roots, gains)

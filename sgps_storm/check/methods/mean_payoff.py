@@ -1,4 +1,4 @@
-"""The least or greatest long-run probability or reward on an MDP."""
+"""The least or greatest long-run probability or reward on an MDP or a Markov automaton."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from sgps_storm.check.task import Task
 from sgps_storm.language.syntax import LongRun
 from sgps_storm.solve.mean_payoff import optimal_average, optimal_share
 from sgps_storm.solve.question import Estimate, GivenUp
-from sgps_storm.solve.rewards import gains_of
+from sgps_storm.solve.rewards import gains_of, in_stays
 from sgps_storm.solve.totals import Optimum
 
 if TYPE_CHECKING:
@@ -40,10 +40,16 @@ def _optimum(task: Task) -> Optimum:
     mdp = question.model
 
     def solved() -> Optimum:
-        steps = filled(mdp.rows, 1, mdp.exact)
+        if mdp.exit_rates is None:
+            durations = filled(mdp.rows, 1, mdp.exact)
+        else:
+            from sgps_storm.solve.automata import refuse_timelocks
+
+            refuse_timelocks(mdp, task.query.kind.value)
+            durations = in_stays(mdp, filled(mdp.states, 1, mdp.exact))[mdp.row_states()]
         if isinstance(query, LongRun):
-            return optimal_share(mdp, question.holds(query.operand), steps, question.sign, context)
-        return optimal_average(mdp, gains_of(mdp, query), steps, question.sign, context)
+            return optimal_share(mdp, question.holds(query.operand), durations, question.sign, context)
+        return optimal_average(mdp, gains_of(mdp, query), durations, question.sign, context)
 
     with phase("erase", context.stats.seconds):
         found = question.memory.once(solved)
