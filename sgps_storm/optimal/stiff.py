@@ -66,8 +66,9 @@ class Stiff:
                 announce(len(self._members))
             long_effort = replace(effort, entries=min(effort.entries, _LONG_ENTRIES))
             long_gaps = Gaps(gaps.finest, gaps.aim if is_cheap else gaps.enough)
-            if finer := _in_long_numbers(self._own, self._policy, long_gaps, long_effort):
-                self._adopt(finer.values, finer.policy, float(finer.errors.max()))
+            levelled, change = _with_level_exits(self._own)
+            if finer := _in_long_numbers(levelled, self._policy, long_gaps, long_effort):
+                self._adopt(finer.values, finer.policy, float(finer.errors.max()) + change)
         self._report(precision)
 
     def _report(self, precision: float) -> None:
@@ -171,6 +172,21 @@ def _plateaus(problem: Problem, step: float) -> States:
     found, classes = find_components(flat, problem.unknown), np.full(matrix.states, NONE)
     classes[found.order] = found.order[found.bounds[owners(found.bounds)]]
     return classes
+
+
+def _with_level_exits(problem: Problem) -> tuple[Problem, float]:
+    """Makes known values equal that only rounding may have parted, and says by how much that moves any value.
+
+    Long numbers would see those differences, and spend most of their rounds on policies that linger for them.
+    """
+    states = states_in(~problem.unknown)
+    states = states[np.argsort(problem.known[states], kind="stable")]
+    values, known = problem.known[states], problem.known.copy()
+    starts = np.append(True, ~(np.diff(values) <= _PLATEAU_STEPS[0] * values[:-1]))
+    known[states] = values[starts][np.cumsum(starts) - 1]
+    is_moved = known[states] != values
+    change = float((values[is_moved] / known[states][is_moved] - 1).max(initial=0))
+    return replace(problem, known=known), change + STEP_ERROR * bool(change)
 
 
 def _in_long_numbers(problem: Problem, guess: States, gaps: Gaps, effort: Effort) -> Solution | None:
