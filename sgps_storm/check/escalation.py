@@ -7,7 +7,6 @@ depends neither on the threads nor on the time that anything takes.
 
 import gc
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Protocol, TypeVar
@@ -47,12 +46,15 @@ class Race:
     def __init__(self, rows: Sequence[RivalRow]) -> None:
         self._rows, self._rivals = list(rows), dict[str, Rival]()
         self._due = min((row.start for row in rows), default=0)
+        self._starved: list[RivalRow] = []
         self.bounds: Bounds | None = None
         """The narrowest that a rival has reported."""
+        self.is_up_to_rivals = False
+        """Whether a limit has ended the exploration, so that no better answer than a rival's will come."""
 
     def run(self, task: "Task", attempt: Callable[[], Result]) -> Result:
         """What the attempt gives, unless a rival answers first. An error at a limit has the bounds so far."""
-        if not (self._rows or self.bounds):
+        if not (self._rows or self._starved or self.bounds):
             return attempt()
         if self.bounds:
             progress.reached(self.bounds)
@@ -82,8 +84,15 @@ class Race:
 
     def _finish(self, task: "Task", turns: int) -> None:
         """Gives the rivals up to so many more turns, as long as those narrow the bounds."""
-        self._rows = [row for row in self._rows if not row.takes_over]
+        starved, self._starved, self.is_up_to_rivals = self._starved, [], True
+        self._rows = [row for row in self._rows if not row.takes_over] + starved
         gc.collect()
+        # One that lacked the memory takes all its turns again, and so answers as it would have with more.
+        for row in starved:
+            due = row.start
+            while due < self._due and row in self._rows:
+                self._turn(task, row, due)
+                due *= 2
         for _ in range(turns):
             before = self.bounds
             self._catch_up(task, max(self._due, _LAST_TURN))
@@ -94,10 +103,9 @@ class Race:
         while self._rows and self._due <= transitions:
             due, self._due = self._due, 2 * self._due
             for row in [row for row in self._rows if row.start <= due]:
-                if result := self._turn(task, row, due):
-                    raise _Answered(result)
+                self._turn(task, row, due)
 
-    def _turn(self, task: "Task", row: RivalRow, due: int) -> object:
+    def _turn(self, task: "Task", row: RivalRow, due: int) -> None:
         result, outcome = None, "has no answer yet"
         if row.takes_over:
             self._rows.remove(row)
@@ -113,9 +121,10 @@ class Race:
                 raise
             outcome = f"gave up, as {'the memory is full' if is_full else reason}"
             self._rows = [other for other in self._rows if other != row]
-            with suppress(KeyError):
-                del self._rivals[row.method]
+            self._starved += [row] * is_full
+            self._rivals.pop(row.method, None)
         if tell := task.context.tell:
             outcome = "answers" if result else outcome
             tell(f"{to_text(task.query.formula)}: after {due:,} transitions, {row.method} {outcome}")
-        return result
+        if result:
+            raise _Answered(result)

@@ -6,6 +6,7 @@ import os
 import random
 import signal
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 import stormpy
@@ -19,6 +20,7 @@ from sgps_storm.check.methods import frontier, horizon
 from sgps_storm.check.reading import read_property
 from sgps_storm.check.task import first_task
 from sgps_storm.cli import supervisor
+from sgps_storm.cli.main import main
 from sgps_storm.plan import planner
 from sgps_storm.plan.facts import Goal
 from sgps_storm.solve.question import GivenUp
@@ -35,6 +37,8 @@ STEP_PATHS = ['F<=7 "a"', '!"b" U<=12 "a"', 'G<=9 !"a"', '!"b" U[3,8] "a"', '!"a
 WALK = """dtmc module m x:int init 1; lost:bool;
 [] x>0 & !lost -> 1/2:(x'=x-1) + 1/4:(x'=x+1) + 1/4:(lost'=true); [] x=0 | lost -> true; endmodule"""
 RUIN = 2 - math.sqrt(2)
+# It ends in 0 with 2/3, and otherwise drifts away, which no part of the model shows.
+DRIFT = "mdp module m x:int init 1; [] true -> 0.4:(x'=x-1) + 0.6:(x'=x+1); endmodule"
 FAIR = """dtmc module m x:int init 1; y:int init 0;
 [] true -> 1/4:(x'=x-1) + 1/4:(x'=x+1) + 1/4:(y'=y-1) + 1/4:(y'=y+1); endmodule rewards true: {}; endrewards"""
 
@@ -181,10 +185,19 @@ def test_other_goals_and_states_get_the_whole_model(tmp_path, monkeypatch):
 def test_a_value_that_rounds_to_one_is_not_one(tmp_path):
     text = """dtmc module m x:int init 0; won:bool; [] !won & x<200 -> 1/2:(won'=true) + 1/2:(x'=x+1);
     [] x>=200 -> (x'=x+1); endmodule"""
-    model = load(written(tmp_path, text))
-    assert 1 - 1e-6 < model_checking(model, "P=? [ F won ]")[0] < 1
+    model, limits = load(written(tmp_path, text)), Limits(unbounded_states=1000)
+    assert 1 - 1e-6 < model_checking(model, "P=? [ F won ]", limits=limits)[0] < 1
     with pytest.raises(LimitError, match="proven so far"):
-        model_checking(model, "P>=1 [ F won ]", limits=Limits(unbounded_states=1000))
+        model_checking(model, "P>=1 [ F won ]", limits=limits)
+
+
+@pytest.mark.parametrize("declared", ["int", "[0..600000]"])
+def test_a_value_that_may_be_one_waits_for_the_whole_model_until_a_limit(tmp_path, declared):
+    text = f"""dtmc module m x:{declared}; won:bool;
+    [] !won & x<600000 -> 1/2:(won'=true)&(x'=0) + 1/2:(x'=x+1); [] x=600000 -> (won'=true); endmodule"""
+    path = written(tmp_path, text)
+    assert model_checking(load(path), "P=? [ F won ]")[0] == 1
+    assert 1 - 1e-6 < model_checking(load(path), "P=? [ F won ]", limits=Limits(product_states=50_000))[0] < 1
 
 
 def test_one_of_many_processes_wins_surely(tmp_path):
@@ -232,6 +245,58 @@ def test_a_limit_gives_the_bounds_so_far(tmp_path):
     assert (done.returncode, "value" in result, result["so_far"]["upper"]) == (3, False, "inf")
     assert result["so_far"]["lower"] > 10
     assert "is at least" in done.stderr
+
+
+@pytest.fixture
+def full_memory(monkeypatch):
+    """It is full once the plain exploration has given the frontier a turn."""
+    checkpoint = progress.checkpoint
+
+    def starving(transitions):
+        checkpoint(transitions)
+        if transitions >= 1 << 17:
+            raise MemoryError
+
+    monkeypatch.setattr(progress, "checkpoint", starving)
+
+
+def test_a_full_memory_gives_the_bounds_so_far(tmp_path, full_memory):
+    with pytest.raises(LimitError, match=r"memory.*lies between 0\.666666\d+ and 1\.") as caught:
+        model_checking(load(written(tmp_path, DRIFT)), "Pmax=? [ F x=0 ]")
+    assert caught.value.bounds.lower <= Fraction(2, 3)
+
+
+def test_a_frontier_that_lacked_the_memory_gives_the_same_answer_once_it_is_free(tmp_path, monkeypatch, request):
+    path, query = written(tmp_path, WALK.replace("dtmc", "mdp")), "Pmax=? [ F x=0 ]"
+    expected, advance, failures = model_checking(load(path), query)[0], frontier.Rival.advance, [MemoryError]
+
+    def starved(rival, transitions):
+        if failures:
+            raise failures.pop()
+        return advance(rival, transitions)
+
+    monkeypatch.setattr(frontier.Rival, "advance", starved)
+    request.getfixturevalue("full_memory")
+    assert model_checking(load(path), query)[0] == expected == pytest.approx(RUIN, rel=1e-6)
+    assert not failures
+
+
+def test_a_timeout_gives_the_bounds_so_far(tmp_path, monkeypatch, capsys):
+    """The supervisor's clock jumps when it hears of bounds."""
+    note, clock = supervisor._Watch.note, SimpleNamespace(monotonic=lambda: 0)
+
+    def noting(watch, message):
+        note(watch, message)
+        if watch.bounds:
+            clock.monotonic = lambda: 61
+            watch.tick()
+
+    monkeypatch.setattr(supervisor, "time", clock)
+    monkeypatch.setattr(supervisor._Watch, "note", noting)
+    status = main(["check", str(written(tmp_path, DRIFT)), "--prop", "Pmax=? [ F x=0 ]", "--timeout", "60", "--json"])
+    (result,) = json.loads(capsys.readouterr().out)["results"]
+    assert (status, "value" in result, result["error"].startswith("timed out after 60 s")) == (3, False, True)
+    assert 0 < result["so_far"]["lower"] <= Fraction(2, 3) < result["so_far"]["upper"] == 1
 
 
 def test_a_reward_is_compared_by_its_lower_bound(tmp_path):

@@ -78,16 +78,15 @@ class Rival:
             )
 
     def advance(self, transitions: int) -> Estimate | None:
-        if not self._found and self._spent < (budget := max(transitions * self._share(transitions), _FIRST_BUDGET)):
+        while not self._found and self._spent < (budget := max(transitions * self._share(transitions), _FIRST_BUDGET)):
             with phase("build", self._task.context.stats.seconds):
                 self._take_turn(math.ceil(budget))
         if not self._found:
             return None
         part, estimate = self._found
-        if not self._task.query.threshold:
+        if not (self._task.query.threshold or self._task.race.is_up_to_rivals):
             is_rough = transitions < _ROUGH_FROM and self._gap.relative > FINEST_PRECISION
-            may_end = transitions < _NEAR_ONE_FROM and self._task.evaluator.traits.has_ranges
-            if is_rough or (may_end and self._may_be_one(estimate)):
+            if is_rough or (transitions < _NEAR_ONE_FROM and self._may_be_one(estimate)):
                 return None
         self._bounding.accept(part)
         return estimate
@@ -101,14 +100,15 @@ class Rival:
         # A plain exploration costs more where there are choices to optimise, and is in vain where it has no end.
         worth = 2 if traits.has_choices or not traits.has_ranges else 1 / 2
         share = worth / (16 if traits.has_choices else 32)
-        if traits.has_choices and gap.absolute < earlier.absolute:
-            share = min(max(transitions / _HOPELESS, share), 1)
+        urgency = transitions / _HOPELESS * traits.has_choices
+        if gap.absolute < earlier.absolute:
+            share = min(max(urgency, share), 1)
         if not 0 < gap.relative < earlier.relative / 2:
             return share if self._region.transitions <= _MOST_TRANSITIONS else 0
         # At the pace of the last turn, the work would be doubled so many more times.
         turns = math.log(gap.relative / self._bounding.precision, earlier.relative / gap.relative)
         is_in_reach = earlier.relative < np.inf and turns <= math.log2(worth * transitions / self._spent)
-        return worth if is_in_reach else max(share, worth / 4)
+        return max(worth if is_in_reach else worth / 4, min(8 * urgency, 4))
 
     def _take_turn(self, budget: int) -> None:
         self._turns, self._earlier_gap = self._turns + 1, self._gap
