@@ -30,6 +30,7 @@ WITH_KERNELS = [
     "linear",
     "optimal",
     "transient",
+    "check/test_markov_automata.py",
     "graph",
     "explore",
     "symbolic",

@@ -4,6 +4,7 @@ import math
 import os
 import random
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -219,3 +220,44 @@ def test_an_automaton_without_end_is_projected(load, path):
     truth = {"F<": late, "G<": 1 - late, "F[": late - early + E / 6}[path[:2]]
     result = sgps_storm.model_checking(model, f"Pmax=? [ {path} ]", only_initial_states=True)
     assert result.get_value(0) == pytest.approx(truth, rel=1e-6)
+
+
+def long_run_shares(rates, rows):
+    """The share of the time in the last state, under each memoryless policy. Jumps are repeated until they settle."""
+    count, stays = len(rates), np.array([1 / rate if rate else 0 for rate in rates])
+    for policy in product(*rows):
+        limit = (np.eye(count) + [np.bincount(row, minlength=count) / len(row) for row in policy]) / 2
+        for _ in range(20):
+            limit = limit @ limit
+        yield limit[0] @ (limit[:, -1] * stays[-1] / (limit @ stays))
+
+
+@pytest.mark.parametrize("seed", range(8 * ROUNDS))
+def test_long_run_values_against_all_policies(load, seed):
+    rates, rows, text = random_automaton(random.Random(seed))
+    shares, model, exact = list(long_run_shares(rates, rows)), load(text), load(text, exact=True)
+    for query, truth in (('LRAmin=? [ "g" ]', min(shares)), ('LRAmax=? [ "g" ]', max(shares))):
+        result = holds(model, query, truth if truth > 1e-12 else 0, slack=1e-9)
+        holds(result.induced, query, truth if truth > 1e-12 else 0, slack=1e-9)
+        assert float(Fraction(str(sgps_storm.model_checking(exact, query).get_value(0)))) == pytest.approx(truth)
+
+
+def test_a_condition_and_a_bound_on_steps(load):
+    holds(load(SWITCH), 'Pmin=? [ F "won" || F s>=2 ]', 0.5)
+    holds(load(SWITCH), 'Pmax=? [ F steps<=2 "won" ]', 0.5)
+
+
+def test_a_reward_at_a_time_is_refused_with_real_choices(load):
+    with pytest.raises(UnsupportedError, match="real choices"):
+        sgps_storm.model_checking(load(SWITCH), "Rmax=? [ C<=1 ]")
+
+
+def test_rates_of_two_modules_race_and_a_deadlock_earns(load):
+    model = load(
+        "ma module a x:bool; <> !x & !y -> 1:(x'=true); endmodule module b y:bool; <> !x & !y -> 3:(y'=true); endmodule"
+        ' rewards "steps" [] true: 1; endrewards rewards "after" x: 1; endrewards'
+    )
+    with pytest.warns(match="deadlock"):
+        holds(model, "Pmax=? [ F G x ]", 0.25)
+    holds(model, 'R{"steps"}max=? [ F x|y ]', 1)
+    holds(model, 'R{"after"}min=? [ C ]', math.inf)

@@ -39,11 +39,10 @@ def in_storms_terms(node: Node, traits: Traits) -> Node | None:
         return None
     if path.operator not in ("F", "U"):
         path, negated = _opposite(path), not negated
-    left, right = path.operands[0], path.operands[-1]
-    instant = traits.is_continuous and path.bound and path.bound.lower and path.bound.lower == path.bound.upper
-    if instant and left != right and not (isinstance(right, Operation) and right == _both(left, right.operands[-1])):
-        # No run jumps at just that time, so the left operand still holds. Storm overlooks this.
-        path = replace(path, operands=(left, _both(left, right)))
+    if traits.kind == "ma" and path.operator == "U" and path.bound and path.bound.lower and not traits.is_exact:
+        raise UnsupportedError(
+            f"{to_text(node)} cannot be checked on this Markov automaton: Storm gets a lower time bound on U wrong."
+        )
     if path is query.path:
         return None
     if not negated:

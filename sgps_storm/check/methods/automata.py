@@ -34,6 +34,8 @@ def value(task: Task) -> Estimate:
     if task.query.kind is Kind.TIME_PROBABILITY:
         return uniformised.value(task)
     left, question = _erased(task)
+    if left.has_choices and task.query.kind is Kind.TIME_REWARD:
+        raise UnsupportedError("Neither this tool nor Storm answers C<=t or I=t on an automaton with real choices.")
     if left.has_choices:
         raise GivenUp("the Markov automaton has real choices")
     estimate = estimate_from_starts(left, _on_chain(task, question).run())
