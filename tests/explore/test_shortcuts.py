@@ -84,6 +84,15 @@ def test_a_value_out_of_range_is_met_though_it_is_overwritten(tmp_path, commands
     assert "takes x to 3" in error
 
 
+def test_a_fault_of_the_guard_of_another_location_is_met(tmp_path):
+    """The counter is too wide for a table, so the conjuncts are evaluated in their order."""
+    commands = "[] pc=0 -> (x'=0) & (pc'=1); [] pc=1 -> (x'=1) & (pc'=2); [] mod(2,x)=0 & pc=2 -> (pc'=3);"
+    path = written(tmp_path, f"dtmc module m pc : [0..99999]; x : [0..2] init 1; {commands} endmodule")
+    for options in (PLAIN, FORCED):
+        [(error, _)] = outcomes(path, ["P=? [ F pc=3 ]"], options)
+        assert "division by zero" in error
+
+
 def test_an_atom_that_holds_only_on_the_way_is_seen(tmp_path):
     commands = "[] pc=0 -> (pc'=1); [] pc=1 -> (x'=1) & (pc'=2); [] pc=2 -> (x'=0) & (pc'=3); [] pc=3 -> (pc'=4);"
     path = written(tmp_path, f"dtmc module m pc : [0..4]; x : [0..1]; {commands} [] pc=4 -> true; endmodule")

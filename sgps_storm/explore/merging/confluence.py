@@ -14,6 +14,7 @@ from sgps_storm.base.progress import poll
 from sgps_storm.base.records import record
 from sgps_storm.explore.compiled import ABSENT, Compiled, Step
 from sgps_storm.explore.merging._forgetting import confluent_moves
+from sgps_storm.explore.merging.faultless import Faultless, faultless
 from sgps_storm.explore.merging.merging import Field
 from sgps_storm.explore.merging.shortcuts import pins_of
 
@@ -51,6 +52,7 @@ def find_confluence(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[
     if compiled.program.kind != "ma":
         return None
     table, gains = compiled.table, list(map(compiled.action_rewards, rewards))
+    safe = faultless(compiled)
 
     @cache
     def reads(entry: int) -> frozenset[int]:
@@ -63,10 +65,14 @@ def find_confluence(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[
     moves, silent = list[_Local](), list[_Local]()
     numbered = [(number, step) for number, step in enumerate(compiled.steps) if _is_instant(step)]
     for _, group in groupby(numbered, lambda pair: pair[1].move):
-        numbers, steps = zip(*group, strict=True)
+        numbers, steps = zip(*(commands := list(group)), strict=True)
         earned = [each[number] for each in gains for number in numbers if each[number] != ABSENT]
         seen = seen.union(*map(reads, earned))
-        if (local := _local(compiled, steps, reads)) is None:
+        parts = len({step.part for step in steps})
+        # In JANI, each command has a reward of its own, so it matters which of them is taken.
+        if any(len({(step.part, each[at]) for at, step in commands}) > parts for each in gains):
+            seen = seen.union(*(_variables(step, reads) for step in steps))
+        if (local := _local(compiled, safe, steps, reads)) is None:
             entangled = entangled.union(*(_variables(step, reads) for step in steps))
         elif all(local.values()):
             moves.append(local)
@@ -94,7 +100,9 @@ def _variables(step: Step, reads: Callable[[int], frozenset[int]]) -> frozenset[
     return found
 
 
-def _local(compiled: Compiled, steps: Sequence[Step], reads: Callable[[int], frozenset[int]]) -> _Local | None:
+def _local(
+    compiled: Compiled, safe: Faultless, steps: Sequence[Step], reads: Callable[[int], frozenset[int]]
+) -> _Local | None:
     """The move as a relation for each part. None unless each has a variable of its own, and no chance or fault."""
     table, local = compiled.table, _Local()
     for part in (list(part) for _, part in groupby(steps, attrgetter("part"))):
@@ -110,7 +118,7 @@ def _local(compiled: Compiled, steps: Sequence[Step], reads: Callable[[int], fro
         low, high = compiled.ranges[variable]
         relation = local[variable] = {}
         for step in part:
-            pinned = [value for _, value in pins_of(table, step.guard)][:1]
+            pinned = [value for _, value in pins_of(table, step.guard, safe)][:1]
             if high - low >= (_MOST_VALUES if pinned else _MOST_TRIED):
                 return None
             for value in pinned or range(low, high + 1):

@@ -46,9 +46,11 @@ def find_shortcuts(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[s
     if compiled.program.kind not in ("dtmc", "mdp") or any(len(move.parts) > 1 for move in compiled.moves):
         return None
     live = {at: step for at, step in enumerate(compiled.steps) if table.values[step.guard] is not False}
-    pins, controls = dict[int, dict[int, int]](), set(range(len(compiled.ranges)))
+    # The rewards must be in the table before its entries are judged.
+    compiled.reward_entries(rewards)
+    pins, controls, safe = dict[int, dict[int, int]](), set(range(len(compiled.ranges))), faultless(compiled)
     for at, step in live.items():
-        pins[at] = dict(pins_of(table, step.guard))
+        pins[at] = dict(pins_of(table, step.guard, safe))
         if not (controls := controls & pins[at].keys()):
             return None
     control = max(sorted(controls), key=lambda each: len({pin[each] for pin in pins.values()}), default=None)
@@ -58,21 +60,23 @@ def find_shortcuts(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[s
     for at, pin in pins.items():
         locations.setdefault(pin[control], []).append(at)
     try:
-        return _Writer(compiled, control, locations, atoms, rewards).shortcuts()
+        return _Writer(compiled, safe, control, locations, atoms, rewards).shortcuts()
     except _TooLarge:
         return None
     finally:
         table.pinned = pinned
 
 
-def pins_of(table: Table, guard: int) -> Iterator[tuple[int, int]]:
-    """The variables that a guard gives one value each."""
+def pins_of(table: Table, guard: int, safe: Faultless) -> Iterator[tuple[int, int]]:
+    """The variables that a guard gives one value each, before it can meet a fault."""
     pending, seen = [guard], set[int]()
-    for entry in pending:
-        match table.recipes[entry]:
-            case ("&", *parts) if entry not in seen:
+    while pending:
+        match table.recipes[entry := pending.pop()]:
+            case ("&", *parts):
+                pending += () if entry in seen else reversed(parts)
                 seen.add(entry)
-                pending += parts
+            case _ if not safe.entries[entry]:
+                return
             case ("=", left, right) if table.recipes[min(left, right)][0] == "variable":
                 if type(value := table.values[max(left, right)]) is int:
                     yield min(left, right), value
@@ -82,16 +86,16 @@ class _Writer:
     def __init__(
         self,
         compiled: Compiled,
+        safe: Faultless,
         control: int,
         locations: Mapping[int, list[int]],
         atoms: Sequence[int],
         rewards: Sequence[str],
     ) -> None:
         self._compiled, self._table, self._control = compiled, compiled.table, control
-        self._locations, self._atoms = locations, atoms
+        self._locations, self._atoms, self._safe = locations, atoms, safe
         self._in_states = list(map(compiled.state_reward, rewards))
         self._in_steps = list(map(compiled.action_rewards, rewards))
-        self._safe: Faultless = faultless(compiled)
         self._work = _WORK + _WORK_PER_ITEM * compiled.size
         self._depths: dict[int, int] = {}
         self._passes: dict[int, Effect] = {}
