@@ -160,6 +160,15 @@ def test_a_small_model_is_not_merged_and_nor_is_one_that_would_gain_little(tmp_p
         assert (value, bool(stats.merged), stats.states) == ([1], is_merged, 30002 - is_merged)
 
 
+@pytest.mark.parametrize(("count", "merged"), [(15, ()), (17, ("17 copies of m0",))])
+def test_a_long_search_for_symmetry_waits_for_more_states(tmp_path, monkeypatch, count, merged):
+    monkeypatch.setattr("sgps_storm.explore.merging.symmetry.automorphisms._BRIEF_WORK", 0)
+    modules = " ".join(f"module m{i} x{i}:bool; [] !x{i} -> (x{i}'=true); endmodule" for i in range(count))
+    query = f"Tmax=? [ F {'&'.join(f'x{i}' for i in range(count))} ]"
+    ((value, stats),) = outcomes(written(tmp_path, f"mdp {modules}"), [query], Options(threads=1))
+    assert (value, stats.merged) == (close([count]), merged)
+
+
 def test_the_bits_depend_on_neither_threads_nor_other_properties(tmp_path):
     path = written(tmp_path, coins(count=16))
     properties = [

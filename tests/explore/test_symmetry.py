@@ -18,10 +18,10 @@ from tests.oracles.programs import KINDS
 from tests.oracles.symmetric import MISSES, SHAPES, bisimilarity, symmetric_program
 
 
-def reduced(program, **arguments):
+def reduced(program):
     """The search that keeps all labels and rewards of a compiled program, and what it has found."""
     atoms, rewards = [program.table.entry(Label(name)) for name in program.program.labels], [*program.program.rewards]
-    symmetry = find_symmetry(program, atoms, rewards, **arguments)
+    symmetry = find_symmetry(program, atoms, rewards)
     merging = symmetry and Merging(frozenset(atoms), frozenset(rewards), symmetry=symmetry)
     return Search(program, Options(threads=1), rewards=rewards, merging=merging), symmetry and symmetry.descriptions
 
@@ -193,15 +193,15 @@ def test_a_command_that_stands_twice_counts_twice(tmp_path):
     assert orbits(tmp_path, text) == (4, None)
 
 
-def test_constants_that_may_change_stay_names(tmp_path):
-    head = "ctmc const double r0 = 2; const double r1 = 2; const int n = 1;"
-    for text in (
-        copies(2, "[] x0<2 -> r0 : (x0'=x0+1);", head, names="xr"),
-        head + "module m x : [0..2]; y : [0..2]; [] true -> (x=n ? 2 : 3) : (x'=1) + (y=1 ? 2 : 3) : (y'=1); endmodule",
-    ):
-        program = compiled(written(tmp_path, text))
-        assert reduced(program)[1]
-        assert not reduced(program, symbolic=True)[1]
+def test_variables_with_very_many_values_in_all_are_taken_for_numbers(tmp_path):
+    """Each value of a name is a node of the normal form, for each variable that it is copied to."""
+    count = 12
+    variables = " ".join(f"q{i} : [0..1000];" for i in range(count))
+    turns = ("&".join(f"(q{i}'=q{(i + by) % count})" for i in range(count)) for by in range(1, count))
+    text = f"mdp module m {variables} {' '.join(f'[] true -> {each};' for each in turns)} endmodule"
+    symmetry = find_symmetry(compiled(written(tmp_path, text)), [], [])
+    assert len(symmetry.form.keys) < 1000
+    assert f"{count} like variables" in symmetry.descriptions[0]
 
 
 def test_the_threads_do_not_change_the_states(tmp_path):

@@ -17,14 +17,20 @@ from sgps_storm.explore.space import Search
 from sgps_storm.model.numbering import hashed
 
 
-def find_merging(search: Search, atoms: Sequence[int], rewards: Sequence[str], *, counts_steps: bool) -> Merging | None:
-    """The reductions that keep these entries of the table, the observer's atoms, and these rewards. None if none do."""
+def find_merging(
+    search: Search, atoms: Sequence[int], rewards: Sequence[str], *, counts_steps: bool, is_brief: bool
+) -> Merging | None:
+    """The reductions that keep these entries of the table, the observer's atoms, and these rewards. None if none do.
+
+    A brief search raises `Spent` if the symmetries take long to find.
+    """
     observer = search.observer
     atoms = list(dict.fromkeys([*atoms, *(observer.atoms if observer else ())]))
     shortcuts = None if counts_steps else find_shortcuts(search.compiled, atoms, rewards)
     compiled = shortcuts.compiled if shortcuts else search.compiled
     forgetting = find_forgetting(compiled, atoms, rewards, observer)
-    symmetry = find_symmetry(_without(forgetting.never_live, compiled) if forgetting else compiled, atoms, rewards)
+    relevant = _without(forgetting.never_live, compiled) if forgetting else compiled
+    symmetry = find_symmetry(relevant, atoms, rewards, is_brief=is_brief)
     confluence = None if counts_steps else find_confluence(compiled, atoms, rewards)
     if not (forgetting or symmetry or shortcuts or confluence):
         return None

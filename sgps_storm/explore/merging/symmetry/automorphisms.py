@@ -5,7 +5,6 @@ refined, the points whose colours differ are matched, and all others stay (Darga
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from math import prod
 from typing import NamedTuple
 
@@ -23,6 +22,8 @@ Colours = NDArray[np.uint64]
 
 _MOST_WORK = 1 << 28
 """The edges that refinement may visit in all, which takes about a second. What is found until then is used."""
+_BRIEF_WORK = 1 << 24
+"""Those of a brief search, which finds all that it can or nothing."""
 _WORK_A_MARK, _WORK_A_POINT = 1 << 14, 32
 """What Python adds to each refinement, in the same unit."""
 _MOST_ELEMENTS = 128
@@ -48,23 +49,26 @@ class Group(NamedTuple):
         return len(self.elements) + 1 == self.order
 
 
-class _Spent(Exception):
+class Spent(Exception):
     """The search has done all the work that it may."""
 
 
-def factors_of(form: NormalForm) -> list[Blocks | Group]:
-    """Groups of symmetries that together generate those that were found."""
+def factors_of(form: NormalForm, *, is_brief: bool) -> list[Blocks | Group]:
+    """Groups of symmetries that together generate those that were found. A brief search may raise `Spent`."""
     found: list[Blocks | Group] = []
-    with suppress(_Spent):
-        search = _Search(form)
+    try:
+        search = _Search(form, _BRIEF_WORK if is_brief else _MOST_WORK)
         found.extend(search.classes())
         found.extend(search.groups())
+    except Spent:
+        if is_brief:
+            raise
     return found
 
 
 class _Search:
-    def __init__(self, form: NormalForm) -> None:
-        self._form, self._points, self._overhead = form, len(form.variable_of), 0
+    def __init__(self, form: NormalForm, most_work: int) -> None:
+        self._form, self._points, self._overhead, self._most_work = form, len(form.variable_of), 0, most_work
         kinds = np.array([kind for kind, _ in form.keys], dtype=np.uint64)
         offsets = offsets_of(np.array([len(children) for _, children in form.keys]))
         children = np.array([child for _, children in form.keys for child in children], dtype=np.uint32)
@@ -155,8 +159,8 @@ class _Search:
     def _marked(self, colours: Colours, points: list[int], marks: Sequence[int] = (0,)) -> Colours:
         """The colouring in which these points are set apart, each by its mark."""
         self._overhead += _WORK_A_MARK + _WORK_A_POINT * self._points
-        if self._refiner.work + self._overhead > _MOST_WORK:
-            raise _Spent
+        if self._refiner.work + self._overhead > self._most_work:
+            raise Spent
         colours = colours.copy()
         colours[points] += np.array(marks, dtype=np.uint64) + np.uint64(1)
         return self._refiner.refined(colours)

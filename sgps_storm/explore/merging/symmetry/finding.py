@@ -29,14 +29,11 @@ class Symmetry:
 
 
 def find_symmetry(
-    compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str], *, symbolic: bool = False
+    compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str], *, is_brief: bool = False
 ) -> Symmetry | None:
-    """Each symmetry maps the commands, each of these entries of the table and each reward structure onto themselves.
-
-    With `symbolic`, it does so for any values of the constants that do not shape the program.
-    """
-    form = NormalForm(compiled, atoms, rewards, symbolic=symbolic)
-    factors = sorted(factors_of(form), key=lambda factor: len(_support(factor)))
+    """Each one maps the commands, each of these entries of the table and each reward structure onto themselves."""
+    form = NormalForm(compiled, atoms, rewards)
+    factors = sorted(factors_of(form, is_brief=is_brief), key=lambda factor: len(_support(factor)))
     factors = [each for each in factors if any(form.variable_of[point] in form.assigned for point in _support(each))]
     if not factors:
         return None

@@ -21,17 +21,17 @@ Key = tuple[int, tuple[int, ...]]
 class NormalForm:
     """The points come first, and begin with the variables. Each other node comes after its children."""
 
-    def __init__(self, compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str], *, symbolic: bool) -> None:
-        """With `symbolic`, numbers are alike only if they are the same term of the program's constants."""
-        self._compiled, self._symbolic = compiled, symbolic
+    def __init__(self, compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str]) -> None:
+        self._compiled = compiled
         in_states, in_steps = list(map(compiled.state_reward, rewards)), list(map(compiled.action_rewards, rewards))
         self._outcomes = list(map(compiled.outcome_rewards, rewards))
         roots = [*atoms, *in_states, *(each for entries in in_steps for each in entries)]
         roots += [each for by_step in self._outcomes for entries in by_step.values() for each in entries]
-        self._uses = uses = Uses(compiled, roots, symbolic=symbolic)
+        self._uses = uses = Uses(compiled, roots)
         self.keys: list[Key] = []
         self._kinds: dict[Hashable, int] = {}
         self._nodes: dict[Key, int] = {}
+        self._copies: dict[tuple[int, int], int] = {}
         self.variable_of: list[int] = []
         """For each point, the variable that it is, or of which it is a value."""
         self.values: dict[int, range] = {}
@@ -99,8 +99,7 @@ class NormalForm:
     def _expression(self, entry: int) -> int:
         table, uses = self._compiled.table, self._uses
         if (value := table.values[entry]) is not None:
-            is_term = isinstance(value, float | Rounded) or (self._symbolic and table.uses[entry])
-            return self._node(("term", entry) if is_term else ("number", value), ())
+            return self._node(("term", entry) if isinstance(value, float | Rounded) else ("number", value), ())
         if entry in table.failures:
             return self._node("fault", ())
         if (test := uses.tests.get(entry)) and test.variable in self.values:
@@ -159,7 +158,10 @@ class NormalForm:
         if variable not in self.values:
             return self._node("assign", [variable, self._entries[entry]], True)
         if (value := self._compiled.table.values[entry]) is None:
-            return self._node("copy", [self._node("from", pair, True) for pair in self._common(variable, entry)])
+            if (variable, entry) not in self._copies:
+                pairs = [self._node("from", pair, True) for pair in self._common(variable, entry)]
+                self._copies[variable, entry] = self._node("copy", pairs)
+            return self._copies[variable, entry]
         low, high = self._compiled.ranges[variable]
         return self.values[variable][value - low] if low <= value <= high else self._node("fault", ())
 
@@ -197,7 +199,7 @@ class NormalForm:
                 can_fail |= any(self._uses.can_fail[step.guard] for step in part)
             if is_alone:
                 found += parts[0]
-            elif all(parts):
+            elif all(parts) or can_fail:
                 # Whether a faulty guard is evaluated can depend on the parts before it.
                 together = self._node("parts", [self._node("part", part) for part in parts], can_fail)
                 found.append(self._node("move", [together, *shared]))

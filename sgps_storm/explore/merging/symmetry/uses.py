@@ -1,6 +1,9 @@
 """How a program uses its variables and expressions: which values are only names, and which operands commute."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 from sgps_storm.explore.compiled import ABSENT, Compiled
@@ -10,6 +13,8 @@ _MOST_NAMES = 1024
 """A variable with more values is taken for a number."""
 _MOST_ORDERED_NAMES = 64
 """So is one with more values than this, if it is compared by size."""
+_VALUE_NODES, _VALUE_NODES_PER_ITEM = 1 << 14, 4
+"""Names may add so many nodes to the normal form, and more for each expression and command. The rest are numbers."""
 _MOST_OPERANDS = 4096
 """Formulas that use each other twice would have exponentially many."""
 
@@ -26,10 +31,8 @@ class Test(NamedTuple):
 class Uses:
     """Of the commands that are not disabled by constants, and of some other entries of the table."""
 
-    def __init__(self, compiled: Compiled, roots: Iterable[int], *, symbolic: bool) -> None:
-        """With `symbolic`, the constants that do not shape the program can change, so they make no test."""
+    def __init__(self, compiled: Compiled, roots: Iterable[int]) -> None:
         self._compiled, table = compiled, compiled.table
-        self._changing = ~sum(table.bits[name] for name in compiled.shaping) if symbolic else 0
         self.operands: dict[int, Sequence[int]] = {}
         """Of each entry that is used. Those of nested sums, conjunctions and the like are in one list."""
         self.negated: dict[int, int] = {}
@@ -42,7 +45,7 @@ class Uses:
         self.read: set[int] = set()
         self.assigned: set[int] = set()
         self._numbers = {variable for variable, (low, high) in enumerate(compiled.ranges) if high - low >= _MOST_NAMES}
-        self._links: list[tuple[int, int]] = []
+        self._links: set[tuple[int, int]] = set()
         self._constants: set[tuple[int, int]] = set()
         self._linked: set[int] = set()
         pending = list(roots)
@@ -73,7 +76,7 @@ class Uses:
         return True
 
     def _link(self, one: int, other: int) -> None:
-        self._links.append((one, other))
+        self._links.add((one, other))
         self.operands[one] = self.operands[other] = ()
         self.read |= {one, other}
         self._linked |= {one, other}
@@ -122,7 +125,7 @@ class Uses:
         if operator not in ("=", "!=", "<", "<=") or (variable := min(operands)) >= len(ranges):
             return None
         bound = table.values[max(operands)]
-        if not isinstance(bound, int) or variable in self._numbers or table.uses[entry] & self._changing:
+        if not isinstance(bound, int) or variable in self._numbers:
             return None
         values = self._values(variable)
         if operator in ("=", "!="):
@@ -165,8 +168,22 @@ class Uses:
         return not self.can_fail[entry] or self._compiled.table.types[entry] == "double"
 
     def _names(self) -> set[int]:
-        numbers = self._numbers.union(*(each for each in overlapping(self._links) if each & self._numbers))
-        return (self.read | self.assigned).difference(numbers)
+        """Linked variables are all names or all numbers. Each value takes a node, and one more for each link."""
+        copies = Counter(variable for variable, _ in self._links)
+        classes = overlapping([*self._links, *zip(self.read | self.assigned)])
+        sizes = [
+            (sum(len(self._values(variable)) * (1 + copies[variable]) for variable in each), each)
+            for each in classes
+            if each.isdisjoint(self._numbers)
+        ]
+        names, room = set[int](), _VALUE_NODES + _VALUE_NODES_PER_ITEM * self._compiled.size
+        # Classes of one size may be copies of each other, so they fare alike.
+        for size, alike in groupby(sorted(sizes, key=itemgetter(0)), itemgetter(0)):
+            found = [each for _, each in alike]
+            if (room := room - size * len(found)) < 0:
+                break
+            names.update(*found)
+        return names
 
 
 def overlapping(groups: Iterable[Collection[int]]) -> list[set[int]]:
