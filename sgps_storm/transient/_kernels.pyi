@@ -4,6 +4,7 @@ from typing import Any
 from sgps_storm.base.arrays import Matrix, Numbers, States
 
 LEAST_VALUE: float
+POLYNOMIAL_TERMS: int
 
 def cut(
     matrix: Matrix, scales: Numbers | None, classes: States, roots: States, worths: Numbers | None
@@ -12,6 +13,15 @@ def spread_mass(matrix: Matrix, exits: Numbers, sweeps: int, waiting: Numbers, t
 def lump(
     matrix: Matrix, columns: Sequence[Numbers], most_work: float, most_blocks: int
 ) -> tuple[States, float] | None: ...
+def relax(
+    entering: Matrix,
+    exits: Numbers,
+    start: Numbers,
+    weights: Numbers,
+    tolerance: float,
+    most: int,
+    polynomials: Numbers,
+) -> int: ...
 def add_product(matrix: Matrix, dense: Numbers, result: Numbers) -> None: ...
 
 class Stepper:

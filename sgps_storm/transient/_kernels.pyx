@@ -1,4 +1,4 @@
-"""The kernels of parts.hpp, lumping.hpp and stepper.hpp."""
+"""The kernels of parts.hpp, lumping.hpp, relaxation.hpp and stepper.hpp."""
 
 from libc.stdint cimport uint32_t, uint64_t
 from libcpp.memory cimport unique_ptr
@@ -30,6 +30,14 @@ cdef extern from "sgps_storm/transient/lumping.hpp" namespace "sgps":
         double deviation() except +
 
 
+cdef extern from "sgps_storm/transient/relaxation.hpp" namespace "sgps":
+    const size_t _POLYNOMIAL_TERMS "sgps::POLYNOMIAL_TERMS"
+
+    size_t _relax "sgps::relax"(
+        Graph, View[double], View[double], View[double], View[double], double, size_t, View[double]
+    ) except +
+
+
 cdef extern from "sgps_storm/transient/stepper.hpp" namespace "sgps":
     const double _LEAST_VALUE "sgps::LEAST_VALUE"
 
@@ -42,6 +50,7 @@ cdef extern from "sgps_storm/transient/stepper.hpp" namespace "sgps":
     void _add_product "sgps::add_sparse_product"[T](Graph, View[T], View[T], View[T]) except +
 
 LEAST_VALUE = _LEAST_VALUE
+POLYNOMIAL_TERMS = _POLYNOMIAL_TERMS
 
 
 def cut(matrix, scales, classes, roots, worths):
@@ -76,6 +85,13 @@ def lump(matrix, columns, double most_work, size_t most_blocks):
         return None
     deviation = lumping.get().deviation()
     return to_numpy(lumping.get().block_of), deviation
+
+
+def relax(entering, exits, start, weights, double tolerance, size_t most, polynomials):
+    return _relax(
+        Graph(entering), View[double](entering.weights), View[double](exits), View[double](start),
+        View[double](weights), tolerance, most, View[double](polynomials),
+    )
 
 
 def add_product(matrix, dense, result):

@@ -1,4 +1,4 @@
-"""Solves a chain with all its states: lumps it, and then steps or squares, whichever promises to be quicker."""
+"""Solves a chain with all its states: lumps it, and then steps, squares or relaxes, as promises to be quickest."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from sgps_storm.base.errors import LimitError
 from sgps_storm.transient.chain import FLOOR, Bounds, Chain
 from sgps_storm.transient.lumping import bisimulation
 from sgps_storm.transient.poisson import Long
+from sgps_storm.transient.relaxation import Relaxation
 from sgps_storm.transient.squaring import Squaring, squaring_cost, squaring_distance
 from sgps_storm.transient.stepping import Stepping
 
@@ -22,6 +23,8 @@ _PATIENCE = 500
 """The steps that are tried against rounding, beside as many again as have been taken."""
 _PAST_THE_MEAN = 1e-3
 """The weights fall so fast there that this share of the precision takes only a few more steps."""
+_RELAXING_OVERRUN = 32
+"""Relaxation is given up at this multiple of its forecast."""
 _LUMPING_COST, _LUMPING_SHARE = 25, 1 / 2
 """The work of reading an edge, and the most that lumping may add if it fails."""
 _LUMPING_PASSES = 6
@@ -40,10 +43,19 @@ class Whole:
         """The chain before nearly equal rates were merged, and its `distance` from which that is too coarse."""
         self._stepping: Stepping | None = None
         self._squaring: Squaring | None = None
+        self._relaxation = Relaxation(chain, precision)
 
     def cost(self, time: float) -> float:
         """The work, if the steps cannot end early."""
+        sure = self._sure_cost(time)
+        return min(sure, self._relaxation.cost(time, sure))
+
+    def _sure_cost(self, time: float) -> float:
         return min(_stepping_cost(self.chain, time), squaring_cost(self.chain, time, np.float64))
+
+    def _take(self, chain: Chain) -> None:
+        self.chain, self._stepping, self._squaring = chain, None, None
+        self._relaxation = Relaxation(chain, self._precision)
 
     def lump(self, time: float, passes: tuple[float, float] = (0, np.inf)) -> None:
         """Lumps the chain if that costs only a share of solving it. It tries again with twice the budget, or more.
@@ -51,8 +63,9 @@ class Whole:
         The budget is kept between the two `passes` over the edges.
         """
         if self._unlumped and self._unlumped[0].distance(time) > self._unlumped[1]:
-            self.chain, self._unlumped, self._stepping, self._squaring = self._unlumped[0], None, None, None
-        chain, work = self.chain, min(self.cost(time), _MOST_WORK) * _LUMPING_SHARE / _LUMPING_COST
+            self._take(self._unlumped[0])
+            self._unlumped = None
+        chain, work = self.chain, min(self._sure_cost(time), _MOST_WORK) * _LUMPING_SHARE / _LUMPING_COST
         work = min(max(work, passes[0] * chain.size), passes[1] * chain.size)
         if work < max(_LUMPING_PASSES * chain.size, 2 * self._lumping_work):
             return
@@ -63,7 +76,7 @@ class Whole:
             error = found[1] / chain.error
             if error < 16 or 256 * error * chain.distance(time) < self._precision:
                 self._unlumped = None if error < 16 else (chain, self._precision / 256 / error)
-                self.chain, self._stepping, self._squaring = chain.quotient(*found), None, None
+                self._take(chain.quotient(*found))
 
     def at(self, time: float, floor: Numbers | Long = FLOOR) -> Bounds:
         """Bounds within the precision or within `floor` of each other, if rounding allows."""
@@ -74,12 +87,25 @@ class Whole:
             return Bounds(values, values).widened(2 * chain.error)
         if chain.rate * time > _MOST_JUMPS:
             return self._solved(time, floor, Long)
+        if relaxed := self._relaxed(time, floor):
+            return relaxed
         bounds = self._solved(time, floor, np.float64)
         # Longer numbers help against the rounding of many steps, and not against the errors of the rates.
         enough = float(np.clip(30 * chain.distance(time), self._precision, 100 * self._precision))
         if self._stepping and 16 * self._stepping.steps * self._stepping.rounding > self._precision:
             enough = self._precision
         return bounds if bounds.are_within(enough, 2 * floor) else bounds.meet(self._solved(time, floor, Long))
+
+    def _relaxed(self, time: float, floor: Numbers | Long) -> Bounds | None:
+        """None unless relaxation promises to be the quickest, and is. The steps get a chance to end early first."""
+        sure = self._sure_cost(time)
+        if (cost := self._relaxation.cost(time, sure)) == np.inf:
+            return None
+        if self._relaxation.is_new:
+            stepped = self._stepped(time, floor, np.float64, cost / 8)
+            if stepped and stepped.are_within(self._precision, 2 * floor):
+                return stepped
+        return self._relaxation.at(time, floor, min(_RELAXING_OVERRUN * cost, sure / 2))
 
     def _solved(self, time: float, floor: Numbers | Long, number: type[np.floating]) -> Bounds:
         chain, squares = self.chain, number

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 import random
+from dataclasses import replace
 
 import gmpy2
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 from sgps_storm.base.arrays import Matrix, offsets_of
 from sgps_storm.transient.lumping import bisimulation
 from sgps_storm.transient.poisson import Long, Poisson
+from sgps_storm.transient.relaxation import Flow
 from sgps_storm.transient.solver import Transient, chain_of, chain_until
 from sgps_storm.transient.squaring import Squaring
 from sgps_storm.transient.stepping import Stepping
@@ -76,6 +78,15 @@ def test_squares(seed):
         assert_encloses(squaring.at(time := jumps / chain.rate), truth(time), 1e-6 if jumps < 1e10 else None)
 
 
+@pytest.mark.parametrize("seed", range(10 * ROUNDS))
+def test_relaxation_is_within_its_residual_however_rough(seed):
+    rng, chain, truth = random_case(seed)
+    horizon = 10 ** rng.uniform(0, 2) / np.sort(chain.exits[chain.exits > 0])[-2:][0]
+    flow = Flow(replace(chain, roots=chain.roots[:1]), horizon, chain.top(horizon) * 10 ** rng.uniform(-12, 3))
+    for time in (horizon * rng.random(), horizon, horizon / 1000):
+        assert_encloses(flow.at(time, 1e11), truth(time)[:1])
+
+
 @pytest.mark.parametrize("seed", range(16 * ROUNDS))
 def test_the_precision_is_met_at_times_in_any_order(seed):
     rng, chain, truth = random_case(seed + 1000)
@@ -125,6 +136,23 @@ def test_bits_do_not_depend_on_the_threads():
     found = [Transient(chain, 1e-9, threads).at(0.5)[0] for threads in (1, 2, 3)]
     assert found[0].tobytes() == found[1].tobytes() == found[2].tobytes()
     assert found[0][0] == pytest.approx(math.prod(down(1 + part / 7, 3, 0.5) for part in range(13)), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("is_cumulative", [False, True])
+def test_a_large_stiff_chain_that_mixes_slowly(is_cumulative):
+    # Eleven parts are repaired in no time, and two take as long as the mission. It has 10^11 steps.
+    rates = [(1e-6 * (1 + part), 1e-5 if part < 2 else 1e5 + part) for part in range(13)]
+    rows = [{state ^ 1 << part: rates[part][state >> part & 1] for part in range(13)} for state in range(2**13)]
+    weights = [1 + part / 7 for part in range(13)]
+    rewards = sum((np.arange(2**13) >> part & 1) * weight for part, weight in enumerate(weights))
+    solver = Transient(whole_chain(rows, rewards, is_cumulative, roots=[0]), 1e-6)
+    for time in (1e5, 3e4):
+        each = [down(*own, time) for own in rates]
+        each = (
+            [(own[0] * time - now) / sum(own) for own, now in zip(rates, each, strict=True)] if is_cumulative else each
+        )
+        values, errors = solver.at(time)
+        assert abs(values[0] / np.dot(each, weights) - 1) <= errors[0] <= 1e-6
 
 
 def test_the_tail_bound_ends_a_long_mission_early():

@@ -30,8 +30,8 @@ from sgps_storm.plan.atoms import is_condition, split_atoms
 from sgps_storm.solve.question import Estimate, GivenUp, Question
 from sgps_storm.solve.timed import TimedReward, TimedUntil, interval_of, time_of
 from sgps_storm.source.resolving import condition_entry
+from sgps_storm.transient.forecast import Spread
 from sgps_storm.transient.solver import chain_of
-from sgps_storm.transient.truncation import Spread
 from sgps_storm.transient.whole import Whole
 
 _SHARE, _FINITE_SHARE, _FINITE_START = 1, 1 / 32, 1 << 24
