@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from numbers import Real
 from typing import Any
@@ -11,7 +12,8 @@ from sgps_storm.base.errors import InputError, SgpsError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.options import Options, default_threads
 from sgps_storm.base.warning import warn_caller
-from sgps_storm.formats.dispatch import output_kind, write_model
+from sgps_storm.explore.moves import may_have_uneven_costs
+from sgps_storm.formats.dispatch import output_kind
 from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.language import Dialect
 from sgps_storm.source.cache import Cache
@@ -20,6 +22,7 @@ from sgps_storm.source.explored import Explored, Needs
 from sgps_storm.source.loading.constants import Value, parse_constants, parse_value
 from sgps_storm.source.loading.load import Loader
 from sgps_storm.source.loading.request import Request
+from sgps_storm.source.program import ProgramSource
 from sgps_storm.source.source import BuiltSource
 
 
@@ -48,9 +51,15 @@ class LoadedModel:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model with its labels, rewards and variables. The name ends in .drn, .umb or .tra."""
+        from sgps_storm.check.writing import write_with_costs
+
         output_kind(path)
         check_outputs({"the model": path})
-        write_model(path, self._whole().labelled_model())
+        source = self._cache.source
+        needs = Needs(edges=isinstance(source, ProgramSource) and may_have_uneven_costs(source.compiled.program))
+        model = self._cache.explored(needs, Options(), warn_caller).labelled_model()
+        is_even = isinstance(source, ProgramSource) and not needs.edges
+        write_with_costs(path, replace(model, edge_costs={}) if is_even else model, warn_caller)
 
 
 @in_default_mode
@@ -103,21 +112,26 @@ class _BuildModel:
     or of number, as in `build_model[stormpy.Rational]`, builder options, and models with a fault.
     """
 
-    def __call__(self, model: Any, properties: Any = None, *, threads: int | None = None, **for_storm: Any) -> Any:
-        from sgps_storm.storm import checker, imitation
+    def __init__(self, number: Any = float) -> None:
+        self._number = number
 
-        options = Options(threads=default_threads() if threads is None else threads)
+    def __call__(self, model: Any, properties: Any = None, *, threads: int | None = None, **for_storm: Any) -> Any:
+        from sgps_storm.storm import checker, imitation, origins
+
+        options, built = Options(threads=default_threads() if threads is None else threads), None
         properties = list(properties) if isinstance(properties, Iterable) else properties
-        if all(value is None or getattr(value, "name", "") == "SPARSE" for value in for_storm.values()):
-            listed = properties if isinstance(properties, list) else [properties] * (properties is not None)
+        listed = properties if isinstance(properties, list) else [properties] * (properties is not None)
+        is_plain = all(value is None or getattr(value, "name", "") == "SPARSE" for value in for_storm.values())
+        if is_plain and self._number is float:
             with suppress(SgpsError):
-                return imitation.imitated(model, list(map(checker.raw_formula, listed)), options)
-        return imitation.by_storm(float)(model, properties, **for_storm)
+                built = imitation.imitated(model, list(map(checker.raw_formula, listed)), options)
+        if built is None:
+            built = imitation.by_storm(self._number)(model, properties, **for_storm)
+        origins.note(built, lambda: imitation.with_costs(model, list(map(checker.raw_formula, listed)), options))
+        return built
 
     def __getitem__(self, number: Any) -> Any:
-        from sgps_storm.storm import imitation
-
-        return self if number is float else imitation.by_storm(number)
+        return self if number is self._number else _BuildModel(number)
 
 
 build_model = _BuildModel()

@@ -16,7 +16,7 @@ from sgps_storm.cli.evaluators import evaluator_for
 from sgps_storm.cli.failures import warn
 from sgps_storm.cli.options import add_check_arguments, inputs_of, options_of, request_of
 from sgps_storm.cli.supervisor import supervised
-from sgps_storm.formats.dispatch import output_kind, write_model
+from sgps_storm.formats.dispatch import output_kind
 from sgps_storm.formats.outputs import check_outputs, require_table_name
 from sgps_storm.language import Property
 from sgps_storm.language.syntax import Cumulative, Filter, Multi, Node, Reward
@@ -155,6 +155,7 @@ def _described(listed: printing.Record) -> str:
 
 def _write_policy(evaluator: Evaluator, query: Property, arguments: argparse.Namespace) -> printing.Record:
     from sgps_storm.check.induced import Optimal
+    from sgps_storm.check.writing import write_with_costs
     from sgps_storm.policies import Policy
 
     evaluator.remember()
@@ -162,7 +163,7 @@ def _write_policy(evaluator: Evaluator, query: Property, arguments: argparse.Nam
     optimal = Optimal(evaluator, query.formula, everywhere=arguments.all_states)
     with phase("write", evaluator.context.stats.seconds):
         if chain is not None:
-            write_model(chain, optimal.chain.labelled_model())
+            write_with_costs(chain, optimal.chain.labelled_model(), warn)
         if table is not None:
             Policy(optimal.controller).write(table)
     return {key: path for key, path in (("policy", table), ("induced", chain)) if path is not None}

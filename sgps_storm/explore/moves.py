@@ -193,3 +193,11 @@ def _on_one_level(assignments: Sequence[Assignment], program: Program) -> tuple[
                 new[each.name] = bounded(values[each.name], each.low, each.high, new[each.name])
         values |= new
     return tuple(Assignment(variable, value) for variable, value in values.items())
+
+
+def may_have_uneven_costs(program: Program) -> bool:
+    """Whether the edges of one row can differ in a reward, in discrete time. A DTMC mixes actions in a row."""
+    structures = program.rewards.values()
+    has_actions = any(item.action is not None for each in structures for item in each.items)
+    has_outcomes = any(each.on_steps for each in structures)
+    return (program.kind == "dtmc" and has_actions) or (program.kind in ("dtmc", "mdp") and has_outcomes)

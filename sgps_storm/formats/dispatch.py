@@ -1,9 +1,11 @@
 """Reads and writes a model in the format that its file name asks for. Each format is imported on first use."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from types import MappingProxyType
 from typing import BinaryIO, cast
 
+from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.formats.files import (
     KINDS,
@@ -50,27 +52,30 @@ def output_kind(path: PathLike) -> Kind:
     return kind
 
 
-def write_model(path: PathLike, model: Model) -> None:
-    """Write the whole file, or nothing."""
+def write_model(path: PathLike, model: Model, on_edges: Mapping[str, Numbers] = MappingProxyType({})) -> None:
+    """Write the whole file, or nothing.
+
+    `on_edges` has rewards for the edges of `sorted_rows(model)`. Except in DRN, they replace those of the rows.
+    """
     kind = output_kind(path)
     if kind == "explicit":
-        write_explicit(path, model)
+        write_explicit(path, model, on_edges)
         return
     with atomic_output(path) as raw, _compressing(raw, path) as file:
         if kind == "umb":
             from sgps_storm.formats.umb import write_umb
 
-            write_umb(file, model, named=True)
+            write_umb(file, model, named=True, on_edges=on_edges)
         else:
             _write_drn(file, model, in_archive=file is not raw)
 
 
-def write_explicit(tra_path: PathLike, model: Model) -> None:
+def write_explicit(tra_path: PathLike, model: Model, on_edges: Mapping[str, Numbers] = MappingProxyType({})) -> None:
     """Write PRISM's .tra file, and beside it those for labels, variables and rewards."""
     from sgps_storm.formats.printing import explicit_pieces
 
     stem, _, compression = split_name(tra_path)
-    contents = explicit_pieces(model)
+    contents = explicit_pieces(model, on_edges)
     names = {tra_path if end == ".tra" else f"{stem}{end}{compression}": pieces for end, pieces in contents.items()}
     refuse_leftovers(tra_path, contents)
     for number in filter(None, (end.partition(".")[0] for end in contents)):

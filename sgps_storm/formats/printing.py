@@ -1,7 +1,7 @@
 """Writes the text formats: DRN, and PRISM's explicit files."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, BinaryIO
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base import progress
-from sgps_storm.base.arrays import Mask, Numbers, items_of, mask_of, owners
+from sgps_storm.base.arrays import Mask, Numbers, mask_of
 from sgps_storm.base.errors import InputError
 from sgps_storm.formats._print import Printer, table
 from sgps_storm.formats.drn import OUR_EXPORT, UNUSED_LABELS
@@ -68,7 +68,7 @@ def drn_pieces(model: Model) -> Iterator[bytes]:
     yield from _in_pieces(chain, printer.drn)
 
 
-def explicit_pieces(model: Model) -> dict[str, Iterator[bytes]]:
+def explicit_pieces(model: Model, on_edges: Mapping[str, Numbers]) -> dict[str, Iterator[bytes]]:
     """PRISM's files, by what follows the stem in their names."""
     if model.kind == "ma":
         raise InputError("A Markov automaton is written as DRN or UMB, not as .tra.")
@@ -90,7 +90,9 @@ def explicit_pieces(model: Model) -> dict[str, Iterator[bytes]]:
             files[f"{number}.srew"] = table_pieces(header, [states, b" ", values[states], b"\n"], len(states))
         if name in model.action_rewards:
             header = f"{title}\n# Transition rewards\n"
-            files[f"{number}.trew"] = _edge_pieces(model, header, model.action_rewards[name])
+            files[f"{number}.trew"] = _edge_pieces(
+                model, header, on_edges[name] if name in on_edges else model.action_rewards[name][model.sources()]
+            )
     return files
 
 
@@ -117,13 +119,12 @@ def _at(part: Part, places: slice | NDArray[Any]) -> Part:
 
 
 def _edge_pieces(model: Model, comment: str, rewards: Numbers | None) -> Iterator[bytes]:
-    """A line for each edge with its weight, or for each edge of a row that has a reward with that reward."""
+    """A line for each edge with its weight, or for each edge that has one of `rewards` with that."""
     if rewards is None:
         rows, targets, values = model.sources(), model.targets, model.rates()
     else:
-        offsets, edges = items_of(model.offsets, earning := np.flatnonzero(rewards))
-        rows, targets = earning.astype(np.uint32)[owners(offsets)], model.targets[edges]
-        values = rewards[rows]
+        edges = np.flatnonzero(rewards)
+        rows, targets, values = model.sources()[edges], model.targets[edges], rewards[edges]
     fields: list[Part] = [rows, targets, values]
     if model.choices is not None:
         fields[:1] = model.row_states()[rows], _at(_choice_numbers(model), rows)

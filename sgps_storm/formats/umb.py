@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from types import MappingProxyType
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -72,10 +73,13 @@ def read_rows(path: PathLike) -> tuple[Offsets, States, Numbers]:
     return matrix.offsets, matrix.targets, matrix.weights
 
 
-def write_umb(file: BinaryIO, model: Model, *, named: bool = False) -> None:
+def write_umb(
+    file: BinaryIO, model: Model, *, named: bool = False, on_edges: Mapping[str, Numbers] = MappingProxyType({})
+) -> None:
     """Write an uncompressed archive, with rationals for an exact model.
 
-    `named` is for a user's file, which PRISM may read too. It adds variables and actions.
+    `named` is for a user's file, which PRISM may read too. It adds variables and actions. `on_edges` is as in
+    `write_model`.
     """
     chain = sorted_rows(model)
     arrays: dict[str, tuple[NDArray[Any], str]] = {
@@ -103,7 +107,7 @@ def write_umb(file: BinaryIO, model: Model, *, named: bool = False) -> None:
     index["transition-system"] = system
     if named and model.lacks_reward_order:
         index["model-data"] = {"comment": NO_REWARD_ORDER}
-    if annotations := _add_annotations(arrays, chain, on_branches=named and chain.choices is None):
+    if annotations := _add_annotations(arrays, chain, on_edges, on_branches=named and chain.choices is None):
         index["annotations"] = annotations
     if named and chain.actions:
         system["#choice-actions"] = _add_actions(arrays, chain.actions.at(chain.offsets[:-1]))
@@ -332,7 +336,9 @@ def _values_name(group: str, key: str, entity: str) -> str:
     return f"annotations/{group}/{key}/{entity}/values.bin"
 
 
-def _add_annotations(arrays: dict[str, tuple[NDArray[Any], str]], model: Model, on_branches: bool) -> Json:
+def _add_annotations(
+    arrays: dict[str, tuple[NDArray[Any], str]], model: Model, on_edges: Mapping[str, Numbers], on_branches: bool
+) -> Json:
     """Add the arrays of labels and rewards, and return their part of the index.
 
     Keys are numbers and names are aliases, since a key is also the name of a folder.
@@ -347,7 +353,10 @@ def _add_annotations(arrays: dict[str, tuple[NDArray[Any], str]], model: Model, 
     for number, name in enumerate(model.reward_names):
         given = {"states": model.state_rewards.get(name), "choices": model.action_rewards.get(name)}
         parts = {entity: values for entity, values in given.items() if values is not None}
-        if on_branches and (on_rows := parts.pop("choices", None)) is not None and (on_rows.any() or not parts):
+        if name in on_edges:
+            del parts["choices"]
+            parts["branches"] = on_edges[name]
+        elif on_branches and (on_rows := parts.pop("choices", None)) is not None and (on_rows.any() or not parts):
             parts["branches"] = on_rows[model.sources()]
         kind = _add_numbers(arrays, {_values_name("rewards", str(number), entity): parts[entity] for entity in parts})
         groups.setdefault("rewards", {})[number] = {"alias": name, "applies-to": list(parts), "type": kind}

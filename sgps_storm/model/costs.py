@@ -57,6 +57,14 @@ class Costs:
         values = [*self.values, Fraction(0)]
         return Costs([values[each] for each in used.tolist()], numbers)
 
+    def is_constant_on(self, groups: NDArray[Any]) -> bool:
+        """Whether the items of each group have the same cost. `groups` has a small number for each item."""
+        places = {value: place for place, value in enumerate(self.values)}
+        numbers = np.array([places[each] for each in self.values], dtype=np.uint32)[self.numbers]
+        any_one = np.zeros(int(groups.max(initial=0)) + 1, dtype=np.uint32)
+        any_one[groups] = numbers
+        return bool((any_one[groups] == numbers).all())
+
     def plus(self, other: "Costs") -> "Costs":
         pairs, numbers = jointly([self.numbers, other.numbers])
         sums = [self.values[own] + other.values[theirs] for own, theirs in pairs.tolist()]

@@ -11,7 +11,7 @@ from sgps_storm.base.arrays import Matrix, Numbers, Offsets, States, filled, ite
 from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.model._rows import row_order
-from sgps_storm.model.costs import each_changed
+from sgps_storm.model.costs import Costs, each_changed
 from sgps_storm.model.model import Model
 
 _LEAST_NORMAL = np.finfo(np.float64).tiny
@@ -35,6 +35,18 @@ def sorted_rows(model: Model) -> Model:
         return replace(model, targets=targets, weights=weights)
     weights = np.add.reduceat(weights, np.flatnonzero(is_first))
     return replace(model, offsets=offsets_of(is_first)[model.offsets], targets=targets[is_first], weights=weights)
+
+
+def has_uneven_costs(model: Model, name: str) -> bool:
+    """Whether two edges of a row differ in this reward, so that the row's mean will not do for a bound."""
+    return name in model.edge_costs and not model.edge_costs[name].is_constant_on(model.sources())
+
+
+def sorted_costs(model: Model, name: str) -> Costs | None:
+    """The costs of the edges of `sorted_rows(model)`. None if that merges edges of different cost."""
+    keys, costs = edge_keys(model.sources(), model.targets), model.edge_costs[name]
+    _, firsts, merged = np.unique(keys, return_index=True, return_inverse=True)
+    return costs.at(firsts) if costs.is_constant_on(merged) else None
 
 
 def edge_keys(sources: States, targets: States) -> NDArray[np.uint64]:

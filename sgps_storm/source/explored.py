@@ -33,6 +33,8 @@ class Needs:
     """The name of each choice."""
     terms: bool = False
     """Each weight as a term of the constants."""
+    edges: bool = False
+    """The cost of each edge, though no formula reads it."""
     merges_for: Node | None = None
     """A formula that is all that is evaluated, so that the states which it cannot tell apart may be merged."""
 
@@ -43,7 +45,7 @@ class Needs:
     @property
     def costs(self) -> bool:
         """Whether a bound counts a reward, so that the mean reward of a row will not do."""
-        return any(map(counts_costs, self.formulas))
+        return self.edges or any(map(counts_costs, self.formulas))
 
 
 class NotKept(SgpsError):

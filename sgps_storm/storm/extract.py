@@ -20,6 +20,7 @@ from sgps_storm.model.actions import Actions
 from sgps_storm.model.costs import Costs, summed
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import on_edges_of, row_means, with_jumps, with_maximal_progress
+from sgps_storm.storm import origins
 from sgps_storm.storm._matrix import locate, locate_choices
 from sgps_storm.storm.values import mask_from, numbers_from
 
@@ -94,7 +95,7 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
     on_edges = {
         name: partial(_edge_costs, model, theirs, matrix)
         for name, theirs in reward_names.items()
-        if model.get_reward_model(theirs).has_transition_rewards
+        if model.get_reward_model(theirs).has_transition_rewards or origins.is_known(model)
     }
     found = replace(matrix, state_rewards=in_states, action_rewards=in_rows, edge_costs=LazyValues(on_edges))
     if model.model_type != ModelType.MA:
@@ -117,7 +118,8 @@ def _action_rewards(model: Any, name: str, matrix: Model) -> Numbers:
 
 def _edge_costs(model: Any, name: str, matrix: Model) -> Costs:
     in_rows, on_edges = _step_rewards(model, name, matrix)
-    assert on_edges is not None
+    if on_edges is None:
+        return origins.edge_costs(model, name, matrix, in_rows)
     return summed(in_rows[matrix.sources()], on_edges)
 
 

@@ -13,8 +13,8 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.magnitudes import has_long_integers
-from sgps_storm.explore.moves import assigned
-from sgps_storm.explore.observer import until
+from sgps_storm.explore.moves import assigned, may_have_uneven_costs
+from sgps_storm.explore.observer import Observer, until
 from sgps_storm.explore.space import Search, explore
 from sgps_storm.explore.table import Table
 from sgps_storm.language import children, constant_value, has_names, is_expression, walk
@@ -38,6 +38,7 @@ from sgps_storm.language.syntax import (
 )
 from sgps_storm.language.tokens import Rejected, nest
 from sgps_storm.language.tree import TRUE, split_threshold
+from sgps_storm.model.model import Model
 from sgps_storm.storm.calls import silenced
 from sgps_storm.storm.hand_back import to_storm_model
 
@@ -146,9 +147,7 @@ def imitated(description: Any, raw_formulas: Sequence[Any], options: Options) ->
     if has_long_integers(compiled):
         raise UnsupportedError("Storm's builder rounds integers that doubles cannot hold.")
     rewards = _reward_names(program, formulas)
-    cut = formulas[0].cut() if len(formulas) == 1 else None
-    observer = until(*(compiled.table.entry(each, "bool") for each in cut)) if cut else None
-    space = explore(Search(compiled, options, observer, rewards))
+    space = explore(Search(compiled, options, _observer(compiled, formulas), rewards))
     model = space.model
     labels = {name: space.truths(entry) for name, entry in entries.items()} | {"deadlock": model.labels["deadlock"]}
     in_states, in_steps = {}, {}
@@ -159,6 +158,21 @@ def imitated(description: Any, raw_formulas: Sequence[Any], options: Options) ->
         if has_steps or not has_states:
             in_steps[name] = model.action_rewards[name]
     return to_storm_model(replace(model, labels=labels, state_rewards=in_states, action_rewards=in_steps))
+
+
+def with_costs(description: Any, raw_formulas: Sequence[Any], options: Options) -> Model | None:
+    """The same states, with the cost of each edge. None if the edges of a row cannot differ in that."""
+    program, formulas = _program_of(description), list(map(_Formula, raw_formulas))
+    if not may_have_uneven_costs(program):
+        return None
+    compiled = Compiled(program, {}, like_storm=True)
+    search = Search(compiled, options, _observer(compiled, formulas), _reward_names(program, formulas), tagged=True)
+    return explore(search).model
+
+
+def _observer(compiled: Compiled, formulas: Sequence[_Formula]) -> Observer | None:
+    cut = formulas[0].cut() if len(formulas) == 1 else None
+    return until(*(compiled.table.entry(each, "bool") for each in cut)) if cut else None
 
 
 def _kinds_of_reward(compiled: Compiled, name: str) -> tuple[bool, bool]:

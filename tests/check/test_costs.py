@@ -14,7 +14,6 @@ from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
 from sgps_storm.costs.levels import Levels
-from sgps_storm.formats import umb
 from tests.explore.support import written
 from tests.oracles.close import close
 
@@ -78,19 +77,14 @@ def test_two_commands_to_one_state_keep_their_costs(tmp_path, strategy):
     assert value(loaded(tmp_path, TWO_WAYS), 'P=? [ F{"toll"}<=6 (s=1 & !"init") ]', strategy=strategy) == 0.5
 
 
-def test_the_edges_of_files_and_matrices_keep_their_costs(tmp_path, monkeypatch):
+def test_the_edges_of_files_and_matrices_keep_their_costs(tmp_path):
     written(tmp_path, '0="init" 1="end"\n0: 0\n1: 1\n2: 1\n', "toll.lab")
     written(tmp_path, '# Reward structure "toll"\n3 1\n0 1 0.2\n', "toll.trew")
     written(tmp_path, '# Reward structure "toll"\n3 1\n0 0.1\n', "toll.srew")
     explicit = sgps_storm.load(written(tmp_path, "3 4\n0 1 0.5\n0 2 0.5\n1 1 1\n2 2 1\n", "toll.tra"))
     rows, tolls = np.array([[0, 0.5, 0.5], [0, 1, 0], [0, 0, 1]]), np.array([[0, 0.1 + 0.2, 0.1], [0] * 3, [0] * 3])
     matrix = sgps_storm.from_matrix(rows, {"end": [1, 2]}, rewards={"toll": tolls})
-    # Our writer has only each row's mean for the branches.
-    add = umb._add_numbers
-    with monkeypatch.context() as patch:
-        branches = {"annotations/rewards/0/branches/values.bin": np.array([0.3, 0.1, 0, 0])}
-        patch.setattr(umb, "_add_numbers", lambda arrays, parts: add(arrays, parts | branches))
-        matrix.write(tmp_path / "toll.umb")
+    matrix.write(tmp_path / "toll.umb")
 
     def sparse(dense):
         builder = stormpy.datastructures.SparseMatrixBuilder[float](3, 3)
