@@ -270,3 +270,26 @@ def test_a_state_reward_of_a_ctmc(tmp_path, start, text, truth):
 def test_refusals(tmp_path, model, text, reason):
     with pytest.raises(sgps_storm.InputError, match=reason):
         value(loaded(tmp_path, model), text)
+
+
+ROUND = """dtmc module m s : [0..1]; [go] true -> 0.3:(s'=1-s) + 0.7:true; endmodule
+rewards "r" s=0 : 2; s=1 : 3; endrewards"""
+
+
+@pytest.mark.parametrize(
+    ("text", "exact", "reason"),
+    [
+        ('T=? [ F{"r"}>=1e12 s=1 ]', False, "product_states"),
+        ('R=? [ C{"r"}<=1e12,<=1000000000000 ]', False, "product_states"),
+        ('R=? [ C{"r"}<=1e14 ]', False, "for ever"),
+        ('R=? [ C{"r"}<=1e12 ]', True, "too many digits"),
+    ],
+)
+def test_a_hopeless_budget_is_refused_early(tmp_path, text, exact, reason):
+    with pytest.raises(sgps_storm.LimitError, match=reason):
+        value(loaded(tmp_path, ROUND, exact=exact), text)
+
+
+def test_a_huge_budget_that_another_ends_is_not_refused(tmp_path):
+    model = loaded(tmp_path, ROUND)
+    assert value(model, 'P=? [ (F{"r"}>=1e12,<=300 s=1) <=> (X s=1) ]') == close(0.7)

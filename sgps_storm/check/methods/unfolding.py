@@ -41,15 +41,20 @@ if TYPE_CHECKING:
 
 _FIRST_CUT, _GROWTH = 16, 4
 """A budget is first cut to so many times the largest cost, and then to so many times as much each time."""
+_CUT_STATES = 1 << 18
+"""Past so many states, and once it has grown three times, a product with cut budgets is the last."""
 
 
 def value(task: Task) -> Estimate:
     """A huge budget is first cut short, once against the formula and once in its favour. That may settle the value."""
-    whole = _Unfolding(task)
+    whole, sizes = _Unfolding(task), list[int]()
     for cut in whole.cuts():
-        low, high = (whole.inner(cut, favours=favours)[0].run() for favours in (False, True))
-        if settled := _between(low, high, is_qualitative=task.question.qualitative):
+        against, favouring = (whole.inner(cut, favours=favours)[0] for favours in (False, True))
+        if settled := _between(against.run(), favouring.run(), is_qualitative=task.question.qualitative):
             return settled
+        sizes.append(max(each.question.model.states for each in (against, favouring)))
+        if sizes[-1] > max(_CUT_STATES, _GROWTH**3 * sizes[0]):
+            break
     estimate: Estimate = whole.inner()[0].run()
     return estimate
 

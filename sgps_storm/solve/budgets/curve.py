@@ -31,6 +31,8 @@ _LONG_WORK = 5e9
 """Steps along an edge, about half a minute's. Where more is left, values need only be within their limit's error."""
 _MOST_WORK = 5e13
 """Several days'. If more is left after `_LONG_WORK`, the query is refused."""
+_LONG_FRACTION, _LONGEST_FRACTION = 1 << 11, 1 << 26
+"""In bits. From the first on, an exact value is taken to grow as it has. It may not be about to pass the second."""
 
 
 class Trace:
@@ -93,6 +95,8 @@ class BudgetCurve:
                 )
                 if _is_near(now, self.limit.values, distance):
                     return self._settled(self.estimate(now, levels, levels.last), level)
+            if left > _LONG_WORK:
+                self._refuse_endless(now, levels.level, level, left)
             earlier = now
         found = self.estimate(trace.at(level), levels, level)
         if is_rounded and level > 2 * levels.last and levels.error(level) > ERASURE_ERROR:
@@ -133,6 +137,14 @@ class BudgetCurve:
         if (known := self._traces.get(is_long)) is None or known.first > level:
             self._traces[is_long] = self.trace(is_long=is_long, most=_MOST_NUMBERS if known else _FEW_NUMBERS)
         return self._traces[is_long]
+
+    def _refuse_endless(self, now: Numbers, reached: int, level: int, work: float) -> None:
+        """Refuses a far level at once if the values cannot settle before it."""
+        bits = max(getattr(each, "denominator", 1).bit_length() for each in now[:_FEW_NUMBERS].tolist())
+        if bits > _LONG_FRACTION and bits * level > _LONGEST_FRACTION * reached and self.problem.can_spend_for_ever:
+            raise LimitError("With so large a budget, the exact value would have too many digits. Leave out --exact.")
+        if work > _MOST_WORK and self.problem.gains is not None and (self.limit.values == math.inf).any():
+            raise LimitError("The reward grows with the budget for ever, and so large a one would take days.")
 
     def _towards_limit(self, now: Estimate) -> Estimate:
         """Bounds for all later levels."""

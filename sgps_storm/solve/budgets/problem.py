@@ -22,6 +22,7 @@ from sgps_storm.base.arrays import (
 from sgps_storm.base.records import record
 from sgps_storm.costs.equations import LevelEquations, Ports, level_equations, ports_of
 from sgps_storm.costs.levels import Levels
+from sgps_storm.costs.unfolding import has_costly_cycle
 from sgps_storm.graph.components import end_components, find_components
 from sgps_storm.solve.question import Context, Estimate
 
@@ -75,6 +76,11 @@ class Budgeted:
     def before(self) -> LevelEquations:
         """For the levels at which a lower bound has not been met."""
         return self._equations(self.ports, self.stay, self.missed)
+
+    @cached_property
+    def can_spend_for_ever(self) -> bool:
+        is_open = self.stay.repeat(lengths_of(self.matrix.state_offsets))
+        return has_costly_cycle(self.matrix, is_open, np.array([each > 0 for each in self.costs])[self.classes])
 
     def levels(self, below: Numbers, level: int, equations: LevelEquations, *, is_long: bool) -> Levels:
         """From this level on, given the values below it."""
