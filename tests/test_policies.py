@@ -190,3 +190,25 @@ def test_a_policy_that_counts_down_is_no_scheduler(courier):
     assert (result.has_scheduler(), result.policy.start()) == (False, {"steps_left": 2})
     with pytest.raises(sgps_storm.UnsupportedError, match="policy"):
         result.get_scheduler()
+
+
+SLOW_LOSSES = {
+    # The cheap way costs 1e-12 for each later step, so it is the dear one from 100,002 steps on.
+    "Rmin=? [ C<=1000000000000000 ]": (
+        "[wrong] s=0 -> (s'=1); [right] s=0 -> (s'=2); [] s>0 -> true; endmodule "
+        "rewards [wrong] true: 1; [right] true: 1.0000001; s=1: 1e-12; endrewards"
+    ),
+    # Waiting is safer for up to 500 steps, and by then the values have long been near their limit.
+    "Pmax=? [ G<=1000000000000000 s!=1 ]": (
+        "[wrong] s=0 -> 1e-15:(s'=1) + 1-1e-15:true; [right] s=0 -> 5e-13:(s'=1) + 1-5e-13:(s'=2); "
+        "[] s>0 -> true; endmodule"
+    ),
+}
+
+
+@pytest.mark.parametrize("text", SLOW_LOSSES)
+def test_a_huge_horizon_keeps_no_choice_that_loses_slowly(text, tmp_path):
+    (tmp_path / "m.prism").write_text(f"mdp module m s: [0..2]; {SLOW_LOSSES[text]}")
+    policy = sgps_storm.model_checking(sgps_storm.load(tmp_path / "m.prism"), text).policy
+    assert policy.action(0) == "right"
+    assert policy.action(0, {"steps_left": 400}) == "wrong"

@@ -68,6 +68,7 @@ def bounded_probabilities(
         steps = stepper(stay & ~goal)
         if question.sign:
             steps = replace(steps, limit=lambda _: ((end := unbounded()).values, end.relative_error()))
+            steps = replace(steps, chain_limit=lambda chain, values: limit_of(chain, steps.active, context, values))
         return Runs(steps, np.where(goal, reached, missed), question.roots)
 
     @lru_cache(maxsize=1)

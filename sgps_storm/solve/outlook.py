@@ -31,8 +31,12 @@ class RewardOutlook:
         below, above = (own, self.mdp) if self.sign > 0 else (self.mdp, own)
         return Ends(self._stopping(below, changes.lower, -1), self._stopping(above, changes.upper, 1))
 
-    def totals(self) -> Numbers:
-        return self._totals
+    def totals(self, kept: Mask | None) -> Numbers:
+        from sgps_storm.solve.totals import with_rows
+
+        if kept is None or self.sign > 0 or self.gains.dtype == BALL:
+            return self._totals
+        return self._bound(with_rows(self.mdp, kept), self.gains[kept], 1, None, 1)
 
     @cached_property
     def _totals(self) -> Numbers:

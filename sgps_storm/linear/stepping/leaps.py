@@ -51,8 +51,8 @@ class Outlook(Protocol):
     def rates(self, changes: Ends, taken: Mask) -> Ends:
         """Bounds on the mean change of all later periods, from those of one period and the rows that it has taken."""
 
-    def totals(self) -> Numbers:
-        """What no number of steps can exceed. It may be infinite."""
+    def totals(self, kept: Mask | None) -> Numbers:
+        """What no number of steps can exceed, also for a policy that has `kept` these rows. It may be infinite."""
 
 
 class Run(Protocol):
@@ -156,8 +156,9 @@ class Leaper:
             return leaps
         if not (changes := self._changes(run, period, picks := self._policy or Picks(len(run.values)))):
             return []
-        rates = self._outlook.rates(changes, picks.rows(self._matrix, only_latest=picks is self._policy))
-        return [*leaps, _Leap(run.values, run.done, period, rates, self._outlook.totals())]
+        taken = picks.rows(self._matrix, only_latest=picks is self._policy)
+        rates, totals = self._outlook.rates(changes, taken), self._outlook.totals(taken if self._policy else None)
+        return [*leaps, _Leap(run.values, run.done, period, rates, totals)]
 
     def _changes(self, run: Run, period: int, picks: Picks | None) -> Ends | None:
         """Takes so many steps. None if a policy is wanted and has changed, since it goes on with its last choices."""

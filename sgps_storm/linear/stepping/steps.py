@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, lengths_of, states_in
+from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, items_of, lengths_of, states_in
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.base.progress import foresee, poll
@@ -59,6 +59,8 @@ class Steps:
     threads: int = 1
     limit: Callable[[Numbers], tuple[Numbers, float]] | None = None
     """For values, a fixed point of steps without gains that they tend to on average; and its relative error."""
+    chain_limit: Callable[[Matrix, Numbers], tuple[Numbers, float]] | None = None
+    """The same on the chain of a policy. An MDP with a `limit` and `picks` needs it."""
     outlook: Outlook | None = None
     """For an MDP with gains."""
     precision: float = PRECISION
@@ -125,6 +127,28 @@ class Steps:
         """Whether a step leaves the same states at 0 and at 1. All later steps then do."""
         after = self._advanced(values, 1)
         return all(np.array_equal(values == end, after == end) for end in (0, 1)[: 1 + self.probabilities])
+
+    def _may_keep_picks(self, values: Numbers, steps: int, distance: float) -> bool:
+        """Whether the latest choices lose at most this share of the values in so many more steps.
+
+        Values near their limit do not show that: a choice that loses next to nothing in a step can lose all in the end.
+        """
+        if not self.picks:
+            return True
+        assert self.chain_limit
+        rows = states_in(self.picks.rows(self.matrix, only_latest=True))
+        offsets, edges = items_of(self.matrix.offsets, rows)
+        chain = Matrix(offsets, self.matrix.targets[edges], self.matrix.weights_of(rows))
+
+        def loss(later: Numbers) -> float:
+            return float(((self.sign * (values - later) - TINY) / (values + TINY)).max(initial=0))
+
+        following = Steps(chain, self.active, probabilities=self.probabilities)
+        if steps <= distance / (loss(following._advanced(values, 1)) + self._rounding(values.dtype)):
+            return True
+        # Steps are monotone and keep the limit, so values that are near to it stay so.
+        average, error = self.chain_limit(chain, values.astype(np.float64))
+        return _is_near(values, average, distance / 2 - error)
 
 
 class Runs:
@@ -282,7 +306,7 @@ class _RoundedRun(_Run):
             poll(min(self.done, steps, 2**62), min(steps, 2**62))
             due = min(self.done, steps // 8) if is_resumed and gains is not None else self.done
             if (gains is None or own.limit) and due >= self._paced + is_resumed * _FIRST_STRETCH:
-                self._look_for_limit(due, is_long=(steps - self.done) * edges > _LONG_WORK)
+                self._look_for_limit(due, steps - self.done, is_long=(steps - self.done) * edges > _LONG_WORK)
         return None
 
     def advanced(self, values: Numbers, steps: int) -> Numbers:
@@ -293,7 +317,7 @@ class _RoundedRun(_Run):
         self.values = own._advanced(self.values, steps, own.gains, self._watched, trace, picks or own.picks)
         self.done += steps
 
-    def _look_for_limit(self, paced: int, *, is_long: bool) -> None:
+    def _look_for_limit(self, paced: int, left: int, *, is_long: bool) -> None:
         own, before = self._steps, self._pace
         pace = self.values if own.gains is None else own._advanced(before, paced - self._paced)
         self._pace, self._paced = pace, paced
@@ -305,7 +329,8 @@ class _RoundedRun(_Run):
         # The limit is a fixed point of a monotone map, so values that are this near to it stay so.
         average, error = self._limit = self._limit or own.limit(pace.astype(np.float64))
         distance = CLOSE + (error if is_long else 0)
-        if error < math.inf and _is_near(pace, average, distance):
+        is_near = error < math.inf and _is_near(pace, average, distance)
+        if is_near and own._may_keep_picks(pace, left, own.precision / 4):
             self._settled = self.done * self._rounding + 2 * (distance + error)
 
 
