@@ -191,9 +191,9 @@ def interval_of(bound: Bound, qualitative: bool = False) -> tuple[float, float]:
 def _time(value: Any, written: Node) -> float:
     time = to_float(value)
     if isinstance(value, bool) or not 0 <= time < math.inf or (value != 0 and time < 2.0**-1022):
-        raise InputError(
-            f"A time bound must be 0 or a positive number in the range of doubles, not {to_text(written)[:40]}."
-        )
+        text = to_text(written)
+        text = text if len(text) <= 40 else f"{text[:40]}... ({len(text)} characters)"
+        raise InputError(f"A time bound must be 0 or a positive number in the range of doubles, not {text}.")
     return time
 
 

@@ -77,6 +77,17 @@ def test_what_is_refused(fork, text, error):
         sgps_storm.model_checking(fork, f"quantile({text})")
 
 
+def test_a_refusal_names_its_cause(fork, tmp_path):
+    for text, cause in (("P>=0.5 [ F>=t x=1 ]", "of the form <=t"), ('R{"odd"}>=0.1 [ C<=t ]', "not negative")):
+        with pytest.raises(UnsupportedError, match=cause):
+            sgps_storm.model_checking(fork, f"quantile(t, {text})")
+    (path := tmp_path / "births.sm").write_text("ctmc module m n : int init 0; [] true -> 1 : (n'=n+1); endmodule")
+    with pytest.raises(sgps_storm.LimitError, match=r"seems endless.*A quantile of time needs all states"):
+        sgps_storm.model_checking(
+            sgps_storm.load(path), "quantile(t, P>=0.5 [ F<=t n<0 ])", limits=sgps_storm.Limits(unbounded_states=100)
+        )
+
+
 def test_a_quantile_is_a_number_like_another(fork):
     result = sgps_storm.model_checking(fork, "4 * quantile(t, P>=0.5 [ F<=t x>0 ]) - 1")
     assert result.get_value(0) == close(math.log(2) - 1, rel=1e-8)

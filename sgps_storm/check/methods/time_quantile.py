@@ -14,7 +14,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.crossing import TOLERANCE, Crossing, Probe, find_crossing
-from sgps_storm.base.errors import LimitError
+from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.base.progress import phase
 from sgps_storm.check.doubts import refusal
@@ -25,7 +25,7 @@ from sgps_storm.language.reals import computed
 from sgps_storm.language.syntax import Bound, Constant, Cumulative, Operation, Probability, Temporal
 from sgps_storm.plan.quantile import Sought
 from sgps_storm.solve.bounded import as_until
-from sgps_storm.solve.question import Estimate, GivenUp
+from sgps_storm.solve.question import Estimate
 from sgps_storm.solve.timed import TimedReward, TimedUntil, timed_rewards
 
 _NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
@@ -42,10 +42,13 @@ def value(task: Task) -> Estimate:
     sought, context = task.query.sought, task.context
     assert sought
     if sought.bound.lower or not _has_one_bound(sought):
-        raise GivenUp("the bound is not of the form <=t")
-    question, level = task.question, constant_value(sought.threshold)
+        raise UnsupportedError("A quantile of time needs one bound of the form <=t, without a lower end or a discount.")
+    try:
+        question, level = task.question, constant_value(sought.threshold)
+    except LimitError as error:
+        raise error.reworded(f"{error} A quantile of time needs all states, unlike a given time bound.") from None
     if task.query.is_reward and len(timed_rewards(question.model, task.operator)) > 1:
-        raise GivenUp("a reward is negative")
+        raise UnsupportedError("A quantile of time needs rewards that are not negative, so that their sum only rises.")
     starts = _starts(task, sought)
     passing = sought.comparison if sought.is_least else _NEGATED[sought.comparison]
     has_passed, is_level = (
