@@ -18,8 +18,8 @@ _CURVE_REACH = 100
 """On a curve, a choice is made for times up to so many times the present one."""
 _WITH_ESCAPES = 1.5
 """The work for a part, over that for its lower bound alone."""
-_MOST_SHARE = 0.5
-"""The part of the whole chain's work that all truncations together may take."""
+_MOST_SHARE, _CURVE_SHARE = 0.5, 0.75
+"""The part of the whole chain's work that all truncations together may take. A curve's guess is safer."""
 
 
 class Truncated:
@@ -57,7 +57,8 @@ class Truncation:
         while True:
             if self._part is None:
                 guess = guess or forecast(self.chain, horizon)
-                self._part = self._worthwhile(self._likely(*guess, horizon), time, _MOST_SHARE * cost - self._spent)
+                budget = (_CURVE_SHARE if is_curve else _MOST_SHARE) * cost - self._spent
+                self._part = self._worthwhile(self._likely(*guess, horizon), time, budget)
                 if self._part is None:
                     self._failed_at = time
                     return None
