@@ -8,7 +8,7 @@ from sgps_storm.language.syntax import Filter, Label, Node
 from sgps_storm.plan.facts import Facts
 from sgps_storm.plan.merging import OF_CLASSES
 from sgps_storm.plan.query import QUERIES, classify
-from sgps_storm.plan.table import ON_QUOTIENT
+from sgps_storm.plan.table import CHAINS, MDPS, ON_QUOTIENT
 
 MANY_INITIAL_STATES = 1 << 20
 """With more, the quotient is sought before they are listed."""
@@ -41,7 +41,7 @@ def of_initial_blocks(formula: Node, facts: Facts, options: Options) -> Node | N
     traits = facts.traits
     if not (options.merging and options.strategy == "auto" and traits.is_program):
         return None
-    if traits.storm_builds or facts.shows_states:
+    if traits.kind not in CHAINS + MDPS or traits.storm_builds or facts.shows_states:
         return None
     if isinstance(formula, Filter) and formula.operator in (*OF_CLASSES, "range") and formula.states == Label("init"):
         formula = formula.operand

@@ -81,3 +81,11 @@ def test_the_quotient_is_exact_on_request_and_can_be_forbidden(tmp_path):
     assert summed_up(path, query, exact=True) == Fraction(1, 3**9)
     with pytest.raises(sgps_storm.LimitError):
         summed_up(path, query, merging=False)
+
+
+def test_a_markov_automaton_has_no_quotient(tmp_path, monkeypatch):
+    """Its rows are neither those of a chain nor those of an MDP."""
+    monkeypatch.setattr("sgps_storm.check.summary.MANY_INITIAL_STATES", 4)
+    text = """ma module m s:[0..3]; a:[0..9]; [] s=0 -> (s'=1); [] s=0 -> (s'=2);
+    <> s=1 -> 4:(s'=3); <> s>1 -> 1:(s'=3); endmodule init s=0 endinit"""
+    assert summed_up(written(tmp_path, text), "Tmin=? [ F s=3 ]") == pytest.approx(0.25)
