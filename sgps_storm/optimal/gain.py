@@ -44,7 +44,7 @@ class Recurrent(Signed):
     @cached_property
     def _ceiling(self) -> Numbers:
         """The bound that the bias 0 gives."""
-        return self._fastest((self.earned - self.paid), self.times)
+        return self._fastest(self.earned - self.paid, self.times)
 
     @property
     def depth(self) -> int:
@@ -103,7 +103,7 @@ class Recurrent(Signed):
         return gains * self.times, sizes * self.times
 
     def bound(self, found: Evaluation, excess: Numbers) -> Numbers:
-        return np.minimum(found.earned - found.paid + self._fastest(excess, self.times), self._ceiling)
+        return np.asarray(np.minimum(found.earned - found.paid + self._fastest(excess, self.times), self._ceiling))
 
     def _fastest(self, amounts: Numbers, times: Numbers) -> Numbers:
         """For each state, the greatest amount for a unit of time among the rows of its end component."""
@@ -126,9 +126,9 @@ def recurrent_part(
     numbers = np.full(matrix.states, NONE)
     numbers[states] = np.arange(len(states))
     choices, rows = items_of(matrix.choices, states)
-    choices, rows = offsets_of(staying[rows])[choices], rows[staying[rows]].astype(np.uint32)
+    choices, rows = offsets_of(staying[rows])[choices], rows[staying[rows]]
     offsets, edges = items_of(matrix.offsets, rows)
     own = Matrix(offsets, numbers[matrix.targets[edges]], matrix.weights_of(rows), choices=choices)
     groups = np.cumsum(np.append(False, np.diff(classes[states]) != 0), dtype=np.uint32)
     times = filled(len(rows), 1, matrix.exact) if times is None else times[rows]
-    return Recurrent(own, earned[rows], paid[rows], times, groups), states, rows
+    return Recurrent(own, earned[rows], paid[rows], times, groups), states, rows.astype(np.uint32)

@@ -181,7 +181,7 @@ def _in_long_numbers(problem: Signed, rows: States, effort: Effort, aim: float, 
     from gmpy2 import context, mpfr, mpq
 
     def rounded(values: Numbers) -> Numbers:
-        return np.maximum(np.frompyfunc(mpfr, 1, 1)(values).astype(np.float64), LEAST * (values > 0))
+        return np.asarray(np.maximum(np.frompyfunc(mpfr, 1, 1)(values).astype(np.float64), LEAST * (values > 0)))
 
     effort = replace(effort, entries=min(effort.entries, 2**18))
     for bits in (*_BITS, 0):

@@ -11,7 +11,7 @@ import numpy as np
 from sgps_storm.automaton.conditions import joined, negated, shifted
 from sgps_storm.automaton.letters import LetteredChain
 from sgps_storm.automaton.table import ACCEPT, REJECT, UNDECIDED, Acceptance, Automaton
-from sgps_storm.base.arrays import NONE, Mask, States, distinct, filled
+from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.progress import poll
 from sgps_storm.graph.components import reaching
@@ -80,7 +80,7 @@ class Conditional:
         # Where the wish cannot come true, any policy will do that can meet the condition.
         goals = [(self._wished, group) for group in self._groups(is_hopeful)]
         goals += [(self._unwished, group) for group in self._groups(~is_hopeful)]
-        rows, following, first = list[States](), list[States](), dict[int, int]()
+        rows, following, first = list[States](), list[Numbers](), dict[int, int]()
         for ending in (self._wished, self._failed, self._unwished):
             phases, start = ending.phases(), first.setdefault(id(ending), len(rows))
             for number, (own, ends) in enumerate(phases):
@@ -163,7 +163,7 @@ def _side_by_side(
     if one.states * other.states > context.options.limits.automaton_states:
         raise context.options.limits.exceeded("automaton_states", "The automaton of the formula and its condition")
     pairs = its_source.letters.astype(np.int64) * other.letters + source.letters
-    letters = distinct(pairs)
+    letters = np.flatnonzero(np.bincount(pairs))
     states = np.divmod(np.arange(one.states * other.states), other.states)
     successors, marks = (np.zeros((len(states[0]), len(letters)), dtype=each) for each in (np.uint32, np.uint64))
     conditions, shift = [], 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, filled, mask_of, states_in
+from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, filled, mask_of, states_in
 from sgps_storm.graph.components import bound_to_risk, end_components, find_components, reaching
 from sgps_storm.optimal.gain import recurrent_part
 from sgps_storm.optimal.signed import Proven, Unsolved
@@ -64,9 +64,7 @@ def optimal_share(mdp: Matrix, inside: Mask, durations: Numbers, sign: int, cont
     return Optimum(Estimate(values, lower, np.where(always, 1, np.minimum(estimate.upper, 1))), rows)
 
 
-def _best_end(
-    mdp: Matrix, classes: Numbers, staying: Mask, leaders: Numbers, gains: Proven, context: Context
-) -> Optimum:
+def _best_end(mdp: Matrix, classes: States, staying: Mask, leaders: States, gains: Proven, context: Context) -> Optimum:
     """The greatest expected gain, if one state of each end component may stop for its own. Its row is then NONE."""
     exits = np.where(mask_of(leaders, mdp.states), np.uint32(mdp.states), NONE)
     model, origins = with_exits(mdp, np.ones(mdp.rows, dtype=np.bool_), exits)
@@ -92,7 +90,7 @@ def _best_end(
         # Where nothing can be earned, any row will do for a total, but not for an average.
         rows[leaders] = np.where(estimate.values[leaders] == 0, stops, rows[leaders])
     if not mdp.exact:
-        sizes = 0 if is_signed else np.maximum(abs(estimate.lower), abs(estimate.upper))
-        slack = sizes * max(error, ERASURE_ERROR) + UNDERFLOW_ERROR * (estimate.values != 0)
+        share = 0 if is_signed else max(error, ERASURE_ERROR)
+        slack = share * np.maximum(abs(estimate.lower), abs(estimate.upper)) + UNDERFLOW_ERROR * (estimate.values != 0)
         estimate = Estimate(estimate.values, estimate.lower - slack, estimate.upper + slack + floor)
     return Optimum(estimate.map(lambda values: values[:-1]), origins[rows[:-1]])

@@ -86,19 +86,21 @@ def greatest_total(
     staying: Mask,
     context: Context,
     error: float = 0,
+    guess: States | None = None,
 ) -> Optimum:
     """The greatest expected payoff until a run leaves `unknown`, which it must. `error` is that of the payoffs.
 
-    In each of the `classes`, a run moves for free by the `staying` rows.
+    In each of the `classes`, a run moves for free by the `staying` rows. Without any, `guess` may have a first policy.
     """
     rows, zeros = np.full(mdp.states, NONE), filled(mdp.states, 0, mdp.exact)
     if not len(members := states_in(unknown)):
         return Optimum(Estimate.certain(zeros), rows)
     part = part_of(Problem(mdp, True, unknown, zeros, classes=classes), members, zeros)
     own, inner = part.problem.matrix, part.problem.unknown
-    first = quickest_rows(find_components(own), ~inner, np.ones(own.rows, dtype=np.bool_))[inner]
+    everything = np.ones(own.rows, dtype=np.bool_)
+    first = quickest_rows(find_components(own), ~inner, everything) if guess is None else part.own_policy(guess)
     try:
-        found = proven(Signed(own, payoffs.earned[part.rows], payoffs.paid[part.rows]), first, context, error)
+        found = proven(Signed(own, payoffs.earned[part.rows], payoffs.paid[part.rows]), first[inner], context, error)
     except Unsolved:
         raise LimitError("No policy could be proven optimal: the MDP is too stiff. Try --exact.") from None
     rows[part.row_states[found.rows]] = part.rows[found.rows]

@@ -20,7 +20,14 @@ if TYPE_CHECKING:
 
 def value(task: Task) -> Estimate:
     """All states are solved at once."""
-    return _optimum(task).estimate.map(lambda values: values[task.question.roots])
+    estimate = _optimum(task).estimate.map(lambda values: values[task.question.roots])
+    if not (task.explored.is_long and task.question.model.exact):
+        return estimate
+    from gmpy2 import mpfr
+
+    # Long floats are solved as rationals, which would pass for values that the graph has decided.
+    is_decided = (estimate.values == 1) & isinstance(task.operator, LongRun)
+    return Estimate.certain(np.where(is_decided, estimate.values, estimate.values * mpfr(1)))
 
 
 def policy(task: Task) -> "Controller":
