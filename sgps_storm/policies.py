@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cached_property
 from numbers import Integral, Rational, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,9 @@ from sgps_storm.formats.files import atomic_output
 from sgps_storm.formats.printing import Part, joined, table_pieces, value_part
 from sgps_storm.formats.spreadsheets import csv_text
 from sgps_storm.solve.policy import Controller, Held, Rules, rows_of
+
+if TYPE_CHECKING:
+    from sgps_storm.solve.multi.plans import Mixture
 
 State = int | Mapping[str, Any]
 """A state's number, or the values of all its variables."""
@@ -97,7 +100,7 @@ class Policy:
         machine.require(8 * int(runs) * (int(steps) + 1) * (len(self._mdp.variables) + 6), "the simulation")
         random = np.random.default_rng(int(seed))
         states = random.choice(self._mdp.initial if start is None else self._number(start), runs)
-        held = self._start(states)
+        held = self._drawn(states, random)
         visited, chosen = np.empty((2, runs, steps + 1), dtype=np.uint32)
         memory = {name: np.empty(visited.shape, dtype=each.dtype) for name, each in held.items()}
         for step in range(steps + 1):
@@ -108,6 +111,9 @@ class Policy:
             states, held = self._mdp.targets[edges], self._controller.after(states, held, edges)
             poll(step, steps)
         return {name: _as_array(each) for name, each in self._described(Rules(visited, memory, chosen), {}).items()}
+
+    def _drawn(self, states: States, random: np.random.Generator) -> Held:
+        return self._start(states)
 
     def _sampled(self, rows: NDArray[np.uint64], draws: NDArray[np.float64]) -> NDArray[np.intp]:
         """For each row, the edge that its draw from [0, 1) picks."""
@@ -128,7 +134,7 @@ class Policy:
     def _described(self, rules: Rules, more: dict[str, _Texts]) -> dict[str, NDArray[Any] | _Texts]:
         actions = self._actions(rules.states, rules.choices)
         own: dict[str, NDArray[Any] | _Texts] = {**rules.memory, **more, "choice": rules.choices, "action": actions}
-        taken = {"state", "automaton", "phase", *own}
+        taken = {"state", "automaton", "phase", "plan_chance", *own}
         variables = {
             f"variable {name}" if name in taken else name: each[rules.states]
             for name, each in self._mdp.variables.items()
@@ -214,6 +220,53 @@ class Policy:
     def _text(self, states: States) -> str:
         values = {name: column[states[0]] for name, column in self._mdp.variables.items()}
         return f"the state {_assignments(values) or states[0]}"
+
+
+@methods_in_default_mode
+class RandomisedPolicy(Policy):
+    """A policy that draws one of a few deterministic plans at the start. Its memory says which."""
+
+    def __init__(self, mixture: "Mixture") -> None:
+        super().__init__(mixture)
+        self._plans, self._chances = mixture.plans, mixture.chances
+
+    @property
+    def all_states(self) -> Policy:
+        raise InputError("A policy for several objectives is made for the initial state alone.")
+
+    @property
+    def chances(self) -> dict[int, Any]:
+        """The probability of each plan, by its number."""
+        exact = self._mdp.exact
+        return {plan + 1: Fraction(str(each)) if exact else float(each) for plan, each in enumerate(self._chances)}
+
+    def start(self, state: State | None = None, *, seed: int | None = None) -> dict[str, Any]:
+        """The memory of a new run, whose plan is drawn at random."""
+        return _plain(
+            self._drawn(self._mdp.initial if state is None else self._number(state), np.random.default_rng(seed))
+        )
+
+    def _drawn(self, states: States, random: np.random.Generator) -> Held:
+        if (others := states != self._plans.model_states[self._plans.roots[0]]).any():
+            raise InputError(f"This policy is not made for runs that start in {self._text(states[others])}.")
+        rows = random.choice(self._plans.roots, len(states), p=self._chances.astype(np.float64))
+        return {name: column[rows] for name, column in self._plans.memory.items()}
+
+    def _start(self, states: States) -> Held:
+        raise InputError("This policy draws a plan at random. Pass the memory that start and step have given.")
+
+    def _table(self) -> dict[str, NDArray[Any] | _Texts]:
+        table, chances = super()._table(), np.repeat(self._chances, np.diff(self._plans.roots, append=len(self)))
+        if "plan" in self._plans.memory:
+            table["plan_chance"] = chances
+        return table
+
+
+def policy_of(controller: Controller, for_all_states: Callable[[], Controller] | None = None) -> Policy:
+    """The policy that a controller stands for."""
+    from sgps_storm.solve.multi.plans import Mixture
+
+    return RandomisedPolicy(controller) if isinstance(controller, Mixture) else Policy(controller, for_all_states)
 
 
 def _changes(rules: Rules, part: NDArray[Any]) -> _Texts:

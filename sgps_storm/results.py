@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sgps_storm.base.errors import BeyondDoubles, InputError, SgpsError, UnsupportedError
+from sgps_storm.base.errors import BeyondDoubles, InputError, ParetoAnswer, SgpsError, UnsupportedError
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
@@ -16,11 +16,11 @@ from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.intervals import is_undefined
 from sgps_storm.check.reading import SpotProperty, read_property
 from sgps_storm.language import Dialect, walk
-from sgps_storm.language.syntax import Node
+from sgps_storm.language.syntax import Multi, Node, QueryOperator
 from sgps_storm.models import LoadedModel
 from sgps_storm.plan.facts import Call
 from sgps_storm.plan.planner import has_policy, why_passed_on
-from sgps_storm.plan.query import classify, has_query
+from sgps_storm.plan.query import Kind, classify, has_query
 from sgps_storm.solve.question import Estimate
 from sgps_storm.source.cache import Cache
 from sgps_storm.source.stormpy_model import StormpyModel
@@ -49,7 +49,7 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
             raise
         return _passed_on(evaluator, str(error), prop, None, storm_arguments)
     query = classify(formula, traits)
-    if schedules and not has_policy(query, traits):
+    if schedules and (query.kind is Kind.MULTI or not has_policy(query, traits)):
         call = replace(call, storm_argument=_storm_argument(storm_arguments))
 
     def by_storm(reason: str) -> Result:
@@ -63,6 +63,8 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
         call = replace(call, misleads_storm=misleads, flaw=flaw) if misleads or flaw else call
     if reason := why_passed_on(query, traits, call):
         return by_storm(reason)
+    if query.kind is Kind.MULTI:
+        return _of_objectives(evaluator, formula, by_storm)
     result = _evaluated(evaluator, formula)
     if schedules:
         result._schedule(by_storm)
@@ -133,6 +135,25 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
     return Result(stats, result)
 
 
+def _of_objectives(evaluator: Evaluator, formula: Node, by_storm: Callable[[str], Result]) -> Any:
+    """A result for the initial state alone, as Storm's is; or a front."""
+    assert isinstance(formula, Multi)
+    if sum(isinstance(each, QueryOperator) for each in formula.operands) > 1:
+        # The policies must be those of these very corners.
+        evaluator.needs = replace(evaluator.needs, actions=True)
+    try:
+        result = _evaluated(evaluator, formula)
+    except ParetoAnswer as answer:
+        from sgps_storm.fronts import FrontResult
+
+        optimal = partial(_optimal, evaluator, formula, everywhere=False)
+        storms = partial(by_storm, "a method of Storm's own result was called")
+        return FrontResult(answer.front, evaluator.context.stats, evaluator.source, optimal, storms)
+    if evaluator.traits.is_callers:
+        result.keep_initial_states(evaluator.whole().states)
+    return result
+
+
 def _evaluated(evaluator: Evaluator, formula: Node) -> "_OwnResult":
     """Our own result. It has the values of the initial states, and finds the others on first use."""
     context = evaluator.context
@@ -174,9 +195,9 @@ class _OwnResult(LazyResult):
     @cached_property
     def policy(self) -> "Policy":
         """On an MDP, an optimal policy from the initial states. It is found on first use."""
-        from sgps_storm.policies import Policy
+        from sgps_storm.policies import policy_of
 
-        return Policy(self._optimal.controller, self._for_all_states)
+        return policy_of(self._optimal.controller, self._for_all_states)
 
     @cached_property
     def induced(self) -> LoadedModel:

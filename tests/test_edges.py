@@ -1,13 +1,9 @@
 """Programs that are legal only as far as a property looks, and answers that Storm only approximates."""
 
-import json
-from fractions import Fraction
-
 import pytest
 import stormpy
 
 import sgps_storm
-from sgps_storm.cli.main import main
 
 
 @pytest.fixture
@@ -42,14 +38,3 @@ def test_build_model_leaves_a_system_block_to_storm(program):
     parsed = stormpy.parse_prism_program(program(f"{text}\nsystem m ||| n endsystem"))
     with pytest.raises((RuntimeError, stormpy.exceptions.StormError), match="custom"):
         sgps_storm.build_model(parsed)
-
-
-@pytest.mark.parametrize("exact", [False, True])
-def test_the_bounds_of_several_objectives_allow_for_storms_approximation(program, capfd, exact):
-    text = """mdp module m x:[0..2]; [a] x=0 -> 0.5:(x'=1) + 0.5:(x'=2); [b] x=0 -> (x'=2); [] x>0 -> true; endmodule
-    rewards "r" [a] true : 4; [b] true : 1; endrewards"""
-    words = ["--prop", 'multi(Pmax=? [ F x=1 ], R{"r"}<=2 [ C ])', "--json", *["--exact"] * exact]
-    assert main(["check", program(text), *words]) == 0
-    (result,) = json.loads(capfd.readouterr().out)["results"]
-    assert result["bounds"][0] <= Fraction(1, 6) <= result["bounds"][1]
-    assert "exact" not in result

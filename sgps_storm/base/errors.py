@@ -1,7 +1,7 @@
 """The errors that users are meant to see. Each message names the cause and the place."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 
 class SgpsError(Exception):
@@ -47,12 +47,33 @@ class BeyondDoubles(InputError):
     """A number of the model is too small or too large for floating point. Exact arithmetic can take it."""
 
 
-class ParetoAnswer(UnsupportedError):
-    """Storm's answer is a curve, where a value for each state is needed."""
+class Pareto(NamedTuple):
+    """The corners of a Pareto front. One that Storm has found has only their points."""
 
-    def __init__(self, points: list[list[float]]) -> None:
+    points: list[list[Any]]
+    """For each corner, the value of each objective that is asked for: doubles, or fractions."""
+    objectives: list[str] | None = None
+    bounds: list[list[list[float]]] | None = None
+    """For each of those values, two between which that of the corner's policy lies."""
+    gap: float | None = None
+    """A proven bound on how much better any policy is than the mixtures of the corners, relatively."""
+
+    def lines(self) -> list[str]:
+        points = [f"{'':11}({', '.join(map(_coordinate, point))})" for point in self.points]
+        return [f"{len(points)} Pareto-optimal point{'s' * (len(points) != 1)}", *points]
+
+
+def _coordinate(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+class ParetoAnswer(UnsupportedError):
+    """The answer is a curve, where a value for each state is needed."""
+
+    def __init__(self, front: Pareto) -> None:
+        points = ", ".join(line.strip() for line in front.lines()[1:])
         super().__init__(f"The answer is a Pareto curve, which cannot stand for a number. Its points are {points}.")
-        self.points = points
+        self.front = front
 
 
 class Bounds(NamedTuple):

@@ -1,6 +1,7 @@
 """Finds an optimal policy, and gives the chain that it induces as a model for further checks."""
 
 from collections.abc import Collection
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -67,6 +68,13 @@ class Optimal:
         task = first_task(evaluator, formula, Goal.POLICY, None if everywhere else evaluator.initial)
         self.controller: Controller = task.run()
         self._explored, self._limits = task.explored, evaluator.context.options.limits
+
+    def with_controller(self, controller: Controller) -> "Optimal":
+        """Another policy on the same exploration."""
+        other = copy(self)
+        other.controller = controller
+        vars(other).pop("chain", None)
+        return other
 
     @cached_property
     def chain(self) -> InducedChain:

@@ -30,7 +30,8 @@ from sgps_storm.language.syntax import (
     Probability,
 )
 from sgps_storm.language.tree import is_timed, negation
-from sgps_storm.plan.query import has_query
+from sgps_storm.plan.facts import Traits
+from sgps_storm.plan.query import Kind, classify, has_query
 from sgps_storm.solve.question import NEAR_ONE, Estimate
 
 if TYPE_CHECKING:
@@ -159,7 +160,8 @@ def _is_rational(node: Node, continuous: bool) -> bool:
     """Whether exact arithmetic gives the very value of each query. Storm approximates some even in rationals."""
     for part in walk(node):
         has_time = is_timed(part) or isinstance(part, Instant) or (isinstance(part, Cumulative) and part.bounds)
-        if (continuous and has_time) or isinstance(part, Multi):
+        is_storms = isinstance(part, Multi) and (continuous or classify(part, Traits("mdp")).kind is not Kind.MULTI)
+        if (continuous and has_time) or is_storms:
             return False
     return True
 

@@ -19,7 +19,7 @@ from sgps_storm.cli.supervisor import supervised
 from sgps_storm.formats.dispatch import output_kind
 from sgps_storm.formats.outputs import check_outputs, require_table_name
 from sgps_storm.language import Property
-from sgps_storm.language.syntax import Cumulative, Filter, Multi, Node, Reward
+from sgps_storm.language.syntax import Cumulative, Filter, Multi, Node, QueryOperator, Reward
 from sgps_storm.solve.question import Estimate
 from sgps_storm.source.explored import Explored, Needs
 from sgps_storm.source.loading.load import load
@@ -31,7 +31,7 @@ EXAMPLES = """examples:
   sgps-storm check robot.prism --prop 'Pmax=? [ !"hazard" U "home" ]' --policy plan.csv --induced plan.drn
   sgps-storm check model.jani"""
 
-_OUTPUTS = ("values", "distribution", "policy", "induced")
+_OUTPUTS = ("values", "distribution", "policy", "induced", "plot")
 _FEW_STATES = 10_000
 """Several properties explore different parts. Up to here, their summary gives the whole model if that is near."""
 
@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--policy", metavar="FILE.csv", help="write an optimal policy of an MDP, for one property")
     add("--all-states", action="store_true", help="make that policy optimal from every state, and list them all")
     add("--induced", metavar="FILE", help="write the chain that the policy induces: .drn, .umb or .tra")
+    add("--plot", metavar="FILE", help="draw the Pareto front of a multi(...): .pdf, .png or .svg")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -52,6 +53,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--all-states needs --policy or --induced. For the values of all states, use --values.")
     if arguments.induced is not None:
         output_kind(arguments.induced)
+    if arguments.plot is not None:
+        from sgps_storm.sweep.fronts import require_drawable
+
+        require_drawable(arguments.plot)
     check_outputs({f"--{name}": getattr(arguments, name) for name in _OUTPUTS}, inputs_of(arguments))
     for table in filter(None, (arguments.values, arguments.distribution, arguments.policy)):
         require_table_name(table)
@@ -71,12 +76,15 @@ def _check(arguments: argparse.Namespace) -> int:
     if not loaded.queries and (arguments.values is not None or wants_policy):
         raise InputError("There is no property to check. Give one with --prop, --ltl or --hoa.")
     queries = [loaded.only_query("A policy")] if wants_policy else loaded.queries
+    if arguments.plot is not None and not _asks_for_front(loaded.only_query("A plot").formula):
+        raise InputError("--plot draws a Pareto front, so the property must be a multi(...) with several =? in it.")
     columns: list[tuple[str, Any]] = []
 
     def answer(query: Property) -> Answer:
         evaluator = evaluator_for(loaded, arguments, options, needs)
         written = _write_policy(evaluator, query, arguments) if wants_policy else {}
-        fields, lines, everywhere = answer_of(evaluator, query.formula, arguments.values is not None)
+        fields, lines, everywhere = answer_of(evaluator, query.formula, arguments.values is not None, arguments.plot)
+        written |= {"plot": arguments.plot} if "pareto" in fields and arguments.plot is not None else {}
         if everywhere is not None:
             columns.append(("value" if len(queries) == 1 else query.name or query.text, everywhere))
         lines += [f"  wrote    {path}" for path in written.values()]
@@ -100,8 +108,10 @@ def _check(arguments: argparse.Namespace) -> int:
     return status
 
 
-def answer_of(evaluator: Evaluator, formula: Node, wants_all: bool) -> tuple[printing.Record, list[str], Any]:
-    """The fields of a result, its lines, and perhaps its values in all states."""
+def answer_of(
+    evaluator: Evaluator, formula: Node, wants_all: bool, plot: str | None = None
+) -> tuple[printing.Record, list[str], Any]:
+    """The fields of a result, its lines, and perhaps its values in all states. A front is drawn into `plot`."""
     exact, everywhere = evaluator.traits.is_exact, None
     printed = formula if isinstance(formula, Filter) and formula.operator.startswith("print") else None
     try:
@@ -114,12 +124,11 @@ def answer_of(evaluator: Evaluator, formula: Node, wants_all: bool) -> tuple[pri
     except ParetoAnswer as answer:
         if not isinstance(formula, Multi):
             raise
-        points = [f"{'':11}({', '.join(map(str, point))})" for point in answer.points]
-        return (
-            {"value": None, "pareto": answer.points},
-            [f"{len(points)} Pareto-optimal point{'s' * (len(points) != 1)}", *points],
-            None,
-        )
+        if plot is not None:
+            from sgps_storm.sweep.fronts import draw_front
+
+            draw_front(answer.front, plot)
+        return printing.front_fields(answer.front), answer.front.lines(), None
     fields = printing.value_fields(estimate.values, exact) | printing.bound_fields(estimate)
     lines = [printing.value_text(fields)]
     if printed and everywhere:
@@ -129,6 +138,10 @@ def answer_of(evaluator: Evaluator, formula: Node, wants_all: bool) -> tuple[pri
         rows = [(_described(each), printing.value_text(each)) for each in fields["states"]]
         lines += ["  " + line for line in printing.table(rows, "<<")] if rows else []
     return fields, lines, everywhere and everywhere.values
+
+
+def _asks_for_front(formula: Node) -> bool:
+    return isinstance(formula, Multi) and sum(isinstance(each, QueryOperator) for each in formula.operands) > 1
 
 
 def _listed(explored: Explored, states: States, everywhere: Estimate) -> list[printing.Record]:
@@ -156,7 +169,7 @@ def _described(listed: printing.Record) -> str:
 def _write_policy(evaluator: Evaluator, query: Property, arguments: argparse.Namespace) -> printing.Record:
     from sgps_storm.check.induced import Optimal
     from sgps_storm.check.writing import write_with_costs
-    from sgps_storm.policies import Policy
+    from sgps_storm.policies import policy_of
 
     evaluator.remember()
     table, chain = arguments.policy, arguments.induced
@@ -165,5 +178,5 @@ def _write_policy(evaluator: Evaluator, query: Property, arguments: argparse.Nam
         if chain is not None:
             write_with_costs(chain, optimal.chain.labelled_model(), warn)
         if table is not None:
-            Policy(optimal.controller).write(table)
+            policy_of(optimal.controller).write(table)
     return {key: path for key, path in (("policy", table), ("induced", chain)) if path is not None}

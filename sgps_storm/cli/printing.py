@@ -9,6 +9,7 @@ from fractions import Fraction
 from numbers import Rational
 from typing import Any
 
+from sgps_storm.base.errors import Pareto
 from sgps_storm.base.stats import Stats
 from sgps_storm.cli.failures import show
 from sgps_storm.language import Property, Unreadable
@@ -61,6 +62,15 @@ def bound_fields(estimate: Estimate) -> Record:
             for near, end, outward in zip(nearest, ends, (-math.inf, math.inf), strict=True)
         ]
     return {"bounds": [value_fields(end, False)["value"] for end in ends]}
+
+
+def front_fields(front: Pareto) -> Record:
+    """The field "pareto" has the corners. Others follow if they are exact, and if anything is proven of them."""
+    fields: Record = {"value": None, "pareto": [list(map(to_float, point)) for point in front.points]}
+    if any(isinstance(each, Rational) for point in front.points for each in point):
+        fields["pareto_exact"] = [list(map(str, point)) for point in front.points]
+    proven = {"pareto_bounds": front.bounds, "pareto_gap": front.gap}
+    return fields | {name: each for name, each in proven.items() if each is not None}
 
 
 def print_json(records: list[Record]) -> None:

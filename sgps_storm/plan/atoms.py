@@ -1,5 +1,7 @@
 """The parts of a query that a model must supply: its atoms and its reward structures."""
 
+from dataclasses import replace
+
 from sgps_storm.language import is_expression, is_path, walk
 from sgps_storm.language.syntax import (
     Atom,
@@ -8,13 +10,15 @@ from sgps_storm.language.syntax import (
     Cumulative,
     Label,
     Measure,
+    Multi,
     Name,
     Node,
     Operation,
     Quantile,
+    QueryOperator,
     Reward,
 )
-from sgps_storm.language.tree import rebuild_formulas
+from sgps_storm.language.tree import rebuild_formulas, split_threshold
 
 CONNECTIVES = ("!", "&", "|", "=>", "<=>")
 
@@ -34,7 +38,14 @@ def split_atoms(query: Node, *, merge: bool) -> tuple[Node, list[Node]]:
             return rebuild_formulas(node, split)
         return Atom(atoms.setdefault(node, len(atoms)))
 
-    return rebuild_formulas(query, split), list(atoms)
+    def split_objective(node: Node) -> Node:
+        operator, threshold = split_threshold(node)
+        if not isinstance(operator, QueryOperator):
+            return node
+        numbered = rebuild_formulas(operator, split)
+        return replace(node, operands=(numbered, threshold)) if isinstance(node, Operation) and threshold else numbered
+
+    return rebuild_formulas(query, split_objective if isinstance(query, Multi) else split), list(atoms)
 
 
 def is_condition(node: Node) -> bool:

@@ -75,6 +75,7 @@ TABLE = (
     Row("time_quantile", [Kind.TIME_QUANTILE],                 ["ctmc"],      [VALUE]),
     Row("conditional", [Kind.CONDITIONAL_PROBABILITY],         CHAINS,        [VALUE]),
     Row("restart",     [Kind.CONDITIONAL_PROBABILITY],         MDPS,          [VALUE, POLICY]),
+    Row("multi",       [Kind.MULTI],                           MDPS,          [VALUE, POLICY]),
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
     Row("quantified",  [Kind.QUANTIFIED],                      AUTOMATA,      [VALUE]),
     Row("optimum",     [Kind.PROBABILITY, *_REWARDS],          AUTOMATA,      [VALUE, REDUCE, POLICY]),
@@ -136,6 +137,7 @@ EXACT = (
     "unfolding",
     "first_level",
     "time_change",
+    "multi",
     "automata",
 )
 """The methods that take rationals and long floats. Any other is given only doubles."""

@@ -33,7 +33,7 @@ class Rules(NamedTuple):
 
 
 class Controller(Protocol):
-    """A deterministic policy with a finite memory. Its methods follow many runs at once."""
+    """A policy that is deterministic once its finite memory is set. Its methods follow many runs at once."""
 
     @property
     def mdp(self) -> Model: ...

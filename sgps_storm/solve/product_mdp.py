@@ -90,8 +90,8 @@ def product_mdp(
     return ProductMdp(product, verdicts == UNDECIDED, verdicts == ACCEPT, automaton.acceptance)
 
 
-def step_counting_mdp(question: Question, steps: int | None, context: Context) -> ProductMdp:
-    """The product with an automaton that accepts after so many steps, or never. Its state is the number of steps."""
+def step_counter(steps: int | None, context: Context) -> Automaton:
+    """An automaton of one letter that accepts after so many steps, or never. Its state is the number of steps."""
     count = 1 if steps is None else steps + 2
     if count > context.options.limits.automaton_states:
         raise context.options.limits.exceeded("automaton_states", "The number of steps that the policy must count")
@@ -99,6 +99,10 @@ def step_counting_mdp(question: Question, steps: int | None, context: Context) -
     successors = np.append(np.minimum(np.arange(1, count), count - 2), 0).astype(np.uint32).reshape(count, 1)
     verdicts = np.where(np.arange(count) == steps, ACCEPT, UNDECIDED).astype(np.uint8)
     marks, letter_of = np.zeros((count, 1), dtype=np.uint64), np.zeros(1, dtype=np.uint32)
-    automaton = Automaton(successors, marks, count - 1, Acceptance("or"), verdicts, letter_of)
+    return Automaton(successors, marks, count - 1, Acceptance("or"), verdicts, letter_of)
+
+
+def step_counting_mdp(question: Question, steps: int | None, context: Context) -> ProductMdp:
+    """The product with a `step_counter`."""
     source = LetteredChain(question.model, np.zeros(question.model.states, dtype=np.uint32), on_edges=False)
-    return product_mdp(question, automaton, source, context, whole=True)
+    return product_mdp(question, step_counter(steps, context), source, context, whole=True)

@@ -10,7 +10,7 @@ import stormpy
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import Mask, States
-from sgps_storm.base.errors import InputError, ParetoAnswer, UnsupportedError
+from sgps_storm.base.errors import InputError, Pareto, ParetoAnswer, UnsupportedError
 from sgps_storm.storm.calls import explained, silenced
 from sgps_storm.storm.values import bits_from, mask_from, numbers_from
 
@@ -62,7 +62,7 @@ def values_of(result: Any, states: States | None, exact: bool) -> NDArray[Any]:
     if result.is_pareto_curve_check_result():
         # stormpy gives the points only as text.
         listed = re.findall(r"\(([^()]*)\)", str(result).partition("Pareto optimal points found")[2])
-        raise ParetoAnswer([[float(Fraction(each.strip())) for each in point.split(",")] for point in listed])
+        raise ParetoAnswer(Pareto([[float(Fraction(each.strip())) for each in point.split(",")] for point in listed]))
     if not result.is_explicit_quantitative_check_result():
         raise UnsupportedError(f"Storm's answer is not a value for each state: {result}")
     if result.is_result_for_all_states() and (states is None or len(states) > 1000):

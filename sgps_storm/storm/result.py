@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from stormpy import results
 
-from sgps_storm.base.arrays import States
+from sgps_storm.base.arrays import States, mask_of
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.stats import Stats
@@ -164,6 +164,10 @@ class LazyResult(Result):
         if self._known is None and name.startswith(("is_", "has_lower", "has_upper", "has_scheduler")):
             return getattr(self._at_initial, name)
         return self._method(name)
+
+    def keep_initial_states(self, states: int) -> None:
+        """Make it a result for the initial ones alone, of so many states."""
+        self.filter(_storm_result(Estimate(mask_of(self._initial, states)), self._exact))
 
     def filter(self, filter: Any) -> None:
         """Keep the states where `filter` is true. If those are all initial, the others are never computed."""

@@ -3,7 +3,7 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +57,15 @@ Floats = NDArray[np.float64]
 
 
 def draw(plot: Plot, rows: Sequence[Row], folder: Path) -> None:
-    paths = plot.paths(folder)
+    save(lambda: figure_of(plot, panels(plot, rows)), plot.paths(folder))
+
+
+def save(make: Callable[[], Figure], paths: list[Path]) -> None:
+    """Make a figure in the house style, and write it in the format of each path."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(), atomic_outputs(paths) as files:
         # A letter that the font lacks is drawn as a box, which says enough.
         warnings.filterwarnings("ignore", "Glyph")
-        figure = figure_of(plot, panels(plot, rows))
+        figure = make()
         box = figure.get_tightbbox().padded(0.05)
         figure.set_layout_engine("none")
         for path, file in zip(paths, files, strict=True):
@@ -87,8 +91,12 @@ def figure_of(plot: Plot, shown: Sequence[Panel]) -> Figure:
 Legend = list[tuple[str, Any]]
 
 
-def _grid(titles: Sequence[str], columns: int, extra_width: float = 0) -> tuple[Figure, list[Axes]]:
-    lines = [textwrap.fill(title, _TITLE_LETTERS, max_lines=6, placeholder=" ...") for title in titles]
+def wrapped(title: str) -> str:
+    return textwrap.fill(title, _TITLE_LETTERS, max_lines=6, placeholder=" ...")
+
+
+def panel_grid(titles: Sequence[str], columns: int, extra_width: float = 0) -> tuple[Figure, list[Axes]]:
+    lines = list(map(wrapped, titles))
     height = _PANEL_INCHES[1] + 0.15 * max(title.count("\n") for title in lines)
     rows = -(-len(titles) // columns)
     figure = Figure(figsize=((_PANEL_INCHES[0] + extra_width) * columns, height * rows), layout="constrained")
@@ -98,14 +106,14 @@ def _grid(titles: Sequence[str], columns: int, extra_width: float = 0) -> tuple[
     return figure, grid
 
 
-def _columns(count: int) -> int:
+def columns_for(count: int) -> int:
     return min(count, max(2, math.isqrt(count)))
 
 
 def _curves(plot: Plot, shown: Sequence[Panel]) -> tuple[Figure, Legend]:
-    figure, grid = _grid([panel.title for panel in shown], _columns(len(shown)))
+    figure, grid = panel_grid([panel.title for panel in shown], columns_for(len(shown)))
     names = list(dict.fromkeys(name for panel in shown for name in panel.series))
-    styles = {name: _style(number, len(names)) for number, name in enumerate(names)}
+    styles = {name: curve_style(number, len(names)) for number, name in enumerate(names)}
     places = sorted({x for panel in shown for series in panel.series.values() for (x,) in series})
     off_scale: set[str] = set()
     for axes, panel in zip(grid, shown, strict=True):
@@ -133,7 +141,7 @@ def _curves(plot: Plot, shown: Sequence[Panel]) -> tuple[Figure, Legend]:
     return figure, legend + [(kind, Line2D([], [], color="0.3", linestyle="", marker=mark)) for kind, mark in marks]
 
 
-def _style(number: int, count: int) -> dict[str, Any]:
+def curve_style(number: int, count: int) -> dict[str, Any]:
     is_few = count <= len(_COLOURS)
     return {
         "color": _COLOURS[number] if is_few else matplotlib.colormaps["viridis"](0.92 * number / (count - 1)),
@@ -237,7 +245,7 @@ def _label_constant(axis: Axis, name: str, places: Sequence[float], is_log: bool
 def _heat_maps(plot: Plot, shown: Sequence[Panel]) -> tuple[Figure, Legend]:
     maps = [(panel, name, series) for panel in shown for name, series in panel.series.items()]
     titles = [f"{panel.title} ({name})" if name else panel.title for panel, name, _ in maps]
-    figure, grid = _grid(titles, _columns(len(maps)), extra_width=0.3)
+    figure, grid = panel_grid(titles, columns_for(len(maps)), extra_width=0.3)
     off_scale: set[str] = set()
     for axes, (panel, _, series) in zip(grid, maps, strict=True):
         off_scale |= _heat_map(figure, axes, plot, panel, series)

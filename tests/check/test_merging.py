@@ -216,7 +216,7 @@ def test_initial_states_share_representatives_but_keep_their_values(tmp_path):
 def test_storm_gets_the_representatives(tmp_path):
     text = """mdp module a x:[0..2]; [] x=0 -> 0.5:(x'=1) + 0.5:(x'=2); endmodule module b = a [x=y] endmodule
     label "x" = x=1; label "y" = y=1;"""
-    query = 'multi(Pmax=? [ F "x" | "y" ], P>=0.2 [ F x=2 & y=2 ])'
+    query = 'multi(Pmax=? [ F "x" | "y" ], LRA>=0.2 [ x=2 & y=2 ])'
     ((value, stats),) = outcomes(written(tmp_path, text), [query], FORCED)
     assert (value, stats.states, stats.merged) == (close([0.75], 1e-3), 6, ("2 copies of a",))
     assert stats.delegated

@@ -50,9 +50,6 @@ from sgps_storm.source.source import with_rewards
 from sgps_storm.storm import checker
 from sgps_storm.storm.calls import explained, forwarding_warnings
 
-_MULTI_ERROR = 1e-4
-"""Absolute."""
-
 
 def ask_storm(
     node: Node, explored: Explored, truths: Callable[[Node], Mask], context: Context, *, only_initial: bool
@@ -75,9 +72,8 @@ def ask_storm(
         with phase("check", context.stats.seconds), explained(failure):
             values, *losses = (checker.values_of(result, states, explored.traits.is_exact) for result in results)
         if isinstance(node, Multi) and values.dtype != np.bool_:
-            # Storm approximates these even in rationals.
-            values = values.astype(np.float64)
-            return Estimate(values, values - _MULTI_ERROR, values + _MULTI_ERROR)
+            # Storm approximates these even in rationals, and proves nothing.
+            return Estimate(values.astype(np.float64))
         sizes = abs(values) if values.dtype == np.float64 else values
         for loss in losses:
             sizes, values = sizes + loss, values - np.where(loss == np.inf, 0, loss)

@@ -23,7 +23,7 @@ from sgps_storm.solve.question import STORM_ERROR, Estimate
 def value(task: Task) -> Estimate:
     """Storm's values; or its verdict, if there is a threshold that it must compare itself."""
     query, traits = task.query, task.evaluator.traits
-    if query.kind is Kind.MULTI and not traits.has_choices:
+    if query.kind in (Kind.MULTI, Kind.OTHER_MULTI) and not traits.has_choices:
         raise UnsupportedError(f"{to_text(query.formula)} needs an MDP. On a chain, ask for each objective alone.")
     if query.kind is Kind.TIME_QUANTILE and traits.is_exact:
         raise UnsupportedError("A quantile of time is no fraction, so --exact cannot give it.")

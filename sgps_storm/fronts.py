@@ -1,0 +1,65 @@
+"""What `model_checking` returns for a Pareto front."""
+
+import os
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+from sgps_storm.base.errors import Pareto
+from sgps_storm.base.float_mode import methods_in_default_mode
+from sgps_storm.base.stats import Stats
+from sgps_storm.check.induced import InducedSource, Optimal
+from sgps_storm.models import LoadedModel
+from sgps_storm.source.cache import Cache
+from sgps_storm.source.source import Source
+
+if TYPE_CHECKING:
+    from sgps_storm.policies import Policy
+
+
+@methods_in_default_mode
+class FrontResult:
+    """The corners of a Pareto front: their `points`, the `bounds` of those, and the front's proven `gap`."""
+
+    def __init__(
+        self, front: Pareto, stats: Stats, source: Source, optimal: Callable[[], Optimal], storms: Callable[[], Any]
+    ) -> None:
+        """`storms` gives Storm's own result, for the methods that only that has."""
+        self.points, self.objectives, self.bounds, self.gap = front
+        self.stats, self._front, self._source = stats, front, source
+        self._optimal, self._storms = optimal, cache(storms)
+
+    @cached_property
+    def policies(self) -> list["Policy"]:
+        """For each corner, a policy that has its values. They are found on first use."""
+        from sgps_storm.policies import policy_of
+
+        return [policy_of(each.controller) for each in self._corners]
+
+    @cached_property
+    def induced(self) -> list[LoadedModel]:
+        """The chain that each of `policies` induces."""
+        return [LoadedModel(Cache(InducedSource(self._source, each.chain))) for each in self._corners]
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw it into a .pdf, .png or .svg file."""
+        from sgps_storm.sweep.fronts import draw_front
+
+        draw_front(self._front, path)
+
+    @cached_property
+    def _corners(self) -> list[Optimal]:
+        from sgps_storm.solve.multi.plans import Mixture, drawing
+
+        optimal = self._optimal()
+        if not isinstance(optimal.controller, Mixture):
+            return [optimal]
+        return [optimal.with_controller(drawing([draw])) for draw in optimal.controller.draws]
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith(("get_", "is_", "has_")):
+            raise AttributeError(f"a Pareto front has no attribute {name!r}")
+        return getattr(self._storms(), name)
+
+    def __str__(self) -> str:
+        return "\n".join(self._front.lines())

@@ -1,0 +1,12 @@
+"""Several objectives on an MDP, by optimising weighted sums of them (Forejt, Kwiatkowska and Parker, 2012).
+
+| file | job |
+|---|---|
+| `stopping` | The MDP on which each objective is a total reward |
+| `weighing` | For some weights: an optimal policy, its value for each objective, and a bound on all policies |
+| `mixing`, `simplex` | The best mixture of policies under constraints |
+| `front` | The corners of the Pareto front |
+| `plans` | The policies, back on the model |
+
+An objective to be minimised is negated throughout, so more is always better. The geometry is in rationals.
+"""

@@ -1,0 +1,346 @@
+"""Several objectives: against all policies in fractions, closed forms and Storm; and each policy on its own chain."""
+
+import csv
+import json
+import os
+import random
+from fractions import Fraction
+from itertools import combinations_with_replacement, product
+from math import inf
+
+import pytest
+import stormpy
+
+import sgps_storm
+from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.cli.main import main
+from tests.oracles.chains import fairness_formula, random_formula
+from tests.oracles.close import close
+from tests.oracles.mdps import policy_values, random_mdp
+
+ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
+ROUTE = """mdp module route s : [0..3];
+  [fast] s=0 -> 0.8:(s'=2) + 0.2:(s'=3); [slow] s=0 -> (s'=1);
+  [walk] s=1 -> 0.5:(s'=2) + 0.5:true; [] s>=2 -> true;
+endmodule
+label "home" = s=2;
+rewards "time" [fast] true : 1; [slow] true : 1; [walk] true : 1; endrewards
+rewards "profit" [fast] true : 10; [walk] true : -1; endrewards
+rewards "tick" true : 1; endrewards"""
+FASTEST = 'multi(R{"time"}min=? [ C ], P>=0.9 [ F "home" ])'
+FRONT = 'multi(Pmax=? [ F "home" ], R{"time"}min=? [ C ])'
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(text):
+        (tmp_path / "m.prism").write_text(text)
+        return str(tmp_path / "m.prism")
+
+    return write
+
+
+def number(found):
+    return found if isinstance(found, float) else Fraction(str(found))
+
+
+def first(result):
+    return number(result.get_value(0)) if hasattr(result, "get_value") else result[0]
+
+
+def value(model, text):
+    return first(sgps_storm.model_checking(model, text))
+
+
+def total(rows, gains):
+    """The expected total reward of a chain from state 0, for gains that are not negative."""
+    reach = [{state} | set(row) for state, row in enumerate(rows)]
+    for _ in rows:
+        reach = [set().union(*(reach[each] for each in own)) for own in reach]
+    recurrent = {state for state, own in enumerate(reach) if all(state in reach[each] for each in own)}
+    if any(gains[state] for state in recurrent & reach[0]):
+        return inf
+    return policy_values([[row] for row in rows], dict.fromkeys(recurrent, 0), [[g] for g in gains], [0] * len(rows))[0]
+
+
+def random_case(rng, count):
+    """A program, its objectives with their signs, and the signed values of each policy that keeps them finite.
+
+    The goals are traps, so policies without memory span all that can be achieved. Only steps that may end in a trap
+    have a reward to be maximised.
+    """
+    states, kinds = rng.randint(2, 4), rng.choices(["P", "P", "cost", "gain", "both"], k=count)
+
+    def row():
+        targets = rng.choices(range(states + 3), k=rng.choice((1, 1, 2, 3)))
+        return {target: Fraction(targets.count(target), len(targets)) for target in targets}
+
+    choices = [[row() for _ in range(rng.choice((2, 2, 3)))] for _ in range(states)]
+    choices += [[{state: 1}] for state in range(states, states + 3)]
+    places = [(state, pick) for state in range(states) for pick in range(len(choices[state]))]
+    lines = ["mdp", f"module m s : [0..{states + 2}];", f"[] s>={states} -> true;"]
+    for state, pick in places:
+        updates = " + ".join(f"{weight} : (s'={target})" for target, weight in choices[state][pick].items())
+        lines.append(f"[go{pick}] s={state} -> {updates};")
+    lines.append("endmodule")
+    objectives, tables = [], []
+    for number, kind in enumerate(kinds):
+        sign = rng.choice((1, -1)) if kind in ("P", "both") else 1 if kind == "gain" else -1
+        if kind == "P":
+            goal = states + number
+            objectives.append((f"P@ [ F s={goal} ]", sign))
+            tables.append({(s, pick): sign * choices[s][pick].get(goal, 0) for s, pick in places})
+            continue
+        table = {}
+        for state, pick in places:
+            good = rng.choice((0, 1, 5)) * (kind != "cost" and max(choices[state][pick]) >= states)
+            table[state, pick] = good or -rng.choice((0, 0, 1, 3)) * (kind != "gain")
+        lines += [
+            f'rewards "r{number}"',
+            *(f"[go{p}] s={s} : {sign * r};" for (s, p), r in table.items()),
+            "endrewards",
+        ]
+        objectives.append((f'R{{"r{number}"}}@ [ C ]', sign))
+        tables.append(table)
+    points = set()
+    for picks in product(*(range(len(rows)) for rows in choices)):
+        rows = [own[pick] for own, pick in zip(choices, picks, strict=True)]
+        gains = [[table.get(place, 0) for place in enumerate(picks)] for table in tables]
+        point = [total(rows, [max(g, 0) for g in own]) - total(rows, [max(-g, 0) for g in own]) for own in gains]
+        points |= {tuple(point)} if -inf not in point else set()
+    return "\n".join(lines), objectives, points
+
+
+def asked(text, sign):
+    return text.replace("@", "max=?" if sign > 0 else "min=?")
+
+
+def bounded(text, sign, level, strict=False):
+    return text.replace("@", f"{'>' if sign > 0 else '<'}{'=' * (not strict)}({sign * level})")
+
+
+def on_chain(chain, objectives):
+    return [sign * value(chain, text.replace("@", "=?")) for text, sign in objectives]
+
+
+def constrained(points, level):
+    """The greatest first coordinate of a mixture whose second is at least `level`. A vertex mixes two points."""
+    found = [x for x, y in points if y >= level]
+    for (x, y), (u, v) in combinations_with_replacement(points, 2):
+        if min(y, v) < level < max(y, v):
+            found.append(x + (u - x) * (level - y) / (v - y))
+    return max(found, default=None)
+
+
+@pytest.mark.parametrize("seed", range(24 * ROUNDS))
+def test_a_constrained_optimum_is_the_best_mixture_of_all_policies(written, seed):
+    rng, exact = random.Random(seed), seed % 2 == 1
+    text, objectives, points = random_case(rng, 2)
+    model = sgps_storm.load(written(text), exact=exact)
+    levels = sorted({y for _, y in points}) or [Fraction(0)]
+    level = rng.choice(levels) if seed % 3 == 0 else (levels[0] + 4 * levels[-1]) / 5 + Fraction(seed % 7 == 0, 9)
+    level = min(level, objectives[1][1] > 0) if objectives[1][0][0] == "P" else level
+    level = Fraction(level)
+    best = constrained(points, level)
+    result = sgps_storm.model_checking(model, f"multi({asked(*objectives[0])}, {bounded(*objectives[1], level)})")
+    assert not (result.stats.delegated or result.stats.undecided)
+    if best is None:
+        assert first(result) is False or abs(float(result.get_value(0))) == inf
+        return
+    wanted, slack = objectives[0][1] * best, 0 if exact else 1e-11
+    assert number(result.get_lower_bound(0)) <= wanted <= number(result.get_upper_bound(0))
+    assert abs(first(result) - wanted) <= slack
+    if exact or level not in levels:
+        reached, second = on_chain(result.induced, objectives)
+        assert (abs(reached - best) <= slack, second >= level - slack) == (True, True)
+    if objectives[0][0][0] == "R" or 0 < wanted < 1:
+        for strict in (False, True):
+            query = f"multi({bounded(*objectives[0], best, strict)}, {bounded(*objectives[1], level)})"
+            assert value(model, query) is not strict
+
+
+@pytest.mark.parametrize("seed", range(24 * ROUNDS))
+def test_a_front_has_the_corners_of_all_policies(written, seed):
+    rng, exact = random.Random(-seed), seed % 2 == 1
+    text, objectives, points = random_case(rng, 2 + seed // 2 % 2)
+    model, query = sgps_storm.load(written(text), exact=exact), f"multi({', '.join(asked(*x) for x in objectives)})"
+    if not points:
+        with pytest.raises(InputError, match="some reward is infinite"):
+            sgps_storm.model_checking(model, query)
+        return
+    front, slack = sgps_storm.model_checking(model, query), 0 if exact else 1e-11
+    corners = [[sign * x for (_, sign), x in zip(objectives, point, strict=True)] for point in front.points]
+    for weights in product((0, 1, 2, 7, 50), repeat=len(objectives)):
+        ours, theirs = (
+            max(sum(w * x for w, x in zip(weights, p, strict=True)) for p in ps) for ps in (corners, points)
+        )
+        assert abs(ours - theirs) <= 100 * slack
+    for corner, chain in zip(corners, front.induced, strict=True):
+        assert all(abs(x - y) <= slack for x, y in zip(on_chain(chain, objectives), corner, strict=True))
+        (true,) = [p for p in points if all(abs(x - y) <= slack for x, y in zip(p, corner, strict=True))]
+        assert not any(p != true and all(x >= y for x, y in zip(p, true, strict=True)) for p in points)
+    assert front.gap <= 100 * slack
+
+
+@pytest.mark.parametrize("seed", range(16 * ROUNDS))
+def test_formulas_of_ltl(written, seed):
+    """Of two formulas that exclude each other, the best sum is the probability of either."""
+    rng = random.Random(seed)
+    model = sgps_storm.load(written(random_mdp(rng).program()), exact=True)
+    one, other = (rng.choice((random_formula, fairness_formula))(rng) for _ in range(2))
+    other = f"!({one}) & ({other})"
+    front = sgps_storm.model_checking(model, f"multi(Pmax=? [ {one} ], Pmin=? [ !({other}) ])")
+    assert max(x + 1 - y for x, y in front.points) == value(model, f"Pmax=? [ ({one}) | ({other}) ]")
+    assert front.points[-1][0] == value(model, f"Pmax=? [ {one} ]")
+    assert front.points[0][1] == value(model, f"Pmin=? [ !({other}) ]")
+    for point, chain in zip(front.points, front.induced, strict=True):
+        assert [value(chain, f"P=? [ {each} ]") for each in (one, f"!({other})")] == point
+
+
+def test_a_policy_takes_turns_between_recurring_goals(written):
+    text = "mdp module m s:[0..3]; [a] s=0 -> (s'=1); [b] s=0 -> (s'=2); [c] s=0 -> (s'=3); [] s>0 -> (s'=0); endmodule"
+    formulas = ["G F s=1", "G F s=2", "F G s!=3"]
+    front = sgps_storm.model_checking(
+        sgps_storm.load(written(text)), f"multi({', '.join(f'Pmax=? [ {x} ]' for x in formulas)})"
+    )
+    assert front.points == [[1, 1, 1]]
+    assert [value(front.induced[0], f"P=? [ {each} ]") for each in formulas] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("seed", range(6 * ROUNDS))
+def test_step_bounds_and_goals_that_are_no_traps_against_storm(seed):
+    mdp = random_mdp(random.Random(seed))
+    # Storm refuses a goal that holds at the start.
+    mdp.initial, mdp.labels = (0,), {name: states - {0} for name, states in mdp.labels.items()}
+    model, second = mdp.build(), ('R{"r"}@ [ C<=4 ]', 'P@ [ F<=3 "b" ]', 'P@ [ "c" U "b" ]')[seed % 3]
+    least, most = (value(model, second.replace("@", each)) for each in ("min=?", "max=?"))
+    level = min((3 * least + most) / 4 + 0.001, 1 if seed % 3 else inf)
+    query = f'multi(Pmax=? [ F "a" ], {second.replace("@", f"<={level:.6f}")})'
+    theirs = stormpy.model_checking(model, stormpy.parse_property(query)).get_value(0)
+    assert value(model, query) == pytest.approx(theirs, abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("objectives", "expected"),
+    [
+        ('R{"time"}min=? [ C ], P>=0.9 [ F "home" ]', 2),
+        ('R{"time"}min=? [ C ], P>=1 [ F "home" ]', 3),
+        ('R{"time"}min=? [ F "home" ], P>=0.1 [ F "home" ]', 3),
+        ('R{"time"}min=? [ F "home" ], P>=0.1 [ F s=3 ]', inf),
+        ('R{"time"}min=? [ F "home" ], P>=0.3 [ F s=3 ]', False),
+        ('R{"time"}max=? [ F "home" ], P>=1 [ F "home" ]', 3),
+        ('R{"profit"}max=? [ C ], P>=0.9 [ F "home" ]', 4),
+        ('R{"profit"}max=? [ C ], R{"time"}>=2.5 [ C ]', 1),
+        ('R{"time"}min=? [ C<=2 ], P<=0.6 [ F<=2 "home" ]', Fraction(5, 3)),
+        ('Tmin=? [ F s>=2 ], P>0.9 [ F "home" ]', 2),
+        ('Pmax=? [ F "home" ], R{"tick"}<=1 [ I=3 ], R{"time"}<=1.5 [ C ]', Fraction(17, 20)),
+        ('Pmax=? [ F "home" ], R{"tick"}<=9 [ C ]', False),
+        ('P>=0.9 [ F "home" ], R{"time"}<=2 [ C ]', True),
+        ('P>=0.9 [ F "home" ], R{"time"}<2 [ C ]', False),
+        ('P>=0.2 [ F s=3 ], P>0 [ F P>=1 [ X "home" ] ]', True),
+    ],
+)
+@pytest.mark.parametrize("exact", [False, True])
+def test_closed_forms(written, objectives, expected, exact):
+    result = sgps_storm.model_checking(sgps_storm.load(written(ROUTE), exact=exact), f"multi({objectives})")
+    assert result[0] is expected if isinstance(expected, bool) else float(result.get_value(0)) == close(float(expected))
+    assert not (result.stats.delegated or result.stats.undecided)
+
+
+def test_a_tiny_probability_keeps_its_digits(written):
+    text = """mdp module m x:[0..3]; [] x=0 -> 1e-30:(x'=1) + 1-1e-30:(x'=2); [] x=0 -> 3e-30:(x'=1) + 1-3e-30:(x'=3);
+    [] x>0 -> true; endmodule"""
+    model = sgps_storm.load(written(text))
+    assert value(model, "multi(Pmin=? [ F x=1 ], P>=0.5 [ F x=3 ])") == close(2e-30)
+    assert value(model, "multi(Pmax=? [ F x=1 ], P>=0.25 [ F x=2 ])") == close(2.5e-30)
+
+
+def test_a_stiff_walk(written):
+    text = """mdp const N = 70; module m x:[0..2*N] init N;
+    [] x=N -> 0.7:(x'=N-1) + 0.3:(x'=N+1); [] x=N -> 0.6:(x'=N-1) + 0.4:(x'=N+1);
+    [] x>0 & x<N -> .5:(x'=x-1) + .5:(x'=N); [] x>N & x<2*N -> .5:(x'=x+1) + .5:(x'=N);
+    [] x=0 | x=2*N -> true; endmodule"""
+    assert value(sgps_storm.load(written(text)), "multi(Pmax=? [ F x=0 ], P>=0.35 [ F x=2*N ])") == close(0.65)
+
+
+@pytest.mark.parametrize(
+    ("objectives", "message"),
+    [
+        ('R{"tick"}max=? [ C ], P>=0.9 [ F "home" ]', r'R\{"tick"\}max=\? \[ C \] has no finite optimum'),
+        ('R{"time"}max=? [ F "home" ], P>=0.9 [ F "home" ]', "can miss its goal"),
+        ('P=? [ F "home" ], P>=0.9 [ F s=3 ]', "needs min or max"),
+        ('Pmax=? [ F "home" || F s=1 ], P>=0.9 [ F s=3 ]', "has a condition"),
+        ('Pmax=? [ F "home" ], s=3', "is no objective"),
+    ],
+)
+def test_what_is_not_defined_is_refused(written, objectives, message):
+    with pytest.raises((InputError, UnsupportedError), match=message):
+        sgps_storm.model_checking(sgps_storm.load(written(ROUTE)), f"multi({objectives})")
+
+
+def test_a_randomised_policy_draws_its_plan(written):
+    policy = sgps_storm.model_checking(sgps_storm.load(written(ROUTE)), FASTEST).policy
+    assert list(policy.chances.values()) == close([0.5, 0.5])
+    memories = [policy.start(seed=seed) for seed in range(20)]
+    assert {policy.action({"s": 0}, each) for each in memories} == {"fast", "slow"}
+    slow = next(each for each in memories if policy.action({"s": 0}, each) == "slow")
+    assert policy.action({"s": 1}, policy.step({"s": 0}, slow, {"s": 1})) == "walk"
+    assert (policy.simulate(30, runs=4000)["s"][:, -1] == 2).mean() == pytest.approx(0.9, abs=0.02)
+    with pytest.raises(InputError, match="draws a plan"):
+        policy.action({"s": 0})
+
+
+def test_a_front_under_a_constraint(written):
+    model = sgps_storm.load(written(ROUTE), exact=True)
+    front = sgps_storm.model_checking(model, FRONT[:-1] + ", P>=0.05 [ F s=3 ])")
+    assert front.points == [[Fraction(4, 5), 1], [Fraction(19, 20), Fraction(5, 2)]]
+    assert sorted(front.policies[1].chances.values()) == [Fraction(1, 4), Fraction(3, 4)]
+    assert value(front.induced[1], 'R{"time"}=? [ C ]') == Fraction(5, 2)
+
+
+def test_a_script_for_stormpy_gets_results_that_behave_as_storms(written):
+    program = stormpy.parse_prism_program(written(ROUTE))
+    model = stormpy.build_model(program)
+    best, front = (sgps_storm.model_checking(model, stormpy.parse_property(x, program)) for x in (FASTEST, FRONT))
+    assert (best.get_value(0), best.get_max(), best.is_result_for_all_states()) == (close(2), close(2), False)
+    assert "2" in str(best)
+    assert front.points == [close([0.8, 1]), close([1, 3])]
+    assert not front.stats.delegated
+    assert front.is_pareto_curve_check_result()
+
+
+def test_the_command(written, tmp_path, capfd):
+    def results(*words):
+        assert main(["check", *map(str, words), "--json"]) == 0
+        return json.loads(capfd.readouterr().out)["results"][0]
+
+    model, table, chain, plot = written(ROUTE), tmp_path / "p.csv", tmp_path / "p.drn", tmp_path / "p.svg"
+    assert results(model, "--prop", FASTEST, "--exact", "--policy", table, "--induced", chain)["exact"] == "2"
+    rows = csv.DictReader(table.read_text().splitlines())
+    assert {(row["action"], row["plan_chance"]) for row in rows if row["s"] == "0"} == {
+        ("fast", "1/2"),
+        ("slow", "1/2"),
+    }
+    assert results(chain, "--prop", 'P=? [ F "home" ]')["value"] == close(0.9)
+    front = results(model, "--prop", FRONT, "--exact", "--policy", table, "--induced", chain, "--plot", plot)
+    assert (front["pareto"], front["pareto_exact"]) == ([[0.8, 1], [1, 3]], [["4/5", "1"], ["1", "3"]])
+    rows = csv.DictReader(table.read_text().splitlines())
+    assert {row["corner"]: row["action"] for row in rows if row["s"] == "0"} == {"1": "fast", "2": "slow"}
+    assert results(chain, "--prop", 'R{"time"}=? [ C ]')["value"] == close([1, 3])
+    assert "<svg" in plot.read_text()
+
+
+def test_a_front_is_printed_in_all_its_digits(written, capfd):
+    text = """mdp module m x:[0..2]; [a] x=0 -> 0.123456789:(x'=1) + 0.876543211:(x'=2); [b] x=0 -> (x'=1);
+    [] x>0 -> true; endmodule rewards [a] true : 1234567.891; [b] true : 1234567.892; endrewards"""
+    assert main(["check", written(text), "--prop", "multi(Pmax=? [ F x=1 ], Rmin=? [ C ])"]) == 0
+    lines = [line.strip() for line in capfd.readouterr().out.splitlines()]
+    assert lines[1:4] == ["value    2 Pareto-optimal points", "(0.123456789, 1234567.891)", "(1, 1234567.892)"]
+
+
+def test_storm_has_long_run_objectives_and_proves_no_bounds(written, capfd):
+    query = 'multi(Pmax=? [ F s=3 ], LRA>=0.9 [ "home" ])'
+    assert main(["check", written(ROUTE), "--prop", query, "--json"]) == 0
+    (result,) = json.loads(capfd.readouterr().out)["results"]
+    assert (result["value"], "bounds" in result) == (pytest.approx(0.1, abs=2e-4), False)
+    assert "long-run" in result["stats"]["delegated"]
