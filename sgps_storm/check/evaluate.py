@@ -40,6 +40,7 @@ from sgps_storm.plan.facts import Facts, Goal
 from sgps_storm.plan.merging import may_merge, reads_all_states
 from sgps_storm.plan.planner import Scope
 from sgps_storm.plan.query import Kind, Query, classify, has_query
+from sgps_storm.plan.table import STORM
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import STORM_ERROR, Context, Estimate, GivenUp
 from sgps_storm.solve.rewards import gains_of
@@ -291,6 +292,9 @@ class Evaluator:
         estimate = task.race.run(task, lambda: self._run(task))
         if threshold and estimate.is_truth:
             return estimate
+        if task.attempt.method == STORM and not estimate.is_certain:
+            # Its usual error serves to compare thresholds, but nobody has proven it.
+            self._has_bounds = False
         if estimate.lower is None:
             # Under the user's own settings for Storm's solver, its usual error is only an assumption.
             self._has_bounds, slack = False, np.where(np.isfinite(estimate.values), abs(estimate.values), 0)

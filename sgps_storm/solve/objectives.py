@@ -108,7 +108,7 @@ def probability_objective(mdp: ProductMdp, maximise: bool) -> Objective:
         wanted = sorted(mdp.acceptance.sets("Inf"))
         tours = [] if accepting.marks is None else [accepting.marks & np.uint64(1 << index) != 0 for index in wanted]
         tours = [rows for rows in tours if (rows & accepting.staying).any()] or [accepting.staying]
-        found = [_tour(mdp, accepting.classes, accepting.staying, rows) for rows in tours]
+        found = [tour(mdp, accepting.classes, accepting.staying, rows) for rows in tours]
         return [Phase(np.where(inside, rows, onward), ends) for rows, ends in found]
 
     known = indicator(sure if maximise else ~possible, mdp.product.exact)
@@ -129,7 +129,7 @@ def maximal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objecti
     signs = reaching(mdp.components, signs)
 
     def phases() -> list[Phase]:
-        rows = _tour(mdp, np.where(endless, classes, NONE), staying, recurring).rows
+        rows = tour(mdp, np.where(endless, classes, NONE), staying, recurring).rows
         return [Phase(np.where(endless, rows, rows_towards(mdp.components, endless)))]
 
     nothing = filled(mdp.product.states, 0, mdp.product.exact)
@@ -150,7 +150,7 @@ def minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objecti
 
     def phases() -> list[Phase]:
         rows = quickest_rows(components, goal, rows_within(mdp.product, zero) & free)
-        return [Phase(np.where(goal, _tour(mdp, classes, staying, staying).rows, rows))]
+        return [Phase(np.where(goal, tour(mdp, classes, staying, staying).rows, rows))]
 
     nothing = filled(mdp.product.states, 0, mdp.product.exact)
     allowed = None if finite.all() else rows_within(mdp.product, finite)
@@ -219,7 +219,7 @@ def prob1e(
     return ~bound_to_risk(mdp.components, risky, allowed & ~staying, classes), classes, staying
 
 
-def _tour(mdp: ProductMdp, classes: States, staying: Mask, wanted: Mask) -> Phase:
+def tour(mdp: ProductMdp, classes: States, staying: Mask, wanted: Mask) -> Phase:
     """A phase that stays in each class, and ends with a `wanted` row. In a class that has none, it ends at once."""
     owners, inside = mdp.row_states, classes != NONE
     rows = np.full(len(classes), NONE)
