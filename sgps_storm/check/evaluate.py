@@ -74,7 +74,6 @@ class Evaluator:
         self.settler = Settler()
         self._nested: dict[Node, Estimate] = {}
         self._memories: dict[Node, Memory] | None = None
-        self._has_bounds = True
         self.margin: float | None = None
         """The difference of the two numbers that were compared last."""
         self.from_storm: dict[Node, Callable[[States | None], Estimate]] | None = {} if self.guesses else None
@@ -179,7 +178,7 @@ class Evaluator:
     def judged(self, node: Node, estimate: Estimate, *, listed: bool = False) -> Estimate:
         """What the user gets of these values of `node`."""
         judge(node, estimate, self.settler.doubts, self.context, guesses=self.guesses, listed=listed)
-        return estimate if self._has_bounds or estimate.is_truth else Estimate(estimate.values)
+        return estimate if self.context.has_bounds or estimate.is_truth else Estimate(estimate.values)
 
     def truths(self, node: Node) -> Mask:
         """For work that needs to know where a state formula holds, and cannot go on with bounds."""
@@ -256,7 +255,6 @@ class Evaluator:
         estimate = part._value(node, merged.representatives)
         if part.settler.doubts:
             return None
-        self._has_bounds &= part._has_bounds
         return estimate
 
     def _query(self, asked: Query, states: States | None) -> Estimate:
@@ -293,11 +291,10 @@ class Evaluator:
         if threshold and estimate.is_truth:
             return estimate
         if task.attempt.method == STORM and not estimate.is_certain:
-            # Its usual error serves to compare thresholds, but nobody has proven it.
-            self._has_bounds = False
+            self.context.has_bounds = False
         if estimate.lower is None:
             # Under the user's own settings for Storm's solver, its usual error is only an assumption.
-            self._has_bounds, slack = False, np.where(np.isfinite(estimate.values), abs(estimate.values), 0)
+            self.context.has_bounds, slack = False, np.where(np.isfinite(estimate.values), abs(estimate.values), 0)
             estimate = Estimate(estimate.values, *(estimate.values + sign * STORM_ERROR * slack for sign in (-1, 1)))
         if getattr(query, "condition", None) and np.any(intervals.is_undefined(estimate)):
             # A script for stormpy gets Storm's verdict, which is that on an infinite value, as a guess.

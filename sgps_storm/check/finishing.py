@@ -43,9 +43,10 @@ def finished_by_storm(solved: Solved, remainder: Reduced, error: float, context:
         for each, part in zip(models, solved.parts, strict=True)
     ]
     estimate = solved.estimate_of(parts, STORM_ERROR + error)
-    # Under the strategy auto, Storm gets only what is stiff, and there its solver's own bounds can be wrong.
-    has_bounds = context.environment is None and context.options.strategy != "auto"
-    return estimate if has_bounds else Estimate(estimate.values)
+    if context.options.strategy == "auto" and not model.exact:
+        # Storm then gets only what is stiff, where its solver's own bounds can be wrong.
+        context.has_bounds = False
+    return estimate if context.environment is None else Estimate(estimate.values)
 
 
 def ready_for_storm(reduced: Reduced, context: Context) -> Reduced:

@@ -15,12 +15,15 @@ from sgps_storm.solve.objectives import Objective
 from sgps_storm.solve.question import NEAR_ONE, Context
 
 
-def solution_of(objective: Objective, memory: Memory, context: Context, *, thorough: bool = False) -> Solution:
+def solution_of(
+    objective: Objective, memory: Memory, context: Context, *, thorough: bool = False, guess: States | None = None
+) -> Solution:
     """The optimal values and rows. An error is infinite where no policy is proven optimal.
 
-    Without `thorough`, a large MDP is solved only to the precision.
+    Without `thorough`, a large MDP is solved only to the precision. `guess` is a policy to start from.
     """
-    problem, product, start = objective.problem, objective.mdp.product, None
+    problem, product = objective.problem, objective.mdp.product
+    start = None if guess is None else replace(Solution.start(problem), policy=guess.copy())
     announce = context.warn_of_long_numbers
     if known := memory.solved(problem.unknown):
         assert known.policy is not None
@@ -39,9 +42,11 @@ def solution_of(objective: Objective, memory: Memory, context: Context, *, thoro
     return solution
 
 
-def proven_solution(objective: Objective, memory: Memory, context: Context, *, thorough: bool = True) -> Solution:
+def proven_solution(
+    objective: Objective, memory: Memory, context: Context, *, thorough: bool = True, guess: States | None = None
+) -> Solution:
     """The same, for work that needs a policy from each root."""
-    solution = solution_of(objective, memory, context, thorough=thorough)
+    solution = solution_of(objective, memory, context, thorough=thorough, guess=guess)
     if not objective.solved(solution).is_finished:
         raise LimitError(
             "No policy could be proven optimal: the MDP is too stiff. Try --exact or a coarser --precision."

@@ -67,6 +67,8 @@ class Context:
     tell: Callable[[str], None] | None = None
     """Is told of each attempt that the planner makes."""
     warnings: list[str] = field(default_factory=list)
+    has_bounds: bool = True
+    """False once a value's error is only assumed. That serves to compare thresholds, but the user gets no bounds."""
 
     def warn(self, message: str) -> None:
         """Warn that a value may be wrong or may never come, or that an option has no effect."""

@@ -151,7 +151,7 @@ def test_what_is_past_the_budget_goes_to_storm_one_sign_at_a_time():
     with pytest.warns(RuntimeWarning, match="left to Storm"):
         result = checked(chain.build(), 'R=? [ F "a" ]', **NOTHING_WORKS)
         assert result.get_value_vector() == close(expected, rel=1e-5)
-    assert all(result[state].lower <= value <= result[state].upper for state, value in enumerate(expected))
+    assert result[0].lower is result[0].upper is None
 
 
 def test_rewards_on_the_edges_of_a_stormpy_model():

@@ -59,7 +59,8 @@ class Weigher:
         self.points: list[Point] = []
         self._mdp, self.exact = stopping.mdp, stopping.mdp.product.exact
         self._root = int(self._mdp.product.roots[0])
-        self._analyses: dict[tuple[bool, bytes], Objective] = {}
+        self._analyses: dict[tuple[bool, bytes], tuple[Objective, States | None]] = {}
+        """Each with its last optimal policy, from which the next weights start."""
         self._regrets: dict[int, _Regret] = {}
         self._found: dict[Vector, tuple[Point, Any]] = {}
 
@@ -115,9 +116,12 @@ class Weigher:
             if len(self._analyses) == _KEPT_ANALYSES:
                 del self._analyses[next(iter(self._analyses))]
             analyse = maximal_reward if maximise else minimal_reward
-            self._analyses[key] = analyse(self._mdp, rewards, total=maximise)
-        objective = replace(self._analyses[key], problem=replace(self._analyses[key].problem, rewards=rewards))
-        return objective, proven_solution(objective, Memory(), self._context)
+            self._analyses[key] = analyse(self._mdp, rewards, total=maximise), None
+        objective, guess = self._analyses[key]
+        objective = replace(objective, problem=replace(objective.problem, rewards=rewards))
+        solution = proven_solution(objective, Memory(), self._context, guess=guess)
+        self._analyses[key] = objective, solution.policy
+        return objective, solution
 
     @cached_property
     def _towards_a_stop(self) -> States:
