@@ -72,6 +72,8 @@ def _file_to_answer(rows: Rows) -> Iterator[Target]:
         yield from _mean(f"{words}, file to answer", _ratios(own, "storm", "ours"), 8, least)
     averages = {name: row for name, row in rows.items() if row["group"] == "long_run_mdp"}
     yield from _mean("Long-run values of MDPs, file to answer", _ratios(averages, "storm", "ours"), 5)
+    several = {name: row for name, row in rows.items() if row["group"] == "multi"}
+    yield from _mean("Several objectives, file to answer", _ratios(several, "storm", "ours"), 5)
     if row := rows.get("nand_large"):
         ratio, peak = row["storm"] / row["ours"], row["our_bytes"]
         yield "nand_large", "30x in 200 MiB", f"{times(ratio)} in {size(peak)}", ratio >= 30 and peak <= 200 << 20

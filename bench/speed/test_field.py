@@ -63,7 +63,8 @@ def test_field(benchmark, note, pytestconfig, name):
     built.cache_clear()
     case, checkout = FIELD[name], pytestconfig.getoption("--qcomp")
     (path, text), constants = located(case, checkout), case["constants"]
-    figures = compare(benchmark, path, constants, text, case.get("value"), 1e-5 if name == "tandem_customers" else 2e-6)
+    tolerance = case.get("tolerance", 1e-5 if name == "tandem_customers" else 2e-6)
+    figures = compare(benchmark, path, constants, text, case.get("value"), tolerance)
     figures |= {"group": case["group"], "counts": not (checkout and case.get("extra"))}
     figures["explore"] = seconds_of(lambda _: explored(sgps_storm.load(path, constants), text))
     program, prop = parsed(path, constants, text)
