@@ -111,7 +111,7 @@ class _Watch:
             self.bounds = message
             return None
         if not isinstance(message, Standing):
-            self.doing, self._done = _DOING.get(message[0], message[0]), message[1]
+            self.doing, self._done = _DOING.get(message[0], message[0]) or self.doing, message[1]
             return self._show()
         self.title, self.headings = message.title, message.open_headings or self.headings
         self.records += [message.finished] if message.finished else []

@@ -57,6 +57,24 @@ def test_a_poisson_count(tmp_path, text, truth):
     assert_encloses(sgps_storm.model_checking(loaded(tmp_path, ARRIVALS), text), truth)
 
 
+@pytest.mark.parametrize(
+    ("text", "truth"),
+    [
+        ("P=? [ F=2 s & n>=3 ]", -math.expm1(-2e-9) * math.expm1(-2) ** 2),
+        ('R{"rare"}=? [ I=2 ]', -math.expm1(-2e-9) * math.exp(2)),
+        ('R{"odd"}=? [ I=2 ]', 1 / (2 - math.exp(-2))),
+    ],
+)
+def test_a_rare_branch_is_explored_beside_one_with_a_heavy_tail(tmp_path, text, truth):
+    # The count is geometric with the mean e^t.
+    model = loaded(
+        tmp_path,
+        """ctmc module m n:int init 1; s:bool; [] true -> n:(n'=n+1); [] !s -> 1e-9:(s'=true); endmodule
+        rewards "rare" s:n; endrewards rewards "odd" true:mod(n,2); endrewards""",
+    )
+    assert_encloses(sgps_storm.model_checking(model, text, limits=Limits(unbounded_states=200_000)), truth)
+
+
 def test_a_curve_shares_its_region(tmp_path, monkeypatch):
     regions, start = [], Region.__init__
     monkeypatch.setattr(Region, "__init__", lambda *given: regions.append(start(*given)))

@@ -50,6 +50,8 @@ _LEAST_SPURT, _MOST_SPURT, _SPURT_STEPS = 0.01, 0.2, 50
 """It does so in spurts of this share, each after a forecast. They are finer the more steps a solution takes."""
 _LIKELY = 1e-2
 """The states of the frontier are expanded that get at least this share of what the likeliest one gets."""
+_STALLED, _LESS_LIKELY = 0.9, 1e-4
+"""If a larger region leaves this much of the gap and adds no value, the forecast misleads. The share then falls so."""
 _RESUMED_GROWTH = 16
 """For another bound, the region may grow by this factor, before the query starts anew."""
 _STALE = 2
@@ -69,6 +71,7 @@ class Rival:
         self._solved: tuple[Part, Bounds] | None = None
         self._mass: Spread | None = None
         self._is_due, self._has_settled, self._lower, self._allowance = False, False, np.nan, 0
+        self._gap, self._likely = np.inf, _LIKELY
 
     def advance(self, transitions: int) -> Estimate | None:
         task, is_finite = self._task, self._task.evaluator.traits.has_ranges
@@ -125,7 +128,9 @@ class Rival:
         model, frontier = part.space.model, states_in(part.frontier)
         entries = mass.entries(_as_rates(model, mass.time), part.frontier)[frontier]
         spurt = min(max(_SPURT_STEPS / mass.steps, _LEAST_SPURT), _MOST_SPURT)
-        region.expand(frontier[entries >= _LIKELY * entries.max()], None, int((1 + spurt) * region.transitions) + 1)
+        region.expand(
+            frontier[entries >= self._likely * entries.max()], None, int((1 + spurt) * region.transitions) + 1
+        )
 
     def _answer(self, task: Task) -> Estimate | None:
         assert self._solved
@@ -138,6 +143,10 @@ class Rival:
         earlier, self._lower = self._lower, float(low.values.sum())
         is_open = bool(np.isinf(high.values).all()) and self._lower > 0
         self._has_settled = is_open and self._lower <= earlier * (1 + bounding.precision)
+        gap, self._gap = self._gap, float((high.values - low.values).max())
+        # At first, all the mass escapes from every region.
+        if _STALLED * gap < self._gap < (np.inf if task.query.is_reward else 0.5) and self._lower * _STALLED <= earlier:
+            self._likely *= _LESS_LIKELY
         self._has_settled |= bool(abs(high.upper).max() + abs(low.lower).max() < UNDERFLOW)
         return None
 

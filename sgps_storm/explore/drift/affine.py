@@ -169,6 +169,9 @@ class Box:
                 return self.times(parts[0], self.constant(*inverse))
             case "^" if (power := self.table.values[operands[1]]) in range(1, 9):
                 return reduce(self.times, parts[:1] * int(power))
+            case "mod" | "%" if (divisor := self.range_of(parts[1]))[0] > 0:
+                is_signed = operator == "%" and self.least(parts[0].low) < 0
+                return self.constant(-divisor[1] if is_signed else 0, divisor[1])
             case "?:":
                 return reduce(either, parts)
             case "min":
