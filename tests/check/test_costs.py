@@ -293,3 +293,8 @@ def test_a_hopeless_budget_is_refused_early(tmp_path, text, exact, reason):
 def test_a_huge_budget_that_another_ends_is_not_refused(tmp_path):
     model = loaded(tmp_path, ROUND)
     assert value(model, 'P=? [ (F{"r"}>=1e12,<=300 s=1) <=> (X s=1) ]') == close(0.7)
+
+
+@pytest.mark.parametrize(("quantifier", "truth"), [("E", True), ("A", False)])
+def test_a_huge_budget_on_some_path_or_on_all(tmp_path, quantifier, truth):
+    assert sgps_storm.model_checking(loaded(tmp_path, ROUND), f'{quantifier} [ F{{"r"}}<=1e12 s=1 ]')[0] == truth

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from sgps_storm.base.errors import UnsupportedError
-from sgps_storm.language import has_names, to_text, walk
+from sgps_storm.language import has_names, walk
 from sgps_storm.language.syntax import Bound, Constant, CostUntil, Cumulative, Node
 from sgps_storm.language.tree import rebuild
 from sgps_storm.model.model import Model
@@ -23,14 +23,12 @@ def in_whole_units(node: Node, explored: Explored) -> tuple[Node, Explored]:
     names = list(dict.fromkeys(each.reward for each in bounds if each.reward is not None))
     if not names or explored.traits.storm_only:
         return node, explored
-    model, refusal = explored.model, f"{to_text(node)} cannot be answered: "
+    model, refusal = explored.model, "This query goes to Storm, which"
     if model.exit_rates is not None:
-        raise UnsupportedError(f"{refusal}in continuous time, such a query cannot have a bound on a reward.")
+        raise UnsupportedError(f"{refusal} has no bounds on rewards in continuous time.")
     for name in names:
         if has_uneven_costs(model, name):
-            raise UnsupportedError(
-                f'{refusal}it goes to Storm, which would count a mean where the outcomes of a step differ in "{name}".'
-            )
+            raise UnsupportedError(f'{refusal} would count a mean where the outcomes of a step differ in "{name}".')
     everywhere = np.ones(model.states, dtype=np.bool_)
     meters = {name: meter_of(model, name, everywhere) for name in names}
     meters = {name: meter for name, meter in meters.items() if not _is_held(model, name, meter)}
@@ -38,7 +36,7 @@ def in_whole_units(node: Node, explored: Explored) -> tuple[Node, Explored]:
         return node, explored
     ends = (end for each in bounds if each.reward in meters for end in (each.lower, each.upper) if end)
     if any(map(has_names, ends)) or any(max(meter.costs) > _MOST_UNITS for meter in meters.values()):
-        raise UnsupportedError(f"{refusal}it goes to Storm, which would round the costs. Make them whole numbers.")
+        raise UnsupportedError(f"{refusal} would round the costs. Make them whole numbers.")
     suffix, rewards = " in units" + "'" * max(map(len, model.reward_names)), dict(model.action_rewards)
     for name, meter in meters.items():
         rewards[name + suffix] = as_numbers(list(map(Fraction, meter.costs)), model.exact)[
@@ -54,8 +52,9 @@ def in_whole_units(node: Node, explored: Explored) -> tuple[Node, Explored]:
 
     def rewritten(part: Node) -> Node:
         part = rebuild(part, rewritten)
-        is_bounded = isinstance(part, CostUntil | Cumulative)
-        return replace(part, bounds=tuple(map(scaled, part.bounds))) if is_bounded else part  # type: ignore
+        if isinstance(part, CostUntil | Cumulative):
+            return replace(part, bounds=tuple(map(scaled, part.bounds)))
+        return part
 
     return rewritten(node), Explored(sorted_rows(replace(model, action_rewards=rewards)))
 
@@ -66,4 +65,4 @@ def _is_held(model: Model, name: str, meter: Meter) -> bool:
         return False
     in_states = model.state_rewards[name][model.row_states()] if name in model.state_rewards else 0
     costs = as_numbers([each * meter.unit for each in meter.costs], model.exact)[meter.classes[model.offsets[:-1]]]
-    return bool((in_states + model.action_rewards.get(name, 0) == costs).all())
+    return np.array_equal(np.zeros_like(costs) + in_states + model.action_rewards.get(name, 0), costs)

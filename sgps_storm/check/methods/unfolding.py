@@ -25,6 +25,7 @@ from sgps_storm.language.syntax import (
     Node,
     Operation,
     Probability,
+    Quantified,
     Temporal,
 )
 from sgps_storm.language.tree import is_path, rebuild_formulas
@@ -60,8 +61,8 @@ def value(task: Task) -> Estimate:
 
 
 def _between(low: Estimate, high: Estimate, *, is_qualitative: bool) -> Estimate | None:
-    """The probabilities that lie between these, if that leaves nothing open."""
-    if is_qualitative or low.values.dtype == object:
+    """The values that lie between these, if that leaves nothing open."""
+    if is_qualitative or low.values.dtype != np.float64:
         return low if np.array_equal(low.values, high.values) else None
     if low.lower is None or high.upper is None or (high.lower > low.upper).any():
         return None
@@ -121,7 +122,8 @@ class _Unfolding:
         """Amounts far below some budget, in multiples of each meter's largest cost."""
         limits = [limit for account in self.accounts for limit in account.limits]
         widest = max((window.extent // max(meter.costs) for meter, window in limits if any(meter.costs)), default=0)
-        is_monotone = isinstance(self._operator, Probability) and self._operator.condition is None
+        operator = self._operator
+        is_monotone = isinstance(operator, Quantified) or (isinstance(operator, Probability) and not operator.condition)
         cut = _FIRST_CUT
         while is_monotone and all(self._polarities) and 2 * _GROWTH * cut < widest:
             yield cut
