@@ -85,7 +85,8 @@ def find_confluence(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[
         return None
     found = [_confluent(move, users, seen) for move in silent if entangled.isdisjoint(move)]
     found = [move for move in found if move and all(move.values())]
-    return Confluence([f"{len(found)} confluent actions taken at once"], found) if found else None
+    text = f"{len(found)} confluent action{'s' * (len(found) > 1)} taken at once"
+    return Confluence([text], found) if found else None
 
 
 def _is_instant(step: Step) -> bool:
