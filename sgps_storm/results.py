@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
     if reason := why_passed_on(query, traits, call):
         return by_storm(reason)
     if query.kind is Kind.MULTI:
-        return _of_objectives(evaluator, formula, by_storm)
+        return cast("Result", _of_objectives(evaluator, formula, by_storm))
     result = _evaluated(evaluator, formula)
     if schedules:
         result._schedule(by_storm)

@@ -2,6 +2,7 @@
 
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 from sgps_storm.base.errors import InputError, Pareto
 from sgps_storm.formats.files import PathLike
@@ -30,8 +31,8 @@ def draw_front(front: Pareto, path: PathLike) -> None:
         page, grid = drawing.panel_grid([""] * len(pairs), drawing.columns_for(len(pairs)))
         for axes, (x, y) in zip(grid, pairs, strict=True):
             corners = sorted(zip(columns[x], columns[y], range(1, len(front.points) + 1), strict=True))
-            style = drawing.curve_style(0, 1) | ({"linestyle": ""} if len(pairs) > 1 else {})
-            axes.plot(*list(zip(*corners, strict=True))[:2], **style)
+            style: dict[str, Any] = drawing.curve_style(0, 1) | ({"linestyle": ""} if len(pairs) > 1 else {})
+            axes.plot([each[0] for each in corners], [each[1] for each in corners], **style)
             for across, up, number in corners if len(corners) <= _MOST_NUMBERED else ():
                 axes.annotate(str(number), (across, up), xytext=(4, 4), textcoords="offset points", fontsize=7)
             axes.set_xlabel(drawing.wrapped(names[x]), parse_math=False)

@@ -83,7 +83,8 @@ def policy(task: Task) -> Controller:
     criteria, mixer, answer = _found(task)
     if mixer is None or answer is None:
         raise InputError("There is no policy: none meets the constraints and keeps the rewards finite.")
-    mixes = _corners(answer, criteria) if isinstance(answer, Front) else [getattr(answer, "mix", answer)]
+    answer = answer.mix if isinstance(answer, Best) else answer
+    mixes = _corners(answer, criteria) if isinstance(answer, Front) else [answer]
     with phase("product", task.context.stats.seconds):
         return controller_of(mixer.weigher.stopping, mixes, task.explored.labelled_model())
 
@@ -94,7 +95,7 @@ def _give_up_long_horizons(task: Task) -> None:
     for query in (each.operator for each in criteria_of(task.query.operator, task.operator)):  # type: ignore[arg-type]
         steps, kind = 0, classify(query, task.evaluator.traits).kind
         if kind is Kind.STEP_PROBABILITY:
-            steps = step_range(query.path.bound)[1] or 0  # type: ignore[union-attr, arg-type]
+            steps = step_range(query.path.bound)[1] or 0  # type: ignore[union-attr]
         elif kind is Kind.STEP_REWARD and isinstance(query, Reward) and isinstance(query.measure, Cumulative):
             steps = steps_of(query)
         if not model.exact and (steps >= limits.automaton_states or steps * model.transitions > _MOST_COUNTED_EDGES):

@@ -26,8 +26,6 @@ class _Face:
 
 class Front(NamedTuple):
     corners: list[Mix]
-    faces: list[tuple[Vector, Any]]
-    """Weights for the objectives that are asked for, each with a proven bound on the weighted sum."""
     gap: Any
     """How far a bound is beyond its face at most, relative to the weighted sum of absolute values at a corner."""
 
@@ -80,7 +78,7 @@ def front_of(mixer: Mixer, asked: Sequence[int], precision: float) -> Front:
         beyond = face.bound - min(dot(face.weights, lowers[number]) for number in on(face))
         whole = max(dot(face.weights, map(abs, each)) for each in points) or 1
         gaps.append(beyond / (dot(face.weights, size(face)) or whole))
-    return Front([mixes[number] for number in sorted(kept)], [(face.weights, face.bound) for face in faces], max(gaps))
+    return Front([mixes[number] for number in sorted(kept)], max(gaps))
 
 
 def _with_point(faces: list[_Face], point: Vector, number: int) -> list[_Face]:

@@ -83,7 +83,8 @@ class Mixture:
         """The plans' chains, after an initial state for each draw, which mixes the first steps of its plans."""
         plans, count, roots = self.plans, len(self.draws), self.plans.roots
         firsts = offsets_of(np.array(list(map(len, self.draws)))).astype(np.intp)
-        rows, copies = (np.append(each, np.arange(plans.chain.states)) for each in (roots, roots[firsts[:-1]]))
+        own = np.arange(plans.chain.states, dtype=np.uint32)
+        rows, copies = np.concatenate((roots, own)), np.concatenate((roots[firsts[:-1]], own))
         lengths = lengths_of(plans.chain.offsets)[rows]
         groups = np.append(firsts[:-1], np.arange(len(roots), len(rows)))
         heads = [plans.chain.targets[plans.chain.offsets[root] : plans.chain.offsets[root + 1]] for root in roots]

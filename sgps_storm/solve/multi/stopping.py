@@ -115,7 +115,7 @@ def stopping_mdp(question: Question, criteria: Sequence[Criterion], context: Con
                 ends = [np.append(np.zeros_like(rows), each[is_valid])[order] for each in (holds, ~holds)]
                 earnings.append(Earnings(*(bits[each] for each in ends)))
             else:
-                zeros = filled(np.count_nonzero(is_valid), 0, product.exact)
+                zeros = filled(int(is_valid.sum()), 0, product.exact)
                 earnings.append(Earnings(*(x if x is None else np.append(x[rows], zeros)[order] for x in reward)))
         _refuse_endless_gains(stopping, criteria, earnings)
         origins = np.append(rows, product.rows + kinds[is_valid]).astype(np.uint32)[order]
