@@ -150,6 +150,9 @@ def literal(value: bool | int | Fraction) -> str:
 
 def bound_text(bound: Bound | None, number: Write) -> str:
     """The bound of a temporal operator, as it follows that operator."""
+    if bound and bound.lower and bound.upper and not bound.counts_steps:
+        # Only JANI has open ends here, and no closed interval of time is the same.
+        return f"{'[('[bound.lower_strict]}{number(bound.lower)},{number(bound.upper)}{'])'[bound.upper_strict]}"
     text = "" if bound is None else _bounds_text((bound,), number)
     return " " + text if text[:1].isalpha() else text
 

@@ -130,8 +130,9 @@ def test_time_passes_in_a_jani_deadlock(tmp_path, capfd, builder):
     }
     (path := tmp_path / "m.jani").write_text(json.dumps(model))
     assert main(["check", str(path), "--json", "--builder", builder]) == 0
-    values = [each["value"] for each in json.loads(capfd.readouterr().out)["results"]]
-    assert values == close([-math.expm1(-4), 10, 1, 0], rel=1e-11)
+    results = json.loads(capfd.readouterr().out)["results"]
+    assert [each["value"] for each in results] == close([-math.expm1(-4), 10, 1, 0], rel=1e-11)
+    assert "U(0,1]" in results[-1]["property"]
 
 
 def test_exact_arithmetic_answers_what_the_graph_decides(tmp_path, capfd):
