@@ -26,6 +26,8 @@ _BRIEF_WORK = 1 << 24
 """Those of a brief search, which finds all that it can or nothing."""
 _WORK_A_MARK, _WORK_A_POINT = 1 << 14, 32
 """What Python adds to each refinement, in the same unit."""
+_WORK_AN_IMAGE = 256
+"""What it takes to list and lay out the image of one point under one element of a group."""
 _MOST_ELEMENTS = 128
 """A group is listed in full if it has no more elements than this, or than twice its coset representatives."""
 _MOST_DESCENTS = 256
@@ -109,7 +111,9 @@ class _Search:
         for points in overlapping(supports):
             chain = [level for level, support in zip(levels, supports, strict=True) if support <= points]
             elements, order = [each for level in chain for each in level], prod(len(level) + 1 for level in chain)
-            if order <= max(_MOST_ELEMENTS, 2 * len(elements) + 2):
+            is_listed = order <= max(_MOST_ELEMENTS, 2 * len(elements) + 2)
+            self._spend(_WORK_AN_IMAGE * len(points) * (order if is_listed else min(len(elements), _MOST_DESCENTS)))
+            if is_listed:
                 elements = [{}]
                 for level in chain:
                     elements = [_after(left, right) for left in elements for right in ({}, *level)]
@@ -156,11 +160,14 @@ class _Search:
             cells.setdefault(colour, []).append(point)
         return (cell for cell in cells.values() if len(cell) > 1)
 
-    def _marked(self, colours: Colours, points: list[int], marks: Sequence[int] = (0,)) -> Colours:
-        """The colouring in which these points are set apart, each by its mark."""
-        self._overhead += _WORK_A_MARK + _WORK_A_POINT * self._points
+    def _spend(self, work: int) -> None:
+        self._overhead += work
         if self._refiner.work + self._overhead > self._most_work:
             raise Spent
+
+    def _marked(self, colours: Colours, points: list[int], marks: Sequence[int] = (0,)) -> Colours:
+        """The colouring in which these points are set apart, each by its mark."""
+        self._spend(_WORK_A_MARK + _WORK_A_POINT * self._points)
         colours = colours.copy()
         colours[points] += np.array(marks, dtype=np.uint64) + np.uint64(1)
         return self._refiner.refined(colours)

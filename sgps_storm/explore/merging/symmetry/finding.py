@@ -23,9 +23,13 @@ class Symmetry:
     factors: Sequence[Blocks | Group]
     """One that moves only the points within a block comes before the one that exchanges the blocks."""
     descriptions: list[str]
+    maps: dict[tuple[Field, ...], object]
+    """Those that have been laid out."""
 
     def state_map(self, fields: Sequence[Field], /) -> object:
-        return state_map([stage_of(factor, self.form, fields) for factor in self.factors])
+        if (layout := tuple(fields)) not in self.maps:
+            self.maps[layout] = state_map([stage_of(factor, self.form, fields) for factor in self.factors])
+        return self.maps[layout]
 
 
 def find_symmetry(
@@ -38,7 +42,8 @@ def find_symmetry(
     if not factors:
         return None
     owners, variables = _owners(compiled), compiled.program.variables
-    return Symmetry(form, factors, list(dict.fromkeys(_described(each, form, variables, owners) for each in factors)))
+    descriptions = dict.fromkeys(_described(each, form, variables, owners) for each in factors)
+    return Symmetry(form, factors, list(descriptions), {})
 
 
 def _support(factor: Blocks | Group) -> set[int]:
