@@ -208,6 +208,19 @@ def test_one_of_many_processes_wins_surely(tmp_path):
     assert "only a part" in done.stdout
 
 
+def test_a_grid_on_which_the_optimistic_policy_roams_is_answered_in_few_turns(tmp_path):
+    """A run ends with at least 1/20 in each step and drifts slowly, so the far edge adds less than the precision."""
+    text = """mdp const N={}; module m x:[0..N] init 3; y:[0..N]; l:bool;
+    [] !l & x>0 -> 0.4:(x'=x-1) + 0.5:(x'=min(x+1,N)) + 0.1:(l'=true);
+    [] !l & x>0 -> 0.3:(y'=min(y+1,N)) + 0.3:(x'=x-1)&(y'=max(y-1,0)) + 0.35:(x'=min(x+1+mod(y,2),N)) + 0.05:(l'=true);
+    endmodule"""
+    query = "Pmax=? [ F x=0 ]"
+    expected = float(model_checking(load(written(tmp_path, text.format(60))), query)[0])
+    rival = frontier.Rival(task_for(written(tmp_path, text.format(1500)), query))
+    estimate = [rival.advance(1 << power) for power in range(17, 23)][-1]
+    assert estimate.values[0] == pytest.approx(expected, rel=1e-6)
+
+
 def test_step_bounds_on_endless_models(tmp_path):
     model = load(written(tmp_path, FAIR.format("x*x+y*y")))
     assert model_checking(model, "R=? [ I=20 ]")[0] == pytest.approx(21, rel=1e-12)

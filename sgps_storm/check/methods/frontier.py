@@ -31,6 +31,8 @@ _ROUGH_FROM, _NEAR_ONE_FROM = 1 << 20, 1 << 24
 """From so many transitions on, a plain exploration is ended at the price of digits, and of knowing if a value is 1."""
 _HOPELESS = 1 << 26
 """From so many transitions on, the plain exploration of an MDP is likely to fill the memory."""
+_WORK_FOR_A_TRANSITION = 128
+"""A guide that needs more for each is helped out breadth first, unless there are dead ends to run into."""
 _MOST_TRANSITIONS = 1 << 24
 """Unless the gap closes, the region stops growing here, so that it leaves the memory to the plain exploration."""
 
@@ -67,6 +69,7 @@ class Rival:
     def _start(self, search: Search) -> None:
         self._region = Region(search)
         self._guide: Guide | None = None
+        self._has_dead_ends = False
         if self._is_guided:
             self._guide = Guide(
                 self._region.kernel,
@@ -137,23 +140,24 @@ class Rival:
         return is_asked and bool(np.any((self._upper == 1) & (estimate.values < 1)))
 
     def _grow(self, budget: int) -> None:
-        """Breadth first where there is no guide, or where it finds nothing to expand."""
+        """Breadth first where there is no guide, or where it finds little or nothing to expand."""
         region, guide, before = self._region, self._guide, self._region.transitions
         if guide:
             spent = guide.spent
             with region.explained():
                 has_stopped = guide.advance(budget)
             self._spent += guide.spent - spent
-            if not has_stopped or region.transitions > before:
+            if region.transitions > before if has_stopped else self._has_dead_ends:
                 return
-            budget = min(budget, before // 4 + 1)
-        region.expand(region.roots, None, before + budget)
-        self._spent += region.transitions - before
+            budget = min(budget, before // 4 + 1) if has_stopped else budget // _WORK_FOR_A_TRANSITION
+        if (guided := region.transitions) < before + budget:
+            region.expand(region.roots, None, before + budget)
+            self._spent += region.transitions - guided
 
     def _solve(self) -> tuple[Part, Estimate] | None:
         """Finds both bounds, and returns the values if they answer the query."""
         part, roots = self._region.part(), self._region.roots
-        model = part.space.model
+        model, self._has_dead_ends = part.space.model, part.closed > 0
         self._spent += _SOLVING * model.transitions + _SOLVE
         teaches = self._guide is not None and not np.isnan(self._staying)
         wanted = np.arange(model.states, dtype=np.uint32) if teaches else roots
