@@ -167,7 +167,9 @@ class LazyResult(Result):
 
     def keep_initial_states(self, states: int) -> None:
         """Make it a result for the initial ones alone, of so many states."""
-        self.filter(_storm_result(Estimate(mask_of(self._initial, states)), self._exact))
+        # An infinite value makes stormpy's result one of doubles.
+        exact = self._exact and isinstance(self._at_initial, self._kind())
+        self.filter(_storm_result(Estimate(mask_of(self._initial, states)), exact))
 
     def filter(self, filter: Any) -> None:
         """Keep the states where `filter` is true. If those are all initial, the others are never computed."""

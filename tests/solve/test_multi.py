@@ -309,6 +309,12 @@ def test_a_script_for_stormpy_gets_results_that_behave_as_storms(written):
     assert front.is_pareto_curve_check_result()
 
 
+def test_an_infinite_optimum_of_an_exact_stormpy_model(written):
+    model = stormpy.build_model[stormpy.Rational](stormpy.parse_prism_program(written(ROUTE)))
+    result = sgps_storm.model_checking(model, 'multi(R{"time"}min=? [ F "home" ], P>=0.1 [ G !"home" ])')
+    assert float(result.get_value(0)) == inf
+
+
 def test_the_command(written, tmp_path, capfd):
     def results(*words):
         assert main(["check", *map(str, words), "--json"]) == 0
