@@ -63,7 +63,7 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
         call = replace(call, misleads_storm=misleads, flaw=flaw) if misleads or flaw else call
     if reason := why_passed_on(query, traits, call):
         return by_storm(reason)
-    if query.kind is Kind.MULTI:
+    if query.kind in (Kind.MULTI, Kind.COST_MULTI):
         return cast("Result", _of_objectives(evaluator, formula, by_storm))
     result = _evaluated(evaluator, formula)
     if schedules:

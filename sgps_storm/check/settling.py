@@ -160,7 +160,7 @@ def _is_rational(node: Node, continuous: bool) -> bool:
     """Whether exact arithmetic gives the very value of each query. Storm approximates some even in rationals."""
     for part in walk(node):
         has_time = is_timed(part) or isinstance(part, Instant) or (isinstance(part, Cumulative) and part.bounds)
-        is_storms = isinstance(part, Multi) and (continuous or classify(part, Traits("mdp")).kind is not Kind.MULTI)
+        is_storms = isinstance(part, Multi) and (continuous or classify(part, Traits("mdp")).kind is Kind.OTHER_MULTI)
         if (continuous and has_time) or is_storms:
             return False
     return True

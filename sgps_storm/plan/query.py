@@ -64,7 +64,8 @@ class Kind(Enum):
     LONG_RUN = "a long-run average"
     COST_BOUNDED = "reward bounds or several bounds"
     MULTI = "several objectives"
-    OTHER_MULTI = "several objectives with a long-run average, a cost bound or a discount"
+    COST_MULTI = "several objectives with a cost bound"
+    OTHER_MULTI = "several objectives with a long-run average or a discount"
     TIME_QUANTILE = "a quantile of time"
     STEP_QUANTILE = "a quantile of steps"
     COST_QUANTILE = "a quantile of a reward"
@@ -174,8 +175,8 @@ def _kind_of(operator: Node, is_continuous: bool) -> Kind:
     if isinstance(operator, Multi):
         queries = [split_threshold(each)[0] for each in operator.operands]
         kinds = {_kind_of(each, is_continuous) for each in queries if isinstance(each, QueryOperator)}
-        others = {Kind.LONG_RUN, Kind.COST_BOUNDED, Kind.DISCOUNTED_REWARD, Kind.DISCOUNTED_STEP_REWARD}
-        return Kind.OTHER_MULTI if kinds & others else Kind.MULTI
+        others = {Kind.LONG_RUN, Kind.DISCOUNTED_REWARD, Kind.DISCOUNTED_STEP_REWARD}
+        return Kind.OTHER_MULTI if kinds & others else Kind.COST_MULTI if Kind.COST_BOUNDED in kinds else Kind.MULTI
     if not isinstance(operator, Probability | Quantified):
         return {LongRun: Kind.LONG_RUN, Quantile: Kind.QUANTILE}[type(operator)]
     if not all(map(_is_plain, children(operator))):

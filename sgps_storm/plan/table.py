@@ -75,6 +75,7 @@ TABLE = (
     Row("time_quantile", [Kind.TIME_QUANTILE],                 ["ctmc"],      [VALUE]),
     Row("conditional", [Kind.CONDITIONAL_PROBABILITY],         CHAINS,        [VALUE]),
     Row("restart",     [Kind.CONDITIONAL_PROBABILITY],         MDPS,          [VALUE, POLICY]),
+    Row("unfolding",   [Kind.COST_MULTI],                      MDPS,          [VALUE]),
     Row("multi",       [Kind.MULTI],                           MDPS,          [VALUE, POLICY]),
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
     Row("quantified",  [Kind.QUANTIFIED],                      AUTOMATA,      [VALUE]),

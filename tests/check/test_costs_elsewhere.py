@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from fractions import Fraction
 
 import pytest
 import stormpy
@@ -20,7 +21,7 @@ rewards "r" [one] true : 1.1; [two] true : 2.2; endrewards"""
 
 
 def value(model, text):
-    return float(sgps_storm.model_checking(model, text, dialect="storm").to_numpy()[0])
+    return float(Fraction(str(sgps_storm.model_checking(model, text, dialect="storm").get_value(0))))
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -67,13 +68,27 @@ def test_a_built_model_keeps_them_or_refuses(tmp_path, number):
 @pytest.mark.parametrize(("bound", "truth"), [("<=3.3", 0.5), ("<3.3", 0), (">=3.3", 0.5), (">3.3", 0)])
 def test_decimals_among_several_objectives(tmp_path, bound, truth):
     path, query = written(tmp_path, LEGS), f'multi(Pmax=? [ F{{"r"}}{bound} "end" ], P>=0.1 [ F "off" ])'
-    assert value(sgps_storm.load(path), query) == pytest.approx(truth, abs=1e-4)
+    assert value(sgps_storm.load(path), query) == close(truth)
     built = stormpy.build_model(stormpy.parse_prism_program(path))
     found = sgps_storm.model_checking(built, stormpy.parse_properties(query)[0])
-    assert found.get_value(0) == pytest.approx(truth, abs=1e-4)
+    assert found.get_value(0) == close(truth)
 
 
 def test_storm_is_not_left_to_count_a_mean(tmp_path):
     model = sgps_storm.load(written(tmp_path, Costly(random.Random(0), "mdp").jani()))
     with pytest.raises(sgps_storm.InputError, match="would count a mean"):
-        value(model, 'multi(Pmax=? [ F{"a_steps"}<=0.3 x=1 ], P>=0.1 [ F x=2 ])')
+        value(model, 'multi(Pmax=? [ F{"a_steps"}<=0.3 x=1 ], LRA>=0.1 [ x=2 ])')
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_several_objectives_against_counters_in_the_program(tmp_path, seed):
+    costly = Costly(random.Random(seed), "mdp")
+    model = sgps_storm.load(written(tmp_path, costly.jani()), exact=seed % 2 == 0)
+    counted = sgps_storm.load(written(tmp_path, costly.counting(b="b+{b}", earns="a+{a}<=4")), exact=True)
+    level = value(counted, "Pmax=? [ F (x=1 & b<=2) ]") * 0.9
+    for own, theirs in {
+        'R{"g_steps"}min=? [ C{"a_steps"}<=0.4 ]': "Rmin=? [ C ]",
+        'Pmin=? [ x!=3 U{"a_steps"}>=0.3 x=2 ]': "Pmin=? [ x!=3 U (x=2 & a>=3) ]",
+    }.items():
+        truth = value(counted, f"multi({theirs}, P>={level} [ F (x=1 & b<=2) ])")
+        assert value(model, f'multi({own}, P>={level} [ F{{"b_steps"}}<=2 x=1 ])') == close(truth, rel=1e-6)

@@ -14,7 +14,7 @@ from sgps_storm.check.doubts import no_value
 from sgps_storm.check.task import Task
 from sgps_storm.language import constant_value, to_text, walk
 from sgps_storm.language.reals import Rounded
-from sgps_storm.language.syntax import Constant, CostUntil, LongRun, Node, Operation, Probability, Quantile
+from sgps_storm.language.syntax import Constant, CostUntil, LongRun, Multi, Node, Operation, Probability, Quantile
 from sgps_storm.language.tree import split_threshold
 from sgps_storm.plan.query import Kind
 from sgps_storm.solve.question import STORM_ERROR, Estimate
@@ -23,7 +23,7 @@ from sgps_storm.solve.question import STORM_ERROR, Estimate
 def value(task: Task) -> Estimate:
     """Storm's values; or its verdict, if there is a threshold that it must compare itself."""
     query, traits = task.query, task.evaluator.traits
-    if query.kind in (Kind.MULTI, Kind.OTHER_MULTI) and not traits.has_choices:
+    if isinstance(query.operator, Multi) and not traits.has_choices:
         raise UnsupportedError(f"{to_text(query.formula)} needs an MDP. On a chain, ask for each objective alone.")
     if query.kind is Kind.TIME_QUANTILE and traits.is_exact:
         raise UnsupportedError("A quantile of time is no fraction, so --exact cannot give it.")

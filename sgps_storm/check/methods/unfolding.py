@@ -9,7 +9,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, filled, items_of
 from sgps_storm.base.errors import UnsupportedError
-from sgps_storm.check.budgets import counted_states, stay_and_goal, total_reward
+from sgps_storm.check.budgets import counted_states, stay_and_goal, with_gains
 from sgps_storm.check.methods import levels
 from sgps_storm.check.nesting import signs_in
 from sgps_storm.check.reducing import by_value
@@ -26,10 +26,12 @@ from sgps_storm.language.syntax import (
     Operation,
     Probability,
     Quantified,
+    Reward,
     Temporal,
 )
 from sgps_storm.language.tree import is_path, rebuild_formulas
 from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.query import Kind, classify
 from sgps_storm.plan.table import STORM
 from sgps_storm.solve.budgets.counting import Account, Counted, budget_left, with_counters
 from sgps_storm.solve.budgets.meters import Meter, as_numbers, meter_of, meters_of, step_costs
@@ -116,7 +118,9 @@ class _Unfolding:
         """The new ones: an account and None, or a watched meter and a class of its edges."""
         self._polarities: list[int] = []
         """For each account: 1 if meeting its bounds can only help the formula, -1 if it can only harm it, else 0."""
-        self._operator = rebuild_formulas(task.operator, lambda each: self._rewritten(each, 1))
+        self._earnings: dict[str, tuple[str, int]] = {}
+        """For each new reward structure, the old one and the account into whose budgets its steps must fit."""
+        self._operator = self._query(task.operator)
 
     def cuts(self) -> Iterator[int]:
         """Amounts far below some budget, in multiples of each meter's largest cost."""
@@ -137,25 +141,43 @@ class _Unfolding:
             accounts = [account.cut(cut, widens=favours == (polarity > 0)) for account, polarity in pairs]
         counted = with_counters(self._question, accounts, task.context, self.watched)
         question = self._with_atoms(counted)
-        if isinstance(getattr(operator, "measure", None), Cumulative):
-            question, operator = total_reward(question, self._gains(counted), task.operator)
+        if self._earnings:
+            gains = {name: self._gains(counted, *each) for name, each in self._earnings.items()}
+            question = replace(question, model=with_gains(question.model, gains))
         # The paper's automata know only steps.
         task.context = replace(task.context, options=replace(task.context.options, strategy="auto"))
         inner = task.about(question, operator, Goal.POLICY if task.goal is Goal.POLICY else Goal.VALUE)
         inner.explored = Explored(question.model)
+        if isinstance(operator, Multi):
+            # Messages and exact arithmetic need the objectives as they were asked.
+            inner.query, inner.states = task.query, task.states
         if inner.attempt.method == STORM:
             raise self._refusal(f"{inner.query.kind.value} on an MDP cannot have a bound on a reward")
         return inner, counted
+
+    def _query(self, node: Node) -> Node:
+        """A query or an objective, without its bounds."""
+        if isinstance(node, Multi | Operation):
+            return rebuild_formulas(node, self._query)
+        if not isinstance(measure := getattr(node, "measure", None), Cumulative):
+            return rebuild_formulas(node, lambda each: self._rewritten(each, 1))
+        assert isinstance(node, Reward)
+        if (
+            isinstance(self._task.operator, Multi)
+            and classify(node, self._task.evaluator.traits).kind is not Kind.COST_BOUNDED
+        ):
+            return node
+        if any(each.lower for each in measure.bounds):
+            raise self._refusal("C takes only upper bounds")
+        name = f'{node.structure}" within "{len(self.accounts)}'
+        self._earnings[name] = str(node.structure), len(self.accounts)
+        self._account(measure)
+        return replace(node, structure=name, measure=Cumulative())
 
     def _rewritten(self, node: Node, polarity: int | None) -> Node:
         """The polarity is None below a temporal operator."""
         if isinstance(node, Multi):
             node = Operation("&", node.operands)
-        if isinstance(node, Cumulative):
-            if any(each.lower for each in node.bounds):
-                raise self._refusal("C takes only upper bounds")
-            self._account(node)
-            return node
         if isinstance(node, Operation) and polarity is not None:
             pairs = zip(node.operands, signs_in(node), strict=True)
             return Operation(node.operator, tuple(self._rewritten(each, polarity * sign) for each, sign in pairs))
@@ -199,14 +221,14 @@ class _Unfolding:
         new = [counted.is_within[at] if paid is None else counted.paid[at] == paid for at, paid in self._atoms]
         return replace(counted.question, atoms=[*counted.question.atoms, *new])
 
-    def _gains(self, counted: Counted) -> Numbers:
+    def _gains(self, counted: Counted, structure: str, account: int) -> Numbers:
         """For each edge of the product. A step earns if it fits into the budgets."""
         model, product = self._question.model, counted.question.model
-        gains = step_costs(model, self._task.operator.structure)
+        gains = step_costs(model, structure)
         earned = as_numbers(gains.values, model.exact)[
             gains.numbers[items_of(model.state_offsets, counted.model_states)[1]]
         ]
-        return np.where(counted.is_within[0][product.targets], earned, filled(1, 0, model.exact))
+        return np.where(counted.is_within[account][product.targets], earned, filled(1, 0, model.exact))
 
     def _refusal(self, reason: str) -> UnsupportedError:
         return UnsupportedError(f"{to_text(self._task.query.formula)} cannot be answered: {reason}.")
