@@ -108,7 +108,7 @@ def _flaw(evaluator: Evaluator, formula: Node) -> str | None:
 def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | None, arguments: dict[str, Any]) -> Result:
     """Storm's own result. It gets the caller's stormpy property as it is, if there is one that it can check."""
     from sgps_storm.check.delegation.asking import is_unlabelled, put_to_storm
-    from sgps_storm.check.delegation.costs import in_whole_units
+    from sgps_storm.check.delegation.costs import refuse_miscounted
     from sgps_storm.check.delegation.workarounds import environment_for
 
     if formula is not None:
@@ -119,15 +119,14 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
     explored, stats = evaluator.whole(), evaluator.context.stats
     stats.delegated = reason
     if formula is not None and (
-        prop is None
-        or not explored.traits.is_callers
-        or any(is_unlabelled(part, explored) for part in walk(formula))
-        or in_whole_units(formula, explored)[1] is not explored
+        prop is None or not explored.traits.is_callers or any(is_unlabelled(part, explored) for part in walk(formula))
     ):
         model, prop = put_to_storm(formula, explored, evaluator.truths)
     else:
         assert isinstance(explored, StormpyModel)
         model = explored.storm
+        if formula is not None:
+            refuse_miscounted(formula, explored)
     with phase("check", stats.seconds):
         result = checker.check(model, prop, **arguments)
     if result is None:

@@ -92,3 +92,11 @@ def test_several_objectives_against_counters_in_the_program(tmp_path, seed):
     }.items():
         truth = value(counted, f"multi({theirs}, P>={level} [ F (x=1 & b<=2) ])")
         assert value(model, f'multi({own}, P>={level} [ F{{"b_steps"}}<=2 x=1 ])') == close(truth, rel=1e-6)
+
+
+def test_storm_is_not_left_to_round_a_cost(tmp_path):
+    path, query = written(tmp_path, LEGS), 'multi(Pmax=? [ F{"r"}<=3.3 "end" ], LRA>=0.1 [ "off" ])'
+    built = stormpy.build_model(stormpy.parse_prism_program(path))
+    for model, asked in ((sgps_storm.load(path), query), (built, stormpy.parse_properties(query)[0])):
+        with pytest.raises(sgps_storm.InputError, match="would round"):
+            sgps_storm.model_checking(model, asked)

@@ -8,7 +8,7 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
-from sgps_storm.check.delegation.costs import in_whole_units
+from sgps_storm.check.delegation.costs import refuse_miscounted
 from sgps_storm.check.delegation.stand_ins import stand_ins
 from sgps_storm.check.delegation.workarounds import environment_for
 from sgps_storm.language import (
@@ -124,8 +124,8 @@ def put_to_storm(
         return rebuild_formulas(part, prepare)
 
     node = prepare(node) if explored.traits.is_explicit else node
-    node, stand_in = in_whole_units(node, stand_in or explored)
-    model, rewards = stand_in.for_storm(labels, rewards_in(node))
+    refuse_miscounted(node, explored)
+    model, rewards = (stand_in or explored).for_storm(labels, rewards_in(node))
     text = to_storm(with_rewards(node, lambda name: rewards[name] if isinstance(name, str) else ""))
     return model, checker.relabelled(text, {alias: name for name, alias in aliases.items()})
 
