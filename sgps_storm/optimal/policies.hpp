@@ -26,9 +26,10 @@ class PolicyIteration : public Bellman<T> {
     using Base::DOUBLES, Base::for_rows, Base::is_pinned, Base::pinned, Base::value_of, Base::whole;
     using Sum = std::conditional_t<DOUBLES, long double, T>;
 
-    static constexpr size_t PROOF_ROUNDS = 30;  // Evaluations in one attempt at a proof
-    static constexpr double HOPELESS = 1e-9;    // A shift of this size is about to drown the finest slack in rounding
-    static constexpr double MARGIN = 16;        // Roundings by which a row must be better to be taken
+    static constexpr size_t PROOF_ROUNDS = 30;   // Evaluations in one attempt at a proof
+    static constexpr double HOPELESS = 1e-9;     // A shift of this size is about to drown the finest slack in rounding
+    static constexpr double MARGIN = 16;         // Roundings by which a row must be better to be taken
+    static constexpr double COARSEST = 2.5e-10;  // A larger residual rewards lingering, so its proof mostly fails
 
     Graph chain;
     std::vector<View<T>> sides;
@@ -335,6 +336,13 @@ class PolicyIteration : public Bellman<T> {
         if (passes >= LEAST) dearness = std::min(passes, MOST);
     }
 
+    // Whether some row neither earns nor leaves.
+    bool may_linger() const {
+        for (size_t row = 0; row < rows.size(); ++row)
+            if (is_zero(gains[row]) && is_zero(rows.exits[row])) return true;
+        return false;
+    }
+
     // The largest change of a value in one step, relatively.
     double residual_left() {
         double most = 0;
@@ -438,6 +446,7 @@ class PolicyIteration : public Bellman<T> {
         if (rows.size() == size()) return true;
         // What a step leaves adds up over the steps of a run, of which this is a guess.
         double residual = may_settle ? aim / (4 * std::max<size_t>(layers.bounds.size(), 256)) : 0;
+        if (dearness && may_linger()) residual = std::min(residual, COARSEST);
         // Longer numbers are for components in which small gains lead to large ones.
         double least = DOUBLES && may_settle ? aim / 8 : 0;
         if (!iterate(residual, least) || !prove_settled(residual, aim)) return false;

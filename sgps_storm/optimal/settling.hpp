@@ -8,8 +8,12 @@ namespace sgps {
 
 constexpr size_t WINDOW = 32;  // Layers
 
-// Aitken's method. Where the last two steps of an iteration are nearly parallel, it jumps to the sum of their series.
+// Aitken's method. Where the last two steps of an iteration are nearly parallel, it jumps towards the sum of their
+// series.
 class Extrapolation {
+    // Of the way. Values past the optimum reward a policy that lingers, and then come back only very slowly.
+    static constexpr double SHARE = 0.8;
+
     Array<double> last, step;
 
   public:
@@ -25,8 +29,9 @@ class Extrapolation {
         step.resize_raw(last.size());
         for (size_t state = 0; state < last.size(); ++state) step[state] = x[state] - last[state];
         if (double rate = mixed / old; rate > 0 && rate < 0.999 && mixed * mixed > 0.98 * old * now) {
+            const double factor = SHARE * rate / (1 - rate);
             for (size_t state = 0; state < x.size(); ++state)
-                if (double next = x[state] + step[state] * (rate / (1 - rate)); next / x[state] > 0) x[state] = next;
+                if (double next = x[state] + step[state] * factor; next / x[state] > 0) x[state] = next;
             step.clear();
         }
         last = x;
