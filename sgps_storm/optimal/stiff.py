@@ -1,7 +1,7 @@
 """Components in which a policy can stay for so long that policy iteration in doubles proves too little.
 
-Three means are tried, each only if the one before has failed: the distances from the greatest value, which have more
-right digits than values near it; merging the plateaus; and numbers with more bits.
+Three means are tried, each only if the one before has failed: merging the plateaus; the distances from the
+greatest value, which have more right digits than values near it; and numbers with more bits.
 """
 
 import math
@@ -57,10 +57,9 @@ class Stiff:
         A cheap component is solved in long numbers even if doubles have reached that, and without a warning.
         """
         is_cheap = self._own.matrix.transitions <= CHEAP_EDGES
+        self._by_merging(gaps, precision, effort)
         if self._error < math.inf and self._gap > gaps.enough and not is_cheap:
             self._by_distances(gaps, precision, effort)
-        if self._gap > gaps.aim:
-            self._by_merging(gaps, precision, effort)
         if self._gap > (gaps.aim if is_cheap else precision):
             if not is_cheap:
                 announce(len(self._members))
