@@ -45,7 +45,7 @@ def solution_of(
 def proven_solution(
     objective: Objective, memory: Memory, context: Context, *, thorough: bool = True, guess: States | None = None
 ) -> Solution:
-    """The same, for work that needs a policy from each root."""
+    """The same, for work that needs a value or a policy from each root."""
     solution = solution_of(objective, memory, context, thorough=thorough, guess=guess)
     if not objective.solved(solution).is_finished:
         raise LimitError(

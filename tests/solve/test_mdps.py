@@ -239,11 +239,6 @@ def test_states_without_a_choice_are_erased():
 
 
 @pytest.mark.parametrize("text", ['Pmax=? [ F "a" ]', 'Rmax=? [ F "b" ]'])
-def test_what_is_not_proven_is_left_to_storm_with_a_warning(text):
-    mdp = tangled_mdp(random.Random(1))
-    theirs = stormpy.model_checking(mdp.build(exact=True), stormpy.parse_property(text))
-    with pytest.warns(RuntimeWarning, match="left to Storm"):
-        result = checked(mdp.build(), text, **NOTHING_WORKS)
-    assert result.get_value(0) == close(float(exactly(theirs.get_value(0))), rel=2e-6)
-    with pytest.raises(sgps_storm.LimitError, match="proven"):
-        _ = result.policy
+def test_what_is_not_proven_is_refused(text):
+    with pytest.raises(sgps_storm.LimitError, match="No policy could be proven optimal"):
+        checked(tangled_mdp(random.Random(1)).build(), text, **NOTHING_WORKS)

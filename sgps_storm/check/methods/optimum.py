@@ -7,7 +7,6 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask
 from sgps_storm.base.progress import phase
-from sgps_storm.check.finishing import finished_by_storm
 from sgps_storm.check.task import Task
 from sgps_storm.optimal.problem import Solution
 from sgps_storm.plan.query import Kind
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def value(task: Task) -> Estimate:
-    """The optimum in the wanted states. Storm gets those in which no policy is proven optimal."""
+    """The optimum in the wanted states."""
     question, context = task.question, task.context
     try:
         objective = _objective(task, context)
@@ -34,12 +33,9 @@ def value(task: Task) -> Estimate:
     if question.qualitative:
         return Estimate.certain(np.where(problem.unknown[roots], 0.5, problem.known[roots] == 1))
     # Wide bounds would leave more comparisons open.
-    solution = solution_of(objective, question.memory, context, thorough=task.query.threshold is not None)
-    solved, context.stats.erased_states = objective.solved(solution), context.stats.states
-    if solved.is_finished:
-        return solved.estimate()
-    context.warn_of_storm(int(np.count_nonzero(solved.unsolved())))
-    return finished_by_storm(solved, reduced_mdp(objective, solution, context), context.options.precision, context)
+    solution = proven_solution(objective, question.memory, context, thorough=task.query.threshold is not None)
+    context.stats.erased_states = context.stats.states
+    return objective.solved(solution).estimate()
 
 
 def reduce(task: Task, keep: Mask | None) -> Reduced:
