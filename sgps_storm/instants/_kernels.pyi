@@ -6,8 +6,13 @@ FLOOR: float
 _Rows = tuple[Offsets, States, Numbers, Numbers]
 
 def erase(
-    components: Components, gains: Numbers, is_instant: Mask, is_stopped: Mask, roots: States
-) -> tuple[States, Offsets, _Rows, _Rows] | None: ...
+    components: Components,
+    gains: Numbers,
+    is_instant: Mask,
+    is_stopped: Mask,
+    roots: States,
+    limits: tuple[int, float, int],
+) -> tuple[States, Offsets, _Rows, _Rows, float] | None: ...
 def step_back(
     matrix: Matrix, leaving: Numbers, sign: float, values: Numbers, regrets: Numbers, poisson: Numbers, count: int
 ) -> None: ...

@@ -12,12 +12,18 @@ cdef extern from "sgps_storm/instants/erasure.hpp" namespace "sgps":
         Array[uint32_t] targets
         Array[double] weights, gains
 
+    struct ErasureLimits:
+        size_t widest
+        double lightest
+        size_t work
+
     cppclass InstantErasure:
         bint failed
+        double roundings
         Array[uint32_t] states
         Array[uint64_t] choices
         EarningRows kept, starts
-        InstantErasure(Graph, View[double], View[double], View[uint8_t], View[uint8_t]) except +
+        InstantErasure(Graph, View[double], View[double], View[uint8_t], View[uint8_t], ErasureLimits) except +
         void run(View[uint32_t] order, View[uint32_t] bounds, View[uint32_t] roots) except +
 
 
@@ -32,18 +38,21 @@ cdef extern from "sgps_storm/instants/intervals.hpp" namespace "sgps":
 FLOOR = LEAST_KEPT
 
 
-def erase(components, gains, is_instant, is_stopped, roots):
+def erase(components, gains, is_instant, is_stopped, roots, limits):
+    cdef ErasureLimits own_limits
+    own_limits.widest, own_limits.lightest, own_limits.work = limits
     cdef unique_ptr[InstantErasure] owner
     matrix = components.matrix
     owner.reset(new InstantErasure(
         Graph(matrix), View[double](matrix.weights), View[double](gains), View[uint8_t](is_instant),
-        View[uint8_t](is_stopped),
+        View[uint8_t](is_stopped), own_limits,
     ))
     cdef InstantErasure* erasure = owner.get()
     erasure.run(View[uint32_t](components.order), View[uint32_t](components.bounds), View[uint32_t](roots))
     if erasure.failed:
         return None
-    return to_numpy(erasure.states), to_numpy(erasure.choices), _arrays(&erasure.kept), _arrays(&erasure.starts)
+    states, choices = to_numpy(erasure.states), to_numpy(erasure.choices)
+    return states, choices, _arrays(&erasure.kept), _arrays(&erasure.starts), erasure.roundings
 
 
 def step_back(matrix, leaving, double sign, values, regrets, poisson, size_t count):

@@ -9,6 +9,7 @@ from sgps_storm.base.arrays import Mask, Numbers, States, lengths_of
 from sgps_storm.base.errors import LimitError
 from sgps_storm.instants._kernels import FLOOR, step_back
 from sgps_storm.instants.erasure import Erased
+from sgps_storm.transient.chain import ROUNDING
 from sgps_storm.transient.poisson import Poisson
 
 _STEPS_AN_INTERVAL = 4
@@ -17,8 +18,11 @@ _SPARE_RATE = 1.125
 """Each step then stays with a probability that subtraction leaves accurate."""
 _MOST_WORK, _WORK_A_STEP = 1e12, 50
 """Edges that one pass may read; and what a step costs beside those."""
-_MOST_GROWTH, _MOST_ROUNDS, _MOST_TERMS = 16, 32, 250
-_ROUNDING = 2.0**-53
+_FIRST_GROWTH, _MOST_GROWTH = 16, 64
+"""Of the number of intervals, from one pass to the next. The first pass says little about the regret of a finer one."""
+_MOST_ROUNDS, _MOST_TERMS = 32, 250
+_REGRET, _NEGLECTED = 1.6, 1 / 8
+"""In units of the precision. The former widens the bounds on one side, and the latter on both."""
 
 
 class Optimum:
@@ -28,31 +32,35 @@ class Optimum:
         """`moving` and `worths`, which are probabilities, are given for each state. `sign` is 1 for the greatest."""
         self._matrix, self._timed, self._worths, self._roots = automaton.matrix, automaton.timed, worths, roots
         self._sign, self._rates = sign, np.where(moving[: self._timed], automaton.exit_rates, 0)
+        self._error = automaton.error
         self._rate = _SPARE_RATE * float(self._rates.max()) or 1.0
 
     def at(self, time: float, precision: float) -> tuple[Numbers, Numbers]:
-        """Lower and upper bounds. They are further apart than the precision only if work or rounding allow no less."""
+        """Lower and upper bounds. Their middle is within the precision of both, if work and rounding allow."""
         steps, least = self._rate * time, 1e-8
         if (steps / _STEPS_AN_INTERVAL + 1) * 25 * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK:
             raise LimitError(f"With choices, a time bound that spans {steps:.2g} steps of this model is too long.")
         count = math.ceil(steps / _STEPS_AN_INTERVAL)
-        for _ in range(_MOST_ROUNDS):
-            poisson, neglected = self._series(steps, count, least * precision / 8)
+        for number in range(_MOST_ROUNDS):
+            poisson, neglected = self._series(steps, count, least * precision * _NEGLECTED / 2)
             values, regrets = np.array(self._worths), np.zeros(len(self._worths))
             step_back(self._matrix, self._rates / self._rate, self._sign, values, regrets, poisson, count)
             values, regrets = values[self._roots], regrets[self._roots]
             rounding = self._rounding(steps, count, len(poisson))
             ends = np.sort([values, np.clip(values + self._sign * regrets, 0, 1)], axis=0)
-            lower, upper = np.maximum(ends[0] * (1 - rounding) - neglected, 0), ends[1] * (1 + rounding) + neglected
-            allowed = max(precision, rounding) * np.maximum(values, FLOOR / precision)
-            excess = float((regrets / allowed).max())
-            is_cut_short = neglected > allowed.min() / 4 and least > FLOOR
+            slack = rounding * (values + regrets) + neglected
+            lower, upper = np.maximum(ends[0] - slack, 0), ends[1] + slack
+            allowed = max(precision, rounding) * np.maximum(np.maximum(ends[0], values / 4), FLOOR / precision)
+            excess = float((regrets / allowed).max()) / _REGRET
+            is_cut_short = neglected > allowed.min() * _NEGLECTED and least > FLOOR
             if not (count and (excess > 1 or is_cut_short)):
                 break
             least = max(float(values.min()) / 4 if values.min() > 0 else least**4, FLOOR)
             if excess > 1:
                 # The regret falls with the square of an interval's length.
-                count = math.ceil(count * min(max(1.25 * math.sqrt(excess), 2), _MOST_GROWTH))
+                growth, most = 1.15 * math.sqrt(excess), _MOST_GROWTH if number else _FIRST_GROWTH
+                # A pass that cannot be the last is kept short.
+                count = math.ceil(count * max(growth if growth <= most else min(growth / most, _FIRST_GROWTH), 2))
             if count * len(poisson) * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK:
                 break
         return lower, np.minimum(upper, 1)
@@ -69,9 +77,19 @@ class Optimum:
         return jumps.weights(0, terms).astype(np.float64), float(tails[terms - 1]) + 2 * effect * terms * FLOOR
 
     def _rounding(self, steps: float, count: int, terms: int) -> float:
-        """A bound on the relative error that rounding adds."""
-        each_step = (int(lengths_of(self._matrix.offsets).max()) + 10) * (self._depth + 1)
-        return _ROUNDING * (2 * count * (terms + 2) + 8 * (steps + 1) * each_step)
+        """A bound on the relative error that rounding adds.
+
+        A rare goal can take far more steps than the mean. Each step rounds the values, and the gain of each choice in
+        it is the difference of two values that have been rounded since the start of their interval.
+        """
+        most_steps = min(count * terms, Poisson(steps).stop) + 1
+        each_step = ROUNDING * (int(lengths_of(self._matrix.offsets).max()) + 10) * (self._depth + 1)
+        in_gains = 2 * self._choices_an_instant * (steps / max(count, 1) + 1)
+        return 2 * ROUNDING * count * (terms + 2) + most_steps * (each_step * (2 + in_gains) + self._error)
+
+    @property
+    def _choices_an_instant(self) -> int:
+        return min(self._depth, self._matrix.rows - self._matrix.states)
 
     @cached_property
     def _depth(self) -> int:

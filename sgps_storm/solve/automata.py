@@ -15,6 +15,8 @@ from sgps_storm.model.model import Model
 from sgps_storm.solve.question import Estimate, GivenUp, Question, strictly_inside
 from sgps_storm.solve.timed import Course, Rounded
 
+UNDERFLOW = 1e-270
+"""The absolute error of up to four courses, beside their relative errors."""
 _LEAST = float(np.nextafter(0, 1))
 
 
@@ -27,13 +29,13 @@ def without_instants(question: Question, moving: Mask, roots: States, gains: Num
 
 
 def on_what_is_left(question: Question, left: Erased) -> Question:
-    """The question on the kept states, which are a CTMC unless they have choices. Runs start in its roots."""
+    """The question on the kept states, which are a CTMC unless some take no time. Runs start in its roots."""
     matrix, roots = left.matrix, distinct(left.starts.targets)
     rates = np.pad(np.where(left.exit_rates > 0, left.exit_rates, 1), (0, matrix.states - left.timed))
-    choices = matrix.choices if left.has_choices else None
+    choices = matrix.choices if left.has_instants else None
     model = Model(matrix.offsets, matrix.targets, matrix.weights, roots, exit_rates=rates, choices=choices)
     atoms = [each[left.states] for each in question.atoms]
-    return Question(model, atoms, roots, question.qualitative, question.sign * left.has_choices)
+    return Question(model, atoms, roots, question.qualitative, question.sign * left.has_instants, rate_error=left.error)
 
 
 def from_starts(left: Erased, values: Numbers) -> Numbers:
@@ -50,9 +52,16 @@ def estimate_from_starts(left: Erased, estimate: Estimate) -> Estimate:
     found = estimate.map(lambda values: from_starts(left, values))
     if found.lower is None or found.is_certain:
         return found
-    lengths = lengths_of(left.starts.offsets)
-    slack = np.where(found.lower < found.upper, (lengths - 1) * 2.0**-50 * np.maximum(-found.lower, found.upper), 0)
+    sizes = from_starts(left, np.maximum(-estimate.lower, estimate.upper))
+    slack = np.where(found.lower < found.upper, _error_of_means(left) * sizes, 0)
     return Estimate(found.values, found.lower - slack, found.upper + slack)
+
+
+def _error_of_means(left: Erased) -> Numbers:
+    """For each root, the relative error that `from_starts` adds."""
+    others = lengths_of(left.starts.offsets) - 1
+    errors: Numbers = others * 2.0**-50 + (others > 0) * left.error
+    return errors
 
 
 class ChoosingCourse:
@@ -70,10 +79,10 @@ class ChoosingCourse:
 
     def at(self, time: float) -> Rounded:
         """A value is 0 or 1 just where the graph makes it so."""
-        values, errors = self._with_choices(time) if self._left.has_choices else self._chain.at(time)
+        values, errors = self._with_choices(time) if self._left.has_instants else self._chain.at(time)
         means = from_starts(self._left, values)
         slack = from_starts(self._left, values * errors)
-        return means, slack / np.maximum(means, _LEAST) + (lengths_of(self._left.starts.offsets) - 1) * 2.0**-50
+        return means, slack / np.maximum(means, _LEAST) + _error_of_means(self._left)
 
     @cached_property
     def _chain(self) -> Course:
@@ -95,9 +104,9 @@ class ChoosingCourse:
         if question.qualitative or not wanted.any():
             return values, errors
         optimum = Optimum(left, is_open, worths, roots[wanted], question.sign)
-        lower, upper = optimum.at(time, self._options.precision / 2)
-        values[wanted] = (lower + upper) / 2
-        errors[wanted] = (upper - lower) / np.maximum(upper + lower, _LEAST) + 2.0**-51
+        lower, upper = optimum.at(time, self._options.precision)
+        values[wanted] = middle = np.where((lower > 0) | (upper > UNDERFLOW / 4), (lower + upper) / 2, _LEAST)
+        errors[wanted] = np.maximum(upper - middle - UNDERFLOW / 4, 0) / middle + 2.0**-51
         return strictly_inside(values, wanted), errors
 
 

@@ -45,6 +45,8 @@ class Question:
     """On an MDP, 1 asks for the greatest value and -1 for the least."""
     memory: Memory = field(default_factory=Memory)
     """What earlier goals have computed for the same query."""
+    rate_error: float = 0
+    """The relative error of each rate and each reward, if the model was computed from another."""
 
     def holds(self, operand: Node) -> Mask:
         """The states in which an atom or a constant is true."""

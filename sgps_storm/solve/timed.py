@@ -73,7 +73,7 @@ class Course:
             chains.append(chain_of(model, model.exit_rates, live, self._worths, roots, is_cumulative=False))
         if self._worths[~live].any():
             chains.append(chain_until(model, model.exit_rates, live, self._worths, roots))
-        return [Transient(chain, self._options.precision, self._options.threads) for chain in chains]
+        return [_solver(chain, self._question, self._options) for chain in chains]
 
 
 class TimedUntil:
@@ -87,9 +87,10 @@ class TimedUntil:
         unbounded: Callable[[], Estimate],
         options: Options,
         course: Callable[[Question, Mask, Numbers, States, Options], Timed] = Course,
+        underflow: float = _UNDERFLOW,
     ) -> None:
-        """`unbounded` gives the probability without the bound, in all states."""
-        self._course = course
+        """`unbounded` gives the probability without the bound, in all states. `underflow` is an absolute error."""
+        self._course, self._underflow = course, underflow
         self._question, (self._stay, self._goal) = question, operands
         # The errors of two phases add up.
         self._options = replace(options, precision=max(options.precision / 2, FINEST_PRECISION))
@@ -101,11 +102,12 @@ class TimedUntil:
         start, width = interval_of(bound, self._question.qualitative)
         if bound.lower is None and width < math.inf:
             values, errors = self._from_roots.at(width)
-            return Estimate.of_probabilities(values, errors, _UNDERFLOW), errors
+            return Estimate.of_probabilities(values, errors, self._underflow), errors
         course, earlier = self._before(width, bound.lower_strict or start > 0)
         values, errors = course.at(start)
         errors = errors + earlier * (1 + errors)
-        return Estimate.of_probabilities(values, errors, UNDERFLOW_ERROR if width == math.inf else _UNDERFLOW), errors
+        underflow = max(self._underflow, UNDERFLOW_ERROR * (width == math.inf))
+        return Estimate.of_probabilities(values, errors, underflow), errors
 
     @cached_property
     def _from_roots(self) -> Timed:
@@ -140,7 +142,7 @@ class TimedReward:
                 chain = chain_of(
                     model, model.exit_rates, live, rewards, roots[is_live], is_cumulative=self._is_cumulative
                 )
-                solver = Transient(chain, options.precision, options.threads)
+                solver = _solver(chain, question, options)
             self._parts.append((rewards[roots], is_live, solver))
 
     def at(self, time: float) -> tuple[Estimate, Numbers]:
@@ -186,6 +188,10 @@ def interval_of(bound: Bound, qualitative: bool = False) -> tuple[float, float]:
     if bound.upper is None or (end := constant_value(bound.upper)) == math.inf:
         return first, math.inf
     return first, rounded(computed("-", [end, start]), bound.upper)
+
+
+def _solver(chain: Chain, question: Question, options: Options) -> Transient:
+    return Transient(replace(chain, error=chain.error + question.rate_error), options.precision, options.threads)
 
 
 def _time(value: Any, written: Node) -> float:

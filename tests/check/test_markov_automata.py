@@ -11,7 +11,7 @@ import pytest
 import stormpy
 
 import sgps_storm
-from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.errors import InputError, LimitError, UnsupportedError
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
@@ -261,3 +261,48 @@ def test_rates_of_two_modules_race_and_a_deadlock_earns(load):
         holds(model, "Pmax=? [ F G x ]", 0.25)
     holds(model, 'R{"steps"}max=? [ F x|y ]', 1)
     holds(model, 'R{"after"}min=? [ C ]', math.inf)
+
+
+def test_a_wide_distribution_is_no_choice(load):
+    spread = " + ".join(f"1/300:(s'={rate})" for rate in range(1, 301))
+    model = load(
+        f"ma module m s:[0..301]; [] s=0 -> {spread}; <> s>0 & s<301 -> s:(s'=301); <> s=301 -> 1:true; endmodule"
+        " rewards s<301: 1; endrewards"
+    )
+    holds(model, "Rmin=? [ C<=1 ]", sum(-math.expm1(-rate) / rate for rate in range(1, 301)) / 300)
+
+
+def coins(count, chance):
+    """After a delay, all of so many coins must show heads at one instant."""
+    return (
+        f"ma module m s:[-1..{count}]; lost:bool; <> s=-1 -> 1:(s'=0); <> lost | s={count} -> 1:true;"
+        f"[] !lost & s>=0 & s<{count} -> {chance}:(s'=s+1) + 1-{chance}:(lost'=true)&(s'=0); endmodule"
+    )
+
+
+def test_a_probability_that_underflows_in_no_time_is_not_0(load):
+    model = load(coins(1200, 0.5))
+    holds(model, "Pmin=? [ F<=1 lost ]", 1 - E)
+    assert sgps_storm.model_checking(model, "Pmin>0 [ F<=1 s=1200 ]").get_truth_values_vector().get(0)
+    assert sgps_storm.model_checking(model, "Pmin=? [ F<=1 s=1200 ]").get_upper_bound(0) > 0
+
+
+def test_bounds_allow_for_the_rounding_of_erased_weights(load):
+    """The double of 0.99999 is too large by 4.6e-17, which adds up."""
+    truth = math.exp(100000 * math.log1p(-1e-5)) * (1 - E)
+    holds(load(coins(100000, 0.99999)), "Pmin=? [ F<=1 s=100000 ]", truth, slack=1e-15, only_initial_states=True)
+
+
+def test_too_many_choices_on_a_cycle_refuse_only_a_time_bound(load):
+    model = load(
+        "ma module m s:[0..40] init 20; [] s>0 & s<40 -> 0.5:(s'=s-1) + 0.5:(s'=s+1);"
+        "[] s>0 & s<40 -> 0.4:(s'=s-1) + 0.6:(s'=s+1); <> s=0 | s=40 -> 1:true; endmodule"
+    )
+    holds(model, "LRAmin=? [ s=40 ]", 0.5)
+    with pytest.raises(LimitError, match="too many choices on a cycle"):
+        sgps_storm.model_checking(model, "Pmin=? [ F<=1 s=40 ]")
+
+
+def test_a_value_near_the_end_of_doubles_is_bounded(load):
+    result = sgps_storm.model_checking(load(SWITCH), 'Pmax=? [ F<=1e-300 "won" ]')
+    assert result.get_lower_bound(0) <= 5e-301 <= result.get_upper_bound(0) < 1e-260

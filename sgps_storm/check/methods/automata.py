@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from sgps_storm.base.arrays import Mask
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.check.methods import uniformised
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.instants.erasure import TIMELOCK, Erased
-from sgps_storm.language.syntax import Cumulative, Reward
+from sgps_storm.language.syntax import Average, Cumulative, Reward
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.query import Kind
 from sgps_storm.solve.automata import (
@@ -21,6 +21,7 @@ from sgps_storm.solve.automata import (
     with_rewards,
     without_instants,
 )
+from sgps_storm.solve.long_run import reward_rates
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import rewards_of
@@ -31,18 +32,44 @@ _REWARD = "reward"
 def value(task: Task) -> Estimate:
     if task.question.model.exact:
         raise GivenUp("the states that take no time are erased only in doubles")
-    if task.query.kind is Kind.TIME_PROBABILITY:
-        return uniformised.value(task)
+    if task.query.kind is Kind.LONG_RUN:
+        return _long_run(task)
+    try:
+        return uniformised.value(task) if task.query.kind is Kind.TIME_PROBABILITY else _timed_reward(task)
+    except GivenUp as reason:
+        # Storm has no rewards at a time, and its probabilities are right only up to an absolute error.
+        raise LimitError(f"A time bound cannot be checked on this Markov automaton: {reason}.") from None
+
+
+def _long_run(task: Task) -> Estimate:
     left, question = _erased(task)
-    if left.has_choices and task.query.kind is Kind.TIME_REWARD:
-        raise UnsupportedError("Neither this tool nor Storm answers C<=t or I=t on an automaton with real choices.")
+    # An error in one row moves a long-run share by at most twice as much.
+    error = 2 * left.timed * left.error
+    if left.has_instants or error > task.context.options.precision / 4:
+        raise GivenUp("erasure leaves no CTMC, or rounds too much")
+    estimate = _on_chain(task, question).run()
+    if error and estimate.lower is not None:
+        sizes = abs(estimate.values)
+        if task.query.is_reward and len(parts := reward_rates(question.model, Reward(Average(), _REWARD))) > 1:
+            # The bounds of a difference allow for `ERASURE_ERROR` in each part.
+            sizes = np.minimum((parts[0] + parts[1]).max(), (estimate.upper - estimate.lower) / ERASURE_ERROR)
+        slack = np.where(estimate.lower < estimate.upper, error * sizes, 0)
+        upper = np.minimum(estimate.upper + slack, np.inf if task.query.is_reward else 1)
+        estimate = Estimate(estimate.values, estimate.lower - slack, upper)
+    return estimate_from_starts(left, estimate)
+
+
+def _timed_reward(task: Task) -> Estimate:
+    left, question = _erased(task)
     if left.has_choices:
-        raise GivenUp("the Markov automaton has real choices")
+        raise UnsupportedError("Neither this tool nor Storm answers C<=t or I=t on an automaton with real choices.")
+    if left.has_instants:
+        raise GivenUp("without the steps that take no time, it has too many edges or too small a probability")
     estimate = estimate_from_starts(left, _on_chain(task, question).run())
-    if not (isinstance(getattr(task.operator, "measure", None), Cumulative) and left.start_gains.any()):
+    if not (isinstance(task.operator.measure, Cumulative) and left.start_gains.any()):
         return estimate
     earned, paid = left.start_gains.T
-    values, slack = estimate.values + (earned - paid), ERASURE_ERROR * (earned + paid)
+    values, slack = estimate.values + (earned - paid), (ERASURE_ERROR + left.error) * (earned + paid)
     return Estimate(values, estimate.lower + (earned - paid) - slack, estimate.upper + (earned - paid) + slack)
 
 
@@ -54,7 +81,7 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
         except GivenUp as reason:
             raise UnsupportedError(f"Cannot reduce: {reason}.") from None
         starts = left.starts
-        is_chain = not (left.has_choices or left.start_gains.any()) and starts.transitions == starts.rows
+        is_chain = not (left.has_instants or left.start_gains.any()) and starts.transitions == starts.rows
         if is_chain and not _has_lower_bound(task):
             reduced: Reduced = _on_chain(task, replace(question, roots=starts.targets), Goal.REDUCE).run(None)
             return reduced
@@ -90,7 +117,7 @@ def _erased(task: Task) -> tuple[Erased, Question]:
         gains = None if in_rows is None else np.maximum(np.column_stack((in_rows, -in_rows)), 0)
         left = without_instants(question, np.ones(model.states, dtype=np.bool_), question.roots, gains)
         found = on_what_is_left(question, left)
-    if in_states is None or left.has_choices:
+    if in_states is None or left.has_instants:
         return left, found
     if task.query.kind is Kind.TIME_REWARD and not isinstance(task.operator.measure, Cumulative):
         return left, replace(found, model=replace(found.model, state_rewards={_REWARD: in_states[left.states]}))

@@ -109,10 +109,10 @@ def timed_until(
     """The solver for a CTMC or a Markov automaton."""
     if question.model.choices is None:
         return TimedUntil(question, operands, is_negated, unbounded, options)
-    from sgps_storm.solve.automata import ChoosingCourse
+    from sgps_storm.solve.automata import UNDERFLOW, ChoosingCourse
 
     course = partial(ChoosingCourse, timelocked=float(is_negated))
-    return TimedUntil(question, operands, is_negated, unbounded, options, course)
+    return TimedUntil(question, operands, is_negated, unbounded, options, course, UNDERFLOW)
 
 
 def until_of(task: Task, question: Question) -> tuple[Temporal, tuple[Mask, Mask], bool]:
