@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,23 @@ _FIRST_GROWTH, _MOST_GROWTH = 16, 64
 _MOST_ROUNDS, _MOST_TERMS = 32, 250
 _REGRET, _NEGLECTED = 1.6, 1 / 8
 """In units of the precision. The former widens the bounds on one side, and the latter on both."""
+_LEAST_GUESS = 1e-8
+"""Until a pass says otherwise, series are long enough for a value of this size."""
+_EARLY_STEPS, _EARLY_GROWTH = 256, 8
+"""After so many steps, and then after so many times as many, it is tested whether nearly all runs have stopped."""
+
+
+class _Pass(NamedTuple):
+    lower: Numbers
+    upper: Numbers
+    values: Numbers
+    """Those that one policy attains."""
+    regrets: Numbers
+    rounding: float
+    """A relative error."""
+    neglected: float
+    """The absolute error of ending each series after its `terms`."""
+    terms: int
 
 
 class Optimum:
@@ -36,21 +54,45 @@ class Optimum:
         self._rate = _SPARE_RATE * float(self._rates.max()) or 1.0
 
     def at(self, time: float, precision: float) -> tuple[Numbers, Numbers]:
-        """Lower and upper bounds. Their middle is within the precision of both, if work and rounding allow."""
-        steps, least = self._rate * time, 1e-8
-        if (steps / _STEPS_AN_INTERVAL + 1) * 25 * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK:
+        """Lower and upper bounds. Their middle is within the precision of both, if work and rounding allow.
+
+        From any time on, a value changes by at most the greatest probability that a run is still moving then.
+        """
+        steps, early, least = self._rate * time, _EARLY_STEPS, _LEAST_GUESS
+        while _EARLY_GROWTH * early < steps and not self._is_too_long(_EARLY_GROWTH * early):
+            is_moving = np.pad(self._rates > 0, (0, len(self._worths) - self._timed))
+            moving = self._pass(is_moving, 1, early, early // _STEPS_AN_INTERVAL, least * precision).upper
+            if moving.max() <= precision * _NEGLECTED:
+                lower, upper = self._refined(early, precision / 2)
+                if (moving <= np.maximum(lower * precision / 2, 2**40 * FLOOR)).all():
+                    return np.maximum(lower - moving, 0), np.minimum(upper + moving, 1)
+                least = max(float(lower.min()), FLOOR)
+            early *= _EARLY_GROWTH
+        if self._is_too_long(steps):
             raise LimitError(f"With choices, a time bound that spans {steps:.2g} steps of this model is too long.")
-        count = math.ceil(steps / _STEPS_AN_INTERVAL)
+        return self._refined(steps, precision)
+
+    def _is_too_long(self, steps: float) -> bool:
+        return (steps / _STEPS_AN_INTERVAL + 1) * 25 * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK
+
+    def _pass(self, worths: Numbers, sign: int, steps: float, count: int, allowed: float) -> _Pass:
+        """Goes once through `count` intervals. `allowed` is the absolute error that the precision allows."""
+        poisson, neglected = self._series(steps, count, allowed * _NEGLECTED / 2)
+        values, regrets = worths.astype(np.float64), np.zeros(len(worths))
+        step_back(self._matrix, self._rates / self._rate, sign, values, regrets, poisson, count)
+        values, regrets = values[self._roots], regrets[self._roots]
+        rounding = self._rounding(steps, count, len(poisson))
+        ends, slack = np.sort([values, values + sign * regrets], axis=0), rounding * (values + regrets) + neglected
+        lower, upper = np.maximum(ends[0] - slack, 0), np.minimum(ends[1] + slack, 1)
+        return _Pass(lower, upper, values, regrets, rounding, neglected, len(poisson))
+
+    def _refined(self, steps: float, precision: float) -> tuple[Numbers, Numbers]:
+        """The bounds from ever more intervals and terms."""
+        count, least = math.ceil(steps / _STEPS_AN_INTERVAL), _LEAST_GUESS
         for number in range(_MOST_ROUNDS):
-            poisson, neglected = self._series(steps, count, least * precision * _NEGLECTED / 2)
-            values, regrets = np.array(self._worths), np.zeros(len(self._worths))
-            step_back(self._matrix, self._rates / self._rate, self._sign, values, regrets, poisson, count)
-            values, regrets = values[self._roots], regrets[self._roots]
-            rounding = self._rounding(steps, count, len(poisson))
-            ends = np.sort([values, np.clip(values + self._sign * regrets, 0, 1)], axis=0)
-            slack = rounding * (values + regrets) + neglected
-            lower, upper = np.maximum(ends[0] - slack, 0), ends[1] + slack
-            allowed = max(precision, rounding) * np.maximum(np.maximum(ends[0], values / 4), FLOOR / precision)
+            found = self._pass(self._worths, self._sign, steps, count, least * precision)
+            lower, upper, values, regrets, rounding, neglected, terms = found
+            allowed = max(precision, rounding) * np.maximum(np.maximum(lower, values / 4), FLOOR / precision)
             excess = float((regrets / allowed).max()) / _REGRET
             is_cut_short = neglected > allowed.min() * _NEGLECTED and least > FLOOR
             if not (count and (excess > 1 or is_cut_short)):
@@ -61,9 +103,9 @@ class Optimum:
                 growth, most = 1.15 * math.sqrt(excess), _MOST_GROWTH if number else _FIRST_GROWTH
                 # A pass that cannot be the last is kept short.
                 count = math.ceil(count * max(growth if growth <= most else min(growth / most, _FIRST_GROWTH), 2))
-            if count * len(poisson) * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK:
+            if count * terms * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK:
                 break
-        return lower, np.minimum(upper, 1)
+        return lower, upper
 
     def _series(self, steps: float, count: int, allowed: float) -> tuple[Numbers, float]:
         """The first Poisson weights for one of `count` intervals, and the absolute error of leaving out the others."""
