@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 from numbers import Real
 from typing import Any
@@ -12,7 +11,6 @@ from sgps_storm.base.errors import InputError, SgpsError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.options import Options, default_threads
 from sgps_storm.base.warning import warn_caller
-from sgps_storm.explore.moves import may_have_uneven_costs
 from sgps_storm.formats.dispatch import output_kind
 from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.language import Dialect
@@ -22,7 +20,6 @@ from sgps_storm.source.explored import Explored, Needs
 from sgps_storm.source.loading.constants import Value, parse_constants, parse_value
 from sgps_storm.source.loading.load import Loader
 from sgps_storm.source.loading.request import Request
-from sgps_storm.source.program import ProgramSource
 from sgps_storm.source.source import BuiltSource
 
 
@@ -51,15 +48,13 @@ class LoadedModel:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model with its labels, rewards and variables. The name ends in .drn, .umb or .tra."""
-        from sgps_storm.check.writing import write_with_costs
+        from sgps_storm.check.writing import needs_edges, write_with_costs
 
         output_kind(path)
         check_outputs({"the model": path})
         source = self._cache.source
-        needs = Needs(edges=isinstance(source, ProgramSource) and may_have_uneven_costs(source.compiled.program))
-        model = self._cache.explored(needs, Options(), warn_caller).labelled_model()
-        is_even = isinstance(source, ProgramSource) and not needs.edges
-        write_with_costs(path, replace(model, edge_costs={}) if is_even else model, warn_caller)
+        model = self._cache.explored(Needs(edges=needs_edges(source)), Options(), warn_caller).labelled_model()
+        write_with_costs(path, model, source, warn_caller)
 
 
 @in_default_mode

@@ -4,17 +4,26 @@ from collections.abc import Callable
 
 from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.explore.moves import may_have_uneven_costs
 from sgps_storm.formats.dispatch import output_kind, write_model
 from sgps_storm.formats.files import PathLike
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import has_uneven_costs, sorted_costs
 from sgps_storm.solve.budgets.meters import as_numbers
+from sgps_storm.source.program import ProgramSource
+from sgps_storm.source.source import Source
 
 
-def write_with_costs(path: PathLike, model: Model, warn: Callable[[str], None]) -> None:
+def needs_edges(source: Source) -> bool:
+    """Whether a program must be explored with the cost of each edge, if it is to be written."""
+    return isinstance(source, ProgramSource) and may_have_uneven_costs(source.compiled.program)
+
+
+def write_with_costs(path: PathLike, model: Model, source: Source, warn: Callable[[str], None]) -> None:
     """Edges keep their own rewards. Where the file can have only a row's mean, a warning says so."""
     on_edges, reasons = dict[str, Numbers](), dict[str, str]()
-    for name in model.action_rewards if model.exit_rates is None else ():
+    is_even = isinstance(source, ProgramSource) and not needs_edges(source)
+    for name in model.action_rewards if model.exit_rates is None and not is_even else ():
         try:
             if not has_uneven_costs(model, name):
                 continue

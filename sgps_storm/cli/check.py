@@ -176,7 +176,7 @@ def _write_policy(evaluator: Evaluator, query: Property, arguments: argparse.Nam
     optimal = Optimal(evaluator, query.formula, everywhere=arguments.all_states)
     with phase("write", evaluator.context.stats.seconds):
         if chain is not None:
-            write_with_costs(chain, optimal.chain.labelled_model(), warn)
+            write_with_costs(chain, optimal.chain.labelled_model(), evaluator.source, warn)
         if table is not None:
             policy_of(optimal.controller).write(table)
     return {key: path for key, path in (("policy", table), ("induced", chain)) if path is not None}
