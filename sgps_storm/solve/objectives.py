@@ -29,6 +29,8 @@ from sgps_storm.solve.rewards import gains_of
 
 Optimised = Probability | Reward | Time
 _EndComponents = tuple[States, Mask]
+_LEAST_BALANCE = 1 / 16
+"""If a row's penalty leaves a smaller share of its reward, their difference has lost more digits than bounds allow."""
 
 
 class NegativeRewards(UnsupportedError):
@@ -67,8 +69,13 @@ class Objective:
         return Solved(self.mdp.product.roots, unknown, [solution.values], solution.errors, signs)
 
 
-def objective_of(question: Question, query: Optimised, context: Context, *, whole: bool = False) -> Objective:
-    """Build the product for a query, and analyse its graph. With `whole`, it goes on past the verdict, for a policy."""
+def objective_of(
+    question: Question, query: Optimised, context: Context, *, whole: bool = False, cancels: bool = True
+) -> Objective:
+    """Build the product for a query, and analyse its graph. With `whole`, it goes on past the verdict, for a policy.
+
+    Without `cancels`, a row whose reward and penalty nearly cancel counts as a negative one.
+    """
     model, maximise = question.model, question.sign > 0
     if isinstance(query, Probability):
         mdp = product_mdp(question, *automaton_for(question, query.path, context), context, whole=whole)
@@ -85,9 +92,10 @@ def objective_of(question: Question, query: Optimised, context: Context, *, whol
         gains = mdp.on_rows(gains)
         if losses:
             parts = [gains, mdp.on_rows(losses[0])]
-            if (mdp.undecided_rows & (parts[0] < parts[1])).any():
-                raise NegativeRewards(mdp, parts)
             gains = parts[0] - parts[1]
+            least = 0 if cancels or model.exact else _LEAST_BALANCE * parts[0]
+            if (mdp.undecided_rows & (gains != 0) & (gains < least)).any():
+                raise NegativeRewards(mdp, parts)
         return (maximal_reward if maximise else minimal_reward)(mdp, gains, total=total)
 
 

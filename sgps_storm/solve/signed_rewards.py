@@ -61,6 +61,7 @@ def signed_optimum(mdp: ProductMdp, gains: list[Numbers], sign: int, context: Co
         raise UnsupportedError(
             f"The expected reward has no optimum: a policy can {cycle}. "
             "Bound the steps with C<=k, discount them, or ask for the long-run average with S."
+            + " If only rounding hides the sign of a cycle's mean, use --exact." * (not product.exact)
         )
     exits = np.where(mdp.accepted | total & (resting == np.arange(product.states)), np.uint32(product.states), NONE)
     model, origins = with_exits(product, allowed, exits)
@@ -134,8 +135,9 @@ def _infinite_totals(mdp: ProductMdp, payoffs: Payoffs, stays: States) -> tuple[
     `stays` has a row for each state of an end component without rewards.
     """
     components, product, resting = mdp.components, mdp.product, stays != NONE
-    staying = end_components(components, payoffs.earned >= payoffs.paid)[1]
-    gaining, rows = states_in(staying & (payoffs.earned > payoffs.paid)), np.full(product.states, NONE)
+    is_gain = payoffs.earned > payoffs.paid * (1 if product.exact else 1 + ERASURE_ERROR)
+    staying = end_components(components, is_gain | (payoffs.earned == payoffs.paid))[1]
+    gaining, rows = states_in(staying & is_gain), np.full(product.states, NONE)
     rows[mdp.row_states[gaining]] = gaining
     growing = may_reach(components, rows != NONE, staying)
     rows = np.where(rows != NONE, rows, rows_towards(components, rows != NONE, staying))

@@ -5,7 +5,7 @@ An MDP is a list that has for each state its rows, and a row is a dictionary fro
 
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import accumulate, product
+from itertools import accumulate, combinations, product
 
 import stormpy
 
@@ -166,3 +166,34 @@ def best_values(choices, known, rewards, maximise):
                 picks[state] = worth.index(max(worth))
         if picks == before:
             return values
+
+
+def stopping_game(mdp, worth):
+    """The MDP that remembers the labels seen, and in which a run may stop in any end component, of any size.
+
+    It then reaches the label "won" with the probability `worth(seen, recurring)`. Those are the labels of the run so
+    far, and the set of labels of each state of the end component.
+    """
+    states = range(len(mdp.choices))
+    letters = [frozenset(name for name, members in mdp.labels.items() if state in members) for state in states]
+
+    def is_end_component(members):
+        steps = {each: {to for row in mdp.choices[each] if set(row) <= members for to in row} for each in members}
+        for middle, each in product(members, members):
+            steps[each] |= steps[middle] if middle in steps[each] else set()
+        return all(reached == members for reached in steps.values())
+
+    subsets = (set(each) for size in states for each in combinations(states, size + 1))
+    ends, pairs, choices = list(filter(is_end_component, subsets)), [(0, letters[0])], [[{0: 1}], [{1: 1}]]
+
+    def number(pair):
+        if pair not in pairs:
+            pairs.append(pair)
+        return pairs.index(pair) + 2
+
+    for state, seen in pairs:
+        rows = [{number((to, seen | letters[to])): p for to, p in row.items()} for row in mdp.choices[state]]
+        recurring = [[letters[each] for each in end] for end in ends if state in end]
+        stops = {worth(seen.union(*each), each) for each in recurring}
+        choices.append(rows + [{to: p for to, p in enumerate((1 - stop, stop)) if p} for stop in stops])
+    return PlainMdp(choices, {"won": {1}}, [0] * len(choices), [[0] * len(rows) for rows in choices], (2,))

@@ -2,6 +2,7 @@
 
 import random
 import re
+from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
@@ -9,9 +10,9 @@ import pytest
 import stormpy
 
 import sgps_storm
-from tests.oracles.chains import random_formula
+from tests.oracles.chains import LABELS, random_formula, storm_values
 from tests.oracles.close import close
-from tests.oracles.mdps import PlainMdp, by_enumeration, random_mdp
+from tests.oracles.mdps import PlainMdp, by_enumeration, random_mdp, stopping_game
 from tests.oracles.rewards import long_run, reachable, recurrent, until
 from tests.solve.test_mdps import BEST, both_directions, chance, seeds
 
@@ -171,6 +172,54 @@ def test_conditional_ltl_is_attained_and_no_simple_policy_is_better(seed, direct
             for each in (f"({path}) & ({condition})", condition)
         )
         assert not given or BEST[direction](values[0], both / given) == values[0]
+
+
+def formula_of_limits(rng, depth=2):
+    """LTL, and whether it holds, given the labels that a run sees and those of each state that it visits for ever."""
+    if depth and rng.random() < 0.6:
+        (left, one), (right, other) = (formula_of_limits(rng, depth - 1) for _ in range(2))
+        symbol, join = rng.choice((("&", all), ("|", any)))
+        return f"({left} {symbol} {right})", lambda *run: join((one(*run), other(*run)))
+    name = rng.choice(LABELS)
+    return rng.choice([
+        (f'(F "{name}")', lambda seen, _: name in seen),
+        (f'(G !"{name}")', lambda seen, _: name not in seen),
+        (f'(G F "{name}")', lambda _, recurring: any(name in each for each in recurring)),
+        (f'(F G "{name}")', lambda _, recurring: all(name in each for each in recurring)),
+        (f'(F G !"{name}")', lambda _, recurring: all(name not in each for each in recurring)),
+    ])  # fmt: skip
+
+
+@both_directions
+@seeds(8)
+def test_conditional_ltl_against_a_stopping_game(seed, direction):
+    """If a run that fails the condition is worth the optimum, then no policy gets more than that."""
+    rng = random.Random(seed)
+    mdp = replace(random_mdp(rng, 5), initial=(0,))
+
+    def best(worth):
+        return storm_values(stopping_game(mdp, worth).build(exact=True), 'Pmax=? [ F "won" ]')[2]
+
+    while True:
+        (path, holds), (condition, is_met) = formula_of_limits(rng), formula_of_limits(rng)
+        if best(lambda *run: int(is_met(*run))):  # noqa: B023
+            break
+    text, wish = f"P{direction}=? [ {path} || {condition} ]", direction == "max"
+    value = exactly(sgps_storm.model_checking(mdp.build(True), text).get_value(0))
+    share = value if wish else 1 - value
+    assert best(lambda *run: int(holds(*run) == wish) if is_met(*run) else share) == share
+    assert_optimal(mdp, text, [value])
+
+
+def test_rewards_that_nearly_cancel():
+    def paying(earned, paid):
+        return PlainMdp([[{1: 1}, {0: 1}], [{1: 1}]], {"a": {1}}, [earned, 0], [[-paid, -paid], [0]])
+
+    result = sgps_storm.model_checking(paying(1 + Fraction(1, 10**5), 1).build(), 'Rmin=? [ F "a" ]')
+    assert result.get_lower_bound(0) <= Fraction(1, 10**5) <= result.get_upper_bound(0)
+    assert_optimal(paying(100, 99), "Rmax=? [ C ]", [inf])
+    with pytest.raises(sgps_storm.UnsupportedError, match="only rounding"):
+        sgps_storm.model_checking(paying(0.1 + 0.2, 0.3).build(), "Rmax=? [ C ]").get_value(0)
 
 
 @seeds(4)

@@ -77,7 +77,7 @@ def _objective(task: Task, context: Context, *, whole: bool = False) -> Objectiv
     kept: Objective | None = memory.analysed
     if kept and kept.mdp.product.weights is question.model.weights:
         return replace(kept, mdp=kept.mdp.from_roots(question.roots))
-    objective = objective_of(question, task.operator, context, whole=whole)
+    objective = objective_of(question, task.operator, context, whole=whole, cancels=False)
     is_held = task.states is None or isinstance(task.evaluator.source, BuiltSource)
     if is_held and objective.mdp.product.origins is None:
         memory.analysed = objective
