@@ -157,12 +157,14 @@ def maximum(
         # Under these rewards, no policy has a lower value than it has in the model before rounding.
         error += _ROW_ERROR + 2 * STEP_ERROR * problem.depth
         problem = replace(problem, earned=problem.earned * (1 + error), paid=problem.paid * (1 - error))
-        aim = precision / 4 * (_THOROUGH if edges <= _FEW_EDGES else 1)
+        # A gap far below that error would not narrow the bounds.
+        enough = max(precision, error) / 4
+        aim = enough * (_THOROUGH if edges <= _FEW_EDGES else 1)
         iteration = _Iteration(problem, 2.0**-53, effort, aim)
-        if not (proven := iteration.proven(rows, precision / 4)):
+        if not (proven := iteration.proven(rows, enough)):
             if edges > _FEW_EDGES:
                 announce(problem.matrix.states)
-            proven = _in_long_numbers(problem, iteration.rows, effort, aim, precision / 4)
+            proven = _in_long_numbers(problem, iteration.rows, effort, aim, enough)
     earned, paid = proven.earned / (1 + error), proven.paid / (1 - error)
     return Proven(proven.rows, earned, paid, (proven.error + error) * (1 + 4 * error + 2**-20), proven.gaps)
 

@@ -5,9 +5,9 @@ import numpy as np
 from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, filled, mask_of, states_in
 from sgps_storm.graph.components import bound_to_risk, end_components, find_components, reaching
 from sgps_storm.optimal.gain import recurrent_part
-from sgps_storm.optimal.signed import Proven, Unsolved
+from sgps_storm.optimal.signed import Proven
 from sgps_storm.solve.exits import with_exits
-from sgps_storm.solve.question import ERASURE_ERROR, UNDERFLOW_ERROR, Context, Estimate, GivenUp
+from sgps_storm.solve.question import ERASURE_ERROR, UNDERFLOW_ERROR, Context, Estimate
 from sgps_storm.solve.signed_rewards import Payoffs, estimate_of, greatest_total, proven
 from sgps_storm.solve.totals import Optimum, optimal_total
 
@@ -20,11 +20,7 @@ def optimal_average(mdp: Matrix, gains: list[Numbers], durations: Numbers, sign:
     assert mdp.choices is not None
     classes, staying = end_components(find_components(mdp), np.ones(mdp.rows, dtype=np.bool_))
     problem, states, origins = recurrent_part(mdp, classes, staying, *Payoffs.of(gains, sign), durations)
-    try:
-        found = proven(problem, problem.first_policy(), context)
-    except Unsolved:
-        context.warn_of_storm(len(states))
-        raise GivenUp("an end component is too tangled to erase and too stiff to iterate") from None
+    found = proven(problem, problem.first_policy(), context)
     rows = mdp.choices[:-1].astype(np.uint32)
     rows[states] = origins[found.rows]
     if problem.groups[-1] == 0:
@@ -37,7 +33,10 @@ def optimal_average(mdp: Matrix, gains: list[Numbers], durations: Numbers, sign:
         stays = np.append(onward == NONE, False)[np.minimum(classes, mdp.states)]
         rows = np.where(stays, rows, onward)
     estimate = estimate if sign > 0 else estimate.negated()
-    return Optimum(estimate if mdp.exact or len(gains) > 1 else estimate.map(lambda ends: np.maximum(ends, 0)), rows)
+    if not mdp.exact:
+        estimate = estimate if len(gains) > 1 else estimate.map(lambda ends: np.maximum(ends, 0))
+        context.warn_of_rounding(found.error if len(gains) > 1 else estimate.relative_error(), "in so large a model")
+    return Optimum(estimate, rows)
 
 
 def optimal_share(mdp: Matrix, inside: Mask, durations: Numbers, sign: int, context: Context) -> Optimum:
@@ -75,7 +74,7 @@ def _best_end(mdp: Matrix, classes: States, staying: Mask, leaders: States, gain
     error = floor = 0.0
     if not mdp.exact:
         sizes = gains.earned + gains.paid
-        is_relative = gains.gaps <= context.options.precision * sizes
+        is_relative = gains.gaps <= (context.options.precision + gains.error) * sizes
         error = gains.error + float((gains.gaps / np.where(sizes > 0, sizes, 1))[is_relative].max(initial=0))
         floor = float(gains.gaps[~is_relative].max(initial=0))
     is_sink = np.arange(model.states) == mdp.states

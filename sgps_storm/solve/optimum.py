@@ -48,10 +48,12 @@ def proven_solution(
     """The same, for work that needs a value or a policy from each root."""
     solution = solution_of(objective, memory, context, thorough=thorough, guess=guess)
     if not objective.solved(solution).is_finished:
-        raise LimitError(
-            "No policy could be proven optimal: the MDP is too stiff. Try --exact or a coarser --precision."
-        )
+        raise too_stiff()
     return solution
+
+
+def too_stiff() -> LimitError:
+    return LimitError("No policy could be proven optimal: the MDP is too stiff. Try --exact or a coarser --precision.")
 
 
 def surest(objective: Objective, solution: Solution, context: Context) -> Solution:

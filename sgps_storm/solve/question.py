@@ -86,6 +86,11 @@ class Context:
         """The effort of a second attempt: half of the precision, as the errors of other components add to it."""
         return self.effort(tolerance=self.options.precision / 2)
 
+    def warn_of_rounding(self, error: float, where: str) -> None:
+        """Warn if this relative error is more than the precision, and clearly more than the least."""
+        if error > max(self.options.precision, 20 * ERASURE_ERROR):
+            self.warn(f"{where}, rounding leaves a relative error of up to {error:.1g}.")
+
     def warn_of_long_numbers(self, states: int) -> None:
         self.warn(f"{states:,} states are too stiff for doubles to prove a policy optimal. Longer numbers may be slow.")
 

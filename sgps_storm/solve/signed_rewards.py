@@ -3,14 +3,13 @@
 The graph decides where it is infinite. Elsewhere, a run that stays for ever must lose, or earn and pay nothing.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, mask_of, states_in
-from sgps_storm.base.errors import LimitError, UnsupportedError
+from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.graph.components import end_components, find_components, may_reach, reaching, rows_towards, rows_within
 from sgps_storm.model.model import Model
 from sgps_storm.optimal.equations import quickest_rows
@@ -19,6 +18,7 @@ from sgps_storm.optimal.problem import Problem, part_of
 from sgps_storm.optimal.signed import Proven, Signed, Unsolved, maximum
 from sgps_storm.solve.exits import carried_over, with_exits
 from sgps_storm.solve.objectives import maximal_reward, minimal_reward, prob1e
+from sgps_storm.solve.optimum import too_stiff
 from sgps_storm.solve.product_mdp import ProductMdp
 from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
 from sgps_storm.solve.totals import Optimum
@@ -61,7 +61,8 @@ def signed_optimum(mdp: ProductMdp, gains: list[Numbers], sign: int, context: Co
         raise UnsupportedError(
             f"The expected reward has no optimum: a policy can {cycle}. "
             "Bound the steps with C<=k, discount them, or ask for the long-run average with S."
-            + " If only rounding hides the sign of a cycle's mean, use --exact." * (not product.exact)
+            + " If only rounding hides the sign of a cycle's mean, use --exact."
+            * (not product.exact)
         )
     exits = np.where(mdp.accepted | total & (resting == np.arange(product.states)), np.uint32(product.states), NONE)
     model, origins = with_exits(product, allowed, exits)
@@ -100,10 +101,7 @@ def greatest_total(
     own, inner = part.problem.matrix, part.problem.unknown
     everything = np.ones(own.rows, dtype=np.bool_)
     first = quickest_rows(find_components(own), ~inner, everything) if guess is None else part.own_policy(guess)
-    try:
-        found = proven(Signed(own, payoffs.earned[part.rows], payoffs.paid[part.rows]), first[inner], context, error)
-    except Unsolved:
-        raise LimitError("No policy could be proven optimal: the MDP is too stiff. Try --exact.") from None
+    found = proven(Signed(own, payoffs.earned[part.rows], payoffs.paid[part.rows]), first[inner], context, error)
     rows[part.row_states[found.rows]] = part.rows[found.rows]
     if staying.any():
         rows = np.where(rows != NONE, rows, quickest_rows(find_components(mdp), rows != NONE, staying))
@@ -117,8 +115,12 @@ def greatest_total(
 
 
 def proven(problem: Signed, rows: States, context: Context, error: float = 0) -> Proven:
-    """An optimal policy, by iteration from `rows`."""
-    return maximum(problem, rows, context.effort(), context.options.precision / 2, context.warn_of_long_numbers, error)
+    """An optimal policy, by iteration from `rows`. What is too stiff for that is refused, as Storm is wrong there."""
+    precision = context.options.precision / 2
+    try:
+        return maximum(problem, rows, context.effort(), precision, context.warn_of_long_numbers, error)
+    except Unsolved:
+        raise too_stiff() from None
 
 
 def estimate_of(found: Proven) -> Estimate:
@@ -166,7 +168,6 @@ def _may_not_lose(mdp: ProductMdp, payoffs: Payoffs, allowed: Mask, classes: Sta
     if own.rows:
         ends, staying = end_components(find_components(own), np.ones(own.rows, dtype=np.bool_))
         problem, states, _ = recurrent_part(own, ends, staying, payoffs.earned[part.rows], payoffs.paid[part.rows])
-        with suppress(Unsolved):
-            states = states[estimate_of(proven(problem, problem.first_policy(), context)).upper >= 0]
+        states = states[estimate_of(proven(problem, problem.first_policy(), context)).upper >= 0]
         found[part.states[states]] = True
     return may_reach(mdp.components, found, allowed)

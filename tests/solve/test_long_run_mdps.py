@@ -10,7 +10,7 @@ import pytest
 import stormpy
 
 import sgps_storm
-from tests.oracles.chains import LABELS, random_formula, storm_values
+from tests.oracles.chains import LABELS, MODELS, random_formula, storm_values
 from tests.oracles.close import close
 from tests.oracles.mdps import PlainMdp, by_enumeration, random_mdp, stopping_game
 from tests.oracles.rewards import long_run, reachable, recurrent, until
@@ -240,6 +240,31 @@ def test_a_rare_state_keeps_its_digits(size):
     mdp = PlainMdp(choices, {"a": {size}}, [0] * (size + 1), [[0, 0]] * (size + 1))
     for direction, ratio in (("max", Fraction(3, 7)), ("min", Fraction(1, 9))):
         assert_optimal(mdp, f'LRA{direction}=? [ "a" ]', [ratio**size * (1 - ratio) / (1 - ratio ** (size + 1))])
+
+
+def two_wells(size):
+    """Both choices drift to the nearer end, so the bias is exponential in the size."""
+
+    def step(state, away):
+        up = away if state < size / 2 else 1 - away
+        return {min(state + 1, size): up, max(state - 1, 0): 1 - up}
+
+    choices = [[step(state, Fraction(3, 10)), step(state, Fraction(1, 5))] for state in range(size + 1)]
+    return PlainMdp(choices, {"a": {0}}, [0] * (size + 1), [[0, 0]] * (size + 1)).build()
+
+
+def test_a_long_run_value_without_a_proof_is_refused(monkeypatch):
+    assert sgps_storm.model_checking(two_wells(200), 'LRAmax=? [ "a" ]').get_value(0) == close(0.75)
+    monkeypatch.setattr("sgps_storm.optimal.signed._MOST_BIT_EDGES", 0)
+    monkeypatch.setattr("sgps_storm.optimal.signed._MOST_RATIONAL_EDGES", 0)
+    with pytest.raises(sgps_storm.LimitError, match="too stiff"):
+        sgps_storm.model_checking(two_wells(200), 'LRAmax=? [ "a" ]').get_value(0)
+
+
+def test_a_long_run_value_warns_where_rounding_exceeds_the_precision():
+    model = sgps_storm.load(MODELS / "stress/power_manager.prism", {"Q": 10000})
+    with pytest.warns(Warning, match="rounding leaves a relative error"):
+        assert sgps_storm.model_checking(model, 'LRAmax=? [ "empty" ]', precision=1e-12).get_value(0) == close(0.5)
 
 
 @both_directions

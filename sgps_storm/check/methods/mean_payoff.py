@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sgps_storm.base.arrays import filled
-from sgps_storm.base.errors import LimitError
 from sgps_storm.base.progress import phase
 from sgps_storm.check.task import Task
 from sgps_storm.language.syntax import LongRun
 from sgps_storm.solve.mean_payoff import optimal_average, optimal_share
-from sgps_storm.solve.question import Estimate, GivenUp
+from sgps_storm.solve.question import Estimate
 from sgps_storm.solve.rewards import gains_of, in_stays
 from sgps_storm.solve.totals import Optimum
 
@@ -34,10 +33,7 @@ def policy(task: Task) -> "Controller":
     """It needs no memory."""
     from sgps_storm.solve.policy import memoryless
 
-    try:
-        rows, mdp = _optimum(task).rows, task.explored.labelled_model()
-    except GivenUp as reason:
-        raise LimitError(f"There is no policy, as {reason}.") from None
+    rows, mdp = _optimum(task).rows, task.explored.labelled_model()
     assert mdp.choices is not None
     return memoryless(mdp, task.question.roots, (rows - mdp.choices[:-1]).astype(np.uint32))
 

@@ -18,7 +18,7 @@ from sgps_storm.language.syntax import Bound, Node, Operation, Probability, Temp
 from sgps_storm.language.tree import is_single_operator, negation
 from sgps_storm.solve.bounded import as_until
 from sgps_storm.solve.lumped import lumped_reward, lumped_until
-from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate, GivenUp, Question
+from sgps_storm.solve.question import Context, Estimate, GivenUp, Question
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.timed import TimedReward, TimedUntil, time_of
 
@@ -75,8 +75,7 @@ def usable(estimate: Estimate, errors: Numbers, context: Context) -> Estimate:
     """Warns if rounding has kept a solver from the precision, and refuses a value of which it has left no digit."""
     if not (error := errors.max(initial=0)) <= max(context.options.precision, _USABLE):
         raise LimitError("Over so long a time, the rounding of the rates leaves no digit of the value.")
-    if error > max(context.options.precision, 20 * ERASURE_ERROR):
-        context.warn(f"over so long a time, rounding leaves a relative error of up to {error:.1g}.")
+    context.warn_of_rounding(error, "over so long a time")
     return estimate
 
 
