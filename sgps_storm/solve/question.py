@@ -124,7 +124,8 @@ class Estimate:
     @staticmethod
     def of_difference(parts: Sequence[Numbers], errors: Any, underflow: float = UNDERFLOW_ERROR) -> "Estimate":
         """The first part, less the second if there is one. `errors` are relative to each part, and 0 is exact."""
-        values, size = (parts[0] - parts[1], parts[0] + parts[1]) if len(parts) > 1 else (parts[0], parts[0])
+        with np.errstate(over="ignore", invalid="ignore"):
+            values, size = (parts[0] - parts[1], parts[0] + parts[1]) if len(parts) > 1 else (parts[0], parts[0])
         if values.dtype == object:
             return Estimate.certain(values)
         if not np.isfinite(size).all():
