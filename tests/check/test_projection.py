@@ -75,6 +75,18 @@ def test_a_rare_branch_is_explored_beside_one_with_a_heavy_tail(tmp_path, text, 
     assert_encloses(sgps_storm.model_checking(model, text, limits=Limits(unbounded_states=200_000)), truth)
 
 
+def test_a_long_likely_path_is_followed_beside_many_rare_branches(tmp_path):
+    """The gap stays at a third until the path has reached its end."""
+    model = loaded(
+        tmp_path,
+        """ctmc module m n:[0..400]; x:int; y:int; z:int;
+        [] n=0 -> 2000:(n'=400) + 1000:(n'=1); [] n>0 & n<400 & x=0 -> 1000:(n'=n+1) + 1e-9:(x'=1);
+        [] x>0 -> 1000:(x'=x+1) + 1000:(y'=y+1) + 1000:(z'=z+1); [] n=400 -> 1:true; endmodule""",
+    )
+    result = sgps_storm.model_checking(model, "P=? [ F<=2 n=400 ]", limits=Limits(unbounded_states=200_000))
+    assert_encloses(result, (2 + (1 + 1e-12) ** -399) / 3)
+
+
 def test_a_curve_shares_its_region(tmp_path, monkeypatch):
     regions, start = [], Region.__init__
     monkeypatch.setattr(Region, "__init__", lambda *given: regions.append(start(*given)))

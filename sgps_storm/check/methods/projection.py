@@ -51,7 +51,8 @@ _LEAST_SPURT, _MOST_SPURT, _SPURT_STEPS = 0.01, 0.2, 50
 _LIKELY = 1e-2
 """The states of the frontier are expanded that get at least this share of what the likeliest one gets."""
 _STALLED, _LESS_LIKELY = 0.9, 1e-4
-"""If a larger region leaves this much of the gap and adds no value, the forecast misleads. The share then falls so."""
+"""If a larger region leaves this much of the gap and adds no value, the forecast may mislead. The share then falls so,
+further each time, but for one round only: the gap may also wait for many steps along the likeliest path."""
 _RESUMED_GROWTH = 16
 """For another bound, the region may grow by this factor, before the query starts anew."""
 _STALE = 2
@@ -71,7 +72,7 @@ class Rival:
         self._solved: tuple[Part, Bounds] | None = None
         self._mass: Spread | None = None
         self._is_due, self._has_settled, self._lower, self._allowance = False, False, np.nan, 0
-        self._gap, self._likely = np.inf, _LIKELY
+        self._gap, self._likely, self._least_likely = np.inf, _LIKELY, _LIKELY
 
     def advance(self, transitions: int) -> Estimate | None:
         task, is_finite = self._task, self._task.evaluator.traits.has_ranges
@@ -145,8 +146,11 @@ class Rival:
         self._has_settled = is_open and self._lower <= earlier * (1 + bounding.precision)
         gap, self._gap = self._gap, float((high.values - low.values).max())
         # At first, all the mass escapes from every region.
-        if _STALLED * gap < self._gap < (np.inf if task.query.is_reward else 0.5) and self._lower * _STALLED <= earlier:
-            self._likely *= _LESS_LIKELY
+        is_stalled = _STALLED * gap < self._gap < (np.inf if task.query.is_reward else 0.5)
+        if is_stalled and self._lower * _STALLED <= earlier and self._likely == _LIKELY:
+            self._likely = self._least_likely = self._least_likely * _LESS_LIKELY
+        else:
+            self._likely = _LIKELY
         self._has_settled |= bool(abs(high.upper).max() + abs(low.lower).max() < UNDERFLOW)
         return None
 
