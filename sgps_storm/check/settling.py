@@ -24,14 +24,12 @@ from sgps_storm.language.syntax import (
     Filter,
     Instant,
     LongRun,
-    Multi,
     Node,
     Operation,
     Probability,
 )
 from sgps_storm.language.tree import is_timed, negation
-from sgps_storm.plan.facts import Traits
-from sgps_storm.plan.query import Kind, classify, has_query
+from sgps_storm.plan.query import has_query
 from sgps_storm.solve.question import NEAR_ONE, Estimate
 
 if TYPE_CHECKING:
@@ -157,11 +155,10 @@ def _evaluated(twin: "Evaluator", node: Node, states: States | None) -> _Exact:
 
 
 def _is_rational(node: Node, continuous: bool) -> bool:
-    """Whether exact arithmetic gives the very value of each query. Storm approximates some even in rationals."""
+    """Whether exact arithmetic gives the very value of each query."""
     for part in walk(node):
         has_time = is_timed(part) or isinstance(part, Instant) or (isinstance(part, Cumulative) and part.bounds)
-        is_storms = isinstance(part, Multi) and (continuous or classify(part, Traits("mdp")).kind is Kind.OTHER_MULTI)
-        if (continuous and has_time) or is_storms:
+        if continuous and has_time:
             return False
     return True
 

@@ -5,7 +5,18 @@ from fractions import Fraction
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.records import record
 from sgps_storm.language import constant_value, to_text
-from sgps_storm.language.syntax import Measure, Multi, Node, Operation, Probability, QueryOperator, Reward, Time
+from sgps_storm.language.syntax import (
+    Average,
+    LongRun,
+    Measure,
+    Multi,
+    Node,
+    Operation,
+    Probability,
+    QueryOperator,
+    Reward,
+    Time,
+)
 from sgps_storm.language.tree import split_threshold
 
 
@@ -14,7 +25,7 @@ class Criterion:
     """One objective: a value to be optimised, or to be kept on one side of a threshold."""
 
     text: str
-    operator: Probability | Reward | Time
+    operator: Probability | LongRun | Reward | Time
     sign: int
     """1 if more is better, and -1 if less is."""
     level: Fraction | None
@@ -30,6 +41,10 @@ class Criterion:
         return isinstance(self.operator, Probability)
 
     @property
+    def is_average(self) -> bool:
+        return isinstance(self.operator, LongRun) or isinstance(getattr(self.operator, "measure", None), Average)
+
+    @property
     def is_sure(self) -> bool:
         """Whether it is `P>=1` or `P<=0`, which ask about the graph alone."""
         return self.is_probability and self.level == (self.sign > 0) and not self.is_strict
@@ -37,7 +52,7 @@ class Criterion:
     @property
     def has_goal(self) -> bool:
         """Whether it is a reward until a formula holds."""
-        return not isinstance(self.operator, Probability) and not isinstance(self.operator.measure, Measure)
+        return isinstance(self.operator, Reward | Time) and not isinstance(self.operator.measure, Measure)
 
 
 def criteria_of(written: Multi, numbered: Multi) -> list[Criterion]:
@@ -49,8 +64,9 @@ def _criterion(text: str, objective: Node) -> Criterion:
     query, threshold = split_threshold(objective)
     if not isinstance(query, QueryOperator):
         raise InputError(f"{text} is no objective. Each must be a query such as Pmax=? [ ... ] or R<=5 [ ... ].")
-    assert isinstance(query, Probability | Reward | Time)
-    if query.condition is not None:
+    if getattr(getattr(query, "measure", None), "discount", None) is not None:
+        raise UnsupportedError(f"{text} has a discount, which an objective of multi(...) may not have.")
+    if getattr(query, "condition", None) is not None:
         raise UnsupportedError(f"{text} has a condition, which an objective of multi(...) may not have.")
     if threshold is None:
         if query.direction is None:

@@ -65,7 +65,6 @@ class Kind(Enum):
     COST_BOUNDED = "reward bounds or several bounds"
     MULTI = "several objectives"
     COST_MULTI = "several objectives with a cost bound"
-    OTHER_MULTI = "several objectives with a long-run average or a discount"
     TIME_QUANTILE = "a quantile of time"
     STEP_QUANTILE = "a quantile of steps"
     COST_QUANTILE = "a quantile of a reward"
@@ -175,8 +174,7 @@ def _kind_of(operator: Node, is_continuous: bool) -> Kind:
     if isinstance(operator, Multi):
         queries = [split_threshold(each)[0] for each in operator.operands]
         kinds = {_kind_of(each, is_continuous) for each in queries if isinstance(each, QueryOperator)}
-        others = {Kind.LONG_RUN, Kind.DISCOUNTED_REWARD, Kind.DISCOUNTED_STEP_REWARD}
-        return Kind.OTHER_MULTI if kinds & others else Kind.COST_MULTI if Kind.COST_BOUNDED in kinds else Kind.MULTI
+        return Kind.COST_MULTI if Kind.COST_BOUNDED in kinds else Kind.MULTI
     if not isinstance(operator, Probability | Quantified):
         return {LongRun: Kind.LONG_RUN, Quantile: Kind.QUANTILE}[type(operator)]
     if not all(map(_is_plain, children(operator))):

@@ -77,6 +77,7 @@ TABLE = (
     Row("restart",     [Kind.CONDITIONAL_PROBABILITY],         MDPS,          [VALUE, POLICY]),
     Row("unfolding",   [Kind.COST_MULTI],                      MDPS,          [VALUE]),
     Row("multi",       [Kind.MULTI],                           MDPS,          [VALUE, POLICY]),
+    Row("multi",       [Kind.MULTI],                           AUTOMATA,      [VALUE, POLICY]),
     Row("quantified",  [Kind.QUANTIFIED],                      CHAINS + MDPS, [VALUE]),
     Row("quantified",  [Kind.QUANTIFIED],                      AUTOMATA,      [VALUE]),
     Row("optimum",     [Kind.PROBABILITY, *_REWARDS],          AUTOMATA,      [VALUE, REDUCE, POLICY]),

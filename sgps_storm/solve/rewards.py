@@ -49,6 +49,13 @@ def in_stays(model: Model, reward_rates: Numbers) -> Numbers:
     return earned
 
 
+def durations_of(model: Model) -> Numbers:
+    """How long each row takes on average."""
+    if model.exit_rates is None:
+        return filled(model.rows, 1, model.exact)
+    return in_stays(model, filled(model.states, 1, model.exact))[model.row_states()]
+
+
 def gains_of(model: Model, query: Reward | Time) -> list[Numbers]:
     """By sign, what taking each row earns. In continuous time, that includes the stay before the jump."""
     in_states, in_rows = rewards_of(model, query)

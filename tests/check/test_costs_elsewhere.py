@@ -74,12 +74,6 @@ def test_decimals_among_several_objectives(tmp_path, bound, truth):
     assert found.get_value(0) == close(truth)
 
 
-def test_storm_is_not_left_to_count_a_mean(tmp_path):
-    model = sgps_storm.load(written(tmp_path, Costly(random.Random(0), "mdp").jani()))
-    with pytest.raises(sgps_storm.InputError, match="would count a mean"):
-        value(model, 'multi(Pmax=? [ F{"a_steps"}<=0.3 x=1 ], LRA>=0.1 [ x=2 ])')
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_several_objectives_against_counters_in_the_program(tmp_path, seed):
     costly = Costly(random.Random(seed), "mdp")
@@ -97,6 +91,13 @@ def test_several_objectives_against_counters_in_the_program(tmp_path, seed):
 def test_storm_is_not_left_to_round_a_cost(tmp_path):
     path, query = written(tmp_path, LEGS), 'multi(Pmax=? [ F{"r"}<=3.3 "end" ], LRA>=0.1 [ "off" ])'
     built = stormpy.build_model(stormpy.parse_prism_program(path))
-    for model, asked in ((sgps_storm.load(path), query), (built, stormpy.parse_properties(query)[0])):
-        with pytest.raises(sgps_storm.InputError, match="would round"):
-            sgps_storm.model_checking(model, asked)
+    with pytest.raises(sgps_storm.InputError, match="would round"):
+        sgps_storm.model_checking(built, stormpy.parse_properties(query)[0], extract_scheduler=True)
+
+
+def test_storm_is_not_left_to_count_a_mean(tmp_path):
+    model = sgps_storm.load(written(tmp_path, Costly(random.Random(0), "mdp").jani()))
+    with pytest.raises(sgps_storm.InputError, match="would count a mean"):
+        sgps_storm.model_checking(
+            model, 'multi(Pmax=? [ F{"a_steps"}<=0.3 x=1 ], P>=0.1 [ F x=2 ])', extract_scheduler=True
+        )

@@ -213,13 +213,12 @@ def test_initial_states_share_representatives_but_keep_their_values(tmp_path):
     assert timed == close(outcomes(path, properties[2:], PLAIN)[0][0], 1e-5)
 
 
-def test_storm_gets_the_representatives(tmp_path):
+def test_several_objectives_get_the_representatives(tmp_path):
     text = """mdp module a x:[0..2]; [] x=0 -> 0.5:(x'=1) + 0.5:(x'=2); endmodule module b = a [x=y] endmodule
     label "x" = x=1; label "y" = y=1;"""
     query = 'multi(Pmax=? [ F "x" | "y" ], LRA>=0.2 [ x=2 & y=2 ])'
     ((value, stats),) = outcomes(written(tmp_path, text), [query], FORCED)
-    assert (value, stats.states, stats.merged) == (close([0.75], 1e-3), 6, ("2 copies of a",))
-    assert stats.delegated
+    assert (value, stats.states, stats.merged) == (close([0.75]), 6, ("2 copies of a",))
 
 
 def test_long_floats_are_merged_too(tmp_path):

@@ -98,11 +98,11 @@ def test_refusals_write_nothing(model, arguments, message):
     assert [path.name for path in model.parent.iterdir()] == [model.name]
 
 
-def test_a_front_that_stays_storms(model):
+def test_a_front_with_a_long_run_average(model):
     pareto = 'multi(LRAmax=? [ !"ditch" ], Pmax=? [ F "ditch" ])'
     (curve,) = results(model, "--prop", pareto)
     assert sorted([round(each, 3) for each in point] for point in curve["pareto"]) == [[0, 1], [1, 0]]
-    assert ("several objectives" in curve["stats"]["delegated"], "pareto_gap" in curve) == (True, False)
+    assert curve["pareto_gap"] < 1e-9
     assert "2 Pareto-optimal points" in run("check", model, "--prop", pareto).stdout
 
 

@@ -48,7 +48,7 @@ KINDS = {
     'S<0.1 [ "a" ]': (Kind.LONG_RUN,) * 2,
     'P=? [ F{"fuel"}<=3 "a" ]': (Kind.COST_BOUNDED,) * 2,
     'multi(Pmax=? [ F "a" ], P>0.5 [ F "b" ])': (Kind.MULTI,) * 2,
-    'multi(LRAmax=? [ "a" ], P>0.5 [ F "b" ])': (Kind.OTHER_MULTI,) * 2,
+    'multi(LRAmax=? [ "a" ], P>0.5 [ F "b" ])': (Kind.MULTI,) * 2,
     'multi(Pmax=? [ F{"fuel"}<=3 "a" ], P>0.5 [ F "b" ])': (Kind.COST_MULTI,) * 2,
     'quantile(min k, P>0.5 [ F{"fuel"}<=k "a" ])': (Kind.COST_QUANTILE,) * 2,
     'quantile(max k, P>0.5 [ G<=k "a" ])': (Kind.STEP_QUANTILE, Kind.TIME_QUANTILE),

@@ -12,7 +12,7 @@ import pytest
 import stormpy
 
 import sgps_storm
-from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.errors import InputError, LimitError, UnsupportedError
 from sgps_storm.cli.main import main
 from tests.oracles.chains import fairness_formula, random_formula
 from tests.oracles.close import close
@@ -52,27 +52,49 @@ def value(model, text):
     return first(sgps_storm.model_checking(model, text))
 
 
-def total(rows, gains):
-    """The expected total reward of a chain from state 0, for gains that are not negative."""
+def reachable(rows):
     reach = [{state} | set(row) for state, row in enumerate(rows)]
     for _ in rows:
         reach = [set().union(*(reach[each] for each in own)) for own in reach]
+    return reach
+
+
+def total(rows, gains):
+    """The expected total reward of a chain from state 0, for gains that are not negative."""
+    reach = reachable(rows)
     recurrent = {state for state, own in enumerate(reach) if all(state in reach[each] for each in own)}
     if any(gains[state] for state in recurrent & reach[0]):
         return inf
     return policy_values([[row] for row in rows], dict.fromkeys(recurrent, 0), [[g] for g in gains], [0] * len(rows))[0]
 
 
-def random_case(rng, count):
+def average(rows, gains):
+    """The long-run average of a chain from state 0: in each bottom component, the gain of a cycle over its length."""
+    reach, known = reachable(rows), {}
+    choices, picks = [[row] for row in rows], [0] * len(rows)
+    for state, own in enumerate(reach):
+        if all(state in reach[each] for each in own):
+            ends = dict.fromkeys(set(range(len(rows))) - own | {state}, 0)
+            cycles = []
+            for side in (gains, [1] * len(rows)):
+                later = policy_values(choices, ends, [[each] for each in side], picks)
+                cycles.append(side[state] + sum(weight * later[target] for target, weight in rows[state].items()))
+            known[state] = Fraction(cycles[0]) / cycles[1]
+    return policy_values(choices, known, [[0]] * len(rows), picks)[0]
+
+
+def random_case(rng, count, averages=0):
     """A program, its objectives with their signs, and the signed values of each policy that keeps them finite.
 
     The goals are traps, so policies without memory span all that can be achieved. Only steps that may end in a trap
     have a reward to be maximised.
     """
     states, kinds = rng.randint(2, 4), rng.choices(["P", "P", "cost", "gain", "both"], k=count)
+    for number in rng.sample(range(count), averages):
+        kinds[number] = "average"
 
     def row():
-        targets = rng.choices(range(states + 3), k=rng.choice((1, 1, 2, 3)))
+        targets = rng.choices(range(states + 3 * (not averages or rng.random() < 0.4)), k=rng.choice((1, 1, 2, 3)))
         return {target: Fraction(targets.count(target), len(targets)) for target in targets}
 
     choices = [[row() for _ in range(rng.choice((2, 2, 3)))] for _ in range(states)]
@@ -85,28 +107,35 @@ def random_case(rng, count):
     lines.append("endmodule")
     objectives, tables = [], []
     for number, kind in enumerate(kinds):
-        sign = rng.choice((1, -1)) if kind in ("P", "both") else 1 if kind == "gain" else -1
+        sign = rng.choice((1, -1)) if kind in ("P", "both", "average") else 1 if kind == "gain" else -1
         if kind == "P":
             goal = states + number
             objectives.append((f"P@ [ F s={goal} ]", sign))
             tables.append({(s, pick): sign * choices[s][pick].get(goal, 0) for s, pick in places})
             continue
-        table = {}
+        table, least = {}, rng.choice((0, -3)) if kind == "average" else 0
         for state, pick in places:
             good = rng.choice((0, 1, 5)) * (kind != "cost" and max(choices[state][pick]) >= states)
             table[state, pick] = good or -rng.choice((0, 0, 1, 3)) * (kind != "gain")
+            if kind == "average":
+                table[state, pick] = sign * rng.randint(least, 4)
         lines += [
             f'rewards "r{number}"',
             *(f"[go{p}] s={s} : {sign * r};" for (s, p), r in table.items()),
             "endrewards",
         ]
-        objectives.append((f'R{{"r{number}"}}@ [ C ]', sign))
+        objectives.append((f'R{{"r{number}"}}@ [ {"S" if kind == "average" else "C"} ]', sign))
         tables.append(table)
     points = set()
     for picks in product(*(range(len(rows)) for rows in choices)):
         rows = [own[pick] for own, pick in zip(choices, picks, strict=True)]
         gains = [[table.get(place, 0) for place in enumerate(picks)] for table in tables]
-        point = [total(rows, [max(g, 0) for g in own]) - total(rows, [max(-g, 0) for g in own]) for own in gains]
+        point = [
+            average(rows, own)
+            if kind == "average"
+            else total(rows, [max(g, 0) for g in own]) - total(rows, [max(-g, 0) for g in own])
+            for kind, own in zip(kinds, gains, strict=True)
+        ]
         points |= {tuple(point)} if -inf not in point else set()
     return "\n".join(lines), objectives, points
 
@@ -132,10 +161,11 @@ def constrained(points, level):
     return max(found, default=None)
 
 
-@pytest.mark.parametrize("seed", range(24 * ROUNDS))
-def test_a_constrained_optimum_is_the_best_mixture_of_all_policies(written, seed):
+@pytest.mark.parametrize("averages", range(3))
+@pytest.mark.parametrize("seed", range(12 * ROUNDS))
+def test_a_constrained_optimum_is_the_best_mixture_of_all_policies(written, seed, averages):
     rng, exact = random.Random(seed), seed % 2 == 1
-    text, objectives, points = random_case(rng, 2)
+    text, objectives, points = random_case(rng, 2, averages)
     model = sgps_storm.load(written(text), exact=exact)
     levels = sorted({y for _, y in points}) or [Fraction(0)]
     level = rng.choice(levels) if seed % 3 == 0 else (levels[0] + 4 * levels[-1]) / 5 + Fraction(seed % 7 == 0, 9)
@@ -159,10 +189,11 @@ def test_a_constrained_optimum_is_the_best_mixture_of_all_policies(written, seed
             assert value(model, query) is not strict
 
 
-@pytest.mark.parametrize("seed", range(24 * ROUNDS))
-def test_a_front_has_the_corners_of_all_policies(written, seed):
+@pytest.mark.parametrize("averages", range(3))
+@pytest.mark.parametrize("seed", range(12 * ROUNDS))
+def test_a_front_has_the_corners_of_all_policies(written, seed, averages):
     rng, exact = random.Random(-seed), seed % 2 == 1
-    text, objectives, points = random_case(rng, 2 + seed // 2 % 2)
+    text, objectives, points = random_case(rng, 2 + seed // 2 % 2, averages)
     model, query = sgps_storm.load(written(text), exact=exact), f"multi({', '.join(asked(*x) for x in objectives)})"
     if not points:
         with pytest.raises(InputError, match="some reward is infinite"):
@@ -237,6 +268,10 @@ def test_step_bounds_and_goals_that_are_no_traps_against_storm(seed):
         ('Pmax=? [ F "home" ], R{"tick"}<=9 [ C ]', False),
         ('P>=0.9 [ F "home" ], R{"time"}<=2 [ C ]', True),
         ('P>=0.9 [ F "home" ], R{"time"}<2 [ C ]', False),
+        ('Pmax=? [ F s=3 ], LRA>=0.9 [ "home" ]', Fraction(1, 10)),
+        ('LRAmin=? [ s=3 ], R{"time"}<=2 [ F s>=2 ]', Fraction(1, 10)),
+        ('LRAmax=? [ s=3 ], P>=0.9 [ F{"time"}<=4 "home" ]', False),
+        ('LRAmax=? [ "home" ], P>=0.1 [ F{"time"}<=1 s=3 ]', Fraction(9, 10)),
         ('P>=0.2 [ F s=3 ], P>0 [ F P>=1 [ X "home" ] ]', True),
     ],
 )
@@ -271,11 +306,36 @@ def test_a_stiff_walk(written):
         ('P=? [ F "home" ], P>=0.9 [ F s=3 ]', "needs min or max"),
         ('Pmax=? [ F "home" || F s=1 ], P>=0.9 [ F s=3 ]', "has a condition"),
         ('Pmax=? [ F "home" ], s=3', "is no objective"),
+        ('R{"time"}min=? [ Cdiscount=0.5 ], P>=0.9 [ F "home" ]', "has a discount"),
+        ('LRAmax=? [ s=3 ], P>=0.9 [ G F "home" ]', "endless memory"),
+        ('Pmax=? [ F<=100000000 "home" ], P>=0.1 [ F s=3 ]', "too large"),
+        ('Pmax=? [ F>=100000000 "home" ], P>=0.1 [ F s=3 ]', "too large"),
+        ('R{"time"}min=? [ I=100000000 ], P>=0.1 [ F s=3 ]', "too large"),
     ],
 )
-def test_what_is_not_defined_is_refused(written, objectives, message):
-    with pytest.raises((InputError, UnsupportedError), match=message):
-        sgps_storm.model_checking(sgps_storm.load(written(ROUTE)), f"multi({objectives})")
+@pytest.mark.parametrize("exact", [False, True])
+def test_what_has_no_proven_answer_is_refused(written, objectives, message, exact):
+    with pytest.raises((InputError, LimitError, UnsupportedError), match=message):
+        sgps_storm.model_checking(sgps_storm.load(written(ROUTE), exact=exact), f"multi({objectives})")
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_markov_automaton(written, exact):
+    """Working fast takes 1/4 and costs 3, and working slowly takes 1. Then there is a rest of 1/2."""
+    text = """ma module m s : [0..3]; [fast] s=0 -> (s'=1); [slow] s=0 -> (s'=2);
+    <> s=1 -> 4 : (s'=3); <> s=2 -> 1 : (s'=3); <> s=3 -> 2 : (s'=0); endmodule
+    rewards "cost" [fast] true : 3; endrewards"""
+    model = sgps_storm.load(written(text), exact=exact)
+    for goal, constraint, level, best in [
+        ("T@ [ F s=3 ]", 'R{"cost"}@ [ F s=3 ]', 1, 3 / 4),
+        ("LRA@ [ s<3 ]", 'R{"cost"}@ [ S ]', 1, 7 / 12),
+    ]:
+        result = sgps_storm.model_checking(model, f"multi({asked(goal, -1)}, {bounded(constraint, -1, -level)})")
+        assert (float(first(result)), result.stats.delegated) == (close(best), None)
+        reached = [value(result.induced, asked(each, 1)) for each in (goal, constraint)]
+        assert list(map(float, reached)) == close([best, level])
+    with pytest.raises(UnsupportedError, match="has a time bound"):
+        value(model, 'multi(Pmax=? [ F<=1 s=3 ], R{"cost"}<=1 [ F s=3 ])')
 
 
 def test_a_randomised_policy_draws_its_plan(written):
@@ -342,11 +402,3 @@ def test_a_front_is_printed_in_all_its_digits(written, capfd):
     assert main(["check", written(text), "--prop", "multi(Pmax=? [ F x=1 ], Rmin=? [ C ])"]) == 0
     lines = [line.strip() for line in capfd.readouterr().out.splitlines()]
     assert lines[1:4] == ["value    2 Pareto-optimal points", "(0.123456789, 1234567.891)", "(1, 1234567.892)"]
-
-
-def test_storm_has_long_run_objectives_and_proves_no_bounds(written, capfd):
-    query = 'multi(Pmax=? [ F s=3 ], LRA>=0.9 [ "home" ])'
-    assert main(["check", written(ROUTE), "--prop", query, "--json"]) == 0
-    (result,) = json.loads(capfd.readouterr().out)["results"]
-    assert (result["value"], "bounds" in result) == (pytest.approx(0.1, abs=2e-4), False)
-    assert "long-run" in result["stats"]["delegated"]

@@ -4,13 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgps_storm.base.arrays import filled
 from sgps_storm.base.progress import phase
 from sgps_storm.check.task import Task
 from sgps_storm.language.syntax import LongRun
 from sgps_storm.solve.mean_payoff import optimal_average, optimal_share
 from sgps_storm.solve.question import Estimate
-from sgps_storm.solve.rewards import gains_of, in_stays
+from sgps_storm.solve.rewards import durations_of, gains_of
 from sgps_storm.solve.totals import Optimum
 
 if TYPE_CHECKING:
@@ -43,13 +42,11 @@ def _optimum(task: Task) -> Optimum:
     mdp = question.model
 
     def solved() -> Optimum:
-        if mdp.exit_rates is None:
-            durations = filled(mdp.rows, 1, mdp.exact)
-        else:
+        if mdp.exit_rates is not None:
             from sgps_storm.solve.automata import refuse_timelocks
 
             refuse_timelocks(mdp, task.query.kind.value)
-            durations = in_stays(mdp, filled(mdp.states, 1, mdp.exact))[mdp.row_states()]
+        durations = durations_of(mdp)
         if isinstance(query, LongRun):
             return optimal_share(mdp, question.holds(query.operand), durations, question.sign, context)
         return optimal_average(mdp, gains_of(mdp, query), durations, question.sign, context)

@@ -1,4 +1,4 @@
-"""Several objectives on an MDP: whether thresholds can be met, an optimum under them, or a Pareto front."""
+"""Several objectives on an MDP or a Markov automaton: whether thresholds can be met, an optimum, or a front."""
 
 import math
 from collections.abc import Sequence
@@ -8,21 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.errors import InputError, Pareto, ParetoAnswer, UnsupportedError
+from sgps_storm.base.errors import InputError, LimitError, Pareto, ParetoAnswer, UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.check.task import Task
 from sgps_storm.language import step_range, to_text
 from sgps_storm.language.arithmetic import to_float
-from sgps_storm.language.syntax import Cumulative, Reward
+from sgps_storm.language.syntax import LongRun, Probability
 from sgps_storm.plan.objectives import Criterion, criteria_of
 from sgps_storm.plan.query import Kind, classify
-from sgps_storm.solve.bounded import steps_of
 from sgps_storm.solve.multi.front import Front, front_of
 from sgps_storm.solve.multi.mixing import Best, Mix, Mixer
-from sgps_storm.solve.multi.stopping import stopping_mdp
+from sgps_storm.solve.multi.stopping import counted_steps, stopping_mdp
 from sgps_storm.solve.multi.weighing import Weigher
 from sgps_storm.solve.policy import Controller
-from sgps_storm.solve.question import ERASURE_ERROR, UNDERFLOW_ERROR, Estimate, GivenUp
+from sgps_storm.solve.question import ERASURE_ERROR, UNDERFLOW_ERROR, Estimate
 
 _FEW_EDGES = 2**12
 """With no more, a constrained optimum is sought to all its digits, whatever the precision."""
@@ -39,10 +38,9 @@ class _Found(NamedTuple):
 
 def value(task: Task) -> Estimate:
     """The optimum, or a truth value. It is false if the constraints cannot be met. A front is raised."""
-    _give_up_long_horizons(task)
     criteria, mixer, answer = _found(task)
     asked, is_proven = [each for each in criteria if each.is_asked], mixer is None or mixer.is_proven
-    if answer is None and not all(each.is_probability for each in asked):
+    if answer is None and not all(each.is_probability or each.is_average for each in asked):
         # The constraints may still be met, by policies under which a reward is infinite.
         constraints = [each for each in criteria if not each.is_asked]
         rest = _solved(task, constraints) if constraints else None
@@ -89,17 +87,25 @@ def policy(task: Task) -> Controller:
         return controller_of(mixer.weigher.stopping, mixes, task.explored.labelled_model())
 
 
-def _give_up_long_horizons(task: Task) -> None:
-    """The product counts steps, which Storm does not have to."""
+def _refuse_what_no_product_holds(task: Task, criteria: Sequence[Criterion]) -> None:
+    """The product counts each step of a bound, and has no clock."""
     model, limits = task.question.model, task.context.options.limits
-    for query in (each.operator for each in criteria_of(task.query.operator, task.operator)):  # type: ignore[arg-type]
-        steps, kind = 0, classify(query, task.evaluator.traits).kind
-        if kind is Kind.STEP_PROBABILITY:
-            steps = step_range(query.path.bound)[1] or 0  # type: ignore[union-attr]
-        elif kind is Kind.STEP_REWARD and isinstance(query, Reward) and isinstance(query.measure, Cumulative):
-            steps = steps_of(query)
-        if not model.exact and (steps >= limits.automaton_states or steps * model.transitions > _MOST_COUNTED_EDGES):
-            raise GivenUp(f"a step bound of {steps:,} is too large for a policy of several objectives to count")
+    for criterion in criteria:
+        query = classify(criterion.operator, task.evaluator.traits)
+        if query.kind in (Kind.TIME_PROBABILITY, Kind.TIME_REWARD):
+            raise UnsupportedError(f"{criterion.text} has a time bound, which an objective of multi(...) may not have.")
+        if query.kind is Kind.LONG_RUN and model.exit_rates is not None:
+            from sgps_storm.solve.automata import refuse_timelocks
+
+            refuse_timelocks(model, query.kind.value)
+        steps = counted_steps(criterion) or 0
+        if query.kind is Kind.STEP_PROBABILITY:
+            steps = max(each or 0 for each in step_range(query.path.bound))  # type: ignore[union-attr]
+        if steps > (most := min(limits.automaton_states - 2, _MOST_COUNTED_EDGES // model.transitions)):
+            raise LimitError(
+                f"The step bound of {criterion.text} is too large. A policy for several objectives must count the "
+                f"steps, and on this model it can count {most:,}."
+            )
 
 
 def _found(task: Task) -> _Found:
@@ -108,6 +114,7 @@ def _found(task: Task) -> _Found:
         raise UnsupportedError(
             f"{to_text(task.query.formula)} is answered for one state at a time, such as the only initial one."
         )
+    _refuse_what_no_product_holds(task, criteria)
     if task.states is not task.evaluator.initial:
         return _solved(task, criteria)
     return task.question.memory.once(lambda: _solved(task, criteria))
@@ -120,7 +127,7 @@ def _solved(task: Task, criteria: Sequence[Criterion]) -> _Found:
     asked = [number for number, each in enumerate(criteria) if each.is_asked]
     precision = 0 if question.model.exact else context.options.precision / 2
     is_fine = len(asked) > 1 or stopping.mdp.product.transitions <= _FEW_EDGES
-    mixer = Mixer(Weigher(stopping, criteria, context), 0 if is_fine else precision)
+    mixer = Mixer(Weigher(stopping, criteria, context, thorough=is_fine), 0 if is_fine else precision)
     if (witness := mixer.witness()) is None or not asked:
         return _Found(criteria, mixer, witness)
     if len(asked) > 1:
@@ -141,7 +148,7 @@ def _estimate(best: Best, criterion: Criterion, exact: bool) -> Estimate:
     if exact or lower == upper == to_float(value):
         return Estimate.certain(np.array([value if exact else to_float(value)], dtype=object if exact else np.float64))
     ends = np.array([to_float(value), *_outwards(lower, upper)])
-    return Estimate(*(ends.clip(0, 1) if criterion.is_probability else ends)[:, None])
+    return Estimate(*(ends.clip(0, 1) if isinstance(criterion.operator, Probability | LongRun) else ends)[:, None])
 
 
 def _outwards(one: Any, other: Any) -> list[float]:

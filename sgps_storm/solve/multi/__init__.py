@@ -4,6 +4,7 @@
 |---|---|
 | `stopping` | The MDP on which each objective is a total reward |
 | `weighing` | For some weights: an optimal policy, its value for each objective, and a bound on all policies |
+| `averages` | For some weights: the best way to stay in each end component, if there are long-run averages |
 | `mixing`, `simplex` | The best mixture of policies under constraints |
 | `front` | The corners of the Pareto front |
 | `plans` | The policies, back on the model |

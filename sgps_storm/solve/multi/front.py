@@ -67,12 +67,18 @@ def front_of(mixer: Mixer, asked: Sequence[int], precision: float) -> Front:
     faces = [face for face in faces if any(face.weights)]
     lowers, uppers = ([own(mix.mean(side)) for mix in mixes] for side in ("lower", "upper"))
     kept = {number for face in faces for number in on(face)}
+    dropped = {}
     for number in sorted(kept):
         # It is no corner if, for all that the bounds say, a mixture of its neighbours is as good.
         others = {other for face in faces if number in face.touching for other in on(face)} & kept - {number}
-        rivals = [uppers[each] for each in (others if len(kept) > 2 * len(others) + 8 else kept - {number})]
-        if rivals and best_mixture(rivals, (0,) * len(asked), dict(enumerate(lowers[number])), {}):
+        rivals = sorted(others if len(kept) > 2 * len(others) + 8 else kept - {number})
+        levels = dict(enumerate(lowers[number]))
+        if rivals and (found := best_mixture([uppers[each] for each in rivals], (0,) * len(asked), levels, {})):
             kept.remove(number)
+            dropped[number] = {rivals[place]: chance for place, chance in found.chances.items()}
+    for number, chances in reversed(dropped.items()):
+        # The gap is to what the corners that are left surely achieve.
+        lowers[number] = tuple(dot(chances.values(), (lowers[each][i] for each in chances)) for i in axes)
     gaps = [mpq(0)]
     for face in faces:
         beyond = face.bound - min(dot(face.weights, lowers[number]) for number in on(face))

@@ -98,6 +98,7 @@ class Mixer:
         """The greatest weighted sum under the constraints, once there is a witness."""
         if self._levels:
             return self._search(gains, {})
+        self.weigher.refine()
         point, bound = self.weigher.best(gains)
         return Best(Mix((mpq(1),), [point]), dot(gains, point.values), dot(gains, point.lower), bound)
 
@@ -116,7 +117,8 @@ class Mixer:
             point, bound = self.weigher.best(found.weights)
             bound -= sum((found.weights[i] - gains[i]) * level for i, level in levels.items())
             upper = bound if upper is None else min(upper, bound)
-            if dot(found.weights, point.values) <= reached or (margins and upper < 0):
+            is_settled = upper < 0 if margins else upper - found.value <= self._aim * abs(found.value)
+            if is_settled or (dot(found.weights, point.values) <= reached and not self.weigher.refine()):
                 break
         lower = best_mixture([each.lower for each in points], gains, levels, margins) or found
         best = best_mixture([each.values for each in points], gains, levels, margins) or lower

@@ -15,19 +15,25 @@ from sgps_storm.model.lifting import lifted
 from sgps_storm.model.model import Model
 from sgps_storm.solve.multi.mixing import Mix
 from sgps_storm.solve.multi.stopping import Stopping
+from sgps_storm.solve.multi.weighing import Point
 from sgps_storm.solve.objectives import tour
 from sgps_storm.solve.policy import Held, Induced, Rules, completed, in_layers, rows_of, with_chain
 
 
-def plan_of(stopping: Stopping, taken: States, model: Model) -> Induced:
-    """The policy that takes these rows of the stopping MDP. In place of a stop, it tours that end component."""
+def plan_of(stopping: Stopping, point: Point, model: Model) -> Induced:
+    """The policy of a point. In place of a stop, it tours that end component, or earns its long-run averages there."""
     mdp, product = stopping.original, stopping.original.product
-    states, origins = stopping.mdp.row_states[taken], stopping.origins[taken]
+    states, origins = stopping.mdp.row_states[point.rows], stopping.origins[point.rows]
     first, is_stop = np.full(product.states, NONE), origins >= product.rows
     first[states[~is_stop]] = origins[~is_stop]
     layers, after = [first], [np.zeros(product.states, dtype=np.uint32)]
     for number, stay in enumerate(stopping.stays):
         if not len(stoppers := states[origins == product.rows + number]):
+            continue
+        if point.lasting is not None:
+            layers.append(point.lasting)
+            after.append(np.ones_like(after[0]))
+            first[stoppers], after[0][stoppers] = point.lasting[stoppers], 1
             continue
         tours = [rows for rows in stay.tours if (rows & stay.staying).any()]
         phases, start = [tour(mdp, stay.classes, stay.staying, rows) for rows in tours or [stay.staying]], len(layers)
@@ -105,7 +111,7 @@ class Mixture:
 def controller_of(stopping: Stopping, mixes: Sequence[Mix], model: Model) -> Induced | Mixture:
     """The policies of these mixtures. One that draws nothing is an ordinary policy."""
     return drawing(
-        [[(chance, plan_of(stopping, point.rows, model)) for chance, point in zip(*mix, strict=True)] for mix in mixes]
+        [[(chance, plan_of(stopping, point, model)) for chance, point in zip(*mix, strict=True)] for mix in mixes]
     )
 
 

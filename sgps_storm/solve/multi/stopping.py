@@ -20,7 +20,7 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase, poll
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import end_components, reachable_part, reaching, rows_within
-from sgps_storm.language.syntax import Cumulative, Instant, Probability
+from sgps_storm.language.syntax import Cumulative, Instant, LongRun, Probability, Reward, Time
 from sgps_storm.plan.objectives import Criterion
 from sgps_storm.solve.bounded import parts_of, steps_of
 from sgps_storm.solve.objectives import prob1e
@@ -28,6 +28,7 @@ from sgps_storm.solve.product import automaton_for, build_product
 from sgps_storm.solve.product_mdp import ProductMdp, step_counter
 from sgps_storm.solve.quantifiers import accepting_end_components
 from sgps_storm.solve.question import Context, Question
+from sgps_storm.solve.rewards import durations_of
 
 _MOST_SETS = 64
 _MOST_RECURRING = 10
@@ -66,6 +67,11 @@ class Stopping:
     stays: Sequence[Stay]
     """A stop in a decided state has the number after the last."""
     earnings: Sequence[Earnings]
+    """Those of a long-run average are None, since they depend on how a run stays."""
+    rates: dict[int, Earnings]
+    """For each long-run average by number, the rewards of the product's rows."""
+    durations: Numbers | None
+    """Of the product's rows, if there is a long-run average."""
 
 
 def stopping_mdp(question: Question, criteria: Sequence[Criterion], context: Context) -> Stopping | None:
@@ -74,6 +80,11 @@ def stopping_mdp(question: Question, criteria: Sequence[Criterion], context: Con
     automata = [_automaton(question, each, len(valuations), context) for each in criteria]
     with phase("translate", context.stats.seconds):
         joint, parts, conditions = _joint(automata, criteria, len(valuations), context.options.limits)
+    if conditions and any(each.is_average for each in criteria):
+        raise UnsupportedError(
+            f"The objective {criteria[min(conditions)].text} is about what happens infinitely often. It cannot be "
+            "weighed with a long-run average, as the best policy may need endless memory."
+        )
     context.stats.automaton_states = joint.states
     source = letters.LetteredChain(question.model, numbers, on_edges=False)
     product = build_product(source, joint, question.roots, context, stop_early=False)
@@ -82,6 +93,8 @@ def stopping_mdp(question: Question, criteria: Sequence[Criterion], context: Con
         undecided = np.logical_or.reduce([each == UNDECIDED for each in verdicts])
         mdp = ProductMdp(product, undecided, ~undecided, joint.acceptance)
         rewards = [_rewards(question, mdp, *each) for each in zip(criteria, verdicts, parts, strict=True)]
+        rates = {number: rewards[number] for number, each in enumerate(criteria) if each.is_average}
+        rewards = [Earnings(None, None) if number in rates else each for number, each in enumerate(rewards)]
         free = mdp.undecided_rows.copy()
         for losses in (each.bad for each in rewards if each.bad is not None):
             free &= losses == 0
@@ -119,7 +132,8 @@ def stopping_mdp(question: Question, criteria: Sequence[Criterion], context: Con
                 earnings.append(Earnings(*(x if x is None else np.append(x[rows], zeros)[order] for x in reward)))
         _refuse_endless_gains(stopping, criteria, earnings)
         origins = np.append(rows, product.rows + kinds[is_valid]).astype(np.uint32)[order]
-        return Stopping(mdp, stopping, origins, stays, earnings)
+        durations = mdp.on_rows(durations_of(question.model)) if rates else None
+        return Stopping(mdp, stopping, origins, stays, earnings, rates, durations)
 
 
 def _automaton(question: Question, criterion: Criterion, valuations: int, context: Context) -> Automaton:
@@ -128,10 +142,19 @@ def _automaton(question: Question, criterion: Criterion, valuations: int, contex
     if isinstance(query, Probability):
         return automaton_for(question, query.path, context)[0]
     if criterion.has_goal:
+        assert isinstance(query, Reward | Time)
         return automaton_for(question, query.measure, context, cosafe=True)[0]
-    is_total = isinstance(query.measure, Cumulative) and not query.measure.bounds
-    counter = step_counter(None if is_total else steps_of(query) + isinstance(query.measure, Instant), context)
-    return replace(counter, letter_of=np.zeros(valuations, dtype=np.uint32))
+    return replace(step_counter(counted_steps(criterion), context), letter_of=np.zeros(valuations, dtype=np.uint32))
+
+
+def counted_steps(criterion: Criterion) -> int | None:
+    """How many steps an objective `C<=k` or `I=k` sees. None for any other."""
+    query = criterion.operator
+    if not isinstance(query, Reward | Time):
+        return None
+    if isinstance(query.measure, Instant):
+        return steps_of(query) + 1
+    return steps_of(query) if isinstance(query.measure, Cumulative) and query.measure.bounds else None
 
 
 def _accepts_undecided(automaton: Automaton) -> Mask:
@@ -183,10 +206,15 @@ def _rewards(question: Question, mdp: ProductMdp, criterion: Criterion, verdicts
     query, product = criterion.operator, mdp.product
     if isinstance(query, Probability):
         return Earnings(None, None)
-    parts, counted = parts_of(question.model, query), verdicts == UNDECIDED
-    if isinstance(query.measure, Instant):
+    model, counted = question.model, verdicts == UNDECIDED
+    if isinstance(query, LongRun):
+        is_inside = question.holds(query.operand)[model.row_states()]
+        parts = [np.where(is_inside, durations_of(model), filled(1, 0, model.exact))]
+    else:
+        parts = parts_of(model, query)
+    if isinstance(query, Reward | Time) and isinstance(query.measure, Instant):
         counted = own[product.automaton_states] == steps_of(query)
-        parts = [each[question.model.row_states()] for each in parts]
+        parts = [each[model.row_states()] for each in parts]
     parts = [np.where(mdp.rows_of(counted), mdp.on_rows(each), filled(1, 0, product.exact)) for each in parts]
     gains, losses = [*(each if (each > 0).any() else None for each in parts), None][:2]
     return Earnings(gains, losses) if criterion.sign > 0 else Earnings(losses, gains)

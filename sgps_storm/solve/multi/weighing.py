@@ -16,6 +16,7 @@ from sgps_storm.linear import equations
 from sgps_storm.optimal.problem import Solution
 from sgps_storm.plan.objectives import Criterion
 from sgps_storm.solve.memory import Memory
+from sgps_storm.solve.multi.averages import Averages, Lasting
 from sgps_storm.solve.multi.stopping import Stopping
 from sgps_storm.solve.objectives import Objective, maximal_reward, minimal_reward
 from sgps_storm.solve.optimum import proven_solution
@@ -38,6 +39,8 @@ class Point(NamedTuple):
     upper: Vector
     rows: States
     """Those that it takes in the states that it reaches."""
+    lasting: States | None
+    """With a long-run average, the row of the product that it takes in each state after a stop."""
 
 
 class _Regret(NamedTuple):
@@ -54,7 +57,9 @@ def dot(weights: Iterable[Any], values: Iterable[Any]) -> Any:
 class Weigher:
     """Keeps the points that it has found. The solvers take no negative number, so a sum is all gains or all costs."""
 
-    def __init__(self, stopping: Stopping, criteria: Sequence[Criterion], context: Context) -> None:
+    def __init__(self, stopping: Stopping, criteria: Sequence[Criterion], context: Context, *, thorough: bool) -> None:
+        """Unless it is `thorough`, a large MDP is at first solved only to the precision."""
+        self._is_thorough = thorough
         self.stopping, self.criteria, self._context = stopping, criteria, context
         self.points: list[Point] = []
         self._mdp, self.exact = stopping.mdp, stopping.mdp.product.exact
@@ -63,6 +68,7 @@ class Weigher:
         """Each with its last optimal policy, from which the next weights start."""
         self._regrets: dict[int, _Regret] = {}
         self._found: dict[Vector, tuple[Point, Any]] = {}
+        self._averages = Averages(stopping, context) if stopping.rates else None
 
     def best(self, weights: Vector) -> tuple[Point, Any]:
         """A point that is optimal for these weights, and a proven upper bound on the weighted sum of any policy."""
@@ -73,6 +79,12 @@ class Weigher:
                 self._found[weights] = self._solved(weights)
         point, bound = self._found[weights]
         return point, bound * scale
+
+    def refine(self) -> bool:
+        """Has all weights solved thoroughly from now on. False if they already were."""
+        was, self._is_thorough = self._is_thorough, True
+        self._found = self._found if was else {}
+        return not was
 
     def _solved(self, weights: Vector) -> tuple[Point, Any]:
         weighted = {number: weight for number, weight in enumerate(weights) if weight}
@@ -88,20 +100,27 @@ class Weigher:
                 offset, parts = offset + weight * regret.top, [bad, regret.costs]
             for part in parts:
                 rewards = rewards if part is None else rewards + part * (weight if self.exact else float(weight))
-        objective, solution = self._optimum(rewards, maximise)
+        lasting = None
+        if self._averages:
+            # Every run stops once, so a constant can be taken off all stops.
+            lasting = self._averages.best(weighted)
+            base = min(lasting.bounds.min(), 0) if maximise else max(lasting.bounds.max(), 0)
+            offset, rewards = offset + mpq(base), rewards + self._averages.on_stops(abs(lasting.bounds - base))
+        objective, solution = self._optimum(rewards, maximise, self._is_thorough)
         _, lower, upper = self._enclosed(solution.values[self._root], solution.errors[self._root])
         rows = optimal_rows(objective, solution)
         if maximise:
             # Where nothing is left to gain, any policy is optimal, but it must stop.
             rows = np.where(objective.problem.unknown, rows, self._towards_a_stop)
-        point = self._evaluated(rows)
+        point = self._evaluated(rows, lasting)
         known = next((each for each in self.points if each.values == point.values), None)
         self.points += [point] * (known is None)
         return known or point, offset + (upper if maximise else -lower)
 
     def _is_gain(self, weighted: dict[int, Any]) -> bool:
         """Whether to maximise gains. Probabilities are costs too, by their complements: the smaller sum is finer."""
-        rewards = [self.stopping.earnings[number] for number in weighted if not self.criteria[number].is_probability]
+        earnings = dict(enumerate(self.stopping.earnings)) | self.stopping.rates
+        rewards = [earnings[number] for number in weighted if not self.criteria[number].is_probability]
         if rewards:
             return all(each.bad is None for each in rewards)
         if not self.points:
@@ -109,7 +128,7 @@ class Weigher:
         gains = ([each.values[i] + (self.criteria[i].sign < 0) for i in weighted] for each in self.points)
         return bool(2 * max(dot(weighted.values(), each) for each in gains) <= sum(weighted.values()))
 
-    def _optimum(self, rewards: Numbers, maximise: bool) -> tuple[Objective, Solution]:
+    def _optimum(self, rewards: Numbers, maximise: bool, thorough: bool = True) -> tuple[Objective, Solution]:
         """The optimal total reward until a stop. The graph analysis depends only on which rows have a reward."""
         key = maximise, np.packbits(rewards > 0).tobytes()
         if key not in self._analyses:
@@ -119,7 +138,7 @@ class Weigher:
             self._analyses[key] = analyse(self._mdp, rewards, total=maximise), None
         objective, guess = self._analyses[key]
         objective = replace(objective, problem=replace(objective.problem, rewards=rewards))
-        solution = proven_solution(objective, Memory(), self._context, guess=guess)
+        solution = proven_solution(objective, Memory(), self._context, thorough=thorough, guess=guess)
         self._analyses[key] = objective, solution.policy
         return objective, solution
 
@@ -145,7 +164,7 @@ class Weigher:
             self._regrets[number] = _Regret(top, costs)
         return self._regrets[number]
 
-    def _evaluated(self, policy: States) -> Point:
+    def _evaluated(self, policy: States, lasting: Lasting | None) -> Point:
         matrix, live = self._mdp.product, self._mdp.undecided
         offsets, edges = items_of(matrix.offsets, policy[live])
         chain, states, (root,) = reachable_part(
@@ -153,7 +172,8 @@ class Weigher:
         )
         unknown = live[states]
         rows, components = policy[states[unknown]], find_components(chain)
-        parts = [part[rows] for each in self.stopping.earnings for part in each if part is not None]
+        earned = (dict(enumerate(self.stopping.earnings)) | (lasting.earnings if lasting else {})).values()
+        parts = [part[rows] for each in earned for part in each if part is not None]
         for effort in (self._context.effort(), self._context.last_effort()):
             sides = [filled(chain.states, 0, self.exact) for _ in parts]
             for side, part in zip(sides, parts, strict=True):
@@ -162,9 +182,10 @@ class Weigher:
                 break
         else:
             raise LimitError("A policy is too stiff for its values to be proven. Try --exact or a coarser --precision.")
+        error += lasting.error * (1 + error) if lasting else 0
         totals = iter([(side[root], not part.any()) for side, part in zip(sides, parts, strict=True)])
         found = []
-        for criterion, earnings in zip(self.criteria, self.stopping.earnings, strict=True):
+        for criterion, earnings in zip(self.criteria, earned, strict=True):
             pairs = [(0, True) if part is None else next(totals) for part in earnings]
             good, bad = ((mpq(0),) * 3 if is_zero else self._enclosed(total, error, True) for total, is_zero in pairs)
             if criterion.is_probability:
@@ -173,7 +194,7 @@ class Weigher:
                 good, bad = (good, (1 - base,) * 3) if by_good else ((base,) * 3, bad)
             found.append((good[0] - bad[0], good[1] - bad[2], good[2] - bad[1]))
         values, lower, upper = zip(*found, strict=True)
-        return Point(values, lower, upper, rows)
+        return Point(values, lower, upper, rows, lasting.rows if lasting else None)
 
     def _enclosed(self, value: Any, error: Any, is_positive: bool = False) -> Vector:
         """A value that a solver has given, with its bounds. Where 0 is given with no error, the graph has decided."""
