@@ -61,8 +61,8 @@ def assert_as_storm_builds(path, constants="", exact=False):
     assert_close(model.rates()[order], expected.weights)
     assert {name: sorted(renumbered[mask]) for name, mask in model.labels.items()} == expected.labels
 
-    # PRISM gives a deadlock its reward, and Storm does not.
-    moving = ~model.labels["deadlock"] | is_jani
+    # PRISM gives a deadlock its reward, and so does JANI where time passes. Storm does not.
+    moving = ~model.labels["deadlock"] | (is_jani and model.kind != "ctmc")
     assert set(built.reward_models) <= set(model.reward_names) or set(built.reward_models) == {""}
     for name in built.reward_models:
         own = name or model.reward_names[0]
