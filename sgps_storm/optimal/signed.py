@@ -4,7 +4,7 @@ A policy's value is the difference of two solutions that are each found without 
 maximum. The other is a vector that no row can improve. Where doubles find none that is near, longer numbers do.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -140,11 +140,18 @@ def totals(components: Components, unknown: Mask, sides: list[Numbers], effort: 
 
 
 def maximum(
-    problem: Signed, rows: States, effort: Effort, precision: float, announce: Callable[[int], None], error: float = 0
+    problem: Signed,
+    rows: States,
+    effort: Effort,
+    precision: float,
+    announce: Callable[[int], None],
+    error: float = 0,
+    others: Sequence[States] = (),
 ) -> Proven:
     """An optimal policy, by iteration from `rows`. Raises `Unsolved` if none is proven within `precision`.
 
     `error` is the relative one of the rewards. `announce` is told the size of a large problem that needs long numbers.
+    Before that, it starts again from each of the policies `others`, as only the way from `rows` may be stiff.
     """
     effort, edges = replace(effort, enough=precision / 16), problem.matrix.transitions
     with np.errstate(all="ignore"):
@@ -161,7 +168,7 @@ def maximum(
         enough = max(precision, error) / 4
         aim = enough * (_THOROUGH if edges <= _FEW_EDGES else 1)
         iteration = _Iteration(problem, 2.0**-53, effort, aim)
-        if not (proven := iteration.proven(rows, enough)):
+        if not (proven := next(filter(None, (iteration.proven(each, enough) for each in (rows, *others))), None)):
             if edges > _FEW_EDGES:
                 announce(problem.matrix.states)
             proven = _in_long_numbers(problem, iteration.rows, effort, aim, enough)

@@ -19,6 +19,9 @@ from sgps_storm.language.syntax import (
 )
 from sgps_storm.language.tree import split_threshold
 
+MOST_COUNTED_EDGES = 2**25
+"""The most that a step bound times the transitions may be."""
+
 
 @record
 class Criterion:

@@ -3,6 +3,7 @@
 The graph decides where it is infinite. Elsewhere, a run that stays for ever must lose, or earn and pay nothing.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -114,11 +115,11 @@ def greatest_total(
     return Optimum(estimate_of(found).map(spread), rows)
 
 
-def proven(problem: Signed, rows: States, context: Context, error: float = 0) -> Proven:
+def proven(problem: Signed, rows: States, context: Context, error: float = 0, others: Sequence[States] = ()) -> Proven:
     """An optimal policy, by iteration from `rows`. What is too stiff for that is refused, as Storm is wrong there."""
     precision = context.options.precision / 2
     try:
-        return maximum(problem, rows, context.effort(), precision, context.warn_of_long_numbers, error)
+        return maximum(problem, rows, context.effort(), precision, context.warn_of_long_numbers, error, others)
     except Unsolved:
         raise too_stiff() from None
 

@@ -309,6 +309,7 @@ def test_a_stiff_walk(written):
         ('R{"time"}min=? [ Cdiscount=0.5 ], P>=0.9 [ F "home" ]', "has a discount"),
         ('LRAmax=? [ s=3 ], P>=0.9 [ G F "home" ]', "endless memory"),
         ('Pmax=? [ F<=100000000 "home" ], P>=0.1 [ F s=3 ]', "too large"),
+        ('Pmax=? [ F{"time"}<=100000000 "home" ], P>=0.1 [ F s=3 ]', "too large"),
         ('Pmax=? [ F>=100000000 "home" ], P>=0.1 [ F s=3 ]', "too large"),
         ('R{"time"}min=? [ I=100000000 ], P>=0.1 [ F s=3 ]', "too large"),
     ],
@@ -336,6 +337,15 @@ def test_a_markov_automaton(written, exact):
         assert list(map(float, reached)) == close([best, level])
     with pytest.raises(UnsupportedError, match="has a time bound"):
         value(model, 'multi(Pmax=? [ F<=1 s=3 ], R{"cost"}<=1 [ F s=3 ])')
+
+
+def test_averages_whose_iteration_passes_stiff_policies():
+    """From the policy that always sleeps, the iteration meets values beyond doubles. The queue's end hardly matters."""
+    query = 'multi(R{"power"}min=? [ S ], R{"queue"}<=2 [ S ])'
+    long, short = (sgps_storm.load("qcomp_models/stress/power_manager.prism", {"Q": size}) for size in (10000, 200))
+    result = sgps_storm.model_checking(long, query)
+    assert first(result) == close(value(short, query), 1e-6)
+    assert value(result.induced, 'R{"queue"}=? [ S ]') == close(2, 1e-6)
 
 
 def test_a_randomised_policy_draws_its_plan(written):

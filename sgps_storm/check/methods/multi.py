@@ -14,7 +14,7 @@ from sgps_storm.check.task import Task
 from sgps_storm.language import step_range, to_text
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.syntax import LongRun, Probability
-from sgps_storm.plan.objectives import Criterion, criteria_of
+from sgps_storm.plan.objectives import MOST_COUNTED_EDGES, Criterion, criteria_of
 from sgps_storm.plan.query import Kind, classify
 from sgps_storm.solve.multi.front import Front, front_of
 from sgps_storm.solve.multi.mixing import Best, Mix, Mixer
@@ -25,8 +25,6 @@ from sgps_storm.solve.question import ERASURE_ERROR, UNDERFLOW_ERROR, Estimate
 
 _FEW_EDGES = 2**12
 """With no more, a constrained optimum is sought to all its digits, whatever the precision."""
-_MOST_COUNTED_EDGES = 2**25
-"""The most that a step bound times the transitions may be."""
 
 
 class _Found(NamedTuple):
@@ -101,7 +99,7 @@ def _refuse_what_no_product_holds(task: Task, criteria: Sequence[Criterion]) -> 
         steps = counted_steps(criterion) or 0
         if query.kind is Kind.STEP_PROBABILITY:
             steps = max(each or 0 for each in step_range(query.path.bound))  # type: ignore[union-attr]
-        if steps > (most := min(limits.automaton_states - 2, _MOST_COUNTED_EDGES // model.transitions)):
+        if steps > (most := min(limits.automaton_states - 2, MOST_COUNTED_EDGES // model.transitions)):
             raise LimitError(
                 f"The step bound of {criterion.text} is too large. A policy for several objectives must count the "
                 f"steps, and on this model it can count {most:,}."

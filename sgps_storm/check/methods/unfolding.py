@@ -1,6 +1,6 @@
 """Any query with bounds on rewards on a DTMC or an MDP, as one without on the product with counters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, filled, items_of
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.check.budgets import counted_states, stay_and_goal, with_gains
 from sgps_storm.check.methods import levels
 from sgps_storm.check.nesting import signs_in
@@ -31,6 +31,7 @@ from sgps_storm.language.syntax import (
 )
 from sgps_storm.language.tree import is_path, rebuild_formulas
 from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.objectives import MOST_COUNTED_EDGES
 from sgps_storm.plan.query import Kind, classify
 from sgps_storm.plan.table import STORM
 from sgps_storm.solve.budgets.counting import Account, Counted, budget_left, with_counters
@@ -122,11 +123,27 @@ class _Unfolding:
         """For each new reward structure, the old one and the account into whose budgets its steps must fit."""
         self._operator = self._query(task.operator)
 
+    def _widest(self) -> int:
+        """The largest budget, in multiples of its meter's largest cost."""
+        limits = [limit for account in self.accounts for limit in account.limits]
+        return max((window.extent // max(meter.costs) for meter, window in limits if any(meter.costs)), default=0)
+
+    def _counted(self, accounts: Sequence[Account]) -> Counted:
+        """The product. No cut serves several objectives, so a huge budget is given up soon if runs do spend it."""
+        context, model, limits = self._task.context, self._question.model, self._task.context.options.limits
+        most = max(_CUT_STATES, _GROWTH**2 * model.states)
+        is_huge = isinstance(self._operator, Multi) and self._widest() * model.transitions > MOST_COUNTED_EDGES
+        if not is_huge or limits.product_states <= most:
+            return with_counters(self._question, accounts, context, self.watched)
+        context = replace(context, options=replace(context.options, limits=replace(limits, product_states=most)))
+        try:
+            return with_counters(self._question, accounts, context, self.watched)
+        except LimitError:
+            raise LimitError("A cost bound is too large: a policy for several objectives must count it all.") from None
+
     def cuts(self) -> Iterator[int]:
         """Amounts far below some budget, in multiples of each meter's largest cost."""
-        limits = [limit for account in self.accounts for limit in account.limits]
-        widest = max((window.extent // max(meter.costs) for meter, window in limits if any(meter.costs)), default=0)
-        operator = self._operator
+        operator, widest = self._operator, self._widest()
         is_monotone = isinstance(operator, Quantified) or (isinstance(operator, Probability) and not operator.condition)
         cut = _FIRST_CUT
         while is_monotone and all(self._polarities) and 2 * _GROWTH * cut < widest:
@@ -139,7 +156,7 @@ class _Unfolding:
         if cut is not None:
             pairs = zip(accounts, self._polarities, strict=True)
             accounts = [account.cut(cut, widens=favours == (polarity > 0)) for account, polarity in pairs]
-        counted = with_counters(self._question, accounts, task.context, self.watched)
+        counted = self._counted(accounts)
         question = self._with_atoms(counted)
         if self._earnings:
             gains = {name: self._gains(counted, *each) for name, each in self._earnings.items()}

@@ -1,5 +1,6 @@
 """Long-run averages among several objectives. A stop earns the gain of the end component in which the run stays."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,12 +9,14 @@ import numpy as np
 
 from sgps_storm.base._constants import STEP_ERROR
 from sgps_storm.base.arrays import NONE, Numbers, States, filled, states_in
-from sgps_storm.base.errors import LimitError
 from sgps_storm.optimal.gain import recurrent_part
 from sgps_storm.optimal.signed import Unsolved
 from sgps_storm.solve.multi.stopping import Earnings, Stopping
+from sgps_storm.solve.optimum import too_stiff
 from sgps_storm.solve.question import Context
 from sgps_storm.solve.signed_rewards import estimate_of, proven
+
+_KEPT_POLICIES = 8
 
 
 class Lasting(NamedTuple):
@@ -42,12 +45,14 @@ class Averages:
         places = np.full(product.states, NONE)
         places[self._states] = np.arange(len(self._states))
         self._places = places[stopping.mdp.row_states[self.stops]]
+        self._policies = deque[States](maxlen=_KEPT_POLICIES)
+        """The latest first. The next weights start from them."""
 
     def best(self, weights: Mapping[int, Any]) -> Lasting:
         try:
             return self._best(weights)
         except Unsolved:
-            raise LimitError("An end component is too stiff for its average to be proven. Try --exact.") from None
+            raise too_stiff() from None
 
     def _best(self, weights: Mapping[int, Any]) -> Lasting:
         problem, exact = self._problem, self._problem.matrix.exact
@@ -58,7 +63,9 @@ class Averages:
         factors = {number: weights.get(number, 0) if exact else float(weights.get(number, 0)) for number in rates}
         earned, paid = np.sum([np.array(own) * factors[number] for number, own in rates.items()], axis=0)
         weighted = replace(problem, earned=earned, paid=paid)
-        found = proven(weighted, weighted.first_policy(), self._context, 2 * STEP_ERROR * len(rates))
+        start, *others = self._policies or [weighted.first_policy()]
+        found = proven(weighted, start, self._context, 2 * STEP_ERROR * len(rates), others)
+        self._policies.appendleft(found.rows)
         earnings, error, policy = {}, 0.0, found.rows
         for number, (good, bad) in rates.items():
             # The policy has one bottom component in each end component, so evaluating does not change it.
