@@ -17,7 +17,8 @@ from sgps_storm.graph.components import Components, end_components, find_compone
 from sgps_storm.linear.equations import Effort
 from sgps_storm.linear.long_run import frequent_states
 from sgps_storm.optimal.equations import quickest_rows
-from sgps_storm.optimal.signed import LEAST, Evaluation, Signed, greatest, totals
+from sgps_storm.optimal.relative import settle
+from sgps_storm.optimal.signed import DOUBLE_UNIT, LEAST, Evaluation, Signed, Unsolved, greatest, totals
 
 
 @record
@@ -97,6 +98,39 @@ class Recurrent(Signed):
         earned, paid = earned[order][self.groups], paid[order][self.groups]
         bias, size = until[0] - until[1] - (earned - paid) * until[2], until[0] + until[1] + (earned + paid) * until[2]
         return Evaluation(rows, earned, paid, 2 * (error + STEP_ERROR) * (1 + 2 * error), bias, size)
+
+    def shortcut(self, effort: Effort) -> tuple[States, Evaluation | None] | None:
+        """By value iteration. As from `evaluate`, an evaluated policy has one bottom component in each group."""
+        tolerance = effort.enough / 16
+        if not (settled := settle(self, tolerance)):
+            return None
+        rows, bias = settled
+        chain = self.chain(rows)
+        offsets, recurring = find_components(chain).bottom_states()
+        if not self.times.all() or len(offsets) - 1 > self.groups[-1] + 1:
+            return rows, None
+        chain, zeros = replace(chain, choices=np.arange(chain.states + 1, dtype=np.uint64)), np.zeros(chain.states)
+        sides, gains, error = (self.earned[rows], self.paid[rows]), [zeros, zeros], 0.0
+        for number, side in enumerate(sides):
+            if side[recurring].any():
+                own = Recurrent(chain, side, zeros, self.times[rows], self.groups)
+                settled = settle(own, tolerance) if sides[1 - number].any() else (rows, -bias if number else bias)
+                if not settled:
+                    return rows, None
+                gains[number], own_error = own._enclosed(settled[1])
+                error = max(error, own_error)
+        return rows, Evaluation(rows, gains[0], gains[1], error, bias, abs(bias)) if error <= effort.enough else None
+
+    def _enclosed(self, bias: Numbers) -> tuple[Numbers, float]:
+        """The gain of a chain that pays nothing, and its relative error, by the bounds that any `bias` gives."""
+        zeros = np.zeros(len(bias))
+        try:
+            amounts, rounding = self.advantages(Evaluation(self.row_states, zeros, zeros, 0, bias, zeros), DOUBLE_UNIT)
+        except Unsolved:
+            return zeros, np.inf
+        lower, upper = -self._fastest(rounding - amounts, self.times), self._fastest(amounts + rounding, self.times)
+        errors = np.where(lower > 0, (upper - lower) / (2 * lower), np.where(upper == 0, 0, np.inf))
+        return np.maximum(lower + upper, 0) / 2, float(np.nan_to_num(errors, nan=np.inf).max()) + 2 * STEP_ERROR
 
     def charges(self, found: Evaluation) -> tuple[Any, Any]:
         gains, sizes = (found.earned - found.paid)[self.row_states], (found.earned + found.paid)[self.row_states]

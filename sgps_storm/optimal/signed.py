@@ -12,13 +12,25 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sgps_storm.base._constants import STEP_ERROR
-from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, filled, items_of, lengths_of, offsets_of, states_in
+from sgps_storm.base.arrays import (
+    Mask,
+    Matrix,
+    Numbers,
+    States,
+    filled,
+    items_of,
+    lengths_of,
+    mask_of,
+    offsets_of,
+    states_in,
+)
 from sgps_storm.base.progress import poll
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.linear.equations import Effort, solve
+from sgps_storm.optimal.equations import quickest_rows
 
-LEAST = np.nextafter(0, 1)
+LEAST, DOUBLE_UNIT = np.nextafter(0, 1), 2.0**-53
 _ROW_ERROR = 2.0**-45
 """The relative error of the model's own numbers."""
 _UNDERFLOW, _NEGLIGIBLE_GAP = 1e-303, 1e-299
@@ -28,6 +40,7 @@ _MOST_BIT_EDGES, _MOST_RATIONAL_EDGES = 2e8, 20_000
 """A larger problem is not solved with so many bits, or in rationals."""
 _FEW_EDGES, _THOROUGH = 2**16, 1e-6
 """With no more edges, solving takes moments, and aims at this share of the precision."""
+_LEAST_FOR_SHORTCUT = _FEW_EDGES + 1
 _PROOF_ATTEMPTS = 4
 
 
@@ -90,6 +103,11 @@ class Signed:
         matrix = replace(self.matrix, weights=convert(self.matrix.weights))
         return replace(self, matrix=matrix, earned=convert(self.earned), paid=convert(self.paid))
 
+    def first_policy(self) -> States:
+        """One that hurries to the states without rows."""
+        inner = mask_of(self.row_states, self.matrix.states)
+        return quickest_rows(find_components(self.matrix), ~inner, np.ones(self.matrix.rows, dtype=np.bool_))[inner]
+
     def evaluate(self, rows: States, effort: Effort) -> Evaluation:
         """`rows` has one for each state that has any."""
         chain = self.chain(rows)
@@ -106,6 +124,10 @@ class Signed:
             )
         return Evaluation(rows, earned, paid, error, earned - paid, earned + paid)
 
+    def shortcut(self, effort: Effort) -> tuple[States, Evaluation | None] | None:
+        """A policy that is likely to be optimal, if one is quickly found, and its evaluation if that is too."""
+        return None
+
     def charges(self, found: Evaluation) -> tuple[Any, Any]:
         """What each row is charged for its time, and the sum of the absolute terms of that."""
         return 0, 0
@@ -113,6 +135,23 @@ class Signed:
     def bound(self, found: Evaluation, excess: Numbers) -> Numbers:
         """An upper bound for each state, if no row improves on `found.potential` by more than its `excess`."""
         return found.potential if (excess <= 0).all() else np.full(self.matrix.states, np.inf)
+
+    def advantages(self, found: Evaluation, unit: Any) -> tuple[Numbers, Numbers]:
+        """By how much each row improves on the potential, and a bound on the rounding error of that."""
+        matrix = self.matrix
+        changes = found.potential[matrix.targets] - found.potential[self.edge_states]
+        charges, their_sizes = self.charges(found)
+        advantages = self.earned - self.paid - charges + self.sums(changes)
+        if not unit:
+            return advantages, 0 * advantages
+        sizes = self.earned + self.paid + their_sizes + self.sums(abs(changes))
+        rounding = sizes * (lengths_of(matrix.offsets) + 8) * unit
+        if not matrix.exact:
+            is_touched = np.logical_or.reduceat(changes != 0, matrix.offsets[:-1].astype(np.intp))
+            rounding += _UNDERFLOW * (is_touched | (sizes > 0))
+            if not np.isfinite(rounding).all():
+                raise Unsolved
+        return advantages, rounding
 
     def chain(self, rows: States) -> Matrix:
         offsets, edges = items_of(self.matrix.offsets, rows)
@@ -141,14 +180,14 @@ def totals(components: Components, unknown: Mask, sides: list[Numbers], effort: 
 
 def maximum(
     problem: Signed,
-    rows: States,
+    rows: States | None,
     effort: Effort,
     precision: float,
     announce: Callable[[int], None],
     error: float = 0,
     others: Sequence[States] = (),
 ) -> Proven:
-    """An optimal policy, by iteration from `rows`. Raises `Unsolved` if none is proven within `precision`.
+    """An optimal policy, by iteration from `rows` if given. Raises `Unsolved` if none is proven within `precision`.
 
     `error` is the relative one of the rewards. `announce` is told the size of a large problem that needs long numbers.
     Before that, it starts again from each of the policies `others`, as only the way from `rows` may be stiff.
@@ -158,17 +197,22 @@ def maximum(
         if problem.matrix.exact:
             from gmpy2 import mpq
 
+            rows = problem.first_policy() if rows is None else rows
             problem = problem.converted(np.frompyfunc(mpq, 1, 1))
             found = _Iteration(problem, 0, effort).run(_guess(problem, rows, effort))[0]
             return Proven(found.rows, found.earned, found.paid, 0, 0 * found.earned)
         # Under these rewards, no policy has a lower value than it has in the model before rounding.
         error += _ROW_ERROR + 2 * STEP_ERROR * problem.depth
-        problem = replace(problem, earned=problem.earned * (1 + error), paid=problem.paid * (1 - error))
+        given, problem = problem, replace(problem, earned=problem.earned * (1 + error), paid=problem.paid * (1 - error))
         # A gap far below that error would not narrow the bounds.
         enough = max(precision, error) / 4
         aim = enough * (_THOROUGH if edges <= _FEW_EDGES else 1)
-        iteration = _Iteration(problem, 2.0**-53, effort, aim)
-        if not (proven := next(filter(None, (iteration.proven(each, enough) for each in (rows, *others))), None)):
+        iteration, proven = _Iteration(problem, DOUBLE_UNIT, effort, aim), None
+        if edges >= _LEAST_FOR_SHORTCUT and (guess := problem.shortcut(effort)):
+            proven = (guess[1] and _confirmed(problem, guess[1], enough)) or iteration.proven(guess[0], enough)
+        for each in (rows, *others):
+            proven = proven or iteration.proven(given.first_policy() if each is None else each, enough)
+        if not proven:
             if edges > _FEW_EDGES:
                 announce(problem.matrix.states)
             proven = _in_long_numbers(problem, iteration.rows, effort, aim, enough)
@@ -180,7 +224,7 @@ def _guess(problem: Signed, rows: States, effort: Effort) -> States:
     """A policy that is found in doubles. Rationals mostly just have to confirm it."""
     try:
         rough = problem.converted(lambda values: values.astype(np.float64))
-        return _Iteration(rough, 2.0**-53, effort).run(rows)[0].rows if rough.matrix.weights.min() > 1e-100 else rows
+        return _Iteration(rough, DOUBLE_UNIT, effort).run(rows)[0].rows if rough.matrix.weights.min() > 1e-100 else rows
     except (Unsolved, OverflowError):
         return rows
 
@@ -229,12 +273,11 @@ class _Iteration:
                 slack = np.maximum(2 * slack, 8 * noise)
                 raised = _Iteration(replace(problem, earned=problem.earned + slack), self._unit, self._effort)
                 other, _, noise = raised.run(other.rows)
-                advantages, rounding = self._advantages(other)
+                advantages, rounding = problem.advantages(other, self._unit)
                 bound = np.minimum(bound, problem.bound(other, advantages + rounding))
         except Unsolved:
             return None
-        gaps = np.maximum(bound - (found.earned - found.paid), 0)
-        return Proven(*found[:4], gaps) if _is_near(found, bound, enough) else None
+        return _within(found, bound, enough)
 
     def run(self, rows: States) -> tuple[Evaluation, Numbers, Numbers]:
         """The last policy, an upper bound on the optimum, and for each row the advantage that may be only rounding."""
@@ -242,7 +285,7 @@ class _Iteration:
         while True:
             found = problem.evaluate(rows, self._effort)
             self.rows = rows = found.rows
-            advantages, rounding = self._advantages(found)
+            advantages, rounding = problem.advantages(found, self._unit)
             bound, noise = problem.bound(found, advantages + rounding), rounding
             if self._unit:
                 sizes = found.size[problem.matrix.targets] + found.size[problem.edge_states]
@@ -258,22 +301,18 @@ class _Iteration:
             rows[owners[better[best]]] = better[best]
             poll()
 
-    def _advantages(self, found: Evaluation) -> tuple[Numbers, Numbers]:
-        """By how much each row improves on the potential, and a bound on the rounding error of that."""
-        problem, matrix = self._problem, self._problem.matrix
-        changes = found.potential[matrix.targets] - found.potential[problem.edge_states]
-        charges, their_sizes = problem.charges(found)
-        advantages = problem.earned - problem.paid - charges + problem.sums(changes)
-        if not self._unit:
-            return advantages, 0 * advantages
-        sizes = problem.earned + problem.paid + their_sizes + problem.sums(abs(changes))
-        rounding = sizes * (lengths_of(matrix.offsets) + 8) * self._unit
-        if not matrix.exact:
-            is_touched = np.logical_or.reduceat(changes != 0, matrix.offsets[:-1].astype(np.intp))
-            rounding += _UNDERFLOW * (is_touched | (sizes > 0))
-            if not np.isfinite(rounding).all():
-                raise Unsolved
-        return advantages, rounding
+
+def _confirmed(problem: Signed, found: Evaluation, enough: float) -> Proven | None:
+    """What the potential proves as it is, in doubles."""
+    try:
+        return _within(found, problem.bound(found, np.add(*problem.advantages(found, DOUBLE_UNIT))), enough)
+    except Unsolved:
+        return None
+
+
+def _within(found: Evaluation, bound: Numbers, enough: float) -> Proven | None:
+    gaps = np.maximum(bound - (found.earned - found.paid), 0)
+    return Proven(*found[:4], gaps) if _is_near(found, bound, enough) else None
 
 
 def _is_near(found: Evaluation, bound: Numbers, share: float) -> bool:

@@ -20,7 +20,7 @@ def optimal_average(mdp: Matrix, gains: list[Numbers], durations: Numbers, sign:
     assert mdp.choices is not None
     classes, staying = end_components(find_components(mdp), np.ones(mdp.rows, dtype=np.bool_))
     problem, states, origins = recurrent_part(mdp, classes, staying, *Payoffs.of(gains, sign), durations)
-    found = proven(problem, problem.first_policy(), context)
+    found = proven(problem, None, context)
     rows = mdp.choices[:-1].astype(np.uint32)
     rows[states] = origins[found.rows]
     if problem.groups[-1] == 0:

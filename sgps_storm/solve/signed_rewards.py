@@ -100,9 +100,9 @@ def greatest_total(
         return Optimum(Estimate.certain(zeros), rows)
     part = part_of(Problem(mdp, True, unknown, zeros, classes=classes), members, zeros)
     own, inner = part.problem.matrix, part.problem.unknown
-    everything = np.ones(own.rows, dtype=np.bool_)
-    first = quickest_rows(find_components(own), ~inner, everything) if guess is None else part.own_policy(guess)
-    found = proven(Signed(own, payoffs.earned[part.rows], payoffs.paid[part.rows]), first[inner], context, error)
+    first = None if guess is None else part.own_policy(guess)[inner]
+    found = proven(Signed(own, payoffs.earned[part.rows], payoffs.paid[part.rows]), first, context, error)
+    context.warn_of_rounding(found.error, "in so large a model")
     rows[part.row_states[found.rows]] = part.rows[found.rows]
     if staying.any():
         rows = np.where(rows != NONE, rows, quickest_rows(find_components(mdp), rows != NONE, staying))
@@ -115,8 +115,10 @@ def greatest_total(
     return Optimum(estimate_of(found).map(spread), rows)
 
 
-def proven(problem: Signed, rows: States, context: Context, error: float = 0, others: Sequence[States] = ()) -> Proven:
-    """An optimal policy, by iteration from `rows`. What is too stiff for that is refused, as Storm is wrong there."""
+def proven(
+    problem: Signed, rows: States | None, context: Context, error: float = 0, others: Sequence[States] = ()
+) -> Proven:
+    """An optimal policy, by iteration from `rows` if given. What is too stiff is refused, as Storm is wrong there."""
     precision = context.options.precision / 2
     try:
         return maximum(problem, rows, context.effort(), precision, context.warn_of_long_numbers, error, others)
@@ -169,6 +171,6 @@ def _may_not_lose(mdp: ProductMdp, payoffs: Payoffs, allowed: Mask, classes: Sta
     if own.rows:
         ends, staying = end_components(find_components(own), np.ones(own.rows, dtype=np.bool_))
         problem, states, _ = recurrent_part(own, ends, staying, payoffs.earned[part.rows], payoffs.paid[part.rows])
-        states = states[estimate_of(proven(problem, problem.first_policy(), context)).upper >= 0]
+        states = states[estimate_of(proven(problem, None, context)).upper >= 0]
         found[part.states[states]] = True
     return may_reach(mdp.components, found, allowed)

@@ -23,7 +23,7 @@ def exactly(number):
     return float(str(number)) if "inf" in str(number) else Fraction(str(number))
 
 
-def assert_optimal(mdp, text, expected, *, on_chain=True):
+def assert_optimal(mdp, text, expected, *, on_chain=True, rel=1e-12):
     """In both arithmetics and for each initial state: the value, its bounds, and the value of the policy's chain."""
     for exact in (False, True):
         result = sgps_storm.model_checking(mdp.build(exact), text)
@@ -38,7 +38,7 @@ def assert_optimal(mdp, text, expected, *, on_chain=True):
                     assert exactly(each.get_value(state)) == value
                 else:
                     assert each.get_lower_bound(state) <= value <= each.get_upper_bound(state)
-                    assert each.get_value(state) == (close(float(value)) if value else pytest.approx(0, abs=1e-12))
+                    assert each.get_value(state) == (close(float(value), rel) if value else pytest.approx(0, abs=rel))
 
 
 def average(rows, gains):
@@ -66,6 +66,37 @@ def test_long_run_against_every_policy(seed, direction):
     for relation, level in ((">=", 1), ("<=", 0)):
         result = sgps_storm.model_checking(mdp.build(), f'LRA{direction}{relation}{level} [ "a" ]')
         assert [result[state] for state in range(len(shares))] == [share == level for share in shares]
+
+
+@both_directions
+@seeds(8)
+def test_value_iteration_against_every_policy(monkeypatch, seed, direction):
+    monkeypatch.setattr("sgps_storm.optimal.signed._LEAST_FOR_SHORTCUT", 0)
+    rng = random.Random(seed)
+    mdp = random_mdp(rng, 4, SIGNED if seed % 2 else (0, 1, 2))
+    mdp = stiffened(mdp, rng) if seed % 4 == 2 else mdp
+    expected = by_enumeration(mdp.choices, mdp.gains(), average, BEST[direction])
+    assert_optimal(mdp, f"R{direction}=? [ S ]", expected, rel=1e-6)
+
+
+@both_directions
+@pytest.mark.parametrize("shift", [0, 4])
+def test_a_model_that_mixes_well_needs_no_policy_iteration(tmp_path, monkeypatch, direction, shift):
+    path = tmp_path / "jumps.prism"
+    path.write_text(f"""mdp
+        module jumps
+            x : [0..100];
+            [] true -> 0.3 : (x'=mod(7*x+1, 101)) + 0.7 : (x'=mod(x+1, 101));
+            [] true -> 0.6 : (x'=mod(x*x+2, 101)) + 0.4 : true;
+        endmodule
+        rewards true : mod(x, 11) - {shift}; endrewards""")
+    text = f"R{direction}=? [ S ]"
+    expected = sgps_storm.model_checking(sgps_storm.load(path), text).get_value(0)
+    monkeypatch.setattr("sgps_storm.optimal.signed._LEAST_FOR_SHORTCUT", 0)
+    monkeypatch.delattr("sgps_storm.optimal.signed._Iteration.run")
+    result = sgps_storm.model_checking(sgps_storm.load(path), text)
+    lower, upper = result.get_lower_bound(0), result.get_upper_bound(0)
+    assert lower <= expected <= upper < lower + 1e-6
 
 
 def total(rows, gains):
@@ -265,6 +296,20 @@ def test_a_long_run_value_warns_where_rounding_exceeds_the_precision():
     model = sgps_storm.load(MODELS / "stress/power_manager.prism", {"Q": 10000})
     with pytest.warns(Warning, match="rounding leaves a relative error"):
         assert sgps_storm.model_checking(model, 'LRAmax=? [ "empty" ]', precision=1e-12).get_value(0) == close(0.5)
+
+
+def test_a_total_of_both_signs_warns_where_rounding_exceeds_the_precision(tmp_path):
+    path = tmp_path / "line.prism"
+    path.write_text("""mdp
+        module line
+            x : [0..30000];
+            [a] x < 30000 -> (x'=x+1);
+            [b] x < 30000 -> (x'=x+1);
+        endmodule
+        rewards [a] true : 1; [b] true : -1; endrewards""")
+    with pytest.warns(Warning, match="rounding leaves a relative error"):
+        result = sgps_storm.model_checking(sgps_storm.load(path), "Rmax=? [ C ]", precision=1e-12)
+        assert result.get_value(0) == close(30000, 1e-9)
 
 
 @both_directions
