@@ -11,7 +11,19 @@ from typing import Any, Self
 import numpy as np
 
 from sgps_storm.base._constants import STEP_ERROR
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, filled, items_of, mask_of, offsets_of, states_in
+from sgps_storm.base.arrays import (
+    NONE,
+    Mask,
+    Matrix,
+    Numbers,
+    States,
+    filled,
+    items_of,
+    lengths_of,
+    mask_of,
+    offsets_of,
+    states_in,
+)
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, end_components, find_components, reaching
 from sgps_storm.linear.equations import Effort
@@ -131,6 +143,25 @@ class Recurrent(Signed):
         lower, upper = -self._fastest(rounding - amounts, self.times), self._fastest(amounts + rounding, self.times)
         errors = np.where(lower > 0, (upper - lower) / (2 * lower), np.where(upper == 0, 0, np.inf))
         return np.maximum(lower + upper, 0) / 2, float(np.nan_to_num(errors, nan=np.inf).max()) + 2 * STEP_ERROR
+
+    def leap(self, last: Evaluation, rows: States, effort: Effort, *, or_tied: bool = False) -> Evaluation | None:
+        """All other states head for the largest component of the chain in which a row has changed.
+
+        Runs may stay there almost for ever, at a better gain. Its bias is then huge, and improvements would
+        widen it by one layer of states at a time.
+        """
+        components, is_changed = find_components(self.chain(rows)), rows != last.rows
+        is_open = np.logical_or.reduceat(is_changed[components.order], components.bounds[:-1].astype(np.intp))
+        widest = int(np.argmax(lengths_of(components.bounds) * is_open))
+        inside = components.order[components.bounds[widest] : components.bounds[widest + 1]]
+        kept = mask_of(inside, len(rows)) | (self.groups != self.groups[inside[0]])
+        try:
+            found = self.evaluate(self._steered(rows, kept), effort)
+        except Unsolved:
+            return None
+        rise = (found.earned - found.paid - (last.earned - last.paid))[inside[0]]
+        doubt = 0 if self.matrix.exact else (found.error + last.error) * (last.earned + last.paid)[inside[0]]
+        return found if rise > (-doubt if or_tied else doubt) else None
 
     def charges(self, found: Evaluation) -> tuple[Any, Any]:
         gains, sizes = (found.earned - found.paid)[self.row_states], (found.earned + found.paid)[self.row_states]

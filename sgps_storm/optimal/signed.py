@@ -42,6 +42,8 @@ _FEW_EDGES, _THOROUGH = 2**16, 1e-6
 """With no more edges, solving takes moments, and aims at this share of the precision."""
 _LEAST_FOR_SHORTCUT = _FEW_EDGES + 1
 _PROOF_ATTEMPTS = 4
+_PATIENCE = 32
+"""A leap is tried after each run of so many improvements."""
 
 
 class Unsolved(Exception):
@@ -126,6 +128,10 @@ class Signed:
 
     def shortcut(self, effort: Effort) -> tuple[States, Evaluation | None] | None:
         """A policy that is likely to be optimal, if one is quickly found, and its evaluation if that is too."""
+        return None
+
+    def leap(self, last: Evaluation, rows: States, effort: Effort, *, or_tied: bool = False) -> Evaluation | None:
+        """A better policy than `last`, if its improvement `rows` points to one that is many more improvements away."""
         return None
 
     def charges(self, found: Evaluation) -> tuple[Any, Any]:
@@ -282,8 +288,8 @@ class _Iteration:
     def run(self, rows: States) -> tuple[Evaluation, Numbers, Numbers]:
         """The last policy, an upper bound on the optimum, and for each row the advantage that may be only rounding."""
         problem, owners, seen = self._problem, self._problem.row_states, set[int]()
+        found = problem.evaluate(rows, self._effort)
         while True:
-            found = problem.evaluate(rows, self._effort)
             self.rows = rows = found.rows
             advantages, rounding = problem.advantages(found, self._unit)
             bound, noise = problem.bound(found, advantages + rounding), rounding
@@ -300,6 +306,17 @@ class _Iteration:
             rows, best = rows.copy(), greatest(advantages[better], owners[better])
             rows[owners[better[best]]] = better[best]
             poll()
+            found = self._after(found, rows, is_slow=len(seen) % _PATIENCE == 0)
+
+    def _after(self, last: Evaluation, rows: States, *, is_slow: bool) -> Evaluation:
+        """The evaluation of the improved policy, or a leap if the iteration is slow or that has no solution."""
+        problem, effort = self._problem, self._effort
+        try:
+            return (is_slow and problem.leap(last, rows, effort)) or problem.evaluate(rows, effort)
+        except Unsolved:
+            if not is_slow and (found := problem.leap(last, rows, effort, or_tied=True)):
+                return found
+            raise
 
 
 def _confirmed(problem: Signed, found: Evaluation, enough: float) -> Proven | None:

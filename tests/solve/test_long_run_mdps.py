@@ -298,6 +298,22 @@ def test_a_long_run_value_warns_where_rounding_exceeds_the_precision():
         assert sgps_storm.model_checking(model, 'LRAmax=? [ "empty" ]', precision=1e-12).get_value(0) == close(0.5)
 
 
+def test_a_near_tie_between_distant_policies_stays_in_doubles(tmp_path, monkeypatch):
+    """To sleep with a full queue costs as much as never to sleep. The best policy keeps the queue far from its end."""
+    path = tmp_path / "power.prism"
+    path.write_text(
+        (MODELS / "stress/power_manager.prism").read_text()
+        + """rewards "mixed" true : 0.00016501155082721458 * q;
+            [sleep] true : 0.1; [wake] true : 3; [idle] true : 1; [serve] true : 2.5; endrewards"""
+    )
+    monkeypatch.delattr("sgps_storm.optimal.signed._in_long_numbers")
+    long, longer = (
+        sgps_storm.model_checking(sgps_storm.load(path, {"Q": size}), 'R{"mixed"}min=? [ S ]').get_value(0)
+        for size in (10000, 12000)
+    )
+    assert long == close(longer, 1e-6)
+
+
 def test_a_total_of_both_signs_warns_where_rounding_exceeds_the_precision(tmp_path):
     path = tmp_path / "line.prism"
     path.write_text("""mdp
