@@ -6,9 +6,11 @@ import os
 import signal
 
 import pytest
+import stormpy
 
 from sgps_storm.cli import check, failures
 from sgps_storm.cli.main import main
+from sgps_storm.storm import calls
 from sgps_storm.cli.printing import value_text
 from tests.oracles.close import close
 
@@ -113,10 +115,8 @@ def test_a_limit_keeps_the_other_results_and_names_its_property(run):
 def test_what_stops_the_work_from_outside_keeps_the_finished_results(run, monkeypatch, as_json):
     answer = check.answer_of
 
-    def killed_by_the_second(evaluator, formula, wants_all):
-        return (
-            answer(evaluator, formula, wants_all) if hasattr(formula, "path") else os.kill(os.getpid(), signal.SIGKILL)
-        )
+    def killed_by_the_second(evaluator, formula, *rest):
+        return answer(evaluator, formula, *rest) if hasattr(formula, "path") else os.kill(os.getpid(), signal.SIGKILL)
 
     monkeypatch.setattr(check, "answer_of", killed_by_the_second)
     done = run("queue.csl", "-const", "N=2", "--prop", FULL, *["--json"] * as_json, status=3)
@@ -128,13 +128,15 @@ def test_what_stops_the_work_from_outside_keeps_the_finished_results(run, monkey
         assert done.out.split() == ['"full":', *FULL.split(), "0"]
 
 
-def test_storms_warnings_are_passed_on_once_each(run, tmp_path):
-    (tmp_path / "queue.sm").write_text(
-        # Erasing the steps that take no time would underflow, so Storm gets the queries.
-        "ma module m x:[0..4]; [] x>2 -> 1e-200:(x'=mod(x+1,5)) + 1-1e-200:(x'=1); <> x<3 -> 1:(x'=x+1); endmodule"
-    )
-    lines = run("--prop", "Pmax=? [ F[0.01,0.02] x=2 ]; Pmax=? [ F[0.01,0.03] x=2 ]").err.splitlines()
-    assert [line.count("IMCA") for line in lines] == [1]
+def test_storms_warnings_are_passed_on_once_each(tmp_path, capfd):
+    failures.warn.cache_clear()
+    (path := tmp_path / "untyped.prism").write_text("module m x:[0..1]; [] true -> (x'=1); endmodule")
+    for _ in range(2):
+        with calls.forwarding_warnings(failures.warn), calls.silenced():
+            stormpy.parse_prism_program(str(path))
+    output = capfd.readouterr()
+    assert not output.out
+    assert ["Storm says" in line and "model type" in line for line in output.err.splitlines()] == [True]
 
 
 def test_a_range_may_begin_at_minus_infinity(run, tmp_path):
