@@ -10,8 +10,8 @@ import stormpy
 
 from sgps_storm.cli import check, failures
 from sgps_storm.cli.main import main
-from sgps_storm.storm import calls
 from sgps_storm.cli.printing import value_text
+from sgps_storm.storm import calls
 from tests.oracles.close import close
 
 QUEUE = """ctmc
@@ -130,13 +130,13 @@ def test_what_stops_the_work_from_outside_keeps_the_finished_results(run, monkey
 
 def test_storms_warnings_are_passed_on_once_each(tmp_path, capfd):
     failures.warn.cache_clear()
-    (path := tmp_path / "untyped.prism").write_text("module m x:[0..1]; [] true -> (x'=1); endmodule")
+    (path := tmp_path / "rates.sm").write_text("ctmc module m x:[0..1]; [] true -> (x'=1); endmodule")
     for _ in range(2):
         with calls.forwarding_warnings(failures.warn), calls.silenced():
-            stormpy.parse_prism_program(str(path))
+            stormpy.parse_prism_program(str(path), prism_compatibility=True)
     output = capfd.readouterr()
     assert not output.out
-    assert ["Storm says" in line and "model type" in line for line in output.err.splitlines()] == [True]
+    assert ["Storm says" in line and "CTMC" in line for line in output.err.splitlines()] == [True]
 
 
 def test_a_range_may_begin_at_minus_infinity(run, tmp_path):
