@@ -26,6 +26,7 @@ _last_memory_check = 0.0
 
 class _Deadlines(threading.local):
     pending: tuple[tuple[float, Exception], ...] = ()
+    allowance: tuple[float, Exception] | None = None
 
 
 _deadlines = _Deadlines()
@@ -101,6 +102,16 @@ def deadline(seconds: float, error: Exception) -> Iterator[None]:
 
 
 @contextmanager
+def allowance(polls: float, error: Exception) -> Iterator[None]:
+    """Make `poll` raise `error` in this block after so many calls. On one thread, those depend only on the work."""
+    before, _deadlines.allowance = _deadlines.allowance, (polls, error)
+    try:
+        yield
+    finally:
+        _deadlines.allowance = before
+
+
+@contextmanager
 def at_checkpoints(action: Callable[[int], None] | None) -> Iterator[None]:
     """Make `checkpoint` call `action` in this block, in place of any other. What it raises ends the exploration."""
     before, _checkpoints.action = _checkpoints.action, action
@@ -127,6 +138,11 @@ def foresee(seconds: float) -> None:
 def poll(done: int = 0, total: int = 0) -> None:
     """Report progress, and raise if a deadline has passed or memory is running out."""
     global _last_memory_check
+    if _deadlines.allowance:
+        polls, error = _deadlines.allowance
+        if polls < 1:
+            raise error
+        _deadlines.allowance = polls - 1, error
     now = time.monotonic()
     for due, error in _deadlines.pending:
         if now > due:

@@ -330,3 +330,20 @@ def test_a_supervisor_that_stops_the_work_knows_the_bounds(capsys):
 def test_a_reward_that_may_be_negative_gets_no_bound(tmp_path):
     with pytest.raises(GivenUp, match="negative"):
         frontier.Rival(task_for(written(tmp_path, FAIR.format("x>1000 ? -1e9 : 1")), "R=? [ F x=0 ]"))
+
+
+def test_a_region_that_is_never_solved_does_not_hold_up_the_plain_exploration(tmp_path, monkeypatch):
+    attempts = []
+
+    def endless(*arguments):
+        attempts.append(arguments)
+        for _ in range(10**6):
+            progress.poll()
+        raise AssertionError("The solver was not stopped.")
+
+    monkeypatch.setattr(frontier.Bounding, "solved", endless)
+    text = """mdp module m x : [0..150000] init 1;
+        [] x>0 & x<150000 -> 0.75 : (x'=x+1) + 0.25 : (x'=x-1); [] x=0 | x=150000 -> true; endmodule"""
+    result = model_checking(load(written(tmp_path, text)), "Pmax=? [ F x=0 ]", only_initial_states=True)
+    assert attempts
+    assert result.get_value(0) == pytest.approx(1 / 3, rel=1e-6)

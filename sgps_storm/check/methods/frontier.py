@@ -10,7 +10,7 @@ from sgps_storm.base._constants import SINKS
 from sgps_storm.base.arrays import Mask, Numbers
 from sgps_storm.base.errors import LimitError, OutOfMemory
 from sgps_storm.base.options import FINEST_PRECISION
-from sgps_storm.base.progress import phase
+from sgps_storm.base.progress import allowance, phase
 from sgps_storm.check.observing import observer_for
 from sgps_storm.check.partial import Bounding
 from sgps_storm.check.task import Task
@@ -27,6 +27,8 @@ _FIRST_BUDGET = 1 << 16
 """Work is counted in the time that it takes to expand a transition."""
 _SOLVE, _SOLVING = 1 << 14, 2
 """What solving for both bounds costs at least, and for each transition."""
+_TRANSITIONS_A_POLL = 1 << 9
+"""Both bounds may take the solvers one poll, or about 2¹⁸ steps, for so many transitions of the plain exploration."""
 _ROUGH_FROM, _NEAR_ONE_FROM = 1 << 20, 1 << 24
 """From so many transitions on, a plain exploration is ended at the price of digits, and of knowing if a value is 1."""
 _HOPELESS = 1 << 26
@@ -44,6 +46,10 @@ class _Gap(NamedTuple):
     relative: float
 
 
+class _Crawling(Exception):
+    """The region is so hard to solve that it would hold up the plain exploration."""
+
+
 class Rival:
     def __init__(self, task: Task) -> None:
         evaluator, query = task.evaluator, task.query
@@ -52,6 +58,9 @@ class Rival:
         if not observer:
             raise GivenUp("no automaton on the variables decides the query")
         self._task, self._observer, self._bounding = task, observer, Bounding(task, observer)
+        # The solvers' polls measure their work, and must not depend on the threads.
+        self._bounding.options = replace(self._bounding.options, threads=1)
+        self._polls = math.inf
         self._staying = np.inf if query.is_reward else _value_of_staying(observer)
         direction, has_choices = task.operator.direction, evaluator.traits.has_choices
         self._maximise = direction == "max" if has_choices else self._bounding.threshold != 1
@@ -81,9 +90,13 @@ class Rival:
             )
 
     def advance(self, transitions: int) -> Estimate | None:
+        self._polls = math.inf if self._task.race.is_up_to_rivals else transitions / _TRANSITIONS_A_POLL
         while not self._found and self._spent < (budget := max(transitions * self._share(transitions), _FIRST_BUDGET)):
-            with phase("build", self._task.context.stats.seconds):
-                self._take_turn(math.ceil(budget))
+            try:
+                with phase("build", self._task.context.stats.seconds):
+                    self._take_turn(math.ceil(budget))
+            except _Crawling:
+                break
         if not self._found:
             return None
         part, estimate = self._found
@@ -125,6 +138,7 @@ class Rival:
             except LimitError as error:
                 if isinstance(error, OutOfMemory):
                     raise
+                self._polls = math.inf
                 self._found = self._solve()
                 if not self._found:
                     raise
@@ -161,7 +175,8 @@ class Rival:
         self._spent += _SOLVING * model.transitions + _SOLVE
         teaches = self._guide is not None and not np.isnan(self._staying)
         wanted = np.arange(model.states, dtype=np.uint32) if teaches else roots
-        low, high = (self._bounding.solved(part, *self._posed(part, wins), wanted) for wins in (False, True))
+        with allowance(self._polls, _Crawling()):
+            low, high = (self._bounding.solved(part, *self._posed(part, wins), wanted) for wins in (False, True))
         if teaches:
             assert self._guide
             self._guide.learn(*(each.values for each in ((high, low) if self._maximise else (low, high))))
