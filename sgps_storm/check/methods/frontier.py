@@ -27,8 +27,8 @@ _FIRST_BUDGET = 1 << 16
 """Work is counted in the time that it takes to expand a transition."""
 _SOLVE, _SOLVING = 1 << 14, 2
 """What solving for both bounds costs at least, and for each transition."""
-_TRANSITIONS_A_POLL = 1 << 9
-"""Both bounds may take the solvers one poll, or about 2¹⁸ steps, for so many transitions of the plain exploration."""
+_LEAST_POLLS, _TRANSITIONS_A_POLL = 256, 512
+"""Both bounds may take the solvers so many polls of 2¹⁸ steps, or one for so many transitions explored plainly."""
 _ROUGH_FROM, _NEAR_ONE_FROM = 1 << 20, 1 << 24
 """From so many transitions on, a plain exploration is ended at the price of digits, and of knowing if a value is 1."""
 _HOPELESS = 1 << 26
@@ -90,7 +90,8 @@ class Rival:
             )
 
     def advance(self, transitions: int) -> Estimate | None:
-        self._polls = math.inf if self._task.race.is_up_to_rivals else transitions / _TRANSITIONS_A_POLL
+        polls = max(_LEAST_POLLS, transitions / _TRANSITIONS_A_POLL)
+        self._polls = math.inf if self._task.race.is_up_to_rivals else polls
         while not self._found and self._spent < (budget := max(transitions * self._share(transitions), _FIRST_BUDGET)):
             try:
                 with phase("build", self._task.context.stats.seconds):
