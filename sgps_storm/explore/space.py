@@ -93,6 +93,12 @@ class Search:
             raise error.reworded(f"{error}\n{remark}") from None
 
 
+def unpacked(states: NDArray[np.uint64], field: tuple[int, int, int, int]) -> NDArray[np.int64]:
+    """The values of one variable in packed states."""
+    word, shift, mask, low = field
+    return (states[:, word] >> np.uint64(shift) & np.uint64(mask)).view(np.int64) + low
+
+
 def initial_states(compiled: Compiled, options: Options) -> NDArray[np.uint64]:
     """Packed, and ordered by their variables."""
     program, limits = compiled.program, options.limits
@@ -271,8 +277,7 @@ class _Columns:
             return kernel.truths(entry, self._found["states"])
 
     def variable(self, variable: int, states: NDArray[np.uint64]) -> NDArray[Any]:
-        word, shift, mask, low = self.fields[variable]
-        values = (states[:, word] >> np.uint64(shift) & np.uint64(mask)).view(np.int64) + low
+        values = unpacked(states, self.fields[variable])
         return values.astype(np.bool_) if self._search.compiled.program.variables[variable].type == "bool" else values
 
     def label(self, name: str) -> Mask:

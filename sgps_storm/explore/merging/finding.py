@@ -13,7 +13,7 @@ from sgps_storm.explore.merging.forgetting import find_forgetting
 from sgps_storm.explore.merging.merging import Merging
 from sgps_storm.explore.merging.shortcuts import find_shortcuts
 from sgps_storm.explore.merging.symmetry.finding import find_symmetry
-from sgps_storm.explore.space import Search
+from sgps_storm.explore.space import Search, unpacked
 from sgps_storm.model.numbering import hashed
 
 
@@ -58,8 +58,7 @@ def measured(merging: Merging, search: Search, sample: NDArray[np.uint64]) -> Me
     kernel.merge(merging.state_maps(fields))
     keys = hashed(list(kernel.representatives(sample).T))
     if shortcuts := merging.shortcuts:
-        word, shift, mask, low = fields[shortcuts.control]
-        locations = (sample[:, word] >> np.uint64(shift) & np.uint64(mask)).view(np.int64) + low
+        locations = unpacked(sample, fields[shortcuts.control])
         keys = keys[~np.isin(locations, list(shortcuts.skipped))]
     keys.sort()
     share = (1 + np.count_nonzero(keys[1:] != keys[:-1])) / len(sample)
