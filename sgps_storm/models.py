@@ -18,7 +18,7 @@ from sgps_storm.source.cache import Cache
 from sgps_storm.source.curves import Curves
 from sgps_storm.source.explored import Explored, Needs
 from sgps_storm.source.loading.constants import Value, parse_constants, parse_value
-from sgps_storm.source.loading.load import Loader
+from sgps_storm.source.loading.recent import cache_for
 from sgps_storm.source.loading.request import Request
 from sgps_storm.source.source import BuiltSource
 
@@ -72,7 +72,7 @@ def load(
     :param dialect: "prism" or "storm", for expressions that the two read differently.
     """
     values, request = _values(constants or {}), Request(model=os.fspath(path), exact=exact, dialect=dialect)
-    return LoadedModel(Cache(Loader(request, Options(), warn_caller).source(values), curves=Curves()))
+    return LoadedModel(cache_for(request, values, warn_caller))
 
 
 @in_default_mode

@@ -14,6 +14,7 @@ from sgps_storm.base.progress import phase
 from sgps_storm.check.escalation import Race
 from sgps_storm.check.observing import observer_for
 from sgps_storm.explore.observer import Observer
+from sgps_storm.explore.sharing import TooLargeToShare
 from sgps_storm.language import to_text
 from sgps_storm.language.syntax import Node, Probability, QueryOperator
 from sgps_storm.model.model import Model
@@ -71,7 +72,13 @@ class Task:
         """What an exploration for this query alone must keep."""
         formula = self.query.formula
         merges_for = formula if self.attempt.merges else None
-        return replace(self.evaluator.needs, formulas=[formula], observer=self.observer, merges_for=merges_for)
+        return replace(
+            self.evaluator.needs,
+            formulas=[formula],
+            observer=self.observer,
+            merges_for=merges_for,
+            may_plan_again=self.goal is Goal.VALUE,
+        )
 
     @cached_property
     def explored(self) -> Explored:
@@ -172,7 +179,12 @@ def answer(evaluator: "Evaluator", query: Query, states: States | None, finish: 
         except GivenUp as given_up:
             failure = given_up.with_traceback(None)
             _tell(task.context.tell, task, f"gave up, as {failure}")
-    raise AssertionError("Storm is the last attempt, and does not give up.")
+        except TooLargeToShare:
+            _tell(task.context.tell, task, "gave up, as the graph is too large to keep for other constants")
+            break
+    else:
+        raise AssertionError("Storm is the last attempt, and does not give up.")
+    return answer(evaluator, query, states, finish)
 
 
 def _tell(tell: Callable[[str], None] | None, task: Task, outcome: str = "") -> None:

@@ -95,6 +95,16 @@ class Compiled:
         program = replace(self.program, constants={**self.program.constants, **more}) if more else self.program
         return Compiled(program, self.table.given, exact, pinned=self._pinned)
 
+    def under(self, given: Mapping[str, Value]) -> "Compiled | None":
+        """A copy for other values of the constants, which spares compiling. None unless only its weights change."""
+        if self.like_storm or self.table.changed_in(given) & self._shaping or not (table := self.table.under(given)):
+            return None
+        other = copy(self)
+        other.table, other._places = table, self._places.copy()
+        table.special_labels = {"init": other._initial, "deadlock": other._deadlock}
+        vars(other).pop("parameters", None)
+        return other
+
     def with_steps(self, steps: list[Step]) -> "Compiled":
         """The same program and table, but with other guards and assignments in its commands."""
         other = copy(self)
@@ -105,7 +115,11 @@ class Compiled:
     @property
     def shaping(self) -> list[str]:
         """The constants that occur in a guard, a range, an update or an initial value."""
-        return self.table.names_in(self._shaping | self.table.pinned)
+        return self.table.names_in(self.shaping_bits)
+
+    @property
+    def shaping_bits(self) -> int:
+        return self._shaping | self.table.pinned
 
     @cached_property
     def parameters(self) -> dict[str, Value]:

@@ -4,58 +4,69 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from threading import RLock
 
 from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.explore.compiled import Compiled
-from sgps_storm.explore.space import KEPT_STATES, Exploration, Search, Space, explore
+from sgps_storm.explore.space import KEPT_STATES, Exploration, Search, Space
 from sgps_storm.explore.weights import OtherGraph
 
 _FREE_STATES = 4096
 """Exploring so many takes less time than compiling a program does."""
 
 
+class TooLargeToShare(Exception):
+    """A graph has more states than are kept, so the plan that was made for sharing it is a poor one."""
+
+
 class Graphs:
-    """Keeps the graphs of one program, with terms for their weights, for as long as its shape stays the same."""
+    """The graphs of the programs that have the shape of `compiled`, with terms for their weights.
 
-    def __init__(self) -> None:
-        self._last: Compiled | None = None
-        self._forget()
+    :param most: the states that it keeps in all. Once a graph has had more, it `is_too_large`.
+    """
 
-    def recurs(self, compiled: Compiled) -> bool:
-        """Whether the last call was for the same shape, so that a graph is worth keeping."""
-        last, self._last = self._last, compiled
-        if not (is_same := _same_shape(last, compiled)):
-            self._forget()
-        return is_same and not self._is_too_large
+    def __init__(self, compiled: Compiled, most: int = KEPT_STATES) -> None:
+        self._compiled, self._most, self._lock = compiled, most, RLock()
+        self._kept: list[Space] = []
+        self._whole: Exploration | None = None
+        self._spent, self.is_too_large, self._is_never_whole = 0, False, False
+
+    def fit(self, compiled: Compiled) -> bool:
+        """Whether this program has the same shape."""
+        return _same_shape(self._compiled, compiled)
 
     def has(self, search: Search) -> bool:
         """Whether a kept graph is likely to serve. If the observers keep changing, it works on that of all states."""
-        if any(_serves(kept, search) for kept in self._kept):
-            return True
-        return bool(search.observer and self._kept) and self._explore_whole(replace(search, records=True))
+        with self._lock:
+            if any(_serves(kept, search) for kept in self._kept):
+                return True
+            return bool(search.observer and self._kept) and self._explore_whole(replace(search, records=True))
 
-    def space(self, search: Search, begun: Exploration | None = None) -> Space:
+    def space(self, search: Search, begun: Exploration | None = None, *, must_fit: bool = False) -> Space:
         """The states of `search`. If the observers keep changing, perhaps all states.
 
-        `begun` is an exploration of the same search, with terms, that can go on.
+        :param begun: an exploration of the same search, with terms, that can go on.
+        :param must_fit: whether to raise `TooLargeToShare` as soon as that is known.
         """
         search = replace(search, records=True)
-        if found := self._reused(search):
-            return found
-        if search.observer and self._kept and self._explore_whole(search) and (found := self._reused(search)):
-            return found
-        while sum(each.structure.states for each in self._kept) > KEPT_STATES:
-            del self._kept[0]
-        space = begun.finished() if begun else explore(search)
-        self._spent += space.model.states
-        self._is_too_large |= space.model.states > KEPT_STATES
-        self._kept += [space] * (space.model.states <= KEPT_STATES)
-        return space
-
-    def _forget(self) -> None:
-        self._kept: list[Space] = []
-        self._whole: Exploration | None = None
-        self._spent, self._is_too_large, self._is_never_whole = 0, False, False
+        with self._lock:
+            if found := self._reused(search):
+                return found
+            if search.observer and self._kept and self._explore_whole(search) and (found := self._reused(search)):
+                return found
+        exploration = begun or Exploration(search)
+        space = exploration.within(self._most)
+        with self._lock:
+            if space and space.model.states <= self._most:
+                self._spent += space.model.states
+                self._kept.append(space)
+                while sum(each.structure.states for each in self._kept) > self._most:
+                    del self._kept[0]
+                return space
+            self._kept, self._whole, self.is_too_large = [], None, True
+        if must_fit and not space:
+            raise TooLargeToShare
+        return exploration.finished()
 
     def _reused(self, search: Search) -> Space | None:
         for kept in self._kept[::-1]:
@@ -82,7 +93,7 @@ class Graphs:
             rewards = dict.fromkeys(name for each in searches for name in each.rewards)
             whole = Exploration(replace(search, observer=None, rewards=list(rewards)))
         try:
-            space = whole.within(min(2 * self._spent + _FREE_STATES, KEPT_STATES))
+            space = whole.within(min(2 * self._spent + _FREE_STATES, self._most))
         except (InputError, LimitError):
             # Past a verdict, a program may have faults or no end.
             self._is_never_whole = True
@@ -96,10 +107,10 @@ def _serves(kept: Space, search: Search) -> bool:
     return fits and kept.search.tagged == search.tagged and set(search.rewards) <= set(kept.search.rewards)
 
 
-def _same_shape(old: Compiled | None, new: Compiled) -> bool:
-    if old is None or old.table.given.keys() != new.table.given.keys():
+def _same_shape(old: Compiled, new: Compiled) -> bool:
+    if old.table.given.keys() != new.table.given.keys():
         return False
-    return all(old.table.given.get(name) == new.table.given.get(name) for name in (*old.shaping, *new.shaping))
+    return not old.table.changed_in(new.table.given) & (old.shaping_bits | new.shaping_bits)
 
 
 def _watches(search: Search) -> Hashable:

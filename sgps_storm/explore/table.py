@@ -1,6 +1,7 @@
 """A program's expressions as one numbered table: typed, shared, and with constants folded as in the reals."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from fractions import Fraction
 from functools import cache
 from typing import Any, cast
@@ -59,6 +60,8 @@ class Table:
         self.special_labels: dict[str, Callable[[], int]] = {}
         self.risks: list[Risk] = []
         self._entries: dict[Recipe, int] = {}
+        self._ends: list[int] = []
+        """Where each entry ends in `code`."""
         self._done: dict[int, int] = {}
         self._alive: list[Node] = []
         self._names: dict[tuple[type, str], int | None] = {}
@@ -67,6 +70,21 @@ class Table:
             variable.name: self._add(("variable", place), variable.type, None, 0, "variable", (place, 0, 0))
             for place, variable in enumerate(program.variables)
         }
+
+    def under(self, given: Mapping[str, Value]) -> "Table | None":
+        """A copy with the same entries for other values of the same constants. None unless only reals change."""
+        changed = self.changed_in(given)
+        if given.keys() != self.given.keys() or changed & self.pinned:
+            return None
+        other = copy(self)
+        vars(other).update({name: part.copy() for name, part in vars(self).items() if isinstance(part, list | dict)})
+        other.given = given
+        affected = [entry for entry, uses in enumerate(self.uses) if uses & changed]
+        return other if all(map(other._fold_again, affected)) else None
+
+    def changed_in(self, given: Mapping[str, Value]) -> int:
+        """The constants that have other values there, as bits."""
+        return sum(self.bits[name] for name, value in given.items() if value != self.given.get(name))
 
     def entry(self, node: Node, wanted: str | None = None) -> int:
         self._depth = 0
@@ -260,8 +278,7 @@ class Table:
     def _named_constant(self, name: str, definition: Definition) -> int:
         kind = str(definition.type)
         if name in self.given:
-            given = in_full(self.given[name]) if self.exact else self.given[name]
-            return self._constant(("constant", name, None), kind, given, self.bits[name])
+            return self._constant(("constant", name, None), kind, self._given(name), self.bits[name])
         if definition.value is None:
             return self._fail(("constant", name, None), kind, self.bits[name], f"the constant {name} has no value")
         inner = self._as(
@@ -274,6 +291,31 @@ class Table:
         if failure := self._failure_of(inner):
             return self._fail(("constant", name, inner), kind, uses, failure)
         raise InputError(f"the constant {name} depends on a variable.")
+
+    def _given(self, name: str) -> Any:
+        return in_full(self.given[name]) if self.exact else self.given[name]
+
+    def _fold_again(self, entry: int) -> bool:
+        """Gives an entry its value under `given`. False if that could change which entries there are, or their kind."""
+        (operator, *operands), old = self.recipes[entry], self.values[entry]
+        if old is None:
+            return entry not in self.failures
+        if name := self.constant_name(entry):
+            value = self._given(name) if operands[1] is None else self.values[operands[1]]
+        else:
+            try:
+                value = self.folded(operator, [self.values[each] for each in operands])
+            except InputError:
+                return False
+        if self.types[entry] != "double" or (name and self.program.constants[name].type != "double"):
+            return bool(value == old) and type(value) is type(old)
+        # An integer that is too large for the kernel counts as a real.
+        is_real = name or self._type(operator, tuple(operands)) == "double"
+        if not is_real or float in (type(value), type(old)) or risk_of_leaf(True, value) != self.risks[entry]:
+            return False
+        self.values[entry] = value
+        self.code[self._ends[entry] - 3 : self._ends[entry]] = self._real(value)
+        return True
 
     def _failure_of(self, entry: int) -> str | None:
         """Why an expression without variables has no value."""
@@ -362,13 +404,15 @@ class Table:
     def _constant(self, recipe: Recipe, kind: str, value: Any, uses: int) -> int:
         if (found := self._entries.get(recipe)) is not None:
             return found
-        top, bottom = (0, 0) if isinstance(value, float | Rounded) else (value.numerator, value.denominator)
-        fits = -_LARGEST_INTEGER < top < _LARGEST_INTEGER and bottom < _LARGEST_INTEGER
-        if kind != "double" and fits and bottom == 1:
-            return self._add(recipe, kind, value, uses, "constant", (top, 0, 0))
-        details = len(self.reals), *((top, bottom) if fits else (0, 0))
-        self.reals += in_doubles(value) + ([] if fits and bottom else in_digits(value))
-        return self._add(recipe, "double", value, uses, "constant", details)
+        if kind != "double" and (small := _small(value))[1] == 1:
+            return self._add(recipe, kind, value, uses, "constant", (small[0], 0, 0))
+        return self._add(recipe, "double", value, uses, "constant", self._real(value))
+
+    def _real(self, value: Any) -> tuple[int, int, int]:
+        """Adds a number to `reals`. Returns where it starts, and its numerator and denominator if they are small."""
+        start, (top, bottom) = len(self.reals), _small(value)
+        self.reals += in_doubles(value) + ([] if bottom else in_digits(value))
+        return start, top, bottom
 
     def _fail(self, recipe: Recipe, kind: str, uses: int, message: str) -> int:
         """An entry that is a fault only where it is evaluated."""
@@ -391,4 +435,11 @@ class Table:
             risk = risk_of_leaf(kind == "double", value or (low.value if isinstance(low, Constant) else -1))
         self.risks.append(risk)
         self.code += (OPCODES[operator], (kind == "double") + risk.is_careful, count, *details)
+        self._ends.append(len(self.code))
         return entry
+
+
+def _small(value: Any) -> tuple[int, int]:
+    """The numerator and the denominator if the kernel's integers hold them, and otherwise zeros."""
+    top, bottom = (0, 0) if isinstance(value, float | Rounded) else (value.numerator, value.denominator)
+    return (top, bottom) if -_LARGEST_INTEGER < top < _LARGEST_INTEGER and bottom < _LARGEST_INTEGER else (0, 0)

@@ -66,7 +66,7 @@ class Terms:
     def values_under(self, other: Compiled) -> Numbers:
         """The same for other values of the constants that do not shape the graph."""
         own, table = self.compiled.table, other.table
-        changed = sum(own.bits[name] for name, value in table.given.items() if own.given.get(name) != value)
+        changed = own.changed_in(table.given)
         groups = [(entry, terms) for entry, terms in self.groups if other.exact or own.uses[entry] & changed]
         entries = table.adopted(own, [entry for entry, _ in groups])
         values, kernel = self._blank() if other.exact else self.doubles.copy(), other.kernel()

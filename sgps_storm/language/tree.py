@@ -34,15 +34,18 @@ def children(node: Node) -> tuple[Node, ...]:
     """The nodes directly below `node`. The ends of a bound come after the operands."""
     if isinstance(node, Operation):
         return node.operands
-    return () if isinstance(node, _LEAVES) else tuple(_nodes_in(tuple(vars(node).values())))
+    return () if isinstance(node, _LEAVES) else tuple(_nodes_in(vars(node).values(), []))
 
 
-def _nodes_in(value: object) -> Iterator[Node]:
-    if isinstance(value, (tuple, Bound)):
-        for part in value if isinstance(value, tuple) else (value.lower, value.upper):
-            yield from _nodes_in(part)
-    elif isinstance(value, Node):
-        yield value
+def _nodes_in(values: Iterable[object], found: list[Node]) -> list[Node]:
+    for value in values:
+        if isinstance(value, Node):
+            found.append(value)
+        elif isinstance(value, tuple):
+            _nodes_in(value, found)
+        elif isinstance(value, Bound):
+            _nodes_in((value.lower, value.upper), found)
+    return found
 
 
 def walk(node: Node) -> Iterator[Node]:

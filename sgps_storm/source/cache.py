@@ -50,11 +50,16 @@ class Cache:
 
         Without `curves`, queries that differ in a bound share no pass.
         """
-        self.source, self.graphs, self.expected, self.curves = source, graphs, expected, curves
+        self.source, self._graphs, self.expected, self.curves = source, graphs, expected, curves
         self._kept: dict[Hashable, tuple[Explored, Needs]] = {}
         self._whole: Exploration | None = None
         self._choices: dict[Hashable, Choice] = {}
         self._has_warned, self._forgotten = False, 0
+
+    @property
+    def graphs(self) -> Graphs | None:
+        """Those that it shares with other values of the constants, as long as they are worth keeping."""
+        return None if self._graphs is None or self._graphs.is_too_large else self._graphs
 
     def initial(self, options: Options, seconds: dict[str, float] | None = None) -> States:
         """The numbers of the initial states, which are the same in every exploration."""
@@ -179,8 +184,9 @@ class Cache:
     ) -> Explored:
         explored: Explored
         try:
-            if self.graphs and not search.merging:
-                space = self.graphs.space(search, begun)
+            # A graph that was explored for other constants has neither the terms nor the actions of these.
+            if (graphs := self.graphs) and not (search.merging or needs.terms or needs.actions):
+                space = graphs.space(search, begun, must_fit=needs.may_plan_again)
             else:
                 space = begun.finished() if begun else explore(search)
             explored, deadlocks = ProgramStates(source, space, needs), space.deadlocks

@@ -37,6 +37,8 @@ class Needs:
     """The cost of each edge, though no formula reads it."""
     merges_for: Node | None = None
     """A formula that is all that is evaluated, so that the states which it cannot tell apart may be merged."""
+    may_plan_again: bool = False
+    """Whether the caller catches `TooLargeToShare`."""
 
     @property
     def rewards(self) -> list[str]:

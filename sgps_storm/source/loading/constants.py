@@ -11,6 +11,9 @@ from sgps_storm.language.reals import is_whole
 
 Value = bool | int | Fraction
 
+_PLAIN = re.compile(r"[0-9]{1,18}(\.[0-9]{1,20})?")
+"""A loop over constants should not wait for the parser."""
+
 
 def parse_constants(definitions: Iterable[str]) -> dict[str, Value]:
     values: dict[str, Value] = {}
@@ -25,6 +28,8 @@ def parse_constants(definitions: Iterable[str]) -> dict[str, Value]:
 
 
 def parse_value(name: str, text: str, flag: str = "--constants") -> Value:
+    if _PLAIN.fullmatch(text):
+        return Fraction(text) if "." in text else int(text)
     if re.fullmatch(r"[^?:]+(:|\.\.)[^?]+", text):
         raise InputError(f"{flag} gives {name} the range {text}. For several values, use sgps-storm sweep.")
     node = parse_expression(text, origin=f"the value of {name}")

@@ -12,7 +12,7 @@ from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
 from sgps_storm.explore.sharing import Graphs
-from sgps_storm.explore.space import initial_states
+from sgps_storm.explore.space import KEPT_STATES, initial_states
 from sgps_storm.formats.dispatch import read_model
 from sgps_storm.formats.files import Kind, kind_of, read_text
 from sgps_storm.language import Property, Unreadable
@@ -63,14 +63,16 @@ def load(request: Request, options: Options, warn: Warn) -> Loaded:
 class Loader:
     """Reads a model's file once, for many values of the constants. Those with one graph share its exploration."""
 
-    def __init__(self, request: Request, options: Options, warn: Warn) -> None:
-        self.request, self.options, self._warn = request, options, warn
+    def __init__(self, request: Request, options: Options, warn: Warn, kept_states: int = KEPT_STATES) -> None:
+        self.request, self.options, self._kept_states = request, options, kept_states
         self._seconds: dict[str, float] = {}
-        self._graphs, self._curves = Graphs(), Curves()
+        self._graphs: Graphs | None = None
+        self._curves = Curves()
         self._file: ProgramFile | BuiltSource
         if (kind := kind_of(request.model)) in ("prism", "jani"):
             with phase("parse", self._seconds):
-                self._file = ProgramFile(read_text(request.model), request.model, kind == "jani", request.dialect, warn)
+                text = read_text(request.model) if request.text is None else request.text
+                self._file = ProgramFile(text, request.model, kind == "jani", request.dialect, warn)
         else:
             with phase("build", self._seconds):
                 self._file = _stored(request, kind, warn)
@@ -89,6 +91,15 @@ class Loader:
             source.traits, self.options, shows_choices=request.variables, shows_numbers=shows_numbers
         )
         return replace(source, storm_builds=reason)
+
+    def graphs_for(self, source: Source) -> Graphs | None:
+        """What it can share with the sources before it. None if the last had another shape."""
+        if not isinstance(source, ProgramSource) or source.storm_builds:
+            return None
+        if (graphs := self._graphs) and graphs.fit(source.compiled):
+            return graphs
+        self._graphs = Graphs(source.compiled, self._kept_states)
+        return None
 
     def load(self, values: Mapping[str, Value]) -> Loaded:
         """The constants of the request are not read. The first result bears the time of reading the file."""
@@ -111,9 +122,8 @@ class Loader:
             selected = changed(entries, resolved)
             conditions = [resolved(queries.condition(text, "--keep")) for text in request.conditions]
             labels = queries.labels(values, free, resolved)
-        recurs = compiled and not traits.storm_builds and self._graphs.recurs(compiled)
         expected = [*(entry.formula for entry in selected if isinstance(entry, Property)), *conditions]
-        cache = Cache(source, self._graphs if recurs else None, expected, self._curves)
+        cache = Cache(source, self.graphs_for(source), expected, self._curves)
 
         def written(query: Property) -> Written:
             entry = entries[[each is query for each in selected].index(True)]

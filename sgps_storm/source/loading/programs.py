@@ -20,6 +20,8 @@ class ProgramFile:
 
     def __init__(self, text: str, where: str, jani: bool, dialect: Dialect | None, warn: Callable[[str], None]) -> None:
         self._jani = None
+        self._last: tuple[Compiled, list[Property | Unreadable]] | None = None
+        """What was compiled last. Only copies are handed out, since properties add to a table."""
         with _uncollected():
             if jani:
                 from sgps_storm.language.programs.jani import JaniFile
@@ -38,22 +40,33 @@ class ProgramFile:
         constants = self.header.constants
         given = {name: typed(name, str(each.type), values) for name, each in constants.items() if name in values}
         with _uncollected():
-            if self._jani is None:
-                return Compiled(self.header, given, exact), []
-            from sgps_storm.language.programs.jani_properties import jani_properties
+            if self._jani:
+                _check_bounds(self._jani.bounds, Table(self.header, given, exact))
+            last = self._last
+            if not (last and last[0].exact == exact and (compiled := last[0].under(given))):
+                self._last = last = self._compiled(given, exact, limits)
+                compiled = last[0].under(given)
+                assert compiled is not None
+            return compiled, last[1]
 
-            table = Table(self.header, given, exact)
+    def _compiled(
+        self, given: Mapping[str, Value], exact: bool, limits: Limits
+    ) -> tuple[Compiled, list[Property | Unreadable]]:
+        if self._jani is None:
+            return Compiled(self.header, given, exact), []
+        from sgps_storm.language.programs.jani_properties import jani_properties
 
-            def value_of(node: Node) -> Value:
-                table.pinned |= table.uses[table.entry(node)]
-                if unset := table.unset_in(table.needed):
-                    raise missing(unset, self.header.where)
-                return table.constant(node)
+        table = Table(self.header, given, exact)
 
-            _check_bounds(self._jani.bounds, Table(self.header, given, exact))
-            program, scope = self._jani.read(value_of)
-            embedded = jani_properties(self._jani, program, scope, limits)
-            return Compiled(program, given, exact, pinned=table.pinned), embedded
+        def value_of(node: Node) -> Value:
+            table.pinned |= table.uses[table.entry(node)]
+            if unset := table.unset_in(table.needed):
+                raise missing(unset, self.header.where)
+            return table.constant(node)
+
+        program, scope = self._jani.read(value_of)
+        embedded = jani_properties(self._jani, program, scope, limits)
+        return Compiled(program, given, exact, pinned=table.pinned), embedded
 
 
 def _check_bounds(bounds: Mapping[str, Sequence[Node | None]], table: Table) -> None:

@@ -12,6 +12,8 @@ from sgps_storm.language.syntax import Direction
 class Request:
     _: KW_ONLY
     model: str
+    text: str | None = None
+    """That of a program, if it is not to be read from the file `model`."""
     constants: Sequence[str] = ()
     """Each as "N=64,MAX=5"."""
     properties: Sequence[str] = ()

@@ -1,0 +1,123 @@
+"""A loop over `load` shares the work on its program, and gives what each point gives alone."""
+
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+
+import pytest
+
+import sgps_storm
+from sgps_storm.explore.compiled import Compiled
+from sgps_storm.explore.space import Exploration
+from sgps_storm.source.loading import recent
+from tests.oracles.close import close
+
+RUIN = """dtmc
+const int N; const double p;
+module walk
+  x : [0..N] init 2;
+  [step] x>0 & x<N -> p:(x'=x+1) + (1-p):(x'=x-1);
+  [] x=0 | x=N -> true;
+endmodule
+rewards [step] true : 3*p; endrewards
+"""
+ODD = """mdp
+const double p; const double q = 1/(1+p*p); const int K = floor(2*p); const bool high = p > 0.7;
+const double third = pow(p, 1/3); const double signed = p - 0.5;
+module m
+  x : [0..5] init 1;
+  [a] x>0 & x<5 -> q:(x'=x+1) + (1-q):(x'=x-1);
+  [b] x>0 & x<5 -> (high ? p : third/2):(x'=min(x+2,5)) + 1-(high ? p : third/2):(x'=0);
+  [] x=0 | x=5 -> true;
+endmodule
+label "near" = x >= 4*p;
+rewards x>0 & x<5 : K + pow(2, signed) + max(signed, 0) + 0.001/(p+1e-60); endrewards
+"""
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(text):
+        (tmp_path / "model.prism").write_text(text)
+        return tmp_path / "model.prism"
+
+    recent._recent.cache_clear()
+    yield write
+    recent._recent.cache_clear()
+
+
+def winning(p, size, start):
+    ratio = (1 - p) / p
+    return Fraction(start, size) if ratio == 1 else (1 - ratio**start) / (1 - ratio**size)
+
+
+def counted(monkeypatch, cls):
+    calls, init = [], cls.__init__
+    monkeypatch.setattr(cls, "__init__", lambda *given, **named: calls.append(init(*given, **named)))
+    return calls
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_one_compilation_and_few_explorations_serve_all_points(written, monkeypatch, exact):
+    path, compiled, explored = written(RUIN), counted(monkeypatch, Compiled), counted(monkeypatch, Exploration)
+    for p in (Fraction(each, 20) for each in range(1, 20)):
+        model = sgps_storm.load(path, {"N": 9, "p": p}, exact=exact)
+        value, right = sgps_storm.model_checking(model, "P=? [ F x=N ]").get_value(0), winning(p, 9, 2)
+        assert Fraction(str(value)) == right if exact else value == close(float(right))
+    assert len(compiled) == 1
+    assert len(explored) <= 3
+
+
+@pytest.mark.parametrize("text", ["Pmax=? [ F x=5 ]", 'Pmin=? [ X X "near" ]', "Rmax=? [ F x=0 | x=5 ]"])
+def test_no_point_depends_on_those_before(written, text):
+    def answer(p):
+        result = sgps_storm.model_checking(sgps_storm.load(path, {"p": p}), text)
+        return [result.get_value(0), *result.to_numpy()], list(result.policy.columns["action"])
+
+    path, points = written(ODD), [0.1, 0.2, 0.3, 0.45, 0.5, 0.55, 0.6, 0.8, 0.9, 1.0, 0.95, 0, 0.1, 1e-50, 0.125, 0.15]
+    for p, (values, actions) in zip(points, list(map(answer, points)), strict=True):
+        recent._recent.cache_clear()
+        assert answer(p) == (close(values), actions), p
+
+
+def test_a_point_with_a_fault_is_refused_and_spoils_no_other(written):
+    path = written(RUIN)
+    for p in (0.3, 0.4, 1.5, 0.6, -0.1, 0.7):
+        model = sgps_storm.load(path, {"N": 9, "p": p})
+        if 0 < p < 1:
+            assert sgps_storm.model_checking(model, "P=? [ F x=N ]").get_value(0) == close(winning(p, 9, 2))
+        else:
+            with pytest.raises(sgps_storm.InputError, match="negative"):
+                sgps_storm.model_checking(model, "P=? [ F x=N ]")
+
+
+def test_models_that_are_checked_later_and_on_other_threads(written):
+    path, points = written(RUIN), [(size, tenths / 10) for size in (30, 7, 30) for tenths in range(1, 10)]
+    models = [sgps_storm.load(path, {"N": size, "p": p}) for size, p in points]
+    with ThreadPoolExecutor(4) as pool:
+        values = list(pool.map(lambda model: sgps_storm.model_checking(model, "P=? [ F x=N ]").get_value(0), models))
+    assert values == close([winning(p, size, 2) for size, p in points])
+
+
+def test_derivatives_at_each_point(written):
+    path = written(RUIN)
+    for p in (0.3, 0.4, 0.6, 0.7):
+        model = sgps_storm.load(path, {"N": 3, "p": p})
+        assert sgps_storm.model_checking(model, "P=? [ F x=N ]").get_value(0) == close(p / (1 - p + p * p))
+        assert sgps_storm.derivatives(model, "P=? [ F x=N ]") == close({"p": (1 - p * p) / (1 - p + p * p) ** 2})
+
+
+def test_a_changed_file_is_read_again(written):
+    for start in (2, 3, 4):
+        model = sgps_storm.load(written(RUIN.replace("init 2", f"init {start}")), {"N": 9, "p": start / 10})
+        assert sgps_storm.model_checking(model, "P=? [ F x=N ]").get_value(0) == close(winning(start / 10, 9, start))
+
+
+def test_a_graph_that_is_too_large_to_keep_is_solved_in_slices(written, monkeypatch):
+    monkeypatch.setattr(recent, "_KEPT_STATES", 500)
+    path = written("""dtmc const double p; module m n : [0..100]; k : [0..100];
+        [] n<100 -> p:(n'=n+1)&(k'=k+1) + (1-p):(n'=n+1); [] n=100 -> true; endmodule""")
+    for p in (0.1, 0.2, 0.3):
+        model = sgps_storm.load(path, {"p": p})
+        result = sgps_storm.model_checking(model, "P=? [ F n=100 & k=0 ]", merging=False)
+        assert result.get_value(0) == close((1 - p) ** 100)
+        assert not model._cache._kept
