@@ -6,22 +6,29 @@ import sys
 
 
 def program() -> None:
-    if sys.argv[1:2] != ["sweep"]:
+    try:
+        if sys.argv[1:2] == ["sweep"]:
+            sys.exit(_main())
         # NumPy would start a thread for each core, and the collector would search every new module for cycles.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.set_threshold(200_000)
-    try:
-        from sgps_storm.cli.main import main
+        from sgps_storm.cli.failures import reported
+        from sgps_storm.cli.supervisor import supervised
 
-        status = main()
+        # A fork before the imports has few pages to copy.
+        status = reported(lambda: supervised(_main))
     except KeyboardInterrupt:
         # It came before the command could report it.
         print("sgps-storm: error: interrupted.", file=sys.stderr)
-        status = 130
-    if sys.argv[1:2] != ["sweep"]:
-        # The work was a child's, so nothing here needs closing, and unloading Storm takes longer than most checks.
-        os._exit(status)
-    sys.exit(status)
+        sys.exit(130)
+    # The work was a child's, so nothing here needs closing.
+    os._exit(status)
+
+
+def _main() -> int:
+    from sgps_storm.cli.main import main
+
+    return main()
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ Storm cannot be interrupted and does not give up when memory runs out. From outs
 and a crash all end in a clear message, and the progress line keeps moving.
 """
 
-import json
 import signal
 import sys
 import time
@@ -50,6 +49,10 @@ class Standing(NamedTuple):
     """The result of the property before."""
 
 
+class _Clock(NamedTuple):
+    timeout: float | None
+
+
 _channel: Channel | None = None
 
 
@@ -58,13 +61,21 @@ def leave_word(standing: Standing) -> None:
         _channel.send(standing)
 
 
-def supervised(work: Callable[[], int], timeout: float | None) -> int:
+def supervised(work: Callable[[], int], timeout: float | None = None) -> int:
+    """The exit status of `work`. Within work that is supervised already, it only starts the clock."""
+    if _channel:
+        _channel.send(_Clock(timeout))
+        return work()
+
     def serve(channel: Channel) -> int:
         global _channel
         _channel = channel
         progress.listen(lambda phase, done: channel.send((phase, done)))
         progress.listen_to_bounds(channel.send)
-        status = reported(work)
+        try:
+            status = reported(work)
+        except SystemExit as end:
+            status = int(end.code or 0)  # As argparse ends after its help or its error.
         with suppress(OSError):
             sys.stdout.flush()
         return status
@@ -75,6 +86,8 @@ def supervised(work: Callable[[], int], timeout: float | None) -> int:
     except (LimitError, CrashError) as stop:
         error = stop.with_bounds(watch.bounds) if isinstance(stop, LimitError) else stop
         if watch.headings is not None and (len(watch.headings) > 1 or watch.bounds):
+            import json
+
             # The first one without a result is the one that was stopped.
             reasons = [
                 failure_fields(error),
@@ -106,7 +119,10 @@ class _Watch:
         self.records: list[dict[str, Any]] = []
         self.bounds: Bounds | None = None
 
-    def note(self, message: Standing | Bounds | tuple[str, str] | None) -> None:
+    def note(self, message: Standing | Bounds | _Clock | tuple[str, str] | None) -> None:
+        if isinstance(message, _Clock):
+            self._start, self._timeout = time.monotonic(), message.timeout
+            return None
         if message is None or isinstance(message, Bounds):
             self.bounds = message
             return None
