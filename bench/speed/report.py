@@ -47,13 +47,9 @@ def report(measured: dict[str, Rows]) -> str:
             _processes(field | figures["files"] | figures["alone"]),
         ),
         table("Building and checking, each alone", _PARTS, [_parts(name, row) for name, row in field.items()]),
+        table("Sweeps", ["points", "ours", "stormpy loop", "ratio"], _pairs(figures["sweeps"])),
         table(
-            "Sweeps",
-            ["points", "ours", "stormpy loop", "ratio"],
-            [
-                (name, duration(row["ours"]), duration(row["storm"]), times(row["storm"] / row["ours"]))
-                for name, row in figures["sweeps"].items()
-            ],
+            "A loop over `load`", ["200 points", "ours", "stormpy's instantiator", "ratio"], _pairs(figures["loops"])
         ),
         table(
             "Derivatives",
@@ -94,6 +90,11 @@ def _groups(field: Rows) -> Iterator[Sequence[str]]:
                 *map(times, (geometric_mean(ratios), min(ratios), max(ratios))),
                 f"{share:.0%} of Storm's",
             )
+
+
+def _pairs(rows: Rows) -> Iterator[Sequence[str]]:
+    for name, row in rows.items():
+        yield name, duration(row["ours"]), duration(row["storm"]), times(row["storm"] / row["ours"])
 
 
 def _processes(rows: Rows) -> Iterator[Sequence[str]]:

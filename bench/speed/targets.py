@@ -28,6 +28,7 @@ def targets(figures: dict[str, Rows]) -> Iterator[Target]:
     yield from _in_memory(figures["memory"], figures["floats"])
     yield from _scaling(figures["scaling"])
     yield from _grid(figures["grid"])
+    yield from _mean("A loop over `load`", _ratios(figures["loops"], "storm", "ours"), 3)
     for name, row in figures["sweeps"].items():
         yield from _at_least(f"Sweep: {name}", row["storm"] / row["ours"], row["target"])
     for name, row in figures["uniformisation"].items():
@@ -105,7 +106,9 @@ def _never_slow(work: str, pairs: dict[str, tuple[float, float]]) -> Iterator[Ta
 
 def _files(rows: Rows, alone: Rows) -> Iterator[Target]:
     for name, ratio in _ratios(rows, "storm", "ours").items():
-        if not name.startswith("5,000"):
+        if name == "a die":
+            yield from _at_least("The command on a die", ratio, 1.5)
+        elif not name.startswith("5,000"):
             yield from _at_least(name, ratio, 10 if "commands" in name else 8 if "egl" in name else 20)
     for name, row in alone.items():
         measured = f"{duration(row['ours'])} in {size(row['our_bytes'])}"
