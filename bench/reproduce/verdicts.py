@@ -12,6 +12,8 @@ from bench.reproduce.suite import Formula, published, published_counts
 
 _MANY_STATES = 0.25
 _COSTLY = 2
+_ENOUGH_FORMULAS = 10
+"""Times on fewer than this quarter of the paper's formulas refute nothing."""
 
 
 class Grade(Enum):
@@ -194,8 +196,10 @@ def _costly_bound(findings: Findings) -> Iterator[Verdict]:
     untried = [f"{name} at K={bound}" for name, bound in _costly_in_the_paper() if (name, bound) not in at_full_size]
     if not costly and untried:
         yield Verdict(claim, Grade.OPEN, f"{evidence} The paper's case, {_listing(untried)}, was not run at its size.")
+    elif costly:
+        yield _graded(findings, claim, True, evidence)
     else:
-        yield _graded(findings, claim, bool(costly), evidence)
+        yield _not_seen(findings, claim, evidence, formulas=1)
 
 
 def _costly_in_the_paper() -> list[tuple[str, int | None]]:
@@ -212,7 +216,10 @@ def _small_bound(findings: Findings) -> Iterator[Verdict]:
         f"Of {len({each.formula for each in large})} formulas, a K above 3 changes the product's size on"
         f" {_listing(changed)}." + (f" That saves time on {_listing(gained)}." if changed else "")
     )
-    yield Verdict(claim, Grade.FAILS if gained else Grade.HOLDS, evidence) if large else Verdict(claim)
+    if gained:
+        yield _not_seen(findings, claim, evidence, formulas=1)
+    else:
+        yield Verdict(claim, Grade.HOLDS, evidence) if large else Verdict(claim)
 
 
 def _in_memory(findings: Findings) -> Iterator[Verdict]:
@@ -235,10 +242,19 @@ def _by_times(
 def _graded(findings: Findings, claim: str, holds: bool, evidence: str, *, firm: bool = True) -> Verdict:
     """For a claim about times. A single run has no spread to tell a gain from noise."""
     if not holds:
-        return Verdict(claim, Grade.FAILS, evidence)
+        return _not_seen(findings, claim, evidence)
     if findings.study.profile.repeats == 1:
         return Verdict(claim, Grade.WEAK, f"{evidence} Each time is from one run.")
     return Verdict(claim, Grade.HOLDS if firm else Grade.WEAK, evidence)
+
+
+def _not_seen(findings: Findings, claim: str, evidence: str, formulas: int = _ENOUGH_FORMULAS) -> Verdict:
+    """For a claim that the times go against, and that it takes so many formulas to refute."""
+    if findings.study.profile.repeats == 1:
+        return Verdict(claim, Grade.OPEN, f"{evidence} One run of each is too few to refute it.")
+    if len(findings.study.formulas) < formulas:
+        return Verdict(claim, Grade.OPEN, f"{evidence} So few formulas do not refute it.")
+    return Verdict(claim, Grade.FAILS, evidence)
 
 
 def _listing(names: Iterable[str]) -> str:

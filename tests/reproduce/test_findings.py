@@ -98,6 +98,13 @@ def test_one_run_is_weak_evidence():
     assert grades(invent(study, lambda f, c, run: {"time": 0.5} if c == PAPER else {}), "rq1")[1] is WEAK
 
 
+@pytest.mark.parametrize(("only", "repeats"), [(("brp",), 1), (("brp1", "egl3", "hm2"), 2)])
+def test_a_small_sample_refutes_no_claim_about_times(only, repeats):
+    study = study_of(*only)
+    findings = invent(replace(study, profile=replace(study.profile, repeats=repeats)))
+    assert {grade for question in ("rq2", "rq3", "memory") for grade in grades(findings, question)} == {OPEN}
+
+
 def test_an_unfinished_formula_counts_against_usually():
     def change(formula, configuration, run):
         return {} if configuration != PAPER else {"time": 0.1} if formula.model.exact else {"status": Status.TIMEOUT}
