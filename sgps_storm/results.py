@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_arguments: dict[str, Any]) -> Result:
     traits = evaluator.traits
     # On an MDP, the query decides whose the scheduler is.
-    schedules = storm_arguments.get("extract_scheduler") and traits.kind == "mdp" and not traits.storm_only
+    schedules = storm_arguments.get("extract_scheduler") and traits.kind in ("mdp", "ma") and not traits.storm_only
     others = storm_arguments | {"extract_scheduler": False} if schedules else storm_arguments
     call = Call(isinstance(prop, str | SpotProperty), _storm_argument(others))
     if traits.storm_only and storm_arguments.get("force_fully_observable"):
@@ -49,7 +49,8 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
             raise
         return _passed_on(evaluator, str(error), prop, None, storm_arguments)
     query = classify(formula, traits)
-    if schedules and (query.kind is Kind.MULTI or not has_policy(query, traits)):
+    is_multi = query.kind in (Kind.MULTI, Kind.COST_MULTI)
+    if schedules and not (is_multi or (traits.kind == "mdp" and has_policy(query, traits))):
         call = replace(call, storm_argument=_storm_argument(storm_arguments))
 
     def by_storm(reason: str) -> Result:
@@ -63,12 +64,10 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
         call = replace(call, misleads_storm=misleads, flaw=flaw) if misleads or flaw else call
     if reason := why_passed_on(query, traits, call):
         return by_storm(reason)
-    if query.kind in (Kind.MULTI, Kind.COST_MULTI):
-        return cast("Result", _of_objectives(evaluator, formula, by_storm))
-    result = _evaluated(evaluator, formula)
-    if schedules:
+    result = _of_objectives(evaluator, formula, by_storm) if is_multi else _evaluated(evaluator, formula)
+    if schedules and isinstance(result, _OwnResult):
         result._schedule(by_storm)
-    return result
+    return cast("Result", result)
 
 
 def _storm_argument(arguments: dict[str, Any]) -> str | None:
@@ -215,10 +214,11 @@ class _OwnResult(LazyResult):
         from sgps_storm.storm.scheduler import scheduler_with
 
         def refuse() -> None:
-            raise UnsupportedError("No stormpy scheduler can count down to a bound. Use the result's policy.")
+            raise UnsupportedError("No stormpy scheduler can count down or draw a plan. Use the result's policy.")
 
-        controller, states = self._for_all_states(), np.arange(self._evaluator.whole().states, dtype=np.uint32)
-        if isinstance(controller, Countdown):
+        controller = None if isinstance(self._formula, Multi) else self._for_all_states()
+        states = np.arange(self._evaluator.whole().states, dtype=np.uint32)
+        if controller is None or isinstance(controller, Countdown):
             self.has_scheduler, self.get_scheduler = lambda: False, refuse
         elif controller.start(states[:1]):
             self.stats.delegated = "the scheduler needs a memory"

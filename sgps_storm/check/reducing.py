@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, distinct, mask_of, states_in
-from sgps_storm.check.doubts import TOO_CLOSE
+from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.check.doubts import TOO_CLOSE, is_wide
 from sgps_storm.check.finishing import ready_for_storm
 from sgps_storm.check.task import Task, first_task
 from sgps_storm.language import constant_value, to_text
@@ -15,8 +16,9 @@ from sgps_storm.model.model import Model
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.query import Query
 from sgps_storm.solve.product import SINKS
-from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
+from sgps_storm.solve.question import ERASURE_ERROR, STORM_ERROR, Context, Estimate
 from sgps_storm.solve.remainder import Reduced, chain_with_values, mdp_with_values
+from sgps_storm.solve.rewards import rewards_of
 
 if TYPE_CHECKING:
     from sgps_storm.check.evaluate import Evaluator
@@ -30,7 +32,7 @@ def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
     task = first_task(evaluator, formula, Goal.REDUCE, roots)
     if context.options.bisimulation and evaluator.traits.has_choices:
         context.warn("an MDP is not minimised by bisimulation.")
-    reduced: Reduced = task.race.run(task, lambda: task.run(keep))
+    reduced: Reduced = task.race.run(task, lambda: reduced_by(task, keep))
     model = reduced.model
     if keep is not None and "keep" not in model.labels:
         model = replace(model, labels={**model.labels, "keep": mask_of(reduced.roots[keep[roots]], model.states)})
@@ -43,6 +45,25 @@ def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
     if is_solved:
         _warn_of_tie(task.query, reduced.model, context)
     return reduced
+
+
+def reduced_by(task: Task, keep: Mask | None) -> Reduced:
+    """What the task's method gives. Where rewards cancel beyond what doubles hold, the values that a check gives."""
+    reduced: Reduced = task.run(keep)
+    if not (task.query.is_reward and _cancels(task)):
+        return reduced
+    if keep is not None:
+        raise UnsupportedError("Cannot keep states: rewards of both signs cancel beyond floating point. Use --exact.")
+    return by_value(task, task.evaluator.estimate(task.query.operator, task.states))
+
+
+def _cancels(task: Task) -> bool:
+    """Whether the value of an initial state is a difference that has lost the precision."""
+    evaluator, model = task.evaluator, task.question.model
+    if model.exact or all(each.min() >= 0 for each in rewards_of(model, task.operator)):
+        return False
+    estimate = evaluator.arrays(task.query.operator, evaluator.initial)
+    return bool(np.any(is_wide(estimate, 10 * max(task.context.options.precision, STORM_ERROR))))
 
 
 def by_value(task: Task, estimate: Estimate) -> Reduced:

@@ -37,7 +37,7 @@ class NegativeRewards(UnsupportedError):
     """A query has no `Objective`, since a row that counts has a negative reward. `gains` are by sign."""
 
     def __init__(self, mdp: ProductMdp, gains: list[Numbers]) -> None:
-        super().__init__("This MDP has a negative reward, so the query has only a value and a policy.")
+        super().__init__("This MDP has a negative reward, so the query has no derivatives, and no state can be kept.")
         self.mdp, self.gains = mdp, gains
 
 
@@ -94,7 +94,7 @@ def objective_of(
             parts = [gains, mdp.on_rows(losses[0])]
             gains = parts[0] - parts[1]
             least = 0 if cancels or model.exact else _LEAST_BALANCE * parts[0]
-            if (mdp.undecided_rows & (gains != 0) & (gains < least)).any():
+            if (mdp.undecided_rows & (gains < least)).any():
                 raise NegativeRewards(mdp, parts)
         return (maximal_reward if maximise else minimal_reward)(mdp, gains, total=total)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sgps_storm.automaton.table import Acceptance
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, distinct, filled, lengths_of, offsets_of, states_in
+from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.records import record
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums, sorted_rows, without_zeros
@@ -74,6 +75,8 @@ def chain_remainder(equations: Equations, solved: Solved) -> tuple[Reduced, Stat
 
 def mdp_with_values(values: Numbers, maximise: bool, *, rewarded: bool) -> Reduced:
     """An MDP without a choice, whose roots have these values."""
+    if (values == -np.inf).any():
+        raise minus_infinity()
     return _of_values([values], maximise, rewarded=rewarded)
 
 
@@ -81,6 +84,10 @@ def chain_with_values(values: Numbers, *, rewarded: bool = True) -> Reduced:
     """A chain with a state for each finite value, which earns it in its one step, or accepts with that probability."""
     is_infinite = values == np.inf
     return _as_chain(_of_values([values[~is_infinite]], True, rewarded=rewarded), is_infinite, np.zeros(len(values)))
+
+
+def minus_infinity() -> UnsupportedError:
+    return UnsupportedError("Cannot reduce: the value is minus infinity, which Storm finds on no model.")
 
 
 def normalised(model: Model) -> Model:

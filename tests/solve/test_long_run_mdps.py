@@ -253,6 +253,36 @@ def test_rewards_that_nearly_cancel():
         sgps_storm.model_checking(paying(0.1 + 0.2, 0.3).build(), "Rmax=? [ C ]").get_value(0)
 
 
+@pytest.mark.parametrize("kind", ["mdp", "dtmc"])
+@pytest.mark.parametrize(
+    ("rewards", "measure", "expected"),
+    [
+        ("s<2 : 1+1e-12; [a] true : -1;", "F s=2", 2e-12),
+        ("s<2 : 1+1e-17; [a] true : -1;", "C", 2e-17),
+        ("s=0 : 1+1e-12; s=1 : -1;", "F s=2", 1e-12),
+        ("s=0 : 1+1e-12; s=1 : -1;", "C<=5", 1e-12),
+        ("s=0 : 1; s=1 : -3;", "C", -2),
+    ],
+)
+def test_a_reduced_model_has_the_value_of_rewards_that_cancel(tmp_path, kind, rewards, measure, expected):
+    path = tmp_path / "line.prism"
+    path.write_text(
+        f"{kind} module m s : [0..2]; [a] s<2 -> (s'=s+1); [] s=2 -> true; endmodule rewards {rewards} endrewards"
+    )
+    model, text = sgps_storm.load(path), f"R{'min' * (kind == 'mdp')}=? [ {measure} ]"
+    assert sgps_storm.model_checking(model, text).get_value(0) == close(expected)
+    reduced = sgps_storm.preprocess(model, text)
+    assert stormpy.model_checking(reduced.model, reduced.property).get_value(2) == close(expected)
+    if expected > 0 and measure != "C<=5":
+        with pytest.raises(sgps_storm.UnsupportedError, match=r"cancel|negative reward"):
+            sgps_storm.preprocess(model, text, keep="s=1")
+
+
+def test_minus_infinity_is_not_reduced():
+    with pytest.raises(sgps_storm.UnsupportedError, match="minus infinity"):
+        sgps_storm.preprocess(gamble(-2, 0).build(), "Rmin=? [ C ]")
+
+
 @seeds(4)
 def test_against_exact_storm(seed):
     mdp = random_mdp(random.Random(seed), 25)

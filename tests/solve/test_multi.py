@@ -379,6 +379,21 @@ def test_a_script_for_stormpy_gets_results_that_behave_as_storms(written):
     assert front.is_pareto_curve_check_result()
 
 
+@pytest.mark.parametrize("as_text", [False, True])
+def test_asking_for_a_scheduler_keeps_our_values(written, as_text):
+    program = stormpy.parse_prism_program(written(ROUTE))
+    model = stormpy.build_model(program)
+    best, front = (
+        sgps_storm.model_checking(model, x if as_text else stormpy.parse_property(x, program), extract_scheduler=True)
+        for x in (FASTEST, FRONT)
+    )
+    assert (best.get_value(0), best.stats.delegated, best.has_scheduler()) == (close(2), None, False)
+    assert len(best.policy.chances) == 2
+    assert front.points == [close([0.8, 1]), close([1, 3])]
+    with pytest.raises(UnsupportedError, match="Use the result's policy"):
+        best.get_scheduler()
+
+
 def test_an_infinite_optimum_of_an_exact_stormpy_model(written):
     model = stormpy.build_model[stormpy.Rational](stormpy.parse_prism_program(written(ROUTE)))
     result = sgps_storm.model_checking(model, 'multi(R{"time"}min=? [ F "home" ], P>=0.1 [ G !"home" ])')

@@ -41,7 +41,14 @@ def value(task: Task) -> Estimate:
 def reduce(task: Task, keep: Mask | None) -> Reduced:
     """An MDP of what is not solved. With states to keep, nothing is solved."""
     question, context = task.question, task.context
-    objective = objective_of(question, task.operator, context)
+    try:
+        objective = objective_of(question, task.operator, context, cancels=keep is not None)
+    except NegativeRewards as signed:
+        if keep is not None:
+            raise
+        from sgps_storm.check.reducing import by_value
+
+        return by_value(task, _with_both_signs(task, signed, context).estimate)
     solution = solution_of(objective, question.memory, context, thorough=True) if keep is None else None
     return reduced_mdp(objective, solution, context)
 

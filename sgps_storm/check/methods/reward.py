@@ -16,7 +16,7 @@ from sgps_storm.language.tree import TRUE, is_timed
 from sgps_storm.solve.equations import INFINITE, MINUS_INFINITY, PLUS_INFINITY, Equations, indicator
 from sgps_storm.solve.product import SINKS, product_for
 from sgps_storm.solve.question import Context, Estimate, Question
-from sgps_storm.solve.remainder import Reduced, chain_remainder, chain_with_values
+from sgps_storm.solve.remainder import Reduced, chain_remainder, chain_with_values, minus_infinity
 from sgps_storm.solve.rewards import by_sign, gains_of, rewards_of, total_reward, until_accepted
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def _remainder(equations: Equations, keep: Mask | None, context: Context) -> tup
 
     assert equations.signs is not None
     if (equations.signs[equations.roots] & MINUS_INFINITY).any():
-        raise UnsupportedError("Cannot reduce: the value is minus infinity, which Storm finds on no model.")
+        raise minus_infinity()
     if keep is not None:
         return rewards_around(equations, keep, context)
     if (solved := equations.solved(context)).is_finished:

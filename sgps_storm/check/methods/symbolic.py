@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from sgps_storm.base.progress import phase
+from sgps_storm.check.settling import Settler
 from sgps_storm.check.task import Task, first_task
 from sgps_storm.language.syntax import Node
 from sgps_storm.plan.facts import Goal
@@ -31,7 +32,11 @@ class Rival:
     def advance(self, transitions: int) -> Any:
         task, part = self._task, self._search.within(budget_beside(transitions, self._share))
         if part and task.goal is Goal.REDUCE:
-            return first_task(part, task.query.formula, task.goal, part.initial).run(None)
+            from sgps_storm.check.reducing import reduced_by
+
+            # Exact arithmetic would need the program.
+            part.settler = Settler(is_idle=True)
+            return reduced_by(first_task(part, task.query.formula, task.goal, part.initial), None)
         return part and part.arrays(task.query.operator, part.initial)
 
 
