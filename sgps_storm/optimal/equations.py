@@ -30,6 +30,7 @@ def solve(
     start: Solution | None = None,
     *,
     thorough: bool = False,
+    floor: float = 0,
 ) -> Solution:
     """The optimal value of each state, and a policy that attains it.
 
@@ -38,6 +39,7 @@ def solve(
     `announce` is told the size of a large component that is about to be solved in long numbers, which is slow.
     `start` has the errors and rows of known states that were solved earlier. It is overwritten.
     A small problem, or with `thorough` any, aims at far less than the precision.
+    Errors are relative to the value plus `floor`.
 
     A gambler with one coin of three may stake it at 1/2, or stake it at 1/4 to win two. With two, the odds are 1/2:
 
@@ -60,9 +62,9 @@ def solve(
         from sgps_storm.optimal.stiff import Stiff
 
         stiff = Stiff(problem, solution, components.order[begin:end], error, gap)
-        stiff.rescue(Gaps(effort.tolerance, aim, enough), precision, effort, announce)
+        stiff.rescue(Gaps(effort.tolerance, aim, enough, floor), precision, effort, announce)
 
-    gaps = _gaps(problem, effort, precision, thorough)
+    gaps = replace(_gaps(problem, effort, precision, thorough), floor=floor)
     _optimise.solve(problem, solution, components, DOUBLES, effort, gaps, rescue)
     return solution
 

@@ -40,6 +40,8 @@ class Optimiser {
             if (last == first + 1) {
                 uint32_t target = graph.targets[first];
                 if (target == state) continue;
+                // The weight is below 1 if the row has lost a self-loop.
+                if (Sum{} < value) value = value / Sum(weights[graph.weight_shift(row) + first]);
                 value = value + values[target];
                 error = std::max(error, errors[target]);
             } else {

@@ -14,8 +14,6 @@ NEGLIGIBLE = 1e-295
 """A relative error is relative to the value plus this."""
 DOUBLES = np.array([2.0**-53, np.finfo(np.longdouble).eps / 2, 2.0**-1060, NEGLIGIBLE], dtype=np.float64)
 """How doubles round, as in `Rounding` of policies.hpp."""
-CHEAP_EDGES = 2_000
-"""So many edges are quick to solve in long numbers."""
 
 
 @record
@@ -134,8 +132,3 @@ def converted(problem: Problem, convert: Callable[[Numbers], Numbers]) -> Proble
     matrix = replace(problem.matrix, weights=convert(problem.matrix.weights))
     rewards = None if problem.rewards is None else convert(problem.rewards)
     return replace(problem, matrix=matrix, known=convert(problem.known), rewards=rewards)
-
-
-def mirrored(problem: Problem, top: float) -> Problem:
-    """The problem whose values are `top` less those of one without rewards. No known value may be above that."""
-    return replace(problem, maximise=not problem.maximise, known=np.maximum(top - problem.known, 0))

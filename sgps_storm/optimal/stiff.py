@@ -1,7 +1,7 @@
 """Components in which a policy can stay for so long that policy iteration in doubles proves too little.
 
-Three means are tried, each only if the one before has failed: merging the plateaus; the distances from the
-greatest value, which have more right digits than values near it; and numbers with more bits.
+Three means are tried, each only if the one before has failed: merging the plateaus; policy iteration on the
+differences between values; and numbers with more bits.
 """
 
 import math
@@ -12,26 +12,16 @@ from typing import Any
 import numpy as np
 
 from sgps_storm.base._constants import STEP_ERROR
-from sgps_storm.base.arrays import NONE, Matrix, Numbers, States, lengths_of, offsets_of, owners, states_in
+from sgps_storm.base.arrays import NONE, Matrix, Numbers, States, lengths_of, mask_of, offsets_of, owners, states_in
 from sgps_storm.graph.components import end_components, find_components
 from sgps_storm.linear.equations import Effort
-from sgps_storm.optimal import _optimise
-from sgps_storm.optimal.problem import (
-    CHEAP_EDGES,
-    DOUBLES,
-    NEGLIGIBLE,
-    Gaps,
-    Problem,
-    Solution,
-    converted,
-    mirrored,
-    part_of,
-)
+from sgps_storm.optimal import _differences, _optimise
+from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted, part_of
 
 _PLATEAU_STEPS = (2.0**-49, 2.0**-46, 2.0**-43, 2.0**-40, 2.0**-36)
 """Values that differ by less than this, relatively, may be equal. Each merging goes on from the one before."""
-_NEAR = 2.0**-7
-"""Values within this of the greatest one, relatively, have fewer right digits than their distances from it."""
+_CHEAP_EDGES = 2_000
+"""So many edges are quick to solve in long numbers."""
 _BITS = (192, 1024, 8192)
 _MOST_BIT_EDGES = 5e8
 """Edges times bits. A larger component is not solved with so many bits."""
@@ -56,10 +46,10 @@ class Stiff:
 
         A cheap component is solved in long numbers even if doubles have reached that, and without a warning.
         """
-        is_cheap = self._own.matrix.transitions <= CHEAP_EDGES
+        is_cheap = self._own.matrix.transitions <= _CHEAP_EDGES
         self._by_merging(gaps, precision, effort)
-        if self._error < math.inf and self._gap > gaps.enough and not is_cheap:
-            self._by_distances(gaps, precision, effort)
+        if self._error < math.inf and self._gap > (gaps.aim if is_cheap else gaps.enough):
+            self._by_differences(gaps, precision, effort)
         if self._gap > (gaps.aim if is_cheap else precision):
             if not is_cheap:
                 announce(len(self._members))
@@ -87,29 +77,21 @@ class Stiff:
             if distance + more < self._gap or distance <= gaps.aim:
                 self._gap, self._error = distance, self._error + more
 
-    def _by_distances(self, gaps: Gaps, limit: float, effort: Effort) -> None:
-        """Where the goal is almost sure, optimise the chance of missing it. That needs only absolute accuracy."""
-        own, values = self._own, self._own.known[self._own.unknown]
-        top = float(own.known[~own.unknown].max())
-        if own.rewards is not None or not values.min() > _NEAR**2 * top or values.max() < (1 - _NEAR) * top:
+    def _by_differences(self, gaps: Gaps, limit: float, effort: Effort) -> None:
+        """Go on with the policy iteration of differences.hpp. Its bound is compared with the policy's own value."""
+        own, policy = self._own, self._policy.copy()
+        count, floor = np.count_nonzero(own.unknown), NEGLIGIBLE + gaps.floor
+        bounds = np.empty(count)
+        moved = _differences.solve(own, policy[:count], bounds, effort, gaps.aim, floor)
+        if not moved < limit:
             return
-        missing = mirrored(own, top)
-        share = max(float(values.min()) / top, _NEAR) / 2
-        wanted = Gaps(gaps.finest, gaps.enough * share, gaps.enough * share, top)
-        found = replace(Solution.start(missing), policy=self._policy.copy())
-        components = find_components(own.matrix, own.unknown)
-
-        def merge(begin: int, end: int, error: float, gap: float, *_: float) -> None:
-            inner = Stiff(missing, found, components.order[begin:end], error, gap)
-            inner._by_merging(wanted, limit, effort)
-            inner._report(math.inf)
-
-        _optimise.solve(missing, found, components, DOUBLES, effort, wanted, merge)
-        distances = found.values[own.unknown]
-        if (distances < top).all():
-            error = float(((found.errors[own.unknown] + STEP_ERROR) * (top + distances) / (top - distances)).max())
-            if error < self._error + self._gap and error <= limit:
-                self._adopt(top - found.values, found.policy, error)
+        chain, found = replace(own, allowed=mask_of(policy[:count], own.matrix.rows)), Solution.start(own)
+        _optimise.solve(chain, found, find_components(own.matrix, own.unknown), DOUBLES, effort, gaps, None)
+        values = found.values[:count]
+        distance = float((abs(bounds - values) / (values + floor)).max()) + STEP_ERROR
+        error = max(distance + math.expm1(2 * moved / (1 - moved)) * (1 + distance), float(found.errors.max()))
+        if error <= limit:
+            self._adopt(found.values, policy, error)
 
 
 def _gap_without_plateaus(

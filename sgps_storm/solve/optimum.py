@@ -68,7 +68,7 @@ def surest(objective: Objective, solution: Solution, context: Context) -> Soluti
     from sgps_storm.optimal.near_one import by_complements
 
     with phase("erase", context.stats.seconds):
-        return by_complements(problem, solution, roots, context.effort(), precision)
+        return by_complements(problem, solution, roots, context.effort(), precision, context.warn_of_long_numbers)
 
 
 def _resumed(objective: Objective, known: Known, old: States, new: States) -> tuple[Solution, Mask]:

@@ -16,6 +16,7 @@ from sgps_storm.linear.equations import Effort
 from sgps_storm.linear.strategy import Strategy
 from sgps_storm.optimal import equations, stiff
 from sgps_storm.optimal.equations import solve
+from sgps_storm.optimal.near_one import by_complements
 from tests.optimal.test_optimal_equations import LOSE, WIN, problem_of, stiff_row
 from tests.oracles.mdps import best_values, policy_values
 
@@ -131,10 +132,21 @@ def long_values(choices, picks):
     return values
 
 
+def long_iteration(choices, problem, solution):
+    """The values of each policy from that of a solution up to the optimal one."""
+    picks, before = (solution.policy[2:] - problem.matrix.choices[2:-1]).tolist(), None
+    while picks != before:
+        yield (truth := long_values(choices, picks))
+        before = list(picks)
+        for state, rows in enumerate(choices, 2):
+            leads = [sum(weight * (truth[target] - truth[state]) for target, weight in row.items()) for row in rows]
+            if max(leads) > 1e-60:
+                picks[state - 2] = leads.index(max(leads))
+
+
 @pytest.mark.parametrize("weir", [False, True])
-def test_a_stiff_river_needs_no_rationals_and_if_it_is_almost_sure_no_long_numbers(monkeypatch, weir):
-    monkeypatch.setattr(stiff, "_MOST_RATIONAL_EDGES", 0)
-    monkeypatch.setattr(stiff, "_BITS", (192, 1024) if weir else ())
+def test_a_stiff_river_needs_no_long_numbers(monkeypatch, weir):
+    monkeypatch.delattr(stiff, "_in_long_numbers")
     rescues, rescue = [], stiff.Stiff.rescue
     monkeypatch.setattr(stiff.Stiff, "rescue", lambda *arguments: rescues.append(rescue(*arguments)))
     choices = river(70, 20, weir)
@@ -142,16 +154,18 @@ def test_a_stiff_river_needs_no_rationals_and_if_it_is_almost_sure_no_long_numbe
     solution = solve(problem)
     assert rescues
     assert solution.errors.max() < 1e-6
-    picks, before = (solution.policy[2:] - problem.matrix.choices[2:-1]).tolist(), None
     with context(precision=400):
-        while picks != before:
-            truth = long_values(choices, picks)
+        for truth in long_iteration(choices, problem, solution):
             assert (abs(solution.values - np.array(truth, dtype=float)) <= solution.errors * solution.values).all()
-            before = list(picks)
-            for state, rows in enumerate(choices, 2):
-                leads = [sum(weight * (truth[target] - truth[state]) for target, weight in row.items()) for row in rows]
-                if max(leads) > 1e-60:
-                    picks[state - 2] = leads.index(max(leads))
+
+
+def test_the_policy_on_a_river_is_optimal_for_missing_the_goal():
+    choices = river(70, 20, False)
+    problem = problem_of(choices, True)
+    solution = by_complements(problem, solve(problem), np.uint32([12]), Effort(), 1e-6, pytest.fail)
+    with context(precision=400):
+        missing = [1 - values[12] for values in long_iteration(choices, problem, solution)]
+    assert 0 < missing[0] <= (1 + 2e-6) * missing[-1] < 1e-6
 
 
 def test_rationals_take_gains_that_doubles_cannot_see():
@@ -167,7 +181,7 @@ def test_rationals_take_gains_that_doubles_cannot_see():
 
 @pytest.mark.parametrize("seed", range(60 * ROUNDS))
 def test_small_stiff_mdps_by_the_means_for_large_ones(seed, monkeypatch):
-    monkeypatch.setattr(stiff, "CHEAP_EDGES", 0)
+    monkeypatch.setattr(stiff, "_CHEAP_EDGES", 0)
     monkeypatch.setattr(equations, "_FEW_EDGES", 0)
     rng = random.Random(seed)
     count, maximise = rng.randint(5, 12), rng.random() < 0.6

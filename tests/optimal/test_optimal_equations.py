@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from sgps_storm.base.arrays import NONE, Matrix, offsets_of
 from sgps_storm.optimal import stiff
 from sgps_storm.optimal.equations import solve
-from sgps_storm.optimal.problem import Problem
+from sgps_storm.optimal.problem import Problem, part_of
 from tests.oracles.close import close
 from tests.oracles.mdps import best_values, policy_values
 
@@ -74,7 +74,7 @@ def test_stiff_random_mdps(seed, maximise):
 
 
 @both_directions
-@pytest.mark.parametrize("leak", [12, 18, 40, 100])
+@pytest.mark.parametrize("leak", [12, 18, 40, 100, 280])
 def test_a_gain_that_no_single_step_shows(leak, maximise):
     """Leaving at once gives 1/2. Going round a cycle until it leaks gives 9/10 or 1/10."""
     rare, won = Fraction(1, 10**leak), Fraction(9 if maximise else 1, 10)
@@ -102,6 +102,7 @@ def test_a_plateau_needs_no_long_numbers(maximise, monkeypatch):
 
 def test_what_is_not_proven_has_no_error_bound(monkeypatch):
     monkeypatch.setattr(stiff, "_in_long_numbers", lambda *_: None)
+    monkeypatch.setattr(stiff.Stiff, "_by_differences", lambda *_: None)
     rare = Fraction(1, 10**40)
     choices = [[{LOSE: 0.5, WIN: 0.5}, {3: 1}], [{2: 0.5, 4: 0.5}], [{2: 1 - rare, WIN: rare}], [{2: 1}], [{WIN: 1}]]
     solution = solve(problem_of(choices, True))
@@ -121,3 +122,9 @@ def test_products_that_underflow():
     tiny = Fraction(1, 10**200)
     choices = [[{WIN: tiny, LOSE: 1 - tiny}], [{4: 1 - tiny, 2: tiny}, {LOSE: 1}], [{3: 1}]]
     assert assert_solved(choices, True)[3] == tiny
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_part_keeps_the_reward_of_a_row_that_loops_or_takes_one_edge(exact):
+    problem = problem_of([[{2: Fraction(3, 4), WIN: Fraction(1, 4)}]], True, exact, [[1]])
+    assert solve(part_of(problem, np.uint32([2]), problem.known).problem).values[0] == 5
