@@ -1,14 +1,16 @@
 """The functions that a stormpy script calls."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.base.limits import Limits
-from sgps_storm.base.options import PRECISION, Options, Strategy, default_threads
+from sgps_storm.base.options import FINEST_PRECISION, PRECISION, Options, Strategy, default_threads
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
 from sgps_storm.language import Dialect
+from sgps_storm.language.nesting import DEFAULT_LIMITS
 from sgps_storm.models import LoadedModel
 from sgps_storm.reduction import Reduction
 from sgps_storm.results import result_of
@@ -16,6 +18,7 @@ from sgps_storm.source.cache import Cache
 from sgps_storm.source.curves import Curves
 from sgps_storm.source.source import BuiltSource
 from sgps_storm.source.stormpy_model import StormpyModel
+from sgps_storm.storm.environments import precision_of
 
 
 @in_default_mode
@@ -57,6 +60,9 @@ def model_checking(
         "environment": environment,
     }
     options = _options(strategy, bound, bisimulation, limits, threads, precision, merging)
+    # Storm's default is ours, and leaves a coarser `precision` as it is.
+    if environment is not None and (asked := precision_of(environment)) < min(precision, PRECISION):
+        options = replace(options, precision=max(asked, FINEST_PRECISION))
     return result_of(Evaluator(_cache_of(model), options, environment), property, dialect, storm_arguments)
 
 
@@ -120,7 +126,7 @@ def _options(
         strategy,
         bound,
         bisimulation,
-        limits or Limits(),
+        limits or DEFAULT_LIMITS,
         default_threads() if threads is None else threads,
         precision=precision,
         merging=merging,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sgps_storm.base.errors import SgpsError, UnsupportedError
+from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
@@ -93,8 +93,7 @@ class Reduction:
         from sgps_storm.explain.compose import compose
         from sgps_storm.explain.explanation import Explanation
 
-        if self._evaluator.source.was_changed():
-            raise SgpsError("The model was changed after it was reduced, so this reduction cannot be explained.")
+        self._evaluator.source.detach()
         kept = (set(self.kept_states) or None) if keep is None else keep
         picture = compose(
             self._evaluator,

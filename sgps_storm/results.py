@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from sgps_storm.base.errors import BeyondDoubles, InputError, ParetoAnswer, SgpsError, UnsupportedError
+from sgps_storm.base.errors import BeyondDoubles, InputError, ParetoAnswer, UnsupportedError
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
+from sgps_storm.check.at_once import Answer, answer_at_once
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.intervals import is_undefined
 from sgps_storm.check.reading import SpotProperty, read_property
@@ -30,6 +31,7 @@ from sgps_storm.storm.result import LazyResult, Result
 if TYPE_CHECKING:
     from sgps_storm.check.induced import Optimal
     from sgps_storm.policies import Policy
+    from sgps_storm.solve.policy import Controller
 
 
 def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_arguments: dict[str, Any]) -> Result:
@@ -49,6 +51,8 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
             raise
         return _passed_on(evaluator, str(error), prop, None, storm_arguments)
     query = classify(formula, traits)
+    if not (call.storm_argument or schedules) and (answer := answer_at_once(evaluator, query)):
+        return _evaluated(evaluator, formula, answer)
     is_multi = query.kind in (Kind.MULTI, Kind.COST_MULTI)
     if schedules and not (is_multi or (traits.kind == "mdp" and has_policy(query, traits))):
         call = replace(call, storm_argument=_storm_argument(storm_arguments))
@@ -117,8 +121,9 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
         }
     explored, stats = evaluator.whole(), evaluator.context.stats
     stats.delegated = reason
+    is_as_given = isinstance(explored, StormpyModel) and explored.traits.is_callers and not explored.is_detached
     if formula is not None and (
-        prop is None or not explored.traits.is_callers or any(is_unlabelled(part, explored) for part in walk(formula))
+        prop is None or not is_as_given or any(is_unlabelled(part, explored) for part in walk(formula))
     ):
         model, prop = put_to_storm(formula, explored, evaluator.truths)
     else:
@@ -145,20 +150,30 @@ def _of_objectives(evaluator: Evaluator, formula: Node, by_storm: Callable[[str]
         from sgps_storm.fronts import FrontResult
 
         optimal = partial(_optimal, evaluator, formula, everywhere=False)
-        storms = partial(by_storm, "a method of Storm's own result was called")
+
+        def storms() -> Result:
+            evaluator.source.detach()
+            return by_storm("a method of Storm's own result was called")
+
         return FrontResult(answer.front, evaluator.context.stats, evaluator.source, optimal, storms)
     if evaluator.traits.is_callers:
         result.keep_initial_states(evaluator.whole().states)
     return result
 
 
-def _evaluated(evaluator: Evaluator, formula: Node) -> "_OwnResult":
+def _evaluated(evaluator: Evaluator, formula: Node, answer: Answer | None = None) -> "_OwnResult":
     """Our own result. It has the values of the initial states, and finds the others on first use."""
     context = evaluator.context
 
+    def at_initial() -> Estimate:
+        first = evaluator.bounded(formula, evaluator.initial)
+        is_listed = len(evaluator.initial) > 1 and not np.all(is_undefined(first)) and first.values.dtype != np.bool_
+        return as_in_storm(evaluator.judged(formula, first, listed=is_listed))
+
     def everywhere() -> Estimate:
-        if evaluator.source.was_changed():
-            raise SgpsError("The model was changed after this check, so the values of its other states are lost.")
+        if answer and answer.everywhere:
+            return answer.everywhere
+        evaluator.source.detach()
         evaluator.afresh()
         estimate = evaluator.estimate(formula, None)
         stats.undecided |= context.stats.undecided
@@ -171,13 +186,13 @@ def _evaluated(evaluator: Evaluator, formula: Node) -> "_OwnResult":
         return estimate.map(lambda values: np.where(values != values, np.inf, values))
 
     evaluator.remember()
-    first = evaluator.bounded(formula, evaluator.initial)
-    is_partly_defined = len(evaluator.initial) > 1 and not np.all(is_undefined(first))
-    first = as_in_storm(evaluator.judged(formula, first, listed=is_partly_defined and first.values.dtype != np.bool_))
-    # On an MDP, whoever asks for the values of all states is likely to ask for the policy too.
-    evaluator.needs = replace(evaluator.needs, actions=evaluator.traits.has_choices)
+    first = answer.initial if answer else at_initial()
+    if evaluator.traits.is_program:
+        # On an MDP, whoever asks for the values of all states is likely to ask for the policy too.
+        evaluator.needs = replace(evaluator.needs, actions=evaluator.traits.has_choices)
     # The second run must not overwrite the sizes of the first.
-    stats, context.stats = context.stats, replace(context.stats, seconds={})
+    stats, context.stats = context.stats, Stats(**vars(context.stats))
+    context.stats.seconds = {}
     return _OwnResult(evaluator, formula, stats, first, everywhere)
 
 
@@ -188,7 +203,11 @@ class _OwnResult(LazyResult):
     ) -> None:
         super().__init__(stats, evaluator.initial, first, evaluator.traits.is_exact, everywhere)
         self._evaluator, self._formula = evaluator, formula
-        self._for_all_states = cache(lambda: _optimal(evaluator, formula, everywhere=True).controller)
+
+    @cached_property
+    def _for_all_states(self) -> Callable[[], "Controller"]:
+        evaluator, formula = self._evaluator, self._formula
+        return cache(lambda: _optimal(evaluator, formula, everywhere=True).controller)
 
     @cached_property
     def policy(self) -> "Policy":
@@ -235,6 +254,4 @@ class _OwnResult(LazyResult):
 def _optimal(evaluator: Evaluator, formula: Node, *, everywhere: bool) -> "Optimal":
     from sgps_storm.check.induced import Optimal
 
-    if evaluator.source.was_changed():
-        raise SgpsError("The model was changed after this check, so its policy is lost.")
     return Optimal(evaluator, formula, everywhere=everywhere)

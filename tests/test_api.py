@@ -95,16 +95,17 @@ def test_results_filter_and_serve_as_filters(coin):
 def test_other_states_cost_nothing_until_they_are_asked_for(parsed, monkeypatch, number):
     model, roots, run = stormpy.build_model[number](parsed()), [], reach.product_for
     monkeypatch.setattr(reach, "product_for", lambda q, *rest: roots.append(len(q.roots)) or run(q, *rest))
-    result = stormpy.filter_initial_states(sgps_storm.model_checking(model, WON), model)
+    for_ever = 'P=? [ F G "won" ]'
+    result = stormpy.filter_initial_states(sgps_storm.model_checking(model, for_ever), model)
     assert float(result.get_min()) == float(result.get_value(0)) == 27 / 64
     assert roots == [1]
-    result = sgps_storm.model_checking(model, WON)
+    result = sgps_storm.model_checking(model, for_ever)
     assert [result.get_value(1), result.get_value(2)] == [storm(model, WON).get_value(state) for state in (1, 2)]
     assert roots == [1, 1, model.nr_states]
     assert not {"hand_back", "check"} & result.stats.seconds.keys()
 
 
-def test_a_result_outlives_its_model_and_notices_a_change_to_it(parsed, layout):
+def test_a_result_outlives_its_model_and_a_change_to_it(parsed):
     result = sgps_storm.model_checking(stormpy.build_model(parsed()), WON)
     gc.collect()
     assert result.get_max() == 1
@@ -113,12 +114,7 @@ def test_a_result_outlives_its_model_and_notices_a_change_to_it(parsed, layout):
     before = storm(model, WON).get_value_vector()
     first, second = model.transition_matrix.get_row(1)
     first.value, second.value = 0.75 * first.value, second.value + 0.25 * first.value
-    if layout:
-        with pytest.raises(sgps_storm.SgpsError, match="changed"):
-            result.get_max()
-    else:
-        # It has a copy of the matrix.
-        assert result.get_value_vector() == close(before)
+    assert result.get_value_vector() == close(before)
 
 
 @pytest.mark.parametrize(

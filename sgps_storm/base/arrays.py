@@ -1,11 +1,11 @@
 """The arrays that all parts pass among themselves."""
 
 from dataclasses import field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from sgps_storm.base import _constants
 from sgps_storm.base.records import record
@@ -101,7 +101,7 @@ def mask_of(states: NDArray[Any], count: int) -> Mask:
 
 
 def states_in(mask: Mask) -> States:
-    return np.flatnonzero(mask).astype(np.uint32)
+    return mask.ravel().nonzero()[0].astype(np.uint32)
 
 
 def distinct(states: States) -> States:
@@ -117,21 +117,22 @@ def offsets_of(lengths: NDArray[Any]) -> Offsets:
     """The offsets of rows with these lengths."""
     offsets = np.zeros(len(lengths) + 1, dtype=np.uint64)
     offsets[1:] = lengths
-    return np.cumsum(offsets, out=offsets)
+    return offsets.cumsum(out=offsets)
 
 
 def lengths_of(offsets: NDArray[Any]) -> NDArray[np.intp]:
-    return np.diff(offsets).astype(np.intp)
+    lengths: NDArray[np.intp] = (offsets[1:] - offsets[:-1]).astype(np.intp)
+    return lengths
 
 
 def owners(offsets: NDArray[Any]) -> States:
     """For each item of compressed rows, its row."""
-    return np.repeat(np.arange(len(offsets) - 1, dtype=np.uint32), lengths_of(offsets))
+    return np.arange(len(offsets) - 1, dtype=np.uint32).repeat(lengths_of(offsets))
 
 
 def ranges(starts: NDArray[Any], lengths: NDArray[np.intp]) -> NDArray[np.intp]:
     """The ranges of these starts and lengths, one after another."""
-    items = np.repeat(starts.astype(np.intp) - (np.cumsum(lengths) - lengths), lengths)
+    items: NDArray[np.intp] = (starts.astype(np.intp) - (lengths.cumsum() - lengths)).repeat(lengths)
     items += np.arange(len(items))
     return items
 
@@ -150,15 +151,19 @@ class _Memory:
         self.__array_interface__ = interface
 
 
-def as_array(owner: object, address: int, count: int, dtype: DTypeLike, stride: int | None = None) -> NDArray[Any]:
+@cache
+def _type_code(dtype: type | str) -> str:
+    return np.dtype(dtype).str
+
+
+def as_array(owner: object, address: int, count: int, dtype: type | str) -> NDArray[Any]:
     """An array over the `count` items that C++ code has at `address`. It keeps `owner` alive."""
     if count == 0:
         return np.empty(0, dtype)
     interface: dict[str, object] = {
         "version": 3,
         "shape": (count,),
-        "strides": (stride,) if stride else None,
-        "typestr": np.dtype(dtype).str,
+        "typestr": _type_code(dtype),
         "data": (address, False),
     }
     return np.asarray(_Memory(owner, interface))

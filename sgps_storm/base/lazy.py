@@ -1,32 +1,45 @@
 """Mappings that are computed on first use."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cached_property, partial
 from typing import TypeVar
 
 Value = TypeVar("Value")
 
 
-class LazyValues(Mapping[str, Value]):
+class LazyByName(Mapping[str, Value]):
     """A mapping whose names are known, and each of whose values is made on first use."""
 
-    def __init__(self, makers: Mapping[str, Callable[[], Value]]) -> None:
-        self._makers = makers
+    def __init__(self, names: Collection[str], make: Callable[[str], Value]) -> None:
+        self._names, self._make = names, make
         self._made: dict[str, Value] = {}
 
     def __getitem__(self, name: str) -> Value:
         if name not in self._made:
-            self._made[name] = self._makers[name]()
+            if name not in self._names:
+                raise KeyError(name)
+            self._made[name] = self._make(name)
         return self._made[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._makers
+        return name in self._names
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._makers)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._makers)
+        return len(self._names)
+
+
+class LazyValues(LazyByName[Value]):
+    """The same with a function for each name."""
+
+    def __init__(self, makers: Mapping[str, Callable[[], Value]]) -> None:
+        super().__init__(makers, partial(_made_by, makers))
+
+
+def _made_by(makers: Mapping[str, Callable[[], Value]], name: str) -> Value:
+    return makers[name]()
 
 
 class Deferred(Mapping[str, Value]):

@@ -33,10 +33,7 @@ _deadlines = _Deadlines()
 
 
 class _Timed(threading.local):
-    """The innermost phase of a thread, and where its time goes."""
-
-    name = ""
-    seconds: dict[str, float] | None = None
+    innermost: "phase | None" = None
 
 
 _timed = _Timed()
@@ -70,24 +67,32 @@ def reached(bounds: Bounds | None) -> None:
         _bounds_listener(bounds)
 
 
-@contextmanager
-def phase(name: str, seconds: dict[str, float]) -> Iterator[None]:
-    """Announce a phase of work and add its duration to `seconds[name]`, less that of the phases in it."""
-    global _phase, _last_memory_check
-    outer, outer_seconds, _timed.seconds = _phase, _timed.seconds, seconds
-    outer_name, _timed.name = _timed.name, name
-    # The check reads files, which takes longer than most phases do.
-    _phase, _last_memory_check = name, _last_memory_check if _phase else time.monotonic()
-    if _listener:
-        _listener(name, "")
-    start = time.perf_counter()
-    try:
-        yield
-    finally:
-        _phase, _timed.name, _timed.seconds, spent = outer, outer_name, outer_seconds, time.perf_counter() - start
-        seconds[name] = seconds.get(name, 0.0) + spent
-        if seconds is outer_seconds:
-            seconds[outer_name] = seconds.get(outer_name, 0.0) - spent
+class phase:
+    """Announce a phase of work and add its duration to `seconds[name]`, less that of the phases in it.
+
+    It is a class, since a generator would take a tenth of a small check's time.
+    """
+
+    __slots__ = ("_name", "_outer", "_seconds", "_start")
+
+    def __init__(self, name: str, seconds: dict[str, float]) -> None:
+        self._name, self._seconds = name, seconds
+
+    def __enter__(self) -> None:
+        global _phase, _last_memory_check
+        self._outer, _timed.innermost = (_phase, _timed.innermost), self
+        # The check reads files, which takes longer than most phases do.
+        _phase, _last_memory_check = self._name, _last_memory_check if _phase else time.monotonic()
+        if _listener:
+            _listener(_phase, "")
+        self._start = time.perf_counter()
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        global _phase
+        spent, seconds, (_phase, outer) = time.perf_counter() - self._start, self._seconds, self._outer
+        _timed.innermost, seconds[self._name] = outer, seconds.get(self._name, 0.0) + spent
+        if outer and seconds is outer._seconds:
+            seconds[outer._name] = seconds.get(outer._name, 0.0) - spent
 
 
 @contextmanager

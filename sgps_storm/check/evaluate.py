@@ -74,6 +74,8 @@ class Evaluator:
         self.settler = Settler()
         self._nested: dict[Node, Estimate] = {}
         self._memories: dict[Node, Memory] | None = None
+        self.hand_over: Callable[[Evaluator], None] | None = None
+        """Fills the memory with what was solved in the quick way. It is called when a memory is first needed."""
         self.margin: float | None = None
         """The difference of the two numbers that were compared last."""
         self.from_storm: dict[Node, Callable[[States | None], Estimate]] | None = {} if self.guesses else None
@@ -88,6 +90,9 @@ class Evaluator:
         self._memories = {}
 
     def memory_of(self, formula: Node) -> Memory:
+        if self.hand_over:
+            hand_over, self.hand_over = self.hand_over, None
+            hand_over(self)
         return Memory() if self._memories is None else self._memories.setdefault(formula, Memory(keeps_values=True))
 
     def for_rationals(self) -> "Evaluator":

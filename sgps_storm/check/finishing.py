@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sgps_storm.base.options import PRECISION
+from sgps_storm.base.options import PRECISION, Options
 from sgps_storm.base.progress import phase
 from sgps_storm.solve.equations import Equations, Solved
 from sgps_storm.solve.memory import Memory
@@ -15,11 +15,8 @@ from sgps_storm.storm.reduced import solved_by_storm
 
 def finished(equations: Equations, memory: Memory, context: Context) -> Estimate:
     """The values of a chain's roots. Storm solves what is past the budget of erasure and iteration."""
-    precision = context.options.precision
-    # A probability gets full accuracy, unless less than the default has been asked for.
-    enough = 0 if equations.signs is None and precision <= PRECISION else precision / 2
     with phase("erase", context.stats.seconds):
-        solved = equations.solved(context, memory, enough)
+        solved = equations.solved(context, memory, enough_for(context.options, equations.signs is None))
     context.stats.erased_states = context.stats.states
     if solved.is_finished:
         return solved.estimate()
@@ -29,6 +26,11 @@ def finished(equations: Equations, memory: Memory, context: Context) -> Estimate
     context.warn_of_storm(int(np.count_nonzero(solved.unsolved())))
     error = float(solved.errors[np.isfinite(solved.errors)].max(initial=0))
     return finished_by_storm(solved, ready_for_storm(reduced, context), error, context)
+
+
+def enough_for(options: Options, is_probability: bool) -> float:
+    """`Effort.enough` on a chain. A probability gets full accuracy, unless less than the default has been asked for."""
+    return 0 if is_probability and options.precision <= PRECISION else options.precision / 2
 
 
 def finished_by_storm(solved: Solved, remainder: Reduced, error: float, context: Context) -> Estimate:

@@ -1,20 +1,27 @@
 """From what a Python caller gives as a property to its tree."""
 
 import os
-from functools import partial
 from typing import Any, Literal
 
 from sgps_storm.base.errors import InputError
+from sgps_storm.base.kept import Kept
+from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.language import Dialect, Property, Unreadable, parse_property, parse_storm_formula
-from sgps_storm.language.syntax import Direction, Node
+from sgps_storm.language import Dialect, Property, PropertyFile, Unreadable, parse_property, parse_storm_formula, walk
+from sgps_storm.language.syntax import AutomatonFile, Direction, Node
 from sgps_storm.source.loading.automata import with_automata
 from sgps_storm.source.loading.definitions import check_definitions
 from sgps_storm.source.loading.load import booleans_of
 from sgps_storm.source.loading.queries import Queries
 from sgps_storm.source.loading.request import Request
+from sgps_storm.source.source import Source
+
+_LONGEST_KEPT = 10_000
+"""Characters of a property."""
+
+_trees = Kept[Node]()
 
 
 @value_record
@@ -58,10 +65,26 @@ def as_written(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> Node
 
         return parse_storm_formula(str(checker.raw_formula(prop)), limits=limits)
     elif (entry := {each.name: each for each in source.embedded}.get(prop)) is None:
-        check = partial(check_definitions, source=source, values={})
-        formula = parse_property(prop, dialect=dialect, limits=limits, booleans=source.booleans(), check=check).formula
-        return formula if source.traits.storm_only else with_automata(formula, {"$PROPERTY_DIR": "."}, limits)
+        return _parsed(prop, source, dialect, limits)
     if isinstance(entry, Unreadable):
         raise entry.error
     assert entry is not None
     return entry.formula
+
+
+def _parsed(text: str, source: Source, dialect: Dialect | None, limits: Limits) -> Node:
+    """The tree is kept for the next call, unless it depends on a file or has definitions that the model must allow."""
+    booleans, has_definitions = source.booleans(), False
+    key = text, str(dialect), limits, None if booleans is None else frozenset(booleans)
+    if kept := _trees.get(key):
+        return kept
+
+    def check(file: PropertyFile) -> None:
+        nonlocal has_definitions
+        has_definitions = bool(file.labels or file.constants or file.formulas)
+        check_definitions(file, source, {})
+
+    formula = parse_property(text, dialect=dialect, limits=limits, booleans=booleans, check=check).formula
+    if any(isinstance(part, AutomatonFile) for part in walk(formula)):
+        return formula if source.traits.storm_only else with_automata(formula, {"$PROPERTY_DIR": "."}, limits)
+    return formula if has_definitions or len(text) > _LONGEST_KEPT else _trees.keep(key, formula)

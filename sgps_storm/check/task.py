@@ -116,7 +116,7 @@ class Task:
 
     def sign_on(self, model: Model) -> int:
         """1 if the query asks for the greatest value on this model, -1 for the least, and 0 on a chain."""
-        return _sign(self.operator, model)
+        return sign_on(self.operator, model)
 
     def about(self, question: Question, operator: Node, goal: Goal = Goal.VALUE) -> "Task":
         """The first attempt at another operator over the same numbered atoms, or on another model."""
@@ -193,7 +193,7 @@ def _tell(tell: Callable[[str], None] | None, task: Task, outcome: str = "") -> 
         tell(f"{to_text(task.query.formula)}: {what}")
 
 
-def _sign(operator: Node, model: Model) -> int:
+def sign_on(operator: Node, model: Model) -> int:
     if model.choices is None or not isinstance(operator, QueryOperator):
         return 0
     if operator.direction is None and model.rows > model.states:

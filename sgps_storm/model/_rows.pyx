@@ -3,7 +3,6 @@
 
 from libc.math cimport fabs
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
 from libcpp.algorithm cimport sort
 
 from sgps_storm.base.kernel cimport Array, Heartbeat, View, to_numpy
@@ -12,8 +11,7 @@ from sgps_storm.base.kernel cimport Array, Heartbeat, View, to_numpy
 def survey(offsets_array, targets_array, weights_array, size_t states):
     """Look at a matrix of doubles once.
 
-    Returns the largest distance of a row's sum from 1, whether all entries are positive and in range, and a
-    fingerprint of the entries.
+    Returns the largest distance of a row's sum from 1, and whether all entries are positive and in range.
     """
     cdef View[uint64_t] offsets = View[uint64_t](offsets_array)
     cdef View[uint32_t] targets = View[uint32_t](targets_array)
@@ -21,7 +19,6 @@ def survey(offsets_array, targets_array, weights_array, size_t states):
     cdef size_t state, edge
     cdef double total, weight, worst = 0
     cdef bint sound = True
-    cdef uint64_t bits = 0, fingerprint = 0
     with nogil:
         for state in range(offsets.size() - 1):
             total = 0
@@ -29,10 +26,8 @@ def survey(offsets_array, targets_array, weights_array, size_t states):
                 weight = weights[edge]
                 total += weight
                 sound &= (weight > 0) & (targets[edge] < states)
-                memcpy(&bits, &weight, sizeof(bits))
-                fingerprint += (bits ^ (bits >> 32) ^ targets[edge]) * (2 * edge + 1)
             worst = max(worst, fabs(total - 1))
-    return worst, sound, fingerprint
+    return worst, sound
 
 
 def refine(classes_array, bytes_array):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, lengths_of
 from sgps_storm.base.records import record
-from sgps_storm.model._rows import survey
 from sgps_storm.model.actions import Actions
 
 if TYPE_CHECKING:
@@ -67,15 +65,6 @@ class Model(Matrix):
     def lacks_reward_order(self) -> bool:
         """Whether there are several reward structures, of which none is known to be the first."""
         return len(self.reward_names) > 1 and not self.has_reward_order()
-
-    @cached_property
-    def survey(self) -> tuple[float, bool, int]:
-        """For doubles: the largest distance of a row's sum from 1, whether all entries are valid, and a fingerprint."""
-        return survey(self.offsets, self.targets, self.weights, self.states)
-
-    def was_changed(self) -> bool:
-        """Whether the owner of the arrays, which may be Storm's own, has written to them since they were surveyed."""
-        return not self.exact and self.survey != survey(self.offsets, self.targets, self.weights, self.states)
 
     def rates(self) -> Numbers:
         """The weights, on a CTMC as rates."""

@@ -74,7 +74,7 @@ def grouped(sources: States, targets: States, weights: Numbers, states: int) -> 
 
 def row_sums(model: Matrix) -> Numbers:
     sums = np.zeros(model.rows, dtype=model.weights.dtype)
-    filled = np.flatnonzero(np.diff(model.offsets))
+    filled = (model.offsets[1:] != model.offsets[:-1]).nonzero()[0]
     sums[filled] = np.add.reduceat(model.weights, model.offsets[filled].astype(np.intp))
     return sums
 

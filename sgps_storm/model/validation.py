@@ -7,7 +7,7 @@ import numpy as np
 from sgps_storm.base._constants import ROW_SUM_ROUNDING, ROW_SUM_TOLERANCE
 from sgps_storm.base.arrays import Matrix, Offsets
 from sgps_storm.base.errors import InputError
-from sgps_storm.model._rows import normalised
+from sgps_storm.model._rows import normalised, survey
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums, without_zeros
 
@@ -22,7 +22,7 @@ def validated(model: Model, where: str) -> Model:
     The offsets must be monotone. A model that needs no mending is returned as it is.
     """
     if not model.exact:
-        worst, sound, _ = model.survey
+        worst, sound = survey(model.offsets, model.targets, model.weights, model.states)
         if sound and worst <= ROW_SUM_TOLERANCE:
             return (
                 model

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sgps_storm.base.kept import by_identity
 from sgps_storm.language import is_expression, is_path, walk
 from sgps_storm.language.syntax import (
     Atom,
@@ -23,6 +24,7 @@ from sgps_storm.language.tree import rebuild_formulas, split_threshold
 CONNECTIVES = ("!", "&", "|", "=>", "<=>")
 
 
+@by_identity
 def split_atoms(query: Node, *, merge: bool) -> tuple[Node, list[Node]]:
     """The query over numbered atoms, and the state formula of each.
 

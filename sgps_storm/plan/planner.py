@@ -8,14 +8,16 @@ from dataclasses import replace
 from enum import Enum
 
 from sgps_storm.base.errors import UnsupportedError
-from sgps_storm.base.options import Options
+from sgps_storm.base.kept import by_identity
+from sgps_storm.base.options import Options, Strategy
 from sgps_storm.base.records import value_record
 from sgps_storm.language import to_text
 from sgps_storm.language.syntax import QueryOperator
 from sgps_storm.plan.facts import Call, Facts, Goal, Traits
 from sgps_storm.plan.merging import may_merge
 from sgps_storm.plan.query import Kind, Query, Watch, watch_for
-from sgps_storm.plan.table import EXACT, RIVALS, STORM, TABLE, RivalRow, Row
+from sgps_storm.plan.simple import Simple, simple_form
+from sgps_storm.plan.table import EXACT, QUICK, RIVALS, STORM, TABLE, RivalRow, Row
 
 _UNFOLDED_STATES = 16
 """An observer with more undecided states multiplies a kept model too much. The product is quicker made afterwards."""
@@ -84,9 +86,21 @@ def plan(query: Query, facts: Facts, options: Options, goal: Goal) -> list[Attem
     if watch and not watch.is_until and traits.has_ranges and (facts.observer_states or 0) > _UNFOLDED_STATES:
         watch, extent = None, "the automaton would multiply the explored states"
     methods = [row.method for row in rows if not row.streams] + [STORM] * (goal is Goal.VALUE)
+    if facts.recurs and goal is Goal.VALUE and quick_form(query, traits, options.strategy):
+        methods.insert(0, "quick")
     scope = Scope.VERDICT if watch else Scope.WHOLE
     reason = traits.storm_only or reason
     return attempts + [Attempt(method, scope, reason, extent, watch, merges) for method in methods]
+
+
+@by_identity
+def quick_form(query: Query, traits: Traits, strategy: Strategy = "auto") -> Simple | None:
+    """The query as the method `quick` takes it, if that is the first attempt in a loop of checks."""
+    if strategy == "auto" and not (traits.is_exact or traits.storm_only):
+        for row in QUICK:
+            if query.kind in row.kinds and traits.kind in row.models:
+                return simple_form(query, row.transitions)
+    return None
 
 
 def rivals_of(query: Query, facts: Facts, options: Options, goal: Goal) -> list[RivalRow]:
@@ -140,6 +154,7 @@ def has_policy(query: Query, traits: Traits) -> bool:
     return bool(_rows(query, traits, Goal.POLICY))
 
 
+@by_identity
 def _rows(query: Query, traits: Traits, goal: Goal) -> list[Row]:
     if traits.storm_only:
         return []

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from enum import Enum
 
+from sgps_storm.base.kept import by_identity
 from sgps_storm.base.records import record
 from sgps_storm.language import constant_value
 from sgps_storm.language.syntax import (
@@ -113,10 +114,12 @@ class Watch:
     """Whether its verdict is that of the query's own formula, which a bound may give earlier."""
 
 
+@by_identity
 def has_query(node: Node) -> bool:
     return any(isinstance(part, QUERIES) for part in walk(node))
 
 
+@by_identity
 def classify(formula: Node, traits: Traits) -> Query:
     operator, threshold = split_threshold(formula)
     if not isinstance(operator, QUERIES):
@@ -141,6 +144,7 @@ def is_qualitative(operator: Node, threshold: Node | None) -> bool:
     return threshold is not None and isinstance(operator, Probability | LongRun) and constant_value(threshold) in (0, 1)
 
 
+@by_identity
 def watch_for(query: Query, traits: Traits) -> Watch | None:
     """None if the query needs the whole model."""
     if (path := query.path) is None:

@@ -121,6 +121,20 @@ RIVALS = (
     RivalRow("projection", _TIMED,                                   ["ctmc"],      1 << 18),
 )  # fmt: skip
 
+
+class QuickRow(NamedTuple):
+    """Where the method `quick` is tried first, if the query is simple and the model has at most so many transitions."""
+
+    kinds: Collection[Kind]
+    models: Collection[str]
+    transitions: int
+
+
+QUICK = (
+    QuickRow([*_PROBABILITIES, *_REWARDS, Kind.STEP_REWARD], CHAINS, 1 << 20),
+    QuickRow([*_PROBABILITIES, *_REWARDS, Kind.STEP_REWARD], MDPS,   1 << 16),
+)  # fmt: skip
+
 EXACT = (
     "paper",
     "shortcuts",

@@ -10,6 +10,7 @@ from sgps_storm.automaton.letters import LetteredChain
 from sgps_storm.automaton.table import UNDECIDED, Automaton
 from sgps_storm.base._constants import SINKS as SINKS
 from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, States, items_of, lengths_of, ranges
+from sgps_storm.base.kept import Kept
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
@@ -22,6 +23,9 @@ from sgps_storm.solve.question import Context, Question
 Partition = NDArray[np.uint8]
 """For each state of a chain, whether its probability is 0, is 1, or lies between: S=0, S=1 and S?."""
 PROB0, PROB1, MAYBE = 1, 2, 3
+
+_KEPT_ENTRIES = 1 << 14
+_translations = Kept[tuple[Node, Translation]]()
 
 
 @record
@@ -77,7 +81,22 @@ def automaton_for(
 def translation(
     path: Node, atoms: int, valuations: Mask | None, limits: Limits, *, state_based: bool = False, cosafe: bool = False
 ) -> Translation:
-    """The automaton of a formula over so many atoms, for some of their valuations or else for all."""
+    """The automaton of a formula over so many atoms, for some of their valuations or else for all.
+
+    A small one is kept for the next check of the same property.
+    """
+    key = id(path), atoms, None if valuations is None else valuations.tobytes(), limits, state_based, cosafe
+    if kept := _translations.get(key):
+        return kept[1]
+    found = _translated(path, atoms, valuations, limits, state_based, cosafe)
+    if found.automaton.successors.size + found.automaton.letter_of.size <= _KEPT_ENTRIES:
+        _translations.keep(key, (path, found))
+    return found
+
+
+def _translated(
+    path: Node, atoms: int, valuations: Mask | None, limits: Limits, state_based: bool, cosafe: bool
+) -> Translation:
     from sgps_storm.automaton.cosafety import on_prefixes
     from sgps_storm.automaton.translate import translate
 

@@ -3,6 +3,8 @@
 Erasure must not subtract, so rewards of both signs are two right-hand sides: the positive part and the negative one.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sgps_storm.base.arrays import Numbers, States, filled
@@ -15,16 +17,19 @@ from sgps_storm.solve.product import Product
 from sgps_storm.solve.question import ERASURE_ERROR
 
 
-def rewards_of(model: Model, query: Reward | Time) -> tuple[Numbers, Numbers]:
+def named_rewards(model: Model, query: Reward | Time) -> tuple[Numbers, Numbers]:
     """The state rewards and the action rewards that a query names. `T` counts 1 in each state."""
-    name = query.structure if isinstance(query, Reward) else None
-    in_states, in_rows = (
-        kind[name] if isinstance(name, str) and name in kind else filled(count, default, model.exact)
-        for kind, count, default in (
-            (model.state_rewards, model.states, name is None),
-            (model.action_rewards, model.rows, 0),
-        )
+    name: Any = getattr(query, "structure", None)
+    of_states, of_rows = model.state_rewards, model.action_rewards
+    return (
+        of_states[name] if name in of_states else filled(model.states, name is None, model.exact),
+        of_rows[name] if name in of_rows else filled(model.rows, 0, model.exact),
     )
+
+
+def rewards_of(model: Model, query: Reward | Time) -> tuple[Numbers, Numbers]:
+    """The same, or an `InputError` if one is not finite."""
+    name, (in_states, in_rows) = getattr(query, "structure", None), named_rewards(model, query)
     for rewards in () if model.exact else (in_states, in_rows):
         if not np.isfinite(rewards).all():
             raise InputError(f'The reward structure "{name}" has the value {rewards[~np.isfinite(rewards)][0]}.')

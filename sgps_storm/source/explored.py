@@ -203,6 +203,5 @@ class Explored:
     def valuation(self, state: int) -> dict[str, Any]:
         return {name: column[state] for name, column in self.variables.items()}
 
-    def was_changed(self) -> bool:
-        """Whether its owner has written to arrays that we have only viewed."""
-        return False
+    def detach(self) -> None:
+        """From now on, use only what has been read of a model that its owner may have changed since."""

@@ -5,10 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from sgps_storm.base.errors import InputError, nearest_names
+from sgps_storm.base.kept import Kept, by_identity
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.records import record
-from sgps_storm.language import Property, Unreadable, constant_value, is_expression, rebuild
-from sgps_storm.language.syntax import CostUntil, Cumulative, Node, Operation, Reward
+from sgps_storm.language import Property, Unreadable, constant_value, is_expression, rebuild, walk
+from sgps_storm.language.syntax import CostUntil, Cumulative, Name, Node, Operation, Reward
 from sgps_storm.model.model import Model
 from sgps_storm.model.rationals import in_rationals
 from sgps_storm.plan.facts import Traits
@@ -53,9 +54,8 @@ class Source:
         """The same model in exact arithmetic. Raises `InputError` if its fractions are not known."""
         raise NotImplementedError
 
-    def was_changed(self) -> bool:
-        """Whether its owner has written to arrays that we have only viewed."""
-        return False
+    def detach(self) -> None:
+        """Called before work that comes after a check has returned, since the model's owner may have changed it."""
 
     def reward_name(self, structure: str | Node | None) -> str:
         """Of `R{"name"}`, `R{2}`, or a bare `R`, which PRISM takes to be `R{1}`."""
@@ -93,15 +93,26 @@ class BuiltSource(Source):
         return self.explored.valuation(0)
 
     def resolve(self, formula: Node, limits: Limits) -> Node:
-        labelled = self._expression_labels.put_in(formula) if self.traits.is_explicit else formula
-        return with_rewards(labelled, self.reward_name)
+        if not self.traits.is_explicit:
+            return with_rewards(formula, self.reward_name)
+        explored, (names, counts_rewards) = self.explored, _reads(formula)
+        labels, rewards = frozenset(explored.labels), tuple(self.reward_names)
+        # This is all of the model that the result depends on.
+        shadowed = tuple(name in explored.variables for name in names if name in labels)
+        is_ordered = counts_rewards and len(rewards) > 1 and explored.has_reward_order()
+        key = id(formula), labels, shadowed, rewards, is_ordered, self.traits.is_callers
+        if (kept := _resolved.get(key)) is None:
+            kept = _resolved.keep(
+                key, (formula, with_rewards(self._expression_labels.put_in(formula), self.reward_name))
+            )
+        return kept[1]
 
     def in_rationals(self) -> "BuiltSource":
         exact = self.read_exactly() if self.read_exactly else in_rationals(self.explored.labelled_model())
         return BuiltSource(Explored(exact))
 
-    def was_changed(self) -> bool:
-        return self.explored.was_changed()
+    def detach(self) -> None:
+        self.explored.detach()
 
     def reward_name(self, structure: str | Node | None) -> str:
         names = self.reward_names
@@ -117,6 +128,24 @@ class BuiltSource(Source):
     @cached_property
     def _expression_labels(self) -> ExpressionLabels:
         return ExpressionLabels(self.explored.labels, lambda name: name in self.explored.variables)
+
+
+_resolved = Kept[tuple[Node, Node]]()
+"""Formulas as they were written, and as built models with the same names have resolved them."""
+
+
+@by_identity
+def _reads(formula: Node) -> tuple[list[str], bool]:
+    """The names in a formula, and whether it refers to a reward structure by its position."""
+    structures: list[str | Node | None] = []
+
+    def noted(structure: str | Node | None) -> str:
+        structures.append(structure)
+        return ""
+
+    with_rewards(formula, noted)
+    names = [part.name for part in walk(formula) if isinstance(part, Name)]
+    return names, not all(isinstance(each, str) for each in structures)
 
 
 def with_rewards(node: Node, name_of: Callable[[str | Node | None], str]) -> Node:

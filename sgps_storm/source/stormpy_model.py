@@ -7,27 +7,42 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Mask, States
+from sgps_storm.base.arrays import MAX_STATES, Mask, States
 from sgps_storm.base.errors import InputError, nearest_names
+from sgps_storm.base.kept import Kept
 from sgps_storm.model.model import Model
 from sgps_storm.model.validation import validated
 from sgps_storm.plan.facts import Traits
 from sgps_storm.source.explored import Explored
 from sgps_storm.storm import checker, extract
 
+_traits = Kept[Traits]()
+
+
+def _traits_of(built: Any, *, is_callers: bool) -> Traits:
+    """Unless only Storm can check a model, they follow from its class."""
+    key = type(built), is_callers
+    if (traits := _traits.get(key)) and built.nr_states <= MAX_STATES:
+        return traits
+    traits = Traits(
+        storm_only=extract.why_storm_only(built),
+        kind=built.model_type.name.lower(),
+        is_exact=built.is_exact,
+        is_explicit=built.is_sparse_model,
+        is_numeric=built.is_sparse_model and extract.is_numeric(built),
+        is_callers=is_callers,
+    )
+    return traits if traits.storm_only else _traits.keep(key, traits)
+
 
 class StormpyModel(Explored):
+    is_detached = False
+    """Whether Storm must get our arrays, which are the model as it was checked, and not the owner's object."""
+
     def __init__(self, built: Any, where: str | None = None) -> None:
         """`where` names the file from which we have had it built."""
         self.storm, self._where = built, where or "The model"
-        self.traits = Traits(
-            storm_only=extract.why_storm_only(built),
-            kind=built.model_type.name.lower(),
-            is_exact=built.is_exact,
-            is_explicit=built.is_sparse_model,
-            is_numeric=built.is_sparse_model and extract.is_numeric(built),
-            is_callers=where is None,
-        )
+        self.traits = _traits_of(built, is_callers=where is None)
         self.storm_rewards = {name: name for name in built.reward_models}
         """What Storm calls each reward structure."""
         self.own_variables: dict[str, str] = {}
@@ -90,7 +105,7 @@ class StormpyModel(Explored):
         return bool(self.builder)
 
     def for_storm(self, labels: Mapping[str, Mask], rewards: Sequence[str]) -> tuple[Any, dict[str, str]]:
-        if self.is_mended:
+        if self.is_detached or self.is_mended:
             return super().for_storm(labels, rewards)
         added = {name: mask for name, mask in labels.items() if name not in self.labels}
         return checker.with_labels(self.storm, added), self.storm_rewards
@@ -103,5 +118,5 @@ class StormpyModel(Explored):
     def _valuation(self) -> Callable[[int], dict[str, Any]]:
         return extract.valuation_reader(self.storm, self.own_variables)
 
-    def was_changed(self) -> bool:
-        return "model" in vars(self) and self.model.was_changed()
+    def detach(self) -> None:
+        self.is_detached = "model" in vars(self)

@@ -1,6 +1,18 @@
-"""Settings of Storm's solvers, where its default ones give a wrong answer."""
+"""Settings of Storm's solvers: the caller's, and ours where the default ones give a wrong answer."""
 
 import stormpy
+
+from sgps_storm.base.errors import InputError
+
+
+def precision_of(environment: object) -> float:
+    """The relative error that an environment allows. It is 0 if that asks for exact methods or an absolute error."""
+    if not isinstance(environment, stormpy.Environment):
+        raise InputError(f"Expected a stormpy environment, but got an object of type {type(environment).__name__}.")
+    solver = environment.solver()
+    methods = solver.native(), solver.min_max()
+    is_relative = not solver.force_exact and all(each.relative_termination_criterion for each in methods)
+    return min(float(each.precision) for each in methods) if is_relative else 0
 
 
 def for_one_instant() -> object:

@@ -13,7 +13,7 @@ from stormpy.models import ModelType
 
 from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, Numbers, Offsets, States, as_array, filled
 from sgps_storm.base.errors import InputError
-from sgps_storm.base.lazy import LazyValues
+from sgps_storm.base.lazy import LazyByName, LazyValues
 from sgps_storm.formats.files import memory_file
 from sgps_storm.formats.umb import read_rows
 from sgps_storm.model.actions import Actions
@@ -60,7 +60,7 @@ def initial_states(model: Any) -> States:
 
 def labels(model: Any) -> Mapping[str, Mask]:
     labeling = model.labeling
-    return LazyValues({name: partial(_label, labeling, name) for name in labeling.get_labels()})
+    return LazyByName(labeling.get_labels(), partial(_label, labeling))
 
 
 def variables(model: Any, names: Mapping[str, str]) -> Mapping[str, NDArray[Any]]:
@@ -82,23 +82,33 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
 
     `reward_names` has Storm's name for each reward structure that the result is to have.
     """
-    matrix = Model(*(_exact_rows if model.is_exact or model.supports_parameters else _rows)(model), initial)
-    if model.is_nondeterministic_model:
-        matrix = replace(matrix, choices=_choices(model))
-        matrix = replace(matrix, actions=Actions(partial(_actions, model, matrix)))
-    if model.model_type == ModelType.CTMC:
-        matrix = with_jumps(matrix)
-    in_states, in_rows = (
-        LazyValues({name: partial(read, model, theirs, matrix) for name, theirs in reward_names.items()})
-        for read in (_state_rewards, _action_rewards)
+    rows = (_exact_rows if model.is_exact or model.supports_parameters else _rows)(model)
+    choices, is_continuous = (
+        _choices(model) if model.is_nondeterministic_model else None,
+        not model.is_discrete_time_model,
     )
-    on_edges = {
-        name: partial(_edge_costs, model, theirs, matrix)
+    matrix = Model(*rows, initial, choices=choices)
+    if choices is None:
+        matrix = with_jumps(matrix) if is_continuous else matrix
+        if not reward_names:
+            return matrix
+    on_edges = [
+        name
         for name, theirs in reward_names.items()
         if model.get_reward_model(theirs).has_transition_rewards or origins.is_known(model)
-    }
-    found = replace(matrix, state_rewards=in_states, action_rewards=in_rows, edge_costs=LazyValues(on_edges))
-    if model.model_type != ModelType.MA:
+    ]
+    found = Model(
+        *rows[:2],
+        matrix.weights,
+        initial,
+        choices=choices,
+        exit_rates=matrix.exit_rates,
+        actions=None if choices is None else Actions(partial(_actions, model, matrix)),
+        state_rewards=LazyByName(reward_names, lambda name: _state_rewards(model, reward_names[name], matrix)),
+        action_rewards=LazyByName(reward_names, lambda name: _action_rewards(model, reward_names[name], matrix)),
+        edge_costs=LazyByName(on_edges, lambda name: _edge_costs(model, reward_names[name], matrix)),
+    )
+    if choices is None or not is_continuous:
         return found
     rates, zero = numbers_from(model.exit_rates, matrix.exact), filled(1, 0, matrix.exact)
     return with_maximal_progress(replace(found, exit_rates=np.where(mask_from(model.markovian_states), rates, zero)))
@@ -169,20 +179,14 @@ def _variable(valuations: Any, variable: Any, exact: bool) -> NDArray[Any]:
 
 
 def _rows(model: Any) -> tuple[Offsets, States, Numbers]:
-    """The transition matrix as views of Storm's own arrays.
-
-    A copy would cost as much as all the rest of a check on an acyclic model.
-    """
+    """The transition matrix. Its graph is a view of Storm's own arrays, since stormpy can change only the weights."""
     matrix = model.transition_matrix
     addresses = locate(matrix)
     if addresses is None:
         return _exported_rows(model)
     (starts, entries), owner, count = addresses, (model, matrix), matrix.nr_entries
-    return (
-        as_array(owner, starts, matrix.nr_rows + 1, np.uint64),
-        as_array(owner, entries, count, np.uint32, stride=16),
-        as_array(owner, entries + 8, count, np.float64, stride=16),
-    )
+    pairs = as_array(owner, entries, 2 * count, np.float64)
+    return as_array(owner, starts, matrix.nr_rows + 1, np.uint64), pairs.view(np.uint32)[::4], pairs[1::2].copy()
 
 
 def _choices(model: Any) -> Offsets:
@@ -191,7 +195,7 @@ def _choices(model: Any) -> Offsets:
     address = locate_choices(matrix, model.nr_states) if model.nr_choices > model.nr_states else None
     if address is None:
         return np.array(model.nondeterministic_choice_indices, dtype=np.uint64)
-    return as_array((model, matrix), address, model.nr_states + 1, np.uint64)
+    return as_array((model, matrix), address, model.nr_states + 1, np.uint64).copy()
 
 
 def _exported_rows(model: Any) -> tuple[Offsets, States, Numbers]:

@@ -1,8 +1,9 @@
 """Results that behave as stormpy's do, and compute the values of other states than the initial ones on request."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -25,6 +26,8 @@ _OF_ALL_STATES: dict[str, Callable[[Any], Any]] = {
     "get_max": lambda values: [values.argmax()],
 }
 """Which values each of these methods returns."""
+_STATES_A_READ = 256
+"""Reading one state on its own takes as long as handing so many to stormpy."""
 
 
 @methods_in_default_mode
@@ -87,10 +90,13 @@ class LazyResult(Result):
         super().__init__(stats, None)
         # A logarithm or a root of an exact value is a double, with bounds.
         exact = exact and (answer.is_certain or answer.values.dtype != np.float64)
-        self._initial, self._answer, self._exact, self._everywhere = initial, answer, exact, cache(everywhere)
-        self._at_initial = _storm_result(answer, exact)
-        self._has_bounds = False
+        self._initial, self._answer, self._exact, self._everywhere = initial, answer, exact, _once(everywhere)
+        self._has_bounds, self._single_reads = False, 0
         self._chosen: Any = slice(None)
+
+    @cached_property
+    def _at_initial(self) -> Any:
+        return _storm_result(self._answer, self._exact)
 
     def to_numpy(self) -> NDArray[Any]:
         if self._known is not None and not self._known.is_result_for_all_states():
@@ -111,9 +117,7 @@ class LazyResult(Result):
         return self._values()
 
     def _kind(self) -> type:
-        if self._exact and self._answer.values.dtype != np.bool_:
-            return results.ExplicitQuantitativeCheckResult[value_type(True)]  # type: ignore[no-any-return]
-        return type(self._at_initial)
+        return _class_of(is_truth=self._answer.values.dtype.kind == "b", exact=self._exact)
 
     def _method(self, name: str) -> Any:
         if name in ("get_min", "get_max") and self._is_partly_undefined():
@@ -126,6 +130,9 @@ class LazyResult(Result):
         # From now on Python finds it without coming here, which matters in a loop over the states.
         vars(self)[name] = method
         return method
+
+    def _value_vector(self) -> Any:
+        return self.to_numpy().tolist() if self._known is None else self._known.get_value_vector()
 
     def _is_partly_undefined(self) -> bool:
         values = self._everywhere().values[self._chosen]
@@ -146,11 +153,19 @@ class LazyResult(Result):
     @in_default_mode
     def _ask(self, name: str, state: Any) -> Any:
         if self._known is None and not isinstance(state, float):
-            place = int(np.searchsorted(self._initial, int(state)))
-            if place < len(self._initial) and self._initial[place] == int(state):
+            place = bisect_left(self._initial, int(state)) if len(self._initial) > 1 else 0
+            if place < len(self._initial) and self._initial.item(place) == int(state):
+                if name == "get_value" and self._answer.values.dtype == np.float64 and not self._exact:
+                    return self._answer.values.item(place)
                 if isinstance(self._at_initial, self._kind()):
                     return getattr(self._at_initial, name)(place)
                 return _one_value(self._answer, place, name)
+            self._single_reads += 1
+            # A stormpy result for all states pays only once many are read.
+            states = 0 if self._exact else len(self._everywhere().values)
+            if 0 <= int(state) < states and self._single_reads * _STATES_A_READ < states:
+                one = self._everywhere().map(lambda values: values[int(state) :][:1])
+                return getattr(_storm_result(one, False), name)(0)
         return (vars(self).get(name) or self._method(name))(state)
 
     def __getitem__(self, state: int) -> Any:
@@ -161,6 +176,8 @@ class LazyResult(Result):
             return super().__getattr__(name)
         if name in _OF_ONE_STATE:
             return partial(self._ask, name)
+        if self._known is None and name == "get_value_vector" and not self._exact:
+            return in_default_mode(self._value_vector)
         if self._known is None and name.startswith(("is_", "has_lower", "has_upper", "has_scheduler")):
             return getattr(self._at_initial, name)
         return self._method(name)
@@ -178,10 +195,28 @@ class LazyResult(Result):
             if np.count_nonzero(wanted) == np.count_nonzero(wanted[self._initial]):
                 places = np.zeros(len(wanted), dtype=np.intp)
                 places[self._initial] = np.arange(len(self._initial))
-                self._everywhere = cache(lambda: self._answer.map(lambda values: values[places]))
+                self._everywhere = _once(lambda: self._answer.map(lambda values: values[places]))
         self._whole().filter(filter)
         if not isinstance(self._known, self._kind()) or self._is_partly_undefined():
             self._chosen = list(self._known.get_states())
+
+
+@cache
+def _class_of(*, is_truth: bool, exact: bool) -> type:
+    kind = results.ExplicitQualitativeCheckResult if is_truth else results.ExplicitQuantitativeCheckResult
+    return kind[value_type(exact)]  # type: ignore[no-any-return]
+
+
+def _once(compute: Callable[[], Estimate]) -> Callable[[], Estimate]:
+    """As `functools.cache`, which takes ten times as long to set up."""
+    found: list[Estimate] = []
+
+    def kept() -> Estimate:
+        if not found:
+            found.append(compute())
+        return found[0]
+
+    return kept
 
 
 def _for_users(values: NDArray[Any]) -> NDArray[Any]:

@@ -10,15 +10,12 @@ import stormpy
 from stormpy.datastructures import BitVector
 
 from sgps_storm.base.arrays import Mask, Numbers
+from sgps_storm.storm._values import doubles, unpacked
 
 
 def mask_from(bits: Any) -> Mask:
-    """A bit vector of Storm's as a mask.
-
-    Storm prints one as its size and its 64-bit words, first state in the highest bit.
-    """
-    words = np.fromstring(bits.store_as_string(), dtype=np.uint64, sep=" ")
-    return np.unpackbits(words[1:].astype(">u8").view(np.uint8), count=int(words[0])).view(np.bool_)
+    """A bit vector of Storm's as a mask."""
+    return unpacked(bits.store_as_string())
 
 
 def bits_from(mask: Mask) -> Any:
@@ -29,7 +26,7 @@ def bits_from(mask: Mask) -> Any:
 
 def numbers_from(values: Iterable[Any], exact: bool) -> Numbers:
     if not exact:
-        return np.fromiter(values, dtype=np.float64)
+        return doubles(values) if type(values) is list else np.fromiter(values, dtype=np.float64)
     from gmpy2 import mpq
 
     rational = cache(mpq)

@@ -84,7 +84,7 @@ PLANS = [
     ("dtmc",         REACH,  VALUE, {"initial_states": 2},          "reach verdict, storm verdict"),
     ("dtmc",         REACH,  VALUE, {"initial_states": None},       "reach, storm"),
     ("dtmc",         REACH,  VALUE, {"is_explored": True},          "reach, storm"),
-    ("dtmc",         REACH,  VALUE, {"recurs": True},               "reach verdict, storm verdict"),
+    ("dtmc",         REACH,  VALUE, {"recurs": True},               "quick verdict, reach verdict, storm verdict"),
     ("dtmc",         LTL,    VALUE, {"observer_states": 16},        "slices, reach verdict, storm verdict"),
     ("dtmc",         LTL,    VALUE, {"observer_states": 17},        "slices, reach, storm"),
     ("endless",      LTL,    VALUE, {"observer_states": 17},        "slices, reach verdict, storm verdict"),

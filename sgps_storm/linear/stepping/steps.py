@@ -74,6 +74,19 @@ class Steps:
         """The values after so many steps, and a bound on their relative error."""
         return Runs(self, values).after(steps)
 
+    def take_at_once(self, values: Numbers, steps: int) -> tuple[Numbers, float]:
+        """The same for doubles and little work, where a quicker way to the end is not worth looking for."""
+        if not steps or not len(self._states):
+            return values, 0.0
+        return self._in_doubles(self._advanced(values, steps, self.gains), steps * self._rounding(values.dtype), steps)
+
+    def _in_doubles(self, values: Numbers, error: float, steps: int) -> tuple[Numbers, float]:
+        """The end of a run with this error, as callers get it."""
+        with np.errstate(over="ignore"):
+            values = np.where(values < TINY, (values > 0) * np.nextafter(0, 1), values).astype(np.float64)
+        # The weights are rounded too. A chain forgets that long before it has taken this many steps for each state.
+        return values, error + 2.0**-51 * min(steps, 750 * len(self._states))
+
     @cached_property
     def _states(self) -> States:
         return states_in(self.active)
@@ -176,10 +189,7 @@ class Runs:
             picks.steps = end
         if values.dtype in (object, BALL) or not steps:
             return values, 0
-        with np.errstate(over="ignore"):
-            values = np.where(values < TINY, (values > 0) * np.nextafter(0, 1), values).astype(np.float64)
-        # The weights are rounded too. A chain forgets that long before it has taken this many steps for each state.
-        return values, error + 2.0**-51 * min(steps, 750 * len(own._states))
+        return own._in_doubles(values, error, steps)
 
     def _run_for(self, steps: int, everywhere: bool | None) -> tuple["_Run", bool]:
         """A run that can give these values, and whether it is to give those of all states."""

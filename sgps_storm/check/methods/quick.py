@@ -1,0 +1,188 @@
+"""A simple query on a small model, in one compiled call. It gives up wherever anything is unusual.
+
+It has the solvers of `reach`, `reward`, `optimum` and `steps`, and reports the sizes that those would.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgps_storm.automaton.table import UNDECIDED
+from sgps_storm.base.arrays import Mask, Numbers, States
+from sgps_storm.base.kept import Kept
+from sgps_storm.base.progress import phase
+from sgps_storm.check.finishing import enough_for
+from sgps_storm.check.task import Task
+from sgps_storm.language.syntax import Probability
+from sgps_storm.linear.equations import Errors
+from sgps_storm.linear.stepping.steps import Steps
+from sgps_storm.optimal.equations import solve
+from sgps_storm.optimal.problem import Problem, Solution
+from sgps_storm.plan.planner import quick_form
+from sgps_storm.plan.simple import Simple
+from sgps_storm.solve import _quick
+from sgps_storm.solve.bounded import as_until
+from sgps_storm.solve.memory import Known, Pairs
+from sgps_storm.solve.product import SINKS, automaton_for
+from sgps_storm.solve.question import Context, Estimate, GivenUp, Question
+from sgps_storm.solve.rewards import named_rewards
+
+_LARGEST_COMPONENT = 4096
+"""States of a chain. Erasure finishes any component up to this size."""
+
+_automata = Kept[tuple[int, int]]()
+
+
+class Values(Estimate):
+    """Probabilities or rewards, whose bounds are worked out when they are first read."""
+
+    def __init__(self, values: Numbers, errors: Errors | float, *, are_probabilities: bool) -> None:
+        vars(self).update(values=values, _errors=errors, _are_probabilities=are_probabilities)
+
+    _errors: Errors | float
+    _are_probabilities: bool
+
+    def at(self, states: States) -> "Values":
+        errors = self._errors if isinstance(self._errors, float) else self._errors.take(states)
+        return Values(self.values.take(states), errors, are_probabilities=self._are_probabilities)
+
+    @cached_property
+    def bounded(self) -> Estimate:
+        if self._are_probabilities:
+            return Estimate.of_probabilities(self.values, self._errors)
+        if not (infinite := self.values == np.inf).any():
+            return Estimate.of_difference([self.values], self._errors)
+        finite = Estimate.of_difference([np.where(infinite, 0, self.values)], self._errors)
+        return finite.map(lambda ends: np.where(infinite, np.inf, ends))
+
+    @property
+    def lower(self) -> Any:
+        return self.bounded.lower
+
+    @property
+    def upper(self) -> Any:
+        return self.bounded.upper
+
+
+class Found(NamedTuple):
+    everywhere: Values
+    error: float
+    """The largest, relatively."""
+    is_whole: bool = True
+    """Whether the values hold beyond what the roots reach."""
+    optimum: tuple[Mask, Solution] | None = None
+    """On an MDP, the states that were solved for, and their rows."""
+
+
+def value(task: Task) -> Estimate:
+    simple, explored = quick_form(task.query, task.evaluator.traits), task.explored
+    assert simple
+    if explored.is_long or not simple.suits(explored.transitions, shares_passes=bool(task.evaluator.cache.curves)):
+        raise GivenUp("the model is not small and plain")
+    return solved(simple, task.question, task.context).everywhere.at(task.question.roots).bounded
+
+
+def solved(simple: Simple, question: Question, context: Context) -> Found:
+    """Raises `GivenUp` if the general way might give another answer, a warning or an error."""
+    model, path, stay, goal, gains = question.model, simple.path, None, None, None
+    if model.states + SINKS > context.options.limits.product_states:
+        raise GivenUp("the product may be past its limit")
+    if path:
+        stay, goal = as_until(path.operator, [question.holds(each) for each in path.operands])
+    if not isinstance(simple.operator, Probability):
+        in_states, in_rows = named_rewards(model, simple.operator)
+        if (gains := _quick.plain_gains(model, in_states, in_rows)) is None:
+            raise GivenUp("a reward is negative or not finite")
+        gains = in_states if simple.is_instant else gains
+    if simple.steps is not None:
+        with phase("check", context.stats.seconds):
+            found = _stepped(simple, question, stay, goal, gains, context)
+    else:
+        with phase("erase", context.stats.seconds):
+            found = _unbounded(simple, question, stay, goal, gains, context)
+    if not found.error <= context.options.precision:
+        raise GivenUp("a value is too large or too stiff")
+    return found
+
+
+def hand_over(simple: Simple, question: Question, found: Found, context: Context) -> None:
+    """Put an MDP's solution into the question's memory, so that its policy is not solved for again."""
+    if found.optimum:
+        (unknown, solution), states, initial = found.optimum, question.model.states, 0
+        if simple.path:
+            cosafe = not isinstance(simple.operator, Probability)
+            initial = automaton_for(question, simple.path, context, cosafe=cosafe)[0].initial
+        pairs = Pairs(np.arange(states, dtype=np.uint32), np.full(states, initial, np.uint32))
+        choices = question.model.choices
+        question.memory.keep(Known(pairs, unknown, [solution.values], solution.errors, solution.policy, choices))
+
+
+def _stepped(
+    simple: Simple, question: Question, stay: Mask | None, goal: Mask | None, gains: Numbers | None, context: Context
+) -> Found:
+    model, path = question.model, simple.path
+    if path:
+        assert stay is not None
+        assert goal is not None
+        active, start = stay & ~goal, (~goal if path.operator == "G" else goal).astype(np.float64)
+    else:
+        active, start = np.ones(model.states, np.bool_), np.zeros(model.states)
+        if simple.is_instant:
+            assert gains is not None
+            start, gains = gains, None
+    steps = Steps(model, active, gains, bool(path), sign=question.sign, threads=context.options.threads)
+    values, error = steps.take_at_once(start, simple.steps or 0)
+    return Found(Values(values, error, are_probabilities=bool(path)), error if path or values.max() < 1e300 else np.inf)
+
+
+def _unbounded(
+    simple: Simple, question: Question, stay: Mask | None, goal: Mask | None, gains: Numbers | None, context: Context
+) -> Found:
+    model, options, stats, is_whole = question.model, context.options, context.stats, True
+    is_negated = simple.path is not None and simple.path.operator == "G"
+    automaton_states, undecided = (
+        (0, 1) if stay is None or goal is None else _automaton(simple, question, stay, goal, context)
+    )
+
+    solutions: list[tuple[Mask, Solution]] = []
+
+    def optimum(unknown: Mask, known: Numbers, allowed: Mask | None, classes: States) -> tuple[Numbers, Errors]:
+        problem, thorough = (
+            Problem(model, question.sign > 0, unknown, known, gains, allowed, classes),
+            simple.level is not None,
+        )
+        solution = solve(problem, None, context.effort(), options.precision / 2, _too_stiff, thorough=thorough)
+        solutions.append((unknown, solution))
+        return solution.values, solution.errors
+
+    if question.sign:
+        solver = None if question.qualitative else optimum
+        values, errors, worst = _quick.on_mdp(model, stay, goal, is_negated, gains, question.sign > 0, solver)
+        sizes = model.states, model.transitions
+    else:
+        effort = None if question.qualitative else context.effort(enough=enough_for(options, gains is None))
+        found = _quick.on_chain(model, stay, goal, is_negated, gains, question.roots, effort, _LARGEST_COMPONENT)
+        if found is None:
+            raise GivenUp("a component is large")
+        values, errors, worst, is_whole, states, edges = found
+        sizes = (0, 0) if goal is None else (states + SINKS, edges)
+    if worst <= options.precision:
+        stats.automaton_states, stats.erased_states = automaton_states, 0 if question.qualitative else stats.states
+        stats.product_states, stats.product_transitions = sizes if undecided else (SINKS, 0)
+    return Found(Values(values, errors, are_probabilities=gains is None), worst, is_whole, *solutions)
+
+
+def _automaton(simple: Simple, question: Question, stay: Mask, goal: Mask, context: Context) -> tuple[int, int]:
+    """The states of the automaton that the general way would make, and how many of them have no verdict."""
+    assert simple.path
+    key = simple, _quick.letters(stay, goal), context.options.limits, question.memory.wants_all_letters
+    if (sizes := _automata.get(key)) is None:
+        cosafe = not isinstance(simple.operator, Probability)
+        automaton = automaton_for(question, simple.path, context, cosafe=cosafe)[0]
+        sizes = _automata.keep(key, (automaton.states, int(np.count_nonzero(automaton.verdicts == UNDECIDED))))
+    return sizes
+
+
+def _too_stiff(_: int) -> None:
+    raise GivenUp("a component needs long numbers")

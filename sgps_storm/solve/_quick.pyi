@@ -1,0 +1,38 @@
+from collections.abc import Callable
+
+from sgps_storm.base.arrays import Mask, Matrix, Numbers, States
+from sgps_storm.linear.equations import Effort, Errors
+from sgps_storm.model.model import Model
+
+def letters(stay: Mask, goal: Mask) -> int:
+    """A number for the pairs of truth values that occur."""
+
+def plain_gains(matrix: Model, in_states: Numbers, in_rows: Numbers) -> Numbers | None:
+    """What `gains_of` gives where no reward is negative, infinite or NaN. Else None."""
+
+def on_chain(
+    matrix: Matrix,
+    stay: Mask | None,
+    goal: Mask | None,
+    is_negated: bool,
+    gains: Numbers | None,
+    roots: States,
+    effort: Effort | None,
+    most: int,
+) -> tuple[Numbers, Errors, float, bool, int, int] | None:
+    """The values, their errors and the largest; whether all states have one; and the open states and edges reached.
+
+    Without `effort` nothing is solved, and a value says only whether it is 0, 1 or neither. The result is None if a
+    component has more than `most` states. Up to so many that the roots do not reach are solved too.
+    """
+
+def on_mdp(
+    matrix: Matrix,
+    stay: Mask | None,
+    goal: Mask | None,
+    is_negated: bool,
+    gains: Numbers | None,
+    maximise: bool,
+    solve: Callable[[Mask, Numbers, Mask | None, States], tuple[Numbers, Errors]] | None,
+) -> tuple[Numbers, Errors, float]:
+    """The values, their errors and the largest. `solve` gets the unknown, known, allowed and classes of a `Problem`."""

@@ -1,0 +1,94 @@
+"""A whole simple query in one call: the graph analysis of quick.hpp, and then the solver of chains or of MDPs."""
+
+from libc.stdint cimport uint8_t, uint32_t
+from libcpp.memory cimport unique_ptr
+
+import numpy as np
+
+from sgps_storm.base.kernel cimport NONE, Graph, View
+from sgps_storm.linear._solve cimport ChainSolver, solver_of_doubles
+
+ctypedef View[uint32_t] States
+ctypedef View[uint8_t] Bytes
+ctypedef View[double] Doubles
+
+
+cdef extern from "sgps_storm/solve/quick.hpp" namespace "sgps":
+    cppclass UntilAnalysis:
+        size_t reached_states, reached_edges
+        bint is_whole
+        UntilAnalysis(Graph, Bytes, Bytes, Bytes, Doubles) except +
+        void confine(States, size_t) except +
+        size_t find_components() except +
+        void pose_chain(Doubles, bint) except +
+        void solve_chain(ChainSolver[double]&, Doubles, View[float]) except +
+        void pose_probability(bint, bint, States) except +
+        void pose_maximal_reward(Doubles, States) except +
+        void pose_minimal_reward(Doubles, States, Bytes) except +
+        double finish(Doubles, View[float])
+
+    unsigned letters_in(Bytes, Bytes)
+    bint add_gains(Graph, Doubles, Doubles, Doubles, Doubles)
+
+cdef object empty = np.empty, zeros = np.zeros
+cdef object MASK = np.dtype(np.bool_), ERRORS = np.dtype(np.float32), STATES = np.dtype(np.uint32)
+
+
+def letters(stay, goal):
+    return letters_in(View[uint8_t](stay), View[uint8_t](goal))
+
+
+def plain_gains(matrix, in_states, in_rows):
+    cdef Graph graph = Graph(matrix)
+    cdef View[double] of_states = View[double](in_states), of_rows = View[double](in_rows)
+    cdef View[double] rates = View[double](matrix.exit_rates)
+    gains = empty(graph.rows())
+    return gains if add_gains(graph, of_states, of_rows, rates, View[double](gains)) else None
+
+
+def on_chain(matrix, stay, goal, bint is_negated, gains, roots, effort, size_t most):
+    cdef Graph graph = Graph(matrix)
+    cdef unique_ptr[UntilAnalysis] analysis
+    cdef unique_ptr[ChainSolver[double]] solver
+    unknown, values, errors = empty(graph.size(), MASK), empty(graph.size()), zeros(graph.size(), ERRORS)
+    analysis.reset(_analysis(graph, stay, goal, unknown, values))
+    cdef UntilAnalysis* own = analysis.get()
+    if goal is not None:
+        own.confine(View[uint32_t](roots), most)
+    if own.find_components() > most:
+        return None
+    own.pose_chain(View[double](gains), is_negated)
+    if effort is not None:
+        solver.reset(solver_of_doubles(effort))
+        own.solve_chain(solver.get()[0], View[double](matrix.weights), View[float](errors))
+    worst = own.finish(View[double](values), View[float](errors))
+    return values, errors, worst, own.is_whole, own.reached_states, own.reached_edges
+
+
+def on_mdp(matrix, stay, goal, bint is_negated, gains, bint maximise, solve):
+    cdef Graph graph = Graph(matrix)
+    cdef unique_ptr[UntilAnalysis] analysis
+    unknown, values = empty(graph.size(), MASK), empty(graph.size())
+    classes, allowed = empty(graph.size(), STATES), None
+    classes.fill(NONE)
+    analysis.reset(_analysis(graph, stay, goal, unknown, values))
+    cdef UntilAnalysis* own = analysis.get()
+    own.find_components()
+    if gains is None:
+        own.pose_probability(maximise, is_negated, View[uint32_t](classes))
+    elif maximise:
+        own.pose_maximal_reward(View[double](gains), View[uint32_t](classes))
+    else:
+        allowed = zeros(graph.rows(), MASK)
+        own.pose_minimal_reward(View[double](gains), View[uint32_t](classes), View[uint8_t](allowed))
+    if solve is None:
+        errors = zeros(graph.size(), ERRORS)
+    else:
+        values, errors = solve(unknown, values, allowed, classes)
+    return values, errors, own.finish(View[double](values), View[float](errors))
+
+
+cdef UntilAnalysis* _analysis(const Graph& graph, stay, goal, unknown, values) except NULL:
+    return new UntilAnalysis(
+        graph, View[uint8_t](stay), View[uint8_t](goal), View[uint8_t](unknown), View[double](values)
+    )

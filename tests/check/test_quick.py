@@ -1,0 +1,283 @@
+"""The quick way for simple queries, against the general way and exact Storm; and what is kept between calls."""
+
+import gc
+import math
+import os
+import random
+import warnings
+import weakref
+from collections import Counter
+from dataclasses import asdict
+from fractions import Fraction
+
+import pytest
+import stormpy
+
+import sgps_storm
+from sgps_storm import results
+from tests.oracles.chains import Plain, program, random_chain, with_two_ends
+from tests.oracles.close import close
+from tests.oracles.mdps import PlainMdp, random_mdp, stiff_band
+
+ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
+CONDITIONS = ('"a"', '"b"', '"c"', '!"a"', '("a" | "b")', '("b" & !"c")', '("a" & !"a")', "true")
+HALF = Fraction(1, 2)
+REACH = 'P=? [ F "a" ]'
+
+
+@pytest.fixture
+def ways(monkeypatch):
+    """Checks a property in both ways, and counts how often the quick one has answered."""
+    at_once, counts = results.answer_at_once, Counter()
+
+    def counted(*arguments):
+        answer = at_once(*arguments)
+        counts["left" if answer is None else "initial" if answer[1] is None else "all"] += 1
+        return answer
+
+    def both(model, prop, **arguments):
+        outcomes = []
+        for way in (counted, lambda *_: None):
+            with monkeypatch.context() as patch:
+                patch.setattr(results, "answer_at_once", way)
+                outcomes.append(outcome(model, prop, **arguments))
+        quick, general = outcomes
+        if "stats" in quick and "U<" in str(prop).replace("F<", "U<").replace("G<", "U<"):
+            # The general way may solve for the limit of the steps too, and then has the sizes of that.
+            general["stats"] |= {name: 0 for name in general["stats"] if name.startswith(("erased", "auto", "product"))}
+        assert quick | {"values": None} == general | {"values": None}, prop
+        assert quick.get("values", []) == close(general.get("values", []), 1e-11), prop
+        return quick
+
+    both.counts = counts
+    return both
+
+
+def outcome(model, prop, **arguments):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)
+        try:
+            result = sgps_storm.model_checking(model, prop, **arguments)
+            found = {"stats": asdict(result.stats) | {"seconds": None}, "kind": result.__class__}
+            first, each = result[model.initial_states[0]], [result[state] for state in range(model.nr_states)]
+            found["values"] = [end for one in (first, *each) for end in ends_of(one)]
+            assert result.to_numpy().tolist() == found["values"][3::3]
+        except sgps_storm.SgpsError as error:
+            found = {"error": repr(error)}
+    return found | {"warnings": [str(each.message) for each in caught]}
+
+
+def ends_of(one):
+    if isinstance(one, bool):
+        return [one] * 3
+    return [one.value, one.lower if one.has_lower else 0, one.upper if one.has_upper else 0]
+
+
+def random_query(rng, kind):
+    """Its text; and whether exact Storm checks it, and rightly."""
+    stay, goal, direction = *rng.choices(CONDITIONS, k=2), rng.choice(("min", "max")) * (kind == "Mdp")
+    bound = rng.choice(("", "", f"<={rng.randint(0, 6)}", f"<{rng.randint(1, 40)}")) * (kind != "Ctmc")
+    if rng.random() < 0.5:
+        path = rng.choice((f"F{bound} {goal}", f"G{bound} {stay}", f"{stay} U{bound} {goal}"))
+        comparison = rng.choice(("=?", "=?", "=?", ">0", ">=1", "<1", "<=0", ">=0.5", "<0.37"))
+        return f"P{direction}{comparison} [ {path} ]", not (bound and path[0] == "G") and comparison == "=?"
+    steps = [f"C<={rng.randint(0, 9)}", f"I={rng.randint(0, 9)}"] * (kind != "Ctmc")
+    measure = rng.choice((f"F {goal}", f"F {goal}", f"{stay} U {goal}", "C", *steps))
+    operator = rng.choice(('R{"r"}', 'R{"r"}', "T")) if measure[0] == "F" else 'R{"r"}'
+    comparison = rng.choice(("=?", "=?", "=?", ">0", "<=2", ">1.3"))
+    return f"{operator}{direction}{comparison} [ {measure} ]", " U " not in measure and comparison == "=?"
+
+
+def random_model(rng, kind):
+    """In doubles, and in fractions."""
+    if kind == "Mdp":
+        mdp = random_mdp(rng, 12)
+        return mdp.build(), mdp.build(exact=True)
+    chain = random_chain(rng)
+    chain.rewards = {"r": [[rng.choice((0, 0, 0, 1, 2)) for _ in chain.rows] for _ in range(2)]}
+    if kind == "Ctmc":
+        chain.rows = [
+            {target: p * (state % 3 + 1) for target, p in row.items()} for state, row in enumerate(chain.rows)
+        ]
+    return chain.build(kind=kind), chain.build(exact=True, kind=kind)
+
+
+@pytest.mark.parametrize("kind", ["Dtmc", "Ctmc", "Mdp"])
+def test_it_agrees_with_the_general_way_and_its_bounds_hold_exact_storms_values(ways, kind):
+    compared = 0
+    for seed in range(40 * ROUNDS):
+        rng = random.Random(seed)
+        model, exact = random_model(rng, kind)
+        for text, is_storms in (random_query(rng, kind) for _ in range(8)):
+            found = ways(model, stormpy.parse_property(text) if is_storms and seed % 2 else text)
+            if is_storms:
+                theirs = stormpy.model_checking(exact, stormpy.parse_property(text))
+                for state, (lower, upper) in enumerate(zip(found["values"][4::3], found["values"][5::3], strict=True)):
+                    value = theirs.get_value(state)
+                    value = math.inf if stormpy.numbers.is_infinity(value) else Fraction(str(value))
+                    assert lower <= value <= upper <= lower * (1 + 1e-11), (seed, text, state)
+                compared += 1
+    assert compared > 100
+    assert ways.counts["all"] > 280 * ROUNDS
+
+
+def coin(heads=HALF, tails=HALF, rewards=(1, 0, 0)):
+    rows = [{1: heads, 2: tails}, {1: 1}, {2: 1}]
+    return Plain(rows, {"a": {1}, "b": {1, 2}}, rewards={"r": [rewards, [0, 0, 0]]}).build()
+
+
+def choice(first=HALF):
+    rows = [[{1: first, 2: 1 - first}, {1: 0.25, 2: 0.75}], [{1: 1}], [{2: 1}]]
+    return PlainMdp(rows, {"a": {1}, "b": {1, 2}}, [1, 0, 0], [[1, 2], [0], [0]]).build()
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "arguments"),
+    [
+        (coin(0.5, 0.4), REACH, {}),
+        (coin(), 'P>=0.5 [ F "a" ]', {}),
+        (coin(), 'P>0.5 [ F<=3 "a" ]', {}),
+        (coin(rewards=(-1, 0, 0)), 'R=? [ F "b" ]', {}),
+        (coin(rewards=(math.nan, 0, 0)), 'R=? [ F "b" ]', {}),
+        (coin(rewards=(0, 1e308, 1e308)), "R=? [ C<=9 ]", {}),
+        (
+            Plain([{0: 1, 1: 1e-200}, {1: 1}], {"a": {1}}, rewards={"r": [[1e200, 0], [0, 0]]}).build(),
+            'R=? [F "a"]',
+            {},
+        ),
+        (coin(), 'P=? [ F "none" ]', {}),
+        (coin(), 'P=? [ F<=1.5 "a" ]', {}),
+        (coin(), 'P=? [ F<0 "a" ]', {}),
+        (coin(), 'P=? [ F x=1 & "a" ]', {}),
+        (coin(), REACH, {"limits": sgps_storm.Limits(product_states=0)}),
+        (coin(), REACH, {"limits": sgps_storm.Limits(automaton_states=1)}),
+        (coin(), REACH, {"strategy": "paper"}),
+        (choice(), REACH, {}),
+    ],
+)
+def test_it_leaves_what_is_unusual_to_the_general_way(ways, model, text, arguments):
+    ways(model, text, **arguments)
+    assert ways.counts == {"left": 1}
+
+
+def test_rounding_fakes_neither_zero_nor_one(ways):
+    rows = [*({state + 1: 1e-120, 4: 1} for state in range(3)), {3: 1}, {4: 1}]
+    model = Plain(rows, {"a": {3}, "b": {4}}, rewards={"r": [[0, 0, 1e-120, 0, 0], [0] * 5]}).build()
+    for text in (REACH, 'P=? [ F<=9 "a" ]', 'P=? [ F "b" ]', 'P=? [ G !"a" ]', 'R=? [ F "a" | "b" ]', "R=? [ C<=9 ]"):
+        assert 0 < ways(model, text)["values"][0] < 1
+    assert ways(model, 'P>0 [ F "a" ]')["values"][0] is ways(model, 'P<1 [ F "b" ]')["values"][0] is True
+    assert ways.counts == {"all": 8}
+
+
+def test_stiff_mdps_get_the_same_answers(ways):
+    for seed in range(4 * ROUNDS):
+        model = stiff_band(random.Random(seed), 20).build()
+        for text in ('Pmax=? [ F "a" ]', 'Pmin=? [ G !"a" ]', 'Rmin=? [ F "b" ]'):
+            ways(model, text)
+    assert ways.counts["all"]
+
+
+def test_other_states_are_left_for_later_at_a_tie_or_if_many_lie_behind_the_goal(ways):
+    rows = [{1: HALF, 3: HALF}, {2: HALF, 3: HALF}, {2: 1}, {3: 1}]
+    assert ways(Plain(rows, {"a": {2}}).build(), 'P>=0.5 [ F "a" ]')["values"][3::3] == [False, True, True, False]
+    line = with_two_ends(random.Random(1), [[], *([state - 1] for state in range(1, 5000))], range(5000))
+    ways(line.build(), REACH)
+    assert ways.counts == {"initial": 2}
+
+
+def test_conditions_on_variables_and_matrices_of_ours(ways):
+    model = stormpy.build_model(program("brp", "N=2,MAX=1"), options=stormpy.BuilderOptions(build_full=True))
+    assert ways(model, "P=? [ F sender=5 & !duplicate ]")["values"][0] > 0
+    ruin = sgps_storm.from_matrix([[1, 0, 0], [0.2, 0.5, 0.3], [0, 0, 1]], {"a": [2]}, 1, rewards=[0, 3, 0])
+    assert ways(ruin, REACH)["values"][0] == close(0.6)
+    assert ways(ruin, "R=? [ C<=2 ]")["values"][0] == close(4.5)
+    assert ways.counts == {"all": 3}
+
+
+def change(model):
+    """Swaps the weights of the first row, the label "a" and the first reward."""
+    first, second = model.transition_matrix.get_row(0)
+    first.value, second.value = second.value, first.value
+    model.labeling.set_states("a", stormpy.datastructures.BitVector(model.nr_states, [0]))
+    model.get_reward_model("r").set_state_reward(0, 7.0)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        REACH,
+        'P=? [ G F "a" ]',
+        'S=? [ "a" ]',
+        'P=? [ F[1,2] "a" ]',
+        'P=? [ F{"r"}<=1 "a" ]',
+        'P>=0.5 [ F "a" ]',
+        'R=? [ F "b" ]',
+        'R=? [ F "a" || F "a" ]',
+        'R=? [ F "b" ] + P=? [ X "a" ]',
+    ],
+)
+def test_a_result_has_the_values_of_the_model_as_it_was_checked(text):
+    def chain():
+        rows = [{1: 0.25, 2: 0.75}, {1: 1}, {2: 1}, {0: 0.5, 2: 0.5}, {1: 0.5, 2: 0.5}]
+        return Plain(rows, {"a": {1}, "b": {1, 2}}, rewards={"r": [[1, 0, 0, 0, 0], [0] * 5]}).build()
+
+    expected = str(sgps_storm.model_checking(chain(), text).to_numpy())
+    result = sgps_storm.model_checking(model := chain(), text)
+    change(model)
+    assert str(sgps_storm.model_checking(model, text).to_numpy()) != expected
+    assert str(result.to_numpy()) == expected
+
+
+def test_a_policy_that_starts_from_the_quick_solution_attains_the_values():
+    for seed in range(60 * ROUNDS):
+        rng = random.Random(seed)
+        model, direction = random_mdp(rng, 12).build(), rng.choice(("min", "max"))
+        form = rng.choice(
+            ('P{}=? [ "b" U "a" ]', 'P{}=? [ F "a" ]', 'P{}=? [ G !"a" ]', 'R{}=? [ F "a" ]', "R{}=? [ C ]")
+        )
+        result = sgps_storm.model_checking(model, form.format(direction))
+        attained = sgps_storm.model_checking(result.induced, form.format("")).to_numpy()[result.induced.initial_states]
+        assert sorted(attained) == close(sorted(result.to_numpy()[model.initial_states]), 1e-11), seed
+
+
+def test_a_policy_is_that_of_the_model_as_it_was_checked():
+    result = sgps_storm.model_checking(model := choice(0.125), 'Pmax=? [ F "a" ]')
+    change(model)
+    assert sgps_storm.model_checking(result.induced, REACH).get_value(result.induced.initial_states[0]) == 0.25
+
+
+def test_what_is_kept_follows_the_names_of_each_model_and_holds_none():
+    prop, model = stormpy.parse_property('R=? [ F "b" ]'), coin()
+    assert sgps_storm.model_checking(model, prop).get_value(0) == 1
+    model.add_reward_model("s", stormpy.models.SparseRewardModel[float]([5.0, 0, 0]))
+    with pytest.raises(sgps_storm.InputError, match="no order"):
+        sgps_storm.model_checking(model, prop)
+    model.add_reward_model("", stormpy.models.SparseRewardModel[float]([3.0, 0, 0]))
+    assert sgps_storm.model_checking(model, prop).get_value(0) == 3
+
+    with pytest.raises(sgps_storm.InputError, match="x"):
+        sgps_storm.model_checking(model, "P=? [ F x=1 ]")
+    model.labeling.add_label("(x = 1)")
+    model.labeling.add_label_to_state("(x = 1)", 2)
+    assert sgps_storm.model_checking(model, "P=? [ F x=1 ]").get_value(0) == 0.5
+    defined = 'label "c" = "a"; P=? [ F "c" ]'
+    assert sgps_storm.model_checking(model, defined).get_value(0) == 0.5
+    model.labeling.add_label("c")
+    with pytest.raises(sgps_storm.InputError, match="already"):
+        sgps_storm.model_checking(model, defined)
+
+    alive = weakref.ref(model)
+    del model
+    gc.collect()
+    assert alive() is None
+
+
+@pytest.mark.parametrize("part", ["native", "min_max"])
+def test_the_precision_of_an_environment_is_met(part):
+    """A large, slowly mixing chain is iterated only to the precision, which by default is 1e-6."""
+    seen, environment = [], stormpy.environments.sound()
+    getattr(environment.solver(), part)().precision = stormpy.Rational("1/10000000000")
+    for given in (environment, stormpy.environments.exact(), stormpy.Environment()):
+        seen.append(sgps_storm.model_checking(coin(), REACH, environment=given)._evaluator.context.options.precision)
+    assert seen == close([1e-10, 1e-12, 1e-6])
