@@ -8,7 +8,7 @@
 namespace sgps {
 
 class EndComponentSearch {
-    const Graph& graph;
+    const Graph graph;
     View<uint8_t> staying;
     View<uint32_t> classes;
     std::vector<Array<uint32_t>> candidates;
@@ -35,9 +35,11 @@ class EndComponentSearch {
     template <class Keeps>
     bool keep_rows(uint32_t state, Keeps keeps) {
         bool all = true;
-        for (size_t row = graph.first_row(state); row < graph.first_row(state + 1); ++row) {
-            for (size_t edge = graph.offsets[row]; edge < graph.offsets[row + 1] && staying[row]; ++edge)
-                if (!keeps(graph.targets[edge])) staying[row] = all = false;
+        for (size_t row = graph.first_row(state), end = graph.first_row(state + 1); row < end; ++row) {
+            if (!staying[row]) continue;
+            size_t edge = graph.offsets[row], last = graph.offsets[row + 1];
+            while (edge < last && keeps(graph.targets[edge])) ++edge;
+            if (edge < last) staying[row] = all = false;
         }
         heart.beat(1 + graph.first_edge(state + 1) - graph.first_edge(state));
         return all;
@@ -69,8 +71,7 @@ class EndComponentSearch {
 
     // A state that has lost its last way on takes the rows that enter it along. Doing so at once keeps a walk linear.
     // So does a small set that has, which a search from where rows were lost finds (Chatterjee and Henzinger, 2011).
-    bool drop_leaving_rows(const Array<uint32_t>& members) {
-        bool intact = true;
+    void drop_leaving_rows(const Array<uint32_t>& members) {
         links.clear();
         dead.clear();
         weakened.clear();
@@ -80,10 +81,8 @@ class EndComponentSearch {
         first_links.assign(members.size(), 0);
         degrees.assign(members.size(), 0);
         for (uint32_t place = 0; place < members.size(); ++place) {
-            if (!keep_rows(members[place], [&](uint32_t target) { return places[target] != NONE; })) {
-                intact = false;
+            if (!keep_rows(members[place], [&](uint32_t target) { return places[target] != NONE; }))
                 weakened.push_back(place);
-            }
             size_t counted = SIZE_MAX;
             for_staying_edges(members[place], [&](size_t row, uint32_t target) {
                 if (target == members[place]) return;
@@ -98,7 +97,7 @@ class EndComponentSearch {
             for (size_t link = first_links[place]; link; link = links[link - 1].next) {
                 auto [source, row, _] = links[link - 1];
                 if (!staying[row] || is_closed[source]) continue;
-                staying[row] = intact = false;
+                staying[row] = false;
                 (--degrees[source] ? weakened : dead).push_back(source);
             }
         };
@@ -110,7 +109,6 @@ class EndComponentSearch {
             else if (degrees[place] && !is_closed[place] && is_cut_off(members, place, budget))
                 std::for_each(closed.begin(), closed.end(), drop_rows_into);
         }
-        return intact;
     }
 
     void settle_single(uint32_t state) {
@@ -120,8 +118,7 @@ class EndComponentSearch {
 
     // The same by passes over the members, while those thin them out quickly. Mostly none is left, and no link is
     // needed.
-    bool trim(Array<uint32_t>& members) {
-        bool intact = true;
+    void trim(Array<uint32_t>& members) {
         trimmed.clear();
         for (uint32_t state : members) places[state] = 0;
         for (size_t before = SIZE_MAX; members.size() < before - before / 4;) {
@@ -131,33 +128,41 @@ class EndComponentSearch {
                 uint32_t state = members[index];
                 bool moves = false;
                 graph.prefetch(members, index);
-                if (!keep_rows(state, [&](uint32_t target) { return places[target] != NONE; })) {
-                    intact = false;
+                if (!keep_rows(state, [&](uint32_t target) { return places[target] != NONE; }))
                     trimmed.push_back(state);
-                }
-                for_staying_edges(state, [&](size_t, uint32_t target) { moves |= target != state; });
+                for (size_t row = graph.first_row(state); !moves && row < graph.first_row(state + 1); ++row)
+                    for (size_t edge = graph.offsets[row]; staying[row] && edge < graph.offsets[row + 1]; ++edge)
+                        moves |= graph.targets[edge] != state;
                 if (moves) {
                     members[kept++] = state;
                 } else {
                     places[state] = NONE;
                     settle_single(state);
-                    intact = false;
                 }
             }
             members.truncate(kept);
         }
-        return intact;
     }
 
-    void split(Array<uint32_t>& members) {
-        bool intact = trim(members);
+    // Links cost more than a search for components, and the first such search mostly leaves nothing to do.
+    void split(Array<uint32_t>& members, bool is_first) {
+        trim(members);
         if (members.empty()) return;
         for (uint32_t place = 0; place < members.size(); ++place) places[members[place]] = place;
-        intact &= drop_leaving_rows(members);
+        if (!is_first) drop_leaving_rows(members);
         offsets.assign(1, 0);
         targets.clear();
         for (uint32_t state : members) {
-            for_staying_edges(state, [&](size_t, uint32_t target) { targets.push_back(places[target]); });
+            for (size_t row = graph.first_row(state), end = graph.first_row(state + 1); row < end; ++row) {
+                if (!staying[row]) continue;
+                size_t first = graph.offsets[row], count = graph.offsets[row + 1] - first;
+                uint32_t *local = targets.extend(count), most = 0;
+                for (size_t edge = 0; edge < count; ++edge)
+                    most = std::max(most, local[edge] = places[graph.targets[first + edge]]);
+                if (most != NONE) continue;
+                staying[row] = false;
+                targets.truncate(targets.size() - count);
+            }
             offsets.push_back(targets.size());
         }
         for (uint32_t state : members) places[state] = NONE;
@@ -165,13 +170,19 @@ class EndComponentSearch {
         local.offsets = View<uint64_t>(offsets);
         local.targets = View<uint32_t>(targets);
         found.search(local);
-        if (intact && found.bounds.size() == 2) {
-            for (uint32_t state : members) classes[state] = members[0];
-            return;
+        auto state_at = [&](size_t at) { return members[found.order[at]]; };
+        for (size_t component = 0, bottom = 0; component + 1 < found.bounds.size(); ++component) {
+            size_t begin = found.bounds[component], end = found.bounds[component + 1];
+            bool is_bottom = bottom < found.bottoms.size() && found.bottoms[bottom] == component;
+            bottom += is_bottom;
+            if (!is_bottom || end == begin + 1) {
+                consider(begin, end, state_at);
+                continue;
+            }
+            // No staying row leaves it, so it is an end component.
+            uint32_t leader = members[*std::min_element(found.order.from(begin), found.order.from(end))];
+            for (size_t at = begin; at < end; ++at) classes[state_at(at)] = leader;
         }
-        for (size_t component = 0; component + 1 < found.bounds.size(); ++component)
-            consider(found.bounds[component], found.bounds[component + 1],
-                     [&](size_t at) { return members[found.order[at]]; });
     }
 
     template <class StateAt>
@@ -197,11 +208,11 @@ class EndComponentSearch {
     void search(View<uint32_t> order, View<uint32_t> bounds) {
         for (size_t component = 0; component + 1 < bounds.size(); ++component) {
             consider(bounds[component], bounds[component + 1], [&](size_t at) { return order[at]; });
-            while (!candidates.empty()) {
+            for (bool is_first = true; !candidates.empty(); is_first = false) {
                 places.resize(graph.size(), NONE);
                 Array<uint32_t> members = std::move(candidates.back());
                 candidates.pop_back();
-                split(members);
+                split(members, is_first);
             }
         }
     }

@@ -50,7 +50,7 @@ inline void rows_within(const Graph graph, View<uint8_t> states, View<uint8_t> r
 // Adds to `found` each state of which some allowed row, or with `every` each allowed row, has an edge into the result.
 // A state without an allowed row is not added. `via`, if given, gets the row that was the last one needed.
 // The states of one of the `classes`, if those are given, count as one state that has all their rows.
-inline void attract(const Graph& graph, View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> allowed, bool every,
+inline void attract(const Graph graph, View<uint32_t> order, View<uint32_t> bounds, View<uint8_t> allowed, bool every,
                     View<uint8_t> found, View<uint32_t> via, View<uint32_t> classes) {
     struct Predecessor {
         uint32_t state, row;

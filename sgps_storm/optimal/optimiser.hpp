@@ -67,32 +67,50 @@ class Optimiser {
         errors[state] = widened(error, STEP_ERROR);
     }
 
-    // Whether, in a sample, nearly all edges inside the component lead to an earlier member.
-    bool is_nearly_acyclic() {
+    // Whether, in a sample, nearly all edges inside the component lead to a state of a lower rank.
+    template <class Rank>
+    bool is_nearly_acyclic(Rank rank) const {
         size_t inside = 0, forward = 0;
-        for (size_t place = 0; place < members.size(); ++place) places[members[place]] = place;
         for (size_t place = 0; place < members.size(); place += std::max<size_t>(members.size() / SAMPLE, 1)) {
-            for (size_t edge = graph.first_edge(members[place]); edge < graph.first_edge(members[place] + 1); ++edge)
-                if (uint32_t other = places[graph.targets[edge]]; other != NONE) {
+            uint32_t state = members[place];
+            for (size_t edge = graph.first_edge(state); edge < graph.first_edge(state + 1); ++edge)
+                if (uint32_t target = graph.targets[edge]; places[target] != NONE) {
                     ++inside;
-                    forward += other > place;
+                    forward += rank(target) > rank(state);
                 }
         }
-        for (uint32_t state : members) places[state] = NONE;
         return 8 * forward < inside;
     }
 
-    // Gauss-Seidel passes go both ways through the states' own numbers, which follow the model's geometry. But if
-    // depth-first order leaves few cycles, they follow that, and save more passes than its jumps in memory cost.
+    // Gauss-Seidel passes go both ways through the states' own numbers, which follow the model's geometry. If the
+    // descending order leaves few cycles, they go only that way. If only depth-first order does, they follow that, and
+    // save more passes than its jumps in memory cost.
+    void order_members() {
+        local.alternates = true;
+        if (members.size() <= local.strategy.small) return;
+        bool descends = true;
+        for (size_t place = 0; place < members.size(); ++place) places[members[place]] = place;
+        if (members.size() >= local.strategy.huge) {
+            local.alternates = !is_nearly_acyclic([](uint32_t state) { return ~state; });
+            if (local.alternates && is_nearly_acyclic([&](uint32_t state) { return places[state]; }))
+                descends = local.alternates = false;
+        }
+        if (descends && members.size() > graph.size() / 64) {
+            members.clear();
+            for (size_t state = graph.size(); state--;)
+                if (places[state] != NONE) members.push_back(state);
+        } else if (descends) {
+            std::sort(members.begin(), members.end(), std::greater());
+        }
+        for (uint32_t state : members) places[state] = NONE;
+    }
+
     // Returns how many classes there are.
     size_t number_members(View<uint32_t> order, size_t begin, size_t end) {
         places.resize(graph.size(), NONE);
         members.clear();
         for (size_t index = begin; index < end; ++index) members.push_back(order[index]);
-        local.alternates = members.size() < local.strategy.huge || !is_nearly_acyclic();
-        if (local.alternates && members.size() > local.strategy.small &&
-            !std::is_sorted(members.begin(), members.end(), std::greater()))
-            std::sort(members.begin(), members.end(), std::greater());
+        order_members();
         uint32_t count = 0;
         for (uint32_t state : members) {
             uint32_t leader = classes.size() && classes[state] != NONE ? classes[state] : state;

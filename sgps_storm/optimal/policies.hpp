@@ -29,6 +29,8 @@ class PolicyIteration : public Bellman<T> {
     static constexpr size_t PROOF_ROUNDS = 30;   // Evaluations in one attempt at a proof
     static constexpr double HOPELESS = 1e-9;     // A shift of this size is about to drown the finest slack in rounding
     static constexpr double MARGIN = 16;         // Roundings by which a row must be better to be taken
+    static constexpr double ROUGH = 1e9;         // Margins to which values settle in the first slide of a window
+    static constexpr double LINGERING = 3.2e-8;  // A larger gain is worth another round where runs can linger
     static constexpr double COARSEST = 2.5e-10;  // A larger residual rewards lingering, so its proof mostly fails
 
     Graph chain;
@@ -42,6 +44,8 @@ class PolicyIteration : public Bellman<T> {
     bool is_evaluated;  // Whether `values` are the solution of the chain of `policy`, and not just a guess
     bool may_settle;    // Whether passes alone may give the values
     bool may_slide;     // Whether there are layers, and no window has failed on them
+    bool is_partial;    // Whether `values` come from an evaluation that kept those of the pinned states
+    double nearness;    // From the best exit, within which states are pinned between evaluations. 0 for none
     double dearness;    // The passes that an evaluation costs, if that is much more than usual. Else 0
     double promise;     // The most that `trial` can gain
     double solved_to;   // The relative error of the last evaluation
@@ -91,12 +95,13 @@ class PolicyIteration : public Bellman<T> {
     }
 
     // Policy evaluation: solves the chain that was found last. Gains of both signs are two right-hand sides.
-    bool evaluate(const Array<uint32_t>& picks, const Array<T>& earned, Array<T>& x) {
+    // A pinned state gets its entry of `kept`, if that is given.
+    bool evaluate(const Array<uint32_t>& picks, const Array<T>& earned, Array<T>& x, const T* kept = nullptr) {
         bool is_signed = false;
         x.assign(size() + 1, T{});
         losses.assign(size() + 1, T{});
         for (size_t state = 0; state < size(); ++state) {
-            const T& gain = earned[picks[state]];
+            const T& gain = kept && is_pinned(state) ? kept[state] : earned[picks[state]];
             if (gain < T{}) {
                 losses[state] = T{} - gain;
                 is_signed = true;
@@ -134,7 +139,8 @@ class PolicyIteration : public Bellman<T> {
         Iterate<T, Margin> iterate{picks.data(), earned.data(), ahead.data(), greatest, rounds(), margin};
         if constexpr (DOUBLES) {
             if (may_slide && may_settle && !is_evaluated) {
-                if (settle_by_windows(*this, layers.bounds, iterate, ahead, calm)) return SETTLED;
+                double rough = &earned == &gains ? ROUGH : 0;
+                if (settle_by_windows(*this, layers.bounds, iterate, ahead, calm, rough)) return SETTLED;
                 may_slide = false;
             }
         }
@@ -150,7 +156,10 @@ class PolicyIteration : public Bellman<T> {
             double remaining = last.excess < before && before < UNSOLVED
                                    ? 2 * std::log(calm / last.excess) / std::log(last.excess / before)
                                    : UNSOLVED;
-            bool is_busy = done < 3 || (last.changes * strategy.few_changes > size() && done < strategy.evaluation);
+            // The first evaluation of a huge component is often the only one, if it is needed at all.
+            bool is_first = !is_evaluated && may_settle && size() >= strategy.huge;
+            bool is_busy =
+                done < 3 || ((is_first || last.changes * strategy.few_changes > size()) && done < strategy.evaluation);
             if (!is_busy &&
                 !(DOUBLES && may_settle && remaining < strategy.evaluation && done < 4 * strategy.evaluation))
                 break;
@@ -185,11 +194,12 @@ class PolicyIteration : public Bellman<T> {
     // `least`, or rounding hides the way. Both are relative. Returns false if an evaluation fails.
     bool iterate(double residual = 0, double least = 0) {
         T part = rounding.unit * whole(MARGIN);
-        double calm = DOUBLES ? std::max(residual / to_double(part), 0.25) : 0;
-        auto margin = [part, negligible = rounding.negligible](size_t, const T& value) {
+        auto margin = [&part, negligible = rounding.negligible](size_t, const T& value) {
             return part * (value + negligible);
         };
         for (;;) {
+            double calm = DOUBLES ? std::max(residual / to_double(part), 0.25) : 0;
+            if (is_evaluated) pin_many();
             Progress progress = improve(policy, gains, values, is_evaluated, maximise, calm, margin);
             if (progress == SETTLED) {
                 values.swap(ahead);
@@ -198,17 +208,47 @@ class PolicyIteration : public Bellman<T> {
             }
             if (progress != CHANGED) return true;
             bool compares = is_evaluated;
-            before.swap(values);
             if (!evaluate_policy()) return false;
             if (compares && !is_ahead(values, before, least)) return true;
+            // Only noise can make a policy worse. It would go on doing so for ever, unless the margin grows past it.
+            if (compares && is_ahead(before, values)) part = part * whole(MARGIN);
             if (least && gap_by_scaling(least) <= least) return true;
         }
     }
 
+    // It leaves the old values in `before`.
     bool evaluate_policy() {
-        is_evaluated = evaluate(policy, gains, values);
+        before.swap(values);
+        is_evaluated = evaluate(policy, gains, values, before.data());
+        is_partial = !pinned.empty();
         error = solved_to;
         return is_evaluated;
+    }
+
+    // Where a goal is almost sure, most states soon have nothing left to gain. Pinning them makes evaluations smaller,
+    // at the price of one more at the end.
+    void pin_many() {
+        if (!nearness) return;
+        pin_nearly_best(nearness);
+        if (!is_partial && 8 * size_t(std::count(pinned.begin(), pinned.end(), true)) < size()) pinned.clear();
+        if (!pinned.empty()) may_settle = false;
+    }
+
+    // Evaluates the policy on all states. The gap grows by what those values lack of the ones that it was proven for.
+    bool unpin() {
+        pinned.clear();
+        nearness = 0;
+        if (!is_partial) return true;
+        earlier = policy;
+        keep_leaving(policy);
+        if (!evaluate_policy()) return false;
+        double lack = 0;
+        for (size_t state = 0; state < size(); ++state) {
+            T lead = maximise ? before[state] - values[state] : values[state] - before[state];
+            if (T{} < lead) lack = std::max(lack, relative(lead, std::min(values[state], before[state])));
+        }
+        if (lack) gap = (gap + lack * (1 + gap)) * (1 + 0x1p-40);
+        return true;
     }
 
     // If every other row is worse by more than the error of the values, the policy is optimal, however stiff it is.
@@ -318,9 +358,10 @@ class PolicyIteration : public Bellman<T> {
 
     // How much better than `values` the optimum can be, relatively. It may spend half of `aim` on pinned states.
     double prove(const T& slack, double aim, bool may_evaluate = true) {
+        Array<uint8_t> pinned_before = pinned;
         double near = is_evaluated ? pin_nearly_best(aim / 2) : 0;
         double shifted = gap_by_shifting(slack, std::max(HOPELESS, aim), may_evaluate);
-        pinned.clear();
+        pinned.swap(pinned_before);
         return (near + shifted * (1 + near)) * (1 + 0x1p-40);
     }
 
@@ -406,10 +447,12 @@ class PolicyIteration : public Bellman<T> {
         if ((DOUBLES && promise < aim / 8) || std::equal(trial.begin(), trial.end(), policy.begin())) return false;
         find_chain(trial);
         if (found.bottoms.size() > 1) return false;
-        if (!evaluate(trial, gains, trial_values) || !is_ahead(trial_values, values) || is_ahead(values, trial_values))
+        if (!evaluate(trial, gains, trial_values, values.data()) || !is_ahead(trial_values, values) ||
+            is_ahead(values, trial_values))
             return false;
         policy.swap(trial);
         values.swap(trial_values);
+        is_partial = !pinned.empty();
         error = solved_to;
         return true;
     }
@@ -441,6 +484,9 @@ class PolicyIteration : public Bellman<T> {
         gap = 0;
         may_settle = size() > strategy.small;
         may_slide = !layers.bounds.empty();
+        is_partial = false;
+        pinned.clear();
+        nearness = DOUBLES && may_settle ? aim / 4 : 0;
         guess_dearness();
         if (!start()) return false;
         if (rows.size() == size()) return true;
@@ -449,6 +495,8 @@ class PolicyIteration : public Bellman<T> {
         if (dearness && may_linger()) residual = std::min(residual, COARSEST);
         // Longer numbers are for components in which small gains lead to large ones.
         double least = DOUBLES && may_settle ? aim / 8 : 0;
+        // Where runs can linger, the proof would make up for the rounds that are left out, and lose them if it fails.
+        if (least > LINGERING && may_linger()) least = LINGERING;
         if (!iterate(residual, least) || !prove_settled(residual, aim)) return false;
         if (!is_evaluated) {
             if (gap <= aim) return true;
@@ -461,7 +509,7 @@ class PolicyIteration : public Bellman<T> {
         T slack = rounding.unit / whole(2);
         for (size_t attempt = 0; attempt < 4 && gap > aim; ++attempt) {
             if constexpr (DOUBLES) {
-                if ((gap = std::min(gap, has_no_rival() ? 0 : gap_by_scaling(enough))) <= aim) break;
+                if ((gap = std::min(gap, !is_partial && has_no_rival() ? 0 : gap_by_scaling(enough))) <= aim) break;
             }
             gap = std::min(gap, prove(slack, aim));
             if (gap <= aim || attempt == 3) break;
@@ -475,7 +523,7 @@ class PolicyIteration : public Bellman<T> {
             slack = rounding.unit / whole(1 << 18);
         }
         if (gap > enough && enough > aim && size() > strategy.small) gap = std::min(gap, prove(slack, enough));
-        return true;
+        return unpin();
     }
 };
 

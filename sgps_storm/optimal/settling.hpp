@@ -63,17 +63,19 @@ bool slide(Bellman<double>& mdp, const Array<uint32_t>& bounds, const Iterate<do
 }
 
 // Slides for as long as that gains much: edges far back, as to a restart, make it necessary more than once.
-// Returns whether a pass moves `x`, which are the values of `iterate`, by no more than `calm` margins.
+// The first slide is content with `rough` margins, and each other with what stays far below the last change when it
+// adds up over the layers. Returns whether a pass moves `x`, the values of `iterate`, by no more than `calm` margins.
 template <class Margin>
 bool settle_by_windows(Bellman<double>& mdp, const Array<uint32_t>& bounds, const Iterate<double, Margin>& iterate,
-                       Array<double>& x, double calm) {
+                       Array<double>& x, double calm, double rough) {
     Extrapolation trend;
     size_t window = WINDOW;
-    for (double last = UNSOLVED, before = UNSOLVED; slide(mdp, bounds, iterate, calm / 2, window);) {
+    for (double last = UNSOLVED, before = UNSOLVED; slide(mdp, bounds, iterate, std::max(calm / 2, rough), window);) {
         double excess = mdp.pass(0, mdp.size(), false, iterate).excess;
         if (excess <= calm) return true;
         if (!(excess < before / 8)) break;
         before = std::exchange(last, excess);
+        rough = std::min(rough, excess / (100 * bounds.size()));
         trend.advance(x);
     }
     return false;
