@@ -24,9 +24,16 @@ _phase = ""
 _last_memory_check = 0.0
 
 
+class Allowance:
+    """How often `poll` may be called, what it raises after that, and how often it has been called."""
+
+    def __init__(self, polls: float, error: Exception) -> None:
+        self.polls, self.error, self.used = polls, error, 0
+
+
 class _Deadlines(threading.local):
     pending: tuple[tuple[float, Exception], ...] = ()
-    allowance: tuple[float, Exception] | None = None
+    allowance: Allowance | None = None
 
 
 _deadlines = _Deadlines()
@@ -107,9 +114,9 @@ def deadline(seconds: float, error: Exception) -> Iterator[None]:
 
 
 @contextmanager
-def allowance(polls: float, error: Exception) -> Iterator[None]:
-    """Make `poll` raise `error` in this block after so many calls. On one thread, those depend only on the work."""
-    before, _deadlines.allowance = _deadlines.allowance, (polls, error)
+def within(allowance: Allowance) -> Iterator[None]:
+    """Count the polls of this block against an allowance. On one thread, they depend only on the work."""
+    before, _deadlines.allowance = _deadlines.allowance, allowance
     try:
         yield
     finally:
@@ -143,11 +150,10 @@ def foresee(seconds: float) -> None:
 def poll(done: int = 0, total: int = 0) -> None:
     """Report progress, and raise if a deadline has passed or memory is running out."""
     global _last_memory_check
-    if _deadlines.allowance:
-        polls, error = _deadlines.allowance
-        if polls < 1:
-            raise error
-        _deadlines.allowance = polls - 1, error
+    if allowance := _deadlines.allowance:
+        if allowance.used >= allowance.polls:
+            raise allowance.error
+        allowance.used += 1
     now = time.monotonic()
     for due, error in _deadlines.pending:
         if now > due:

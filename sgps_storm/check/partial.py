@@ -1,5 +1,6 @@
 """What the methods share that answer a query from a part of the model, between a lower and an upper bound."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NoReturn
@@ -8,6 +9,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import MAX_STATES, Mask, States
 from sgps_storm.base.options import FINEST_PRECISION
+from sgps_storm.base.progress import Allowance, within
 from sgps_storm.check.doubts import is_lone_query
 from sgps_storm.check.task import Task
 from sgps_storm.explore.compiled import TIME
@@ -19,6 +21,13 @@ from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.syntax import Node, Time
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Context, Estimate, GivenUp, Question, strictly_inside
+
+_LEAST_POLLS, _TRANSITIONS_A_POLL = 256, 512
+"""In a turn, the solvers may take so many polls of 2¹⁸ steps, or one for so many transitions explored plainly."""
+
+
+class Crawling(Exception):
+    """A part is so hard to solve that it would hold up the plain exploration."""
 
 
 class Bounding:
@@ -35,6 +44,12 @@ class Bounding:
         limits = replace(options.limits, product_states=MAX_STATES)
         self.options = replace(options, precision=max(finest / 8, FINEST_PRECISION), limits=limits)
         self._memory = Memory()
+        self.allowance = Allowance(math.inf, Crawling())
+
+    def allow(self, transitions: float) -> None:
+        """Begins a turn beside a plain exploration of so many transitions. `solved` raises `Crawling` at its end."""
+        polls = math.inf if self.task.race.is_up_to_rivals else max(_LEAST_POLLS, transitions / _TRANSITIONS_A_POLL)
+        self.allowance = Allowance(polls, Crawling())
 
     def search(self, *, merges: bool = True) -> Search:
         """What a region for the query explores: representatives if it `merges` and that pays, or else real states."""
@@ -49,8 +64,11 @@ class Bounding:
         memory.translations = self._memory.translations
         question = Question(model, atoms, roots, sign=self.task.sign_on(model), memory=memory)
         inner = self.task.about(question, operator)
-        inner.context = Context(self.options, replace(context.stats, seconds={}), _give_up)
-        estimate: Estimate = inner.run()
+        # Where polls measure the work, they must not depend on the threads.
+        options = replace(self.options, threads=1) if self.allowance.polls < math.inf else self.options
+        inner.context = Context(options, replace(context.stats, seconds={}), _give_up)
+        with within(self.allowance):
+            estimate: Estimate = inner.run()
         return estimate
 
     def answer(self, part: Part, low: Estimate, high: Estimate) -> Estimate | None:

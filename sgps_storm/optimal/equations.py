@@ -12,7 +12,7 @@ from sgps_storm.linear.equations import Effort
 from sgps_storm.optimal import _optimise
 from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted
 
-_FEW_EDGES, _THOROUGH = 2**16, 1e-6
+_FEW_EDGES, _THOROUGH = 2**14, 1e-6
 """With no more edges, solving takes moments, and aims at this share of the precision."""
 _QUICKEST = 1e-3
 """The precision of the fewest steps to a goal, on which no value depends."""

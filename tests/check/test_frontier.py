@@ -18,7 +18,7 @@ from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.methods import frontier, horizon
 from sgps_storm.check.reading import read_property
-from sgps_storm.check.task import first_task
+from sgps_storm.check.task import Task, first_task
 from sgps_storm.cli import supervisor
 from sgps_storm.cli.main import main
 from sgps_storm.plan import planner
@@ -341,7 +341,7 @@ def test_a_region_that_is_never_solved_does_not_hold_up_the_plain_exploration(tm
             progress.poll()
         raise AssertionError("The solver was not stopped.")
 
-    monkeypatch.setattr(frontier.Bounding, "solved", endless)
+    monkeypatch.setattr(Task, "about", lambda *_: SimpleNamespace(run=endless))
     text = """mdp module m x : [0..150000] init 1;
         [] x>0 & x<150000 -> 0.75 : (x'=x+1) + 0.25 : (x'=x-1); [] x=0 | x=150000 -> true; endmodule"""
     result = model_checking(load(written(tmp_path, text)), "Pmax=? [ F x=0 ]", only_initial_states=True)

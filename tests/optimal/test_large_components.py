@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +13,8 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import spsolve
 
 import sgps_storm
+from sgps_storm.base.progress import Allowance, within
+from sgps_storm.graph.components import end_components, find_components, reaching
 from sgps_storm.linear.equations import Effort
 from sgps_storm.linear.strategy import Strategy
 from sgps_storm.optimal import equations, stiff
@@ -88,6 +91,43 @@ def test_values_and_policies_are_within_their_errors(seed, shape):
             assert (abs(values - truth) <= (errors + 1e-12) * values).all()
         widths.append(errors.max())
     assert widths[0] <= 1e-2 and widths[1] <= 1e-6 and widths[2] <= 1e-9
+
+
+def lake(rng, size, holes):
+    """A slippery band with holes. A run wins at its far end and at either side."""
+    cells = [cell for cell in itertools.product(range(size), repeat=2) if rng.random() > holes]
+    numbers = {cell: place + 2 for place, cell in enumerate(cells)}
+
+    def row(x, y, east, north):
+        found = {}
+        for cell, weight in (((x + east, y + north), 0.8), ((x + north, y + east), 0.1), ((x - north, y - east), 0.1)):
+            one, other = max(cell[0], 0), max(cell[1], 0)
+            target = numbers.get((one, other), WIN if size in cell or abs(one - other) > 0.6 * size else LOSE)
+            found[target] = found.get(target, 0) + weight
+        return found
+
+    return [[row(*cell, *move) for move in ((1, 0), (-1, 0), (0, 1), (0, -1))] for cell in cells]
+
+
+@pytest.mark.parametrize("precision", [1e-3, 1e-6])
+@pytest.mark.parametrize("seed", range(ROUNDS))
+def test_policy_iteration_ends_where_most_values_are_nearly_1(seed, precision):
+    problem = problem_of(lake(random.Random(seed), 110, 0.1), True)
+    matrix, components = problem.matrix, find_components(problem.matrix, problem.unknown)
+    unknown = problem.unknown & reaching(components, problem.known == 1)
+    classes, staying = end_components(components, unknown[matrix.row_states()])
+    with within(Allowance(600, AssertionError("It goes round in circles."))):
+        solution = solve(replace(problem, unknown=unknown, classes=classes), precision=precision)
+    assert solution.errors.max() <= precision
+    rows = csr_array((matrix.weights, matrix.targets.astype(int), matrix.offsets.astype(int)))
+    # Value iteration from above only ever gives upper bounds. Here they are tight, since safety is never far.
+    upper = np.where(unknown, 1, problem.known)
+    for _ in range(1000):
+        offers = np.where(staying, 0, rows @ upper).reshape(-1, 4).max(axis=1)
+        upper[2:] = np.where(classes[2:] < matrix.states, 1, offers) * unknown[2:]
+    assert (solution.values * (1 - solution.errors.astype(float)) <= upper + 1e-12).all()
+    assert np.median(abs(upper - solution.values)) <= precision
+    assert (abs(upper - solution.values) <= solution.errors + 1e-9).mean() > 0.99
 
 
 def river(length, width, weir):

@@ -10,9 +10,9 @@ from sgps_storm.base._constants import SINKS
 from sgps_storm.base.arrays import Mask, Numbers
 from sgps_storm.base.errors import LimitError, OutOfMemory
 from sgps_storm.base.options import FINEST_PRECISION
-from sgps_storm.base.progress import allowance, phase
+from sgps_storm.base.progress import phase
 from sgps_storm.check.observing import observer_for
-from sgps_storm.check.partial import Bounding
+from sgps_storm.check.partial import Bounding, Crawling
 from sgps_storm.check.task import Task
 from sgps_storm.explore.frontier._region import Guide
 from sgps_storm.explore.frontier.region import Part, Region
@@ -27,8 +27,8 @@ _FIRST_BUDGET = 1 << 16
 """Work is counted in the time that it takes to expand a transition."""
 _SOLVE, _SOLVING = 1 << 14, 2
 """What solving for both bounds costs at least, and for each transition."""
-_LEAST_POLLS, _TRANSITIONS_A_POLL = 256, 512
-"""Both bounds may take the solvers so many polls of 2¹⁸ steps, or one for so many transitions explored plainly."""
+_POLL, _IDLE_POLLS = 1 << 13, 8
+"""Or for each poll of the solvers past the first few: a quarter of its time, since the whole model is slow too."""
 _ROUGH_FROM, _NEAR_ONE_FROM = 1 << 20, 1 << 24
 """From so many transitions on, a plain exploration is ended at the price of digits, and of knowing if a value is 1."""
 _HOPELESS = 1 << 26
@@ -46,10 +46,6 @@ class _Gap(NamedTuple):
     relative: float
 
 
-class _Crawling(Exception):
-    """The region is so hard to solve that it would hold up the plain exploration."""
-
-
 class Rival:
     def __init__(self, task: Task) -> None:
         evaluator, query = task.evaluator, task.query
@@ -58,9 +54,6 @@ class Rival:
         if not observer:
             raise GivenUp("no automaton on the variables decides the query")
         self._task, self._observer, self._bounding = task, observer, Bounding(task, observer)
-        # The solvers' polls measure their work, and must not depend on the threads.
-        self._bounding.options = replace(self._bounding.options, threads=1)
-        self._polls = math.inf
         self._staying = np.inf if query.is_reward else _value_of_staying(observer)
         direction, has_choices = task.operator.direction, evaluator.traits.has_choices
         self._maximise = direction == "max" if has_choices else self._bounding.threshold != 1
@@ -90,13 +83,12 @@ class Rival:
             )
 
     def advance(self, transitions: int) -> Estimate | None:
-        polls = max(_LEAST_POLLS, transitions / _TRANSITIONS_A_POLL)
-        self._polls = math.inf if self._task.race.is_up_to_rivals else polls
+        self._bounding.allow(transitions)
         while not self._found and self._spent < (budget := max(transitions * self._share(transitions), _FIRST_BUDGET)):
             try:
                 with phase("build", self._task.context.stats.seconds):
                     self._take_turn(math.ceil(budget))
-            except _Crawling:
+            except Crawling:
                 break
         if not self._found:
             return None
@@ -125,7 +117,10 @@ class Rival:
         # At the pace of the last turn, the work would be doubled so many more times.
         turns = math.log(gap.relative / self._bounding.precision, earlier.relative / gap.relative)
         is_in_reach = earlier.relative < np.inf and turns <= math.log2(worth * transitions / self._spent)
-        return max(worth if is_in_reach else worth / 4, min(8 * urgency, 4))
+        # An answer that is a small step away is worth some of what later turns would get.
+        is_near = earlier.relative < np.inf and turns < 1 / 4 and self._gap.relative > self._bounding.precision
+        last_step = min(1.5 * self._spent / transitions, 2 * worth) * is_near
+        return max(worth if is_in_reach else worth / 4, last_step, min(8 * urgency, 4))
 
     def _take_turn(self, budget: int) -> None:
         self._turns, self._earlier_gap = self._turns + 1, self._gap
@@ -139,7 +134,7 @@ class Rival:
             except LimitError as error:
                 if isinstance(error, OutOfMemory):
                     raise
-                self._polls = math.inf
+                self._bounding.allow(math.inf)
                 self._found = self._solve()
                 if not self._found:
                     raise
@@ -173,11 +168,15 @@ class Rival:
         """Finds both bounds, and returns the values if they answer the query."""
         part, roots = self._region.part(), self._region.roots
         model, self._has_dead_ends = part.space.model, part.closed > 0
-        self._spent += _SOLVING * model.transitions + _SOLVE
         teaches = self._guide is not None and not np.isnan(self._staying)
         wanted = np.arange(model.states, dtype=np.uint32) if teaches else roots
-        with allowance(self._polls, _Crawling()):
+        allowance = self._bounding.allowance
+        before = allowance.used
+        try:
             low, high = (self._bounding.solved(part, *self._posed(part, wins), wanted) for wins in (False, True))
+        finally:
+            polls = allowance.used - before if allowance.polls < math.inf else 0
+            self._spent += max(_SOLVING * model.transitions + _SOLVE, _POLL * (polls - _IDLE_POLLS))
         if teaches:
             assert self._guide
             self._guide.learn(*(each.values for each in ((high, low) if self._maximise else (low, high))))

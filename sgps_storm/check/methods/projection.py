@@ -19,7 +19,7 @@ from sgps_storm.base.progress import at_checkpoints, phase
 from sgps_storm.check.curves import keep_curve
 from sgps_storm.check.doubts import UNDERFLOW
 from sgps_storm.check.methods.uniformised import timed_operator, timed_until, until_of
-from sgps_storm.check.partial import Bounding
+from sgps_storm.check.partial import Bounding, Crawling
 from sgps_storm.check.task import Task
 from sgps_storm.explore.drift.proof import Drift
 from sgps_storm.explore.frontier.region import Part, Region
@@ -81,7 +81,14 @@ class Rival:
             return None
         share = _SHARE if not is_finite else _AUTOMATON_SHARE if has_choices else _FINITE_SHARE
         self._allowance = int(transitions * share)
-        if estimate := self._sought(task, self._allowance):
+        self._bounding.allow(transitions)
+        try:
+            estimate = self._sought(task, self._allowance)
+        except Crawling:
+            self._is_due = True
+            return None
+        if estimate:
+            self._bounding.allow(np.inf)
             keep_curve(task, self._resumed)
         return estimate
 
