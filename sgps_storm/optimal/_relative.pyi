@@ -8,3 +8,6 @@ def sweep(
     `values` has two columns: the bias, and the time for which it has been charged the `gains`. A state moves by the
     advantage of its best row times that row's pace.
     """
+
+def distances(matrix: Matrix, edge_states: States, goal: States) -> Numbers:
+    """For each state, the fewest edges to one of `goal`, or infinity. `edge_states` has the source of each edge."""

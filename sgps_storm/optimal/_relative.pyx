@@ -1,5 +1,7 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True
-"""The passes of relative value iteration."""
+"""The passes of relative value iteration, and the distances that give a first policy."""
+
+import numpy as np
 
 from libc.math cimport INFINITY
 from libc.stdint cimport uint32_t, uint64_t
@@ -29,3 +31,30 @@ def sweep(matrix, const double[::1] rewards, const double[::1] times, const doub
                 best, best_time, pick = change, time, row
         values[state, 0], values[state, 1], rows[state] = own + best, own_time + best_time, pick
         heart.beat(16)
+
+
+def distances(matrix, const uint32_t[::1] edge_states, const uint32_t[::1] goal):
+    cdef const uint32_t[::1] targets = matrix.targets
+    found = np.full(matrix.states, np.inf)
+    cdef double[::1] steps = found
+    cdef uint32_t[::1] queue = np.empty(matrix.states, dtype=np.uint32)
+    # The edges into each state are a linked list, and count from 1.
+    cdef uint64_t[::1] firsts = np.zeros(matrix.states, dtype=np.uint64)
+    cdef uint64_t[::1] nexts = np.empty(matrix.transitions, dtype=np.uint64)
+    cdef size_t edges = targets.shape[0], tail = goal.shape[0], head, edge, source
+    cdef Heartbeat heart
+    for edge in range(edges):
+        nexts[edge], firsts[targets[edge]] = firsts[targets[edge]], edge + 1
+    for head in range(tail):
+        queue[head], steps[goal[head]] = goal[head], 0
+    head = 0
+    while head < tail:
+        edge = firsts[queue[head]]
+        while edge:
+            source, edge = edge_states[edge - 1], nexts[edge - 1]
+            if steps[source] == INFINITY:
+                queue[tail], steps[source] = source, steps[queue[head]] + 1
+                tail += 1
+        head += 1
+        heart.beat(16)
+    return found

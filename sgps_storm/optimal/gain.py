@@ -66,7 +66,7 @@ class Recurrent(Signed):
     def converted(self, convert: Callable[[Numbers], Numbers]) -> Self:
         return replace(super().converted(convert), times=convert(self.times))
 
-    def first_policy(self) -> States:
+    def first_policy(self, *, hasty: bool = False) -> States:
         """One that hurries to the best rows. Where nothing is earned, it stays for free if it can."""
         owners, is_timed, balances = self.row_states, self.times > 0, self.earned - self.paid
         rates = np.where(is_timed | (balances > 0), balances / np.where(is_timed, self.times, 1), -np.inf)
@@ -75,7 +75,7 @@ class Recurrent(Signed):
         best = states_in(np.where(np.logical_or.reduceat(lasting, self._first_rows)[self._row_groups], lasting, best))
         rows = np.full(self.matrix.states, NONE)
         rows[owners[best]] = best
-        return self._steered(rows, rows != NONE)
+        return np.where(rows != NONE, rows, self.drifting(rows != NONE)) if hasty else self._steered(rows, rows != NONE)
 
     def evaluate(self, rows: States, effort: Effort) -> Evaluation:
         """The policy is first changed so that all runs end in the best of its bottom components.

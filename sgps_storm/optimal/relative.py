@@ -24,8 +24,7 @@ def settle(problem: "Recurrent", tolerance: float) -> tuple[States, Numbers] | N
     matrix, groups, rewards = problem.matrix, problem.groups, problem.earned - problem.paid
     sizes = np.bincount(groups)
     firsts = offsets_of(sizes)[:-1].astype(np.intp)
-    leaving = problem.sums(matrix.targets != problem.edge_states)
-    paces, time = 1 / np.where(leaving > 0, leaving, 1), problem.times.mean()
+    paces, time = problem.paces, problem.times.mean()
     bias, gains, rows = np.zeros(matrix.states), np.zeros(len(sizes)), np.empty(matrix.states, dtype=np.uint32)
     values, mixer, misses = np.empty((matrix.states, 2)), _Mixer(matrix.states), list[float]()
     for sweeps in range(_MOST_SWEEPS):

@@ -28,6 +28,7 @@ from sgps_storm.base.progress import poll
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.linear.equations import Effort, solve
+from sgps_storm.optimal import _relative
 from sgps_storm.optimal.equations import quickest_rows
 
 LEAST, DOUBLE_UNIT = np.nextafter(0, 1), 2.0**-53
@@ -41,6 +42,8 @@ _MOST_BIT_EDGES, _MOST_RATIONAL_EDGES = 2e8, 20_000
 _FEW_EDGES, _THOROUGH = 2**16, 1e-6
 """With no more edges, solving takes moments, and aims at this share of the precision."""
 _LEAST_FOR_SHORTCUT = _FEW_EDGES + 1
+_LEAST_FOR_HASTE, _SWEEPS_AHEAD = 2**12, 12
+"""With so many edges, a first attempt starts from a hasty policy, and looks so many sweeps ahead of each evaluation."""
 _PROOF_ATTEMPTS = 4
 _PATIENCE = 32
 """A leap is tried after each run of so many improvements."""
@@ -95,6 +98,12 @@ class Signed:
     def edge_states(self) -> States:
         return np.repeat(self.row_states, lengths_of(self.matrix.offsets))
 
+    @cached_property
+    def paces(self) -> Numbers:
+        """For each row, how often it is taken until it leaves its state; or 1 if it never does."""
+        leaving = self.sums(self.matrix.targets != self.edge_states)
+        return np.asarray(1 / np.where(leaving > 0, leaving, 1))
+
     @property
     def depth(self) -> int:
         """The most states whose rounding errors add up in one value."""
@@ -105,10 +114,27 @@ class Signed:
         matrix = replace(self.matrix, weights=convert(self.matrix.weights))
         return replace(self, matrix=matrix, earned=convert(self.earned), paid=convert(self.paid))
 
-    def first_policy(self) -> States:
-        """One that hurries to the states without rows."""
+    def first_policy(self, *, hasty: bool = False) -> States:
+        """One that hurries to the states without rows. A `hasty` one costs far less, but may be too slow to solve."""
         inner = mask_of(self.row_states, self.matrix.states)
+        if hasty:
+            return self.drifting(~inner)
         return quickest_rows(find_components(self.matrix), ~inner, np.ones(self.matrix.rows, dtype=np.bool_))[inner]
+
+    def drifting(self, goal: Mask) -> States:
+        """For each state with rows: of those that may bring it closer to `goal`, the one that does most on average."""
+        matrix, distances = self.matrix, _relative.distances(self.matrix, self.edge_states, states_in(goal))
+        gains = distances[self.edge_states] - distances[matrix.targets]
+        is_closer = np.logical_or.reduceat(gains > 0, matrix.offsets[:-1].astype(np.intp))
+        return greatest(np.where(is_closer, self.sums(gains), -np.inf), self.row_states)
+
+    def ahead(self, found: Evaluation) -> Evaluation:
+        """The same with the potential that some sweeps of value iteration leave, in doubles."""
+        rewards, values = self.earned - self.paid - self.charges(found)[0], np.zeros((self.matrix.states, 2))
+        values[:, 0], zeros, rows = found.potential, np.zeros(self.matrix.rows), found.rows.copy()
+        for _ in range(_SWEEPS_AHEAD):
+            _relative.sweep(self.matrix, rewards, zeros, self.paces, zeros, values, rows)
+        return found._replace(potential=values[:, 0].copy())
 
     def evaluate(self, rows: States, effort: Effort) -> Evaluation:
         """`rows` has one for each state that has any."""
@@ -216,6 +242,9 @@ def maximum(
         iteration, proven = _Iteration(problem, DOUBLE_UNIT, effort, aim), None
         if edges >= _LEAST_FOR_SHORTCUT and (guess := problem.shortcut(effort)):
             proven = (guess[1] and _confirmed(problem, guess[1], enough)) or iteration.proven(guess[0], enough)
+        if edges >= _LEAST_FOR_HASTE and not proven:
+            hasty = _Iteration(problem, DOUBLE_UNIT, effort, aim, looks_ahead=True)
+            proven = hasty.proven(given.first_policy(hasty=True) if rows is None else rows, enough)
         for each in (rows, *others):
             proven = proven or iteration.proven(given.first_policy() if each is None else each, enough)
         if not proven:
@@ -258,8 +287,11 @@ def _in_long_numbers(problem: Signed, rows: States, effort: Effort, aim: float, 
 class _Iteration:
     """Policy iteration in one type of number, in which an operation has the relative error `unit`."""
 
-    def __init__(self, problem: Signed, unit: Any, effort: Effort, aim: float = 0) -> None:
+    def __init__(
+        self, problem: Signed, unit: Any, effort: Effort, aim: float = 0, *, looks_ahead: bool = False
+    ) -> None:
         self._problem, self._unit, self._effort, self._aim = problem, unit, effort, aim
+        self._looks_ahead = looks_ahead
         self.rows: States
         """The last policy that has been evaluated."""
 
@@ -303,6 +335,11 @@ class _Iteration:
             if not len(better) or is_repeated or (self._aim and _is_near(found, bound, self._aim)):
                 return found, bound, noise
             seen.add(hash(rows.tobytes()))
+            if self._looks_ahead and len(seen) < _PATIENCE:
+                later = problem.advantages(problem.ahead(found), 0)[0]
+                later -= later[rows][owners]
+                if len(promising := states_in(later > 2 * noise)):
+                    advantages, better = later, promising
             rows, best = rows.copy(), greatest(advantages[better], owners[better])
             rows[owners[better[best]]] = better[best]
             poll()

@@ -80,6 +80,15 @@ def test_value_iteration_against_every_policy(monkeypatch, seed, direction):
 
 
 @both_directions
+@seeds(8)
+def test_a_hasty_start_and_leaps_against_every_policy(monkeypatch, seed, direction):
+    monkeypatch.setattr("sgps_storm.optimal.signed._LEAST_FOR_HASTE", 0)
+    monkeypatch.setattr("sgps_storm.optimal.signed._PATIENCE", 1 + seed // 4 % 2)
+    test_long_run_against_every_policy(seed, direction)
+    test_both_signs_against_every_policy(seed, direction)
+
+
+@both_directions
 @pytest.mark.parametrize("shift", [0, 4])
 def test_a_model_that_mixes_well_needs_no_policy_iteration(tmp_path, monkeypatch, direction, shift):
     path = tmp_path / "jumps.prism"
@@ -132,6 +141,10 @@ def test_both_signs_against_every_policy(seed, direction):
         try:
             expected = by_enumeration(mdp.choices, mdp.gains(), values_of, best)
             assert_optimal(mdp, text, expected, on_chain=measure != "C" or expected[0] != -favour * inf)
+        except sgps_storm.LimitError:
+            # A reward and a penalty that are one double may differ, which can add up in a stay of 1e25 steps.
+            assert seed % 4 == 2
+            assert any(own and -own in rows for own, rows in zip(mdp.in_states, mdp.in_rows, strict=True))
         except sgps_storm.UnsupportedError as refusal:
             assert "has no optimum" in str(refusal)
             assert by_enumeration(mdp.choices, mdp.gains(), lambda *both: has_no_loss(*both, ends), max) == [True]  # noqa: B023
