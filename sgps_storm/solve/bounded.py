@@ -100,10 +100,16 @@ def bounded_rewards(
 ) -> StepCurve:
     """The expected reward of `C<=k`, perhaps with a discount, or of `I=k`."""
     model, measure, sign, parts = question.model, query.measure, question.sign, parts_of(question.model, query)
+    decay = 0.0
     if isinstance(measure, Cumulative) and measure.discount is not None:
         from sgps_storm.solve.leaking import discount_of, leaking, with_sink
 
-        model, parts = leaking(model, discount_of(measure.discount, model.exact)), list(map(with_sink, parts))
+        discount = discount_of(measure.discount, model.exact)
+        model, parts, decay = (
+            leaking(model, discount),
+            list(map(with_sink, parts)),
+            0 if model.exact else discount.decay,
+        )
     # On an MDP, the best choice depends on both signs at once.
     if only_losses := bool(sign and len(parts) > 1 and not parts[0].any()):
         parts, sign = parts[1:], -sign
@@ -111,12 +117,15 @@ def bounded_rewards(
         net = parts[0] - parts[1]
         parts = [net if model.exact else balls(net, _GAIN_ERROR * parts[0] + _GAIN_ERROR * parts[1])]
     stepper = _steps(model, np.arange(model.states) < question.model.states, sign, context, picks)
+    if decay:
+        plain = None if sign else _steps(question.model, stepper.active[:-1], 0, context, None)
+        stepper = replace(stepper, decay=decay, undiscounted=plain, limit=None)
 
     def runs_of(part: Numbers) -> Runs:
         if isinstance(measure, Instant):
             return Runs(stepper, part, question.roots)
         nothing = filled(model.states, 0, True) if model.exact else np.zeros(model.states, part.dtype)
-        outlook = RewardOutlook(model, part, sign, context) if sign else None
+        outlook = RewardOutlook(model, part, sign, context, question.model) if sign else None
         return Runs(replace(stepper, gains=part, outlook=outlook), nothing, question.roots)
 
     def at(query: Reward | Time, everywhere: bool | None) -> Stepped:

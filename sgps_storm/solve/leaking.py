@@ -1,5 +1,6 @@
 """Discounting as a matrix: each step leaks the share 1 - factor into a sink, which earns nothing."""
 
+import math
 import sys
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -18,6 +19,11 @@ class Discount(NamedTuple):
     factor: Any
     leak: Any
     """1 - factor, with all its digits."""
+
+    @property
+    def decay(self) -> float:
+        """Minus the logarithm of the factor, which is in doubles."""
+        return -math.log(self.factor) if self.factor < 0.5 else -math.log1p(-self.leak)
 
 
 def discount_of(node: Node, exact: bool) -> Discount:

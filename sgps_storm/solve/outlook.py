@@ -23,13 +23,17 @@ class RewardOutlook:
     gains: Numbers
     sign: int
     context: Context
+    undiscounted: Model
+    """`mdp` itself; or if that leaks into a sink, the MDP that does not."""
 
     def rates(self, changes: Ends, taken: Mask) -> Ends:
         from sgps_storm.solve.totals import with_rows
 
-        own = with_rows(self.mdp, taken)
-        below, above = (own, self.mdp) if self.sign > 0 else (self.mdp, own)
-        return Ends(self._stopping(below, changes.lower, -1), self._stopping(above, changes.upper, 1))
+        mdp = self.undiscounted
+        own, states = with_rows(mdp, taken[: mdp.rows]), mdp.states
+        below, above = (own, mdp) if self.sign > 0 else (mdp, own)
+        ends = self._stopping(below, changes.lower[:states], -1), self._stopping(above, changes.upper[:states], 1)
+        return Ends(*(np.pad(each, (0, self.mdp.states - states)) for each in ends))
 
     def totals(self, kept: Mask | None) -> Numbers:
         from sgps_storm.solve.totals import with_rows

@@ -3,11 +3,13 @@
 import random
 from fractions import Fraction
 
+import gmpy2
 import pytest
 
 import sgps_storm
 from tests.oracles.close import close
 from tests.oracles.mdps import PlainMdp, best_values, random_mdp, stepped
+from tests.solve.test_horizons import assert_holds, machine
 from tests.solve.test_mdps import BEST, assert_optimal, both_directions, exactly, seeds
 
 POOLS = [(0, 0, 1, 2), (-3, 0, 1, 2), (-1, 0, -2), (-1, 0, 5)]
@@ -105,3 +107,47 @@ def test_a_tie_is_settled():
 def test_refusals(measure, message):
     with pytest.raises(sgps_storm.InputError, match=message):
         sgps_storm.model_checking(random_mdp(random.Random(0)).build(), f"Rmax=? [ {measure} ]")
+
+
+def far_ahead(mdp, factor, steps, direction):
+    """In 200-bit floats: some 600 steps, and then in each further 120 what the last 120 have added, discounted."""
+    choices, gains = discounted(mdp, Fraction(factor))
+    with gmpy2.context(precision=200):
+        rows = [[{to: gmpy2.mpfr(gmpy2.mpq(p)) for to, p in row.items()} for row in rows] for rows in choices]
+        early = stepped(rows, gains, [0] * len(rows), 600 + steps % 120, BEST[direction])
+        later, ratio = stepped(rows, gains, early, 120, BEST[direction]), gmpy2.mpfr(factor) ** 120
+        times = ratio * (1 - ratio ** ((steps - 720) // 120)) / (1 - ratio)
+        return [new + (new - old) * times for old, new in zip(early, later, strict=True)][:-1]
+
+
+@both_directions
+@pytest.mark.parametrize("steps", [3 * 10**8 + 7, 10**12])
+@seeds(6)
+def test_a_discount_near_one_with_a_huge_bound(seed, steps, direction):
+    mdp = random_mdp(random.Random(seed), 5, pool=(0, 1, 2, 5) if seed % 3 else (0, -1, -3))
+    result = sgps_storm.model_checking(mdp.build(), f"R{direction}=? [ C<={steps} discount=0.99999999 ]")
+    is_endless = steps == 10**12
+    truths = optimum(mdp, "0.99999999", direction) if is_endless else far_ahead(mdp, "0.99999999", steps, direction)
+    assert_holds(result, truths, 2e-6)
+
+
+@pytest.mark.parametrize(
+    ("steps", "table"),
+    [
+        (3 * 10**8, {"state": [0, 0, 1], "steps_left": [2, 0, 0], "choice": [0, 1, 0]}),
+        (10**12, {"state": [0, 1], "choice": [0, 0]}),
+    ],
+)
+def test_the_last_steps_count_for_a_policy_until_the_discount_has_left_nothing_of_them(steps, table):
+    result = sgps_storm.model_checking(machine(Fraction(19, 10)).build(), f"Rmax=? [ C<={steps} discount=0.99999999 ]")
+    assert {name: column.tolist() for name, column in result.policy.columns.items() if name != "action"} == table
+
+
+def test_a_chain_that_is_too_large_to_square_with_a_discount_near_one(tmp_path):
+    (tmp_path / "m.prism").write_text("""dtmc module m x : [0..5001];
+        [] x<5000 -> 0.25 : (x'=mod(7*x+1, 5000)) + 0.25 : (x'=mod(x+1, 5000)) + 0.25 : (x'=5000) + 0.25 : (x'=5001);
+        [] x>=5000 -> true; endmodule rewards x=5000 : 2; endrewards""")
+    result = sgps_storm.model_checking(sgps_storm.load(tmp_path / "m.prism"), "R=? [ C<=300000000 discount=1-1e-8 ]")
+    with gmpy2.context(precision=200):
+        factor = gmpy2.mpfr("0.99999999")
+        assert_holds(result, [(1 - factor ** (3 * 10**8)) / (1 - factor) - 1 / (1 - factor / 2)], 1e-8)

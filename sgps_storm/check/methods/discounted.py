@@ -1,8 +1,10 @@
 """A discounted reward, on a DTMC or an MDP, as the total reward of a model that leaks into a sink.
 
-With a step bound, only its derivatives are found here. Stepping finds the rest.
+With a step bound, stepping finds the value and the policy, unless the discount has left nothing of the last steps.
 """
 
+import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,11 +16,13 @@ from sgps_storm.check.methods.reward import ending_of
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.graph.components import find_components
+from sgps_storm.linear.stepping.leaps import CLOSE, TINY
 from sgps_storm.plan.query import Kind
+from sgps_storm.solve.bounded import steps_of
 from sgps_storm.solve.leaking import Discount, discount_of, leaking, with_sink
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.product import product_for
-from sgps_storm.solve.question import Estimate
+from sgps_storm.solve.question import Estimate, Question
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import by_sign, gains_of, rewards_of, total_reward
 
@@ -26,6 +30,9 @@ if TYPE_CHECKING:
     from sgps_storm.solve.policy import Controller
     from sgps_storm.solve.sensitivities import Derived, Sensitivities
     from sgps_storm.solve.totals import Optimum
+
+_LEAST_WORK, _LEAST_EDGES = 1e7, 200
+"""Steps times edges, of which a step counts no fewer. Less is quick, and its policy is optimal in the last steps too."""
 
 
 def value(task: Task) -> Estimate:
@@ -48,11 +55,52 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
 
 def policy(task: Task) -> "Controller":
     """It needs no memory."""
+    return _controller(task, _optimum(task))
+
+
+def past_the_horizon(task: Task, question: Question) -> Estimate | None:
+    """The values for a step bound, if those without it are as good and stepping would be long.
+
+    The two differ by at most the last step's weight times the greatest absolute value, also under the optimal policy.
+    """
+    model, steps = question.model, steps_of(task.operator)
+    if model.exact:
+        return None
+    decay = _discount(task).decay
+    needed = -math.log(CLOSE) / decay
+    if steps < needed or needed * max(model.transitions, _LEAST_EDGES) < _LEAST_WORK:
+        return None
+    found: Estimate = _endless(task, replace(question, roots=np.arange(model.states, dtype=np.uint32))).run()
+    assert found.lower is not None
+    assert found.upper is not None
+    sizes = np.maximum(abs(found.lower), abs(found.upper))
+    if not np.isfinite(sizes).all():
+        return None
+    # In logarithms, as the weight alone may underflow.
+    tail = math.exp(math.log(sizes.max() + TINY) - decay * min(steps, 2**1000) * (1 - 2**-40))
+    # Without rewards of both signs, a value of 0 is exact.
+    tails = np.where((sizes == 0) & (len(gains_of(model, task.operator)) == 1), 0, tail)
+    if (tails > CLOSE * abs(found.values) + TINY).any():
+        return None
+    widened = Estimate(found.values, found.lower - tails, found.upper + tails)
+    return widened.map(lambda values: values[question.roots])
+
+
+def policy_past_the_horizon(task: Task) -> "Controller":
+    """Where `past_the_horizon` has the values."""
+    return _controller(task, _optimum(_endless(task, task.question)))
+
+
+def _endless(task: Task, question: Question) -> Task:
+    return task.about(question, replace(task.operator, measure=replace(task.operator.measure, bounds=())))
+
+
+def _controller(task: Task, optimum: "Optimum") -> "Controller":
     from sgps_storm.solve.policy import memoryless
 
     mdp = task.explored.labelled_model()
     assert mdp.choices is not None
-    return memoryless(mdp, task.question.roots, (_optimum(task).rows - mdp.choices)[:-1].astype(np.uint32))
+    return memoryless(mdp, task.question.roots, (optimum.rows - mdp.choices)[:-1].astype(np.uint32))
 
 
 def derive(task: Task, weights: Numbers, sensitivities: "Sensitivities") -> "Derived":

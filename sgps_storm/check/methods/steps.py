@@ -16,7 +16,7 @@ from sgps_storm.language.syntax import Probability
 from sgps_storm.linear.stepping.picks import Picks
 from sgps_storm.plan.query import Kind
 from sgps_storm.solve.bounded import StepCurve, bounded_probabilities, bounded_rewards, steps_of
-from sgps_storm.solve.question import Estimate
+from sgps_storm.solve.question import Estimate, Question
 from sgps_storm.solve.remainder import Reduced
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ def _curve(first: Task) -> Curve:
 
     def at(task: Task) -> Estimate:
         with phase("check", task.context.stats.seconds):
+            if endless := _without_bound(task, question):
+                return endless
             if task is first:
                 kept = question.memory.once(lambda: stepped()(task.operator, None))
                 found = kept(question.roots) or stepped()(task.operator, True)(question.roots)
@@ -42,6 +44,14 @@ def _curve(first: Task) -> Curve:
         return found
 
     return at
+
+
+def _without_bound(task: Task, question: Question) -> Estimate | None:
+    if task.query.kind is not Kind.DISCOUNTED_STEP_REWARD:
+        return None
+    from sgps_storm.check.methods.discounted import past_the_horizon
+
+    return past_the_horizon(task, question)
 
 
 def _stepping(task: Task, picks: Picks | None = None) -> StepCurve:
@@ -60,12 +70,14 @@ def _stepping(task: Task, picks: Picks | None = None) -> StepCurve:
 
 def policy(task: Task) -> "Controller":
     """Its memory is the steps left. Without a last step, an automaton counts the first ones."""
-    from sgps_storm.check.methods import optimum
+    from sgps_storm.check.methods import discounted, optimum
     from sgps_storm.solve.countdown import counting_down
 
     question, operator, mdp = task.question, task.operator, task.explored.labelled_model()
     if (steps := steps_of(operator) if task.query.is_reward else step_range(operator.path.bound)[1]) is None:
         return optimum.policy(task)
+    if _without_bound(task, question):
+        return discounted.policy_past_the_horizon(task)
     # A discount adds a sink.
     picks = Picks(mdp.states + (task.query.kind is Kind.DISCOUNTED_STEP_REWARD))
     with phase("check", task.context.stats.seconds):

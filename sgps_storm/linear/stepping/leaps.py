@@ -1,7 +1,8 @@
 """Bounds what the remaining steps of an MDP add to its values, by what the last ones have added.
 
 Steps are monotone, and pass on a constant that is added to all values. So if some steps have changed every value by
-between m and M, so do as many further ones (Odoni, 1969).
+between m and M, so do as many further ones (Odoni, 1969). A discount shrinks the constant, and so the changes, by its
+factor in each step (MacQueen, 1966).
 """
 
 import math
@@ -68,6 +69,14 @@ class Run(Protocol):
         """What steps make of other values."""
 
 
+def discounted_count(decay: float, first: int, count: int, period: int = 1) -> np.longdouble:
+    """The sum of exp(-decay * step) over `count` steps from `first` on, which are `period` apart."""
+    many, rate = np.longdouble(min(count, 2**4000)), np.longdouble(-decay)
+    if not decay:
+        return many
+    return np.longdouble(np.exp(rate * first) * np.expm1(rate * period * many) / np.expm1(rate * period))
+
+
 def balls(centres: Numbers, radii: Numbers) -> Numbers:
     result = np.empty(len(centres), dtype=BALL)
     result["centre"], result["radius"] = centres, radii
@@ -98,27 +107,32 @@ class _Leap(NamedTuple):
     done: int
     period: int
     rates: Ends
+    decay: float
     totals: Numbers | None = None
 
     def to(self, run: Run, steps: int) -> Ends:
         """Bounds on the values after so many steps in all."""
         times, odd = divmod(steps - self.done, self.period)
-        now, factor = (
-            _ends_of(run.advanced(self.values, odd) if odd else self.values),
-            np.longdouble(min(times, 2**4000)),
-        )
+        now = _ends_of(run.advanced(self.values, odd) if odd else self.values)
+        factor = discounted_count(self.decay, odd + self.period, times, self.period)
         with np.errstate(over="ignore", invalid="ignore"):
             lower, upper = now.lower + factor * self.rates.lower, now.upper + factor * self.rates.upper
         return Ends(lower, upper if self.totals is None else np.maximum(np.minimum(upper, self.totals), lower))
 
 
 class Leaper:
-    """Tries to end one run early. `rounding` is the relative error of a step, and `policy` gets the run's choices."""
+    """Tries to end one run early. `rounding` is the relative error of a step, and `policy` gets the run's choices.
 
-    def __init__(self, matrix: Matrix, rounding: float, outlook: Outlook | None, policy: Picks | None) -> None:
+    With a `decay`, each step leaks into the last state, which earns nothing.
+    """
+
+    def __init__(
+        self, matrix: Matrix, rounding: float, outlook: Outlook | None, policy: Picks | None, decay: float
+    ) -> None:
         self._matrix, self._rounding, self._outlook, self._policy = matrix, rounding, outlook, policy
-        self._rates: Numbers | None = None
-        """What a step added to the values at the last try."""
+        self._decay, self._earns = decay, np.arange(matrix.states) < matrix.states - bool(decay)
+        self._rates: tuple[int, Numbers] | None = None
+        """The steps up to the last try, and what the next one was to add to the values."""
         self._error = math.inf
         """That of the last try."""
         self._kept: list[_Leap] = []
@@ -147,18 +161,21 @@ class Leaper:
         earlier, period = self._rates, max(each for each in _PERIODS if each <= max(run.done // 4, 1))
         if not (changes := self._changes(run, period, self._policy)):
             return []
-        leaps = [_Leap(run.values, run.done, period, Ends(changes.lower.min(), changes.upper.max()))]
-        self._rates = changes.middle / period
+        decay, ends = self._decay, (changes.lower[self._earns].min(), changes.upper[self._earns].max())
+        leaps = [_Leap(run.values, run.done, period, Ends(*(np.where(self._earns, end, 0) for end in ends)), decay)]
+        latest = changes.middle * (discounted_count(decay, period, 1) / discounted_count(decay, 0, period))
+        self._rates = run.done, latest
         if earlier is None or not self._outlook or steps < _FAR + 16 * run.done:
             return leaps
-        is_steady = (abs(self._rates - earlier) <= CLOSE * abs(_ends_of(run.values).middle) + TINY).all()
+        expected = earlier[1] * discounted_count(decay, run.done - earlier[0], 1)
+        is_steady = (abs(latest - expected) <= CLOSE * abs(_ends_of(run.values).middle) + TINY).all()
         if not is_steady or _added(_met(leaps, run, steps), run) <= 10 * CLOSE:
             return leaps
         if not (changes := self._changes(run, period, picks := self._policy or Picks(len(run.values)))):
             return []
         taken = picks.rows(self._matrix, only_latest=picks is self._policy)
         rates, totals = self._outlook.rates(changes, taken), self._outlook.totals(taken if self._policy else None)
-        return [*leaps, _Leap(run.values, run.done, period, rates, totals)]
+        return [*leaps, _Leap(run.values, run.done, period, rates, decay, totals)]
 
     def _changes(self, run: Run, period: int, picks: Picks | None) -> Ends | None:
         """Takes so many steps. None if a policy is wanted and has changed, since it goes on with its last choices."""

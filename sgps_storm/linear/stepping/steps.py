@@ -16,7 +16,7 @@ from sgps_storm.base.options import PRECISION
 from sgps_storm.base.progress import foresee, poll
 from sgps_storm.base.records import record
 from sgps_storm.linear.stepping._steps import Stepper, depths_from
-from sgps_storm.linear.stepping.leaps import BALL, CLOSE, TINY, Ends, Leaper, Outlook, balls
+from sgps_storm.linear.stepping.leaps import BALL, CLOSE, TINY, Ends, Leaper, Outlook, balls, discounted_count
 from sgps_storm.linear.stepping.picks import Picks
 from sgps_storm.linear.stepping.squaring import Powers, can_keep_squares, squaring_cost
 
@@ -69,6 +69,10 @@ class Steps:
     """Gets the best choices. There must then be only one run."""
     depths: States | None = None
     """The steps to each state from those whose values are wanted. With these, a run is taken in one stretch."""
+    decay: float = 0
+    """Minus the logarithm of a discount. Each row of the matrix then leaks into the last state, which is not active."""
+    undiscounted: "Steps | None" = None
+    """For a chain with a discount, the same without that and without the last state. It has the `limit`."""
 
     def take(self, values: Numbers, steps: int) -> tuple[Numbers, float]:
         """The values after so many steps, and a bound on their relative error."""
@@ -245,10 +249,10 @@ class _RoundedRun(_Run):
     def __init__(self, steps: Steps, values: Numbers, watched: States | None) -> None:
         super().__init__(steps, values, watched)
         self._rounding = steps._rounding(values.dtype)
-        # What the step after the first `_paced` adds to the values; or without gains, these themselves.
-        self._pace, self._paced = values, 0
-        if steps.gains is not None and steps.limit:
-            self._pace = np.where(steps.active, steps.gains, 0).astype(values.dtype)
+        # What the step after the first `_paced` adds to the values before any discount; or without gains, the values.
+        self._pacer, self._pace, self._paced = steps.undiscounted or steps, values, 0
+        if steps.gains is not None and self._pacer.limit:
+            self._pace = np.where(steps.active, steps.gains, 0).astype(values.dtype)[: self._pacer.matrix.states]
         self._limit: tuple[Numbers, float] | None = None
         self._powers: tuple[int, Powers] | None = None
         """With the number of steps that they start from."""
@@ -256,7 +260,7 @@ class _RoundedRun(_Run):
         """Once the pace has converged, the error of all later values."""
         self._leaper: Leaper | None = None
         if steps.sign and steps.gains is not None:
-            self._leaper = Leaper(steps.matrix, self._rounding, steps.outlook, steps.picks)
+            self._leaper = Leaper(steps.matrix, self._rounding, steps.outlook, steps.picks, steps.decay)
 
     def after(self, steps: int, watched: States | None) -> tuple[Numbers, float]:
         ends = self._approach(steps, may_pass=watched is not None)
@@ -271,7 +275,8 @@ class _RoundedRun(_Run):
         if self._settled is not None:
             if self._steps.gains is None:
                 return values[wanted], self._settled
-            pace, left = self._pace[wanted], np.longdouble(min(steps - self.done, 2**4000))
+            pace = np.pad(self._pace, (0, len(values) - len(self._pace)))[wanted]
+            left = discounted_count(self._steps.decay, self.done, steps - self.done)
             with np.errstate(over="ignore"):
                 return values[wanted] + np.where(pace < TINY, 0, pace) * left, self._settled
         if self.done == steps:
@@ -315,7 +320,7 @@ class _RoundedRun(_Run):
             self.advance(min(max(done // 2, _FIRST_STRETCH), max(left, min(ahead, self._most_traced - done))))
             poll(min(self.done, steps, 2**62), min(steps, 2**62))
             due = min(self.done, steps // 8) if is_resumed and gains is not None else self.done
-            if (gains is None or own.limit) and due >= self._paced + is_resumed * _FIRST_STRETCH:
+            if (gains is None or self._pacer.limit) and due >= self._paced + is_resumed * _FIRST_STRETCH:
                 self._look_for_limit(due, steps - self.done, is_long=(steps - self.done) * edges > _LONG_WORK)
         return None
 
@@ -328,8 +333,8 @@ class _RoundedRun(_Run):
         self.done += steps
 
     def _look_for_limit(self, paced: int, left: int, *, is_long: bool) -> None:
-        own, before = self._steps, self._pace
-        pace = self.values if own.gains is None else own._advanced(before, paced - self._paced)
+        own, before = self._pacer, self._pace
+        pace = self.values if self._steps.gains is None else own._advanced(before, paced - self._paced)
         self._pace, self._paced = pace, paced
         if not (own.qualitative or (own.limit and _is_near(pace, before, CLOSE))) or not own._keeps_ends(pace):
             return
