@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from sgps_storm.solve.totals import Optimum
 
 _LEAST_WORK, _LEAST_EDGES = 1e7, 200
-"""Steps times edges, of which a step counts no fewer. Less is quick, and its policy is optimal in the last steps too."""
+"""Steps times edges, of which a step counts no fewer. Less is quick, and gives a policy for the last steps too."""
 
 
 def value(task: Task) -> Estimate:
