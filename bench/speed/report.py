@@ -66,6 +66,19 @@ def report(measured: dict[str, Rows]) -> str:
             ],
         ),
         table(
+            "Curves of 200 points",
+            ["curve", "all points", "the last alone", "ratio"],
+            [
+                (name, duration(row["curve"]), duration(row["last"]), times(row["curve"] / row["last"]))
+                for name, row in figures["curves"].items()
+            ],
+        ),
+        table(
+            "A step of uniformisation",
+            ["chain", "transitions", "ours", "Storm's", "ratio", "bytes a transition", "of the memory's bandwidth"],
+            [_step(name, row) for name, row in figures["uniformisation"].items()],
+        ),
+        table(
             "A grid, against SciPy's sparse LU",
             ["states", "ours", "`splu`", "ratio"],
             [
@@ -118,6 +131,18 @@ def _parts(name: str, row: dict[str, Any]) -> Sequence[str]:
         over + duration(check),
         over + times(check / row["check"]),
         times(row["unsound"] / row["check"]) if "unsound" in row else "",
+    )
+
+
+def _step(name: str, row: dict[str, Any]) -> Sequence[str]:
+    return (
+        name,
+        f"{row['transitions']:,}",
+        duration(row["ours"]),
+        duration(row["storm"]),
+        times(row["storm"] / row["ours"]),
+        f"{row['bytes'] / row['transitions']:.1f}",
+        f"{row['bytes'] / row['ours'] / row['bandwidth']:.0%}",
     )
 
 

@@ -11,13 +11,14 @@ import sgps_storm
 from sgps_storm.base.options import default_threads
 from sgps_storm.storm import extract
 from sgps_storm.transient._kernels import Stepper
-from sgps_storm.transient.solver import chain_until
+from sgps_storm.transient.solver import Transient, chain_until
 
 GENES = 6
 LEVELS = {"in the cache": 6, "in memory": 10}
 """The highest level of each gene."""
-JUMPS = 500, 1500
-"""Storm's step is the difference between two times with these mean numbers of jumps."""
+STORM_ROUNDS = {"in the cache": 3, "in memory": 1}
+STORM_STEPS = {1e-200: 3, 400: 571}
+"""For two mean numbers of jumps, where Storm's Fox-Glynn weights end. Any mean from about 30 to 400 takes 571 steps."""
 
 
 def ring_of_genes(levels):
@@ -49,25 +50,29 @@ def bandwidth(threads):
 def test_one_step(benchmark, note, tmp_path, name):
     (path := tmp_path / "genes.sm").write_text(ring_of_genes(LEVELS[name]))
     built = sgps_storm.build_model(stormpy.parse_prism_program(str(path), prism_compatibility=True))
-    threads, steps = default_threads(), 200
+    threads, steps = default_threads(), 100
     model = extract.to_model(built, extract.initial_states(built), {})
     goal = extract.labels(built)["on"]
     chain = chain_until(model, model.exit_rates, ~goal, goal.astype(float), model.initial)
     stepper = Stepper(chain.rates, chain.leaks, chain.rate, chain.rewards, chain.roots)
     benchmark.pedantic(stepper.advance, (steps, None, threads), rounds=5, warmup_rounds=1)
 
-    texts, results = [f'P=? [ F<={jumps / chain.rate} "on" ]' for jumps in JUMPS], []
-    short, long = (
-        seconds_of(lambda text: results.append(stormpy.model_checking(built, stormpy.parse_property(text))), each)
-        for each in texts
-    )
-    ours = sgps_storm.model_checking(built, texts[0])
-    assert ours.get_value(model.initial[0]) == pytest.approx(results[0].get_value(model.initial[0]), rel=1e-5, abs=0)
+    results = []
+
+    def by_storm(jumps):
+        # Storm's default, the sound setting, makes its pass again and again until the least value has its digits.
+        query = stormpy.parse_property(f'P=? [ F<={jumps / chain.rate} "on" ]')
+        results.append(stormpy.model_checking(built, query, environment=stormpy.Environment()))
+
+    few, many = STORM_STEPS
+    short, long = (min(seconds_of(by_storm, jumps) for _ in range(STORM_ROUNDS[name])) for jumps in (few, many))
+    ours = Transient(chain, 1e-6, threads).at(many / chain.rate)[0][0]
+    assert ours == pytest.approx(results[-1].get_value(model.initial[0]), rel=1e-4, abs=0)
     note(
         "uniformisation",
         name,
         ours=benchmark.stats["median"] / steps,
-        storm=(long - short) / (JUMPS[1] - JUMPS[0]),
+        storm=(long - short) / (STORM_STEPS[many] - STORM_STEPS[few]),
         transitions=chain.rates.transitions,
         bytes=stepper.bytes(),
         bandwidth=bandwidth(threads),
