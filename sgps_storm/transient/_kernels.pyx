@@ -33,9 +33,17 @@ cdef extern from "sgps_storm/transient/lumping.hpp" namespace "sgps":
 cdef extern from "sgps_storm/transient/relaxation.hpp" namespace "sgps":
     const size_t _POLYNOMIAL_TERMS "sgps::POLYNOMIAL_TERMS"
 
-    size_t _relax "sgps::relax"(
-        Graph, View[double], View[double], View[double], View[double], double, size_t, View[double]
-    ) except +
+    struct Defects:
+        double residual, leap, terms
+
+    cppclass _Relaxer "sgps::Relaxer":
+        _Relaxer(Graph, View[double], View[double], View[double], size_t) except +
+        size_t work()
+        void begin(double) except +
+        Defects defects() except +
+        void damp()
+        void improve(double, double, size_t) except +
+        double finish(View[double], View[extended])
 
 
 cdef extern from "sgps_storm/transient/stepper.hpp" namespace "sgps":
@@ -87,13 +95,6 @@ def lump(matrix, columns, double most_work, size_t most_blocks):
     return to_numpy(lumping.get().block_of), deviation
 
 
-def relax(entering, exits, start, weights, double tolerance, size_t most, polynomials):
-    return _relax(
-        Graph(entering), View[double](entering.weights), View[double](exits), View[double](start),
-        View[double](weights), tolerance, most, View[double](polynomials),
-    )
-
-
 def add_product(matrix, dense, result):
     cdef Graph graph = Graph(matrix)
     if dense.dtype.char == "d":
@@ -129,3 +130,30 @@ cdef class Stepper:
             self.longer.get().survey(small, View[extended](found))
         else:
             self.plain.get().survey(small, View[double](found))
+
+
+cdef class Relaxer:
+    cdef unique_ptr[_Relaxer] own
+
+    def __cinit__(self, matrix, leaks, weights, size_t root):
+        cdef View[double] rates = View[double](matrix.weights)
+        self.own.reset(new _Relaxer(Graph(matrix), rates, View[double](leaks), View[double](weights), root))
+
+    def work(self):
+        return self.own.get().work()
+
+    def begin(self, double length):
+        self.own.get().begin(length)
+
+    def defects(self):
+        cdef Defects found = self.own.get().defects()
+        return found.residual, found.leap, found.terms
+
+    def damp(self):
+        self.own.get().damp()
+
+    def improve(self, double goal, double reduction, size_t cycles):
+        self.own.get().improve(goal, reduction, cycles)
+
+    def finish(self, rewards, expected):
+        return self.own.get().finish(View[double](rewards), View[extended](expected))

@@ -1,75 +1,171 @@
-// Gauss-Seidel sweeps for a CTMC's distribution over one span of time, in which each probability is a polynomial.
+// A CTMC's distribution over one span of time after another, in which each probability is a polynomial.
+//
+// The residual is a small difference of large flows, so it and the polynomials are kept in pairs of doubles.
 #pragma once
 
-#include <cmath>
-
-#include "sgps_storm/base/team.hpp"
-#include "sgps_storm/base/views.hpp"
+#include "sgps_storm/transient/aggregation.hpp"
 
 namespace sgps {
 
-// Each probability has so many coefficients, of the Legendre polynomials on [0, 1].
-constexpr size_t POLYNOMIAL_TERMS = 16;
-
-// Solves p = start + ∫(inflow - exit p) for one state after another, by collocation at Radau's points. The integral is
-// a tridiagonal map of the coefficients. `entering` has the edges into each state, and the unit of time is the span.
-// Returns the sum of the changes of the flows, each times its state's weight.
-SGPS_VECTORISED inline double relax_once(const Graph& entering, View<double> rates, View<double> exits,
-                                         View<double> start, const Array<double>& pivots, View<double> weights,
-                                         View<double> polynomials) {
-    constexpr size_t TERMS = POLYNOMIAL_TERMS;
-    constexpr double NEGLIGIBLE = 1e-250;  // Keeps the slow subnormal numbers away
-    double shares[TERMS], total = 0;
-    for (size_t term = 0; term < TERMS; ++term) shares[term] = 0.5 / (2 * term + 1);
-    for (size_t state = 0; state < entering.size(); ++state) {
-        double inflow[TERMS] = {}, next[TERMS];
-        for (size_t edge = entering.offsets[state]; edge < entering.offsets[state + 1]; ++edge) {
-            const double rate = rates[edge], *from = polynomials.data() + entering.targets[edge] * TERMS;
-            for (size_t term = 0; term < TERMS; ++term) inflow[term] += rate * from[term];
-        }
-        for (size_t term = 0; term < TERMS; ++term) inflow[term] *= shares[term];
-        const double exit = exits[state], *inverses = pivots.data() + state * TERMS;
-        next[0] = start[state] + inflow[0] - inflow[1];
-        for (size_t term = 1; term < TERMS; ++term) {
-            const double integral = inflow[term - 1] + (term + 1 < TERMS ? -inflow[term + 1] : inflow[term]);
-            next[term] = integral - exit * shares[term - 1] * inverses[term - 1] * next[term - 1];
-        }
-        double *own = polynomials.data() + state * TERMS, later = 0, change = 0;
-        for (size_t term = TERMS; term--;) {
-            later = next[term] * inverses[term] + exit * shares[std::min(term + 1, TERMS - 1)] * inverses[term] * later;
-            change += std::abs(later - own[term]);
-            own[term] = std::abs(later) < NEGLIGIBLE ? 0 : later;
-        }
-        total += change * exit * weights[state];
-    }
-    return total;
+// Adds `term` to `high`, and what that rounds off to `low`.
+[[gnu::always_inline]] inline void add_exactly(double& high, double& low, double term) {
+    const double sum = high + term, taken = sum - high;
+    low += (high - (sum - taken)) + (term - taken);
+    high = sum;
 }
 
-// The inverses of the pivots of each state's tridiagonal system. No pivot is below 1.
-inline Array<double> inverse_pivots(View<double> exits) {
-    constexpr size_t TERMS = POLYNOMIAL_TERMS;
-    Array<double> inverses;
-    for (size_t state = 0; state < exits.size(); ++state) {
-        double carried = 0;
+// Adds `factor` times `other`, and the far smaller product of `small` and `rest`.
+[[gnu::always_inline]] inline void add_product(Polynomial& __restrict high, Polynomial& __restrict low, double factor,
+                                               const Polynomial& __restrict other, double small,
+                                               const Polynomial& __restrict rest) {
+#pragma GCC unroll 1
+    for (size_t term = 0; term < POLYNOMIAL_TERMS; ++term) {
+        const double product = factor * other[term];
+        low[term] += std::fma(factor, other[term], -product) + small * rest[term];
+        add_exactly(high[term], low[term], product);
+    }
+}
+
+// Each is a sum over the states, by their weights.
+struct Defects {
+    double residual;  // The size of p Q - D p + start d, with D and d as for `Derivative`
+    double leap;      // |p(0) - start|
+    double terms;     // The sizes of all terms of these two, which bound their rounding
+};
+
+class Relaxer {
+    static constexpr size_t TERMS = POLYNOMIAL_TERMS;
+    static constexpr double NEGLIGIBLE = 1e-250;  // Keeps the slow subnormal numbers away
+
+    struct Pair {
+        double high = 0, low = 0;
+
+        void add(double term, double rest) {
+            add_exactly(high, low, term);
+            low += rest;
+        }
+    };
+
+    Level level;
+    Array<double> rates, leaks;
+    Array<Pair> starts;
+    Array<Polynomial> highs, lows;
+
+    // Adds what a state's polynomial gives to the residuals, whose low parts are in `changes`.
+    SGPS_VECTORISED void measure(size_t state, Defects& found) {
+        const Polynomial own = highs[state], rest = lows[state];
+        Polynomial high = level.residuals[state], low = level.changes[state];
+        const Pair start = starts[state];
+        Pair exit{level.leaks[state]}, leap{-start.high, -start.low};
+        double onward = 0;
+        for (size_t edge = level.offsets[state]; edge < level.offsets[state + 1]; ++edge) {
+            const uint32_t target = level.targets[edge];
+            const double rate = level.rates[edge];
+            add_product(level.residuals[target], level.changes[target], rate, own, rate, rest);
+            exit.add(rate, 0);
+            onward += rate * level.weights[target];
+        }
+        add_product(high, low, -exit.high, own, -exit.high, rest);
+        low.add(-exit.low, own);
+        add_product(high, low, start.high, DERIVATIVE.impulse, start.low, DERIVATIVE.impulse);
         for (size_t term = 0; term < TERMS; ++term) {
-            const double share = exits[state] * 0.5 / (2 * term + 1);
-            inverses.push_back(1 / (1 + share * (carried + (term == 0 || term + 1 == TERMS))));
-            carried = share * inverses.back();
+            add_product(high, low, -own[term], DERIVATIVE.rows[term], -rest[term], DERIVATIVE.rows[term]);
+            leap.add(term % 2 ? -own[term] : own[term], term % 2 ? -rest[term] : rest[term]);
         }
+        level.residuals[state] = high;
+        level.changes[state] = low;
+        const double weight = level.weights[state], size = own.norm() + std::abs(start.high);
+        found.leap += weight * std::abs(leap.high + leap.low);
+        found.terms += size * (onward + weight * (exit.high + 2 * TERMS * TERMS));
+        level.work += 3 * (level.offsets[state + 1] - level.offsets[state] + TERMS);
     }
-    return inverses;
-}
 
-// Sweeps until the change is at most `tolerance`, or `most` times. Returns the number of sweeps.
-inline size_t relax(const Graph& entering, View<double> rates, View<double> exits, View<double> start,
-                    View<double> weights, double tolerance, size_t most, View<double> polynomials) {
-    Array<double> pivots = inverse_pivots(exits);
-    Heartbeat heart;
-    for (size_t sweeps = 1; sweeps < most; ++sweeps) {
-        if (!(relax_once(entering, rates, exits, start, pivots, weights, polynomials) > tolerance)) return sweeps;
-        heart.beat(4 * (rates.size() + POLYNOMIAL_TERMS * exits.size()));
+  public:
+    // The chain has no self-loops, and all mass starts in `root`.
+    Relaxer(const Graph& graph, View<double> own_rates, View<double> own_leaks, View<double> weights, size_t root)
+        : starts(graph.size()), highs(graph.size()), lows(graph.size()) {
+        auto copy = [](auto view, auto& array) { array.append(view.data(), view.data() + view.size()); };
+        copy(graph.offsets, level.offsets);
+        copy(graph.targets, level.targets);
+        copy(weights, level.weights);
+        copy(own_rates, rates);
+        copy(own_leaks, leaks);
+        starts[root].high = 1;
     }
-    return most;
-}
+
+    // In edges along which a polynomial is sent.
+    size_t work() const { return level.work; }
+
+    // Begins a span, or begins it anew, with constant polynomials. Its length is a power of two.
+    void begin(double length) {
+        level.rates = rates;
+        level.leaks = leaks;
+        for (double& rate : level.rates) rate *= length;
+        for (double& leak : level.leaks) leak *= length;
+        level.exits = level.leaks;
+        for (size_t state = 0; state < level.size(); ++state) {
+            for (size_t edge = level.offsets[state]; edge < level.offsets[state + 1]; ++edge)
+                level.exits[state] += level.rates[edge];
+            highs[state] = {{starts[state].high}};
+            lows[state] = {{starts[state].low}};
+        }
+        level.forget_rates();
+        level.work += rates.size() / 2 + 4 * level.size();
+    }
+
+    Defects defects() {
+        Defects found{};
+        level.residuals.assign(level.size(), {});
+        level.changes.assign(level.size(), {});
+        Heartbeat heart;
+        for (size_t state = 0; state < level.size(); ++state) {
+            if (highs[state].norm() == 0 && starts[state].high == 0) continue;
+            measure(state, found);
+            heart.beat(8 * (level.offsets[state + 1] - level.offsets[state] + TERMS));
+        }
+        for (size_t state = 0; state < level.size(); ++state)
+            level.residuals[state].add(1, std::exchange(level.changes[state], {}));
+        found.residual = level.residual();
+        level.work += 6 * level.size();
+        return found;
+    }
+
+    // For the rest of the span.
+    void damp() { level.damp(); }
+
+    // Takes up to so many cycles against the residual that `defects` has just found.
+    void improve(double goal, double reduction, size_t cycles) {
+        Array<double> masses(level.size());
+        for (size_t state = 0; state < level.size(); ++state) masses[state] = highs[state].norm();
+        level.aggregate(std::move(masses), goal);
+        Heartbeat heart;
+        level.improve(goal, reduction, cycles, heart);
+        for (size_t state = 0; state < level.size(); ++state) {
+            for (size_t term = 0; term < TERMS; ++term) {
+                double &high = highs[state][term], &low = lows[state][term];
+                add_exactly(high, low, std::exchange(low, 0) + level.changes[state][term]);
+                if (std::abs(high) < NEGLIGIBLE) high = low = 0;
+            }
+        }
+        level.work += 6 * level.size();
+    }
+
+    // Ends the span. Writes the polynomial of the expected reward, and returns the sum of the sizes of all its terms.
+    double finish(View<double> rewards, View<long double> expected) {
+        double size = 0;
+        for (size_t state = 0; state < level.size(); ++state) {
+            const Polynomial& own = highs[state];
+            Pair end;
+            for (size_t term = 0; term < TERMS; ++term) end.add(own[term], lows[state][term]);
+            starts[state] = {end.high};
+            starts[state].add(end.low, 0);
+            if (!rewards[state] || !own.norm()) continue;
+            size += rewards[state] * own.norm();
+            for (size_t term = 0; term < TERMS; ++term) expected[term] += (long double)rewards[state] * own[term];
+        }
+        level.work += 8 * level.size();
+        return size;
+    }
+};
 
 }  // namespace sgps

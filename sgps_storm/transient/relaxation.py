@@ -1,7 +1,7 @@
-"""Waveform relaxation, for a stiff chain whose runs jump far less often than the uniformised chain steps.
+"""Waveform relaxation, for a stiff chain: its work grows only with the logarithm of the largest rate times the time.
 
-That is so where repairs are fast and failures rare. The time is cut into spans that double. In each, the distribution p
-is a polynomial, which Gauss-Seidel sweeps find. Their number follows the jumps of a run, whatever the largest rate is.
+The time is cut into spans that grow geometrically. In each, the distribution p is a polynomial, which Gauss-Seidel
+sweeps on the chain and on ever coarser ones find.
 
 The bounds rest only on the residual. If no state x earns more than exp(c s) w(x) in a time s, then the value at t is
 off by at most the integral of exp(c (t - s)) |p' - p Q| w, in which a leap of p between two spans counts too.
@@ -10,39 +10,48 @@ off by at most the integral of exp(c (t - s)) |p' - p Q| w, in which a leap of p
 import math
 from bisect import bisect_left
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.arrays import Matrix, Numbers, lengths_of, offsets_of
+from sgps_storm.base.arrays import Matrix, Numbers
 from sgps_storm.base.progress import poll
-from sgps_storm.transient._kernels import POLYNOMIAL_TERMS, add_product, relax
+from sgps_storm.transient._kernels import POLYNOMIAL_TERMS, Relaxer, add_product
 from sgps_storm.transient.chain import ROUNDING, Bounds, Chain
 from sgps_storm.transient.forecast import forecast
 from sgps_storm.transient.poisson import Long
 
 _LEAST_STEPS, _MOST_STEPS = 1e4, 1e18
 """Of the uniformised chain. With more, the ends of the spans would be rounded."""
-_MOST_JUMPS = 2e4
+_MOST_WEIGHED_JUMPS = 2e4
 """Of a run. With more, the slack blows the weights up."""
 _SLACK, _GROWTH = 1e-3, 2
 """Of the inequalities for w; and c times the horizon."""
 _LEAST_REWARD = 1e-200
 """Of the largest. It is added to all for the weights, and covers what underflows."""
-_SPAN_SHARE = 1e-3
+_SPAN_SHARE = 1 / 200
 """The share of the error that one span may have."""
-_SWEEP_COST, _STATE_COST, _WEIGHING_COST = 16, 400, 6
-"""For an edge and for a state in a sweep, and for an edge in a step towards w; all in steps along one edge."""
-_SPAN_SWEEPS = 16
-"""Beside about one sweep for each jump."""
+_FIRST_VALUE, _FINE_SHARE = 1e-4, 1e-18
+"""Over `most_earned`: the least first guess at the value, and the error below which w is worth finding."""
+_LEAST_WEIGHED_SHARE, _LEAST_SHARE = 1e-190, 1e-24
+"""The least error, likewise: with such a w, and without."""
+_WEIGHED_NOISE = 1e-18
+"""With such a w, a residual of this share of its terms is small against the value, whatever the guess was."""
+_SENDING_COST, _WEIGHING_COST, _CALL_COST = 9, 6, 1e5
+"""Of sending a polynomial along an edge; of an edge in a step towards w; of a call. All in steps along one edge."""
+_SWEEPS = 20
+"""About so many are taken each time that the time doubles."""
+_CYCLES, _REDUCTION, _MOST_ROUNDS = 8, 1e-9, 40
+"""After so many cycles, or such a fall of the residual, it is measured anew and the coarser chains are made anew."""
+_STALLED = 0.7
+"""If those cycles leave this share of the residual, the sweeps are damped."""
+_LEAP = POLYNOMIAL_TERMS + 1
+"""A leap counts once itself, and as the projection of an impulse, whose mean size is at most the number of terms."""
+_LONGEST = 4
+"""A span is at most so many times as long as the time before it."""
 _CURVE_REACH = 4
 """A time past the horizon gets one that is so many times as far."""
-
-_DEGREES = np.arange(POLYNOMIAL_TERMS)
-_GAPS = _DEGREES[:, None] - _DEGREES
-_DERIVATIVES = np.where((_GAPS > 0) & (_GAPS % 2 == 1), 4.0 * _DEGREES + 2, 0)
-"""Row k has the coefficients of the derivative of the Legendre polynomial k on [0, 1]."""
+_ATTEMPTS = 4
 
 
 class Relaxation:
@@ -52,8 +61,6 @@ class Relaxation:
         self._chain, self._precision = chain, precision
         self._flow: Flow | None = None
         self._is_hopeless = len(chain.roots) > 1 or not chain.largest_reward
-        self._pace: float | None = None
-        """The jumps of a run in a unit of time."""
 
     @property
     def is_new(self) -> bool:
@@ -64,29 +71,55 @@ class Relaxation:
         chain = self._chain
         if self._is_hopeless or not _LEAST_STEPS < chain.rate * time < _MOST_STEPS:
             return math.inf
-        most, sweeps = rival / 4 / _sweep_cost(chain), _SPAN_SWEEPS * math.log2(chain.rate * time)
-        if sweeps > most:
-            return math.inf
-        if self._pace is None:
-            self._pace = float(forecast(chain, time)[0].sum()) / time
-        sweeps += (jumps := self._pace * time)
-        return sweeps * _sweep_cost(chain) if sweeps <= most and jumps <= _MOST_JUMPS else math.inf
+        sweep = _SENDING_COST * (chain.rates.transitions + POLYNOMIAL_TERMS * chain.rates.states)
+        cost = math.log2(chain.rate * time) * (_SWEEPS * sweep + 10 * _CALL_COST)
+        return cost if cost <= rival / 2 else math.inf
 
-    def at(self, time: float, floor: Numbers | Long, budget: float) -> Bounds | None:
-        """Bounds within the precision or within `floor` of each other, or None if that takes more than the `budget`."""
-        if self._flow and time <= self._flow.horizon:
-            bounds = self._flow.at(time, budget)
-            if bounds and bounds.are_within(self._precision, floor):
+    def at(self, time: float, enough: float, floor: Numbers | Long, budget: float) -> Bounds | None:
+        """Bounds within `enough` or within `floor` of each other, or None if that takes more than the `budget`."""
+        # If this is interrupted, the next call begins anew.
+        flow, self._flow, known = self._flow, None, None
+        if flow and time > flow.horizon:
+            flow = Flow(self._chain, _CURVE_REACH * time, flow.error)
+        for _ in range(_ATTEMPTS):
+            if not (flow := flow or self._aimed(time, known, Long(np.max(floor)))):
+                break
+            before = flow.work
+            if not (bounds := flow.at(time, budget)):
+                break
+            if bounds.are_within(enough, floor):
+                self._flow = flow
                 return bounds
-        chain, is_later = self._chain, self._flow and time > self._flow.horizon
-        error = forecast(chain, time)[1] * self._precision + np.max(floor)
-        for horizon in (_CURVE_REACH * time, time) if is_later else (time,):
-            self._flow = Flow(chain, horizon, error)
-            bounds = self._flow.at(time, budget)
-            if bounds and bounds.are_within(self._precision, floor):
-                return bounds
-        self._flow, self._is_hopeless = None, True
+            if known and known.lower[0]:
+                break
+            flow, known, budget = None, bounds, budget - (flow.work - before)
+        self._is_hopeless = True
         return None
+
+    def _aimed(self, time: float, known: Bounds | None, floor: Long) -> "Flow | None":
+        """A flow that should meet the precision. A forecast can be far too low, so the first is never a fine one."""
+        chain, top = self._chain, most_earned(self._chain, time)
+        visits, guess = forecast(chain, time)
+        is_weighable = visits.sum() <= _MOST_WEIGHED_JUMPS
+        if known is None:
+            guess = np.clip(guess, top * _FIRST_VALUE, top)
+        elif known.lower[0]:
+            guess = known.lower[0] / 4
+        else:
+            least = known.upper[0] * (_FIRST_VALUE if not (is_weighable and guess) else 0)
+            guess = np.clip(guess, least, known.upper[0] / 4)
+        error = guess * self._precision + floor
+        if is_weighable and guess < top * _FIRST_VALUE and error < top * _FINE_SHARE:
+            return Flow(chain, time, error) if error >= top * _LEAST_WEIGHED_SHARE else None
+        return Flow(chain, math.inf, error / top) if error >= top * _LEAST_SHARE else None
+
+
+def most_earned(chain: Chain, time: float) -> Long:
+    """No state has a greater value. One that earns no faster than it leaks has only so long."""
+    earning = np.flatnonzero(chain.rewards)
+    if not chain.is_cumulative or not chain.leaks[earning].all():
+        return chain.top(time)
+    return min(chain.top(time), (chain.rewards[earning].astype(Long) / chain.leaks[earning]).max())
 
 
 class _Span(NamedTuple):
@@ -96,32 +129,42 @@ class _Span(NamedTuple):
     """The polynomial of the expected reward."""
     earned: Long
     """Before the span."""
-    error: Long
+    residual: Long
     """Up to its end: the integral of exp(-c s) |p' - p Q| w."""
+    rounding: Long
+    """Of a value that is read from it."""
 
 
 class Flow:
     """The distribution from the first root up to a horizon. Here the largest reward is 1, and no rate is above 1."""
 
     def __init__(self, chain: Chain, horizon: float, error: Long) -> None:
-        """It aims at this absolute `error` of the value."""
-        self._chain, self.horizon, self._exponent = chain, horizon, int(np.frexp(chain.rate)[1])
-        self._rates = replace(chain.rates, weights=np.ldexp(chain.rates.weights, -self._exponent))
-        self._exits, self._rewards = np.ldexp(chain.exits, -self._exponent), chain.rewards / float(chain.largest_reward)
+        """It aims at this absolute `error`. Without a horizon, w is `most_earned`, and the error is a share of that."""
+        self.horizon, self.error = horizon, error
+        self._chain, self._exponent = chain, int(np.frexp(chain.rate)[1])
+        self._rewards = chain.rewards / float(chain.largest_reward)
         self._unit = np.ldexp(chain.largest_reward, -self._exponent * chain.is_cumulative)
         self._growth = _GROWTH / math.ldexp(horizon, self._exponent)
-        self._tolerance = float(error / self._unit) * _SPAN_SHARE / math.exp(_GROWTH)
-        self._mass = np.zeros(len(self._exits))
-        self._mass[chain.roots[0]] = 1
-        self._spans, self._reached, self._length, self._budget = list[_Span](), Long(0), 4.0, 0.0
+        self._tolerance = _SPAN_SHARE * float(error / self._unit / math.exp(_GROWTH) if self._growth else error)
+        terms = chain.degree + int(np.bincount(chain.rates.targets).max(initial=0)) + 2 * POLYNOMIAL_TERMS
+        self._rounding = 8 * (terms * ROUNDING) ** 2
+        """Of a sum of products in pairs of doubles, over the sum of their sizes (Ogita, Rump and Oishi, 2005)."""
+        self._spans, self._reached, self._length = list[_Span](), Long(0), 4.0
+        self._relaxer: Relaxer | None = None
+        self._other_work = 0.0
+
+    @property
+    def work(self) -> float:
+        return self._other_work + (_SENDING_COST * self._relaxer.work() if self._relaxer else 0)
 
     def at(self, time: float, budget: float) -> Bounds | None:
         """None if that takes more work than the `budget`."""
-        chain, end, self._budget = self._chain, np.ldexp(Long(time), self._exponent), budget
+        chain, end, most = self._chain, np.ldexp(Long(time), self._exponent), self.work + budget
+        self._relaxer = self._relaxer or self._started(most)
         while self._reached < end:
-            if self._weights is None or self._budget <= 0:
+            if self._relaxer is None or self.work > most:
                 return None
-            self._advance(self._weights)
+            self._advance(self._relaxer, most)
             poll(int(self._reached), int(end))
         span = self._spans[bisect_left(self._spans, end, key=lambda each: each.start) - 1]
         legendre, place = np.polynomial.legendre, 2 * (end - span.start) / span.length - 1
@@ -129,68 +172,82 @@ class Flow:
             value = span.earned + legendre.legval(place, legendre.legint(span.rewards, lbnd=-1)) * span.length / 2
         else:
             value = legendre.legval(place, span.rewards)
-        error = span.error * np.exp(self._growth * end) * (1 + _SLACK) + _LEAST_REWARD * end
+        weight = np.exp(self._growth * end) if self._growth else most_earned(chain, time) / self._unit
+        error = (span.residual * weight + span.rounding) * (1 + _SLACK) + _LEAST_REWARD * (1 + end)
         bounds = Bounds(*(np.array([max(value + each, 0) * self._unit]) for each in (-error, error)))
         return bounds.widened(2 * chain.error).perturbed(chain.distance(time), chain.top(time))
 
-    @cached_property
-    def _weights(self) -> Numbers | None:
+    def _started(self, most: float) -> Relaxer | None:
+        chain = self._chain
+        rates = replace(chain.rates, weights=np.ldexp(chain.rates.weights, -self._exponent))
+        weights = self._weights(rates, most) if self._growth else np.ones(rates.states)
+        leaks = np.ldexp(chain.leaks, -self._exponent)
+        return None if weights is None else Relaxer(rates, leaks, weights, int(chain.roots[0]))
+
+    def _weights(self, rates: Matrix, most_work: float) -> Numbers | None:
         """A w with Qw + r <= c w; or for the reward at a time, with Qw <= c w and r <= w. A constant is such a w."""
         is_cumulative, rewards = self._chain.is_cumulative, self._rewards + _LEAST_REWARD
-        stays = 1 / (self._exits + self._growth) / (1 - _SLACK)
+        stays = 1 / (np.ldexp(self._chain.exits, -self._exponent) + self._growth) / (1 - _SLACK)
         weights, most = rewards * (stays if is_cumulative else 1), 2 / self._growth if is_cumulative else 2
-        while self._budget > 0:
-            self._budget -= _WEIGHING_COST * self._chain.size + 1e5
+        while self._other_work <= most_work:
+            self._other_work += _WEIGHING_COST * self._chain.size + _CALL_COST
             raised = rewards * is_cumulative
-            add_product(self._rates, weights, raised)
+            add_product(rates, weights, raised)
             raised *= stays
             if ((raised <= weights * (1 + _SLACK / 2)) | (weights == most)).all():
                 return weights
             weights = np.clip(raised, weights, most)
         return None
 
-    @cached_property
-    def _entering(self) -> Matrix:
-        rates = self._rates
-        order, counts = np.argsort(rates.targets, kind="stable"), np.bincount(rates.targets, minlength=rates.states)
-        return Matrix(offsets_of(counts), rates.sources()[order], rates.weights[order])
-
-    def _advance(self, weights: Numbers) -> None:
+    def _advance(self, relaxer: Relaxer, most_work: float) -> None:
         """Adds a span, or finds that it must be shorter."""
-        length, start, cost = self._length, self._mass, _sweep_cost(self._chain)
-        entering, exits = replace(self._entering, weights=self._entering.weights * length), self._exits * length
-        polynomials = np.zeros((len(start), POLYNOMIAL_TERMS))
-        polynomials[:, 0] = start
-        tolerance = self._tolerance + self._rounding(polynomials, weights)
-        most = int(self._budget / cost) + 2
-        self._budget -= cost * (4 + relax(entering, exits, start, weights, tolerance / 4, most, polynomials.ravel()))
-        flows = np.zeros_like(polynomials)
-        add_product(entering, polynomials.ravel(), flows.ravel())
-        flows -= exits[:, None] * polynomials + np.einsum("ik,kj", polynomials, _DERIVATIVES)
-        leaps = np.einsum("ik,k", polynomials, (-1.0) ** _DEGREES) - start
-        residual = (weights * (np.einsum("ik,k", abs(flows), (2 * _DEGREES + 1) ** -0.5) + abs(leaps))).sum()
-        rounding = self._rounding(polynomials, weights)
-        if not residual <= self._tolerance + 4 * rounding:
-            self._length /= 2
-            return
-        earned, error = Long(0), (residual + rounding) * np.exp(-self._growth * self._reached)
-        if self._spans:
-            last = self._spans[-1]
-            earned, error = last.earned + last.rewards[0] * last.length, error + last.error
-        rewards = np.einsum("i,ik", self._rewards.astype(Long), polynomials)
-        spans = [*self._spans, _Span(self._reached, length, rewards, earned, error)]
-        self._spans, self._reached, self._mass = spans, self._reached + length, polynomials.sum(axis=1)
-        if 2 * length <= self._reached and 8 * length * self._growth <= _GROWTH:
-            self._length *= 2
+        relaxer.begin(self._length)
+        residuals = list[float]()
+        for _ in range(_MOST_ROUNDS):
+            residual, leap, terms = relaxer.defects()
+            rounding, leap = self._rounding * terms, _LEAP * leap
+            allowed = self._tolerance + 4 * rounding + _WEIGHED_NOISE * terms * bool(self._growth)
+            self._other_work += _CALL_COST
+            if residual + leap <= allowed:
+                self._append(relaxer, residual + leap + rounding)
+                self._length = self._next_length(leap / allowed, leap < residual or len(self._spans) % 4 == 0)
+                return
+            # The leap is what a polynomial cannot follow, but for what the residual adds to it.
+            if leap > allowed / 2 + 10 * residual or not residual < math.inf or self.work > most_work:
+                break
+            # The first round may stir up the quick states.
+            if len(residuals) > 1 and residual > _STALLED * residuals[-1]:
+                relaxer.damp()
+            residuals.append(residual)
+            relaxer.improve(max(allowed - leap, allowed / 2) / 2, _REDUCTION, _CYCLES)
+        self._length /= 2
 
-    def _rounding(self, polynomials: Numbers, weights: Numbers) -> float:
-        """Of the residual and of the value in a span. By the choice of w, inflows weigh no more than outflows."""
-        rates, sizes = self._rates, abs(polynomials)
-        terms = self._chain.degree + int(lengths_of(self._entering.offsets).max()) + rates.states / 1000
-        flows = 3 * self._length * (self._exits + self._growth) * sizes.sum(axis=1)
-        own = np.einsum("ik,k", sizes, 3 * (_DEGREES + 1.0) ** 2)
-        return float(ROUNDING * ((terms + 8) * (weights * flows).sum() + (terms + 32) * (weights * own).sum()))
+    def _append(self, relaxer: Relaxer, residual: float) -> None:
+        chain, length, rewards = self._chain, self._length, np.zeros(POLYNOMIAL_TERMS, Long)
+        rounding = Long(relaxer.finish(self._rewards, rewards)) * ROUNDING * (8 + chain.rates.states / 1000)
+        last = self._spans[-1] if self._spans else _Span(Long(0), 0, rewards, Long(0), Long(0), Long(0))
+        earned = last.earned + last.rewards[0] * last.length
+        if chain.is_cumulative:
+            rounding = last.rounding + rounding * length + abs(earned) * np.finfo(Long).eps
+        total = last.residual + residual * np.exp(-self._growth * self._reached)
+        self._spans.append(_Span(self._reached, length, rewards, earned, total, rounding))
+        self._reached += length
+
+    def _next_length(self, share: float, doubles: bool) -> float:
+        """The longest whose leap should be allowed, if that of the last span was this `share` of what is.
+
+        The residual adds noise to a leap. So with `doubles`, twice the length is tried anyway.
+        """
+        last = self._spans[-1]
+        for factor in (4, 2):
+            length, allowed = factor * last.length, _leap(last.start, last.length) / 4
+            if length > _LONGEST * self._reached or 4 * length * self._growth > _GROWTH:
+                continue
+            if share * _leap(self._reached, length) <= allowed or (doubles and factor == 2):
+                return length
+        return last.length
 
 
-def _sweep_cost(chain: Chain) -> float:
-    return _SWEEP_COST * chain.rates.transitions + _STATE_COST * chain.rates.states + 2e5
+def _leap(start: Long, length: float) -> float:
+    """For any exponential decay on [a, b], a polynomial's error falls by about (√b - √a)/(√b + √a) with each term."""
+    return float((length / (math.sqrt(start + length) + math.sqrt(start)) ** 2) ** POLYNOMIAL_TERMS)

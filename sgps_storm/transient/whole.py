@@ -50,6 +50,9 @@ class Whole:
         sure = self._sure_cost(time)
         return min(sure, self._relaxation.cost(time, sure))
 
+    def relaxes(self, time: float) -> bool:
+        return self.cost(time) < self._sure_cost(time)
+
     def _sure_cost(self, time: float) -> float:
         return min(_stepping_cost(self.chain, time), squaring_cost(self.chain, time, np.float64))
 
@@ -91,10 +94,14 @@ class Whole:
             return relaxed
         bounds = self._solved(time, floor, np.float64)
         # Longer numbers help against the rounding of many steps, and not against the errors of the rates.
-        enough = float(np.clip(30 * chain.distance(time), self._precision, 100 * self._precision))
+        enough = self._attainable(time)
         if self._stepping and 16 * self._stepping.steps * self._stepping.rounding > self._precision:
             enough = self._precision
         return bounds if bounds.are_within(enough, 2 * floor) else bounds.meet(self._solved(time, floor, Long))
+
+    def _attainable(self, time: float) -> float:
+        """The precision, or somewhat more if the errors of the rates come near it."""
+        return float(np.clip(30 * self.chain.distance(time), self._precision, 100 * self._precision))
 
     def _relaxed(self, time: float, floor: Numbers | Long) -> Bounds | None:
         """None unless relaxation promises to be the quickest, and is. The steps get a chance to end early first."""
@@ -105,7 +112,8 @@ class Whole:
             stepped = self._stepped(time, floor, np.float64, cost / 8)
             if stepped and stepped.are_within(self._precision, 2 * floor):
                 return stepped
-        return self._relaxation.at(time, floor, min(_RELAXING_OVERRUN * cost, sure / 2))
+        enough = self._attainable(time) if sure > _LONG_WORK else self._precision
+        return self._relaxation.at(time, enough, floor, min(_RELAXING_OVERRUN * cost, sure / 2))
 
     def _solved(self, time: float, floor: Numbers | Long, number: type[np.floating]) -> Bounds:
         chain, squares = self.chain, number

@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 
 from sgps_storm.base.arrays import Matrix, offsets_of
+from sgps_storm.transient._kernels import Stepper
 from sgps_storm.transient.lumping import bisimulation
 from sgps_storm.transient.poisson import Long, Poisson
-from sgps_storm.transient.relaxation import Flow
+from sgps_storm.transient.relaxation import Flow, Relaxation, most_earned
 from sgps_storm.transient.solver import Transient, chain_of, chain_until
 from sgps_storm.transient.squaring import Squaring
 from sgps_storm.transient.stepping import Stepping
@@ -87,6 +88,36 @@ def test_relaxation_is_within_its_residual_however_rough(seed):
         assert_encloses(flow.at(time, 1e11), truth(time)[:1])
 
 
+@pytest.mark.parametrize("seed", range(12 * ROUNDS))
+def test_relaxation_however_often_a_run_jumps(seed):
+    rng, chain, truth = random_case(seed + 2000)
+    share, last = 10 ** rng.uniform(-22, 1), 10 ** rng.uniform(0, 12) / chain.rate
+    flow = Flow(replace(chain, roots=chain.roots[:1]), math.inf, Long(share))
+    for time in (last * rng.random(), last, last / 1000):
+        bounds = flow.at(time, 1e11)
+        assert_encloses(bounds, truth(time)[:1])
+        assert bounds.are_within(1e-6, 100 * max(share, 1e-15) * most_earned(chain, time))
+
+
+@pytest.mark.parametrize("is_cumulative", [False, True])
+@pytest.mark.parametrize(("worn", "precision"), [(3, 1e-10), (6, 1e-6)])
+def test_relaxation_of_quick_cycles_beside_slow_wear(is_cumulative, worn, precision):
+    # Three parts crash and restart a million times in the mission. Only a worn machine earns, and that is rare.
+    cycles, stages, time = [(1 + part / 3, 300 + part) for part in range(3)], worn + 1, 1e6
+    wear = [{stage + 1: 1e-6} for stage in range(worn)] + [{}]
+    rows = [
+        {8 * stage + (state ^ 1 << part): cycles[part][state >> part & 1] for part in range(3)}
+        | {8 * later + state: rate for later, rate in wear[stage].items()}
+        for stage in range(stages)
+        for state in range(8)
+    ]
+    rewards = [state == 8 * stages - 1 for state in range(8 * stages)]
+    chain = whole_chain(rows, rewards, is_cumulative, roots=[0])
+    bounds = Relaxation(chain, precision).at(time, 30 * precision, Long(0), 1e10)
+    truth = expected(wear, [0] * worn + [1], time, is_cumulative=is_cumulative)[0]
+    assert_encloses(bounds.widened(1e-14), [truth * math.prod(down(*each, time) for each in cycles)], 30 * precision)
+
+
 @pytest.mark.parametrize("seed", range(16 * ROUNDS))
 def test_the_precision_is_met_at_times_in_any_order(seed):
     rng, chain, truth = random_case(seed + 1000)
@@ -136,6 +167,19 @@ def test_bits_do_not_depend_on_the_threads():
     found = [Transient(chain, 1e-9, threads).at(0.5)[0] for threads in (1, 2, 3)]
     assert found[0].tobytes() == found[1].tobytes() == found[2].tobytes()
     assert found[0][0] == pytest.approx(math.prod(down(1 + part / 7, 3, 0.5) for part in range(13)), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("number", [np.float64, Long])
+def test_steps_where_no_rates_recur_and_no_edges_run_side_by_side(number):
+    rng, states, degree = np.random.default_rng(0), 9001, 6
+    targets = (np.arange(states)[:, None] + rng.integers(1, states, (states, degree))) % states
+    rates, values = rng.random((states, degree)), rng.random(states).astype(number)
+    matrix = Matrix(offsets_of([degree] * states), np.uint32(targets.ravel()), rates.ravel())
+    stepper = Stepper(matrix, np.zeros(states), 8.0, values, np.arange(states, dtype=np.uint32))
+    stepper.advance(3, (record := np.empty((3, states), number)).ravel(), 1)
+    for found in record:
+        assert np.allclose(found, values, rtol=1e-14, atol=0)
+        values = values + (rates / 8 * (values[targets] - values[:, None])).sum(axis=1)
 
 
 @pytest.mark.parametrize("is_cumulative", [False, True])
