@@ -66,14 +66,13 @@ class Relaxation:
     def is_new(self) -> bool:
         return self._flow is None
 
-    def cost(self, time: float, rival: float) -> float:
-        """The work, in steps along one edge. It is infinite unless it is well below that of a `rival`."""
+    def cost(self, time: float) -> float:
+        """A guess at the work, in steps along one edge."""
         chain = self._chain
         if self._is_hopeless or not _LEAST_STEPS < chain.rate * time < _MOST_STEPS:
             return math.inf
         sweep = _SENDING_COST * (chain.rates.transitions + POLYNOMIAL_TERMS * chain.rates.states)
-        cost = math.log2(chain.rate * time) * (_SWEEPS * sweep + 10 * _CALL_COST)
-        return cost if cost <= rival / 2 else math.inf
+        return math.log2(chain.rate * time) * (_SWEEPS * sweep + 10 * _CALL_COST)
 
     def at(self, time: float, enough: float, floor: Numbers | Long, budget: float) -> Bounds | None:
         """Bounds within `enough` or within `floor` of each other, or None if that takes more than the `budget`."""

@@ -25,6 +25,8 @@ _PAST_THE_MEAN = 1e-3
 """The weights fall so fast there that this share of the precision takes only a few more steps."""
 _RELAXING_OVERRUN = 32
 """Relaxation is given up at this multiple of its forecast."""
+_OVER_STEPS, _OVER_SQUARES = 16, 2
+"""It must promise to be so many times as quick as each. The steps often end early, and use all threads."""
 _LUMPING_COST, _LUMPING_SHARE = 25, 1 / 2
 """The work of reading an edge, and the most that lumping may add if it fails."""
 _LUMPING_PASSES = 6
@@ -47,11 +49,13 @@ class Whole:
 
     def cost(self, time: float) -> float:
         """The work, if the steps cannot end early."""
-        sure = self._sure_cost(time)
-        return min(sure, self._relaxation.cost(time, sure))
+        return min(self._sure_cost(time), self._relaxing_cost(time))
 
-    def relaxes(self, time: float) -> bool:
-        return self.cost(time) < self._sure_cost(time)
+    def _relaxing_cost(self, time: float) -> float:
+        """Infinite unless it is well below that of the sure ways."""
+        chain, cost = self.chain, self._relaxation.cost(time)
+        rival = min(_stepping_cost(chain, time) / _OVER_STEPS, squaring_cost(chain, time, np.float64) / _OVER_SQUARES)
+        return cost if cost <= rival else np.inf
 
     def _sure_cost(self, time: float) -> float:
         return min(_stepping_cost(self.chain, time), squaring_cost(self.chain, time, np.float64))
@@ -106,10 +110,10 @@ class Whole:
     def _relaxed(self, time: float, floor: Numbers | Long) -> Bounds | None:
         """None unless relaxation promises to be the quickest, and is. The steps get a chance to end early first."""
         sure = self._sure_cost(time)
-        if (cost := self._relaxation.cost(time, sure)) == np.inf:
+        if (cost := self._relaxing_cost(time)) == np.inf:
             return None
         if self._relaxation.is_new:
-            stepped = self._stepped(time, floor, np.float64, cost / 8)
+            stepped = self._stepped(time, floor, np.float64, cost / 2)
             if stepped and stepped.are_within(self._precision, 2 * floor):
                 return stepped
         enough = self._attainable(time) if sure > _LONG_WORK else self._precision
