@@ -11,8 +11,9 @@ constexpr size_t WINDOW = 32;  // Layers
 // Aitken's method. Where the last two steps of an iteration are nearly parallel, it jumps towards the sum of their
 // series.
 class Extrapolation {
-    // Of the way. Values past the optimum reward a policy that lingers, and then come back only very slowly.
-    static constexpr double SHARE = 0.8;
+    // A jump falls short by this times the rate. Values past the optimum reward a policy that lingers, and then come
+    // back only very slowly.
+    static constexpr double SHORT = 0.2;
 
     Array<double> last, step;
 
@@ -29,7 +30,7 @@ class Extrapolation {
         step.resize_raw(last.size());
         for (size_t state = 0; state < last.size(); ++state) step[state] = x[state] - last[state];
         if (double rate = mixed / old; rate > 0 && rate < 0.999 && mixed * mixed > 0.98 * old * now) {
-            const double factor = SHARE * rate / (1 - rate);
+            const double factor = (1 - SHORT * rate) * rate / (1 - rate);
             for (size_t state = 0; state < x.size(); ++state)
                 if (double next = x[state] + step[state] * factor; next / x[state] > 0) x[state] = next;
             step.clear();
