@@ -90,20 +90,22 @@ inline void attract(const Graph graph, View<uint32_t> order, View<uint32_t> boun
             if (uint32_t state = order[begin]; !found[state]) found[state] = is_attracted(state);
             continue;
         }
-        // Passes need no links, and mostly leave little. But they do not find the shortest ways.
+        // Passes need no links, and mostly leave little or soon find no more. But they do not find the shortest ways.
         left.clear();
         for (size_t index = begin; index < end; ++index)
             if (!found[order[index]]) left.push_back(order[index]);
-        for (size_t before = SIZE_MAX; !via.size() && !left.empty() && left.size() < before - before / 8;) {
-            size_t kept = 0;
-            before = left.size();
+        for (size_t gained = left.size() / 16; !via.size() && !left.empty();) {
+            size_t kept = 0, before = left.size(), in_classes = 0;
             for (size_t index = 0; index < before; ++index) {
                 graph.prefetch(left, index);
                 uint32_t state = left[index];
-                if (!(classes.size() && classes[state] != NONE)) found[state] = is_attracted(state);
+                if (classes.size() && classes[state] != NONE) ++in_classes;
+                else found[state] = is_attracted(state);
                 if (!found[state]) left[kept++] = state;
             }
-            left.truncate(kept);
+            left.truncate(kept == before && !in_classes ? 0 : kept);
+            size_t earlier = std::exchange(gained, before - kept);
+            if (gained <= before / 8 && (in_classes || gained > earlier / 4)) break;
         }
         if (left.empty()) continue;
         entering.resize(graph.size());

@@ -119,22 +119,34 @@ class Dissection {
 
     // Collects the region of `seed` level by level, and in `border` the owned states next to it.
     void search(uint32_t seed, Array<uint32_t>& found) {
-        found.assign(1, seed);
-        level_ends.assign(1, 1);
-        border.clear();
-        marks[seed] = {++searches, 0};
-        for (size_t head = 0; head < found.size(); ++head) {
-            if (head == level_ends.back()) level_ends.push_back(found.size());
-            size_t first = offsets[found[head]], last = offsets[found[head] + 1];
-            for (size_t edge = first; edge < last; ++edge) {
-                Mark& mark = marks[neighbours[edge]];
-                if (mark.search == searches) continue;
-                mark.search = searches;
-                (mark.level == NONE ? border : found).push_back(neighbours[edge]);
-                if (mark.level != NONE) mark.level = level_ends.size();
+        found.resize_raw(marks.size() + 1);
+        border.resize_raw(marks.size() + 1);
+        level_ends.clear();
+        uint32_t *queue = found.data(), *rim = border.data();
+        const uint32_t search = ++searches;
+        size_t count = 1, owned = 0, work = 0;
+        queue[0] = seed;
+        marks[seed] = {search, 0};
+        for (size_t head = 0; head < count;) {
+            level_ends.push_back(count);
+            const uint32_t level = level_ends.size();
+            for (size_t stop = count; head < stop; ++head) {
+                size_t first = offsets[queue[head]], last = offsets[queue[head] + 1];
+                // No branch here could be predicted.
+                for (size_t edge = first; edge < last; ++edge) {
+                    uint32_t other = queue[count] = rim[owned] = neighbours[edge];
+                    Mark mark = marks[other];
+                    uint32_t is_new = mark.search != search, joins = is_new & (mark.level != NONE);
+                    count += joins;
+                    owned += is_new - joins;
+                    marks[other] = {search, mark.level + ((level - mark.level) & -joins)};
+                }
+                work += last - first;
             }
-            heart.beat(last - first);
+            heart.beat(std::exchange(work, 0));
         }
+        found.truncate(count);
+        border.truncate(owned);
     }
 
     // The level that is narrowest for what it cuts off, less the states that touch no later level.
