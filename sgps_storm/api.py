@@ -1,12 +1,11 @@
 """The functions that a stormpy script calls."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.base.limits import Limits
-from sgps_storm.base.options import FINEST_PRECISION, PRECISION, Options, Strategy, default_threads
+from sgps_storm.base.options import PRECISION, Options, Strategy, default_threads
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
 from sgps_storm.language import Dialect
@@ -18,7 +17,6 @@ from sgps_storm.source.cache import Cache
 from sgps_storm.source.curves import Curves
 from sgps_storm.source.source import BuiltSource
 from sgps_storm.source.stormpy_model import StormpyModel
-from sgps_storm.storm.environments import precision_of
 
 
 @in_default_mode
@@ -60,9 +58,6 @@ def model_checking(
         "environment": environment,
     }
     options = _options(strategy, bound, bisimulation, limits, threads, precision, merging)
-    # Storm's default is ours, and leaves a coarser `precision` as it is.
-    if environment is not None and (asked := precision_of(environment)) < min(precision, PRECISION):
-        options = replace(options, precision=max(asked, FINEST_PRECISION))
     return result_of(Evaluator(_cache_of(model), options, environment), property, dialect, storm_arguments)
 
 

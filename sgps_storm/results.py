@@ -10,22 +10,24 @@ import numpy as np
 
 from sgps_storm.base.errors import BeyondDoubles, InputError, ParetoAnswer, UnsupportedError
 from sgps_storm.base.float_mode import methods_in_default_mode
+from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
-from sgps_storm.check.at_once import Answer, answer_at_once
+from sgps_storm.check.at_once import Answer, answer_at_once, note_answered
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.intervals import is_undefined
 from sgps_storm.check.reading import SpotProperty, read_property
 from sgps_storm.language import Dialect, walk
 from sgps_storm.language.syntax import Multi, Node, QueryOperator
 from sgps_storm.models import LoadedModel
-from sgps_storm.plan.facts import Call
+from sgps_storm.plan.facts import Call, Traits
 from sgps_storm.plan.planner import has_policy, why_passed_on
 from sgps_storm.plan.query import Kind, classify, has_query
-from sgps_storm.solve.question import Estimate
+from sgps_storm.solve.question import Context, Estimate
 from sgps_storm.source.cache import Cache
 from sgps_storm.source.stormpy_model import StormpyModel
 from sgps_storm.storm import checker
+from sgps_storm.storm.environments import precision_of
 from sgps_storm.storm.result import LazyResult, Result
 
 if TYPE_CHECKING:
@@ -51,6 +53,8 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
             raise
         return _passed_on(evaluator, str(error), prop, None, storm_arguments)
     query = classify(formula, traits)
+    if evaluator.context.environment is not None:
+        _meet_precision(evaluator.context, formula, traits)
     if not (call.storm_argument or schedules) and (answer := answer_at_once(evaluator, query)):
         return _evaluated(evaluator, formula, answer)
     is_multi = query.kind in (Kind.MULTI, Kind.COST_MULTI)
@@ -69,9 +73,21 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
     if reason := why_passed_on(query, traits, call):
         return by_storm(reason)
     result = _of_objectives(evaluator, formula, by_storm) if is_multi else _evaluated(evaluator, formula)
+    note_answered(evaluator, query, result.stats)
     if schedules and isinstance(result, _OwnResult):
         result._schedule(by_storm)
     return cast("Result", result)
+
+
+def _meet_precision(context: Context, formula: Node, traits: Traits) -> None:
+    """Take the precision of the caller's environment, if it is the finer one."""
+    asked = precision_of(context.environment, is_exact=traits.is_exact, of_front=_asks_for_front(formula))
+    if asked < context.options.precision:
+        context.options = replace(context.options, precision=max(asked, FINEST_PRECISION))
+
+
+def _asks_for_front(formula: Node) -> bool:
+    return isinstance(formula, Multi) and sum(isinstance(each, QueryOperator) for each in formula.operands) > 1
 
 
 def _storm_argument(arguments: dict[str, Any]) -> str | None:
@@ -140,8 +156,7 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
 
 def _of_objectives(evaluator: Evaluator, formula: Node, by_storm: Callable[[str], Result]) -> Any:
     """A result for the initial state alone, as Storm's is; or a front."""
-    assert isinstance(formula, Multi)
-    if sum(isinstance(each, QueryOperator) for each in formula.operands) > 1:
+    if _asks_for_front(formula):
         # The policies must be those of these very corners.
         evaluator.needs = replace(evaluator.needs, actions=True)
     try:

@@ -38,6 +38,7 @@ WITH_KERNELS = [
     "automaton",
     "solve",
     "check/test_cost_bounds.py",
+    "check/test_quick.py",
     "explain",
     "whatif",
 ]

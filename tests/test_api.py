@@ -211,7 +211,7 @@ def test_many_properties_share_one_extraction(coin, monkeypatch):
 @pytest.mark.parametrize("kind", ["dtmc", "ctmc", "mdp"])
 def test_the_extracted_matrix_is_storms(parsed, layout, kind):
     model = stormpy.build_model(parsed(COIN.replace("dtmc", kind).replace("0.5", "3" if kind == "ctmc" else "0.5")))
-    assert (extract.locate(model.transition_matrix) is not None) == layout
+    assert (extract.copied_rows(model.transition_matrix) is not None) == layout
     first, second, _ = model.transition_matrix.get_row(0)
     first.value, second.value = 0, 0.125
     ours, entries = extract.to_model(model, extract.initial_states(model)), list(model.transition_matrix)

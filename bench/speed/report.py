@@ -87,6 +87,19 @@ def report(measured: dict[str, Rows]) -> str:
             ],
         ),
         table(
+            "Repeated calls on small models",
+            ["case", "states", "ours", "Storm", "ratio"],
+            [
+                (
+                    name,
+                    f"{row['states']:,}",
+                    *map(duration, (row["ours"], row["storm"])),
+                    times(row["storm"] / row["ours"]),
+                )
+                for name, row in figures["calls"].items()
+            ],
+        ),
+        table(
             "Probabilities on a built chain", _BUILT, [_built(name, memory[name]) for name in CASES if name in memory]
         ),
     ]

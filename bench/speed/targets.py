@@ -26,6 +26,7 @@ def targets(figures: dict[str, Rows]) -> Iterator[Target]:
     yield from _parts({name: row for name, row in field.items() if row["group"] in GROUPS})
     yield from _files(figures["files"], figures["alone"])
     yield from _in_memory(figures["memory"], figures["floats"])
+    yield from _small_calls(figures["calls"])
     yield from _scaling(figures["scaling"])
     yield from _grid(figures["grid"])
     yield from _mean("A loop over `load`", _ratios(figures["loops"], "storm", "ours"), 3)
@@ -133,6 +134,15 @@ def _in_memory(rows: Rows, floats: Rows) -> Iterator[Target]:
         seconds, error = (max(row[key] for row in floats.values()) for key in ("ours", "error"))
         measured, is_met = f"{error:.0e}, {duration(seconds)} at worst", error <= 1e-12 and seconds < 0.05
         yield f"Haddad-Monmege in floats ({len(floats)})", "1e-12, under 50 ms", measured, is_met
+
+
+def _small_calls(rows: Rows) -> Iterator[Target]:
+    if excess := {name: row["ours"] - row["storm"] for name, row in rows.items()}:
+        over = [f"{name} by {duration(each - 1e-4)}" for name, each in excess.items() if each > 1e-4]
+        measured = f"over it: {'; '.join(over)}" if over else f"at most {duration(max(*excess.values(), 0))} more"
+        yield f"A repeated call on a built model ({len(rows)})", "Storm's time plus 0.1 ms", measured, not over
+    larger = {name: row for name, row in rows.items() if row["states"] >= 1000}
+    yield from _mean("The same from 1,000 states on", _ratios(larger, "storm", "ours"), 2)
 
 
 def _scaling(rows: Rows) -> Iterator[Target]:

@@ -114,11 +114,11 @@ def timed(check, model, prop, reads_all):
 
 @pytest.mark.parametrize("name", CALLS)
 def test_a_repeated_call(note, tmp_path, name):
-    call, seconds = CALLS[name], []
+    call, ours, storm = CALLS[name], [], []
     prop = stormpy.parse_property(call.text)
     for model in models_of(call, tmp_path / "model.prism"):
-        ours, storm = (timed(tool.model_checking, model, prop, call.reads_all) for tool in (sgps_storm, stormpy))
-        assert ours[1] == pytest.approx(storm[1], rel=2e-6, abs=0)
-        seconds.append((ours[0], storm[0]))
-    ours, storm = map(median, zip(*seconds, strict=True))
-    note("calls", name, ours=ours, storm=storm, states=model.nr_states)
+        ours.append(timed(sgps_storm.model_checking, model, prop, call.reads_all))
+        storm.append(timed(stormpy.model_checking, model, prop, call.reads_all))
+    (our_times, our_values), (storm_times, storm_values) = zip(*ours, strict=True), zip(*storm, strict=True)
+    assert our_values == pytest.approx(storm_values, rel=2e-6, abs=0)
+    note("calls", name, ours=median(our_times), storm=median(storm_times), states=model.nr_states)

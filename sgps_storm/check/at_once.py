@@ -1,23 +1,28 @@
-"""Answers a property that is one simple query on a built model, without the walk of `evaluate.py`."""
+"""Answers a property that is one simple query on a small model, without the walk of `evaluate.py`."""
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
+from operator import and_, or_
 from typing import NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask
+from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import SgpsError
 from sgps_storm.base.progress import phase
+from sgps_storm.base.stats import Stats
 from sgps_storm.check.doubts import UNDERFLOW
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.methods import quick
-from sgps_storm.check.task import sign_on
+from sgps_storm.check.task import sign_on, tasks
 from sgps_storm.language.syntax import Label, Node, Operation
-from sgps_storm.plan.planner import quick_form
+from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.planner import Scope, quick_form
 from sgps_storm.plan.query import Query
 from sgps_storm.plan.simple import Simple
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
+from sgps_storm.source.cache import Repeated
 from sgps_storm.source.explored import Explored
 
 
@@ -28,39 +33,72 @@ class Answer(NamedTuple):
 
 
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_MOST_STATES_KEPT = 1 << 13
+"""Of a program, for a property that is checked again."""
 
 
 def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
     """None if the planner has no quick way, or if that gives up. The general way then reports any fault."""
-    traits, context = evaluator.traits, evaluator.context
-    if not traits.is_program and (simple := quick_form(query, traits, context.options.strategy)):
+    if simple := quick_form(query, evaluator.traits, evaluator.context.options.strategy):
         with suppress(GivenUp, SgpsError):
-            return _answer(evaluator, query, simple)
+            return (_again if evaluator.traits.is_program else _on_built)(evaluator, query, simple)
     return None
 
 
-def _answer(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
+def note_answered(evaluator: Evaluator, query: Query, stats: Stats) -> None:
+    """Remember that the general way has answered a simple query on a small program, in case it comes again."""
+    options, repeated = evaluator.context.options, evaluator.cache.repeated
+    if not evaluator.traits.is_program or stats.merged or stats.frontier_states or stats.delegated:
+        return
+    is_simple = stats.states <= _MOST_STATES_KEPT and quick_form(query, evaluator.traits, options.strategy)
+    if is_simple and (query, options) not in repeated:
+        repeated.keep((query, options), Repeated(vars(stats).copy()))
+
+
+def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
     explored, context = evaluator.whole(), evaluator.context
     if explored.is_long or not simple.suits(context.stats.transitions, shares_passes=bool(evaluator.cache.curves)):
         return None
     with phase("extract", context.stats.seconds):
-        model, roots, masks = (
-            explored.model,
-            explored.initial,
-            [_truths(evaluator, explored, each) for each in simple.atoms],
-        )
-    if not len(roots):
-        return None
-    question = Question(model, masks, roots, query.is_qualitative, sign_on(simple.operator, model))
-    found, error, is_whole, _ = solved = quick.solved(simple, question, context)
+        model, masks = explored.model, [_truths(evaluator, explored, each) for each in simple.atoms]
+    question = Question(model, masks, explored.initial, query.is_qualitative, sign_on(simple.operator, model))
+    found = quick.solved(simple, question, context)
 
     def hand_over(later: Evaluator) -> None:
         memory = later.memory_of(query.formula)
         memory.move_to(explored.numbering, model.states, masks, all_letters=False)
-        quick.hand_over(simple, replace(question, memory=memory), solved, context)
+        quick.hand_over(simple, replace(question, memory=memory), found, context)
 
-    if (level := simple.level) is None:
+    if answer := _answer(query, simple, found, question.roots):
         evaluator.hand_over = hand_over
+    return answer
+
+
+def _again(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
+    """From the second check of a query on one program, its states up to the verdict are kept."""
+    context, cache = evaluator.context, evaluator.cache
+    if not (repeated := cache.repeated.get((query, context.options))):
+        return None
+    if repeated.is_new:
+        repeated.is_new = False
+        if cache.size_within(_MOST_STATES_KEPT, context.options):
+            evaluator.expect(query.formula)
+            every = tasks(evaluator, query, Goal.VALUE, evaluator.initial)
+            task = next(each for each in every if each.attempt.scope is not Scope.SLICES)
+            repeated.question = None if task.explored.is_long else task.question
+    if not (question := repeated.question) or not simple.suits(question.model.transitions, shares_passes=True):
+        return None
+    if not (answer := _answer(query, simple, quick.solved(simple, question, context), question.roots)):
+        return None
+    vars(context.stats).update(repeated.stats, seconds=context.stats.seconds, undecided=False)
+    # Those states do not have the numbers that users see.
+    return Answer(answer.initial, None)
+
+
+def _answer(query: Query, simple: Simple, solved: quick.Found, roots: States) -> Answer | None:
+    """The values, or the verdicts if there is a threshold. None if that is too near the value of a root."""
+    found, error, is_whole, _ = solved
+    if (level := simple.level) is None:
         return Answer(found.at(roots), found if is_whole else None)
     assert isinstance(query.formula, Operation)
     if not query.is_qualitative:
@@ -71,7 +109,6 @@ def _answer(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None
             if is_close[roots].any():
                 return None
             is_whole = False
-    evaluator.hand_over = hand_over
     verdicts = _COMPARISONS[query.formula.operator](found.values, level)
     return Answer(Estimate.certain(verdicts.take(roots)), Estimate.certain(verdicts) if is_whole else None)
 
@@ -83,13 +120,8 @@ def _truths(evaluator: Evaluator, explored: Explored, condition: Node) -> Mask:
             return explored.label(name) if mask is None else mask
         case Operation("!", (operand,)):
             return ~_truths(evaluator, explored, operand)
-        case Operation("&" | "|" as connective, (first, *others)):
-            mask = _truths(evaluator, explored, first)
-            for other in others:
-                mask = (np.logical_and if connective == "&" else np.logical_or)(
-                    mask, _truths(evaluator, explored, other)
-                )
-            return mask
+        case Operation("&" | "|" as connective, operands):
+            return reduce(and_ if connective == "&" else or_, [_truths(evaluator, explored, each) for each in operands])
     estimate = evaluator.arrays(condition, None)
     if evaluator.settler.doubts or not (estimate.is_truth and estimate.is_certain):
         evaluator.afresh()

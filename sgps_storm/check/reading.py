@@ -10,7 +10,7 @@ from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.language import Dialect, Property, PropertyFile, Unreadable, parse_property, parse_storm_formula, walk
-from sgps_storm.language.syntax import AutomatonFile, Direction, Node
+from sgps_storm.language.syntax import AutomatonFile, Constant, Direction, Node
 from sgps_storm.source.loading.automata import with_automata
 from sgps_storm.source.loading.definitions import check_definitions
 from sgps_storm.source.loading.load import booleans_of
@@ -21,7 +21,7 @@ from sgps_storm.source.source import Source
 _LONGEST_KEPT = 10_000
 """Characters of a property."""
 
-_trees = Kept[Node]()
+_trees, _resolved = Kept[Node](), Kept[Node]()
 
 
 @value_record
@@ -50,7 +50,21 @@ def hoa(path: str | os.PathLike[str], optimum: Direction = None) -> SpotProperty
 def read_property(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> Node:
     """In the terms of the model."""
     with phase("parse", evaluator.context.stats.seconds):
-        return evaluator.source.resolve(as_written(prop, evaluator, dialect), evaluator.context.options.limits)
+        written = as_written(prop, evaluator, dialect)
+        return _as_before(written, evaluator.source.resolve(written, evaluator.context.options.limits))
+
+
+def _as_before(written: Node, resolved: Node) -> Node:
+    """The tree of the last check if it is the same, since plans and automata are kept by a tree's identity."""
+    last = _resolved.get(id(written))
+    if last and (last is resolved or (last == resolved and _types_in(last) == _types_in(resolved))):
+        return last
+    return _resolved.keep(id(written), resolved)
+
+
+def _types_in(formula: Node) -> list[type]:
+    """Those of its constants, as `true` equals 1."""
+    return [type(part.value) for part in walk(formula) if isinstance(part, Constant)]
 
 
 def as_written(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> Node:

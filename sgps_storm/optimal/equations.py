@@ -64,7 +64,7 @@ def solve(
         stiff = Stiff(problem, solution, components.order[begin:end], error, gap)
         stiff.rescue(Gaps(effort.tolerance, aim, enough, floor), precision, effort, announce)
 
-    gaps = replace(_gaps(problem, effort, precision, thorough), floor=floor)
+    gaps = _gaps(problem, effort, precision, thorough, floor)
     _optimise.solve(problem, solution, components, DOUBLES, effort, gaps, rescue)
     return solution
 
@@ -85,15 +85,17 @@ def quickest_rows(components: Components, goal: Mask, allowed: Mask) -> States:
     return np.where(np.isfinite(found.errors), found.policy, rows)
 
 
-def _gaps(problem: Problem, effort: Effort, precision: float, thorough: bool = False) -> Gaps:
+def _gaps(problem: Problem, effort: Effort, precision: float, thorough: bool = False, floor: float = 0) -> Gaps:
     # A later goal of the same query adds its errors to these.
     enough = precision / 2
     is_small = problem.matrix.transitions <= _FEW_EDGES
-    return Gaps(effort.tolerance, enough * _THOROUGH if thorough or is_small else enough, enough)
+    return Gaps(effort.tolerance, enough * _THOROUGH if thorough or is_small else enough, enough, floor)
 
 
 def _are_unmixed(components: Components, unknown: Mask) -> bool:
     """Whether each component is unknown as a whole or not at all."""
+    if len(components.order) == np.count_nonzero(unknown):
+        return True
     flags = unknown[components.order]
     differs = np.append(False, flags[1:] != flags[:-1])
     differs[components.bounds[:-1]] = False

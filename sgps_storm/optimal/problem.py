@@ -50,7 +50,7 @@ class Solution:
     @staticmethod
     def start(problem: Problem) -> "Solution":
         count = problem.matrix.states
-        return Solution(problem.known.copy(), np.zeros(count, dtype=np.float32), np.full(count, NONE))
+        return Solution(problem.known.copy(), np.zeros(count, dtype=np.float32), np.full(count, NONE, np.uint32))
 
 
 @record

@@ -55,6 +55,7 @@ def is_condition(node: Node) -> bool:
     return all(isinstance(part, Constant | Name | Label | Operation) for part in walk(node))
 
 
+@by_identity
 def counts_costs(formula: Node) -> bool:
     """Whether it reads the rewards of single edges: in a bound, or in a C that has several or is a quantile's."""
     parts = list(walk(formula))

@@ -1,5 +1,6 @@
 """The planner's rules for merging the states that a formula cannot tell apart."""
 
+from sgps_storm.base.kept import by_identity
 from sgps_storm.base.options import Options
 from sgps_storm.language import children, walk
 from sgps_storm.language.syntax import (
@@ -48,12 +49,18 @@ def may_merge(formula: Node, facts: Facts, options: Options, goal: Goal) -> bool
         return False
     if goal not in (Goal.VALUE, Goal.REDUCE) or facts.initial_states is None or facts.is_explored or facts.shows_states:
         return False
-    return not any(
+    return not _tells_states_apart(formula)
+
+
+@by_identity
+def _tells_states_apart(formula: Node) -> bool:
+    return any(
         part == Label("init") or (isinstance(part, Filter) and part.operator not in OF_CLASSES)
         for part in walk(formula)
     )
 
 
+@by_identity
 def reads_all_states(formula: Node) -> bool:
     """Whether it is a filter over other states than the initial ones, or a query with another in it."""
     if isinstance(formula, Filter):
@@ -62,6 +69,7 @@ def reads_all_states(formula: Node) -> bool:
     return isinstance(query, QueryOperator | Quantified) and any(map(has_query, children(query)))
 
 
+@by_identity
 def counts_steps(formula: Node, kind: str = "") -> bool:
     """Whether its value may change if a run takes more steps without a reward between two changes of its atoms.
 

@@ -33,6 +33,9 @@ def on_mdp(
     is_negated: bool,
     gains: Numbers | None,
     maximise: bool,
-    solve: Callable[[Mask, Numbers, Mask | None, States], tuple[Numbers, Errors]] | None,
+    solve: Callable[[Mask, Numbers, Mask | None, States, tuple[States, States, States]], tuple[Numbers, Errors]] | None,
 ) -> tuple[Numbers, Errors, float]:
-    """The values, their errors and the largest. `solve` gets the unknown, known, allowed and classes of a `Problem`."""
+    """The values, their errors and the largest.
+
+    `solve` gets the unknown, known, allowed and classes of a `Problem`, and the arrays of its `Components`.
+    """

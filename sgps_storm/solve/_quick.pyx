@@ -5,7 +5,8 @@ from libcpp.memory cimport unique_ptr
 
 import numpy as np
 
-from sgps_storm.base.kernel cimport NONE, Graph, View
+from sgps_storm.base.kernel cimport NONE, Array, Graph, View
+from sgps_storm.graph.components cimport ComponentSearch
 from sgps_storm.linear._solve cimport ChainSolver, solver_of_doubles
 
 ctypedef View[uint32_t] States
@@ -15,6 +16,7 @@ ctypedef View[double] Doubles
 
 cdef extern from "sgps_storm/solve/quick.hpp" namespace "sgps":
     cppclass UntilAnalysis:
+        ComponentSearch components
         size_t reached_states, reached_edges
         bint is_whole
         UntilAnalysis(Graph, Bytes, Bytes, Bytes, Doubles) except +
@@ -84,8 +86,20 @@ def on_mdp(matrix, stay, goal, bint is_negated, gains, bint maximise, solve):
     if solve is None:
         errors = zeros(graph.size(), ERRORS)
     else:
-        values, errors = solve(unknown, values, allowed, classes)
+        own.components.search(graph, View[uint8_t](unknown))
+        components = _copied(own.components.order), _copied(own.components.bounds), _copied(own.components.bottoms)
+        values, errors = solve(unknown, values, allowed, classes, components)
     return values, errors, own.finish(View[double](values), View[float](errors))
+
+
+cdef _copied(Array[uint32_t]& items):
+    """For a short array, this is quicker than `to_numpy`."""
+    array = empty(items.size(), STATES)
+    cdef View[uint32_t] room = View[uint32_t](array)
+    cdef size_t place
+    for place in range(items.size()):
+        room[place] = items[place]
+    return array
 
 
 cdef UntilAnalysis* _analysis(const Graph& graph, stay, goal, unknown, values) except NULL:

@@ -23,7 +23,6 @@ class UntilAnalysis {
     const Bytes goal, unknown;
     const View<double> values;
     Mask open, infinite;
-    ComponentSearch components;
 
     bool is_goal(size_t state) const { return goal.size() && goal[state]; }
     States order() const { return States(components.order); }
@@ -101,6 +100,7 @@ class UntilAnalysis {
     }
 
   public:
+    ComponentSearch components;
     size_t reached_states = 0, reached_edges = 0;  // Of the open states that the roots reach
     bool is_whole = true;                          // Whether all states get their value, and not only those
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from sgps_storm.base import memory
 from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError
+from sgps_storm.base.kept import Kept
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import at_checkpoints, phase
 from sgps_storm.explore.compiled import TIME
@@ -32,6 +33,7 @@ from sgps_storm.source.program import ProgramSource, ProgramStates
 from sgps_storm.source.source import BuiltSource, Source
 
 if TYPE_CHECKING:
+    from sgps_storm.solve.question import Question
     from sgps_storm.source.choice import Choice
 
 Warn = Callable[[str], None]
@@ -40,6 +42,15 @@ _KEPT_CUT_STATES = 1 << 18
 """An exploration that ends at a verdict or merges states seldom serves again, so only small ones outlast the next."""
 _SPARE_BYTES = 256
 """So much memory must be left for each kept state and transition, which is about 16 times what they take."""
+
+
+class Repeated:
+    """What is kept of a query that a loop may check again on the same program. It has no value."""
+
+    def __init__(self, stats: dict[str, object]) -> None:
+        """`stats` are those of its first check."""
+        self.stats, self.is_new = stats, True
+        self.question: Question | None = None
 
 
 class Cache:
@@ -52,6 +63,7 @@ class Cache:
         """
         self.source, self._graphs, self.expected, self.curves = source, graphs, expected, curves
         self._kept: dict[Hashable, tuple[Explored, Needs]] = {}
+        self.repeated: Kept[Repeated] = Kept()
         self._whole: Exploration | None = None
         self._choices: dict[Hashable, Choice] = {}
         self._has_warned, self._forgotten = False, 0

@@ -1,7 +1,10 @@
 """Finds the arrays of a stormpy matrix in memory, through pybind11's conduit between extension modules."""
 
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer, PyCapsule_New
-from libc.stdint cimport uint64_t, uintptr_t
+from libc.stdint cimport uint32_t, uint64_t, uintptr_t
+from libc.string cimport memcpy
+
+import numpy as np
 
 from sgps_storm.base.kernel cimport Graph, View
 
@@ -15,22 +18,36 @@ cdef extern from "sgps_storm/storm/matrix.hpp":
         Vector columns_and_values, row_starts, group_starts
 
     bint fill_matrix(StormMatrix&, StormMatrix& spare, const Graph&, View[double] weights, View[double] scales) except +
+    void copy_entries(const StormMatrix&, View[uint32_t] targets, View[double] weights)
     void* storm_matrix_type()
     const char* type_info_name()
 
+cdef object empty = np.empty, STATES = np.dtype(np.uint32), OFFSETS = np.dtype(np.uint64)
 
-def locate(matrix):
-    """The addresses of the row starts and of the 16-byte entries, or None if the layout is not the known one."""
+
+def copied_rows(matrix):
+    """The offsets, targets and weights, or None if the layout is not the known one."""
     cdef StormMatrix* found = _find(matrix)
-    return (found.row_starts.begin, found.columns_and_values.begin) if found else None
+    if not found:
+        return None
+    targets, weights = empty(found.entries, STATES), empty(found.entries)
+    copy_entries(found[0], View[uint32_t](targets), View[double](weights))
+    return _copied(found.row_starts), targets, weights
 
 
-def locate_choices(matrix, size_t states):
-    """The address of the first row of each state, or None if the layout is not the known one."""
+def copied_choices(matrix, size_t states):
+    """The first row of each state, or None if the layout is not the known one."""
     cdef StormMatrix* found = _find(matrix)
     if not found or found.group_starts.end - found.group_starts.begin != 8 * (states + 1):
         return None
-    return found.group_starts.begin if (<uint64_t*>found.group_starts.begin)[states] == found.rows else None
+    return _copied(found.group_starts) if (<uint64_t*>found.group_starts.begin)[states] == found.rows else None
+
+
+cdef _copied(const Vector& numbers):
+    array = empty((numbers.end - numbers.begin) // 8, OFFSETS)
+    cdef View[uint64_t] room = View[uint64_t](array)
+    memcpy(&room[0], <void*>numbers.begin, numbers.end - numbers.begin)
+    return array
 
 
 def fill(matrix, spare, model):

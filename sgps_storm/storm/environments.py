@@ -5,13 +5,15 @@ import stormpy
 from sgps_storm.base.errors import InputError
 
 
-def precision_of(environment: object) -> float:
-    """The relative error that an environment allows. It is 0 if that asks for exact methods or an absolute error."""
+def precision_of(environment: object, *, is_exact: bool, of_front: bool) -> float:
+    """The relative error that an environment allows. It is 0 for an absolute error, or exact methods on doubles."""
     if not isinstance(environment, stormpy.Environment):
         raise InputError(f"Expected a stormpy environment, but got an object of type {type(environment).__name__}.")
+    if of_front:
+        return float(environment.modelchecker().multi().precision)
     solver = environment.solver()
     methods = solver.native(), solver.min_max()
-    is_relative = not solver.force_exact and all(each.relative_termination_criterion for each in methods)
+    is_relative = (is_exact or not solver.force_exact) and all(each.relative_termination_criterion for each in methods)
     return min(float(each.precision) for each in methods) if is_relative else 0
 
 

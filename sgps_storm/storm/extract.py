@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from types import MappingProxyType
 from typing import Any
 
@@ -11,7 +12,7 @@ import stormpy
 from numpy.typing import NDArray
 from stormpy.models import ModelType
 
-from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, Numbers, Offsets, States, as_array, filled
+from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, Numbers, Offsets, States, filled
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.lazy import LazyByName, LazyValues
 from sgps_storm.formats.files import memory_file
@@ -21,7 +22,7 @@ from sgps_storm.model.costs import Costs, summed
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import on_edges_of, row_means, with_jumps, with_maximal_progress
 from sgps_storm.storm import origins
-from sgps_storm.storm._matrix import locate, locate_choices
+from sgps_storm.storm._matrix import copied_choices, copied_rows
 from sgps_storm.storm.values import mask_from, numbers_from
 
 
@@ -179,23 +180,15 @@ def _variable(valuations: Any, variable: Any, exact: bool) -> NDArray[Any]:
 
 
 def _rows(model: Any) -> tuple[Offsets, States, Numbers]:
-    """The transition matrix. Its graph is a view of Storm's own arrays, since stormpy can change only the weights."""
-    matrix = model.transition_matrix
-    addresses = locate(matrix)
-    if addresses is None:
-        return _exported_rows(model)
-    (starts, entries), owner, count = addresses, (model, matrix), matrix.nr_entries
-    pairs = as_array(owner, entries, 2 * count, np.float64)
-    return as_array(owner, starts, matrix.nr_rows + 1, np.uint64), pairs.view(np.uint32)[::4], pairs[1::2].copy()
+    """A copy of the transition matrix, since its owner may change it while a result is still to be read."""
+    return copied_rows(model.transition_matrix) or _exported_rows(model)
 
 
 def _choices(model: Any) -> Offsets:
     """The row groups of an MDP. Storm need not store them if each state has one row."""
-    matrix = model.transition_matrix
-    address = locate_choices(matrix, model.nr_states) if model.nr_choices > model.nr_states else None
-    if address is None:
-        return np.array(model.nondeterministic_choice_indices, dtype=np.uint64)
-    return as_array((model, matrix), address, model.nr_states + 1, np.uint64).copy()
+    states = model.nr_states
+    choices = copied_choices(model.transition_matrix, states) if model.nr_choices > states else None
+    return np.array(model.nondeterministic_choice_indices, dtype=np.uint64) if choices is None else choices
 
 
 def _exported_rows(model: Any) -> tuple[Offsets, States, Numbers]:
@@ -219,8 +212,9 @@ def _exact_rows(model: Any) -> tuple[Offsets, States, Numbers]:
 
 def _listed_rows(matrix: Any, exact: bool, parametric: bool = False) -> tuple[Offsets, States, Numbers]:
     lengths = [0, *(len(matrix.get_row(row)) for row in range(matrix.nr_rows))]
-    targets = np.fromiter((entry.column for entry in matrix), dtype=np.uint32)
-    values = (entry.value for entry in matrix)
+    # The end of a pybind11 iterator is an exception, which takes as long as dozens of entries.
+    targets = np.fromiter((entry.column for entry in matrix), np.uint32, count := sum(lengths))
+    values = (entry.value for entry in islice(matrix, count))
     if parametric:
         values = (stormpy.Rational(str(value.constant_part())) for value in values)
     return np.cumsum(lengths, dtype=np.uint64), targets, numbers_from(values, exact)

@@ -24,14 +24,26 @@ struct SparseMatrix {
 
 using StormMatrix = storm::storage::SparseMatrix<double>;
 
+struct MatrixEntry {
+    uint64_t column;
+    double value;
+};
+
+// The arrays are contiguous. A column beyond 32 bits stays one that no model has.
+inline void copy_entries(const StormMatrix& matrix, sgps::View<uint32_t> targets, sgps::View<double> weights) {
+    const MatrixEntry* entries = reinterpret_cast<const MatrixEntry*>(matrix.columns_and_values.begin);
+    uint32_t* target = targets.data();
+    double* weight = weights.data();
+    for (size_t edge = 0; edge < matrix.entries; ++edge) {
+        target[edge] = std::min<uint64_t>(entries[edge].column, sgps::NONE);
+        weight[edge] = entries[edge].value;
+    }
+}
+
 // Gives an empty matrix these rows, each sorted by target and multiplied by its scale if there are any. The entries go
 // into the room that `spare` has reserved. Returns false, and leaves both empty, if a row has a target twice.
 inline bool fill_matrix(StormMatrix& matrix, StormMatrix& spare, const sgps::Graph& graph, sgps::View<double> weights,
                         sgps::View<double> scales) {
-    struct MatrixEntry {
-        uint64_t column;
-        double value;
-    };
     constexpr size_t PAGE = 4096, SHORT_ROW = 16;
     uintptr_t start = spare.columns_and_values.begin, count = weights.size();
     if (size_t before = -start % PAGE; sizeof(MatrixEntry) * count > before)

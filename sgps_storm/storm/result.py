@@ -164,7 +164,8 @@ class LazyResult(Result):
             # A stormpy result for all states pays only once many are read.
             states = 0 if self._exact else len(self._everywhere().values)
             if 0 <= int(state) < states and self._single_reads * _STATES_A_READ < states:
-                one = self._everywhere().map(lambda values: values[int(state) :][:1])
+                found = Estimate(self._everywhere().values) if name == "get_value" else self._everywhere()
+                one = found.map(lambda values: values[int(state) :][:1])
                 return getattr(_storm_result(one, False), name)(0)
         return (vars(self).get(name) or self._method(name))(state)
 

@@ -29,9 +29,14 @@ def numbers_from(values: Iterable[Any], exact: bool) -> Numbers:
         return doubles(values) if type(values) is list else np.fromiter(values, dtype=np.float64)
     from gmpy2 import mpq
 
-    rational = cache(mpq)
-    is_infinite = stormpy.numbers.is_infinity
-    return np.fromiter((math.inf if is_infinite(value) else rational(str(value)) for value in values), dtype=object)
+    known: dict[str, Any] = {}
+
+    def converted(value: Any) -> Any:
+        if (text := str(value)) not in known:
+            known[text] = math.inf if stormpy.numbers.is_infinity(value) else mpq(text)
+        return known[text]
+
+    return np.fromiter(map(converted, values), dtype=object)
 
 
 def storm_numbers(values: Numbers, number: Any = stormpy.Rational) -> list[Any]:

@@ -44,7 +44,8 @@ def ways(monkeypatch):
         quick, general = outcomes
         if "stats" in quick and "U<" in str(prop).replace("F<", "U<").replace("G<", "U<"):
             # The general way may solve for the limit of the steps too, and then has the sizes of that.
-            general["stats"] |= {name: 0 for name in general["stats"] if name.startswith(("erased", "auto", "product"))}
+            sizes = ("erased", "automaton", "product")
+            general["stats"] |= {name: size for name, size in quick["stats"].items() if name.startswith(sizes)}
         assert quick | {"values": None} == general | {"values": None}, prop
         assert quick.get("values", []) == close(general.get("values", []), 1e-11), prop
         return quick
@@ -170,6 +171,20 @@ def test_rounding_fakes_neither_zero_nor_one(ways):
     assert ways.counts == {"all": 8}
 
 
+def test_many_states_read_the_same_one_by_one_and_together():
+    line = with_two_ends(random.Random(1), [[], *([state - 1] for state in range(1, 900))], range(900))
+    model = line.build()
+    for text in (REACH, 'T=? [ F "a" | "b" ]', 'P>0.3 [ F "a" ]'):
+        whole = sgps_storm.model_checking(model, text)
+        str(whole)  # From now on it is a stormpy result for all states.
+        for state in (0, 1, 500, 900, 901):
+            assert ends_of(sgps_storm.model_checking(model, text)[state]) == ends_of(whole[state])
+            if whole.is_quantitative():
+                assert sgps_storm.model_checking(model, text).get_value(state) == whole.get_value(state)
+        if whole.is_quantitative():
+            assert sgps_storm.model_checking(model, text).get_value_vector() == whole.get_value_vector()
+
+
 def test_stiff_mdps_get_the_same_answers(ways):
     for seed in range(4 * ROUNDS):
         model = stiff_band(random.Random(seed), 20).build()
@@ -273,11 +288,55 @@ def test_what_is_kept_follows_the_names_of_each_model_and_holds_none():
     assert alive() is None
 
 
-@pytest.mark.parametrize("part", ["native", "min_max"])
-def test_the_precision_of_an_environment_is_met(part):
-    """A large, slowly mixing chain is iterated only to the precision, which by default is 1e-6."""
-    seen, environment = [], stormpy.environments.sound()
-    getattr(environment.solver(), part)().precision = stormpy.Rational("1/10000000000")
-    for given in (environment, stormpy.environments.exact(), stormpy.Environment()):
-        seen.append(sgps_storm.model_checking(coin(), REACH, environment=given)._evaluator.context.options.precision)
-    assert seen == close([1e-10, 1e-12, 1e-6])
+GRID = """mdp
+const int N;
+module robot
+    x : [0..N]; y : [0..N];
+    [] x<N -> 0.8 : (x'=x+1) + 0.1 : (y'=min(y+1, N)) + 0.1 : (y'=max(y-1, 0));
+    [] y<N -> 0.8 : (y'=y+1) + 0.1 : (x'=min(x+1, N)) + 0.1 : (x'=max(x-1, 0));
+    [] x=N & y=N -> true;
+endmodule
+"""
+
+
+def test_the_precision_of_an_environment_is_met(tmp_path):
+    def width(**arguments):
+        model = sgps_storm.load(tmp_path / "grid.prism", "N=110")
+        found = sgps_storm.model_checking(
+            model, "Pmax=? [ mod(3*x + 5*y, 11)!=2 U x=N & y=N ]", precision=0.01, **arguments
+        )[0]
+        return (found.upper - found.lower) / 2 / found.value
+
+    (tmp_path / "grid.prism").write_text(GRID)
+    assert width() > 1e-8
+    for part in ("native", "min_max"):
+        environment = stormpy.environments.sound()
+        getattr(environment.solver(), part)().precision = stormpy.Rational("1/1000000000")
+        assert width(environment=environment) <= 1e-9
+    with pytest.raises(sgps_storm.InputError, match="environment"):
+        width(environment="sound")
+
+
+def test_a_query_that_comes_again_on_a_program_has_the_same_answer(ways, tmp_path):
+    for seed in range(8 * ROUNDS):
+        rng = random.Random(seed)
+        (path := tmp_path / "model.prism").write_text(random_mdp(rng, 12).program())
+        for kind, model in (("Mdp", sgps_storm.load(path)), ("Dtmc", sgps_storm.load(as_chain(path)))):
+            for text, _ in (random_query(rng, kind) for _ in range(3)):
+                first = outcome(model, text)
+                for again in (ways(model, text), ways(model, text)):
+                    assert again | {"values": None} == first | {"values": None}, (seed, text)
+                    assert again["values"] == close(first["values"], 1e-11)
+    assert ways.counts["initial"] > 80 * ROUNDS
+
+
+def as_chain(path):
+    (other := path.with_stem("chain")).write_text(path.read_text().replace("mdp", "dtmc"))
+    return other
+
+
+def test_a_kept_tree_follows_the_constants_of_each_program(tmp_path):
+    (tmp_path / "grid.prism").write_text(GRID)
+    models = [sgps_storm.load(tmp_path / "grid.prism", {"N": size}) for size in (1, 2)]
+    values = [sgps_storm.model_checking(each, "Pmax=? [ F<=N x=N ]").get_value(0) for each in models * 3]
+    assert values == close([0.8, 0.64] * 3)

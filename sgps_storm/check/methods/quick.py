@@ -14,6 +14,7 @@ from sgps_storm.base.kept import Kept
 from sgps_storm.base.progress import phase
 from sgps_storm.check.finishing import enough_for
 from sgps_storm.check.task import Task
+from sgps_storm.graph.components import Components
 from sgps_storm.language.syntax import Probability
 from sgps_storm.linear.equations import Errors
 from sgps_storm.linear.stepping.steps import Steps
@@ -86,8 +87,8 @@ def value(task: Task) -> Estimate:
 def solved(simple: Simple, question: Question, context: Context) -> Found:
     """Raises `GivenUp` if the general way might give another answer, a warning or an error."""
     model, path, stay, goal, gains = question.model, simple.path, None, None, None
-    if model.states + SINKS > context.options.limits.product_states:
-        raise GivenUp("the product may be past its limit")
+    if model.states + SINKS > context.options.limits.product_states or not len(question.roots):
+        raise GivenUp("the product may be empty, or past its limit")
     if path:
         stay, goal = as_until(path.operator, [question.holds(each) for each in path.operands])
     if not isinstance(simple.operator, Probability):
@@ -141,18 +142,15 @@ def _unbounded(
 ) -> Found:
     model, options, stats, is_whole = question.model, context.options, context.stats, True
     is_negated = simple.path is not None and simple.path.operator == "G"
-    automaton_states, undecided = (
-        (0, 1) if stay is None or goal is None else _automaton(simple, question, stay, goal, context)
-    )
-
+    automaton_states, undecided = _automaton(simple, question, stay, goal, context)
     solutions: list[tuple[Mask, Solution]] = []
 
-    def optimum(unknown: Mask, known: Numbers, allowed: Mask | None, classes: States) -> tuple[Numbers, Errors]:
-        problem, thorough = (
-            Problem(model, question.sign > 0, unknown, known, gains, allowed, classes),
-            simple.level is not None,
-        )
-        solution = solve(problem, None, context.effort(), options.precision / 2, _too_stiff, thorough=thorough)
+    def optimum(
+        unknown: Mask, known: Numbers, allowed: Mask | None, classes: States, arrays: tuple[States, States, States]
+    ) -> tuple[Numbers, Errors]:
+        problem = Problem(model, question.sign > 0, unknown, known, gains, allowed, classes)
+        components, thorough = Components(model, *arrays), simple.level is not None
+        solution = solve(problem, components, context.effort(), options.precision / 2, _too_stiff, thorough=thorough)
         solutions.append((unknown, solution))
         return solution.values, solution.errors
 
@@ -173,9 +171,12 @@ def _unbounded(
     return Found(Values(values, errors, are_probabilities=gains is None), worst, is_whole, *solutions)
 
 
-def _automaton(simple: Simple, question: Question, stay: Mask, goal: Mask, context: Context) -> tuple[int, int]:
+def _automaton(
+    simple: Simple, question: Question, stay: Mask | None, goal: Mask | None, context: Context
+) -> tuple[int, int]:
     """The states of the automaton that the general way would make, and how many of them have no verdict."""
-    assert simple.path
+    if simple.path is None or stay is None or goal is None:
+        return 0, 1
     key = simple, _quick.letters(stay, goal), context.options.limits, question.memory.wants_all_letters
     if (sizes := _automata.get(key)) is None:
         cosafe = not isinstance(simple.operator, Probability)
