@@ -8,7 +8,7 @@ cdef extern from "sgps_storm/optimal/differences.hpp" namespace "sgps":
         double solve(object, object, object, object, double, double) except +
 
 
-def solve(problem, policy, bounds, effort, double aim, double floor):
+def solve(problem, policy, bounds, effort, double aim, double negligible):
     cdef unique_ptr[DifferenceIteration] iteration
     iteration.reset(new DifferenceIteration())
-    return iteration.get().solve(problem, policy, bounds, effort, aim, floor)
+    return iteration.get().solve(problem, policy, bounds, effort, aim, negligible)

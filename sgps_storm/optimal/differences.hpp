@@ -28,7 +28,7 @@ class DifferenceIteration {
     Array<double> gains, slacks, plain, residuals;
     FixedPoints values, corrections;  // The last of each is 0
     AnchoredErasure erasure;
-    double sign, aim, floor, tolerance, most_entries, most_operations;
+    double sign, aim, negligible, tolerance, most_entries, most_operations;
     int scale = 0, bits = FIRST_BITS;
     Heartbeat heart;
 
@@ -96,7 +96,7 @@ class DifferenceIteration {
         return std::all_of(plain.begin(), plain.end(), [](double value) { return std::isfinite(value); });
     }
 
-    int fitting_scale() const { return TOP - std::ilogb(*std::max_element(plain.begin(), plain.end()) + floor); }
+    int fitting_scale() const { return TOP - std::ilogb(*std::max_element(plain.begin(), plain.end()) + negligible); }
 
     // Fits the scale, the slacks and the length of the numbers to the plain values. The long ones start from 0.
     void restart() {
@@ -106,7 +106,7 @@ class DifferenceIteration {
         slacks.clear();
         for (long double gain : unscaled_gains) gains.push_back(std::min(gain * factor, 0x1p1000L));
         for (double value : plain)
-            slacks.push_back(std::ldexp(1.0, std::max(std::ilogb(value + floor) + scale - bits, LEAST_SLACK)));
+            slacks.push_back(std::ldexp(1.0, std::max(std::ilogb(value + negligible) + scale - bits, LEAST_SLACK)));
         int lowest = std::ilogb(*std::min_element(slacks.begin(), slacks.end())) - 12;
         values.reset(size() + 1, TOP + HEADROOM, lowest);
         corrections = values;
@@ -134,7 +134,7 @@ class DifferenceIteration {
     bool has_drifted() const {
         const double most = std::max(aim / 2, 64 * UNIT * (rows.targets.size() + 8 * size()));
         for (size_t state = 0; state < size(); ++state)
-            if (!(std::abs(value_of(state) - plain[state]) <= most * (plain[state] + floor))) return true;
+            if (!(std::abs(value_of(state) - plain[state]) <= most * (plain[state] + negligible))) return true;
         return false;
     }
 
@@ -212,7 +212,7 @@ class DifferenceIteration {
         for (size_t state = 0; state < size(); ++state) policy.push_back(chosen[state]);
         sign = attribute(problem, "maximise") == Py_True ? 1 : -1;
         aim = aim_at;
-        floor = least;
+        negligible = least;
         tolerance = aim / (8 * size());
         // A factor's entry takes three times the memory here, and there are many evaluations.
         most_entries = Demands(effort).entries / 8 + Strategy(effort).entries_an_edge * rows.targets.size();

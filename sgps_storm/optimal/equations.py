@@ -30,7 +30,6 @@ def solve(
     start: Solution | None = None,
     *,
     thorough: bool = False,
-    floor: float = 0,
 ) -> Solution:
     """The optimal value of each state, and a policy that attains it.
 
@@ -39,7 +38,6 @@ def solve(
     `announce` is told the size of a large component that is about to be solved in long numbers, which is slow.
     `start` has the errors and rows of known states that were solved earlier. It is overwritten.
     A small problem, or with `thorough` any, aims at far less than the precision.
-    Errors are relative to the value plus `floor`.
 
     A gambler with one coin of three may stake it at 1/2, or stake it at 1/4 to win two. With two, the odds are 1/2:
 
@@ -62,9 +60,9 @@ def solve(
         from sgps_storm.optimal.stiff import Stiff
 
         stiff = Stiff(problem, solution, components.order[begin:end], error, gap)
-        stiff.rescue(Gaps(effort.tolerance, aim, enough, floor), precision, effort, announce)
+        stiff.rescue(Gaps(effort.tolerance, aim, enough), precision, effort, announce)
 
-    gaps = _gaps(problem, effort, precision, thorough, floor)
+    gaps = _gaps(problem, effort, precision, thorough)
     _optimise.solve(problem, solution, components, DOUBLES, effort, gaps, rescue)
     return solution
 
@@ -85,11 +83,11 @@ def quickest_rows(components: Components, goal: Mask, allowed: Mask) -> States:
     return np.where(np.isfinite(found.errors), found.policy, rows)
 
 
-def _gaps(problem: Problem, effort: Effort, precision: float, thorough: bool = False, floor: float = 0) -> Gaps:
+def _gaps(problem: Problem, effort: Effort, precision: float, thorough: bool = False) -> Gaps:
     # A later goal of the same query adds its errors to these.
     enough = precision / 2
     is_small = problem.matrix.transitions <= _FEW_EDGES
-    return Gaps(effort.tolerance, enough * _THOROUGH if thorough or is_small else enough, enough, floor)
+    return Gaps(effort.tolerance, enough * _THOROUGH if thorough or is_small else enough, enough)
 
 
 def _are_unmixed(components: Components, unknown: Mask) -> bool:

@@ -26,10 +26,11 @@ def by_complements(
     values, errors = solution.values, solution.errors
     solved = problem.unknown & np.isfinite(errors)
     likely = solved & (values > 0.5)
-    missing = replace(problem, maximise=not problem.maximise, unknown=likely, known=np.maximum(1 - values, 0))
-    start = replace(Solution.start(missing), policy=solution.policy.copy())
+    # Adding this to all values favours no policy, and spares the digits that no root needs.
     least = max(float((1 - values[roots] - errors[roots]).min()), 0)
-    found = solve(missing, None, effort, precision, announce, start, floor=least)
+    missing = replace(problem, maximise=not problem.maximise, unknown=likely, known=np.maximum(1 - values, 0) + least)
+    start = replace(Solution.start(missing), policy=solution.policy.copy())
+    found = solve(missing, None, effort, precision, announce, start)
     policy = np.where(np.isfinite(found.errors), found.policy, solution.policy)
     if np.array_equal(policy, solution.policy):
         return solution

@@ -282,8 +282,7 @@ class Optimiser {
         assert(errors.size() == graph.size() && policy.size() == graph.size());
         local.maximise = attribute(problem, "maximise") == Py_True;
         local.may_cycle = !local.maximise && rewards.size();
-        local.rounding = {rounding[0], rounding[1], rounding[2], rounding[3], rounding[3]};
-        if constexpr (DOUBLES) local.rounding.floor += number_in(gaps, "floor");
+        local.rounding = {rounding[0], rounding[1], rounding[2], rounding[3]};
         has_guess = attribute(problem, "has_guess") == Py_True;
         double cyclic = 0;
         for (size_t component = 0; component + 1 < starts.size(); ++component)

@@ -16,8 +16,7 @@ template <class T>
 struct Rounding {
     T unit{}, of_sums{};  // The relative error of one operation, in T and in the type of sums
     T underflow{};        // More than a row can lose to underflow
-    T negligible{};       // Rounding is relative to the value plus this
-    T floor{};            // And a gap to the value plus this, which is no less
+    T negligible{};       // Rounding and gaps are relative to the value plus this
 };
 
 template <class T>
@@ -175,7 +174,7 @@ class PolicyIteration : public Bellman<T> {
 
     // The size of a positive distance from a value.
     double relative(const T& distance, const T& value) const {
-        T scale = value + rounding.floor;
+        T scale = value + rounding.negligible;
         return T{} < scale ? to_double(distance / scale) : UNSOLVED;
     }
 

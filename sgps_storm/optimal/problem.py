@@ -62,8 +62,6 @@ class Gaps:
     aim: float = 0
     enough: float = 0
     """What will do where the aim is missed."""
-    floor: float = 0
-    """Gaps and errors are relative to the value plus this."""
 
 
 @record

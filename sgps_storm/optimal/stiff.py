@@ -78,20 +78,39 @@ class Stiff:
                 self._gap, self._error = distance, self._error + more
 
     def _by_differences(self, gaps: Gaps, limit: float, effort: Effort) -> None:
-        """Go on with the policy iteration of differences.hpp. Its bound is compared with the policy's own value."""
-        own, policy = self._own, self._policy.copy()
-        count, floor = np.count_nonzero(own.unknown), NEGLIGIBLE + gaps.floor
-        bounds = np.empty(count)
-        moved = _differences.solve(own, policy[:count], bounds, effort, gaps.aim, floor)
-        if not moved < limit:
-            return
-        chain, found = replace(own, allowed=mask_of(policy[:count], own.matrix.rows)), Solution.start(own)
-        _optimise.solve(chain, found, find_components(own.matrix, own.unknown), DOUBLES, effort, gaps, None)
-        values = found.values[:count]
-        distance = float((abs(bounds - values) / (values + floor)).max()) + STEP_ERROR
-        error = max(distance + math.expm1(2 * moved / (1 - moved)) * (1 + distance), float(found.errors.max()))
-        if error <= limit:
-            self._adopt(found.values, policy, error)
+        """Go on with the policy iteration of differences.hpp; at first without the states that are nearly at the best.
+
+        Those have the longest stays. They keep their rows, and the bound allows for what they may still gain.
+        """
+        own = self._own
+        relaxed = _without_nearly_best(own, gaps)
+        is_partial = 0 < 8 * np.count_nonzero(relaxed.unknown) < 7 * np.count_nonzero(own.unknown)
+        for each in (relaxed, own) if is_partial else (own,):
+            found = _on_differences(own, each, self._policy, gaps, effort)
+            if found and (error := float(found.errors.max())) <= limit:
+                self._adopt(found.values, found.policy, error)
+                return
+
+
+def _on_differences(problem: Problem, relaxed: Problem, policy: States, gaps: Gaps, effort: Effort) -> Solution | None:
+    """Improves a policy in the unknown states of `relaxed`, which is as `_without_nearly_best` gives it."""
+    part = part_of(relaxed, members := states_in(relaxed.unknown), problem.known)
+    picks, near = part.own_policy(policy)[: len(members)], np.empty(len(members))
+    moved = _differences.solve(part.problem, picks, near, effort, gaps.aim, NEGLIGIBLE)
+    if not moved < 1 / 8:
+        return None
+    bounds, policy = relaxed.known.copy(), policy.copy()
+    bounds[members], policy[members] = near, part.rows[picks]
+    chain = replace(problem, allowed=mask_of(policy[problem.unknown], problem.matrix.rows))
+    found = Solution.start(problem)
+    _optimise.solve(chain, found, find_components(problem.matrix, problem.unknown), DOUBLES, effort, gaps, None)
+
+    def distance(one: Numbers, other: Numbers) -> float:
+        return float((abs(one - other) / (other + NEGLIGIBLE)).max()) + STEP_ERROR
+
+    shares = distance(bounds, found.values), distance(relaxed.known, problem.known), math.expm1(2 * moved / (1 - moved))
+    error = math.expm1(sum(shares))
+    return replace(found, errors=np.maximum(found.errors, np.nextafter(np.float32(error), np.float32(np.inf))))
 
 
 def _gap_without_plateaus(
@@ -104,7 +123,7 @@ def _gap_without_plateaus(
     """
     places = states_in(problem.unknown)
     values = problem.known[places]
-    scales = values + (NEGLIGIBLE + gaps.floor)
+    scales = values + NEGLIGIBLE
     problem, halves = _without_nearly_best(problem, gaps), replace(gaps, aim=gaps.aim / 2, enough=gaps.enough / 2)
     bounds, rows, error = problem.known[places], np.flatnonzero(problem.unknown[places]), 0.0
     places, failures = places[rows], list[Any]()
@@ -140,7 +159,7 @@ def _without_nearly_best(problem: Problem, gaps: Gaps) -> Problem:
         return problem
     outer = problem.known[~problem.unknown]
     best = outer.max() if problem.maximise else outer.min()
-    near = problem.unknown & (abs(problem.known - best) <= gaps.aim / 4 * (problem.known + gaps.floor))
+    near = problem.unknown & (abs(problem.known - best) <= gaps.aim / 4 * problem.known)
     return replace(problem, unknown=problem.unknown & ~near, known=np.where(near, best, problem.known))
 
 

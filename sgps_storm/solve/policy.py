@@ -168,6 +168,10 @@ def in_layers(
     if (count := product.states) * len(layers) > MAX_STATES:
         raise LimitError(f"The policy would have more than {MAX_STATES} states.")
     rows, after = np.concatenate(layers), np.concatenate(following).astype(np.uint32) * np.uint32(count)
+    if len(layers) == 1:
+        everywhere = (rows - product.choices[:-1]).astype(np.uint32)
+        if plain := without_needless_memory(model, product.model_states, product.roots, everywhere):
+            return plain
     offsets, edges = items_of(product.offsets, rows)
     layered = Matrix(offsets, product.targets[edges] + np.repeat(after, lengths_of(offsets)), model.weights)
     reached, nodes, roots = reachable_part(layered, product.roots + starts * np.uint32(count))

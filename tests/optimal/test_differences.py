@@ -2,13 +2,15 @@
 
 import math
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from sgps_storm.base.arrays import states_in
+from sgps_storm.base.arrays import mask_of, states_in
 from sgps_storm.linear.equations import Effort
+from sgps_storm.optimal.equations import solve
 from sgps_storm.optimal.problem import Gaps, Solution, part_of
 from sgps_storm.optimal.stiff import Stiff
 from tests.optimal.test_large_components import ROUNDS
@@ -21,6 +23,8 @@ def by_differences(problem, precision=1e-6):
     solution, members = Solution.start(problem), states_in(problem.unknown)
     part = part_of(problem, members, solution.values)
     solution.policy[part.row_states[::-1]] = part.rows[::-1]
+    chain = replace(problem, allowed=mask_of(solution.policy[members], problem.matrix.rows))
+    solution.values[:] = solve(chain).values
     stiff = Stiff(problem, solution, members, 0, math.inf)
     stiff._by_differences(Gaps(0, precision / 2), precision, Effort())
     stiff._report(precision)
@@ -87,3 +91,13 @@ def test_the_slack_does_not_pay_for_a_cycle_that_costs_less():
     solution = by_differences(problem_of(choices, False, rewards=rewards))
     assert_within(solution, [0, 1, 5, 5])
     assert solution.policy[2:].tolist() == [1, 2]
+
+
+def test_states_that_are_nearly_at_the_best_may_stay_for_longer_still():
+    """Behind a gamble that no single step shows to be better, all is won, after as long as a policy likes."""
+    rare, half = Fraction(1, 10**40), Fraction(1, 2)
+    gamble = [[{LOSE: half, 4: half}, {3: 1}], [{2: 1 - rare, 4: rare * 9 / 10, LOSE: rare / 10}]]
+    walk = [[{to + 2: weight for to, weight in row.items()} for row in rows[::-1]] for rows in corridor(1000)[:-1]]
+    problem = problem_of([*gamble, *walk, [{WIN: 1}]], True)
+    solution = by_differences(problem)
+    assert_within(solution, [0, 1, Fraction(9, 10), Fraction(9, 10), *[1] * 999])

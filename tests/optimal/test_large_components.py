@@ -264,3 +264,10 @@ def test_a_policy_for_an_almost_sure_goal_is_optimal_for_missing_it(tmp_path, le
         risk * steps, rel=1e-6, abs=0
     )
     assert result.policy.columns["action"][0] == action
+
+
+@pytest.mark.parametrize("path", ["G<=50 !failed", "!failed U<=3000 n=N", "!failed W<=50 n=N", "F[5,3000] n=N"])
+def test_the_same_within_a_step_bound(tmp_path, path):
+    (file := tmp_path / "rounds.nm").write_text(JOB)
+    policy = sgps_storm.model_checking(sgps_storm.load(file, {"N": 20}), f"Pmax=? [ {path} ]").policy
+    assert policy.simulate(10)["action"].tolist() == [["sound"] * 11]

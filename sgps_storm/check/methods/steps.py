@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sgps_storm.base.arrays import Mask
+from sgps_storm.base.errors import LimitError
 from sgps_storm.base.progress import phase
 from sgps_storm.check.curves import Curve
 from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.language import step_range
-from sgps_storm.language.syntax import Probability
+from sgps_storm.language.syntax import Atom, Probability
 from sgps_storm.linear.stepping.picks import Picks
 from sgps_storm.plan.query import Kind
-from sgps_storm.solve.bounded import StepCurve, bounded_probabilities, bounded_rewards, steps_of
-from sgps_storm.solve.question import Estimate, Question
+from sgps_storm.solve.bounded import StepCurve, as_until, bounded_probabilities, bounded_rewards, steps_of
+from sgps_storm.solve.memory import Memory
+from sgps_storm.solve.question import NEAR_ONE, Estimate, Question
 from sgps_storm.solve.remainder import Reduced
 
 if TYPE_CHECKING:
@@ -83,7 +85,30 @@ def policy(task: Task) -> "Controller":
     with phase("check", task.context.stats.seconds):
         values = _stepping(task, picks)(operator, True)
         question.memory.once(lambda: values)
+        if not task.query.is_reward:
+            picks = _picks_for_missing(task, values(question.roots), mdp.states) or picks
         return counting_down(mdp, question.roots, max(steps, 0), *picks.changes())
+
+
+def _picks_for_missing(task: Task, found: Estimate | None, states: int) -> Picks | None:
+    """If the probabilities are too near 1 to show whether choices are optimal for their complements, some that are."""
+    question, path = task.question, task.operator.path
+    assert found
+    if question.model.exact:
+        return None
+    is_open = found.lower < found.upper
+    missing, errors = 1 - found.values[is_open], (found.values - found.lower)[is_open]
+    if not (errors > task.context.options.precision / 2 * missing)[missing < 1 - NEAR_ONE].any() or missing.max() > 0.5:
+        return None
+    is_until, picks = path.operator in "FU", Picks(states)
+    atoms = [each != is_until for each in as_until(path.operator, list(map(question.holds, path.operands)))]
+    negation = Probability(replace(path, operator="R" if is_until else "U", operands=(Atom(0), Atom(1))))
+    opposite = task.about(replace(question, atoms=atoms, sign=-question.sign, memory=Memory()), negation)
+    try:
+        _stepping(opposite, picks)(negation, True)
+    except LimitError:
+        return None
+    return picks
 
 
 def reduce(task: Task, keep: Mask | None) -> Reduced:
