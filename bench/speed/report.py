@@ -52,6 +52,14 @@ def report(measured: dict[str, Rows]) -> str:
             "A loop over `load`", ["200 points", "ours", "stormpy's instantiator", "ratio"], _pairs(figures["loops"])
         ),
         table(
+            "MDPs for planning, with ten times the states",
+            ["case", "a tenth", "in full", "ratio"],
+            [
+                (name, duration(row["small"]), duration(row["large"]), times(row["large"] / row["small"]))
+                for name, row in figures["growth"].items()
+            ],
+        ),
+        table(
             "Derivatives",
             ["case", "constants", "`check`", "`whatif`", "in checks"],
             [

@@ -28,5 +28,6 @@ def test_all_values_and_the_policy_beside_a_check(note, name):
 @pytest.mark.parametrize("name", [name for name in PLANNING if "tenth" in FIELD[name]])
 def test_ten_times_the_states(note, name):
     tenth = FIELD[name]["tenth"]
-    assert checked(name).stats.states == pytest.approx(10 * checked(name, tenth).stats.states, rel=0.1)
+    # A check may explore only a part, so the states are counted by their values.
+    assert len(checked(name).to_numpy()) == pytest.approx(10 * len(checked(name, tenth).to_numpy()), rel=0.1)
     note("growth", name, small=seconds_of(lambda _: checked(name, tenth)), large=seconds_of(lambda _: checked(name)))

@@ -63,7 +63,8 @@ class Strategy:
     few_changes: int = 256
     """Passes between two evaluations go on while they change the choice of more than one state in so many."""
     huge: int = 100_000
-    """States. From here on, passes over a nearly acyclic component of an MDP follow its depth-first order."""
+    """States. From here on, passes over a nearly acyclic component of an MDP go one way only, and any component gets
+    an evaluation's worth of them before the first."""
 
     def keeps_iterating(self, done: float, forecast: float, erasure: float) -> bool:
         """Whether iteration for the values goes on. All three are in passes.

@@ -16,7 +16,7 @@ from sgps_storm.base import progress
 from sgps_storm.base.errors import Bounds
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.methods import frontier, horizon
+from sgps_storm.check.methods import frontier, horizon, projection
 from sgps_storm.check.reading import read_property
 from sgps_storm.check.task import Task, first_task
 from sgps_storm.cli import supervisor
@@ -347,3 +347,19 @@ def test_a_region_that_is_never_solved_does_not_hold_up_the_plain_exploration(tm
     result = model_checking(load(written(tmp_path, text)), "Pmax=? [ F x=0 ]", only_initial_states=True)
     assert attempts
     assert result.get_value(0) == pytest.approx(1 / 3, rel=1e-6)
+
+
+def test_a_projection_that_is_slow_to_solve_waits_for_its_next_turn(tmp_path, monkeypatch):
+    def endless():
+        for _ in range(10**6):
+            progress.poll()
+        raise AssertionError("The solver was not stopped.")
+
+    text = """ctmc module m x : [0..1000000] init 1;
+        [] x>0 & x<1000000 -> 1 : (x'=x+1) + 3 : (x'=x-1); [] x=1 -> 2 : (x'=1000000); endmodule"""
+    rival = projection.Rival(task_for(written(tmp_path, text), "P=? [ F>=1 x=0 ]"))
+    with monkeypatch.context() as patch:
+        patch.setattr(Task, "about", lambda *_: SimpleNamespace(run=endless))
+        assert rival.advance(2**24) is None
+    # From x=2, the walk all but surely comes back.
+    assert rival.advance(2**25).values[0] == pytest.approx(3 / 5, rel=1e-6)

@@ -81,7 +81,8 @@ class Rival:
             return None
         share = _SHARE if not is_finite else _AUTOMATON_SHARE if has_choices else _FINITE_SHARE
         self._allowance = int(transitions * share)
-        self._bounding.allow(transitions)
+        # A plain exploration that has no end is not worth waiting for.
+        self._bounding.allow(transitions if is_finite else np.inf)
         try:
             estimate = self._sought(task, self._allowance)
         except Crawling:
