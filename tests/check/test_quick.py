@@ -262,6 +262,15 @@ def test_a_policy_is_that_of_the_model_as_it_was_checked():
     assert sgps_storm.model_checking(result.induced, REACH).get_value(result.induced.initial_states[0]) == 0.25
 
 
+def test_storms_own_front_is_that_of_the_model_as_it_was_checked():
+    prop = stormpy.parse_property('multi(Pmax=? [ F "a" ], Pmax=? [ F "b" & !"a" ])')
+    front = sgps_storm.model_checking(model := choice(0.125), prop)
+    change(model)
+    expected = stormpy.model_checking(choice(0.125), prop)
+    ours, theirs = (sorted(each.get_under_approximation().vertices) for each in (front, expected))
+    assert ours == theirs != []
+
+
 def test_what_is_kept_follows_the_names_of_each_model_and_holds_none():
     prop, model = stormpy.parse_property('R=? [ F "b" ]'), coin()
     assert sgps_storm.model_checking(model, prop).get_value(0) == 1

@@ -98,7 +98,7 @@ def solved(simple: Simple, question: Question, context: Context) -> Found:
         gains = in_states if simple.is_instant else gains
     if simple.steps is not None:
         with phase("check", context.stats.seconds):
-            found = _stepped(simple, question, stay, goal, gains, context)
+            found = _stepped(simple, question, stay, goal, gains)
     else:
         with phase("erase", context.stats.seconds):
             found = _unbounded(simple, question, stay, goal, gains, context)
@@ -119,9 +119,7 @@ def hand_over(simple: Simple, question: Question, found: Found, context: Context
         question.memory.keep(Known(pairs, unknown, [solution.values], solution.errors, solution.policy, choices))
 
 
-def _stepped(
-    simple: Simple, question: Question, stay: Mask | None, goal: Mask | None, gains: Numbers | None, context: Context
-) -> Found:
+def _stepped(simple: Simple, question: Question, stay: Mask | None, goal: Mask | None, gains: Numbers | None) -> Found:
     model, path = question.model, simple.path
     if path:
         assert stay is not None
@@ -132,7 +130,8 @@ def _stepped(
         if simple.is_instant:
             assert gains is not None
             start, gains = gains, None
-    steps = Steps(model, active, gains, bool(path), sign=question.sign, threads=context.options.threads)
+    # For so little work, starting threads and meeting them after each step costs more than they save.
+    steps = Steps(model, active, gains, bool(path), sign=question.sign)
     values, error = steps.take_at_once(start, simple.steps or 0)
     return Found(Values(values, error, are_probabilities=bool(path)), error if path or values.max() < 1e300 else np.inf)
 
