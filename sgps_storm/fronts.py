@@ -5,10 +5,14 @@ from collections.abc import Callable
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sgps_storm.base.errors import Pareto
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.stats import Stats
 from sgps_storm.check.induced import InducedSource, Optimal
+from sgps_storm.formats.columns import Columns, for_users
+from sgps_storm.formats.showing import Shown, View, counted
 from sgps_storm.models import LoadedModel
 from sgps_storm.source.cache import Cache
 from sgps_storm.source.source import Source
@@ -18,8 +22,12 @@ if TYPE_CHECKING:
 
 
 @methods_in_default_mode
-class FrontResult:
-    """The corners of a Pareto front: their `points`, the `bounds` of those, and the front's proven `gap`."""
+class FrontResult(Shown):
+    """What `model_checking` returns for a Pareto front.
+
+    `points` has the values of the `objectives` in each corner, `bounds` has their bounds, and `gap` says how much
+    better, relatively, any policy can be than the mixtures of the corners.
+    """
 
     def __init__(
         self, front: Pareto, stats: Stats, source: Source, optimal: Callable[[], Optimal], storms: Callable[[], Any]
@@ -40,6 +48,19 @@ class FrontResult:
     def induced(self) -> list[LoadedModel]:
         """The chain that each of `policies` induces."""
         return [LoadedModel(Cache(InducedSource(self._source, each.chain))) for each in self._corners]
+
+    @property
+    def columns(self) -> Columns:
+        """A row for each corner, and a column for each objective."""
+        names = self.objectives or [""] * len(self.points[0])
+        unique = [
+            name if names.count(name) == 1 else f"{name} ({place})".strip() for place, name in enumerate(names, 1)
+        ]
+        return Columns({name: for_users(each) for name, each in zip(unique, np.array(self.points).T, strict=True)})
+
+    def _view(self) -> View:
+        facts = {"gap": "" if self.gap is None else f"{self.gap:.2g}"}
+        return View(f"Pareto front with {counted(len(self.points), 'corner')}", facts, self.columns)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw it into a .pdf, .png or .svg file."""

@@ -17,8 +17,10 @@ from sgps_storm.base.arrays import NONE, States, items_of
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import poll
+from sgps_storm.formats.columns import Columns, named_apart
 from sgps_storm.formats.files import atomic_output
 from sgps_storm.formats.printing import Part, joined, table_pieces, value_part
+from sgps_storm.formats.showing import Shown, View, counted, listed
 from sgps_storm.formats.spreadsheets import csv_text
 from sgps_storm.solve.policy import Controller, Held, Rules, rows_of
 
@@ -27,14 +29,16 @@ if TYPE_CHECKING:
 
 State = int | Mapping[str, Any]
 """A state's number, or the values of all its variables."""
-Columns = dict[str, NDArray[Any]]
 _Texts = tuple[list[str], NDArray[Any]]
 """A column of text: its distinct cells, and the number of each row's."""
 
 
 @methods_in_default_mode
-class Policy:
-    """A deterministic policy. Its memory is a dictionary, which is empty if it needs none."""
+class Policy(Shown):
+    """An optimal policy of an MDP, as a table and as a controller. Its memory is a dictionary, empty if it needs none.
+
+    A state is given by its number, or by a dictionary with the values of all its variables.
+    """
 
     def __init__(self, controller: Controller, for_all_states: Callable[[], Controller] | None = None) -> None:
         self._controller, self._mdp, self._for_all_states = controller, controller.mdp, for_all_states
@@ -50,7 +54,7 @@ class Policy:
     @cached_property
     def columns(self) -> Columns:
         """By name: "state", the variables, the parts of the memory and how they change, "choice" and "action"."""
-        return {name: _as_array(column) for name, column in self._table().items()}
+        return Columns({name: _as_array(column) for name, column in self._table().items()})
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the columns as CSV."""
@@ -89,7 +93,9 @@ class Policy:
             raise InputError(f"The step to {self._text(target)} has several costs. Take the one paid off the memory.")
         return _plain(after)
 
-    def simulate(self, steps: int, *, runs: int = 1, seed: int = 0, start: State | None = None) -> Columns:
+    def simulate(
+        self, steps: int, *, runs: int = 1, seed: int = 0, start: State | None = None
+    ) -> dict[str, NDArray[Any]]:
         """Random runs, with the table's columns but those of changes. Entry [r, t] of each is for run r after t steps.
 
         Without `start`, each run starts in one of the initial states, which are equally likely.
@@ -111,6 +117,10 @@ class Policy:
             states, held = self._mdp.targets[edges], self._controller.after(states, held, edges)
             poll(step, steps)
         return {name: _as_array(each) for name, each in self._described(Rules(visited, memory, chosen), {}).items()}
+
+    def _view(self) -> View:
+        title, facts = f"Policy with {counted(len(self), 'row')}", {"memory": listed(self._rules.memory) or "none"}
+        return View(title, facts, self.columns)
 
     def _drawn(self, states: States, random: np.random.Generator) -> Held:
         return self._start(states)
@@ -135,10 +145,7 @@ class Policy:
         actions = self._actions(rules.states, rules.choices)
         own: dict[str, NDArray[Any] | _Texts] = {**rules.memory, **more, "choice": rules.choices, "action": actions}
         taken = {"state", "automaton", "phase", "plan_chance", *own}
-        variables = {
-            f"variable {name}" if name in taken else name: each[rules.states]
-            for name, each in self._mdp.variables.items()
-        }
+        variables = {name: each[rules.states] for name, each in named_apart(self._mdp.variables, taken).items()}
         return {"state": rules.states, **variables, **own}
 
     def _actions(self, states: States, choices: States) -> _Texts:

@@ -16,6 +16,7 @@ from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.keep import Keep, kept_mask
 from sgps_storm.check.reducing import reduce
 from sgps_storm.formats.dispatch import write_model
+from sgps_storm.formats.showing import Shown, View, size_text
 from sgps_storm.language import Dialect, constant_value, to_storm, to_text
 from sgps_storm.language.reals import Rounded, in_full
 from sgps_storm.language.syntax import Constant, Node, Operation
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 
 @methods_in_default_mode
-class Reduction:
+class Reduction(Shown):
     """What `preprocess` returns. Checking `property` on `model` gives the value of the original property."""
 
     stats: Stats
@@ -60,6 +61,16 @@ class Reduction:
         kept = [] if mask is None else np.flatnonzero(mask).tolist()
         self.initial_states = dict(zip(initial, roots[: len(initial)], strict=True))
         self.kept_states = dict(zip(kept, roots[len(initial) :], strict=True))
+
+    def _view(self) -> View:
+        model = self._reduced.model
+        facts = {
+            "original": to_text(self._formula),
+            "explored": size_text(self.stats.states, self.stats.transitions),
+            "reduced": f"{model.kind.upper()} with {size_text(model.states, model.transitions)}",
+            "property": self.property_text,
+        }
+        return View("Reduction", facts)
 
     @cached_property
     def model(self) -> Any:

@@ -127,7 +127,7 @@ def _flaw(evaluator: Evaluator, formula: Node) -> str | None:
 def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | None, arguments: dict[str, Any]) -> Result:
     """Storm's own result. It gets the caller's stormpy property as it is, if there is one that it can check."""
     from sgps_storm.check.delegation.asking import is_unlabelled, put_to_storm
-    from sgps_storm.check.delegation.costs import refuse_miscounted
+    from sgps_storm.check.delegation.costs import refuse_means, refuse_miscounted
     from sgps_storm.check.delegation.workarounds import environment_for
 
     if formula is not None:
@@ -147,11 +147,15 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
         model = explored.storm
         if formula is not None:
             refuse_miscounted(formula, explored)
+        else:
+            refuse_means(str(prop), explored)
     with phase("check", stats.seconds):
         result = checker.check(model, prop, **arguments)
     if result is None:
         raise UnsupportedError(f"Storm has no method for this property on this model, and {reason}.")
-    return Result(stats, result)
+    own = Result(stats, result)
+    own._states = lambda: explored
+    return own
 
 
 def _of_objectives(evaluator: Evaluator, formula: Node, by_storm: Callable[[str], Result]) -> Any:
@@ -217,7 +221,7 @@ class _OwnResult(LazyResult):
         self, evaluator: Evaluator, formula: Node, stats: Stats, first: Estimate, everywhere: Callable[[], Estimate]
     ) -> None:
         super().__init__(stats, evaluator.initial, first, evaluator.traits.is_exact, everywhere)
-        self._evaluator, self._formula = evaluator, formula
+        self._evaluator, self._formula, self._states = evaluator, formula, evaluator.whole
 
     @cached_property
     def _for_all_states(self) -> Callable[[], "Controller"]:

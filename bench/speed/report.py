@@ -47,6 +47,20 @@ def report(measured: dict[str, Rows]) -> str:
             _processes(field | figures["files"] | figures["alone"]),
         ),
         table("Building and checking, each alone", _PARTS, [_parts(name, row) for name, row in field.items()]),
+        table(
+            "`build_model` with valuations and choice labels",
+            ["case", "states", "with them", "without", "ratio"],
+            [
+                (
+                    name,
+                    f"{row['states']:,}",
+                    duration(row["ours"]),
+                    duration(row["plain"]),
+                    times(row["ours"] / row["plain"]),
+                )
+                for name, row in figures["annotations"].items()
+            ],
+        ),
         table("Sweeps", ["points", "ours", "stormpy loop", "ratio"], _pairs(figures["sweeps"])),
         table(
             "A loop over `load`", ["200 points", "ours", "stormpy's instantiator", "ratio"], _pairs(figures["loops"])

@@ -39,6 +39,8 @@ def targets(figures: dict[str, Rows]) -> Iterator[Target]:
     for name, row in figures["curves"].items():
         ratio = row["curve"] / row["last"]
         yield f"A curve of 200 points, in its last point: {name}", "1.3x at most", times(ratio), ratio <= 1.3
+    annotated = _ratios(figures["annotations"], "ours", "plain")
+    yield from _at_most("`build_model` with valuations and choice labels, in builds without", annotated, 1.1)
     yield from _at_most("All derivatives, in checks", _ratios(figures["derivatives"], "ours", "check"), 3)
     yield from _at_most("Value, all values and policy, in checks", _ratios(figures["policies"], "ours", "check"), 1.5)
     yield from _at_most(

@@ -11,7 +11,7 @@ from sgps_storm.automaton.parsing import parse_automaton
 from sgps_storm.automaton.spot_formula import FormulaWriter
 from sgps_storm.automaton.table import Acceptance
 from sgps_storm.automaton.terms import TermFactory, guards_of
-from sgps_storm.base.errors import LimitError, UnsupportedError
+from sgps_storm.base.errors import LimitError, SgpsError, UnsupportedError
 from sgps_storm.language.syntax import Node, Omega
 
 
@@ -42,7 +42,7 @@ def spot_edges(formula: Node, terms: TermFactory, *, state_based: bool, quick: b
                 writer = FormulaWriter()
                 automaton = _translated(writer.write(formula), state_based)
                 guards = {name: terms.atoms[index] for index, name in writer.names.items()}
-        except RecursionError:
+        except (RecursionError, SgpsError):
             raise
         except RuntimeError as error:
             raise _refusal(str(error)) from None

@@ -29,7 +29,7 @@ class Probe(NamedTuple):
     is_sure: bool
 
 
-class Crossing(NamedTuple):
+class Bracket(NamedTuple):
     at: Point
     """For an integer, the first with the verdict of the upper end."""
     before: Point
@@ -39,7 +39,7 @@ class Crossing(NamedTuple):
 
 def find_crossing(
     probe: Callable[[Point], Probe], first: Probe, last: Probe, *, whole: bool, tolerance: float = TOLERANCE
-) -> Crossing:
+) -> Bracket:
     """Between two points whose verdicts differ."""
     low, high = _narrowed(probe, first, last, whole, tolerance)
     if not whole and low.at <= 0 <= high.at:
@@ -48,9 +48,9 @@ def find_crossing(
             low, high = _narrowed(probe, low, high, whole, tolerance)
     before, after = _sure(probe, low, first, whole, tolerance), _sure(probe, high, last, whole, tolerance)
     if whole or low.at <= 0 <= high.at:
-        return Crossing(high.at if whole else Fraction(0), before, after)
+        return Bracket(high.at if whole else Fraction(0), before, after)
     guess = _secant(low, high)
-    return Crossing(
+    return Bracket(
         _short(guess if guess and low.at <= guess <= high.at else (low.at + high.at) / Fraction(2), tolerance),
         before,
         after,

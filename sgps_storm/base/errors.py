@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
 
-class SgpsError(Exception):
-    """Base of all errors raised by sgps-storm."""
+class SgpsError(RuntimeError):
+    """Base of all errors raised by sgps-storm. It is a `RuntimeError`, as what Storm raises through stormpy is."""
 
     exit_status = 1
 

@@ -15,6 +15,24 @@ from sgps_storm.base.errors import Bounds
 Listener = Callable[[str, str], None]
 """Takes the name of a phase and how far it is, if that is known."""
 
+QUIET_SECONDS = 1.0
+"""Work that takes less shows no progress."""
+DOING = {
+    "parse": "reading",
+    "build": "building the model",
+    "extract": "extracting the chain",
+    "translate": "translating the formula",
+    "shortcut": "shortcutting",
+    "product": "building the product",
+    "erase": "erasing states",
+    "bisimulation": "minimising",
+    "hand_back": "handing the product to Storm",
+    "check": "checking",
+    "settle": "settling a tie exactly",
+    "write": "writing",
+}
+"""What a line of progress calls each phase."""
+
 _INTERVAL_SECONDS = 0.05
 
 _listener: Listener | None = None
@@ -60,6 +78,17 @@ def listen(listener: Listener | None, interval: float = _INTERVAL_SECONDS) -> No
     """
     global _listener, _interval
     _listener, _interval = listener, interval
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Make `listener` the one that hears of all progress in this block."""
+    before = _listener
+    listen(listener, _interval)
+    try:
+        yield
+    finally:
+        listen(before, _interval)
 
 
 def listen_to_bounds(listener: Callable[[Bounds | None], None] | None) -> None:

@@ -47,15 +47,15 @@ class InducedChain(Explored):
 class InducedSource(BuiltSource):
     """An induced chain whose properties may use all names that the MDP knows, such as its program's constants."""
 
-    def __init__(self, parent: Source, chain: InducedChain) -> None:
+    def __init__(self, parent: Source, chain: Explored) -> None:
         super().__init__(chain)
-        self._parent, self.embedded = parent, parent.embedded
+        self.parent, self.embedded = parent, parent.embedded
 
     def booleans(self) -> Collection[str] | None:
-        return self._parent.booleans()
+        return self.parent.booleans()
 
     def resolve(self, formula: Node, limits: Limits) -> Node:
-        return self._parent.resolve(formula, limits)
+        return self.parent.resolve(formula, limits)
 
 
 class Optimal:

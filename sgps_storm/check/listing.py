@@ -10,6 +10,7 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.check import filters
 from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.formats.columns import named_apart
 from sgps_storm.formats.files import PathLike, atomic_output
 from sgps_storm.formats.printing import joined, table_pieces, value_part
 from sgps_storm.formats.spreadsheets import csv_text
@@ -52,7 +53,7 @@ def write_table(path: PathLike, explored: Explored, columns: list[tuple[str, NDA
     if not (explored.builder or explored.traits.storm_only):
         states = np.sort(reachable_part(explored.model, explored.initial)[1])
     taken = {name for name, _ in columns}
-    described = [(f"variable {name}" if name in taken else name, each) for name, each in explored.variables.items()]
+    described = list(named_apart(explored.variables, taken).items())
     columns = [(name, each[states]) for name, each in (described or [("state", np.arange(explored.states))]) + columns]
     line = joined([[value_part(column)] for _, column in columns], b"", b",", b"\r\n")
     with atomic_output(path) as file:

@@ -18,6 +18,7 @@ from sgps_storm.cli.options import add_check_arguments, inputs_of, options_of, r
 from sgps_storm.cli.supervisor import supervised
 from sgps_storm.formats.dispatch import output_kind
 from sgps_storm.formats.outputs import check_outputs, require_table_name
+from sgps_storm.formats.showing import aligned
 from sgps_storm.language import Property
 from sgps_storm.language.syntax import Cumulative, Filter, Multi, Node, QueryOperator, Reward
 from sgps_storm.solve.question import Estimate
@@ -136,7 +137,7 @@ def answer_of(
             evaluator.whole(), listing.printed_states(evaluator, printed, everywhere.values), everywhere
         )
         rows = [(_described(each), printing.value_text(each)) for each in fields["states"]]
-        lines += ["  " + line for line in printing.table(rows, "<<")] if rows else []
+        lines += ["  " + line for line in aligned(rows, "<<")] if rows else []
     return fields, lines, everywhere and everywhere.values
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict
 from fractions import Fraction
 from numbers import Rational
@@ -132,14 +132,3 @@ def _number_text(value: Any, bounds: list[Any] | None) -> str:
     text = f"{value:.{digits}g}"
     # A plain 1 is a probability that the graph has decided.
     return f"{value:#.{digits}g}" if text == "1" else text
-
-
-def table(rows: Sequence[Sequence[str]], alignments: str) -> list[str]:
-    """`alignments` has a < or a > for each column."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        (
-            "  " + "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, alignments, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]

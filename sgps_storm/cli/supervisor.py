@@ -14,24 +14,10 @@ from typing import Any, NamedTuple
 from sgps_storm.base import memory, progress
 from sgps_storm.base.children import Channel, Child, Ended
 from sgps_storm.base.errors import Bounds, LimitError, SgpsError
+from sgps_storm.base.progress import DOING, QUIET_SECONDS
 from sgps_storm.cli.failures import clear_line, failure_fields, reported, show
 
-_QUIET_SECONDS = 1.0
 _LAST_BYTES = 48 << 20
-_DOING = {
-    "parse": "reading",
-    "build": "building the model",
-    "extract": "extracting the chain",
-    "translate": "translating the formula",
-    "shortcut": "shortcutting",
-    "product": "building the product",
-    "erase": "erasing states",
-    "bisimulation": "minimising",
-    "hand_back": "handing the product to Storm",
-    "check": "checking",
-    "settle": "settling a tie exactly",
-    "write": "writing",
-}
 
 
 class CrashError(SgpsError):
@@ -127,7 +113,7 @@ class _Watch:
             self.bounds = message
             return None
         if not isinstance(message, Standing):
-            self.doing, self._done = _DOING.get(message[0], message[0]) or self.doing, message[1]
+            self.doing, self._done = DOING.get(message[0], message[0]) or self.doing, message[1]
             return self._show()
         self.title, self.headings = message.title, message.open_headings or self.headings
         self.records += [message.finished] if message.finished else []
@@ -145,6 +131,6 @@ class _Watch:
         if self._timeout is not None and elapsed > self._timeout:
             raise LimitError(f"timed out after {self._timeout:g} s while {self.doing}. Raise the limit with --timeout.")
         line = f"{self.doing} {self._done}".strip() + f" ({elapsed:.0f} s)"
-        if elapsed > _QUIET_SECONDS and line != self.shown and sys.stderr.isatty():
+        if elapsed > QUIET_SECONDS and line != self.shown and sys.stderr.isatty():
             print(clear_line() + line, end="\r", file=sys.stderr, flush=True)
             self.shown = line

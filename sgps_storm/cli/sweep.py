@@ -3,27 +3,20 @@
 Running the same command again does only what is missing. The exit status is 1 if some check has no value.
 """
 
-import os
-import time
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import BUILDERS, STRATEGIES
 from sgps_storm.cli.failures import warn
-from sgps_storm.formats.outputs import check_outputs
-from sgps_storm.sweep import table, values
+from sgps_storm.sweep import values
 from sgps_storm.sweep.job import Status
 from sgps_storm.sweep.options import add_runner_arguments, allowance_from, cluster_from
-from sgps_storm.sweep.plan import SWITCHES, Grid, inputs_of, plan
-from sgps_storm.sweep.plot import plot_of
-from sgps_storm.sweep.runner import require_extra, run_jobs
-from sgps_storm.sweep.store import JOURNAL, open_store
-from sgps_storm.sweep.sweep_file import make_grid, read_sweep_file
+from sgps_storm.sweep.plan import SWITCHES, Grid
+from sgps_storm.sweep.study import run_study
+from sgps_storm.sweep.sweep_file import grids_of
 
 EXAMPLES = """examples:
   sgps-storm sweep brp.prism --constants N=16:16:256,MAX=2:5 --prop 'P=? [ F "error" ]' -o out --plot N --plot N,MAX
@@ -32,7 +25,6 @@ EXAMPLES = """examples:
 
 _GRID_FLAGS = ("properties", "ltl", "hoa", "names", "labels", "dialect", "strategies", *SWITCHES)
 _NUMBER_FLAGS = ("threads", "precision", *values.LIMITS)
-_RESULTS = "results.csv"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -67,31 +59,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     cluster, grids = cluster_from(arguments), _grids(arguments)
-    checks, results = plan(grids), arguments.output / _RESULTS
-    plots = [plot_of(text, checks, log_x=arguments.log_x) for text in dict.fromkeys(arguments.plot)]
-    if plots:
-        require_extra("matplotlib")
-    elif arguments.log_x:
-        raise InputError("--log-x needs --plot.")
-    pictures = [path for plot in plots for path in plot.paths(arguments.output)]
-    if os.path.isdir(arguments.output):
-        outputs = {path.name: path for path in (results, arguments.output / JOURNAL, *pictures)}
-        check_outputs(outputs, [path for grid in grids for path in inputs_of(grid)])
-    if cluster.slurm_interface not in (None, "lo") and not cluster.tls:
-        warn(f"without TLS, anyone who can reach {cluster.slurm_interface} can run code as you.")
-    with open_store(arguments.output) as store:
-        save = partial(table.write_results, results, checks, store)
-        save()
-        try:
-            run_jobs((check.job for check in checks), store, cluster, retry=arguments.retry, tick=_sparingly(save))
-        finally:
-            save()
-        rows = table.rows(checks, store)
-        for plot in plots:
-            from sgps_storm.sweep.drawing import draw
-
-            draw(plot, rows, arguments.output)
-    return _summarise(rows, [results, *pictures])
+    rows, paths = run_study(
+        grids, arguments.output, cluster, warn, plotted=arguments.plot, log_x=arguments.log_x, retry=arguments.retry
+    )
+    statuses = Counter(row.cells["status"] for row in rows)
+    print("checks: " + ", ".join(f"{count} {status}" for status, count in statuses.items()))
+    print(*paths, sep="\n")
+    return 1 if statuses.keys() - {Status.OK} else 0
 
 
 def _grids(arguments: Namespace) -> list[Grid]:
@@ -99,35 +73,5 @@ def _grids(arguments: Namespace) -> list[Grid]:
     given |= {"constants": ",".join(arguments.constants or []), "bounds": values.bounds(arguments.bounds or [])}
     given = {name: value for name, value in given.items() if value}
     given |= {name: number for name in _NUMBER_FLAGS if (number := getattr(arguments, name)) is not None}
-    if not any(model.lower().endswith(".toml") for model in arguments.models):
-        grids = [make_grid(given | {"models": arguments.models}, Path())]
-    elif given or len(arguments.models) > 1:
-        raise InputError("a sweep file says all that is to be checked: give no other model, property or strategy.")
-    else:
-        grids = read_sweep_file(Path(arguments.models[0]))
+    grids = grids_of(arguments.models, given)
     return [replace(grid, allowance=allowance_from(arguments, grid.allowance)) for grid in grids]
-
-
-def _sparingly(work: Callable[[], None]) -> Callable[[], None]:
-    """`work`, skipped as often as it takes to keep it to a twentieth of the time."""
-    due = 0.0
-
-    def perhaps() -> None:
-        nonlocal due
-        if (start := time.monotonic()) >= due:
-            work()
-            due = start + 20 * (time.monotonic() - start)
-
-    return perhaps
-
-
-def _summarise(rows: list[table.Row], paths: list[Path]) -> int:
-    statuses = Counter(row.cells["status"] for row in rows)
-    failures = {row.cells["status"]: row for row in reversed(rows) if row.cells["status"] != Status.OK}
-    for status, row in failures.items():
-        constants = ",".join(f"{name}={value}" for name, value in row.check.constants.items())
-        query = row.check.query or row.check.name or ""
-        warn(f"first {status}: {row.check.model} {constants} {query}: {row.cells['message']}")
-    print("checks: " + ", ".join(f"{count} {status}" for status, count in statuses.items()))
-    print(*paths, sep="\n")
-    return 1 if failures else 0

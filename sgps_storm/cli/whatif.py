@@ -2,27 +2,23 @@
 
 import argparse
 import re
-from dataclasses import replace
 from typing import Any
 
 from sgps_storm.base.assignments import name_and_value
-from sgps_storm.base.crossing import TOLERANCE, Point, find_crossing
+from sgps_storm.base.crossing import Point
 from sgps_storm.base.errors import InputError
-from sgps_storm.base.options import PRECISION
-from sgps_storm.check.doubts import TOO_CLOSE
 from sgps_storm.cli import printing
 from sgps_storm.cli.answers import Answer, answer_each
 from sgps_storm.cli.evaluators import evaluator_for
 from sgps_storm.cli.failures import warn
 from sgps_storm.cli.options import add_check_arguments, options_of, request_of
 from sgps_storm.cli.supervisor import supervised
+from sgps_storm.formats.showing import aligned
 from sgps_storm.language import Property
-from sgps_storm.language.arithmetic import to_float
-from sgps_storm.language.tree import split_threshold
 from sgps_storm.source.loading.constants import parse_constants, parse_value
 from sgps_storm.source.loading.load import Loader, load
 from sgps_storm.whatif.derivatives import derivatives_of
-from sgps_storm.whatif.probing import Prober, point_text
+from sgps_storm.whatif.finding import Finder, for_crossings
 from sgps_storm.whatif.problem import Derivatives
 
 EXAMPLES = """examples:
@@ -30,7 +26,6 @@ EXAMPLES = """examples:
   sgps-storm whatif link.prism --constants RETRIES=3 --prop 'P<0.001 [ F "failed" ]' --find loss=0.01:0.5
   sgps-storm whatif link.prism --prop 'P<0.001 [ F "failed" ]' --find RETRIES=1:100"""
 
-_CROSSING_PRECISION = 1e-11
 _NEGLIGIBLE = 1e-7
 """An elasticity that may be called 0."""
 _SIDES = ("left", "right")
@@ -100,7 +95,7 @@ def _ranking(found: Derivatives, is_mdp: bool) -> list[str]:
             rows += [_row(found, name, right, "right"), _row(found, name, left, "left")]
         else:
             rows.append(_row(found, name, found.slopes[name]))
-    lines = printing.table(rows, "<>>><") if found.slopes else []
+    lines = aligned(rows, "<>>><") if found.slopes else []
     if not found.slopes:
         lines.append(
             "  An infinite value has no derivatives."
@@ -137,53 +132,18 @@ def _row(found: Derivatives, name: str, derivative: Any, side: str = "") -> tupl
 
 def _find(arguments: argparse.Namespace) -> int:
     name, ends = _range_of(arguments.find)
-    options, given = options_of(arguments), parse_constants(arguments.constants)
-    options = replace(options, precision=_CROSSING_PRECISION) if options.precision == PRECISION else options
-    loader = Loader(request_of(arguments), options, warn)
-    first = loader.load(given | {name: ends[0]})
-    declared = first.types.get(name)
-    is_free_integer = (
-        declared is None and not first.cache.source.traits.is_continuous and all(isinstance(end, int) for end in ends)
-    )
-    others = loader.load(given | {name: ends[1]}).queries if is_free_integer else first.queries
+    options, given = for_crossings(options_of(arguments)), parse_constants(arguments.constants)
+    finder = Finder(Loader(request_of(arguments), options, warn), given, name, ends, warn)
 
     def answer(query: Property) -> Answer:
-        place = [each is query for each in first.queries].index(True)
-        other, search = others[place], Prober(loader, given, name, place, warn)
-        is_threshold = (
-            isinstance(other, Property) and split_threshold(other.formula)[1] != split_threshold(query.formula)[1]
-        )
-        whole = declared == "int" or (is_free_integer and not is_threshold)
-        low, high = map(search.probe, ends)
-        fields: dict[str, Any] = {"verdicts": [low.verdict, high.verdict], "crossing": None}
-        words = [str(each.verdict).lower() for each in (low, high)]
-        if low.verdict == high.verdict:
-            lines = [
-                f"  It is {words[0]} at both ends, {name}={point_text(low.at)} and {name}={point_text(high.at)}.",
-                "  It may still change in between.",
-            ]
-            for end in (low, high):
-                if not end.is_sure:
-                    warn(f"the verdict at {name}={point_text(end.at)} {TOO_CLOSE}")
-        else:
-            found = find_crossing(search.probe, low, high, whole=whole)
-            number = int if whole else to_float
-            fields |= {"crossing": {name: number(found.at)}, "between": [number(found.before), number(found.after)]}
-            if found.after - found.before > (1 if whole else 2 * TOLERANCE * abs(found.at)) and found.at:
-                before, after = map(point_text, (found.before, found.after))
-                warn(f"the verdict is sure only up to {name}={before} and from {name}={after}.")
-            sides = (
-                f"{words[0]} at {found.at - 1}, {words[1]} at {found.at}"
-                if whole
-                else f"{words[0]} just below, {words[1]} just above"
-            )
-            lines = [
-                f"  crossing {name}={point_text(found.at, 10)} ({sides})",
-                "  There may be other crossings in the range.",
-            ]
-        return printing.record(query, search.stats, **fields, checks=search.checks), lines
+        found = finder.crossing(query)
+        fields: dict[str, Any] = {"verdicts": list(found.verdicts), "crossing": None}
+        if found.between:
+            fields |= {"crossing": {name: found.at}, "between": list(found.between)}
+        lines = [f"  {line}" for line in found.lines()]
+        return printing.record(query, found.stats, **fields, checks=found.checks), lines
 
-    return answer_each(first.queries, answer, arguments.json)
+    return answer_each(finder.queries, answer, arguments.json)
 
 
 def _range_of(text: str) -> tuple[str, list[Point]]:

@@ -247,6 +247,15 @@ class Space:
         packed, variables = self._found["states"][states], self.search.compiled.program.variables
         return {variable.name: self._columns.variable(number, packed) for number, variable in enumerate(variables)}
 
+    def packed(self) -> tuple[NDArray[np.uint64], Sequence[tuple[int, int, int, int]]]:
+        """The states, and where each variable lies in them."""
+        return self._found["states"], self._columns.fields
+
+    def row_commands(self) -> States:
+        """The step of the program behind each row's first edge. The search must have asked for actions."""
+        commands: States = self._found["commands"][self._found["offsets"][:-1]]
+        return commands
+
     def numbering(self) -> Numbering:
         """A representative is none of the states of another exploration, whatever its variables are."""
         return Numbering() if self.search.merging else Numbering(self._found["states"], self._columns.fields)

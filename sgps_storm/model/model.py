@@ -66,6 +66,12 @@ class Model(Matrix):
         """Whether there are several reward structures, of which none is known to be the first."""
         return len(self.reward_names) > 1 and not self.has_reward_order()
 
+    def row_actions(self) -> tuple[list[str], States]:
+        """The names of the actions, and the number among those of each row's. They are empty if none is known."""
+        if not self.actions:
+            return [""], np.zeros(self.rows, dtype=np.uint32)
+        return list(self.actions.names), self.actions.numbers[self.offsets[:-1]]
+
     def rates(self) -> Numbers:
         """The weights, on a CTMC as rates."""
         if self.exit_rates is None or self.choices is not None:

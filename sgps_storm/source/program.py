@@ -17,6 +17,7 @@ from sgps_storm.language import Property, Unreadable
 from sgps_storm.language.syntax import Label, Node
 from sgps_storm.plan.facts import Traits
 from sgps_storm.source.explored import Explored, Keeps, Needs, atoms_in, conditions_in
+from sgps_storm.source.loading.request import Request
 from sgps_storm.source.resolving import condition_entry, resolved
 from sgps_storm.source.source import Source, with_rewards
 
@@ -27,6 +28,8 @@ class ProgramSource(Source):
     embedded: Sequence[Property | Unreadable] = ()
     storm_builds: str | None = None
     """Why Storm builds it, if it does."""
+    request: Request | None = None
+    """By which it was loaded."""
 
     @cached_property
     def traits(self) -> Traits:  # type: ignore[override]

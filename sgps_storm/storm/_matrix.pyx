@@ -1,12 +1,12 @@
 """Finds the arrays of a stormpy matrix in memory, through pybind11's conduit between extension modules."""
 
-from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer, PyCapsule_New
 from libc.stdint cimport uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
 import numpy as np
 
 from sgps_storm.base.kernel cimport Graph, View
+from sgps_storm.storm.conduit cimport object_behind
 
 
 cdef extern from "sgps_storm/storm/matrix.hpp":
@@ -20,7 +20,6 @@ cdef extern from "sgps_storm/storm/matrix.hpp":
     bint fill_matrix(StormMatrix&, StormMatrix& spare, const Graph&, View[double] weights, View[double] scales) except +
     void copy_entries(const StormMatrix&, View[uint32_t] targets, View[double] weights)
     void* storm_matrix_type()
-    const char* type_info_name()
 
 cdef object empty = np.empty, STATES = np.dtype(np.uint32), OFFSETS = np.dtype(np.uint64)
 
@@ -78,14 +77,9 @@ def fill(matrix, spare, model):
 
 
 cdef StormMatrix* _find(matrix) except? NULL:
-    conduit = getattr(matrix, "_pybind11_conduit_v1_", None)
-    if conduit is None:
+    cdef StormMatrix* found = <StormMatrix*>object_behind(matrix, storm_matrix_type())
+    if not found:
         return NULL
-    kind = PyCapsule_New(storm_matrix_type(), type_info_name(), NULL)
-    capsule = conduit(b"system_libstdcpp_gxx_abi_1xxx_use_cxx11_abi_1", kind, b"raw_pointer_ephemeral")
-    if capsule is None:
-        return NULL
-    cdef StormMatrix* found = <StormMatrix*>PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
     if (
         (found.rows, found.columns, found.entries) != (matrix.nr_rows, matrix.nr_columns, matrix.nr_entries)
         or found.columns_and_values.end - found.columns_and_values.begin != 16 * found.entries

@@ -10,7 +10,7 @@ from threading import RLock
 from stormpy import developer
 from stormpy.exceptions import StormError
 
-from sgps_storm.base.errors import InputError
+from sgps_storm.base.errors import InputError, SgpsError
 from sgps_storm.formats.files import memory_file
 
 _OUTPUT = 1
@@ -63,6 +63,8 @@ def explained(context: str) -> Iterator[None]:
     try:
         with silenced():
             yield
+    except SgpsError:
+        raise
     except (RuntimeError, StormError) as error:
         reason = re.sub(r"^(\w+Exception: )+", "", str(error)).strip()
         raise InputError(f"{context}: {reason}") from None

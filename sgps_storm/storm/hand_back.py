@@ -1,5 +1,7 @@
 """From arrays to a stormpy model."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import stormpy
@@ -15,29 +17,34 @@ from sgps_storm.storm._matrix import fill
 from sgps_storm.storm.calls import silenced
 from sgps_storm.storm.values import bits_from, storm_numbers, value_type
 
+_NO_PARTS: Mapping[str, Any] = MappingProxyType({})
 _FEW_TRANSITIONS = 3000
 """The size up to which passing Python lists is quicker than writing and loading an archive."""
 _BYTES_A_TRANSITION = 72
 """The memory for one transition: in the archive, in Storm's copy of it, and in the matrix."""
 
 
-def to_storm_model(stored: Model, *, parametric: bool = False) -> Any:
+def to_storm_model(stored: Model, *, parametric: bool = False, parts: Mapping[str, Any] = _NO_PARTS) -> Any:
     """The stormpy model of these arrays.
 
-    With `parametric`, the rationals of an exact model become constant functions.
+    With `parametric`, the rationals of an exact model become constant functions. `parts` are further fields of its
+    `SparseModelComponents`.
     """
+    number = stormpy.RationalFunction if parametric else value_type(stored.exact)
     with silenced():
         if stored.exact or stored.transitions <= _FEW_TRANSITIONS or stored.kind == "ma":
-            return _from_lists(stored, stormpy.RationalFunction if parametric else value_type(stored.exact))
+            return _from_lists(stored, number, parts)
         memory.require(_BYTES_A_TRANSITION * stored.transitions, "handing the chain to Storm")
-        if (filled := _filled_in(stored)) is not None:
+        if (filled := _filled_in(stored, parts)) is not None:
             return filled
+        if parts:
+            return _from_lists(stored, number, parts)
         with memory_file() as path, open(path, "wb") as file:
             write_umb(file, stored)
             return stormpy.build_model_from_umb(path)
 
 
-def _filled_in(stored: Model) -> Any:
+def _filled_in(stored: Model, parts: Mapping[str, Any]) -> Any:
     """The stormpy model, with its entries written in place, or None if Storm's memory layout is unknown.
 
     Storm copies a matrix twice on its way into a model, so that is made without entries, and they follow.
@@ -46,14 +53,14 @@ def _filled_in(stored: Model) -> Any:
     empty = builder(stored.rows, stored.states, 0, False, groups, stored.states * groups)
     if groups:
         empty.new_row_group(0)
-    model = _around(empty.build(stored.rows, stored.states, stored.states * groups), stored, float)
+    model = _around(empty.build(stored.rows, stored.states, stored.states * groups), stored, float, parts)
     spare = builder(0, 0, stored.transitions, False).build()
     return (
         model if fill(model.transition_matrix, spare, stored) and model.nr_transitions == stored.transitions else None
     )
 
 
-def _from_lists(stored: Model, number: Any) -> Any:
+def _from_lists(stored: Model, number: Any, parts: Mapping[str, Any]) -> Any:
     chain = sorted_rows(stored)
     builder = stormpy.datastructures.SparseMatrixBuilder[number](
         chain.rows,
@@ -67,10 +74,10 @@ def _from_lists(stored: Model, number: Any) -> Any:
     builder.add_next_values(
         chain.sources().tolist(), chain.targets.tolist(), storm_numbers(chain.rates(), number), groups
     )
-    return _around(builder.build(), stored, number)
+    return _around(builder.build(), stored, number, parts)
 
 
-def _around(matrix: Any, stored: Model, number: Any) -> Any:
+def _around(matrix: Any, stored: Model, number: Any, parts: Mapping[str, Any]) -> Any:
     """The stormpy model with this matrix, and the labels and rewards of `stored`."""
     labeling = models.StateLabeling(stored.states)
     for name, mask in {**stored.labels, "init": mask_of(stored.initial, stored.states)}.items():
@@ -85,14 +92,11 @@ def _around(matrix: Any, stored: Model, number: Any) -> Any:
         )
         for name in stored.reward_names
     }
-    if stored.exit_rates is not None and stored.choices is not None:
-        components = models.SparseModelComponents[number](
-            matrix, labeling, rewards, False, bits_from(stored.exit_rates != 0)
-        )
-        components.exit_rates = storm_numbers(stored.exit_rates)
-        return models.SparseMA[number](components)
-    continuous = stored.exit_rates is not None
-    components = models.SparseModelComponents[number](matrix, labeling, rewards, continuous)
-    if stored.exit_rates is not None and not matrix.nr_entries:
-        components.exit_rates = storm_numbers(stored.exit_rates)
-    return getattr(models, f"Sparse{stored.kind.title()}")[number](components)
+    rates, is_automaton = stored.exit_rates, stored.kind == "ma"
+    markovian = [bits_from(rates != 0)] if rates is not None and is_automaton else []
+    components = models.SparseModelComponents[number](matrix, labeling, rewards, stored.kind == "ctmc", *markovian)
+    if rates is not None and (is_automaton or not matrix.nr_entries):
+        components.exit_rates = storm_numbers(rates)
+    for name, part in parts.items():
+        setattr(components, name, part)
+    return getattr(models, "SparseMA" if is_automaton else f"Sparse{stored.kind.title()}")[number](components)

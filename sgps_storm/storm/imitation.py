@@ -1,9 +1,8 @@
 """Builds with our explorer what `stormpy.build_model` would build, or finds that it cannot."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import stormpy
 from stormpy.exceptions import StormError
@@ -18,9 +17,7 @@ from sgps_storm.explore.observer import Observer, until
 from sgps_storm.explore.space import Search, explore
 from sgps_storm.explore.table import Table
 from sgps_storm.language import children, constant_value, has_names, is_expression, walk
-from sgps_storm.language.programs.jani import JaniFile
-from sgps_storm.language.programs.prism import read_prism
-from sgps_storm.language.programs.tree import Program
+from sgps_storm.language.programs.tree import Program, combined
 from sgps_storm.language.sorts import TRUTH, sort_of
 from sgps_storm.language.storm_reader import PrintedReader
 from sgps_storm.language.syntax import (
@@ -39,11 +36,14 @@ from sgps_storm.language.syntax import (
 from sgps_storm.language.tokens import Rejected, nest
 from sgps_storm.language.tree import TRUE, split_threshold
 from sgps_storm.model.model import Model
-from sgps_storm.storm.calls import silenced
+from sgps_storm.storm.annotating import choice_labels, state_valuations, storm_variables
+from sgps_storm.storm.builder_options import BuilderChoices
+from sgps_storm.storm.descriptions import text_of, unwrapped
 from sgps_storm.storm.hand_back import to_storm_model
 
 _EXPRESSION, _LABEL = stormpy.logic.AtomicExpressionFormula, stormpy.logic.AtomicLabelFormula
 _LITERAL = stormpy.logic.BooleanLiteralFormula
+_BUILT_IN = ("init", "deadlock")
 
 
 class _Formula(PrintedReader):
@@ -129,50 +129,94 @@ def _is_doubled(text: str) -> bool:
     return any(group.words == ["(", ""] for group in nest(text).inner.values())
 
 
-def imitated(description: Any, raw_formulas: Sequence[Any], options: Options) -> Any:
-    """The stormpy model that Storm would build for these formulas.
+Asked = Sequence[Any] | BuilderChoices
+"""What a model is built for: Storm's formulas, or its options."""
+
+
+class _Wanted(NamedTuple):
+    """What Storm builds of a program."""
+
+    labels: dict[str, Node]
+    rewards: list[str]
+    cut: list[Node] | None
+    """As for `_Formula.cut`."""
+
+    def observer(self, compiled: Compiled) -> Observer | None:
+        return until(*(compiled.table.entry(each, "bool") for each in self.cut)) if self.cut else None
+
+
+def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, bool]:
+    """The stormpy model that Storm would build, and whether the edges of one of its rows may differ in a reward.
 
     Raises an error of ours for whatever Storm should build, or refuse, itself.
     """
-    program, formulas = _program_of(description), list(map(_Formula, raw_formulas))
+    choices = asked if isinstance(asked, BuilderChoices) else None
+    if choices and not choices.is_plain:
+        raise UnsupportedError("only Storm has these options.")
+    program = _program_of(description)
     if program.kind not in ("dtmc", "ctmc", "mdp"):
         raise UnsupportedError("only Storm builds this type of model.")
-    compiled = Compiled(program, {}, like_storm=True)
-    atoms = {name: Label(name) for name in program.labels if not formulas} | {
-        name: atom for formula in formulas for name, atom in formula.atoms().items()
-    }
+    wanted, compiled = _wanted(program, asked), Compiled(program, {}, like_storm=True)
     entries = {
-        name: compiled.table.entry(atom, "bool") for name, atom in atoms.items() if name not in ("init", "deadlock")
+        name: compiled.table.entry(atom, "bool") for name, atom in wanted.labels.items() if name not in _BUILT_IN
     }
     if has_long_integers(compiled):
         raise UnsupportedError("Storm's builder rounds integers that doubles cannot hold.")
-    rewards = _reward_names(program, formulas)
-    space = explore(Search(compiled, options, _observer(compiled, formulas), rewards))
+    variables = storm_variables(unwrapped(description), compiled) if choices and choices.valuations else None
+    has_actions = bool(choices and choices.choice_labels)
+    if has_actions and program.is_jani and program.kind != "mdp":
+        raise UnsupportedError("Storm labels a row of a JANI chain with only some of its actions.")
+    observer = wanted.observer(compiled)
+    space = explore(Search(compiled, options, observer, wanted.rewards, has_actions and program.kind == "mdp"))
     model = space.model
     labels = {name: space.truths(entry) for name, entry in entries.items()} | {"deadlock": model.labels["deadlock"]}
-    in_states, in_steps = {}, {}
-    for name in rewards:
+    in_states, in_steps, parts = {}, {}, {}
+    for name in wanted.rewards:
         has_states, has_steps = _kinds_of_reward(compiled, name)
         if has_states:
             in_states[name] = model.state_rewards[name]
         if has_steps or not has_states:
             in_steps[name] = model.action_rewards[name]
-    return to_storm_model(replace(model, labels=labels, state_rewards=in_states, action_rewards=in_steps))
+    if variables is not None:
+        parts["state_valuations"] = state_valuations(unwrapped(description), variables, space)
+    if has_actions:
+        parts["choice_labeling"] = choice_labels(space)
+    stored = replace(model, labels=labels, state_rewards=in_states, action_rewards=in_steps)
+    return to_storm_model(stored, parts=parts), may_have_uneven_costs(program)
 
 
-def with_costs(description: Any, raw_formulas: Sequence[Any], options: Options) -> Model | None:
+def with_costs(description: Any, asked: Asked, options: Options) -> Model | None:
     """The same states, with the cost of each edge. None if the edges of a row cannot differ in that."""
-    program, formulas = _program_of(description), list(map(_Formula, raw_formulas))
+    program = _program_of(description)
     if not may_have_uneven_costs(program):
         return None
-    compiled = Compiled(program, {}, like_storm=True)
-    search = Search(compiled, options, _observer(compiled, formulas), _reward_names(program, formulas), tagged=True)
-    return explore(search).model
+    wanted, compiled = _wanted(program, asked), Compiled(program, {}, like_storm=True)
+    return explore(Search(compiled, options, wanted.observer(compiled), wanted.rewards, tagged=True)).model
 
 
-def _observer(compiled: Compiled, formulas: Sequence[_Formula]) -> Observer | None:
-    cut = formulas[0].cut() if len(formulas) == 1 else None
-    return until(*(compiled.table.entry(each, "bool") for each in cut)) if cut else None
+def _wanted(program: Program, asked: Asked) -> _Wanted:
+    every: dict[str, Node] = {name: Label(name) for name in program.labels}
+    if isinstance(asked, BuilderChoices):
+        labels = every if asked.labels is None else {name: Label(name) for name in asked.labels}
+        if not labels.keys().isdisjoint(asked.expressions):
+            raise UnsupportedError("a label has the name of a variable.")
+        ends: list[tuple[Node, bool]] = [
+            *((Label(name), value) for name, value in asked.terminal_labels if name not in _BUILT_IN),
+            *((_Formula(text).tree, value) for text, value in asked.terminal_expressions),
+        ]
+        stays, stops = ([atom for atom, value in ends if value == kind] for kind in (False, True))
+        return _Wanted(
+            labels | {text: _Formula(text).tree for text in asked.expressions},
+            list(program.rewards) if asked.rewards is None else _reward_names(program, asked.rewards),
+            [combined("&", [TRUE, *stays]), combined("|", [Constant(False), *stops])] if ends else None,
+        )
+    if not (formulas := list(map(_Formula, asked))):
+        return _Wanted(every, list(program.rewards), None)
+    return _Wanted(
+        {name: atom for formula in formulas for name, atom in formula.atoms().items()},
+        _reward_names(program, _rewards_in(formulas)),
+        formulas[0].cut() if len(formulas) == 1 else None,
+    )
 
 
 def _kinds_of_reward(compiled: Compiled, name: str) -> tuple[bool, bool]:
@@ -193,29 +237,14 @@ def by_storm(number: Any) -> Any:
 
 
 def _program_of(description: Any) -> Program:
-    if not isinstance(description, stormpy.developer.storage.PrismProgram | stormpy.developer.storage.JaniModel):
-        raise UnsupportedError("this is no program.")
-    with silenced():
-        text = str(description)
-    if not text.lstrip().startswith("{"):
-        if re.search(r"\bendsystem\b", text):
-            raise UnsupportedError("Storm's parser drops commands that only the default composition would block.")
-        program = read_prism(text, "the program", "storm", printed=True)
-        names = [rewards.name for rewards in description.reward_models]
-        if len(set(names)) != len(program.rewards):
-            raise UnsupportedError("several reward structures have no name.")
-        program.rewards = dict(zip(names, program.rewards.values(), strict=True))
-        ranks = {description.get_action_name(each): each for each in description.get_synchronizing_action_indices()}
-        program.synchronisations.sort(key=lambda move: ranks.get(move.action, 0))
-        return program
-    file = JaniFile(text, "the model", printed=True)
+    text = text_of(description)
+    if not text.is_jani:
+        return text.prism()
+    file = text.jani()
     return file.read(Table(file.header, {}, exact=False).constant)[0]
 
 
-def _reward_names(program: Program, formulas: Sequence[_Formula]) -> list[str]:
-    """The reward structures that Storm builds."""
-    if not formulas:
-        return list(program.rewards)
+def _rewards_in(formulas: Sequence[_Formula]) -> list[Any]:
     parts = [part for formula in formulas for part in walk(formula.tree)]
     wanted = [part.structure or "" for part in parts if isinstance(part, Reward)]
     wanted += [
@@ -225,6 +254,11 @@ def _reward_names(program: Program, formulas: Sequence[_Formula]) -> list[str]:
         for each in part.bounds
         if each.reward is not None
     ]
+    return wanted
+
+
+def _reward_names(program: Program, wanted: Sequence[Any]) -> list[str]:
+    """The reward structures that Storm builds for these names."""
     names = [next(iter(program.rewards)) if name == "" and len(program.rewards) == 1 else name for name in wanted]
     if not all(isinstance(name, str) and name in program.rewards for name in names):
         raise UnsupportedError("a reward is not one of the program's.")

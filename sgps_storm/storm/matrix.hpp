@@ -76,4 +76,3 @@ inline bool fill_matrix(StormMatrix& matrix, StormMatrix& spare, const sgps::Gra
 
 // pybind11 finds a class by the name in its type_info, which this declaration shares with Storm's.
 inline void* storm_matrix_type() { return const_cast<std::type_info*>(&typeid(StormMatrix)); }
-inline const char* type_info_name() { return typeid(std::type_info).name(); }

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
-from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import Any, NoReturn
 
@@ -14,10 +13,14 @@ from sgps_storm.base.arrays import States, mask_of
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.stats import Stats
+from sgps_storm.formats.columns import Columns, for_users, named_apart
+from sgps_storm.formats.showing import Shown, View, cell_text, counted, size_text
 from sgps_storm.solve.question import Estimate
 from sgps_storm.storm.checker import values_of
 from sgps_storm.storm.values import bits_from, mask_from, storm_numbers, value_type
 
+_ALIKE = 1e-12
+"""Values that differ by no more, relatively, differ by rounding alone."""
 _WITHOUT_BOUNDS = ("get_value", "get_value_vector", "get_finite_value_vector", "get_min", "get_max")
 _OF_ONE_STATE = ("__getitem__", "get_value", "get_lower_bound", "get_upper_bound")
 _OF_ALL_STATES: dict[str, Callable[[Any], Any]] = {
@@ -31,8 +34,15 @@ _STATES_A_READ = 256
 
 
 @methods_in_default_mode
-class Result:
-    """Stands in for a stormpy result, with `stats` added. `isinstance` and Storm's C++ code take it for one."""
+class Result(Shown):
+    """What `model_checking` returns. It has all methods of stormpy's result, and `isinstance` takes it for one.
+
+    `float(result)` is the value in the initial state, `result.stats` has the `Stats`, and on an MDP `result.policy` is
+    an optimal `Policy` and `result.induced` the chain that this induces.
+    """
+
+    _states: Callable[[], Any]
+    """Gives the whole model, with its initial states and its variables."""
 
     def __init__(self, stats: Stats, storm_result: Any) -> None:
         self.stats = stats
@@ -60,9 +70,60 @@ class Result:
     def to_numpy(self) -> NDArray[Any]:
         """The value of every state: floats, truth values, or for an exact model fractions."""
         whole = self._whole()
-        return _for_users(
-            values_of(whole, None, isinstance(whole, results.ExplicitQuantitativeCheckResult[value_type(True)]))
-        )
+        return for_users(values_of(whole, None, _is_exact(whole)))
+
+    @property
+    def columns(self) -> Columns:
+        """A row for each state that has a value: its number as "state", its variables, and its "value"."""
+        model = self._states()
+        states, values = (np.arange(model.states), self.to_numpy()) if self._is_for_all() else self._foremost()[:2]
+        variables = named_apart(model.variables, ("state", "value"))
+        described = {name: for_users(each[states]) for name, each in variables.items()}
+        return Columns({"state": states.astype(np.int64), **described, "value": for_users(values)})
+
+    def __float__(self) -> float:
+        """The value in the initial states, or in those that a filter has left. They must agree."""
+        states, values, _ = self._foremost()
+        numbers = values.astype(np.float64)
+        if not len(states) or not np.allclose(numbers, numbers[0], rtol=_ALIKE, atol=0, equal_nan=True):
+            raise InputError(
+                f"This result is no single number, as its {len(states)} states differ in their values. Use get_value, "
+                'or a filter such as filter(max, ..., "init").'
+            )
+        return float(numbers[0])
+
+    def _is_for_all(self) -> bool:
+        return self._known is None or bool(self._known.is_result_for_all_states())
+
+    def _kept_states(self) -> States:
+        """Those that a filter has left."""
+        return np.array(list(self._known.get_states()), dtype=np.uint32)
+
+    def _foremost(self) -> tuple[States, NDArray[Any], Estimate | None]:
+        """The initial states, or those that a filter has left; their values; and the same with bounds, if known."""
+        known = self._known
+        if not known.is_explicit() or not self._states().traits.is_numeric:
+            raise UnsupportedError(f"Storm's answer is not a number for each state: {known}")
+        is_front = known.is_pareto_curve_check_result()
+        states = self._states().initial if is_front or self._is_for_all() else self._kept_states()
+        return states, values_of(known, states, _is_exact(known)), None
+
+    def _view(self) -> View:
+        try:
+            states, values, answer = self._foremost()
+        except UnsupportedError:
+            return View("Result of Storm", {"value": " ".join(str(self._known).split())})
+        stats, is_lone = self.stats, len(states) == 1
+        bounds = [] if answer is None or answer.lower is None or answer.is_certain else [answer.lower, answer.upper]
+        facts = {
+            "bounds": " to ".join(repr(float(end[0])) for end in bounds if is_lone and values.dtype != np.bool_),
+            "undecided": "the value is a guess" * stats.undecided,
+            "explored": size_text(stats.states, stats.transitions),
+            "by Storm": stats.delegated or "",
+        }
+        if is_lone:
+            return View(f"Result in state {states[0]}: {cell_text(values[0])}", facts)
+        return View(f"Result in {counted(len(states), 'state')}", facts, {"state": states, "value": values})
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self.to_numpy(), dtype)
@@ -74,7 +135,7 @@ class Result:
         raise TypeError("a model checking result cannot be copied or pickled")
 
     def __dir__(self) -> list[str]:
-        return [*dir(self._kind()), "stats", "to_numpy"]
+        return [*dir(self._kind()), "columns", "stats", "to_numpy"]
 
 
 @methods_in_default_mode
@@ -99,10 +160,19 @@ class LazyResult(Result):
         return _storm_result(self._answer, self._exact)
 
     def to_numpy(self) -> NDArray[Any]:
-        if self._known is not None and not self._known.is_result_for_all_states():
+        if not self._is_for_all():
             raise UnsupportedError("A result that has been filtered has no value for every state.")
-        values = self._everywhere().values
-        return _for_users(values if self._exact or values.dtype == np.bool_ else values.astype(np.float64))
+        return for_users(self._typed(self._everywhere().values))
+
+    def _typed(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values if self._exact or values.dtype == np.bool_ else values.astype(np.float64)
+
+    def _foremost(self) -> tuple[States, NDArray[Any], Estimate | None]:
+        states, answer = self._initial, self._answer
+        if not self._is_for_all():
+            states = self._kept_states()
+            answer = self._everywhere().map(lambda values: values[states])
+        return states, self._typed(answer.values), answer
 
     def _values(self) -> Any:
         """The stormpy result for all states. Its bounds cost twice what its values do, so they may be missing."""
@@ -220,13 +290,8 @@ def _once(compute: Callable[[], Estimate]) -> Callable[[], Estimate]:
     return kept
 
 
-def _for_users(values: NDArray[Any]) -> NDArray[Any]:
-    if values.dtype != object:
-        return values.copy()
-    return np.array(
-        [each if isinstance(each, float) else Fraction(int(each.numerator), int(each.denominator)) for each in values],
-        dtype=object,
-    )
+def _is_exact(result: Any) -> bool:
+    return isinstance(result, results.ExplicitQuantitativeCheckResult[value_type(True)])
 
 
 def _one_value(answer: Estimate, place: int, name: str) -> Any:
@@ -248,8 +313,7 @@ def _add_bounds(result: Any, answer: Estimate) -> Any:
     if answer.is_certain:
         result.set_values_exact()
     else:
-        is_exact = isinstance(result, results.ExplicitQuantitativeCheckResult[value_type(True)])
-        lower, upper = (end.astype(object if is_exact else np.float64) for end in (answer.lower, answer.upper))
+        lower, upper = (end.astype(object if _is_exact(result) else np.float64) for end in (answer.lower, answer.upper))
         result.set_lower_bounds(storm_numbers(lower))
         result.set_upper_bounds(storm_numbers(upper))
     return result

@@ -40,6 +40,8 @@ class Cluster:
     """The authority's certificate, our certificate and our key."""
 
     def __post_init__(self) -> None:
+        if self.workers is not None and not (hasattr(self.workers, "__index__") and self.workers >= 1):
+            raise InputError("--workers must be at least 1.")
         if self.scheduler and (self.workers or self.slurm_interface):
             raise InputError("--scheduler uses the workers of a running cluster: leave out --workers and --slurm.")
         if self.scheduler and not _ADDRESS.fullmatch(self.scheduler):

@@ -27,8 +27,6 @@ def cluster_from(arguments: Namespace) -> Cluster:
     tls = (arguments.tls_ca_file, arguments.tls_cert, arguments.tls_key)
     if any(tls) and not all(tls):
         raise InputError("TLS needs all of --tls-ca-file, --tls-cert and --tls-key.")
-    if arguments.workers is not None and arguments.workers < 1:
-        raise InputError("--workers must be at least 1.")
     return Cluster(
         workers=arguments.workers,
         scheduler=arguments.scheduler or None,

@@ -38,12 +38,21 @@ def require_extra(*modules: str) -> None:
 
 
 def run_jobs(
-    jobs: Iterable[Job], store: Store, cluster: Cluster, *, retry: bool = False, tick: Callable[[], None] = lambda: None
+    jobs: Iterable[Job],
+    store: Store,
+    cluster: Cluster,
+    *,
+    retry: bool = False,
+    tick: Callable[[], None] = lambda: None,
+    quiet_seconds: float = 0,
 ) -> None:
-    """Give every job an outcome in `store`. `retry` runs failed jobs again; `tick` is called whenever we wake."""
+    """Give every job an outcome in `store`. `retry` runs failed jobs again; `tick` is called whenever we wake.
+
+    No progress is shown for the first `quiet_seconds`.
+    """
     distinct = {job.key: job for job in jobs}
     missing = [job for job in distinct.values() if _is_missing(job, store.get(job), retry)]
-    with closing(Meter(len(distinct), len(distinct) - len(missing))) as meter:
+    with closing(Meter(len(distinct), len(distinct) - len(missing), quiet_seconds)) as meter:
         if not missing:
             return
         with _exiting_on_signals(), _dispatch(missing, cluster) as dispatch:

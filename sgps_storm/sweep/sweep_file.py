@@ -28,6 +28,15 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
 }
 
 
+def grids_of(models: list[str], given: dict[str, Any]) -> list[Grid]:
+    """Those of a sweep file, if that stands in place of the models; or else the one with these keys."""
+    if not any(model.lower().endswith(".toml") for model in models):
+        return [make_grid(given | {"models": models}, Path())]
+    if given or len(models) > 1:
+        raise InputError("a sweep file says all that is to be checked: give no other model, property or strategy.")
+    return read_sweep_file(Path(models[0]))
+
+
 def read_sweep_file(path: Path) -> list[Grid]:
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig", errors="replace"))

@@ -36,13 +36,15 @@ def rows(checks: Iterable[Check], store: Store) -> list[Row]:
 
 
 def write_results(path: Path, checks: Sequence[Check], store: Store) -> None:
+    write_text(path, csv_text(listed(checks, rows(checks, store))))
+
+
+def listed(checks: Sequence[Check], finished: Iterable[Row]) -> list[list[Any]]:
+    """The names of the columns, and then the cells of each row."""
     names = list(dict.fromkeys(name for check in checks for name in check.constants))
     header = ["model", *(f"constant {name}" if name in ("model", *_COLUMNS) else name for name in names), *_COLUMNS]
-    body = (
-        [row.check.model, *map(row.check.constants.get, names), *map(row.cells.get, _COLUMNS)]
-        for row in rows(checks, store)
-    )
-    write_text(path, csv_text([header, *body]))
+    body = ([row.check.model, *map(row.check.constants.get, names), *map(row.cells.get, _COLUMNS)] for row in finished)
+    return [header, *body]
 
 
 def write_text(path: Path, text: str) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from sgps_storm.base.options import Options
 from sgps_storm.explore.space import Search, explore
-from sgps_storm.formats.files import read_text
 from sgps_storm.source.loading.constants import parse_constants
 from sgps_storm.source.loading.programs import ProgramFile
+from sgps_storm.source.loading.request import file_text
 from sgps_storm.storm import extract
 from tests.oracles.programs import Listing, built_in_full, storm_program
 
@@ -22,7 +22,7 @@ def written(folder, text, name=None):
 
 
 def compiled(path, constants="", exact=False):
-    file = ProgramFile(read_text(path), str(path), str(path).endswith(".jani"), None, print)
+    file = ProgramFile(file_text(str(path)), None, print)
     return file.compiled(parse_constants([constants]), exact, Options().limits)[0]
 
 

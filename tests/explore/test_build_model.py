@@ -92,6 +92,43 @@ def test_random_programs_and_properties(tmp_path, left_to_storm, layout, form, k
     assert len(left_to_storm) <= count / 4
 
 
+def assert_same_annotations(found, expected):
+    assert_same(found, expected)
+    assert found.has_choice_labeling() == expected.has_choice_labeling()
+    assert found.has_state_valuations() == expected.has_state_valuations()
+    if expected.has_choice_labeling():
+        ours, storms = found.choice_labeling, expected.choice_labeling
+        assert ours.get_labels() == storms.get_labels()
+        assert all(ours.get_choices(name) == storms.get_choices(name) for name in ours.get_labels())
+    if expected.has_state_valuations():
+        ours, storms = found.state_valuations, expected.state_valuations
+        assert ours.get_all_variables() == storms.get_all_variables()
+        for variable in storms.get_all_variables():
+            assert ours.get_values_states(variable) == storms.get_values_states(variable)
+        assert ours.to_string(0) == storms.to_string(0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("form", ["prism", "converted"])
+def test_random_builder_options(tmp_path, left_to_storm, form, kind):
+    for seed in range(count := 4 * ROUNDS):
+        rng = random.Random(f"options{kind}{seed}")
+        source = random_program(rng, kind)
+        source = source.replace("endmodule", "[] g>2 -> (g'=0) & (x0'=x0) & (b0'=!b0); endmodule", 1)
+        program, text = storm_program(written(tmp_path, source)), random_properties(rng, kind)
+        properties = stormpy.parse_properties(text, program) if text else []
+        if form == "converted":
+            program, properties = program.to_jani(properties)
+        options = stormpy.BuilderOptions(properties or None, program)
+        options.set_build_all_labels(rng.random() < 0.5).set_build_all_reward_models(rng.random() < 0.5)
+        options.set_build_state_valuations(form == "prism" and rng.random() < 0.8)
+        options.set_build_choice_labels((form == "prism" or kind == "mdp") and rng.random() < 0.8)
+        print(seed, text)  # Shown if it fails.
+        built = (build(program, options=options) for build in (sgps_storm.build_model, stormpy.build_model))
+        assert_same_annotations(*built)
+    assert len(left_to_storm) <= count / 4
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_large_model_is_handed_over_in_place_or_as_an_archive(tmp_path, monkeypatch, kind):
     text = f"""{kind} module m x:[0..40]; [] x<40 -> 0.3:(x'=x+1) + 0.7:(x'=floor(x/2)); [go] x>3 -> (x'=mod(x*7,41));
@@ -104,15 +141,18 @@ def test_a_large_model_is_handed_over_in_place_or_as_an_archive(tmp_path, monkey
         assert_same(found := sgps_storm.build_model(program), expected)
         values = [stormpy.model_checking(model, query).get_value(5) for model in (found, expected)]
         assert values[0] == close(values[1], rel=1e-9)
-    assert filled == [True]
+        options = stormpy.BuilderOptions().set_build_state_valuations().set_build_choice_labels()
+        assert_same_annotations(*(each.build_model(program, options=options) for each in (sgps_storm, stormpy)))
+    assert filled == [True, True]
 
 
 def test_what_we_do_not_cover_is_built_by_storm(tmp_path, left_to_storm):
     program = storm_program(written(tmp_path, f"dtmc const double p = 0.25; {COIN}"))
     assert sgps_storm.build_model[stormpy.Rational](program).is_exact
-    options = stormpy.BuilderOptions().set_build_state_valuations()
-    assert sgps_storm.build_model(program, options=options).has_state_valuations()
-    assert len(left_to_storm) == 2
+    assert sgps_storm.build_model(program, options=stormpy.BuilderOptions(build_full=True)).has_choice_origins()
+    for setter in ("set_add_out_of_bounds_state", "set_add_overlapping_guards_label", "set_exploration_checks"):
+        sgps_storm.build_model(program, options=getattr(stormpy.BuilderOptions(), setter)())
+    assert len(left_to_storm) == 5
 
 
 def test_a_loaded_program_is_explored_only_as_far_as_it_is_asked_about(tmp_path):

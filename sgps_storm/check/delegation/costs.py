@@ -1,14 +1,19 @@
 """Bounds on rewards in a query that goes to Storm, which counts the mean reward of each row in the model's numbers."""
 
+import re
+
 import numpy as np
 
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.language import walk
 from sgps_storm.language.syntax import CostUntil, Cumulative, Node
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import has_uneven_costs
 from sgps_storm.solve.budgets.meters import as_numbers, step_costs
 from sgps_storm.source.explored import Explored
+
+_BOUND = re.compile(r'rew(?:\{"([^"]*)"\}|(?=[<>]| ?in ?\[))')
+_COUNTS_MEANS = 'would count a mean where the outcomes of a step differ in "{}"'
 
 
 def refuse_miscounted(node: Node, explored: Explored) -> None:
@@ -21,11 +26,24 @@ def refuse_miscounted(node: Node, explored: Explored) -> None:
             raise UnsupportedError(f"This query goes to Storm, which {flaw}.")
 
 
+def refuse_means(printed: str, explored: Explored) -> None:
+    """The same for a property that is known only as Storm prints it. Only a mean in place of several costs counts."""
+    if explored.traits.storm_only or explored.traits.is_continuous or not (bounds := _BOUND.findall(printed)):
+        return
+    try:
+        model = explored.model
+    except InputError:
+        return
+    for name in explored.reward_names:
+        if (name in bounds or "" in bounds) and has_uneven_costs(model, name):
+            raise UnsupportedError(f"This query goes to Storm, which {_COUNTS_MEANS.format(name)}.")
+
+
 def _flaw(model: Model, name: str) -> str | None:
     if model.exit_rates is not None:
         return "has no bounds on rewards in continuous time"
     if has_uneven_costs(model, name):
-        return f'would count a mean where the outcomes of a step differ in "{name}"'
+        return _COUNTS_MEANS.format(name)
     if model.exact:
         return None
     costs = step_costs(model, name).at(model.offsets[:-1])

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, States
-from sgps_storm.base.crossing import TOLERANCE, Crossing, Probe, find_crossing
+from sgps_storm.base.crossing import TOLERANCE, Bracket, Probe, find_crossing
 from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.base.progress import phase
@@ -105,7 +105,7 @@ def _limit_is_past(task: Task, sought: Sought) -> Mask:
     return mask
 
 
-def _crossing(task: Task, sought: Sought, root: States) -> Crossing:
+def _crossing(task: Task, sought: Sought, root: States) -> Bracket:
     """Where a flat curve leaves the time too open, the search is done again with all the digits of the values."""
     precision, exit_rates = task.context.options.precision, task.question.model.exit_rates
     assert exit_rates is not None

@@ -14,7 +14,7 @@ from sgps_storm.base.records import value_record
 from sgps_storm.explore.sharing import Graphs
 from sgps_storm.explore.space import KEPT_STATES, initial_states
 from sgps_storm.formats.dispatch import read_model
-from sgps_storm.formats.files import Kind, kind_of, read_text
+from sgps_storm.formats.files import Kind, kind_of
 from sgps_storm.language import Property, Unreadable
 from sgps_storm.language.syntax import Node
 from sgps_storm.model.model import Model
@@ -26,7 +26,7 @@ from sgps_storm.source.loading.bounds import with_plain_bounds
 from sgps_storm.source.loading.constants import Value, parse_constants, refuse_unknown
 from sgps_storm.source.loading.programs import ProgramFile
 from sgps_storm.source.loading.queries import Entry, Queries, Written, changed
-from sgps_storm.source.loading.request import Request
+from sgps_storm.source.loading.request import Request, file_text
 from sgps_storm.source.program import ProgramSource
 from sgps_storm.source.source import BuiltSource, Source
 
@@ -63,19 +63,28 @@ def load(request: Request, options: Options, warn: Warn) -> Loaded:
 class Loader:
     """Reads a model's file once, for many values of the constants. Those with one graph share its exploration."""
 
-    def __init__(self, request: Request, options: Options, warn: Warn, kept_states: int = KEPT_STATES) -> None:
+    def __init__(
+        self,
+        request: Request,
+        options: Options,
+        warn: Warn,
+        kept_states: int = KEPT_STATES,
+        built: BuiltSource | None = None,
+    ) -> None:
+        """With `built`, that is the model, and the request has only the properties."""
         self.request, self.options, self._kept_states = request, options, kept_states
         self._seconds: dict[str, float] = {}
         self._graphs: Graphs | None = None
         self._curves = Curves()
         self._file: ProgramFile | BuiltSource
-        if (kind := kind_of(request.model)) in ("prism", "jani"):
-            with phase("parse", self._seconds):
-                text = read_text(request.model) if request.text is None else request.text
-                self._file = ProgramFile(text, request.model, kind == "jani", request.dialect, warn)
+        with phase("parse", self._seconds):
+            text = None if built else request.text or file_text(request.model)
+            program = text and ProgramFile(text, request.dialect, warn)
+        if program:
+            self._file = program
         else:
             with phase("build", self._seconds):
-                self._file = _stored(request, kind, warn)
+                self._file = built or _stored(request, kind_of(request.model), warn)
 
     def source(self, values: Mapping[str, Value], *, has_properties: bool = False) -> Source:
         """Some of the values may be for constants of the properties, if there are any."""
@@ -85,7 +94,7 @@ class Loader:
         if not isinstance(file, ProgramFile):
             return file
         compiled, embedded = file.compiled(values, request.exact, self.options.limits)
-        source = ProgramSource(compiled, embedded)
+        source = ProgramSource(compiled, embedded, request=request)
         shows_numbers = request.numbered and len(initial_states(compiled, self.options)) > 1
         reason = why_storm_builds(
             source.traits, self.options, shows_choices=request.variables, shows_numbers=shows_numbers

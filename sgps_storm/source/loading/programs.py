@@ -9,6 +9,7 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.explore.compiled import Compiled, missing
 from sgps_storm.explore.table import Table
 from sgps_storm.language import Dialect, Property, Unreadable
+from sgps_storm.language.programs.text import ProgramText
 from sgps_storm.language.programs.tree import Program
 from sgps_storm.language.syntax import Name, Node
 from sgps_storm.language.writing import literal
@@ -18,20 +19,12 @@ from sgps_storm.source.loading.constants import Value, typed
 class ProgramFile:
     """It is read once, however many values its constants are given."""
 
-    def __init__(self, text: str, where: str, jani: bool, dialect: Dialect | None, warn: Callable[[str], None]) -> None:
-        self._jani = None
+    def __init__(self, text: ProgramText, dialect: Dialect | None, warn: Callable[[str], None]) -> None:
         self._last: tuple[Compiled, list[Property | Unreadable]] | None = None
         """What was compiled last. Only copies are handed out, since properties add to a table."""
         with _uncollected():
-            if jani:
-                from sgps_storm.language.programs.jani import JaniFile
-
-                self._jani = JaniFile(text, where)
-                self.header: Program = self._jani.header
-            else:
-                from sgps_storm.language.programs.prism import read_prism
-
-                self.header = read_prism(text, where, dialect, warn)
+            self._jani = text.jani() if text.is_jani else None
+            self.header: Program = self._jani.header if self._jani else text.prism(dialect, warn)
 
     def compiled(
         self, values: Mapping[str, Value], exact: bool, limits: Limits

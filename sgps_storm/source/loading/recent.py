@@ -5,12 +5,11 @@ from dataclasses import replace
 from functools import lru_cache
 
 from sgps_storm.base.options import Options
-from sgps_storm.formats.files import kind_of, read_text
 from sgps_storm.source.cache import Cache, Warn
 from sgps_storm.source.curves import Curves
 from sgps_storm.source.loading.constants import Value
 from sgps_storm.source.loading.load import Loader
-from sgps_storm.source.loading.request import Request
+from sgps_storm.source.loading.request import Request, file_text
 
 _KEPT_CHARACTERS, _KEPT_STATES = 1 << 22, 1 << 21
 """Of a program and of its graphs. They stay in memory when the caller has dropped every model."""
@@ -18,9 +17,9 @@ _KEPT_CHARACTERS, _KEPT_STATES = 1 << 22, 1 << 21
 
 def cache_for(request: Request, values: Mapping[str, Value], warn: Warn) -> Cache:
     """The model with these constants. Its file is read each time, so a change to that is never missed."""
-    if request.text is None and kind_of(request.model) in ("prism", "jani"):
-        request = replace(request, text=read_text(request.model))
-    if request.text is None or len(request.text) > _KEPT_CHARACTERS:
+    if request.text is None:
+        request = replace(request, text=file_text(request.model))
+    if request.text is None or len(request.text.text) > _KEPT_CHARACTERS:
         return Cache(Loader(request, Options(), warn).source(values), curves=Curves())
     return _recent(request).cache_for(values, warn)
 

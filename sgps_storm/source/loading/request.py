@@ -1,10 +1,14 @@
 """What a command is asked to load."""
 
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 
 from sgps_storm.base.records import value_record
+from sgps_storm.formats.files import kind_of, read_text
 from sgps_storm.language import Dialect
+from sgps_storm.language.programs.text import ProgramText
 from sgps_storm.language.syntax import Direction
 
 
@@ -12,7 +16,7 @@ from sgps_storm.language.syntax import Direction
 class Request:
     _: KW_ONLY
     model: str
-    text: str | None = None
+    text: ProgramText | None = None
     """That of a program, if it is not to be read from the file `model`."""
     constants: Sequence[str] = ()
     """Each as "N=64,MAX=5"."""
@@ -36,3 +40,17 @@ class Request:
     is_property_optional: bool = False
     numbered: bool = False
     """Whether users will see the numbers of the initial states, which must then be Storm's."""
+
+
+def typed_text(given: str) -> ProgramText | None:
+    """The program that a caller's string spells out. None if that is the name of a file."""
+    if not re.search(r'\n|\bendmodule\b|\A\s*\{\s*"', given) or os.path.exists(given):
+        return None
+    text = given.removeprefix("\ufeff")
+    return ProgramText(text, "the model's text", is_jani=text.lstrip().startswith("{"))
+
+
+def file_text(path: str) -> ProgramText | None:
+    """The program in a file. None if the file lists a model's states."""
+    kind = kind_of(path)
+    return ProgramText(read_text(path), path, kind == "jani") if kind in ("prism", "jani") else None

@@ -1,0 +1,61 @@
+"""What stormpy hides of Storm's builder options and valuations. `module` is the file of stormpy's extension module.
+
+Each function raises `ValueError` if this build of Storm is not as expected.
+"""
+
+from libc.stdint cimport uint64_t
+from libcpp cimport bool
+from libcpp.string cimport string
+from libcpp.utility cimport pair
+from libcpp.vector cimport vector
+
+from sgps_storm.base.kernel cimport View
+from sgps_storm.storm.conduit cimport object_behind
+
+
+cdef extern from "sgps_storm/storm/members.hpp" namespace "sgps":
+    struct HiddenOptions:
+        vector[string] rewards, expressions
+        vector[pair[string, bool]] terminal_labels, terminal_expressions
+        bool is_plain
+
+    struct Bytes:
+        char* start
+        size_t size
+
+    void* options_type()
+    void* valuations_type()
+    HiddenOptions hidden_options(const char* module, const void* options, const void* sample) except +
+    Bytes valuation_bytes(const char* module, void* valuations, uint64_t state) except +
+    void repack(View[uint64_t] packed, size_t words, View[uint64_t] fields, Bytes first) except +
+
+
+def read_options(bytes module, options, sample):
+    """The fields of `HiddenOptions` by name. `sample` is as for `hidden_options`."""
+    return hidden_options(module, _behind(options, options_type()), _behind(sample, options_type()))
+
+
+def first_valuation(bytes module, valuations):
+    """The bytes of the first state."""
+    cdef Bytes first = valuation_bytes(module, _behind(valuations, valuations_type()), 0)
+    return first.start[:first.size]
+
+
+def fill_valuations(bytes module, valuations, packed, fields):
+    """Overwrite them all. `packed` has a row for each state, and `fields` is as for `repack`."""
+    cdef void* found = _behind(valuations, valuations_type())
+    cdef size_t states = len(packed)
+    if states != valuations.get_number_of_entities():
+        raise ValueError("there is no valuation for each state")
+    cdef Bytes first = valuation_bytes(module, found, 0), last = valuation_bytes(module, found, states - 1)
+    if last.size != first.size or last.start != first.start + (states - 1) * first.size:
+        raise ValueError("the valuations are not in one block")
+    flat = packed.reshape(-1)
+    repack(View[uint64_t](flat), packed.shape[1], View[uint64_t](fields), first)
+
+
+cdef void* _behind(wrapper, void* type_info) except NULL:
+    cdef void* found = object_behind(wrapper, type_info)
+    if not found:
+        raise ValueError("the object is not of the expected class")
+    return found

@@ -1,0 +1,143 @@
+// Member functions of Storm's classes that its library exports, but that stormpy does not bind.
+#pragma once
+
+#include <dlfcn.h>
+
+#include <cstring>
+#include <set>
+#include <stdexcept>
+#include <string>
+#include <typeinfo>
+#include <utility>
+#include <vector>
+
+#include "sgps_storm/base/views.hpp"
+
+// pybind11 finds a class by the name in its type_info, which these declarations share with Storm's.
+namespace storm::builder {
+class BuilderOptions {};
+}  // namespace storm::builder
+namespace storm::storage::sparse {
+class Valuations {};
+}  // namespace storm::storage::sparse
+
+namespace sgps {
+
+inline void* options_type() { return const_cast<std::type_info*>(&typeid(storm::builder::BuilderOptions)); }
+inline void* valuations_type() { return const_cast<std::type_info*>(&typeid(storm::storage::sparse::Valuations)); }
+
+// Storm's library, found through a loaded module that links to it. A missing symbol throws std::domain_error.
+class StormLibrary {
+  public:
+    explicit StormLibrary(const char* module) : handle(dlopen(module, RTLD_LAZY | RTLD_NOLOAD)) {
+        if (!handle) throw std::domain_error(module);
+    }
+    StormLibrary(const StormLibrary&) = delete;
+    ~StormLibrary() { dlclose(handle); }
+
+    template <class Result, class... Arguments>
+    Result call(const std::string& symbol, const void* object, Arguments... arguments) const {
+        void* address = dlsym(handle, symbol.c_str());
+        if (!address) throw std::domain_error(symbol);
+        return reinterpret_cast<Result (*)(const void*, Arguments...)>(address)(object, arguments...);
+    }
+
+    // A constant member without arguments of a class in storm::builder. With `has_strings`, its result has some.
+    template <class Result>
+    Result get(const std::string& owner, const std::string& name, const void* object, bool has_strings = false) const {
+        auto part = [](const std::string& word) { return std::to_string(word.size()) + word; };
+        return call<Result>("_ZNK5storm7builder" + part(owner) + part(name) + (has_strings ? "B5cxx11Ev" : "Ev"),
+                            object);
+    }
+
+  private:
+    void* handle;
+};
+
+struct HiddenOptions {
+    std::vector<std::string> rewards, expressions;
+    std::vector<std::pair<std::string, bool>> terminal_labels, terminal_expressions;
+    bool is_plain = false;
+};
+
+// The items of a vector that a member of the options returns. Their size is that of the one item that `sample` has.
+inline std::vector<std::pair<const char*, const char*>> items(const StormLibrary& storm, const char* member,
+                                                              bool has_strings, const void* options,
+                                                              const void* sample) {
+    auto one = storm.get<const char* const*>("BuilderOptions", member, sample, has_strings);
+    auto all = storm.get<const char* const*>("BuilderOptions", member, options, has_strings);
+    size_t size = one[1] - one[0];
+    if (size <= sizeof(std::string) || (all[1] - all[0]) % size) throw std::domain_error("the items have no one size");
+    std::vector<std::pair<const char*, const char*>> ranges;
+    for (const char* item = all[0]; item != all[1]; item += size) ranges.emplace_back(item, item + size);
+    return ranges;
+}
+
+// `sample` are options with one expression, at which the exploration ends.
+inline HiddenOptions hidden_options(const char* module, const void* options, const void* sample) {
+    StormLibrary storm(module);
+    const std::string OPTIONS = "BuilderOptions", ATOM = "LabelOrExpression";
+    HiddenOptions found;
+    auto& rewards = *storm.get<const std::set<std::string>*>(OPTIONS, "getRewardModelNames", options, true);
+    found.rewards.assign(rewards.begin(), rewards.end());
+    // Each is a pair of a name and an expression.
+    for (auto [start, end] : items(storm, "getExpressionLabels", true, options, sample))
+        found.expressions.push_back(*reinterpret_cast<const std::string*>(start));
+    // Each is a pair of an atom and a truth value.
+    for (auto [atom, end] : items(storm, "getTerminalStates", false, options, sample)) {
+        bool value = *(end - sizeof(void*));
+        if (storm.get<bool>(ATOM, "isLabel", atom)) {
+            found.terminal_labels.emplace_back(*storm.get<const std::string*>(ATOM, "getLabel", atom, true), value);
+            continue;
+        }
+        const void* expression = storm.get<const void*>(ATOM, "getExpression", atom);
+        found.terminal_expressions.emplace_back(
+            storm.call<std::string>("_ZNK5storm11expressions10Expression8toStringB5cxx11Ev", expression), value);
+    }
+    found.is_plain = storm.get<bool>(OPTIONS, "isScaleAndLiftTransitionRewardsSet", options);
+    for (const char* flag : {"isExplorationChecksSet", "isAddOutOfBoundsStateSet", "isAddOverlappingGuardLabelSet"})
+        found.is_plain &= !storm.get<bool>(OPTIONS, flag, options);
+    return found;
+}
+
+struct Bytes {
+    char* start;
+    size_t size;
+};
+
+// Those of one state's valuation.
+inline Bytes valuation_bytes(const char* module, void* valuations, uint64_t state) {
+    StormLibrary storm(module);
+    void* storage = storm.call<void*>("_ZN5storm7storage6sparse10Valuations10getStorageEv", valuations);
+    return storm.call<Bytes>("_ZN5storm7storage6sparse17ValuationsStorage11getRawBytesEm", storage, state);
+}
+
+// Moves the fields of packed states to their bits in Storm's valuations. Each field is four numbers: its word, its
+// shift, its mask, and its first bit there.
+inline void repack(View<uint64_t> packed, size_t words, View<uint64_t> fields, Bytes first) {
+    struct Move {
+        uint64_t word, shift, mask, place;
+    };
+    std::vector<std::vector<Move>> lower((first.size + 7) / 8 + 1), upper(lower.size());
+    for (size_t at = 0; at < fields.size(); at += 4) {
+        Move move{fields[at], fields[at + 1], fields[at + 2], fields[at + 3] % 64};
+        size_t target = fields[at + 3] / 64;
+        lower.at(target).push_back(move);
+        if (move.place && move.mask >> (64 - move.place)) upper.at(target + 1).push_back(move);
+    }
+    std::vector<uint64_t> row(lower.size());
+    Heartbeat heart;
+    for (size_t state = 0; state * words < packed.size(); ++state) {
+        auto value = [&](const Move& move) { return packed[state * words + move.word] >> move.shift & move.mask; };
+        for (size_t target = 0; target + 1 < row.size(); ++target) {
+            uint64_t bits = 0;
+            for (const Move& move : lower[target]) bits |= value(move) << move.place;
+            for (const Move& move : upper[target]) bits |= value(move) >> (64 - move.place);
+            row[target] = bits;
+        }
+        std::memcpy(first.start + state * first.size, row.data(), first.size);
+        heart.beat(1 + fields.size() / 4);
+    }
+}
+
+}  // namespace sgps

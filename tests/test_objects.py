@@ -1,0 +1,254 @@
+"""What a Python caller holds: models, results and their tables, and how they show themselves."""
+
+import copy
+import pickle
+from fractions import Fraction
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+import stormpy
+
+import sgps_storm
+from sgps_storm import InputError, UnsupportedError, load, model_checking
+from sgps_storm.storm import annotations
+from tests.explore.support import written
+from tests.oracles.close import close
+
+WALK = """dtmc const double p; const N = 3; formula won = x=N;
+module m x:[0..N] init 1; moved:bool;
+  [step] x>0 & x<N -> p:(x'=x+1)&(moved'=true) + 1-p:(x'=x-1)&(moved'=true); [] x=0 | x=N -> true;
+endmodule
+label "over" = x=0 | won; rewards "cost" x=2 : 5; [step] true : 2; endrewards"""
+ROADS = """mdp const K = 2; formula home = s=K; module m s:[0..2];
+  [safe] s=0 -> (s'=1); [bold] s=0 -> 0.25:(s'=2) + 0.75:true; [walk] s=1 -> (s'=2); [rest] s=2 -> true;
+endmodule label "home" = home; rewards "time" [safe] true : 3; [walk] true : 3; [bold] true : 1; endrewards
+rewards "risk" [bold] true : 1; endrewards"""
+QUEUE = """ctmc module m n:[-1..2] init 0; [in] n<2 -> 3:(n'=n+1); [out] n>-1 -> 0.5:(n'=n-1); endmodule
+label "home" = n=2; rewards "time" true : 1; [out] true : 2; endrewards"""
+DESK = """ma module m s:[0..2]; [a] s=0 -> (s'=1); [b] s=0 -> 0.5:(s'=2) + 0.5:(s'=1);
+<> s=1 -> 4:(s'=2); <> s=2 -> 1:true; endmodule label "home" = s=2; rewards "time" s<2 : 2; [a] true : 1; endrewards"""
+MIXED = """dtmc module m s:[0..1]; [cheap] s=0 -> (s'=1); [dear] s=0 -> 0.5:(s'=1) + 0.5:true; [] s=1 -> true;
+endmodule label "done" = s=1; rewards "c" [cheap] true : 1; [dear] true : 9; endrewards"""
+UNEVEN = MIXED.replace("s:[0..1]", "s:[0..2]").replace("0.5:(s'=1) + 0.5:true", "(s'=2)").replace("s=1", "s>0")
+WITHIN_TWO = 'P=? [ F{"c"}<=2 "done" ]'
+WINS = "P=? [ F won ]"
+
+
+def parsed(folder, text):
+    return stormpy.parse_prism_program(written(folder, text), prism_compatibility=True)
+
+
+def ruin(p, x=1):
+    ratio = (1 - p) / p
+    return (1 - ratio**x) / (1 - ratio**3)
+
+
+def test_load_takes_text_and_the_programs_of_stormpy(tmp_path):
+    program = parsed(tmp_path, WALK)
+    jani = program.to_jani([])[0]
+    given = [WALK, WALK.replace("\n", " "), program, jani, str(jani), stormpy.io.SymbolicModelDescription(program)]
+    for model in given:
+        assert float(model_checking(load(model, {"p": 0.4}), "P=? [ F x=3 ]")) == close(ruin(0.4))
+    third = stormpy.instantiate_constants(parsed(tmp_path, WALK), "p=1/3")[0]
+    for model in (third, third.to_jani([])[0]):
+        assert model_checking(load(model, exact=True), "P=? [ F x=3 ]").to_numpy()[0] == Fraction(1, 7)
+
+
+def test_load_says_what_is_wrong(tmp_path):
+    with pytest.raises(InputError, match="the model's text, line 2"):
+        load("dtmc\nmodule m x:[0..1] [] true -> true; endmodule")
+    with pytest.raises(InputError, match="got the type int"):
+        load(3)
+    with pytest.raises(InputError, match=r"missing\.prism"):
+        load(tmp_path / "missing.prism")
+
+
+@pytest.mark.parametrize("text", [WALK.replace("double p", "double p = 0.4"), ROADS, QUEUE, DESK])
+def test_the_arrays_and_the_conversion_are_storms_model(tmp_path, text):
+    model, options = load(text), stormpy.BuilderOptions(build_full=True)
+    storms, converted = stormpy.build_model(parsed(tmp_path, text), options=options), model.to_stormpy()
+    expected = np.zeros((storms.transition_matrix.nr_rows, storms.nr_states))
+    for row in range(len(expected)):
+        for entry in storms.transition_matrix.get_row(row):
+            expected[row, entry.column] = entry.value
+    np.testing.assert_allclose(model.to_scipy().toarray(), expected)
+    assert model.kind == storms.model_type.name.lower() and type(converted) is type(storms)
+    for name, mask in model.labels.items():
+        assert np.flatnonzero(mask).tolist() == list(storms.labeling.get_states(name))
+        assert converted.labeling.get_states(name) == storms.labeling.get_states(name)
+    for built in (storms, converted):
+        valuations = built.state_valuations
+        found = {each.name: valuations.get_values_states(each) for each in valuations.get_all_variables()}
+        assert found == {name: column.tolist() for name, column in model.variables.items()}
+    for name, rewards in storms.reward_models.items():
+        in_states = rewards.state_rewards if rewards.has_state_rewards else [0] * storms.nr_states
+        assert model.state_rewards[name].tolist() == close(in_states)
+        assert model.action_rewards[name].tolist() == close(rewards.state_action_rewards)
+        query = stormpy.parse_property(f'R{{"{name}"}}min=? [ F "{"over" if model.kind == "dtmc" else "home"}" ]')
+        values = [stormpy.model_checking(each, query).get_value(0) for each in (converted, storms)]
+        assert values[0] == close(values[1], rel=1e-6)
+    if model.kind in ("ctmc", "ma"):
+        assert model.exit_rates.tolist() == close(storms.exit_rates)
+    if model.kind in ("mdp", "ma"):
+        starts = np.array(storms.nondeterministic_choice_indices)
+        assert (starts[model.choices["state"]] + model.choices["choice"]).tolist() == list(range(len(expected)))
+        for name in storms.choice_labeling.get_labels():
+            rows = list(storms.choice_labeling.get_choices(name))
+            assert np.flatnonzero(model.choices["action"] == name).tolist() == rows
+            assert list(converted.choice_labeling.get_choices(name)) == rows
+
+
+def test_valuations_that_cross_words_are_right_with_either_way_to_write_them(monkeypatch):
+    random = np.random.default_rng(0)
+    columns = {f"x{bits}": random.integers(-(2**bits), 2**bits, 40) for bits in (1, 7, 30, 29, 60, 3, 45)}
+    columns |= {"b": random.random(40) < 0.5, "same": np.full(40, 7), "last": np.arange(40)}
+
+    def unknown():
+        raise ValueError
+
+    for module in (annotations.storm_module, unknown):
+        monkeypatch.setattr(annotations, "storm_module", module)
+        valuations = annotations.valuations_of_columns(columns, 40)
+        found = {each.name: valuations.get_values_states(each) for each in valuations.get_all_variables()}
+        assert found == {name: column.tolist() for name, column in columns.items()}
+
+
+def test_writing_to_the_arrays_does_not_change_the_model():
+    model = sgps_storm.from_matrix([[0.5, 0.5], [0, 1]], {"end": [1]}, rewards=[3, 0])
+    model.to_scipy().data[:] = 0
+    model.labels["end"][:] = model.state_rewards[""][:] = 0
+    assert float(model_checking(model, 'R=? [ F "end" ]')) == 6
+
+
+def test_a_pickled_program_needs_no_file_and_keeps_its_constants(tmp_path):
+    path = tmp_path / "walk.prism"
+    path.write_text(WALK)
+    models = [load(path, {"p": p}, exact=True) for p in ("1/3", 0.5)] + [load(parsed(tmp_path, WALK), "p=0.25")]
+    path.unlink()
+    copies = pickle.loads(pickle.dumps(models))
+    assert [model_checking(each, "P=? [ F x=N ]").to_numpy()[0] for each in copies[:2]] == [
+        Fraction(1, 7),
+        Fraction(1, 3),
+    ]
+    assert float(model_checking(copy.deepcopy(copies[2]), "P=? [ F x=3 ]")) == close(ruin(0.25))
+
+
+def test_an_induced_chain_can_be_read_converted_and_pickled():
+    induced = model_checking(load(ROADS), 'R{"time"}min=? [ F home ]').induced
+    for chain in (induced, pickle.loads(pickle.dumps(induced))):
+        assert (chain.kind, chain.variables["s"].tolist()) == ("dtmc", [0, 2])
+        assert chain.to_scipy().toarray().tolist() == [[0.75, 0.25], [0, 1]]
+        assert {name: each.tolist() for name, each in chain.action_rewards.items()} == {"time": [1, 0], "risk": [1, 0]}
+        assert float(model_checking(chain, "R{2}=? [ F home & s=K ]")) == close(4)
+        query = stormpy.parse_property('R{"time"}=? [ F "home" ]')
+        assert stormpy.model_checking(chain.to_stormpy(), query).get_value(0) == close(4, rel=1e-6)
+
+
+def test_the_costs_of_edges_survive_pickling_and_conversion(tmp_path):
+    load(UNEVEN).write(tmp_path / "uneven.umb")
+    for model in (load(UNEVEN), load(tmp_path / "uneven.umb")):
+        for other in (pickle.loads(pickle.dumps(model)), model.to_stormpy()):
+            assert float(model_checking(other, WITHIN_TWO)) == close(0.5)
+
+
+def test_a_cost_bound_never_counts_means_on_a_copy_or_with_a_hint(tmp_path):
+    program = parsed(tmp_path, UNEVEN)
+    prop = stormpy.parse_property(WITHIN_TWO)
+    options = stormpy.BuilderOptions([prop]).set_build_state_valuations()
+    for built in (sgps_storm.build_model(program), sgps_storm.build_model(program, options=options)):
+        assert float(model_checking(built, prop)) == close(0.5)
+        with pytest.raises(UnsupportedError, match="mean"):
+            model_checking(built, prop, hint=stormpy.developer.ExplicitModelCheckerHint[float]())
+    twin = type(built)(built)
+    del built
+    with pytest.raises(UnsupportedError, match="mean"):
+        model_checking(twin, prop)
+    assert float(model_checking(twin, 'R=? [ F "done" ]')) == close(5)
+    even = sgps_storm.build_model(parsed(tmp_path, UNEVEN.replace(": 9", ": 1")))
+    assert float(model_checking(type(even)(even), prop)) == 1
+
+
+def test_a_result_gives_its_values_beside_the_variables(tmp_path):
+    program = parsed(tmp_path, WALK.replace("double p", "double p = 0.4").replace("moved", "value"))
+    built = stormpy.build_model(program, options=stormpy.BuilderOptions(build_full=True))
+    ours, storms = "P=? [ F x=3 ]", stormpy.parse_property("P=? [ F x=3 ]", program)
+    hint = stormpy.developer.ExplicitModelCheckerHint[float]()
+    labelled = stormpy.build_model(
+        program, options=stormpy.BuilderOptions([storms, storms]).set_build_state_valuations()
+    )
+    for result in (
+        model_checking(load(program), ours),
+        model_checking(built, ours),
+        model_checking(labelled, storms, hint=hint),
+    ):
+        frame = pd.DataFrame(result.columns)
+        assert set(frame) == {"state", "x", "variable value", "value"} and frame.state.tolist() == list(range(5))
+        assert frame.value.tolist() == close([ruin(0.4, x) for x in frame.x], rel=1e-6)
+        assert float(result) == close(ruin(0.4), rel=1e-6)
+        result.filter(stormpy.results.ExplicitQualitativeCheckResult[float](stormpy.datastructures.BitVector(5, [1])))
+        assert (result.columns["state"].tolist(), result.columns["x"].tolist()) == ([1], [2])
+        assert float(result) == result.columns["value"][0] == close(ruin(0.4, 2), rel=1e-6)
+
+
+def test_float_needs_one_value():
+    model = sgps_storm.from_matrix([[0, 0.5, 0.5], [0, 1, 0], [0, 0, 1]], {"a": [1]}, initial={0, 1})
+    with pytest.raises(InputError, match="no single number"):
+        float(model_checking(model, 'P=? [ F "a" ]'))
+    assert float(model_checking(model, 'filter(min, P=? [ F "a" ], "init")')) == 0.5
+    assert float(model_checking(model, 'P>0.1 [ F "a" ]')) == 1
+    assert float(model_checking(load(WALK, "p=1/2", exact=True), "R=? [ F won ]")) == np.inf
+
+
+def test_each_object_shows_what_it_is(tmp_path):
+    walk, roads = load(WALK, {"p": 0.5}), load(ROADS)
+    best = model_checking(roads, 'R{"time"}min=? [ F home ]')
+    front = model_checking(roads, 'multi(R{"time"}min=? [ F home ], R{"risk"}min=? [ F home ])')
+    parametric = stormpy.build_model[stormpy.RationalFunction](parsed(tmp_path, WALK))
+    for shown, parts in (
+        (walk, ["DTMC", "5 states, 8 transitions", "p=0.5", "x, moved"]),
+        (best, ["Result in state 0: 4"]),
+        (model_checking(load(WALK, "p=1/2", exact=True), WINS), ["1/3"]),
+        (model_checking(parametric, stormpy.parse_property('P=? [ X "over" ]')), ["Result of Storm", "p"]),
+        (best.policy, ["Policy with 2 rows", "bold"]),
+        (best.induced, ["DTMC", "2 states"]),
+        (best.columns, ["3 rows, 3 columns", "value"]),
+        (front, ["2 corners", "risk"]),
+        (sgps_storm.preprocess(walk, WINS), ["Reduction", "P=?"]),
+    ):
+        for text in (repr(shown), shown._repr_html_(), shown._repr_mimebundle_()["text/plain"]):
+            assert all(part in text for part in parts), text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dtmc module m n:int; [] true -> 0.5:(n'=n+1) + 0.5:(n'=n-1); endmodule",
+        "dtmc module m n:[0..4000000000]; [] true -> true; endmodule init true endinit",
+        "dtmc module m n:[0..1]; [] true -> (n'=n+1); endmodule",
+    ],
+)
+def test_showing_a_huge_or_faulty_model_leaves_it_unexplored(text):
+    assert "not explored yet" in repr(load(text))
+
+
+def test_users_text_stays_text():
+    name = '<img src=x onerror="f()">\x1b[2J&amp;'
+    model = sgps_storm.from_matrix(np.eye(30), {name: [0]})
+    for shown in (model, model.labels, sgps_storm.Columns(a=np.array([name], dtype=object))):
+        tags, texts, parser = set(), [], HTMLParser()
+        parser.handle_starttag, parser.handle_data = lambda tag, _, tags=tags: tags.add(tag), texts.append
+        parser.feed(shown._repr_html_())
+        assert tags <= {"div", "b", "table", "tr", "th", "td"}
+        for text in ("".join(texts), repr(shown)):
+            assert name.replace("\x1b", "\\x1b") in text
+    assert len(repr(model.labels).splitlines()) == 13
+
+
+def test_what_stormpy_raises_as_a_runtime_error_is_caught_as_one(tmp_path):
+    built = stormpy.build_model(parsed(tmp_path, ROADS))
+    for text in ('Pmax=? [ F "hom" ]', 'R{"tim"}min=? [ F "home" ]', 'P=? [ F "home" ]', 'Rmin=? [ F "home" ]'):
+        for check in (stormpy.model_checking, model_checking):
+            with pytest.raises(RuntimeError):
+                check(built, stormpy.parse_property(text))
