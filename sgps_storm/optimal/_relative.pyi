@@ -9,5 +9,8 @@ def sweep(
     advantage of its best row times that row's pace.
     """
 
+def improve(matrix: Matrix, rewards: Numbers, paces: Numbers, margin: float, values: Numbers, rows: States) -> None:
+    """The same for a total. A state changes its row only for one that is better by this share of its value."""
+
 def distances(matrix: Matrix, edge_states: States, goal: States) -> Numbers:
     """For each state, the fewest edges to one of `goal`, or infinity. `edge_states` has the source of each edge."""

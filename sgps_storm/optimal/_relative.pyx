@@ -1,9 +1,9 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True
-"""The passes of relative value iteration, and the distances that give a first policy."""
+"""The passes of value iteration, and the distances that give a first policy."""
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint32_t, uint64_t
 
 from sgps_storm.base.kernel cimport Heartbeat
@@ -30,6 +30,31 @@ def sweep(matrix, const double[::1] rewards, const double[::1] times, const doub
             if change > best:
                 best, best_time, pick = change, time, row
         values[state, 0], values[state, 1], rows[state] = own + best, own_time + best_time, pick
+        heart.beat(16)
+
+
+def improve(matrix, const double[::1] rewards, const double[::1] paces, double margin, double[::1] values,
+            uint32_t[::1] rows):
+    cdef const uint64_t[::1] choices = matrix.choices, offsets = matrix.offsets
+    cdef const uint32_t[::1] targets = matrix.targets
+    cdef const double[::1] weights = matrix.weights
+    cdef size_t count = rows.shape[0], turn, state, row, edge, pick
+    cdef double own, change, best, kept
+    cdef Heartbeat heart
+    for turn in range(2 * count):
+        state = count - 1 - turn if turn < count else turn - count
+        own, best, kept, pick = values[state], -INFINITY, 0, rows[state]
+        for row in range(choices[state], choices[state + 1]):
+            change = rewards[row]
+            for edge in range(offsets[row], offsets[row + 1]):
+                change += weights[edge] * (values[targets[edge]] - own)
+            change *= paces[row]
+            kept = change if row == rows[state] else kept
+            pick = row if change > best else pick
+            best = change if change > best else best
+        if best > kept + margin * (fabs(own) + fabs(kept)):
+            rows[state], kept = pick, best
+        values[state] = own + kept
         heart.beat(16)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgps_storm.base.arrays import Numbers, States, offsets_of
+from sgps_storm.base.arrays import Matrix, Numbers, States, lengths_of, offsets_of
 from sgps_storm.optimal import _relative
 
 if TYPE_CHECKING:
@@ -19,12 +19,30 @@ _WINDOW, _MOST_SWEEPS = 16, 400
 """It gives up if, at the rate of the last window of sweeps, it would need more than policy iteration costs."""
 
 
+class Sweeper:
+    """Gauss-Seidel passes over an MDP in doubles."""
+
+    MARGIN = 1e-11
+    """The share of a value that may be the error of an evaluation."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        is_onward = matrix.targets != np.repeat(np.arange(matrix.states), lengths_of(matrix.state_offsets))
+        leaving = np.add.reduceat(matrix.weights * is_onward, matrix.offsets[:-1].astype(np.intp))
+        self._matrix, self.paces = matrix, 1 / np.where(leaving > 0, leaving, 1)
+        """For each row, how often it is taken until it leaves its state; or 1 if it never does."""
+
+    def improve(self, rewards: Numbers, values: Numbers, rows: States, sweeps: int) -> None:
+        """Overwrites a policy and its values with greater ones. Each sweep is a pass backwards and one forwards."""
+        for _ in range(sweeps):
+            _relative.improve(self._matrix, rewards, self.paces, self.MARGIN, values, rows)
+
+
 def settle(problem: "Recurrent", tolerance: float) -> tuple[States, Numbers] | None:
     """A policy and a bias that a sweep changes by about `tolerance` times the gain. None if that would take long."""
     matrix, groups, rewards = problem.matrix, problem.groups, problem.earned - problem.paid
     sizes = np.bincount(groups)
     firsts = offsets_of(sizes)[:-1].astype(np.intp)
-    paces, time = problem.paces, problem.times.mean()
+    paces, time = problem.sweeper.paces, problem.times.mean()
     bias, gains, rows = np.zeros(matrix.states), np.zeros(len(sizes)), np.empty(matrix.states, dtype=np.uint32)
     values, mixer, misses = np.empty((matrix.states, 2)), _Mixer(matrix.states), list[float]()
     for sweeps in range(_MOST_SWEEPS):

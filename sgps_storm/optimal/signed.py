@@ -30,6 +30,7 @@ from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.linear.equations import Effort, solve
 from sgps_storm.optimal import _relative
 from sgps_storm.optimal.equations import quickest_rows
+from sgps_storm.optimal.relative import Sweeper
 
 LEAST, DOUBLE_UNIT = np.nextafter(0, 1), 2.0**-53
 _ROW_ERROR = 2.0**-45
@@ -99,10 +100,8 @@ class Signed:
         return np.repeat(self.row_states, lengths_of(self.matrix.offsets))
 
     @cached_property
-    def paces(self) -> Numbers:
-        """For each row, how often it is taken until it leaves its state; or 1 if it never does."""
-        leaving = self.sums(self.matrix.targets != self.edge_states)
-        return np.asarray(1 / np.where(leaving > 0, leaving, 1))
+    def sweeper(self) -> Sweeper:
+        return Sweeper(self.matrix)
 
     @property
     def depth(self) -> int:
@@ -128,13 +127,11 @@ class Signed:
         is_closer = np.logical_or.reduceat(gains > 0, matrix.offsets[:-1].astype(np.intp))
         return greatest(np.where(is_closer, self.sums(gains), -np.inf), self.row_states)
 
-    def ahead(self, found: Evaluation) -> Evaluation:
-        """The same with the potential that some sweeps of value iteration leave, in doubles."""
-        rewards, values = self.earned - self.paid - self.charges(found)[0], np.zeros((self.matrix.states, 2))
-        values[:, 0], zeros, rows = found.potential, np.zeros(self.matrix.rows), found.rows.copy()
-        for _ in range(_SWEEPS_AHEAD):
-            _relative.sweep(self.matrix, rewards, zeros, self.paces, zeros, values, rows)
-        return found._replace(potential=values[:, 0].copy())
+    def ahead(self, found: Evaluation) -> States:
+        """The policy that some sweeps of value iteration make of an evaluated one, in doubles."""
+        rewards, rows = self.earned - self.paid - self.charges(found)[0], found.rows.copy()
+        self.sweeper.improve(rewards, found.potential.copy(), rows, _SWEEPS_AHEAD)
+        return rows
 
     def evaluate(self, rows: States, effort: Effort) -> Evaluation:
         """`rows` has one for each state that has any."""
@@ -335,13 +332,10 @@ class _Iteration:
             if not len(better) or is_repeated or (self._aim and _is_near(found, bound, self._aim)):
                 return found, bound, noise
             seen.add(hash(rows.tobytes()))
-            if self._looks_ahead and len(seen) < _PATIENCE:
-                later = problem.advantages(problem.ahead(found), 0)[0]
-                later -= later[rows][owners]
-                if len(promising := states_in(later > 2 * noise)):
-                    advantages, better = later, promising
-            rows, best = rows.copy(), greatest(advantages[better], owners[better])
-            rows[owners[better[best]]] = better[best]
+            rows = problem.ahead(found) if self._looks_ahead and len(seen) < _PATIENCE else rows
+            if hash(rows.tobytes()) in seen:
+                rows, best = found.rows.copy(), greatest(advantages[better], owners[better])
+                rows[owners[better[best]]] = better[best]
             poll()
             found = self._after(found, rows, is_slow=len(seen) % _PATIENCE == 0)
 

@@ -17,6 +17,7 @@ from sgps_storm.cli.main import main
 from tests.oracles.chains import fairness_formula, random_formula
 from tests.oracles.close import close
 from tests.oracles.mdps import policy_values, random_mdp
+from tests.oracles.rewards import long_run
 
 ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
 ROUTE = """mdp module route s : [0..3];
@@ -226,6 +227,78 @@ def test_formulas_of_ltl(written, seed):
     assert front.points[0][1] == value(model, f"Pmin=? [ !({other}) ]")
     for point, chain in zip(front.points, front.induced, strict=True):
         assert [value(chain, f"P=? [ {each} ]") for each in (one, f"!({other})")] == point
+
+
+@pytest.mark.parametrize("seed", range(8 * ROUNDS))
+def test_the_ways_for_large_models_against_exact_arithmetic(written, monkeypatch, seed):
+    """Goals that are no traps leave states in which only one objective can change."""
+    monkeypatch.setattr("sgps_storm.solve.multi.weighing._MANY_EDGES", 0)
+    monkeypatch.setattr("sgps_storm.check.methods.multi._FEW_EDGES", 0)
+    rng, count = random.Random(seed), 9
+    lines = [f"mdp module m s : [0..{count}]; [] s={count} -> true;"]
+    for state, pick in product(range(count), range(2)):
+        one, other, leak = rng.randrange(count), rng.randrange(count), rng.choice((0, 1, 1, 3))
+        lines.append(
+            f"[go{pick}] s={state} -> 0.4 : (s'={one}) + 0.{6 - leak} : (s'={other}) + 0.{leak} : (s'={count});"
+        )
+    lines.append('endmodule rewards "r" [go0] mod(s,2)=0 : 1; [go1] s<3 : 2; endrewards')
+    path = written("\n".join([*lines, 'rewards "both" [go0] s>3 : 1; [go1] s<5 : -2; endrewards']))
+    kinds = ["P@ [ F s=3 ]", "P@ [ s!=2 U s=5 ]", "P@ [ G s!=7 ]", "P@ [ F<=4 s=1 ]", "P@ [ G F s=4 ]"]
+    kinds += ['R{"r"}@ [ C<=3 ]', 'R{"r"}@ [ C<=6 ]', 'R{"both"}@ [ C<=5 ]']
+    objectives = [(text, rng.choice((1, -1))) for text in rng.sample(kinds, 2 + (seed % 4 == 3))]
+    rough, exact = (sgps_storm.load(path, exact=each) for each in (False, True))
+    query = f"multi({', '.join(asked(*each) for each in objectives)})"
+    front, true = (sgps_storm.model_checking(model, query) for model in (rough, exact))
+    for weights in product((0, 1, 5), repeat=len(objectives)):
+        ours, theirs = (
+            max(sum(w * sign * x for w, (_, sign), x in zip(weights, objectives, p, strict=True)) for p in each.points)
+            for each in (front, true)
+        )
+        assert ours == pytest.approx(float(theirs), rel=1e-5, abs=1e-5)
+    levels = [sum(column) / len(column) for column in zip(*true.points, strict=True)]
+    levels = [sign * level - Fraction(1, 999) for (_, sign), level in zip(objectives, levels, strict=True)]
+    rest = [(each, x) for each, x in zip(objectives, levels, strict=True) if each[0][0] == "R" or 0 < each[1] * x < 1]
+    rest = [(each, x) for each, x in rest if each != objectives[0]]
+    query = f"multi({', '.join([asked(*objectives[0]), *(bounded(*each, x) for each, x in rest)])})"
+    result, wanted = sgps_storm.model_checking(rough, query), value(exact, query)
+    lower, upper = result.get_lower_bound(0), result.get_upper_bound(0)
+    assert lower <= wanted <= upper <= lower + 2e-6 * abs(wanted) + 1e-11
+    reached, *others = on_chain(result.induced, [objectives[0], *(each for each, _ in rest)])
+    assert objectives[0][1] * reached == pytest.approx(first(result), rel=2e-6, abs=1e-11)
+    assert all(own >= level - 1e-11 for own, (_, level) in zip(others, rest, strict=True))
+
+
+@pytest.mark.parametrize("seed", range(8 * ROUNDS))
+def test_averages_of_markov_automata_against_all_policies(written, seed):
+    """States with one choice have rates. The others take no time, and only lead onwards."""
+    rng, count = random.Random(seed), 6
+    lines, choices, stays, gains, rewards = ["ma module m s : [0..5];"], [], [], [], []
+    for state in range(count):
+        rate = rng.choice((1, 3, 1000)) if state == count - 1 or rng.random() < 0.4 else 0
+        draws = [
+            rng.choices(range(0 if rate else state + 1, count), k=rng.randint(1, 2)) for _ in range(2 - bool(rate))
+        ]
+        choices.append([{each: Fraction(draw.count(each), len(draw)) for each in draw} for draw in draws])
+        stays.append(Fraction(1, rate) if rate else 0)
+        amounts = [rng.randint(-2 * (seed % 2), 3) for _ in draws]
+        gains.append([amount * (stays[-1] or 1) for amount in amounts])
+        for pick, (row, amount) in enumerate(zip(choices[-1], amounts, strict=True)):
+            updates = " + ".join(f"{p * (rate or 1)} : (s'={target})" for target, p in row.items())
+            lines.append(f"{'<>' if rate else f'[go{pick}]'} s={state} -> {updates};")
+            rewards.append(f"{'' if rate else f'[go{pick}]'} s={state} : {amount};")
+    path = written("\n".join([*lines, "endmodule rewards", *rewards, "endrewards"]))
+    objectives, points = [(text, rng.choice((1, -1))) for text in ("LRA@ [ mod(s,2)=1 ]", "R@ [ S ]")], set()
+    for picks in product(*(range(len(rows)) for rows in choices)):
+        rows, earned = ([own[pick] for own, pick in zip(each, picks, strict=True)] for each in (choices, gains))
+        sides = [stay * (state % 2) for state, stay in enumerate(stays)], earned
+        points.add(tuple(sign * long_run(rows, x, stays)[0] for (_, sign), x in zip(objectives, sides, strict=True)))
+    level = Fraction(min(y for _, y in points) + 3 * max(y for _, y in points), 4) - Fraction(1, 10**4)
+    best, query = constrained(points, level), f"multi({asked(*objectives[0])}, {bounded(*objectives[1], level)})"
+    assert objectives[0][1] * value(sgps_storm.load(path, exact=True), query) == best
+    result = sgps_storm.model_checking(sgps_storm.load(path), query)
+    assert result.get_lower_bound(0) <= objectives[0][1] * best <= result.get_upper_bound(0)
+    reached, second = (sign * value(result.induced, asked(text, 1)) for text, sign in objectives)
+    assert (reached, second >= level - 1e-9) == (pytest.approx(float(best), abs=1e-9), True)
 
 
 def test_a_policy_takes_turns_between_recurring_goals(written):

@@ -14,6 +14,8 @@ from sgps_storm.solve.multi.weighing import Point, Vector, Weigher, dot
 
 Levels = Mapping[int, Any]
 """For some objectives by number, the least value that they must have."""
+_MOST_SCOUTS, _WORTH_SCOUTING = 16, mpq(1e-7)
+"""Weights go without a proof so often for each objective, if that improves the mixture by this share."""
 
 
 class Mix(NamedTuple):
@@ -103,7 +105,7 @@ class Mixer:
         return Best(Mix((mpq(1),), [point]), dot(gains, point.values), dot(gains, point.lower), bound)
 
     def _search(self, gains: Vector, margins: Levels) -> Best:
-        points, levels, upper = self.weigher.points, self._relaxed, None
+        points, levels, upper, scouts = self.weigher.points, self._relaxed, None, _MOST_SCOUTS * len(gains)
         while True:
             found = best_mixture([each.lower for each in points], gains, levels, margins)
             assert found is not None
@@ -114,6 +116,10 @@ class Mixer:
             ):
                 break
             reached = max(dot(found.weights, each.upper) for each in points)
+            if scouts and (near := self.weigher.good(found.weights)):
+                scouts -= 1
+                if dot(found.weights, near.lower) - reached > _WORTH_SCOUTING * abs(found.value):
+                    continue
             point, bound = self.weigher.best(found.weights)
             bound -= sum((found.weights[i] - gains[i]) * level for i, level in levels.items())
             upper = bound if upper is None else min(upper, bound)

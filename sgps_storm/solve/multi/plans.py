@@ -23,7 +23,8 @@ from sgps_storm.solve.policy import Held, Induced, Rules, completed, in_layers, 
 def plan_of(stopping: Stopping, point: Point, model: Model) -> Induced:
     """The policy of a point. In place of a stop, it tours that end component, or earns its long-run averages there."""
     mdp, product = stopping.original, stopping.original.product
-    states, origins = stopping.mdp.row_states[point.rows], stopping.origins[point.rows]
+    taken = point.rows()
+    states, origins = stopping.mdp.row_states[taken], stopping.origins[taken]
     first, is_stop = np.full(product.states, NONE), origins >= product.rows
     first[states[~is_stop]] = origins[~is_stop]
     layers, after = [first], [np.zeros(product.states, dtype=np.uint32)]

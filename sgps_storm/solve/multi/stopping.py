@@ -14,11 +14,23 @@ import numpy as np
 from sgps_storm.automaton import letters
 from sgps_storm.automaton.conditions import joined, negated, shifted
 from sgps_storm.automaton.table import ACCEPT, REJECT, UNDECIDED, Acceptance, Automaton
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, filled, items_of, mask_of, offsets_of, states_in
+from sgps_storm.base.arrays import (
+    NONE,
+    Mask,
+    Matrix,
+    Numbers,
+    States,
+    filled,
+    items_of,
+    mask_of,
+    offsets_of,
+    states_in,
+)
 from sgps_storm.base.errors import LimitError, UnsupportedError
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase, poll
 from sgps_storm.base.records import record
+from sgps_storm.graph._gather import gather
 from sgps_storm.graph.components import end_components, reachable_part, reaching, rows_within
 from sgps_storm.language.syntax import Cumulative, Instant, LongRun, Probability, Reward, Time
 from sgps_storm.plan.objectives import Criterion
@@ -118,7 +130,7 @@ def stopping_mdp(question: Question, criteria: Sequence[Criterion], context: Con
         if usable is None:
             return None
         rows, is_valid = usable[0], is_valid & usable[1][owners]
-        stopping, order = _with_stops(mdp, rows, owners[is_valid])
+        stopping, order = with_stops(mdp, rows, owners[is_valid])
         earnings = []
         for criterion, reward, holds, verdict in zip(criteria, rewards, wished, verdicts, strict=True):
             if criterion.has_goal and (verdict[owners[is_valid]] != ACCEPT).any():
@@ -246,31 +258,33 @@ def _usable_rows(mdp: ProductMdp, can_stop: Mask) -> tuple[States, Mask] | None:
     if not finite[product.roots].all():
         return None
     rows = states_in(mdp.undecided_rows if finite.all() else mdp.undecided_rows & rows_within(product, finite))
-    offsets, edges = items_of(product.offsets, rows)
+    offsets, targets = gather(product, rows)
+    if finite.all():
+        # A verdict is final, so the root reaches all undecided states by these rows.
+        return rows, mask_of(targets, product.states) | mask_of(product.roots, product.states)
     firsts = offsets[offsets_of(np.bincount(mdp.row_states[rows], minlength=product.states))]
-    graph = Matrix(firsts, product.targets[edges], product.weights)
+    graph = Matrix(firsts, targets, product.weights)
     reached = mask_of(reachable_part(graph, product.roots)[1], product.states)
     return rows[reached[mdp.row_states[rows]]], reached
 
 
-def _with_stops(mdp: ProductMdp, rows: States, stoppers: States) -> tuple[ProductMdp, Numbers]:
+def with_stops(mdp: ProductMdp, rows: States, stoppers: States) -> tuple[ProductMdp, Numbers]:
     """The MDP of these rows and of a stop in each of `stoppers`. Also the place of each of its rows among those."""
-    product = mdp.product
-    owners = np.append(mdp.row_states[rows], stoppers)
-    offsets, edges = items_of(product.offsets, rows)
-    offsets = np.append(offsets, offsets[-1] + np.arange(1, len(stoppers) + 1, dtype=np.uint64))
-    targets = np.append(product.targets[edges], np.full(len(stoppers), product.states, dtype=np.uint32))
-    weights = np.append(product.weights_of(rows), filled(len(stoppers), 1, product.exact))
-    offsets, edges = items_of(offsets, order := np.argsort(owners, kind="stable"))
+    product, owners = mdp.product, np.append(mdp.row_states[rows], stoppers)
+    order = np.argsort(owners, kind="stable")
+    # All stops are copies of one more row.
+    taken = np.append(rows, np.full(len(stoppers), product.rows, dtype=np.uint32))[order]
+    offsets, targets = gather(product, taken)
+    shared = product.offsets if product.origin_offsets is None else product.origin_offsets
     counts = np.bincount(owners, minlength=product.states + 1)
     longer = replace(
         product,
         offsets=offsets,
-        targets=targets[edges],
-        weights=weights[edges],
+        targets=targets,
+        weights=np.append(product.weights[: shared[-1]], filled(1, 1, product.exact)),
         choices=offsets_of(counts),
-        origins=None,
-        origin_offsets=None,
+        origins=taken if product.origins is None else np.append(product.origins, np.uint32(len(shared) - 1))[taken],
+        origin_offsets=np.append(shared, shared[-1] + np.uint64(1)),
         model_states=np.append(product.model_states, np.uint32(0)),
         automaton_states=np.append(product.automaton_states, np.uint32(REJECT)),
     )
