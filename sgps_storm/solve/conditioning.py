@@ -11,6 +11,7 @@ import numpy as np
 from sgps_storm.automaton.conditions import joined, negated, shifted
 from sgps_storm.automaton.letters import LetteredChain
 from sgps_storm.automaton.table import ACCEPT, REJECT, UNDECIDED, Acceptance, Automaton
+from sgps_storm.base._constants import STEP_ERROR
 from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.progress import poll
@@ -25,8 +26,10 @@ from sgps_storm.solve.optimum import proven_solution
 from sgps_storm.solve.policy import Induced, completed, in_layers, optimal_rows
 from sgps_storm.solve.product import automaton_for
 from sgps_storm.solve.product_mdp import product_mdp, step_counting_mdp
-from sgps_storm.solve.question import Context, Estimate, Question
+from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate, Question, strictly_inside
 
+_FEW_STARTS = 32
+"""So many roots each get an MDP that restarts. More are first sought all at once."""
 _MOST_SETS = 64
 """The acceptance sets that the marks of an edge have room for."""
 
@@ -62,7 +65,13 @@ class Conditional:
         if not is_hopeful.all():
             values[~is_hopeful & ~self._can_reach(self._unwished)] = np.nan
         ends = [values, values.copy(), values.copy()]
-        for group in self._groups(is_hopeful):
+        groups = self._groups(is_hopeful)
+        if len(groups) > _FEW_STARTS:
+            found, is_narrow = self._by_odds()
+            for end, theirs in zip(ends, (found.values, found.lower, found.upper), strict=True):
+                end[is_hopeful] = theirs[is_hopeful]
+            groups = self._groups(is_hopeful & ~is_narrow)
+        for group in groups:
             objective = self._restarting(self._wished, roots[group])[0]
             if self._question.qualitative:
                 problem, own = objective.problem, roots[group]
@@ -99,6 +108,30 @@ class Conditional:
             rows.append(own)
             following.append(later)
         return in_layers(product, completed(product, rows, len(rows) - 1), following, starts, model)
+
+    def _by_odds(self) -> tuple[Estimate, Mask]:
+        """The values of all roots at once, and where their bounds are narrow enough."""
+        from sgps_storm.solve.odds import greatest_odds
+
+        question, context, roots = self._question, self._quiet_context(), self._product.roots
+        won, void = _sure(self._wished), _sure(self._failed)
+        odds = greatest_odds(self._mdp, won, void, roots, context, solves=not question.qualitative)
+        one, exact = filled(1, 1, self._product.exact), self._product.exact
+
+        def chance(own: Numbers) -> Numbers:
+            is_sure = own == np.inf
+            finite = np.where(is_sure, one, own)
+            return np.where(
+                is_sure, one * int(question.sign > 0), (finite if question.sign > 0 else one) / (one + finite)
+            )
+
+        if exact or question.qualitative:
+            return Estimate.certain(chance(odds.values)), odds.lower == odds.upper
+        is_open, (lower, upper) = odds.lower < odds.upper, map(chance, (odds.lower, odds.upper)[:: question.sign])
+        lower, upper = lower * (1 - STEP_ERROR * is_open), np.minimum(upper * (1 + STEP_ERROR * is_open), 1)
+        values = strictly_inside(chance(odds.values), is_open)
+        is_narrow = upper <= lower * (1 + max(context.options.precision, 40 * ERASURE_ERROR) + 4 * STEP_ERROR)
+        return Estimate(values, np.minimum(lower, values), upper), is_narrow
 
     @cached_property
     def _wished(self) -> Objective:

@@ -218,6 +218,42 @@ def test_conditional_ltl_is_attained_and_no_simple_policy_is_better(seed, direct
         assert not given or BEST[direction](values[0], both / given) == values[0]
 
 
+@both_directions
+@seeds(10)
+@pytest.mark.filterwarnings("ignore:.*the condition has probability 0")
+def test_conditional_for_all_states_at_once_against_restarts(monkeypatch, seed, direction):
+    rng = random.Random(seed)
+    mdp = random_mdp(rng, 12)
+    mdp = stiffened(mdp, rng) if seed % 4 == 2 else mdp
+    states, traps = range(len(mdp.choices)), rng.sample(range(1, len(mdp.choices)), 3)
+    for state in states:
+        for row in mdp.choices[state] if seed % 2 else ():
+            leak, trap = Fraction(rng.randint(0, 3), 7), rng.choice(traps)
+            row.update({target: p * (1 - leak) for target, p in row.items()})
+            row.update({trap: row.get(trap, 0) + leak} if leak else {})
+    for state in traps:
+        mdp.choices[state], mdp.in_rows[state] = [{state: 1}], [0]
+    mdp.labels["a"], mdp.labels["b"], mdp.initial = set(traps[:1]), set(traps[:2]), (traps[0],)
+    text = f'P{direction}@ [ {rng.choice(("F", "G F"))} "a" || F "b" ]'
+
+    def results(exact, relation="=?"):
+        return sgps_storm.model_checking(mdp.build(exact), text.replace("@", relation))
+
+    monkeypatch.setattr("sgps_storm.solve.conditioning._FEW_STARTS", inf)
+    expected = list(map(exactly, map(results(True).get_value, states)))
+    monkeypatch.setattr("sgps_storm.solve.conditioning._FEW_STARTS", 0)
+    monkeypatch.delattr("sgps_storm.solve.conditioning.Conditional._restarting")
+    assert list(map(exactly, map(results(True).get_value, states))) == expected
+    result, defined = results(False), [state for state in states if expected[state] != inf]
+    for state in defined:
+        assert result.get_lower_bound(state) <= expected[state] <= result.get_upper_bound(state)
+        assert result.get_value(state) == close(float(expected[state]), 1e-6)
+        assert (result.get_value(state) in (0, 1)) == (expected[state] in (0, 1))
+    for relation, level in ((">=", 1), ("<=", 0)):
+        result = results(False, f"{relation}{level}")
+        assert [result[state] for state in defined] == [expected[state] == level for state in defined]
+
+
 def formula_of_limits(rng, depth=2):
     """LTL, and whether it holds, given the labels that a run sees and those of each state that it visits for ever."""
     if depth and rng.random() < 0.6:

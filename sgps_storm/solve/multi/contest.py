@@ -20,7 +20,7 @@ from sgps_storm.solve.multi.totals import ROUNDING, Totals
 from sgps_storm.solve.product_mdp import ProductMdp
 from sgps_storm.solve.question import ERASURE_ERROR, NEAR_ONE, UNDERFLOW_ERROR, Context
 
-_GOOD, _BAD, _BOTH = np.uint8([1, 2, 3])
+_GOOD, _BAD, _BOTH = 1, 2, 3
 _FINER = 16
 """What is solved once leaves all but this part of the precision to the weighted sums."""
 

@@ -58,6 +58,9 @@ class Weigher:
         self.stopping, self.criteria, self._context = stopping, criteria, context
         self.points: list[Point] = []
         self.exact = stopping.mdp.product.exact
+        self._scout: Scout | None
+        self._tried: deque[Vector]
+        """The last weights for which the scout has got a good policy."""
         self._is_large = not (self.exact or stopping.rates) and stopping.mdp.product.transitions >= _MANY_EDGES
         # A threshold can need more digits than a contest has, and only `refine` makes up for that.
         if self._is_large and (not thorough or all(each.is_asked for each in criteria)):
@@ -108,8 +111,7 @@ class Weigher:
         parts = _parts(contest.earnings)
         self._scout = Scout(self._totals, parts) if self._is_large and parts else None
         self._last: States | None = None
-        self._tried = deque[Vector](maxlen=KEPT_POLICIES)
-        """The last weights for which the scout has got a good policy."""
+        self._tried = deque(maxlen=KEPT_POLICIES)
 
     def _solved(self, weights: Vector) -> tuple[Point, Any]:
         weighted = {number: weight for number, weight in enumerate(weights) if weight}
