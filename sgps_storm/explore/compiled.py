@@ -89,6 +89,8 @@ class Compiled:
         self._needed = self.table.needed | self.table.pinned
         self.size = len(self.table.types) + sum(len(step.updates) for step in self.steps)
         """The number of its own expressions and updates. No property adds to it."""
+        self.booleans = self._booleans()
+        """The variables, constants and formulas that are truth values."""
 
     def anew(self, exact: bool, more: Mapping[str, Definition] | None = None) -> "Compiled":
         """The same program and constants, and perhaps `more` of those, with a table that no property has added to."""
@@ -135,13 +137,12 @@ class Compiled:
     def names(self) -> list[str]:
         return [*self._numbers, *self.program.constants, *self.program.formulas]
 
-    def booleans(self) -> set[str]:
-        """The variables, constants and formulas that are truth values."""
+    def _booleans(self) -> frozenset[str]:
         table, constants = self.table, self.program.constants
         found = {
             name for name in (*self._numbers, *self.program.formulas) if table.types[table.entry(Name(name))] == "bool"
         }
-        return found | {name for name, each in constants.items() if each.type == "bool"}
+        return frozenset(found | {name for name, each in constants.items() if each.type == "bool"})
 
     @contextmanager
     def at(self, place: Place) -> Iterator[None]:

@@ -187,13 +187,11 @@ def _require_normal(values: Numbers) -> None:
 
 def with_values(structure: Model, values: Numbers) -> Model:
     """The model whose terms have these values."""
-    raw = replace(structure, weights=values[structure.weights])
-    weights, totals = (
-        (raw.weights / (sums := row_sums(raw))[raw.sources()], sums)
-        if raw.exact
-        else normalised(raw.offsets, raw.weights)
-    )
-    if not raw.exact:
+    if values.dtype == object:
+        raw = replace(structure, weights=values[structure.weights])
+        weights = raw.weights / (totals := row_sums(raw))[raw.sources()]
+    else:
+        weights, totals = normalised(structure.offsets, values, structure.weights)
         _require_normal(weights.min(keepdims=True))
 
     def reward(kind: Mapping[str, Numbers], per_row: bool, name: str) -> Numbers:
@@ -210,5 +208,5 @@ def with_values(structure: Model, values: Numbers) -> Model:
     if exit_rates is not None:
         exit_rates = totals if structure.choices is None else values[exit_rates]
     return replace(
-        raw, weights=weights, exit_rates=exit_rates, state_rewards=state_rewards, action_rewards=action_rewards
+        structure, weights=weights, exit_rates=exit_rates, state_rewards=state_rewards, action_rewards=action_rewards
     )

@@ -59,22 +59,31 @@ def renumber(numbers_array, table_array):
         numbers[index] = table[numbers[index]]
 
 
-def normalised(offsets_array, weights_array):
-    """The doubles of a matrix, each divided by the sum of its row; and those sums."""
+def normalised(offsets_array, weights_array, places_array=None):
+    """The doubles of a matrix, each divided by the sum of its row; and those sums.
+
+    With `places_array`, each edge has the weight at its place.
+    """
     cdef View[uint64_t] offsets = View[uint64_t](offsets_array)
     cdef View[double] weights = View[double](weights_array)
+    cdef View[uint32_t] places
     cdef Array[double] result, totals
     cdef size_t row, edge
     cdef double total
-    result.reserve(weights.size())
-    totals.reserve(offsets.size())
+    cdef bint is_direct = places_array is None
+    if not is_direct:
+        places = View[uint32_t](places_array)
+    result.resize(offsets[offsets.size() - 1])
+    totals.resize(offsets.size() - 1)
     for row in range(offsets.size() - 1):
         total = 0
         for edge in range(offsets[row], offsets[row + 1]):
-            total += weights[edge]
-        for edge in range(offsets[row], offsets[row + 1]):
-            result.push_back(weights[edge] / total)
-        totals.push_back(total)
+            result[edge] = weights[edge if is_direct else places[edge]]
+            total += result[edge]
+        if total != 1:
+            for edge in range(offsets[row], offsets[row + 1]):
+                result[edge] /= total
+        totals[row] = total
     return to_numpy(result), to_numpy(totals)
 
 

@@ -57,8 +57,8 @@ class ProgramSource(Source):
     def names(self) -> list[str]:
         return self.compiled.names()
 
-    def booleans(self) -> set[str]:
-        return self.compiled.booleans()
+    def booleans(self) -> frozenset[str]:
+        return self.compiled.booleans
 
     def resolve(self, formula: Node, limits: Limits) -> Node:
         return with_rewards(resolved(formula, self.compiled, limits), self.reward_name)
