@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 from sgps_storm.language.sorts import ORDERINGS
@@ -158,8 +159,15 @@ def bound_text(bound: Bound | None, number: Write) -> str:
 
 
 def _bounds_text(bounds: tuple[Bound, ...], number: Write) -> str:
-    texts = [_clock(bound) + _range_text(bound, number) for bound in bounds]
+    texts = [_clock(end) + _range_text(end, number) for bound in bounds for end in _writable(bound)]
     return "^{" + ", ".join(texts) + "}" if len(texts) > 1 else "".join(texts)
+
+
+def _writable(bound: Bound) -> list[Bound]:
+    """An interval of costs or time with an open end is written as two bounds, as no closed one is the same."""
+    if bound.counts_steps or not (bound.lower and bound.upper and (bound.lower_strict or bound.upper_strict)):
+        return [bound]
+    return [replace(bound, upper=None, upper_strict=False), replace(bound, lower=None, lower_strict=False)]
 
 
 def _clock(bound: Bound) -> str:

@@ -14,6 +14,9 @@ from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
 from sgps_storm.costs.levels import Levels
+from sgps_storm.language import parse_property_file, to_text
+from sgps_storm.language.syntax import Bound, Constant, CostUntil, Label, Probability
+from sgps_storm.language.tree import TRUE
 from tests.explore.support import written
 from tests.oracles.close import close
 
@@ -298,3 +301,12 @@ def test_a_huge_budget_that_another_ends_is_not_refused(tmp_path):
 @pytest.mark.parametrize(("quantifier", "truth"), [("E", True), ("A", False)])
 def test_a_huge_budget_on_some_path_or_on_all(tmp_path, quantifier, truth):
     assert sgps_storm.model_checking(loaded(tmp_path, ROUND), f'{quantifier} [ F{{"r"}}<=1e12 s=1 ]')[0] == truth
+
+
+def test_an_open_interval_of_costs_is_written_with_its_own_ends():
+    until = CostUntil((TRUE, Label("end")), (Bound(Constant(1), Constant(2), True, True, reward="toll"),))
+    written = parse_property_file(to_text(Probability(until))).entries[0].formula
+    assert written.path.bounds == (
+        Bound(lower=Constant(1), lower_strict=True, reward="toll"),
+        Bound(upper=Constant(2), upper_strict=True, reward="toll"),
+    )
