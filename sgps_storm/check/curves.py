@@ -52,9 +52,15 @@ def keep_curve(task: "Task", curve: Curve) -> None:
         cache.curves.keep(_key(task), KeptCurve(curve, stats.states + stats.transitions, {}, [], cache))
 
 
-def _key(task: "Task") -> Hashable:
+def has_curve(task: "Task", method: str) -> bool:
+    """Whether that method has kept a curve for the task's query."""
+    curves = task.evaluator.cache.curves
+    return curves is not None and _key(task, method) in curves
+
+
+def _key(task: "Task", method: str | None = None) -> Hashable:
     """Everything that the values depend on, but for the bound."""
     evaluator, states = task.evaluator, task.states
     wanted = None if states is evaluator.initial else (task.explored.numbering, states is None or states.tobytes())
     query = with_open_end(task.query.operator, Name("")), task.query.is_qualitative
-    return task.attempt.method, query, wanted, task.context.options, *evaluator.source.parameters.items()
+    return method or task.attempt.method, query, wanted, task.context.options, *evaluator.source.parameters.items()

@@ -18,6 +18,7 @@ from sgps_storm.source.loading.constants import parse_constants
 from sgps_storm.source.loading.load import Loader
 from sgps_storm.source.program import ProgramSource
 from sgps_storm.sweep.job import CHECK, Order, Reply
+from sgps_storm.sweep.sparing import sparingly
 
 
 class Server:
@@ -81,11 +82,12 @@ def serve() -> None:
     channel, server = Channel(*map(int, sys.argv[1:])), Server()
     progress.listen_to_bounds(channel.send)
     gc.freeze()
+    # A model in a cycle of references would otherwise stay for many jobs.
+    collect = sparingly(gc.collect)
     with suppress(Ended):
         channel.send(Reply(0, "", {}))
         while True:
             order, folder = channel.receive()
             os.chdir(folder)
             channel.send(server.reply(order))
-            # A model in a cycle of references would otherwise stay for many jobs.
-            gc.collect()
+            collect()

@@ -25,6 +25,9 @@ class Curves:
     def __init__(self) -> None:
         self._kept: dict[Hashable, KeptCurve] = {}
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._kept
+
     def take(self, key: Hashable) -> KeptCurve | None:
         """It is no longer kept, so one that fails halfway is never used again."""
         return self._kept.pop(key, None)

@@ -61,6 +61,7 @@ def run_jobs(
                 for job, outcome in dispatch.collect(_TICK_SECONDS):
                     store.add(job, outcome)
                     meter.count(outcome)
+                store.sync()
                 tick()
 
 

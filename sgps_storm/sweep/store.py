@@ -1,4 +1,4 @@
-"""The results folder's journal: one line of JSON a finished job, on disk before the next is taken."""
+"""The results folder's journal: one line of JSON for each finished job."""
 
 import fcntl
 import json
@@ -20,7 +20,7 @@ class Store:
     """The latest outcome of every job that has ever finished in one folder."""
 
     def __init__(self, journal: BinaryIO) -> None:
-        self._journal = journal
+        self._journal, self._is_synced = journal, True
         self._outcomes: dict[str, Outcome] = {}
         journal.seek(0)
         for number, line in enumerate(journal, 1):
@@ -35,15 +35,26 @@ class Store:
         return self._outcomes.get(job.key)
 
     def add(self, job: Job, outcome: Outcome) -> None:
+        """The outcome now outlasts this process. After `sync`, it outlasts the machine too."""
         record = {"version": VERSION, "key": job.key, "arguments": job.arguments, "repeat": job.repeat}
         line = (json.dumps(record | asdict(outcome)) + "\n").encode()
-        try:
+        with self._writing():
             while line:
                 line = line[os.write(self._journal.fileno(), line) :]
-            os.fsync(self._journal.fileno())
+        self._outcomes[job.key], self._is_synced = outcome, False
+
+    def sync(self) -> None:
+        with self._writing():
+            if not self._is_synced:
+                os.fsync(self._journal.fileno())
+        self._is_synced = True
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             raise LimitError(f"cannot write {self._journal.name}: {error.strerror}.") from error
-        self._outcomes[job.key] = outcome
 
 
 @contextmanager

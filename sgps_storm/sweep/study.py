@@ -1,7 +1,6 @@
 """A whole sweep, for the command and for Python: plans its checks, runs what a folder lacks, and writes the results."""
 
 import os
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from sgps_storm.sweep.job import Status
 from sgps_storm.sweep.plan import Grid, inputs_of, plan
 from sgps_storm.sweep.plot import plot_of
 from sgps_storm.sweep.runner import require_extra, run_jobs
+from sgps_storm.sweep.sparing import sparingly
 from sgps_storm.sweep.store import JOURNAL, open_store
 
 _RESULTS = "results.csv"
@@ -47,7 +47,7 @@ def run_study(
         save, jobs = partial(table.write_results, results, checks, store), (check.job for check in checks)
         save()
         try:
-            run_jobs(jobs, store, cluster, retry=retry, tick=_sparingly(save), quiet_seconds=quiet_seconds)
+            run_jobs(jobs, store, cluster, retry=retry, tick=sparingly(save), quiet_seconds=quiet_seconds)
         finally:
             save()
         rows = table.rows(checks, store)
@@ -61,16 +61,3 @@ def run_study(
         query = row.check.query or row.check.name or ""
         warn(f"first {status}: {row.check.model} {constants} {query}: {row.cells['message']}")
     return rows, [results, *pictures]
-
-
-def _sparingly(work: Callable[[], None]) -> Callable[[], None]:
-    """`work`, skipped as often as it takes to keep it to a twentieth of the time."""
-    due = 0.0
-
-    def perhaps() -> None:
-        nonlocal due
-        if (start := time.monotonic()) >= due:
-            work()
-            due = start + 20 * (time.monotonic() - start)
-
-    return perhaps

@@ -6,6 +6,7 @@ they lie between the least and the greatest entry of x, less what leaks; and if 
 States with very small values need not keep to a and b: each step then adds at most such a value to the error.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
@@ -22,6 +23,8 @@ _LARGEST_EXPONENT = 900
 """Rewards are scaled to this power of two, which doubles the range below them."""
 _LEAST_LONG = Long(2) ** -15000
 _FIRST_STRETCH = 32
+_SURVEY_COST = 200_000
+"""Of the bounds after a stretch, in steps along one edge. If all steps cost less, they are one stretch."""
 _BLOCK, _MOST_KEPT = 1 << 20, 1 << 24
 """How many values of the roots are recorded at once, and how many are kept for other times."""
 _LONG_DOUBLE_COST = 6
@@ -73,14 +76,16 @@ class Stepping:
         if self._trace:
             self._trace = [np.concatenate(self._trace)] if len(self._trace) > 1 else self._trace
             # The tail bound is close only well before the mean, or well after it.
-            early = [each for each in self._surveys[:-1] if each.steps < jumps.mean - 8 * spread]
-            for survey in (*early[-1:], self._surveys[-1]):
+            early = bisect_left(self._surveys, int(jumps.mean) - 8 * spread, key=lambda each: each.steps)
+            for survey in (*self._surveys[:-1][max(early - 1, 0) : early], self._surveys[-1]):
                 tally.add(tally.steps, self._trace[0][tally.steps : survey.steps])
                 yield tally.up_to(survey), tally
         while self.steps < jumps.stop:
             # Near the end, a stretch is a fraction of the standard deviation.
             left = max(int(jumps.mean) + 4 * spread - self.steps, spread // 2 + 8)
-            self._advance(min(max(self.steps // 8, _FIRST_STRETCH), left), tally)
+            rest = int(jumps.mean) + 10 * spread + 24 - self.steps
+            is_cheap = 0 < rest * self.cost <= _SURVEY_COST
+            self._advance(rest if is_cheap else min(max(self.steps // 8, _FIRST_STRETCH), left), tally)
             yield tally.up_to(self._surveys[-1]), tally
 
     def _advance(self, steps: int, tally: "Tally") -> None:

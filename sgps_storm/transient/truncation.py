@@ -18,6 +18,8 @@ _CURVE_REACH = 100
 """On a curve, a choice is made for times up to so many times the present one."""
 _WITH_ESCAPES = 1.5
 """The work for a part, over that for its lower bound alone."""
+_AHEAD = 1.125
+"""On a curve, what escapes is bounded for a time that is so much later, which serves the next points too."""
 _MOST_SHARE, _CURVE_SHARE = 0.5, 0.75
 """The part of the whole chain's work that all truncations together may take. A curve's guess is safer."""
 
@@ -29,12 +31,18 @@ class Truncated:
         self._whole, self._precision, classes = whole, precision, singletons(kept)
         self.inner = Whole(whole.quotient(classes), precision / 2, threads)
         self._escapes = Whole(whole.quotient(classes, counts_escapes=True), 1, threads)
+        self._escaped: tuple[float, Numbers] | None = None
+        """A time, and the most that has escaped by then, and so by any earlier one."""
 
     def at(self, time: float) -> tuple[Bounds, float]:
         """The bounds, and by what factor too much may have escaped."""
         inner, top = self.inner.at(time), self._whole.top(time)
         allowed = (inner.lower * (self._precision / 2) + FLOOR) / top
-        escaped = self._escapes.at(time, allowed / 2).upper
+        if self._escaped and not self._escaped[0] / _AHEAD <= time <= self._escaped[0]:
+            self._escaped = _AHEAD * time, self._escapes.at(_AHEAD * time, allowed / 2).upper
+        if not (self._escaped and (self._escaped[1] <= allowed).all()):
+            self._escaped = time, self._escapes.at(time, allowed / 2).upper
+        escaped = self._escaped[1]
         with np.errstate(over="ignore"):
             return Bounds(inner.lower, inner.upper + escaped * top), float((escaped / allowed).max())
 

@@ -1,12 +1,13 @@
 """What the warm process shares between jobs, seen from inside it."""
 
 import itertools
+import math
 from pathlib import Path
 
 import pytest
 
 from sgps_storm.cli.serving import Server
-from sgps_storm.explore.space import Exploration
+from sgps_storm.explore.space import Exploration, Space
 from sgps_storm.linear.stepping.steps import Runs
 from sgps_storm.sweep.job import Allowance, unpack
 from sgps_storm.sweep.plan import Grid, plan
@@ -80,8 +81,17 @@ rewards x=0 : wage; endrewards
 def test_a_sweep_over_a_bound_takes_one_pass_for_each_model(served, monkeypatch):
     passes, start = [], Runs.__init__
     monkeypatch.setattr(Runs, "__init__", lambda *given: passes.append(start(*given)))
-    values = served(WAIT, "k=1:5,p=0.25,p=0.5,goal=1:2,wage=1:2", ['P=? [ F<=k "done" ]', "R=? [ C<=k ]"])
-    points = itertools.product(range(1, 6), (0.25, 0.5), (1, 2), (1, 2))
-    left = [(1 - (1 - p) ** k) * share for k, p, goal, wage in points for share in (1 / goal, wage / p)]
+    # Fewer steps would be taken anew for each point, which is quicker than a shared pass.
+    values = served(WAIT, "k=70001:70005,p=1e-5,p=2e-5,goal=1:2,wage=1:2", ['P=? [ F<=k "done" ]', "R=? [ C<=k ]"])
+    points = itertools.product(range(70001, 70006), (1e-5, 2e-5), (1, 2), (1, 2))
+    left = [-math.expm1(k * math.log1p(-p)) * share for k, p, goal, wage in points for share in (1 / goal, wage / p)]
     assert values == close(left)
     assert len(passes) == 16
+
+
+def test_the_later_points_of_a_curve_do_not_touch_the_model(served, monkeypatch):
+    weighed, under = [], Space.under
+    monkeypatch.setattr(Space, "under", lambda *given: (weighed.append(1), under(*given))[1])
+    walk = "dtmc module m x:[0..5000]; [] x<5000 -> 0.5:(x'=x+1) + 0.5:true; endmodule rewards true:1; endrewards"
+    assert served(walk, "k=1001:1020", ["R=? [ C<=k ]"]) == close(list(range(1001, 1021)))
+    assert len(weighed) <= 2

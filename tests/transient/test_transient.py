@@ -291,3 +291,11 @@ def test_lumping_finds_the_coarsest_partition(seed):
         blocks = [totals.index(each) for each in totals]
     found = bisimulation(matrix_of(rows), [np.float64(marks)], 1e9, states)[0].tolist()
     assert [found.index(each) for each in found] == blocks
+
+
+def test_what_escapes_later_bounds_the_points_of_a_curve_in_any_order():
+    rows = [{min(count + 1, 99): 2.0, **({count - 1: float(count)} if count else {})} for count in range(100)]
+    for kept in (6, 30):
+        part = Truncated(whole_chain(rows, range(100), roots=[0]), np.arange(100) < kept, 1e-8, 1)
+        for time in (1, 1.01, 1.1, 1.2, 0.2, 5, 4.9):
+            assert_encloses(part.at(time)[0], [-2 * math.expm1(-time)], 1e-8 if kept == 30 else None)

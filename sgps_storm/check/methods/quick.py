@@ -12,6 +12,7 @@ from sgps_storm.automaton.table import UNDECIDED
 from sgps_storm.base.arrays import Mask, Numbers, States
 from sgps_storm.base.kept import Kept
 from sgps_storm.base.progress import phase
+from sgps_storm.check.curves import has_curve
 from sgps_storm.check.finishing import enough_for
 from sgps_storm.check.task import Task
 from sgps_storm.graph.components import Components
@@ -77,8 +78,11 @@ class Found(NamedTuple):
 
 
 def value(task: Task) -> Estimate:
-    simple, explored = quick_form(task.query, task.evaluator.traits), task.explored
+    simple = quick_form(task.query, task.evaluator.traits)
     assert simple
+    if simple.steps is not None and has_curve(task, "steps"):
+        raise GivenUp("a pass for another bound can go on")
+    explored = task.explored
     if explored.is_long or not simple.suits(explored.transitions, shares_passes=bool(task.evaluator.cache.curves)):
         raise GivenUp("the model is not small and plain")
     return solved(simple, task.question, task.context).everywhere.at(task.question.roots).bounded
