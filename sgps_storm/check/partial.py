@@ -19,6 +19,7 @@ from sgps_storm.explore.space import Search
 from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.syntax import Node, Time
+from sgps_storm.plan.facts import Goal
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Context, Estimate, GivenUp, Question, strictly_inside
 
@@ -36,11 +37,13 @@ class Bounding:
     def __init__(self, task: Task, observer: Observer | None) -> None:
         evaluator, query, options = task.evaluator, task.query, task.context.options
         self.task, self._needs = task, replace(task.needs, observer=observer)
-        self.threshold = np.nan if query.threshold is None else to_float(constant_value(query.threshold))
+        # A reduced model needs the value, and not only the verdict.
+        threshold = query.threshold if task.goal is Goal.VALUE else None
+        self.threshold = np.nan if threshold is None else to_float(constant_value(threshold))
         is_lone = len(evaluator.initial) == 1 and all(map(is_lone_query, evaluator.needs.formulas))
         self.precision = options.precision if is_lone else FINEST_PRECISION
         """The relative gap that may remain. A value that is compared or computed with gets all the digits."""
-        finest = options.precision if query.threshold else self.precision
+        finest = options.precision if threshold else self.precision
         limits = replace(options.limits, product_states=MAX_STATES)
         self.options = replace(options, precision=max(finest / 8, FINEST_PRECISION), limits=limits)
         self._memory = Memory()
@@ -79,7 +82,7 @@ class Bounding:
             task.race.report(to_text(query.operator), lower, upper)
         are_equal = low.values == high.values
         gap = np.subtract(high.values, low.values, out=np.zeros(len(are_equal)), where=~are_equal)
-        if query.is_qualitative:
+        if query.is_qualitative and task.goal is Goal.VALUE:
             is_known = are_equal | (high.values < 1 if self.threshold else low.values > 0)
         else:
             # The threshold has been rounded to a double.

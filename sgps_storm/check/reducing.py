@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, distinct, mask_of, states_in
+from sgps_storm.base.arrays import Mask, States, distinct, mask_of, states_in
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.check.doubts import TOO_CLOSE, is_wide
 from sgps_storm.check.finishing import ready_for_storm
@@ -32,7 +32,8 @@ def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
     task = first_task(evaluator, formula, Goal.REDUCE, roots)
     if context.options.bisimulation and evaluator.traits.has_choices:
         context.warn("an MDP is not minimised by bisimulation.")
-    reduced: Reduced = task.race.run(task, lambda: reduced_by(task, keep))
+    found: Reduced | Estimate = task.race.run(task, lambda: reduced_by(task, keep))
+    reduced = by_value(task, found, initial) if isinstance(found, Estimate) else found
     model = reduced.model
     if keep is not None and "keep" not in model.labels:
         model = replace(model, labels={**model.labels, "keep": mask_of(reduced.roots[keep[roots]], model.states)})
@@ -66,11 +67,11 @@ def _cancels(task: Task) -> bool:
     return bool(np.any(is_wide(estimate, 10 * max(task.context.options.precision, STORM_ERROR))))
 
 
-def by_value(task: Task, estimate: Estimate) -> Reduced:
+def by_value(task: Task, estimate: Estimate, roots: States | None = None) -> Reduced:
     """The reduced model of a method that can keep no state: each root gets its value in one step."""
     traits, stats = task.evaluator.traits, task.context.stats
     if not traits.has_choices:
-        stats.erased_states = stats.states - len(distinct(np.asarray(task.roots)))
+        stats.erased_states = stats.states - len(distinct(np.asarray(task.roots if roots is None else roots)))
         return chain_with_values(estimate.values, rewarded=not isinstance(task.query.operator, Probability))
     reduced = mdp_with_values(estimate.values, task.operator.direction != "min", rewarded=task.query.is_reward)
     stats.product_states, stats.product_transitions = reduced.model.states, reduced.model.transitions

@@ -110,7 +110,9 @@ def rivals_of(query: Query, facts: Facts, options: Options, goal: Goal) -> list[
     if not is_ours or facts.is_explored or facts.shows_states or facts.initial_states is None:
         return []
     rows = [row for row in RIVALS if query.kind in row.kinds and traits.kind in row.models]
-    rows = [row for row in rows if goal in row.goals and (options.merging or not row.merges)]
+    by_value = goal is Goal.REDUCE and not traits.has_ranges
+    rows = [row for row in rows if goal in row.goals or (by_value and row.reduces_endless)]
+    rows = [row for row in rows if (options.merging or not row.merges)]
     rows = [row for row in rows if not (row.takes_over and facts.recurs)]
     return [row for row in rows if not row.watches or ((watch := watch_for(query, traits)) and watch.is_the_query)]
 

@@ -103,6 +103,8 @@ class RivalRow(NamedTuple):
     """Whether it merges states, which an option forbids."""
     takes_over: bool = False
     """Whether its one turn is an exploration to the end, with which the other rivals then take turns."""
+    reduces_endless: bool = False
+    """Whether its values are also the reduced model of a program that may have no end."""
 
 
 ON_QUOTIENT = (
@@ -115,10 +117,10 @@ RIVALS = (
     RivalRow("frontier", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      MDPS,          1 << 17, True),
     RivalRow("frontier", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      CHAINS,        1 << 20, True),
     RivalRow("symbolic", ON_QUOTIENT, CHAINS + MDPS, 1 << 19, False, [VALUE, REDUCE], True),
-    RivalRow("horizon",  [Kind.STEP_PROBABILITY, Kind.STEP_REWARD],  CHAINS + MDPS, 1 << 19),
+    RivalRow("horizon",  [Kind.STEP_PROBABILITY, Kind.STEP_REWARD],  CHAINS + MDPS, 1 << 19, reduces_endless=True),
     RivalRow("backward", [Kind.PROBABILITY, Kind.REWARD_UNTIL],      MDPS,          1 << 19, True, takes_over=True),
     RivalRow("projection", [Kind.TIME_PROBABILITY],                  AUTOMATA,      1 << 18),
-    RivalRow("projection", _TIMED,                                   ["ctmc"],      1 << 18),
+    RivalRow("projection", _TIMED,                                   ["ctmc"],      1 << 18, reduces_endless=True),
 )  # fmt: skip
 
 

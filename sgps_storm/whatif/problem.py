@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Rational
 from typing import Any
 
@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import Numbers, States, filled, states_in
 from sgps_storm.base.errors import InputError, LimitError, UnsupportedError
 from sgps_storm.base.options import FINEST_PRECISION
+from sgps_storm.base.progress import at_checkpoints
 from sgps_storm.base.records import record
 from sgps_storm.check import intervals
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.filters import aggregate
-from sgps_storm.check.task import first_task
+from sgps_storm.check.task import Task, first_task
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.slopes import Slopes, constant_slopes, leaf_slopes
 from sgps_storm.explore.weights import Terms, with_values
@@ -40,6 +41,7 @@ from sgps_storm.source.loading.queries import Written
 from sgps_storm.source.program import ProgramSource, ProgramStates
 from sgps_storm.whatif.ties import Ties
 
+_MANY_TRANSITIONS = 1 << 17
 _USUAL_ERROR = FINEST_PRECISION / 2
 """What iteration may leave. The proven bound on rounding grows with a component, but rounding itself does not."""
 
@@ -130,7 +132,8 @@ class Differentiation:
         """What is made of the values of the roots. For "min" and "max", the roots are the states that tie."""
         self._jumps = _has_tied_threshold(evaluator, [query, *([self._filter.states] if self._filter else [])])
         self._task = first_task(evaluator, query, Goal.DERIVE, self.roots)
-        self._question, self._query, explored = self._task.question, self._task.operator, self._task.explored
+        with at_checkpoints(_refusing_endless(self._task)):
+            self._question, self._query, explored = self._task.question, self._task.operator, self._task.explored
         self._task.context = self._context
         self._shaping = {*self._compiled.shaping, *_constants_in(self._compiled, formula, named, self._ends)}
         assert isinstance(explored, ProgramStates)
@@ -240,6 +243,19 @@ class Differentiation:
             Estimate.certain(found.value) if exact else bounded(found.value, found.scale, found.error),
             frozenset(moving),
         )
+
+
+def _refusing_endless(task: Task) -> Callable[[int], None]:
+    """For the checkpoints of an exploration. It looks for a proof once, when that has become large."""
+
+    @cache
+    def look(is_large: bool) -> None:
+        if is_large and not task.evaluator.traits.has_ranges:
+            from sgps_storm.whatif.endless import refuse_if_endless
+
+            refuse_if_endless(task)
+
+    return lambda transitions: look(transitions > _MANY_TRANSITIONS)
 
 
 def bounded(value: float, scale: float, error: float) -> Estimate:

@@ -188,3 +188,33 @@ def test_the_drift_condition_holds_in_the_explored_states_of_random_programs(tmp
             assert (drifts <= bound.growth * g + float(bound.constant) + 1e-4)[inner].all(), text
             proven += 1
     assert proven >= 15
+
+
+@pytest.mark.parametrize(
+    ("text", "truth"),
+    [('R{"n"}=? [ I=2 ]', mean(2)), ("P>0 [ F=2 n=12 ]", poisson(12, mean(2)))],
+)
+def test_the_reduced_model_of_an_endless_one_has_the_value(tmp_path, text, truth):
+    reduction = sgps_storm.preprocess(loaded(tmp_path, ARRIVALS), text)
+    query = reduction.property_text.replace("P>0", "P=?")
+    found = sgps_storm.model_checking(reduction.model, query).get_value(reduction.model.initial_states[0])
+    assert found == pytest.approx(truth, rel=1e-6, abs=0)
+
+
+COUNTER = """ctmc const double r=2; module m n:int init 0; b:bool init false;
+[] {guard} -> {rate}:(n'=n+1); [] !b -> r:(b'=true); endmodule"""
+
+
+def test_derivatives_of_an_endless_model_are_refused_at_once(tmp_path):
+    model = loaded(tmp_path, COUNTER.format(guard="n>=0", rate="1+n"))
+    with pytest.raises(LimitError, match="can raise n for ever"):
+        sgps_storm.derivatives(model, "P=? [ F<=1 b ]", limits=Limits(unbounded_states=10**6))
+
+
+@pytest.mark.parametrize(
+    ("guard", "rate", "stay"),
+    [("n<100000", "1", "true"), ("n*n!=1e10", "1", "true"), ("true", "max(1-n/1e5,0)", "true"), ("true", "1", "n<1e5")],
+)
+def test_a_long_count_that_ends_has_derivatives(tmp_path, guard, rate, stay):
+    model = loaded(tmp_path, COUNTER.format(guard=guard, rate=rate))
+    assert sgps_storm.derivatives(model, f"P=? [ {stay} U<=1 b ]")["r"] == pytest.approx(math.exp(-2), rel=1e-6, abs=0)

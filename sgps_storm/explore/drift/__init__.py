@@ -1,1 +1,1 @@
-"""Proves how fast the rewards of an endless CTMC can grow, from its program. `proof.py` is the way in."""
+"""Proves from a program how fast its rewards can grow (`proof.py`), or that it is endless (`pumping.py`)."""

@@ -21,14 +21,14 @@ from sgps_storm.explore.drift.affine import Affine, Between, Box, either
 from sgps_storm.explore.drift.simplex import least_solution
 from sgps_storm.language.arithmetic import to_float
 
-_MOST_JUMPS, _MOST_COUNTS = 2000, 64
+MOST_JUMPS, _MOST_COUNTS = 2000, 64
 _GROWTHS = (0, *(2**power for power in range(10)))
 """The values of c t that are tried. With the last, the bound nears the end of the doubles."""
 
 Valuations = Mapping[str, NDArray[Any]]
 
 
-class _Jump(NamedTuple):
+class Jump(NamedTuple):
     """One command of each part of a move, and one update of each."""
 
     guards: list[int]
@@ -50,8 +50,8 @@ class Drift:
 
     def __init__(self, compiled: Compiled, starts: Valuations, reward: str, *, has_actions: bool) -> None:
         self._names = [variable.name for variable in compiled.program.variables]
-        jumps = list(itertools.islice(_jumps_of(compiled), _MOST_JUMPS + 1))
-        is_known = len(jumps) <= _MOST_JUMPS
+        jumps = list(itertools.islice(jumps_of(compiled), MOST_JUMPS + 1))
+        is_known = len(jumps) <= MOST_JUMPS
         self._box = box = _invariant(compiled, starts, jumps if is_known else None)
         earned, self._effects = box.of(compiled.state_reward(reward)), list[_Effect]()
         in_steps = compiled.action_rewards(reward) if has_actions else [ABSENT] * len(compiled.steps)
@@ -124,18 +124,18 @@ class MeanBound(NamedTuple):
         return bounds
 
 
-def _jumps_of(compiled: Compiled) -> Iterator[_Jump]:
-    moves: list[list[list[_Jump]]] = [[[] for _ in move.parts] for move in compiled.moves]
+def jumps_of(compiled: Compiled) -> Iterator[Jump]:
+    moves: list[list[list[Jump]]] = [[[] for _ in move.parts] for move in compiled.moves]
     for number, step in enumerate(compiled.steps):
         rates = [step.rate] * (step.rate != ABSENT)
-        own = (_Jump([step.guard], [*rates, weight], written, [number]) for weight, written in step.updates)
+        own = (Jump([step.guard], [*rates, weight], written, [number]) for weight, written in step.updates)
         moves[step.move][step.part] += own
     for parts in moves:
         for chosen in itertools.product(*parts):
-            yield _Jump(*(list(itertools.chain(*field)) for field in zip(*chosen, strict=True)))
+            yield Jump(*(list(itertools.chain(*field)) for field in zip(*chosen, strict=True)))
 
 
-def _invariant(compiled: Compiled, starts: Valuations, jumps: list[_Jump] | None) -> Box:
+def _invariant(compiled: Compiled, starts: Valuations, jumps: list[Jump] | None) -> Box:
     """A box that holds the starts, and that no jump leaves. Only variables that are proven to have an origin count."""
     variables = compiled.program.variables
     ranges = [
@@ -163,23 +163,23 @@ def _invariant(compiled: Compiled, starts: Valuations, jumps: list[_Jump] | None
         origins = {variable: origin for variable, origin in origins.items() if variable not in broken}
 
 
-def _where_enabled(box: Box, jump: _Jump) -> Box:
+def where_enabled(box: Box, jump: Jump) -> Box:
     enabled = box.copy()
     for guard in jump.guards:
         enabled.narrow(guard)
     return enabled
 
 
-def _where_it_moves(box: Box, jump: _Jump) -> Box:
-    moving = _where_enabled(box, jump)
+def _where_it_moves(box: Box, jump: Jump) -> Box:
+    moving = where_enabled(box, jump)
     for factor in jump.factors:
         moving.narrow_to_nonzero(factor)
     return moving
 
 
-def _rate(box: Box, moving: Box, jump: _Jump) -> Between:
+def _rate(box: Box, moving: Box, jump: Jump) -> Between:
     """The lower bound is 0 unless the guard asks for nothing, or for no more than enough of one count."""
-    enabled, low = _where_enabled(box, jump), box.constant(0, 0).low
+    enabled, low = where_enabled(box, jump), box.constant(0, 0).low
     within, high = (reduce(each.times, map(each.of, jump.factors))[end] for end, each in enumerate((enabled, moving)))
     narrowed = [variable for variable, ends in enumerate(box.ranges) if enabled.ranges[variable] != ends]
     if enabled.is_exact and within[-1] > -math.inf and (within[:-1] >= 0).all():
@@ -196,7 +196,7 @@ def _rate(box: Box, moving: Box, jump: _Jump) -> Between:
     return Between(low, np.maximum(np.maximum(high, low), 0))
 
 
-def _rise(moving: Box, jump: _Jump) -> list[Any]:
+def _rise(moving: Box, jump: Jump) -> list[Any]:
     changes = {variable: moving.of(value).plus(-moving.variable(variable)) for variable, value in jump.assignments}
     return [moving.greatest(changes[variable].high) if variable in changes else 0 for variable in moving.origins]
 

@@ -5,7 +5,6 @@ each of whose parts reads and writes one small variable, as the locations of a n
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cache
 from itertools import groupby
 from operator import attrgetter
 
@@ -17,6 +16,7 @@ from sgps_storm.explore.merging._forgetting import confluent_moves
 from sgps_storm.explore.merging.faultless import Faultless, faultless
 from sgps_storm.explore.merging.merging import Field
 from sgps_storm.explore.merging.shortcuts import pins_of
+from sgps_storm.explore.reading import reader
 
 _MOST_VALUES, _MOST_TRIED = 1 << 12, 1 << 6
 """A variable may have so many values, and a guard that does not name one of them is tried on so many."""
@@ -53,14 +53,7 @@ def find_confluence(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[
         return None
     table, gains = compiled.table, list(map(compiled.action_rewards, rewards))
     safe = faultless(compiled)
-
-    @cache
-    def reads(entry: int) -> frozenset[int]:
-        if entry == ABSENT or table.values[entry] is not None or entry in table.failures:
-            return frozenset()
-        operator, *details = table.recipes[entry]
-        return frozenset(details[:1]) if operator == "variable" else frozenset().union(*map(reads, details))
-
+    reads = reader(table)
     seen, entangled = set[int]().union(*map(reads, atoms)), set[int]()
     moves, silent = list[_Local](), list[_Local]()
     numbered = [(number, step) for number, step in enumerate(compiled.steps) if _is_instant(step)]
