@@ -67,6 +67,10 @@ class Earnings(NamedTuple):
     bad: Numbers | None
 
 
+def rewards_in(earnings: Sequence[Earnings]) -> list[Numbers]:
+    return [part for each in earnings for part in each if part is not None]
+
+
 @record
 class Stopping:
     """Its last state is the one after a stop. Its rows are those that can leave all objectives finite."""

@@ -95,9 +95,11 @@ class Totals:
 def _solved(
     components: Components, unknown: Mask, roots: States, rows: States, rewards: Sequence[Numbers], effort: Effort
 ) -> Evaluated | None:
-    sides, earns = [filled(len(unknown), 0, components.matrix.exact) for _ in rewards], []
+    sides = [filled(len(unknown), 0, components.matrix.exact) for _ in rewards]
     for side, reward in zip(sides, rewards, strict=True):
         side[unknown] = reward[rows]
-        earns.append(reaching(components, side > 0)[roots])
+    sources = [side > 0 for side in sides]
     error = float(equations.solve(components, unknown, sides, effort)[roots].max()) if sides else 0
+    earns = [side[roots] > 0 for side in sides]
+    earns = [own if own.all() else reaching(components, each)[roots] for own, each in zip(earns, sources, strict=True)]
     return Evaluated(rows, roots, sides, earns, error) if error < np.inf else None

@@ -15,7 +15,7 @@ from sgps_storm.plan.objectives import Criterion
 from sgps_storm.solve.multi.averages import Averages, Lasting
 from sgps_storm.solve.multi.contest import Contest, contest_of
 from sgps_storm.solve.multi.scouting import KEPT_POLICIES, Scout
-from sgps_storm.solve.multi.stopping import Earnings, Stopping
+from sgps_storm.solve.multi.stopping import Earnings, Stopping, rewards_in
 from sgps_storm.solve.multi.totals import ROUNDING, Evaluated, Totals
 from sgps_storm.solve.question import ERASURE_ERROR, UNDERFLOW_ERROR, Context
 
@@ -84,13 +84,13 @@ class Weigher:
         """A point that is better for these weights than all known ones, if one is cheaply found."""
         weights = _scaled(weights)
         with phase("erase", self._context.stats.seconds):
-            if not self._scout or (policy := self._guess(weights)) is None:
+            if not self._scout or (policy := self._scout.guess(list(map(float, weights)))) is None:
                 return None
             if not (chain := self._scout.evaluated(policy)):
                 self._scout = None
                 return None
             reached = max(dot(weights, each.upper) for each in self.points)
-            point = self._point(chain, self._contest.earnings, None)
+            point = self._point(chain, self._scout.earnings, None)
             if dot(weights, point.lower) <= reached:
                 return None
             self._tried.append(weights)
@@ -108,8 +108,8 @@ class Weigher:
     def _move_to(self, contest: Contest) -> None:
         self._contest, self._mdp, self._root = contest, contest.mdp, int(contest.mdp.product.roots[0])
         self._totals, self._regrets = Totals(contest.mdp, self._context), dict[int, _Regret]()
-        parts = _parts(contest.earnings)
-        self._scout = Scout(self._totals, parts) if self._is_large and parts else None
+        may_scout = self._is_large and rewards_in(contest.earnings)
+        self._scout = Scout(self._totals, self.criteria, contest.earnings) if may_scout else None
         self._last: States | None = None
         self._tried = deque(maxlen=KEPT_POLICIES)
 
@@ -139,22 +139,17 @@ class Weigher:
             is_near = any(
                 all(a <= 2 * b and b <= 2 * a for a, b in zip(weights, each, strict=True)) for each in self._tried
             )
-            start = self._guess(weights) if is_near else None
+            start = self._scout.guess(list(map(float, weights))) if is_near else None
         objective, solution = self._totals.optimum(rewards, maximise, self._is_thorough, start)
         _, lower, upper = self._enclosed(solution.values[self._root], solution.errors[self._root])
-        earnings = list((dict(enumerate(self._contest.earnings)) | (lasting.earnings if lasting else {})).values())
         self._last = policy = self._totals.policy(objective, solution)
         self._tried.append(weights)
-        chain = (self._scout and self._scout.evaluated(policy)) or self._totals.evaluated(policy, _parts(earnings))
+        if self._scout and (chain := self._scout.evaluated(policy)):
+            earnings = self._scout.earnings
+        else:
+            earnings = list((dict(enumerate(self._contest.earnings)) | (lasting.earnings if lasting else {})).values())
+            chain = self._totals.evaluated(policy, rewards_in(earnings))
         return self._point(chain, earnings, lasting), offset + (upper if maximise else -lower)
-
-    def _guess(self, weights: Vector) -> States | None:
-        assert self._scout
-        factors, maximise = list[float](), self._is_gain({i: weight for i, weight in enumerate(weights) if weight})
-        for weight, criterion, earnings in zip(map(float, weights), self.criteria, self._contest.earnings, strict=True):
-            signs = (maximise, maximise - 1) if criterion.is_probability else (1, -1)
-            factors += [sign * weight for sign, part in zip(signs, earnings, strict=True) if part is not None]
-        return self._scout.guess(factors)
 
     def _is_gain(self, weighted: dict[int, Any]) -> bool:
         """Whether to maximise gains. Probabilities are costs too, by their complements: the smaller sum is finer."""
@@ -199,7 +194,8 @@ class Weigher:
             good, bad = ((mpq(0),) * 3 if is_zero else self._enclosed(total, error, True) for total, is_zero in pairs)
             if criterion.is_probability:
                 # The smaller of the two has the more digits.
-                by_good, base = good[2] < bad[2], mpq(criterion.sign > 0)
+                by_good = earnings.bad is None or (earnings.good is not None and good[2] < bad[2])
+                base = mpq(criterion.sign > 0)
                 good, bad = (good, (1 - base,) * 3) if by_good else ((base,) * 3, bad)
             found.append((good[0] - bad[0], good[1] - bad[2], good[2] - bad[1]))
         values, lower, upper = zip(*found, strict=True)
@@ -221,7 +217,3 @@ class Weigher:
 
 def _scaled(weights: Vector) -> Vector:
     return tuple(mpq(each) / max(weights) for each in weights)
-
-
-def _parts(earnings: Sequence[Earnings]) -> list[Numbers]:
-    return [part for each in earnings for part in each if part is not None]
