@@ -363,6 +363,26 @@ def test_a_tiny_probability_keeps_its_digits(written):
     assert value(model, "multi(Pmax=? [ F x=1 ], P>=0.25 [ F x=2 ])") == close(2.5e-30)
 
 
+@pytest.mark.parametrize("length", [30, 3000])
+def test_rare_outcomes_of_a_large_model(written, monkeypatch, length):
+    """After the first step, only one objective can change. Its chance is 2 ** -length, or 4 ** -length."""
+    monkeypatch.setattr("sgps_storm.solve.multi.weighing._MANY_EDGES", 0)
+    monkeypatch.setattr("sgps_storm.check.methods.multi._FEW_EDGES", 0)
+    model = sgps_storm.load(
+        written(f"""mdp const N = {length}; module m x : [-2..N+1] init 0;
+        [] x=0 -> (x'=1); [] x=0 -> (x'=-1); [] x<0 | x>N -> true;
+        [] x>0 & x<=N -> 0.5:(x'=x+1) + 0.5:(x'=-2); [] x>0 & x<=N -> 0.25:(x'=x+1) + 0.75:(x'=-2); endmodule""")
+    )
+    for objectives, wanted in (
+        ("Pmax=? [ F x>N ], P>=0.25 [ F x=-1 ]", Fraction(3, 4) / 2**length),
+        ("Pmin=? [ F x>N ], P<=0.25 [ F x=-1 ]", Fraction(3, 4) / 4**length),
+        ("Pmin=? [ G x<=N ], P>=0.25 [ F x=-1 ]", 1 - Fraction(3, 4) / 2**length),
+    ):
+        result = sgps_storm.model_checking(model, f"multi({objectives})")
+        assert result.get_lower_bound(0) <= wanted <= result.get_upper_bound(0)
+        assert result.get_value(0) == pytest.approx(float(wanted), rel=1e-9, abs=1e-290)
+
+
 def test_a_stiff_walk(written):
     text = """mdp const N = 70; module m x:[0..2*N] init N;
     [] x=N -> 0.7:(x'=N-1) + 0.3:(x'=N+1); [] x=N -> 0.6:(x'=N-1) + 0.4:(x'=N+1);

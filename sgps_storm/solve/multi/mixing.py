@@ -118,7 +118,8 @@ class Mixer:
             reached = max(dot(found.weights, each.upper) for each in points)
             if scouts and (near := self.weigher.good(found.weights)):
                 scouts -= 1
-                if dot(found.weights, near.lower) - reached > _WORTH_SCOUTING * abs(found.value):
+                # If it misses the weighted levels, a proof may well show that all policies do.
+                if dot(found.weights, near.lower) - reached > (1 if margins else _WORTH_SCOUTING) * abs(found.value):
                     continue
             point, bound = self.weigher.best(found.weights)
             bound -= sum((found.weights[i] - gains[i]) * level for i, level in levels.items())
