@@ -59,9 +59,9 @@ class Scout:
         count = self._totals.mdp.product.states
         rows, values = np.full(count, NONE), np.full(count, -np.inf)
         for policy, totals in self._known:
-            own = _sum(factors, totals)
-            is_better = own - Sweeper.MARGIN * abs(own) > values
-            rows, values = np.where(is_better, policy, rows), np.where(is_better, own, values)
+            worth = _sum(factors, totals)
+            is_better = worth - Sweeper.MARGIN * abs(worth) > values
+            rows, values = np.where(is_better, policy, rows), np.where(is_better, worth, values)
         self._sweeper.improve(_sum(factors, rewards_in(self.earnings)), values, rows, _SWEEPS)
         return rows
 
