@@ -4,7 +4,7 @@ The states before and after it are branching bisimilar (Timmer, van de Pol and S
 each of whose parts reads and writes one small variable, as the locations of a network of automata are.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
 
@@ -13,10 +13,10 @@ from sgps_storm.base.progress import poll
 from sgps_storm.base.records import record
 from sgps_storm.explore.compiled import ABSENT, Compiled, Step
 from sgps_storm.explore.merging._forgetting import confluent_moves
-from sgps_storm.explore.merging.faultless import Faultless, faultless
+from sgps_storm.explore.merging.commands import Reading, is_instant
+from sgps_storm.explore.merging.faultless import Faultless
 from sgps_storm.explore.merging.merging import Field
 from sgps_storm.explore.merging.shortcuts import pins_of
-from sgps_storm.explore.reading import reader
 
 _MOST_VALUES, _MOST_TRIED = 1 << 12, 1 << 6
 """A variable may have so many values, and a guard that does not name one of them is tried on so many."""
@@ -47,16 +47,14 @@ class Confluence:
         )
 
 
-def find_confluence(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str]) -> Confluence | None:
+def find_confluence(
+    compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str], reading: Reading, safe: Faultless
+) -> Confluence | None:
     """It keeps time, rewards and the order in which the atoms change, but not the number of steps."""
-    if compiled.program.kind != "ma":
-        return None
-    table, gains = compiled.table, list(map(compiled.action_rewards, rewards))
-    safe = faultless(compiled)
-    reads = reader(table)
+    table, gains, reads = compiled.table, list(map(compiled.action_rewards, rewards)), reading.variables
     seen, entangled = set[int]().union(*map(reads, atoms)), set[int]()
     moves, silent = list[_Local](), list[_Local]()
-    numbered = [(number, step) for number, step in enumerate(compiled.steps) if _is_instant(step)]
+    numbered = [(number, step) for number, step in enumerate(compiled.steps) if is_instant(step)]
     for _, group in groupby(numbered, lambda pair: pair[1].move):
         numbers, steps = zip(*(commands := list(group)), strict=True)
         earned = [each[number] for each in gains for number in numbers if each[number] != ABSENT]
@@ -64,9 +62,9 @@ def find_confluence(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[
         parts = len({step.part for step in steps})
         # In JANI, each command has a reward of its own, so it matters which of them is taken.
         if any(len({(step.part, each[at]) for at, step in commands}) > parts for each in gains):
-            seen = seen.union(*(_variables(step, reads) for step in steps))
-        if (local := _local(compiled, safe, steps, reads)) is None:
-            entangled = entangled.union(*(_variables(step, reads) for step in steps))
+            seen = seen.union(*map(reading.mentioned, steps))
+        if (local := _local(compiled, safe, steps, reading)) is None:
+            entangled = entangled.union(*map(reading.mentioned, steps))
         elif all(local.values()):
             moves.append(local)
             silent += [local] * all(table.values[entry] == 0 for entry in earned)
@@ -82,26 +80,12 @@ def find_confluence(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[
     return Confluence([text], found) if found else None
 
 
-def _is_instant(step: Step) -> bool:
-    return step.rate == ABSENT and not step.command.has_rates
-
-
-def _variables(step: Step, reads: Callable[[int], frozenset[int]]) -> frozenset[int]:
-    """Those that a command reads or writes."""
-    found = reads(step.guard)
-    for weight, assignments in step.updates:
-        found = found.union(reads(weight), *(reads(value) | {variable} for variable, value in assignments))
-    return found
-
-
-def _local(
-    compiled: Compiled, safe: Faultless, steps: Sequence[Step], reads: Callable[[int], frozenset[int]]
-) -> _Local | None:
+def _local(compiled: Compiled, safe: Faultless, steps: Sequence[Step], reading: Reading) -> _Local | None:
     """The move as a relation for each part. None unless each has a variable of its own, and no chance or fault."""
     table, local = compiled.table, _Local()
     for part in (list(part) for _, part in groupby(steps, attrgetter("part"))):
         poll()
-        variables = frozenset[int]().union(*(_variables(step, reads) for step in part))
+        variables = frozenset[int]().union(*map(reading.mentioned, part))
         if any(len(step.updates) != 1 or table.values[step.updates[0][0]] != 1 for step in part):
             return None
         if not variables and all(table.values[step.guard] is True for step in part):

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.explore.compiled import Compiled
-from sgps_storm.explore.merging.confluence import find_confluence
 from sgps_storm.explore.merging.faultless import faultless
 from sgps_storm.explore.merging.forgetting import find_forgetting
 from sgps_storm.explore.merging.merging import Merging
@@ -15,6 +14,9 @@ from sgps_storm.explore.merging.shortcuts import find_shortcuts
 from sgps_storm.explore.merging.symmetry.finding import find_symmetry
 from sgps_storm.explore.space import Search, unpacked
 from sgps_storm.model.numbering import hashed
+
+_CLEAR_SHARE = 0.5
+"""If one reduction leaves no more of a sample, the others need not be measured."""
 
 
 def find_merging(
@@ -30,11 +32,17 @@ def find_merging(
     compiled = shortcuts.compiled if shortcuts else search.compiled
     forgetting = find_forgetting(compiled, atoms, rewards, observer)
     relevant = _without(forgetting.never_live, compiled) if forgetting else compiled
+    silent_steps = None
+    if compiled.program.kind == "ma" and not counts_steps:
+        from sgps_storm.explore.merging.silent_steps import find_silent_steps
+
+        silent_steps = find_silent_steps(compiled, atoms, rewards)
+    # With actions to interleave, the plain exploration is unlikely to end before a long search does.
+    is_brief &= not (silent_steps and silent_steps.confluence)
     symmetry = find_symmetry(relevant, atoms, rewards, is_brief=is_brief)
-    confluence = None if counts_steps else find_confluence(compiled, atoms, rewards)
-    if not (forgetting or symmetry or shortcuts or confluence):
+    if not (forgetting or symmetry or shortcuts or silent_steps):
         return None
-    return Merging(frozenset(atoms), frozenset(rewards), forgetting, symmetry, shortcuts, confluence)
+    return Merging(frozenset(atoms), frozenset(rewards), forgetting, symmetry, shortcuts, silent_steps)
 
 
 def _without(variables: Sequence[int], compiled: Compiled) -> Compiled:
@@ -55,16 +63,25 @@ def measured(merging: Merging, search: Search, sample: NDArray[np.uint64]) -> Me
     """The same with its `share` and its `unordered` variables, as they are on some distinct states of the search."""
     kernel = search.compiled.kernel(search.observer.states if search.observer else 1)
     fields = search.fields(kernel)
-    kernel.merge(merging.state_maps(fields))
-    keys = hashed(list(kernel.representatives(sample).T))
-    if shortcuts := merging.shortcuts:
-        locations = unpacked(sample, fields[shortcuts.control])
-        keys = keys[~np.isin(locations, list(shortcuts.skipped))]
-    keys.sort()
-    share = (1 + np.count_nonzero(keys[1:] != keys[:-1])) / len(sample)
+
+    def share_under(maps: Sequence[object]) -> float:
+        kernel.merge(maps)
+        keys = hashed(list(kernel.representatives(sample).T))
+        if shortcuts := merging.shortcuts:
+            locations = unpacked(sample, fields[shortcuts.control])
+            keys = keys[~np.isin(locations, list(shortcuts.skipped))]
+        keys.sort()
+        return float(1 + np.count_nonzero(keys[1:] != keys[:-1])) / len(sample)
+
+    maps = merging.state_maps(fields)
+    if merging.silent_steps:
+        # Symmetries are slow to apply to states in no order, and an automaton has no slices that need to know more.
+        share = share_under(maps[:1])
+        return replace(merging, share=share if share <= _CLEAR_SHARE or len(maps) == 1 else share_under(maps))
+    share = share_under(maps)
     unordered = set(merging.forgetting.never_live if merging.forgetting else ())
     if merging.symmetry:
         kernel.merge([merging.symmetry.state_map(fields)])
         moved = np.bitwise_or.reduce(kernel.representatives(sample) ^ sample).tolist()
         unordered |= {number for number, (word, shift, mask, _) in enumerate(fields) if moved[word] >> shift & mask}
-    return replace(merging, share=float(share), unordered=unordered)
+    return replace(merging, share=share, unordered=unordered)

@@ -36,7 +36,8 @@ class Merging:
     symmetry: Reduction | None = None
     shortcuts: "Shortcuts | None" = None
     """If there are any, the other reductions are those of the program with them."""
-    confluence: Reduction | None = None
+    silent_steps: Reduction | None = None
+    """Those of a Markov automaton."""
     share: float = 1.0
     """The representatives of a sample of states, as a share of those states."""
     unordered: Collection[int] = ()
@@ -44,7 +45,7 @@ class Merging:
 
     @property
     def descriptions(self) -> list[str]:
-        reductions = self.symmetry, self.forgetting, self.shortcuts, self.confluence
+        reductions = self.symmetry, self.forgetting, self.shortcuts, self.silent_steps
         return [text for each in reductions if each for text in each.descriptions]
 
     def state_maps(self, fields: Sequence[Field]) -> list[object]:
@@ -52,7 +53,7 @@ class Merging:
         maps = [each.state_map(fields) for each in (self.forgetting, self.symmetry) if each]
         # A symmetry that permutes values can move a forgotten variable off the value that it was reset to.
         maps = [*maps, maps[0]] if len(maps) > 1 else maps
-        return [self.confluence.state_map(fields), *maps] if self.confluence else maps
+        return [self.silent_steps.state_map(fields), *maps] if self.silent_steps else maps
 
     def sparing(self, variables: Collection[int]) -> "Merging":
         """The same, but these variables are never forgotten."""
