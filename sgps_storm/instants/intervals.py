@@ -9,6 +9,7 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, Numbers, States, lengths_of
 from sgps_storm.base.errors import LimitError
 from sgps_storm.instants._kernels import FLOOR, step_back
+from sgps_storm.instants.cycles import greatest_gains, unrolled
 from sgps_storm.instants.erasure import Erased
 from sgps_storm.transient.chain import ROUNDING
 from sgps_storm.transient.poisson import Poisson
@@ -26,6 +27,10 @@ _REGRET, _NEGLECTED = 1.6, 1 / 8
 """In units of the precision. The former widens the bounds on one side, and the latter on both."""
 _LEAST_GUESS = 1e-8
 """Until a pass says otherwise, series are long enough for a value of this size."""
+_FIRST_GUESS = 1e-2
+"""And cycles are unrolled far enough for a value of this size."""
+_SHALLOW = 256
+"""With more steps at one instant, the bound on rounding by their greatest number may be too wide."""
 _EARLY_STEPS, _EARLY_GROWTH = 256, 8
 """After so many steps, and then after so many times as many, it is tested whether nearly all runs have stopped."""
 
@@ -50,7 +55,7 @@ class Optimum:
         """`moving` and `worths`, which are probabilities, are given for each state. `sign` is 1 for the greatest."""
         self._matrix, self._timed, self._worths, self._roots = automaton.matrix, automaton.timed, worths, roots
         self._sign, self._rates = sign, np.where(moving[: self._timed], automaton.exit_rates, 0)
-        self._error = automaton.error
+        self._automaton, self._error, self._depth = automaton, automaton.error, automaton.depth
         self._rate = _SPARE_RATE * float(self._rates.max()) or 1.0
 
     def at(self, time: float, precision: float) -> tuple[Numbers, Numbers]:
@@ -81,7 +86,10 @@ class Optimum:
         values, regrets = worths.astype(np.float64), np.zeros(len(worths))
         step_back(self._matrix, self._rates / self._rate, sign, values, regrets, poisson, count)
         values, regrets = values[self._roots], regrets[self._roots]
-        rounding = self._rounding(steps, count, len(poisson))
+        rounding = self._rounding(steps, count, len(poisson), self._depth)
+        if self._depth > _SHALLOW and (least := float(values.min())) > 0:
+            # No value exceeds 1, so the expected number of steps gives an absolute error.
+            rounding = min(rounding, self._rounding(steps, count, len(poisson), self._mean_depth) * 2 / least)
         ends, slack = np.sort([values, values + sign * regrets], axis=0), rounding * (values + regrets) + neglected
         lower, upper = np.maximum(ends[0] - slack, 0), np.minimum(ends[1] + slack, 1)
         return _Pass(lower, upper, values, regrets, rounding, neglected, len(poisson))
@@ -118,29 +126,36 @@ class Optimum:
         terms = min(int(np.count_nonzero(tails > allowed)) + 1, _MOST_TERMS)
         return jumps.weights(0, terms).astype(np.float64), float(tails[terms - 1]) + 2 * effect * terms * FLOOR
 
-    def _rounding(self, steps: float, count: int, terms: int) -> float:
-        """A bound on the relative error that rounding adds.
+    def _rounding(self, steps: float, count: int, terms: int, depth: int) -> float:
+        """A bound on the relative error that rounding adds, if a run takes at most so many steps at one instant.
 
         A rare goal can take far more steps than the mean. Each step rounds the values, and the gain of each choice in
         it is the difference of two values that have been rounded since the start of their interval.
         """
         most_steps = min(count * terms, Poisson(steps).stop) + 1
-        each_step = ROUNDING * (int(lengths_of(self._matrix.offsets).max()) + 10) * (self._depth + 1)
-        in_gains = 2 * self._choices_an_instant * (steps / max(count, 1) + 1)
+        each_step = ROUNDING * (int(lengths_of(self._matrix.offsets).max()) + 10) * (depth + 1)
+        in_gains = 2 * min(depth, self._matrix.rows - self._matrix.states) * (steps / max(count, 1) + 1)
         return 2 * ROUNDING * count * (terms + 2) + most_steps * (each_step * (2 + in_gains) + self._error)
 
-    @property
-    def _choices_an_instant(self) -> int:
-        return min(self._depth, self._matrix.rows - self._matrix.states)
-
     @cached_property
-    def _depth(self) -> int:
-        """A bound on the steps that a run takes at one instant."""
-        matrix, timed = self._matrix, self._timed
-        starts = matrix.state_offsets[timed:-1].astype(np.intp)
-        goes_on = np.arange(matrix.states) >= timed
-        for depth in range(_MOST_ROUNDS):
-            if not goes_on.any():
-                return depth
-            goes_on[timed:] = np.logical_or.reduceat(goes_on[matrix.targets], starts)
-        return _MOST_ROUNDS + int(np.count_nonzero(goes_on))
+    def _mean_depth(self) -> int:
+        """A bound on the expected number of steps at one instant."""
+        return math.ceil(1.01 * float(greatest_gains(self._automaton, np.ones(self._matrix.rows)).max())) + 1
+
+
+def bounds_at(
+    automaton: Erased, moving: Mask, worths: Numbers, roots: States, sign: int, time: float, precision: float
+) -> tuple[Numbers, Numbers]:
+    """As `Optimum.at`, also with cycles that take no time."""
+    if not automaton.has_cycles:
+        return Optimum(automaton, moving, worths, roots, sign).at(time, precision)
+    instants, least = float(automaton.exit_rates.max()) * time + 1, _FIRST_GUESS
+    while True:
+        found = unrolled(automaton, max(least * precision * _NEGLECTED / instants, 4 * FLOOR))
+        own = np.where(np.arange(len(found.origins)) == automaton.timed, 0, worths[found.origins])
+        optimum = Optimum(found.automaton, moving[found.origins], own, found.entries[roots], sign)
+        # The runs that are cut off count as worthless, but may be worth 1.
+        (lower, upper), lost = optimum.at(time, precision * (1 - _NEGLECTED)), found.risk * instants
+        if lost <= lower.min() * precision * _NEGLECTED or found.risk <= 4 * FLOOR:
+            return lower, np.minimum(upper + lost, 1)
+        least = min(float(lower.min()) or least**2, least) / 2

@@ -10,7 +10,7 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.options import Options
 from sgps_storm.graph.components import bound_to_risk, end_components, find_components, may_reach
 from sgps_storm.instants.erasure import TIMELOCK, Erased, erased
-from sgps_storm.instants.intervals import Optimum
+from sgps_storm.instants.intervals import bounds_at
 from sgps_storm.model.model import Model
 from sgps_storm.solve.question import Estimate, GivenUp, Question, strictly_inside
 from sgps_storm.solve.timed import Course, Rounded
@@ -25,7 +25,7 @@ def without_instants(question: Question, moving: Mask, roots: States, gains: Num
     assert question.model.exit_rates is not None
     if found := erased(question.model, question.model.exit_rates, moving, roots, gains):
         return found
-    raise GivenUp("the steps that take no time have too many choices on a cycle, or too small a probability")
+    raise GivenUp("the steps that take no time have too small a probability")
 
 
 def on_what_is_left(question: Question, left: Erased) -> Question:
@@ -79,7 +79,10 @@ class ChoosingCourse:
 
     def at(self, time: float) -> Rounded:
         """A value is 0 or 1 just where the graph makes it so."""
-        values, errors = self._with_choices(time) if self._left.has_instants else self._chain.at(time)
+        if self._left.has_instants:
+            values, errors = optimal_worths(self._question, self._left, self._moving, self._worths, time, self._options)
+        else:
+            values, errors = self._chain.at(time)
         means = from_starts(self._left, values)
         slack = from_starts(self._left, values * errors)
         return means, slack / np.maximum(means, _LEAST) + _error_of_means(self._left)
@@ -88,26 +91,28 @@ class ChoosingCourse:
     def _chain(self) -> Course:
         return Course(self._question, self._moving, self._worths, self._question.roots, self._options)
 
-    def _with_choices(self, time: float) -> Rounded:
-        question, left = self._question, self._left
-        is_timed = np.arange(left.matrix.states) < left.timed
-        components, allowed = find_components(left.matrix), (self._moving & (~is_timed | (time > 0)))
-        # The optimiser needs some policy to reach a worth, and its opposite must be reached under all.
-        searches = (may_reach, bound_to_risk)[:: question.sign]
-        is_positive, is_below_one = (
-            search(components, is_timed & goal, allowed[left.matrix.row_states()])
-            for search, goal in zip(searches, (self._worths > 0, self._worths < 1), strict=True)
-        )
-        is_open, roots = is_positive & is_below_one & allowed, question.roots
-        worths = np.where(is_timed, self._worths, is_positive)
-        values, errors, wanted = np.where(is_open, 0.5, worths)[roots], np.zeros(len(roots)), is_open[roots]
-        if question.qualitative or not wanted.any():
-            return values, errors
-        optimum = Optimum(left, is_open, worths, roots[wanted], question.sign)
-        lower, upper = optimum.at(time, self._options.precision)
-        values[wanted] = middle = np.where((lower > 0) | (upper > UNDERFLOW / 4), (lower + upper) / 2, _LEAST)
-        errors[wanted] = np.maximum(upper - middle - UNDERFLOW / 4, 0) / middle + 2.0**-51
-        return strictly_inside(values, wanted), errors
+
+def optimal_worths(
+    question: Question, left: Erased, moving: Mask, worths: Numbers, time: float, options: Options
+) -> Rounded:
+    """The optimal expected worth of the state at a time, for the roots of a question on what is left."""
+    is_timed = np.arange(left.matrix.states) < left.timed
+    components, allowed = find_components(left.matrix), (moving & (~is_timed | (time > 0)))
+    # The optimiser needs some policy to reach a worth, and its opposite must be reached under all.
+    searches = (may_reach, bound_to_risk)[:: question.sign]
+    is_positive, is_below_one = (
+        search(components, is_timed & goal, allowed[left.matrix.row_states()])
+        for search, goal in zip(searches, (worths > 0, worths < 1), strict=True)
+    )
+    is_open, roots = is_positive & is_below_one & allowed, question.roots
+    worths = np.where(is_timed, worths, is_positive)
+    values, errors, wanted = np.where(is_open, 0.5, worths)[roots], np.zeros(len(roots)), is_open[roots]
+    if question.qualitative or not wanted.any():
+        return values, errors
+    lower, upper = bounds_at(left, is_open, worths, roots[wanted], question.sign, time, options.precision)
+    values[wanted] = middle = np.where((lower > 0) | (upper > UNDERFLOW / 4), (lower + upper) / 2, _LEAST)
+    errors[wanted] = np.maximum(upper - middle - UNDERFLOW / 4, 0) / middle + 2.0**-51
+    return strictly_inside(values, wanted), errors
 
 
 def with_rewards(question: Question, name: str, earned: Numbers, paid: Numbers) -> Question:

@@ -16,6 +16,7 @@ from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
 from sgps_storm.formats.dispatch import read_model, write_model
+from sgps_storm.instants import cycles, erasure
 
 ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
 E = math.exp(-1)
@@ -65,6 +66,15 @@ def holds(model, text, truth, slack=1e-13, **arguments):
         (SWITCH, "Tmax=? [ F s>=3 ]", 2),
         (SWITCH, 'R[exp]{"r"}max=? [ F s>=3 ]', 9),
         (SWITCH, "Rmin=? [ C ]", 2),
+        (SWITCH, "Rmin=? [ C<=1 ]", 2 * (1 - E)),
+        (SWITCH, "Rmax=? [ C<=1 ]", 7 * (1 - E) + 2 * (1 - 2 * E)),
+        (SWITCH, "Rmax=? [ C<=1e12 ]", 9),
+        (SWITCH, "Rmax=? [ C<=0 ]", 0),
+        (SWITCH, "Rmax=? [ I=1 ]", 4 * E),
+        (SWITCH, "Rmin=? [ I=1e-20 ]", 2),
+        (SWITCH.replace("s<3: 2;", ""), "Rmin=? [ C<=1 ]", 0),
+        (SWITCH.replace("s<3: 2;", "s<3: -2;"), "Rmin=? [ I=1 ]", -4 * E),
+        (SWITCH.replace("true: 5;", "true: -5;"), "Rmin=? [ C<=1 ]", -3 * (1 - E) + 2 * (1 - 2 * E)),
         (RETRY, "Pmax=? [ F<=0 s=2 ]", 0.5),
         (RETRY, "Pmax=? [ F>=0 s=1 ]", 1),
         (RETRY, "Pmin=? [ F<=1 s=2 ]", 1 - math.exp(-1.5) / 2),
@@ -165,7 +175,11 @@ def integrated(rates, rows, best, steps=200):
     def slope(values):
         return rates * (matrix[:, 0] @ settled(values) - values)
 
-    values = settled(np.eye(count)[-1])
+    return runge_kutta(slope, settled, np.eye(count)[-1], steps)
+
+
+def runge_kutta(slope, settled, values, steps):
+    values = settled(values)
     for _ in range(steps):
         first = slope(values)
         second = slope(values + first / (2 * steps))
@@ -200,17 +214,85 @@ def random_network(rng):
     return f"ma {' '.join(modules)} {twins} rewards x1=2: 1; p1|q1: 1; endrewards"
 
 
+def merged_descriptions(model, text):
+    """Checks that merging keeps the value."""
+    plain = sgps_storm.model_checking(model, text, merging=False, only_initial_states=True).get_value(0)
+    evaluator = Evaluator(model._cache, Options(threads=1, merge_from=1))
+    merged = evaluator.estimate(read_property(text, evaluator, None), evaluator.initial)
+    assert merged.values[0] == pytest.approx(plain, rel=2e-6), text
+    return " ".join(evaluator.context.stats.merged)
+
+
 def test_merging_keeps_the_values(load):
     confluent = 0
     for seed in range(12 * ROUNDS):
         model = load(random_network(random.Random(seed)))
         for text in ("Pmax=? [ F<=0.3 x0=3&x1=1 ]", "Pmin=? [ x1!=2 U x0=2 ]", "Rmax=? [ F x0=2&p1&q1 ]"):
-            plain = sgps_storm.model_checking(model, text, merging=False, only_initial_states=True).get_value(0)
-            evaluator = Evaluator(model._cache, Options(threads=1, merge_from=1))
-            merged = evaluator.estimate(read_property(text, evaluator, None), evaluator.initial)
-            assert merged.values[0] == pytest.approx(plain, rel=2e-6), (seed, text)
-            confluent += any("confluent" in each for each in evaluator.context.stats.merged)
+            confluent += "confluent" in merged_descriptions(model, text)
     assert confluent >= 10
+
+
+def random_net(rng, leaves=4, count=9):
+    """A fault tree as a Petri net with priorities. Some gates race, consume or toss, and some leaves are repaired."""
+    commands, higher, level = [], [], []
+    for at in range(leaves):
+        spare = f" & x{rng.randrange(count)}={rng.randrange(2)}" * (rng.random() < 0.2)
+        commands.append(f"<> x{at}=0{spare} -> {rng.randint(1, 2)}:(x{at}'=1);")
+        commands += [f"<> x{at}=1 -> 1:(x{at}'=0);"] * (rng.random() < 0.15)
+    gates = [*range(leaves, count), count - 1, *rng.choices(range(count), k=3)]
+    for at in rng.sample(gates, len(gates)):
+        others = [each for each in range(at if at >= leaves else count) if each != at]
+        children, update = rng.sample(others, rng.randint(1, 2)), f"(x{at}'=x{at}+1)"
+        test = " & ".join([f"x{at}<1", *(f"x{each}>=1" for each in children)])
+        match rng.randrange(20):
+            case 0 | 1:
+                test += f" & x{rng.choice(others)}=0"
+            case 2:
+                update += f" & (x{children[0]}'=0)"
+            case 3:
+                update = f"0.5:{update} + 0.5:(x{children[0]}'=0)"
+        waits = [each for each in higher if rng.random() < 0.97]
+        commands.append(
+            f"[{'a' * (rng.random() < 0.1)}] {test}{''.join(f' & !({each})' for each in waits)} -> {update};"
+        )
+        level.append(test)
+        higher, level = (higher + level, []) if rng.random() < 0.4 else (higher, level)
+    variables = " ".join(f"x{at}:[0..1];" for at in range(count))
+    module = f"module m {variables} {' '.join(commands)} <> true -> 1:true; [a] false -> true; endmodule"
+    return f"ma {module} rewards x{leaves}=0: 1; [a] true: 2; endrewards"
+
+
+def test_silent_steps_keep_the_values(load):
+    forgotten = 0
+    for seed in range(20 * ROUNDS):
+        model, way = load(random_net(random.Random(seed))), ("min", "max")[seed % 2]
+        for query in ("P{}=? [ F<=0.5 x8=1 ]", "T{}=? [ F x8=1 ]", "P{}=? [ x6=0 U x7=1 ]", "R{}=? [ F x7=1 ]"):
+            forgotten += "no longer matter" in merged_descriptions(model, query.format(way))
+    assert forgotten >= 30
+
+
+def test_the_gates_of_a_fault_tree_are_not_interleaved(load):
+    """Each of 12 units fails with any of its 3 parts, and then trips 3 alarms. The whole needs all units to fail."""
+    variables, commands = ["top:bool;"], [f"[] !top & {' & '.join(f'a{unit}_2' for unit in range(12))} -> (top'=true);"]
+    for unit, part in product(range(12), range(3)):
+        variables += [f"p{unit}_{part}:bool; a{unit}_{part}:bool;", f"u{unit}:bool;" * (part == 0)]
+        commands += [
+            f"<> !p{unit}_{part} -> {unit + part + 1}:(p{unit}_{part}'=true);",
+            f"[] p{unit}_{part} & !u{unit} -> (u{unit}'=true); [] u{unit} & !a{unit}_{part} -> (a{unit}_{part}'=true);",
+        ]
+    model = load(f"ma module m {' '.join(variables + commands)} <> top -> 1:true; endmodule")
+    truth = math.prod(-math.expm1(-0.1 * (3 * unit + 6)) for unit in range(12))
+    assert holds(model, "Pmin=? [ F<=0.1 top ]", truth, only_initial_states=True).stats.states <= 2**12 + 1
+
+
+def test_a_fault_in_a_part_that_no_longer_matters_is_kept(load):
+    model = load(
+        "ma module m a:bool; g:bool; n:[0..2]; <> !a -> 1:(a'=true); [] a & !g -> (g'=true);"
+        "<> a -> 1:(n'=n+1); endmodule"
+    )
+    evaluator = Evaluator(model._cache, Options(threads=1, merge_from=1))
+    with pytest.raises(InputError, match="range"):
+        evaluator.estimate(read_property("LRAmax=? [ g ]", evaluator, None), evaluator.initial)
 
 
 @pytest.mark.parametrize("path", ["F<=1 n=3", "G<=1 n<3", "F[0.5,1] n=3"])
@@ -251,9 +333,40 @@ def test_a_condition_and_a_bound_on_steps(load):
     holds(load(SWITCH), 'Pmax=? [ F steps<=2 "won" ]', 0.5)
 
 
-def test_a_reward_at_a_time_is_refused_with_real_choices(load):
-    with pytest.raises(UnsupportedError, match="real choices"):
-        sgps_storm.model_checking(load(SWITCH), "Rmax=? [ C<=1 ]")
+def integrated_rewards(rates, rows, best, start, in_states, in_rows, steps=100):
+    """The optimal reward at the time 1 and before it, by the same method."""
+    count, rates = len(rates), np.array(rates)
+    matrix = np.array([[np.bincount(row, minlength=count) / len(row) for row in (own * 3)[:3]] for own in rows])
+
+    def settled(values):
+        while abs((new := np.where(rates, values, best(matrix @ values, axis=1) + in_rows)) - values).max() > 1e-10:
+            values = new
+        return new
+
+    return runge_kutta(
+        lambda values: rates * (in_rows + matrix[:, 0] @ settled(values) - values) + in_states, settled, start, steps
+    )
+
+
+@pytest.mark.parametrize("seed", range(8 * ROUNDS))
+def test_random_rewards_with_a_time_bound(load, monkeypatch, seed):
+    """Every other automaton is solved as if its cycles had too many choices."""
+    rng = random.Random(seed)
+    rates, rows, text = random_automaton(rng)
+    in_states, in_rows = (np.array([rng.randint(least, 2) for _ in rates]) for least in (-(seed % 3), -(seed % 4 == 0)))
+    items = (f"s={at}: {in_states[at]}; [] s={at}: {in_rows[at]};" for at in range(len(rates)))
+    model, nothing = load(f"{text.split('rewards')[0]} rewards {' '.join(items)} endrewards"), np.zeros(len(rates))
+    if seed % 2:
+        erase = erasure.erase
+        monkeypatch.setattr(erasure, "erase", lambda *given: None if given[-1][0] else erase(*given))
+    for direction, best in (("min", np.min), ("max", np.max)):
+        for measure, given in (("I=1", (in_states, nothing, nothing)), ("C<=1", (nothing, in_states, in_rows))):
+            truth = integrated_rewards(rates, rows, best, *given, 40)
+            result = sgps_storm.model_checking(model, f"R{direction}=? [ {measure} ]", only_initial_states=True)
+            lower, upper = result.get_lower_bound(0), result.get_upper_bound(0)
+            assert lower - 1e-4 <= truth <= upper + 1e-4
+            assert upper - lower <= 2e-6 * abs(truth) + 1e-7
+        holds(model, f'P{direction}=? [ F<=1 "g" ]', integrated(rates, rows, best, 40), slack=1e-5)
 
 
 def test_rates_of_two_modules_race_and_a_deadlock_earns(load):
@@ -297,14 +410,41 @@ def test_bounds_allow_for_the_rounding_of_erased_weights(load):
     holds(load(coins(100000, 0.99999)), "Pmin=? [ F<=1 s=100000 ]", truth, slack=1e-15, only_initial_states=True)
 
 
-def test_too_many_choices_on_a_cycle_refuse_only_a_time_bound(load):
-    model = load(
-        "ma module m s:[0..40] init 20; [] s>0 & s<40 -> 0.5:(s'=s-1) + 0.5:(s'=s+1);"
-        "[] s>0 & s<40 -> 0.4:(s'=s-1) + 0.6:(s'=s+1); <> s=0 | s=40 -> 1:true; endmodule"
+def walk(width, more=""):
+    """A walk in no time, with a fair and a biased coin. It starts after a delay."""
+    return (
+        f"ma module m s:[-1..{width}]; <> s=-1 -> 1:(s'={width // 2}); <> s=0 | s={width} -> 1:true; {more}"
+        f"[] s>0 & s<{width} -> 0.5:(s'=s-1) + 0.5:(s'=s+1); [] s>0 & s<{width} -> 0.4:(s'=s-1) + 0.6:(s'=s+1);"
+        f"endmodule rewards [] s>0 & s<{width}: 1; endrewards"
     )
-    holds(model, "LRAmin=? [ s=40 ]", 0.5)
-    with pytest.raises(LimitError, match="too many choices on a cycle"):
-        sgps_storm.model_checking(model, "Pmin=? [ F<=1 s=40 ]")
+
+
+def test_a_cycle_with_too_many_choices_to_erase(load):
+    model, biased = load(walk(18)), 1 / (1 + (2 / 3) ** 9)
+    built = Evaluator(model._cache, Options()).whole().model
+    assert erasure.erased(built, built.exit_rates, built.exit_rates >= 0, built.initial, None).has_cycles
+    holds(model, "LRAmin=? [ s=18 ]", 0.5)
+    holds(model, "Pmin=? [ F<=1 s=18 ]", (1 - E) / 2, only_initial_states=True)
+    holds(model, "Pmax=? [ F[1,2] s=18 ]", (1 - E**2) * biased, only_initial_states=True)
+    holds(model, "Pmin=? [ F<=1 s=0 | s=18 ]", 1 - E, only_initial_states=True)
+    steps = sgps_storm.model_checking(model, "Rmax=? [ F s=0 | s=18 ]").get_value(0)
+    earned = sgps_storm.model_checking(model, "Rmax=? [ C<=1 ]", only_initial_states=True, precision=1e-5)
+    assert (
+        earned.get_lower_bound(0) <= steps * (1 - E) <= earned.get_upper_bound(0) <= earned.get_lower_bound(0) * 1.00002
+    )
+
+
+def test_such_a_cycle_with_an_end_component(load):
+    model = load(walk(20, "[] s=4 | s=5 -> (s'=9-s);"))
+    holds(model, "Pmin=? [ F<=1 s=0 ]", 0)
+    ever = sgps_storm.model_checking(model, "Pmax=? [ F s=0 ]").get_value(0)
+    holds(model, "Pmax=? [ F<=1 s=0 ]", (1 - E) * ever, slack=1e-9, only_initial_states=True)
+
+
+def test_a_cycle_that_is_hardly_ever_left_is_refused(load, monkeypatch):
+    monkeypatch.setattr(cycles, "_MOST_EDGES", 1 << 14)
+    with pytest.raises(LimitError, match="too many steps"):
+        sgps_storm.model_checking(load(walk(40)), "Pmin=? [ F<=1 s=40 ]")
 
 
 def test_a_value_near_the_end_of_doubles_is_bounded(load):

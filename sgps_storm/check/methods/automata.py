@@ -25,6 +25,7 @@ from sgps_storm.solve.long_run import reward_rates
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
 from sgps_storm.solve.remainder import Reduced
 from sgps_storm.solve.rewards import rewards_of
+from sgps_storm.solve.timed import time_of
 
 _REWARD = "reward"
 
@@ -61,16 +62,23 @@ def _long_run(task: Task) -> Estimate:
 
 def _timed_reward(task: Task) -> Estimate:
     left, question = _erased(task)
-    if left.has_choices:
-        raise UnsupportedError("Neither this tool nor Storm answers C<=t or I=t on an automaton with real choices.")
-    if left.has_instants:
-        raise GivenUp("without the steps that take no time, it has too many edges or too small a probability")
-    estimate = estimate_from_starts(left, _on_chain(task, question).run())
+    estimate = estimate_from_starts(
+        left, _with_choices(task, left, question) if left.has_instants else _on_chain(task, question).run()
+    )
     if not (isinstance(task.operator.measure, Cumulative) and left.start_gains.any()):
         return estimate
     earned, paid = left.start_gains.T
     values, slack = estimate.values + (earned - paid), (ERASURE_ERROR + left.error) * (earned + paid)
     return Estimate(values, estimate.lower + (earned - paid) - slack, estimate.upper + (earned - paid) + slack)
+
+
+def _with_choices(task: Task, left: Erased, question: Question) -> Estimate:
+    from sgps_storm.solve.automaton_rewards import reward_at, reward_until
+
+    solve = reward_until if isinstance(task.operator.measure, Cumulative) else reward_at
+    rewards = rewards_of(task.question.model, task.operator)[0][left.states[: left.timed]]
+    with phase("check", task.context.stats.seconds):
+        return solve(question, left, rewards, time_of(task.operator), task.context.options)
 
 
 def reduce(task: Task, keep: Mask | None) -> Reduced:
