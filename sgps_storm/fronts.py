@@ -16,6 +16,7 @@ from sgps_storm.formats.showing import Shown, View, counted
 from sgps_storm.models import LoadedModel
 from sgps_storm.source.cache import Cache
 from sgps_storm.source.source import Source
+from sgps_storm.storm.result import front_class
 
 if TYPE_CHECKING:
     from sgps_storm.policies import Policy
@@ -26,7 +27,8 @@ class FrontResult(Shown):
     """What `model_checking` returns for a Pareto front.
 
     `points` has the values of the `objectives` in each corner, `bounds` has their bounds, and `gap` says how much
-    better, relatively, any policy can be than the mixtures of the corners.
+    better, relatively, any policy can be than the mixtures of the corners. It also has the methods of stormpy's result,
+    for which Storm solves the query again.
     """
 
     def __init__(
@@ -77,8 +79,15 @@ class FrontResult(Shown):
             return [optimal]
         return [optimal.with_controller(drawing([draw])) for draw in optimal.controller.draws]
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return front_class(self._source.traits.is_exact)
+
+    def __dir__(self) -> list[str]:
+        return [*dir(self.__class__), *(name for name in (*dir(FrontResult), *vars(self)) if not name.startswith("_"))]
+
     def __getattr__(self, name: str) -> Any:
-        if not name.startswith(("get_", "is_", "has_")):
+        if name.startswith("__") or not hasattr(self.__class__, name):
             raise AttributeError(f"a Pareto front has no attribute {name!r}")
         return getattr(self._storms(), name)
 

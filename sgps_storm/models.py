@@ -37,6 +37,8 @@ from sgps_storm.source.source import BuiltSource, Source
 
 _SHOWN_STATES, _SHOWN_SECONDS = 10_000, 0.25
 """The most that is explored to show a program's size. The time matters only where a state has very many successors."""
+_OPTIONAL = ("options", "environment")
+"""The keywords of `stormpy.build_model` whose default is None."""
 _KINDS = {"ma": "Markov automaton"}
 
 
@@ -296,7 +298,7 @@ class _BuildModel:
         options = Options(threads=default_threads() if threads is None else threads)
         properties = list(properties) if isinstance(properties, Iterable) else properties
         listed = properties if isinstance(properties, list) else [properties] * (properties is not None)
-        given = {name: value for name, value in for_storm.items() if value is not None}
+        given = {name: value for name, value in for_storm.items() if value is not None or name not in _OPTIONAL}
         built, asked, may_be_uneven = None, None, True
         with suppress(SgpsError):
             has_options = "options" in given and not listed

@@ -29,9 +29,8 @@ QUEUE = """ctmc module m n:[-1..2] init 0; [in] n<2 -> 3:(n'=n+1); [out] n>-1 ->
 label "home" = n=2; rewards "time" true : 1; [out] true : 2; endrewards"""
 DESK = """ma module m s:[0..2]; [a] s=0 -> (s'=1); [b] s=0 -> 0.5:(s'=2) + 0.5:(s'=1);
 <> s=1 -> 4:(s'=2); <> s=2 -> 1:true; endmodule label "home" = s=2; rewards "time" s<2 : 2; [a] true : 1; endrewards"""
-MIXED = """dtmc module m s:[0..1]; [cheap] s=0 -> (s'=1); [dear] s=0 -> 0.5:(s'=1) + 0.5:true; [] s=1 -> true;
-endmodule label "done" = s=1; rewards "c" [cheap] true : 1; [dear] true : 9; endrewards"""
-UNEVEN = MIXED.replace("s:[0..1]", "s:[0..2]").replace("0.5:(s'=1) + 0.5:true", "(s'=2)").replace("s=1", "s>0")
+UNEVEN = """dtmc module m s:[0..2]; [cheap] s=0 -> (s'=1); [dear] s=0 -> (s'=2); [] s>0 -> true;
+endmodule label "done" = s>0; rewards "c" [cheap] true : 1; [dear] true : 9; endrewards"""
 WITHIN_TWO = 'P=? [ F{"c"}<=2 "done" ]'
 WINS = "P=? [ F won ]"
 
@@ -103,7 +102,12 @@ def test_the_arrays_and_the_conversion_are_storms_model(tmp_path, text):
 def test_valuations_that_cross_words_are_right_with_either_way_to_write_them(monkeypatch):
     random = np.random.default_rng(0)
     columns = {f"x{bits}": random.integers(-(2**bits), 2**bits, 40) for bits in (1, 7, 30, 29, 60, 3, 45)}
-    columns |= {"b": random.random(40) < 0.5, "same": np.full(40, 7), "last": np.arange(40)}
+    columns |= {
+        "b": random.random(40) < 0.5,
+        "same": np.full(40, 7),
+        "last": np.arange(40),
+        "real": random.normal(size=40),
+    }
 
     def unknown():
         raise ValueError
@@ -111,7 +115,10 @@ def test_valuations_that_cross_words_are_right_with_either_way_to_write_them(mon
     for module in (annotations.storm_module, unknown):
         monkeypatch.setattr(annotations, "storm_module", module)
         valuations = annotations.valuations_of_columns(columns, 40)
-        found = {each.name: valuations.get_values_states(each) for each in valuations.get_all_variables()}
+        found = {
+            each.name: (valuations.get_double_values if each.name == "real" else valuations.get_values_states)(each)
+            for each in valuations.get_all_variables()
+        }
         assert found == {name: column.tolist() for name, column in columns.items()}
 
 
@@ -244,6 +251,15 @@ def test_users_text_stays_text():
         for text in ("".join(texts), repr(shown)):
             assert name.replace("\x1b", "\\x1b") in text
     assert len(repr(model.labels).splitlines()) == 13
+
+
+def test_a_front_passes_for_stormpys(tmp_path):
+    built = stormpy.build_model(parsed(tmp_path, ROADS))
+    prop = stormpy.parse_property('multi(R{"time"}min=? [ F "home" ], R{"risk"}min=? [ F "home" ])')
+    ours, storms = model_checking(built, prop), stormpy.model_checking(built, prop)
+    assert isinstance(ours, type(storms)) and set(dir(storms)) <= set(dir(ours))
+    assert stormpy.filter_initial_states(ours, built).is_pareto_curve_check_result()
+    assert sorted(pd.DataFrame(ours.columns).round(6).to_numpy().tolist()) == [[4, 4], [6, 0]]
 
 
 def test_what_stormpy_raises_as_a_runtime_error_is_caught_as_one(tmp_path):

@@ -8,9 +8,9 @@ from bench.speed.stormpy_script import parsed
 from bench.speed.test_field import FIELD, located, seconds_of
 
 
-@pytest.mark.parametrize("name", ["crowds", "cluster_steady", "robot_mission"])
-def test_valuations_and_choice_labels(note, name):
-    path, text = located(FIELD[name], None)
+@pytest.mark.parametrize("name", ["crowds", "workshop_steady", "robot_mission"])
+def test_valuations_and_choice_labels(note, pytestconfig, name):
+    path, text = located(FIELD[name], pytestconfig.getoption("--qcomp"))
     program, prop = parsed(path, FIELD[name]["constants"], text)
     options = stormpy.BuilderOptions([prop], program).set_build_state_valuations().set_build_choice_labels()
     model = sgps_storm.build_model(program, options=options)

@@ -116,6 +116,10 @@ class CostReader:
         states = np.flatnonzero(notes & ~np.uint32(0 if program.storms_meaning or program.is_jani else DEADLOCKED) == 0)
         return _placed([(states, self._of(self._compiled.state_reward(self._name), states))], len(notes))
 
+    def in_every_state(self) -> Costs:
+        """The value of the states' reward, also where none is earned."""
+        return self._of(self._compiled.state_reward(self._name), np.arange(len(self._found["states"])))
+
     def of_edges(self, tags: States) -> Costs:
         """Without the rewards of their sources."""
         table, offsets, choices = self._compiled.table, self._found["offsets"], self._found["choices"]

@@ -251,6 +251,13 @@ class Space:
         """The states, and where each variable lies in them."""
         return self._found["states"], self._columns.fields
 
+    def transient_values(self, name: str) -> NDArray[np.float64]:
+        """Those of a JANI model's transient number in each state."""
+        from sgps_storm.explore.costs import CostReader
+
+        found = CostReader(self.search, self._found, self._columns.variable, name).in_every_state()
+        return np.array(found.values, dtype=np.float64)[found.numbers]
+
     def row_commands(self) -> States:
         """The step of the program behind each row's first edge. The search must have asked for actions."""
         commands: States = self._found["commands"][self._found["offsets"][:-1]]

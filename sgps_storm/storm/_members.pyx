@@ -23,10 +23,12 @@ cdef extern from "sgps_storm/storm/members.hpp" namespace "sgps":
         char* start
         size_t size
 
+    void* model_type()
     void* options_type()
     void* valuations_type()
     HiddenOptions hidden_options(const char* module, const void* options, const void* sample) except +
     Bytes valuation_bytes(const char* module, void* valuations, uint64_t state) except +
+    void move_valuations(const char* module, void* model, void* valuations) except +
     void repack(View[uint64_t] packed, size_t words, View[uint64_t] fields, Bytes first) except +
 
 
@@ -52,6 +54,13 @@ def fill_valuations(bytes module, valuations, packed, fields):
         raise ValueError("the valuations are not in one block")
     flat = packed.reshape(-1)
     repack(View[uint64_t](flat), packed.shape[1], View[uint64_t](fields), first)
+
+
+def replace_valuations(bytes module, model, valuations):
+    """Those of a model of doubles. `valuations` must not be used afterwards."""
+    if not model.has_state_valuations() or model.nr_states != valuations.get_number_of_entities():
+        raise ValueError("the valuations are not those of this model")
+    move_valuations(module, _behind(model, model_type()), _behind(valuations, valuations_type()))
 
 
 cdef void* _behind(wrapper, void* type_info) except NULL:

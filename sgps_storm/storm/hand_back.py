@@ -14,6 +14,8 @@ from sgps_storm.formats.umb import write_umb
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import sorted_rows
 from sgps_storm.storm._matrix import fill
+from sgps_storm.storm._members import replace_valuations
+from sgps_storm.storm.annotations import blank_valuations, storm_module
 from sgps_storm.storm.calls import silenced
 from sgps_storm.storm.values import bits_from, storm_numbers, value_type
 
@@ -47,17 +49,25 @@ def to_storm_model(stored: Model, *, parametric: bool = False, parts: Mapping[st
 def _filled_in(stored: Model, parts: Mapping[str, Any]) -> Any:
     """The stormpy model, with its entries written in place, or None if Storm's memory layout is unknown.
 
-    Storm copies a matrix twice on its way into a model, so that is made without entries, and they follow.
+    Storm copies a matrix and valuations twice on their way into a model, so that is made with empty ones, and their
+    content follows.
     """
     builder, groups = stormpy.datastructures.SparseMatrixBuilder[float], stored.choices is not None
     empty = builder(stored.rows, stored.states, 0, False, groups, stored.states * groups)
     if groups:
         empty.new_row_group(0)
-    model = _around(empty.build(stored.rows, stored.states, stored.states * groups), stored, float, parts)
+    valuations = parts.get("state_valuations")
+    blanks = {} if valuations is None else {"state_valuations": blank_valuations(stored.states)}
+    model = _around(empty.build(stored.rows, stored.states, stored.states * groups), stored, float, {**parts, **blanks})
     spare = builder(0, 0, stored.transitions, False).build()
-    return (
-        model if fill(model.transition_matrix, spare, stored) and model.nr_transitions == stored.transitions else None
-    )
+    if not fill(model.transition_matrix, spare, stored) or model.nr_transitions != stored.transitions:
+        return None
+    try:
+        if valuations is not None:
+            replace_valuations(storm_module(), model, valuations)
+    except ValueError:
+        return None
+    return model
 
 
 def _from_lists(stored: Model, number: Any, parts: Mapping[str, Any]) -> Any:

@@ -162,7 +162,7 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
     }
     if has_long_integers(compiled):
         raise UnsupportedError("Storm's builder rounds integers that doubles cannot hold.")
-    variables = storm_variables(unwrapped(description), compiled) if choices and choices.valuations else None
+    variables = storm_variables(unwrapped(description), program) if choices and choices.valuations else None
     has_actions = bool(choices and choices.choice_labels)
     if has_actions and program.is_jani and program.kind != "mdp":
         raise UnsupportedError("Storm labels a row of a JANI chain with only some of its actions.")

@@ -21,7 +21,19 @@ namespace storm::storage::sparse {
 class Valuations {};
 }  // namespace storm::storage::sparse
 
+namespace storm::models::sparse {
+template <class Number>
+class StandardRewardModel;
+template <class Number, class Rewards>
+class Model {};
+}  // namespace storm::models::sparse
+
 namespace sgps {
+
+inline void* model_type() {
+    using namespace storm::models::sparse;
+    return const_cast<std::type_info*>(&typeid(Model<double, StandardRewardModel<double>>));
+}
 
 inline void* options_type() { return const_cast<std::type_info*>(&typeid(storm::builder::BuilderOptions)); }
 inline void* valuations_type() { return const_cast<std::type_info*>(&typeid(storm::storage::sparse::Valuations)); }
@@ -110,6 +122,14 @@ inline Bytes valuation_bytes(const char* module, void* valuations, uint64_t stat
     StormLibrary storm(module);
     void* storage = storm.call<void*>("_ZN5storm7storage6sparse10Valuations10getStorageEv", valuations);
     return storm.call<Bytes>("_ZN5storm7storage6sparse17ValuationsStorage11getRawBytesEm", storage, state);
+}
+
+// Copies nothing. The model must have valuations already, and an optional holds its value at its start.
+inline void move_valuations(const char* module, void* model, void* valuations) {
+    StormLibrary storm(module);
+    void* own = storm.call<void*>(
+        "_ZN5storm6models6sparse5ModelIdNS1_19StandardRewardModelIdEEE26getOptionalStateValuationsEv", model);
+    storm.call<void*>("_ZN5storm7storage6sparse10ValuationsaSEOS2_", own, valuations);
 }
 
 // Moves the fields of packed states to their bits in Storm's valuations. Each field is four numbers: its word, its

@@ -290,6 +290,11 @@ def _once(compute: Callable[[], Estimate]) -> Callable[[], Estimate]:
     return kept
 
 
+def front_class(exact: bool) -> type:
+    """That of stormpy's result for a Pareto front."""
+    return results.ExplicitParetoCurveCheckResult[value_type(exact)]  # type: ignore[no-any-return]
+
+
 def _is_exact(result: Any) -> bool:
     return isinstance(result, results.ExplicitQuantitativeCheckResult[value_type(True)])
 

@@ -1,5 +1,6 @@
 """`build_model` gives what `stormpy.build_model` gives, and `load` is accepted in its place."""
 
+import json
 import random
 
 import numpy as np
@@ -104,7 +105,9 @@ def assert_same_annotations(found, expected):
         ours, storms = found.state_valuations, expected.state_valuations
         assert ours.get_all_variables() == storms.get_all_variables()
         for variable in storms.get_all_variables():
-            assert ours.get_values_states(variable) == storms.get_values_states(variable)
+            is_whole = variable.has_boolean_type() or variable.has_integer_type()
+            read = type(ours).get_values_states if is_whole else type(ours).get_double_values
+            assert_close(*(np.array(read(each, variable), dtype=float) for each in (ours, storms)))
         assert ours.to_string(0) == storms.to_string(0)
 
 
@@ -121,12 +124,50 @@ def test_random_builder_options(tmp_path, left_to_storm, form, kind):
             program, properties = program.to_jani(properties)
         options = stormpy.BuilderOptions(properties or None, program)
         options.set_build_all_labels(rng.random() < 0.5).set_build_all_reward_models(rng.random() < 0.5)
-        options.set_build_state_valuations(form == "prism" and rng.random() < 0.8)
+        options.set_build_state_valuations(rng.random() < 0.8)
         options.set_build_choice_labels((form == "prism" or kind == "mdp") and rng.random() < 0.8)
         print(seed, text)  # Shown if it fails.
         built = (build(program, options=options) for build in (sgps_storm.build_model, stormpy.build_model))
         assert_same_annotations(*built)
     assert len(left_to_storm) <= count / 4
+
+
+def test_the_valuations_of_a_jani_model_have_its_locations_and_transient_variables(tmp_path, left_to_storm):
+    def automaton(name):
+        counter = {"name": "n", "type": {"kind": "bounded", "base": "int", "lower-bound": -1, "upper-bound": 1}}
+        values = [{"ref": f"{name}Level", "value": {"op": "-", "left": "n", "right": 4}}]
+        step = {"location": "on", "assignments": [{"ref": "n", "value": {"op": "-", "left": 0, "right": "n"}}]}
+        return {
+            "name": name,
+            "variables": [counter | {"initial-value": 1}],
+            "locations": [{"name": "on", "transient-values": values}, {"name": "off"}],
+            "initial-locations": ["off"],
+            "edges": [
+                {"location": "off", "destinations": [step]},
+                {"location": "on", "destinations": [{"location": "off"}]},
+            ],
+        }
+
+    transients = {"aLevel": ("int", 2), "bLevel": ("real", 0.5), "idle": ("real", 2.5), "flag": ("bool", True)}
+    document = {
+        "jani-version": 1,
+        "name": "lamps",
+        "type": "mdp",
+        "variables": [
+            {"name": name, "type": kind, "transient": True, "initial-value": value}
+            for name, (kind, value) in transients.items()
+        ],
+        "automata": [automaton("a"), automaton("b")],
+        "actions": [{"name": "never"}],
+        "system": {
+            "elements": [{"automaton": "a"}, {"automaton": "b"}],
+            "syncs": [{"synchronise": ["never", "never"], "result": "never"}],
+        },
+    }
+    program = storm_program(written(tmp_path, json.dumps(document)))
+    options = stormpy.BuilderOptions().set_build_state_valuations()
+    assert_same_annotations(*(each.build_model(program, options=options) for each in (sgps_storm, stormpy)))
+    assert not left_to_storm
 
 
 @pytest.mark.parametrize("kind", KINDS)
