@@ -148,9 +148,15 @@ class LoadedModel(Shown):
 
     def to_stormpy(self) -> Any:
         """A stormpy model with the same states, labels, rewards and variables, and with actions as choice labels."""
+        from sgps_storm.check.induced import InducedSource
+        from sgps_storm.check.writing import needs_edges
         from sgps_storm.storm.conversion import to_stormpy
 
-        return to_stormpy(self._with_costs())
+        source = self._cache.source
+        origin = source.parent if isinstance(source, InducedSource) else source
+        return to_stormpy(
+            self._with_costs(), may_be_uneven=not isinstance(origin, ProgramSource) or needs_edges(origin)
+        )
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model with its labels, rewards and variables. The name ends in .drn, .umb or .tra."""
@@ -323,6 +329,8 @@ def constant_values(constants: Mapping[str, object] | str) -> dict[str, Value]:
         return parse_constants([constants])
     values: dict[str, Value] = {}
     for name, given in constants.items():
+        if not isinstance(name, str):
+            raise InputError(f"The name of a constant must be text, but it is {name!r}.")
         value = given.item() if hasattr(given, "item") else given
         if isinstance(value, int | Fraction):
             values[name] = value

@@ -246,6 +246,9 @@ class _OwnResult(LazyResult):
     def _optimal(self) -> "Optimal":
         return _optimal(self._evaluator, self._formula, everywhere=False)
 
+    def _rows(self) -> tuple[Any, Any]:
+        return self._foremost()[:2] if isinstance(self._formula, Multi) else super()._rows()
+
     def _schedule(self, by_storm: Callable[[str], Result]) -> None:
         """Give this result a scheduler: ours, or Storm's if the policy needs a memory, which only Storm can set up."""
         from sgps_storm.solve.countdown import Countdown

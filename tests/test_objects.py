@@ -177,6 +177,12 @@ def test_a_cost_bound_never_counts_means_on_a_copy_or_with_a_hint(tmp_path):
     assert float(model_checking(type(even)(even), prop)) == 1
 
 
+def test_a_cost_bound_is_refused_if_the_program_cannot_be_explored_as_storm_does(tmp_path):
+    near_tie = UNEVEN.replace("[dear] s=0", "[dear] s=0 & (s+1)/49*49>0.9999999999999")
+    with pytest.raises(UnsupportedError, match="may have only the mean"):
+        model_checking(sgps_storm.build_model(parsed(tmp_path, near_tie)), WITHIN_TWO)
+
+
 def test_a_result_gives_its_values_beside_the_variables(tmp_path):
     program = parsed(tmp_path, WALK.replace("double p", "double p = 0.4").replace("moved", "value"))
     built = stormpy.build_model(program, options=stormpy.BuilderOptions(build_full=True))
@@ -197,6 +203,11 @@ def test_a_result_gives_its_values_beside_the_variables(tmp_path):
         result.filter(stormpy.results.ExplicitQualitativeCheckResult[float](stormpy.datastructures.BitVector(5, [1])))
         assert (result.columns["state"].tolist(), result.columns["x"].tolist()) == ([1], [2])
         assert float(result) == result.columns["value"][0] == close(ruin(0.4, 2), rel=1e-6)
+
+
+def test_several_objectives_have_a_row_for_the_initial_state():
+    columns = model_checking(load(ROADS), 'multi(R{"time"}min=? [ F home ], R{"risk"}<=2 [ F home ])').columns
+    assert (columns["s"].tolist(), columns["value"].tolist()) == ([0], close([5], rel=1e-6))
 
 
 def test_float_needs_one_value():

@@ -9,7 +9,8 @@ from sgps_storm.storm.calls import explained
 from sgps_storm.storm.hand_back import to_storm_model
 
 
-def to_stormpy(model: Model) -> Any:
+def to_stormpy(model: Model, *, may_be_uneven: bool) -> Any:
+    """`may_be_uneven` is whether the edges of a row can differ in a reward, which is costly to find out."""
     parts = {}
     if model.variables:
         with explained("Storm cannot hold the variables"):
@@ -23,6 +24,6 @@ def to_stormpy(model: Model) -> Any:
         name: each for name, each in model.action_rewards.items() if name not in model.state_rewards or each.any()
     }
     built = to_storm_model(replace(model, action_rewards=in_steps), parts=parts)
-    if any(name in model.edge_costs for name in in_steps):
-        origins.note(built, lambda: model)
+    if may_be_uneven:
+        origins.note_explored(built, model)
     return built

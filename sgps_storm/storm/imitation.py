@@ -1,13 +1,14 @@
 """Builds with our explorer what `stormpy.build_model` would build, or finds that it cannot."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import stormpy
 from stormpy.exceptions import StormError
 
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options
 from sgps_storm.explore.compiled import Compiled
@@ -186,11 +187,16 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
 
 
 def with_costs(description: Any, asked: Asked, options: Options) -> Model | None:
-    """The same states, with the cost of each edge. None if the edges of a row cannot differ in that."""
-    program = _program_of(description)
+    """The same states, with the cost of each edge. None if the edges of a row are not known to differ in that."""
+    try:
+        program = _program_of(description)
+    except InputError:
+        return None
     if not may_have_uneven_costs(program):
         return None
-    wanted, compiled = _wanted(program, asked), Compiled(program, {}, like_storm=True)
+    wanted, compiled = _wanted(program, []), Compiled(program, {}, like_storm=True)
+    with suppress(UnsupportedError):
+        wanted = _wanted(program, asked)
     return explore(Search(compiled, options, wanted.observer(compiled), wanted.rewards, tagged=True)).model
 
 

@@ -8,7 +8,7 @@ a bound is refused on any model that has the size and the means of a recent one 
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -23,48 +23,51 @@ from sgps_storm.model.rows import has_uneven_costs, sorted_costs, sorted_rows
 _RECENT = 256
 """The number of programs that are kept after their models have gone, since copies may have stayed."""
 
+_USE_LOAD = "Read the program with sgps_storm.load."
+
 _Size = tuple[int, int]
 
 
-class _Origin:
-    def __init__(self, explore: Callable[[], Model | None]) -> None:
-        self._explore = explore
+_Signatures = dict[str, Numbers]
+"""For each reward structure in which the edges of a row differ, the signature of its means."""
 
-    def explored(self) -> Model | None:
-        with suppress(InputError):
-            return self._explore()
-        return None
-
-    @cached_property
-    def uneven(self) -> dict[str, Numbers]:
-        """For each reward structure in which the edges of a row differ, the signature of its means."""
-        own, found = self.explored(), {}
-        for name in own.action_rewards if own else ():
-            with suppress(InputError):
-                if own and has_uneven_costs(own, name):
-                    found[name] = _signature(own.action_rewards[name])
-        return found
-
-
-_origins = WeakKeyDictionary[Any, _Origin]()
-_recent = deque[tuple[_Size, _Origin]](maxlen=_RECENT)
+_explorers = WeakKeyDictionary[Any, Callable[[], Model | None]]()
+_recent = deque[tuple[_Size, Callable[[], _Signatures]]](maxlen=_RECENT)
 
 
 def note(built: Any, explore: Callable[[], Model | None]) -> None:
     """`explore` gives the model with the costs of its edges, or None if the means of its rows have lost nothing."""
     if built.is_sparse_model and built.reward_models:
-        _origins[built] = origin = _Origin(explore)
-        _recent.append((_size(built), origin))
+        _explorers[built] = explore
+        _recent.append((_size(built), cache(partial(_signatures, explore))))
+
+
+def note_explored(built: Any, model: Model) -> None:
+    """The arrays are kept only as long as `built` is, and only if they say more."""
+    if signatures := _signatures(lambda: model):
+        _explorers[built] = lambda: model
+        _recent.append((_size(built), signatures.copy))
+
+
+def _signatures(explore: Callable[[], Model | None]) -> _Signatures:
+    found = {}
+    with suppress(InputError):
+        own = explore()
+        for name in own.action_rewards if own else ():
+            with suppress(InputError):
+                if own and has_uneven_costs(own, name):
+                    found[name] = _signature(own.action_rewards[name])
+    return found
 
 
 def is_known(built: Any) -> bool:
     """Whether it, or a model of which it may be a copy, has been noted."""
-    return built in _origins or bool(_recent and _alike(built))
+    return built in _explorers or bool(_recent and _alike(built))
 
 
-def _alike(built: Any) -> list[_Origin]:
+def _alike(built: Any) -> list[Callable[[], _Signatures]]:
     size = _size(built)
-    return [origin for each, origin in list(_recent) if each == size]
+    return [signatures for each, signatures in list(_recent) if each == size]
 
 
 def _size(built: Any) -> _Size:
@@ -77,27 +80,32 @@ def _signature(means: Numbers) -> Numbers:
     return np.array([sizes.sum(), (sizes * places).sum(), (sizes * np.sqrt(places)).sum()])
 
 
-def _refusal(name: str, advice: str) -> UnsupportedError:
+def _refusal(name: str, advice: str, verb: str = "has") -> UnsupportedError:
     return UnsupportedError(
-        f'A bound cannot count the rewards "{name}" on this stormpy model, which has only the mean of steps that '
+        f'A bound cannot count the rewards "{name}" on this stormpy model, which {verb} only the mean of steps that '
         f"differ in them. {advice}"
     )
 
 
 def edge_costs(built: Any, name: str, matrix: Model, in_rows: Numbers) -> Costs:
     """Those of the program, unless the caller has since changed the rewards `in_rows`."""
-    if built not in _origins:
-        for origin in _alike(built):
-            if name in origin.uneven and np.allclose(_signature(in_rows), origin.uneven[name], rtol=1e-9, atol=0):
-                raise _refusal(
-                    name, "Check the model that sgps_storm.build_model has returned, or use sgps_storm.load."
-                )
-    own = _origins[built].explored() if built in _origins else None
+    own = None
+    if built in _explorers:
+        try:
+            own = _explorers[built]()
+        except InputError:
+            if in_rows.any():
+                raise _refusal(name, _USE_LOAD, "may have") from None
+    elif any(
+        name in (known := each()) and np.allclose(_signature(in_rows), known[name], rtol=1e-9, atol=0)
+        for each in _alike(built)
+    ):
+        raise _refusal(name, "Check the model of which it is a copy, or use sgps_storm.load.")
     if own is not None and has_uneven_costs(own, name):
         rows, costs = sorted_rows(own), sorted_costs(own, name)
         is_same = np.array_equal(rows.offsets, matrix.offsets) and np.array_equal(rows.targets, matrix.targets)
         if not is_same or np.allclose(in_rows.astype(np.float64), own.action_rewards[name], rtol=1e-9, atol=0):
             if not is_same or costs is None:
-                raise _refusal(name, "Read the program with sgps_storm.load.")
+                raise _refusal(name, _USE_LOAD)
             return costs
     return Costs.of(in_rows).at(matrix.sources())

@@ -75,9 +75,8 @@ class Result(Shown):
     @property
     def columns(self) -> Columns:
         """A row for each state that has a value: its number as "state", its variables, and its "value"."""
-        model = self._states()
-        states, values = (np.arange(model.states), self.to_numpy()) if self._is_for_all() else self._foremost()[:2]
-        variables = named_apart(model.variables, ("state", "value"))
+        states, values = self._rows()
+        variables = named_apart(self._states().variables, ("state", "value"))
         described = {name: for_users(each[states]) for name, each in variables.items()}
         return Columns({"state": states.astype(np.int64), **described, "value": for_users(values)})
 
@@ -91,6 +90,12 @@ class Result(Shown):
                 'or a filter such as filter(max, ..., "init").'
             )
         return float(numbers[0])
+
+    def _rows(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The states that have a value, and those values."""
+        if not self._is_for_all() or not self._states().traits.is_numeric:
+            return self._foremost()[:2]
+        return np.arange(len(values := self.to_numpy())), values
 
     def _is_for_all(self) -> bool:
         return self._known is None or bool(self._known.is_result_for_all_states())
@@ -114,7 +119,7 @@ class Result(Shown):
         except UnsupportedError:
             return View("Result of Storm", {"value": " ".join(str(self._known).split())})
         stats, is_lone = self.stats, len(states) == 1
-        bounds = [] if answer is None or answer.lower is None or answer.is_certain else [answer.lower, answer.upper]
+        bounds = [] if answer is None or np.array_equal(answer.lower, answer.upper) else [answer.lower, answer.upper]
         facts = {
             "bounds": " to ".join(repr(float(end[0])) for end in bounds if is_lone and values.dtype != np.bool_),
             "undecided": "the value is a guess" * stats.undecided,

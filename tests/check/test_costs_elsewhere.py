@@ -88,16 +88,18 @@ def test_several_objectives_against_counters_in_the_program(tmp_path, seed):
         assert value(model, f'multi({own}, P>={level} [ F{{"b_steps"}}<=2 x=1 ])') == close(truth, rel=1e-6)
 
 
+HINT = stormpy.developer.ExplicitModelCheckerHint[float]()
+"""It sends a call to Storm."""
+
+
 def test_storm_is_not_left_to_round_a_cost(tmp_path):
     path, query = written(tmp_path, LEGS), 'multi(Pmax=? [ F{"r"}<=3.3 "end" ], LRA>=0.1 [ "off" ])'
     built = stormpy.build_model(stormpy.parse_prism_program(path))
     with pytest.raises(sgps_storm.InputError, match="would round"):
-        sgps_storm.model_checking(built, stormpy.parse_properties(query)[0], extract_scheduler=True)
+        sgps_storm.model_checking(built, query, hint=HINT)
 
 
 def test_storm_is_not_left_to_count_a_mean(tmp_path):
     model = sgps_storm.load(written(tmp_path, Costly(random.Random(0), "mdp").jani()))
     with pytest.raises(sgps_storm.InputError, match="would count a mean"):
-        sgps_storm.model_checking(
-            model, 'multi(Pmax=? [ F{"a_steps"}<=0.3 x=1 ], P>=0.1 [ F x=2 ])', extract_scheduler=True
-        )
+        sgps_storm.model_checking(model, 'multi(Pmax=? [ F{"a_steps"}<=0.3 x=1 ], P>=0.1 [ F x=2 ])', hint=HINT)
