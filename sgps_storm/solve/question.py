@@ -66,6 +66,7 @@ class Context:
     """The command's way to show a warning."""
     environment: object = None
     """The user's settings for Storm's solver."""
+    warns_of_rounding: bool = field(default=True, kw_only=True)
     tell: Callable[[str], None] | None = None
     """Is told of each attempt that the planner makes."""
     warnings: list[str] = field(default_factory=list)
@@ -88,7 +89,7 @@ class Context:
 
     def warn_of_rounding(self, error: float, where: str) -> None:
         """Warn if this relative error is more than the precision, and clearly more than the least."""
-        if error > max(self.options.precision, 20 * ERASURE_ERROR):
+        if self.warns_of_rounding and error > max(self.options.precision, 20 * ERASURE_ERROR):
             self.warn(f"{where}, rounding leaves a relative error of up to {error:.1g}.")
 
     def warn_of_long_numbers(self, states: int) -> None:

@@ -48,13 +48,19 @@ class Prober:
         return estimate, evaluator, query
 
     def probe(self, point: Point) -> Probe:
-        estimate, evaluator, query = self.at(point, reported)
+        estimate, evaluator, query = self.at(point, _verdict)
         if estimate.values.dtype != bool:
             raise InputError(
                 f"A crossing needs a property with a threshold, such as P<0.01 [ ... ], but {query.text} is a number."
             )
         verdict = in_all(estimate)
         return Probe(point, verdict.values, evaluator.margin, verdict.is_certain)
+
+
+def _verdict(evaluator: Evaluator, formula: Node) -> Estimate:
+    """A search asks for more digits than the user has, and says itself how far its verdicts are sure."""
+    evaluator.context.warns_of_rounding = False
+    return reported(evaluator, formula)
 
 
 def point_text(point: Point, digits: int = 13) -> str:

@@ -102,3 +102,13 @@ def test_the_constants_of_a_property_have_derivatives_where_they_only_give_the_t
 def test_crossings_in_time_and_in_a_rate(whatif):
     assert whatif("--prop", "P>0.99 [ F<=T x ]", "--find", "T=0:1e6")[0]["crossing"] == close({"T": math.log(10)}, 1e-9)
     assert whatif("--prop", "P>0.9 [ F<=1 x ]", "--find", "r=1:9")[0]["crossing"] == close({"r": math.log(10)}, 1e-9)
+
+
+def test_a_crossing_in_a_long_mission_has_no_warning_of_digits_that_nobody_asked_for(tmp_path):
+    text = "ctmc module m x:[0..2]; [] x=0 -> 2e-4:(x'=1); [] x=1 -> 60:(x'=0) + 1e-4:(x'=2); [] x=2 -> true; endmodule"
+    (path := tmp_path / "pump.sm").write_text(text)
+    words = ["whatif", path, "--prop", "P<1e-3 [ F<=T x=2 ]", "--find", "T=1:1e9", "--json"]
+    done = subprocess.run([sys.executable, "-m", "sgps_storm", *words], capture_output=True, text=True, check=True)
+    mean = (60 + 3e-4) / 2e-8
+    assert json.loads(done.stdout)["results"][0]["crossing"] == close({"T": -mean * math.log1p(-1e-3)}, 1e-6)
+    assert not done.stderr
