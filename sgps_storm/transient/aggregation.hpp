@@ -20,10 +20,12 @@ class Level {
     static constexpr double REDUCTION = 0.1;  // Of the residual, in one visit to a coarser chain
     static constexpr double DERIVING = POLYNOMIAL_TERMS * POLYNOMIAL_TERMS;  // D raises a norm by at most this factor
     static constexpr double DAMPED = 0.8;     // The share of a residual that a damped sweep solves for
+    static constexpr double SLUGGISH = 0.4;   // A cycle that leaves this share of the residual is extrapolated
     static constexpr size_t MOST_VISITS = 8;  // Cycles in a coarser chain, for one in this
     static constexpr size_t BALANCING = 4;    // Sweeps over the masses
 
     Array<Decay> decays;
+    Array<Polynomial> kept_residuals, kept_changes;
     Array<uint32_t> parents;
     Array<double> shares;
     std::unique_ptr<Level> coarser;
@@ -86,6 +88,42 @@ class Level {
             send(state, change);
         }
         work += std::exchange(coarser->work, 0) + 4 * coarser->size();
+    }
+
+    void keep() {
+        kept_residuals.clear();
+        kept_changes.clear();
+        kept_residuals.append(residuals.begin(), residuals.end());
+        kept_changes.append(changes.begin(), changes.end());
+        work += 2 * size();
+    }
+
+    // Goes on along the line from the last cycle's result through this one's, to the least squares of the residual
+    // (Anderson, 1965). Keeps this cycle's result, and returns the new residual. `left` is the present one.
+    SGPS_VECTORISED double extrapolate(double left) {
+        Quad along = {}, length = {};
+        for (size_t state = 0; state < size(); ++state) {
+            const double scale = weights[state] / left;
+            for (size_t quad = 0; quad < Polynomial::QUADS; ++quad) {
+                const Quad now = scale * residuals[state].quads()[quad];
+                const Quad gain = scale * kept_residuals[state].quads()[quad] - now;
+                along += gain * now;
+                length += gain * gain;
+            }
+        }
+        const double ratio =
+            (along[0] + along[1] + along[2] + along[3]) / (length[0] + length[1] + length[2] + length[3]);
+        const double factor = std::isfinite(ratio) ? ratio : 0;
+        for (size_t state = 0; state < size(); ++state) {
+            for (auto [now, kept] :
+                 {std::pair{&residuals[state], &kept_residuals[state]}, {&changes[state], &kept_changes[state]}}) {
+                Polynomial step = *now;
+                step.add(-1, std::exchange(*kept, *now));
+                now->add(factor, step);
+            }
+        }
+        work += 6 * size();
+        return residual();
     }
 
     // Sweeps towards masses whose inflows and outflows agree. A state whose weighted flow is at most `least` gets none.
@@ -246,6 +284,7 @@ class Level {
     void improve(double goal, double reduction, size_t cycles, Heartbeat& heart) {
         double left = residual();
         const double enough = std::max(goal, reduction * left), least = goal / 4 / size();
+        bool is_kept = false;
         for (size_t cycle = 0; cycle < cycles && left > enough; ++cycle) {
             const double skipped = std::max(least, SKIPPED * left / size());
             sweep(skipped, false);
@@ -260,6 +299,10 @@ class Level {
             // The first cycle may stir up the quick states. If a later one fails, the shares are off.
             const double before = std::exchange(left, residual());
             if (cycle && left > 2 * before) return;
+            const bool was_kept =
+                std::exchange(is_kept, cycle + 1 < cycles && left > SLUGGISH * before && left > enough);
+            if (was_kept) left = extrapolate(left);
+            else if (is_kept) keep();
         }
     }
 };

@@ -35,7 +35,7 @@ _FIRST_VALUE, _FINE_SHARE = 1e-4, 1e-18
 """Over `most_earned`: the least first guess at the value, and the error below which w is worth finding."""
 _LEAST_WEIGHED_SHARE, _LEAST_SHARE = 1e-190, 1e-24
 """The least error, likewise: with such a w, and without."""
-_WEIGHED_NOISE = 1e-18
+_WEIGHED_NOISE = 1e-22
 """With such a w, a residual of this share of its terms is small against the value, whatever the guess was."""
 _SENDING_COST, _WEIGHING_COST, _CALL_COST = 9, 6, 1e5
 """Of sending a polynomial along an edge; of an edge in a step towards w; of a call. All in steps along one edge."""
@@ -91,7 +91,8 @@ class Relaxation:
                 return bounds
             if known and known.lower[0]:
                 break
-            flow, known, budget = None, bounds, budget - (flow.work - before)
+            budget -= flow.work - before
+            flow, known = None, bounds
         self._is_hopeless = True
         return None
 
@@ -103,7 +104,7 @@ class Relaxation:
         if known is None:
             guess = np.clip(guess, top * _FIRST_VALUE, top)
         elif known.lower[0]:
-            guess = known.lower[0] / 4
+            guess = known.lower[0]
         else:
             least = known.upper[0] * (_FIRST_VALUE if not (is_weighable and guess) else 0)
             guess = np.clip(guess, least, known.upper[0] / 4)
@@ -218,7 +219,7 @@ class Flow:
             if len(residuals) > 1 and residual > _STALLED * residuals[-1]:
                 relaxer.damp()
             residuals.append(residual)
-            relaxer.improve(max(allowed - leap, allowed / 2) / 2, _REDUCTION, _CYCLES)
+            relaxer.improve(max(allowed - leap, allowed / 16) / 2, _REDUCTION, _CYCLES)
         self._length /= 2
 
     def _append(self, relaxer: Relaxer, residual: float) -> None:

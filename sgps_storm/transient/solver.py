@@ -12,6 +12,8 @@ _FIRST_PASSES = 24
 """Lumping may read each edge so often before a part is tried."""
 _TRUNCATED_STEPS = 500
 """With fewer steps, choosing a part takes as long as it saves."""
+_RELAXED_SHARE = 1 / 4
+"""Relaxation itself passes over the states without mass, so a part can save only so much of its forecast."""
 
 
 def chain_of(
@@ -75,4 +77,5 @@ class Transient:
             return None
         if not (self._truncation and self._truncation.chain is chain):
             self._truncation = Truncation(chain, self._precision, self._threads)
-        return self._truncation.at(time, whole.cost(time), is_curve=self._is_curve)
+        cost = whole.cost(time) * (_RELAXED_SHARE if whole.relaxes(time) else 1)
+        return self._truncation.at(time, cost, is_curve=self._is_curve)

@@ -18,6 +18,8 @@ _CURVE_REACH = 100
 """On a curve, a choice is made for times up to so many times the present one."""
 _WITH_ESCAPES = 1.5
 """The work for a part, over that for its lower bound alone."""
+_LEAKY = Long(1e-3)
+"""The absolute error of a first look at what escapes."""
 _AHEAD = 1.125
 """On a curve, what escapes is bounded for a time that is so much later, which serves the next points too."""
 _MOST_SHARE, _CURVE_SHARE = 0.5, 0.75
@@ -36,7 +38,13 @@ class Truncated:
 
     def at(self, time: float) -> tuple[Bounds, float]:
         """The bounds, and by what factor too much may have escaped."""
-        inner, top = self.inner.at(time), self._whole.top(time)
+        top = self._whole.top(time)
+        if self._escaped is None:
+            # What is left in a part that most runs leave can be so little that it is slow to find.
+            least = self._escapes.at(time, _LEAKY).lower
+            if (excess := float(least.max()) / self._precision) > 1:
+                return Bounds(np.zeros_like(least), np.full_like(least, top)), excess
+        inner = self.inner.at(time)
         allowed = (inner.lower * (self._precision / 2) + FLOOR) / top
         if self._escaped and not self._escaped[0] / _AHEAD <= time <= self._escaped[0]:
             self._escaped = _AHEAD * time, self._escapes.at(_AHEAD * time, allowed / 2).upper

@@ -51,11 +51,19 @@ class Whole:
         """The work, if the steps cannot end early."""
         return min(self._sure_cost(time), self._relaxing_cost(time))
 
+    def relaxes(self, time: float) -> bool:
+        return self._relaxing_cost(time) < np.inf
+
     def _relaxing_cost(self, time: float) -> float:
         """Infinite unless it is well below that of the sure ways."""
-        chain, cost = self.chain, self._relaxation.cost(time)
-        rival = min(_stepping_cost(chain, time) / _OVER_STEPS, squaring_cost(chain, time, np.float64) / _OVER_SQUARES)
-        return cost if cost <= rival else np.inf
+        if (cost := self._relaxation.cost(time)) > _stepping_cost(self.chain, time) / _OVER_STEPS:
+            return np.inf
+        return cost if cost <= self._precise_squaring_cost(time) / _OVER_SQUARES else np.inf
+
+    def _precise_squaring_cost(self, time: float) -> float:
+        """In long doubles, if doubles are likely to round too much."""
+        is_rough = 20 * squaring_distance(self.chain, time, np.float64) > self._precision
+        return squaring_cost(self.chain, time, Long if is_rough else np.float64)
 
     def _sure_cost(self, time: float) -> float:
         return min(_stepping_cost(self.chain, time), squaring_cost(self.chain, time, np.float64))
@@ -109,9 +117,9 @@ class Whole:
 
     def _relaxed(self, time: float, floor: Numbers | Long) -> Bounds | None:
         """None unless relaxation promises to be the quickest, and is. The steps get a chance to end early first."""
-        sure = self._sure_cost(time)
         if (cost := self._relaxing_cost(time)) == np.inf:
             return None
+        sure = min(_stepping_cost(self.chain, time), self._precise_squaring_cost(time))
         if self._relaxation.is_new:
             stepped = self._stepped(time, floor, np.float64, cost / 2)
             if stepped and stepped.are_within(self._precision, 2 * floor):

@@ -118,6 +118,15 @@ def test_relaxation_of_quick_cycles_beside_slow_wear(is_cumulative, worn, precis
     assert_encloses(bounds.widened(1e-14), [truth * math.prod(down(*each, time) for each in cycles)], 30 * precision)
 
 
+def test_relaxation_finds_a_tiny_value_if_runs_jump_seldom():
+    rates = [(1e-6 * (1 + part), 1e-5 if part < 2 else 1e3 + part) for part in range(8)]
+    rows = [{state ^ 1 << part: rates[part][state >> part & 1] for part in range(8)} for state in range(256)]
+    bounds = Relaxation(whole_chain(rows, np.arange(256) == 255, roots=[0]), 1e-6).at(1e5, 1e-6, Long(0), 1e10)
+    truth = math.prod(down(*each, 1e5) for each in rates)
+    assert truth < 1e-50
+    assert_encloses(bounds.widened(1e-14), [truth], 1e-6)
+
+
 @pytest.mark.parametrize("seed", range(16 * ROUNDS))
 def test_the_precision_is_met_at_times_in_any_order(seed):
     rng, chain, truth = random_case(seed + 1000)
