@@ -148,7 +148,9 @@ def test_simulation_is_seeded_and_follows_the_probabilities(courier):
 def test_a_budget_counts_down_by_the_cost_of_each_edge():
     """With 0.2 or more left, state 0 pays that to stay or moves on for free. With less it goes to state 2."""
     offsets, choices = np.uint64([0, 2, 3, 4, 5]), np.uint64([0, 2, 3, 4])
-    mdp = Model(offsets, np.uint32([0, 1, 2, 1, 2]), np.array([0.5, 0.5, 1, 1, 1]), np.uint32([0]), choices=choices)
+    mdp = Model(
+        offsets, np.uint32([0, 1, 2, 1, 2]), np.array([0.5, 0.5, 1, 1, 1]), np.uint32([0]), choices=choices, kind="mdp"
+    )
     points = np.uint32([0, 0]), np.array([2, 1]), np.uint32([0, 1])
     settings = {"name": "budget_left", "costs": np.array([2, 0, 1, 0, 3]), "unit": Fraction(1, 10)}
     controller = counting_down(mdp, mdp.initial, 5, *points, **settings)

@@ -65,7 +65,7 @@ def model(successors: Successors, leak: float) -> Any:
     labels = {"goal": states == count, "trap": states == count + 1}
     labels |= {name: (rng.random(count + 2) < share) & (states < count) for name, share in (("a", 0.4), ("b", 0.02))}
     rows = grouped(sources.astype(np.uint32), targets.astype(np.uint32), weights, count + 2)
-    return to_storm_model(sorted_rows(Model(*rows, np.zeros(1, dtype=np.uint32), labels)))
+    return to_storm_model(sorted_rows(Model(*rows, np.zeros(1, dtype=np.uint32), labels, kind="dtmc")))
 
 
 CHAINS: dict[str, tuple[Callable[[], Any], str]] = {

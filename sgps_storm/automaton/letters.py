@@ -50,5 +50,6 @@ def on_edges(source: LetteredChain, roots: States) -> LetteredChain:
         targets=targets,
         weights=np.concatenate((chain.weights, filled(len(roots), 1, chain.exact))),
         initial=fresh + np.uint32(chain.states),
+        kind="dtmc",
     )
     return LetteredChain(extended, source.letters[targets], on_edges=True)

@@ -124,6 +124,7 @@ def _single_steps(solved: SolvedProduct, runs: Runs, required: Mask, room: int) 
             np.concatenate((np.arange(SINKS, dtype=np.uint32), goals[whole.targets[edges]])),
             np.concatenate((filled(SINKS, 1, whole.exact), whole.weights[edges])),
             np.empty(0, dtype=np.uint32),
+            kind="dtmc",
         )
     )
     return Drawn(states, replace(chain, weights=unbounded(chain.weights / row_sums(chain)[chain.sources()])), goals)
@@ -142,6 +143,7 @@ def outcomes(chain: Model, partition: Partition) -> list[dict[int, Any]]:
         np.tile(chain.targets, 2),
         np.tile(chain.weights, 2),
         chain.initial,
+        kind="dtmc",
     )
     absorbed = _kept_chain(find_components(copies), np.tile(partition, 2), np.arange(2 * count) >= count)[1]
     return rows_of(absorbed)[SINKS:]

@@ -24,7 +24,7 @@ from sgps_storm.explore.observer import Observer
 from sgps_storm.explore.weights import OtherGraph, Terms, with_values
 from sgps_storm.language.syntax import Label
 from sgps_storm.model.actions import Actions
-from sgps_storm.model.model import Model
+from sgps_storm.model.model import Model, kind_of
 from sgps_storm.model.numbering import Numbering
 
 if TYPE_CHECKING:
@@ -221,6 +221,7 @@ class Space:
             state_costs=LazyValues({name: partial(columns.state_costs, name) for name in rewards}),
             edge_costs=LazyValues({name: partial(columns.edge_costs, name) for name in rewards}),
             choices=found["choices"] if program.kind not in ("dtmc", "ctmc") else None,
+            kind=kind_of(program.kind not in ("dtmc", "ctmc"), program.kind in ("ctmc", "ma")),
         )
 
     def under(self, search: Search, values: Numbers) -> "Space":

@@ -59,7 +59,7 @@ def with_choices(scan: "Scan", sources: States, numbers: States, states: int) ->
     firsts = np.flatnonzero(np.append(len(keys) > 0, keys[1:] != keys[:-1]))
     offsets, keys = np.append(firsts, len(keys)).astype(np.uint64), keys[firsts]
     choices = offsets_of(np.bincount((keys >> np.uint64(32)).astype(np.intp), minlength=states))
-    return Model(offsets, targets, weights, targets[:0], actions=actions, choices=choices), keys
+    return Model(offsets, targets, weights, targets[:0], actions=actions, choices=choices, kind="mdp"), keys
 
 
 def with_a_row_each(model: Model) -> Model:

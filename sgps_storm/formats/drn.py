@@ -75,7 +75,7 @@ def read_drn(path: PathLike, exact: bool = False) -> Model:
     if header.kind == "ma":
         rates, given = filled(states, 0, exact), scan.extra_kinds == Extra.EXIT_RATE
         rates[scan.extra_states[given]] = scan.extras[given]
-        matrix = replace(matrix, exit_rates=rates)
+        matrix = replace(matrix, exit_rates=rates, kind="ma")
     else:
         _check_exit_rates(text, header, scan, matrix)
     for word, offset in scan.words.items():
@@ -99,9 +99,9 @@ def _matrix(text: Text, header: _Header, scan: Scan) -> Model:
         _check_each_once(text, scan)
     if header.kind not in ("mdp", "ma"):
         if in_order:
-            return Model(offsets_of(scan.lengths), scan.targets, scan.weights, scan.targets[:0])
+            return Model(offsets_of(scan.lengths), scan.targets, scan.weights, scan.targets[:0], kind="dtmc")
         rows = grouped(np.repeat(scan.sources, scan.lengths), scan.targets, scan.weights, states)
-        return Model(*rows, scan.targets[:0])
+        return Model(*rows, scan.targets[:0], kind="dtmc")
     # Storm writes the number of a choice, or a word of its own, where an action has no name.
     names = ["" if name.isdigit() or name == "__NOLABEL__" else name for name in scan.action_names]
     scan = replace(scan, action_names=names)

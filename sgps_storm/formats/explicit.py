@@ -103,7 +103,11 @@ def _matrix(text: Text, header: Header, is_mdp: bool, exact: bool) -> tuple[Mode
     if states > 2 * found + _UNMENTIONED_STATES:
         raise InputError(f"{text.where}: the file claims {states} states, but has only {found} transitions.")
     if not is_mdp:
-        return Model(*grouped(sources, scan.targets, scan.weights, states), sources[:0]), np.empty(0, np.uint64), scan
+        return (
+            Model(*grouped(sources, scan.targets, scan.weights, states), sources[:0], kind="dtmc"),
+            np.empty(0, np.uint64),
+            scan,
+        )
     numbers = np.repeat(repeats(scan.sources), scan.lengths) if in_rows else scan.choices
     matrix, keys = with_choices(scan, sources, numbers, states)
     if counts:

@@ -34,7 +34,7 @@ def chain_of(matrix: Any, labels: Mapping[str, Any], initial: Any, rewards: Any,
             f"{_WHERE}: state {rows.sources()[rows.weights < 0][0]} has a negative rate. "
             "Leave the diagonal of a generator at 0."
         )
-    found = Model(rows.offsets, rows.targets, rows.weights, rows.targets[:0])
+    found = Model(rows.offsets, rows.targets, rows.weights, rows.targets[:0], kind="dtmc")
     model = assemble(found, {name: mask.copy for name, mask in masks.items()}, _WHERE, weights_are_rates=rates)
     in_states, on_edges = {}, {}
     for name, given in (rewards if isinstance(rewards, Mapping) else {} if rewards is None else {"": rewards}).items():

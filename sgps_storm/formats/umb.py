@@ -34,7 +34,7 @@ from sgps_storm.formats.numerals import HAS_INTERVALS, NotNumbers
 from sgps_storm.formats.umb_values import Json
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.costs import Costs, summed
-from sgps_storm.model.model import NO_REWARD_ORDER, Model
+from sgps_storm.model.model import NO_REWARD_ORDER, Model, kind_of
 from sgps_storm.model.rows import row_means, sorted_rows
 from sgps_storm.model.valuations import distinguished
 
@@ -211,7 +211,7 @@ def _contents(source: _Source, index: Json) -> tuple[Model, LabelMakers]:
     if system["#players"]:
         found = replace(found, actions=_actions(source, system, matrix))
     elif matrix.choices is not None:
-        found = replace(with_a_row_each(found), choices=None)
+        found = replace(with_a_row_each(found), choices=None, kind=kind_of(False, found.exit_rates is not None))
     return found, {**labels, "init": initial}
 
 
@@ -233,7 +233,15 @@ def _matrix(source: _Source, system: Json) -> Model:
     rates = source.numbers(_EXIT_RATES, system["exit-rate-type"], states) if system["time"] != "discrete" else None
     if rates is not None and is_mdp:
         rates = np.where(source.bits(_MARKOVIAN, states)(), rates, filled(1, 0, source.exact))
-    return Model(offsets, targets, weights, initial=targets[:0], exit_rates=rates, choices=first_rows)
+    return Model(
+        offsets,
+        targets,
+        weights,
+        initial=targets[:0],
+        exit_rates=rates,
+        choices=first_rows,
+        kind=kind_of(first_rows is not None, rates is not None),
+    )
 
 
 def _refuse_intervals(kind: Json, where: str) -> None:

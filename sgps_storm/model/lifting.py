@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import Matrix, States, distinct, items_of, mask_of
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.model.costs import each_changed
-from sgps_storm.model.model import Model
+from sgps_storm.model.model import Model, kind_of
 
 
 def lifted(model: Model, graph: Matrix, roots: States, states: States, rows: NDArray[Any]) -> Model:
@@ -37,4 +37,5 @@ def lifted(model: Model, graph: Matrix, roots: States, states: States, rows: NDA
         state_costs=each_changed(model.state_costs, lambda costs: costs.at(states)),
         edge_costs=each_changed(model.edge_costs, lambda costs: costs.at(edges)),
         choices=graph.choices if model.exit_rates is None else np.arange(len(states) + 1, dtype=np.uint64),
+        kind=kind_of(graph.choices is not None, False) if model.exit_rates is None else "ma",
     )

@@ -20,6 +20,12 @@ NO_REWARD_ORDER = "The reward structures are in no order."
 """The comment by which a file that we write says that its reward structures have no order."""
 
 
+def kind_of(has_choices: bool, is_continuous: bool) -> Kind:
+    if has_choices:
+        return "ma" if is_continuous else "mdp"
+    return "ctmc" if is_continuous else "dtmc"
+
+
 @record
 class Model(Matrix):
     """A model with its labels, rewards and variables. An MDP has `choices`, a CTMC `exit_rates`, and an automaton both.
@@ -29,6 +35,7 @@ class Model(Matrix):
     Whoever makes a model from outside data calls `validation.validated`. The mappings may be filled on first use.
     """
 
+    kind: Kind = field(kw_only=True)
     initial: States
     labels: Mapping[str, Mask] = field(default_factory=dict)
     exit_rates: Numbers | None = None
@@ -51,11 +58,10 @@ class Model(Matrix):
     edge_costs: Mapping[str, "Costs"] = field(default_factory=dict)
     """By name, the exact reward of each edge, where more is known than the means in `action_rewards` say."""
 
-    @property
-    def kind(self) -> Kind:
-        if self.choices is None:
-            return "dtmc" if self.exit_rates is None else "ctmc"
-        return "mdp" if self.exit_rates is None else "ma"
+    def __post_init__(self) -> None:
+        assert self.kind == kind_of(self.choices is not None, self.exit_rates is not None), (
+            "the arrays fit another kind"
+        )
 
     @property
     def reward_names(self) -> list[str]:

@@ -12,7 +12,7 @@ from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.model._rows import row_order
 from sgps_storm.model.costs import Costs, each_changed
-from sgps_storm.model.model import Model
+from sgps_storm.model.model import Model, kind_of
 
 _LEAST_NORMAL = np.finfo(np.float64).tiny
 
@@ -88,7 +88,7 @@ def with_jumps(rates: Model) -> Model:
             raise BeyondDoubles("A rate is too small for floating point beside the others of its state. Use --exact.")
         # Such a rate has lost its digits already, but must not lose its edge.
         weights[(weights == 0) & (rates.weights > 0)] = np.nextafter(0, 1)
-    return replace(rates, weights=weights, exit_rates=sums)
+    return replace(rates, weights=weights, exit_rates=sums, kind=kind_of(rates.choices is not None, True))
 
 
 def with_maximal_progress(automaton: Model) -> Model:

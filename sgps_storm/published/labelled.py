@@ -21,7 +21,9 @@ def labelled_product(product: Product) -> Reduced:
         # DRN cannot declare a label that no state has.
         if mask.any():
             labels[f"set{index}"] = mask
-    model = Model(product.offsets, product.targets, product.edge_weights(), distinct(product.roots), labels)
+    model = Model(
+        product.offsets, product.targets, product.edge_weights(), distinct(product.roots), labels, kind="dtmc"
+    )
     return Reduced(sorted_rows(model), product.roots, acceptance=automaton.acceptance)
 
 

@@ -26,5 +26,5 @@ def shortcut_as_published(
         protected[: len(keep)] |= keep
     extend = WordEffects(automaton, empty_prefix=inferred_rules).extend
     offsets, targets, letters, weights = shortcut(source, protected, automaton.letters, extend, bound, inferred_rules)
-    reduced = Model(offsets, targets, weights, chain.initial)
+    reduced = Model(offsets, targets, weights, chain.initial, kind="dtmc")
     return LetteredChain(reduced, letters, on_edges=True), offsets[1:] == offsets[:-1]

@@ -33,7 +33,15 @@ def on_what_is_left(question: Question, left: Erased) -> Question:
     matrix, roots = left.matrix, distinct(left.starts.targets)
     rates = np.pad(np.where(left.exit_rates > 0, left.exit_rates, 1), (0, matrix.states - left.timed))
     choices = matrix.choices if left.has_instants else None
-    model = Model(matrix.offsets, matrix.targets, matrix.weights, roots, exit_rates=rates, choices=choices)
+    model = Model(
+        matrix.offsets,
+        matrix.targets,
+        matrix.weights,
+        roots,
+        exit_rates=rates,
+        choices=choices,
+        kind="ma" if left.has_instants else "ctmc",
+    )
     atoms = [each[left.states] for each in question.atoms]
     return Question(model, atoms, roots, question.qualitative, question.sign * left.has_instants, rate_error=left.error)
 

@@ -21,7 +21,7 @@ def with_exits(mdp: Matrix, kept: Mask, exits: States) -> tuple[Model, States]:
     offsets, places = items_of(np.append(offsets, offsets[-1] + np.arange(1, len(leaving) + 1, dtype=np.uint64)), order)
     targets = np.concatenate((mdp.targets[edges], exits[leaving]))[places]
     weights = np.concatenate((mdp.weights_of(old), filled(len(leaving), 1, mdp.exact)))[places]
-    model = Model(offsets, targets, weights, leaving[:0], choices=offsets_of(np.bincount(owners)))
+    model = Model(offsets, targets, weights, leaving[:0], choices=offsets_of(np.bincount(owners)), kind="mdp")
     return model, np.concatenate((old, np.full(len(leaving), NONE)))[order]
 
 

@@ -91,6 +91,7 @@ def erase_except(
         np.concatenate(([0, 1], targets)).astype(np.uint32),
         np.concatenate((filled(SINKS, 1, whole.matrix.exact), weights)),
         np.empty(0, dtype=np.uint32),
+        kind="dtmc",
     )
     return Kept(chain, np.concatenate(([0, 0], exponents)), states)
 

@@ -57,6 +57,7 @@ def leaking(matrix: Matrix, discount: Discount) -> Model:
         np.append(np.insert(weights, ends, discount.leak), filled(1, 1, matrix.exact)),
         matrix.targets[:0],
         choices=None if matrix.choices is None else np.append(matrix.choices, np.uint64(matrix.rows + 1)),
+        kind="dtmc" if matrix.choices is None else "mdp",
     )
 
 

@@ -71,5 +71,6 @@ def _lumped(
         distinct(part.roots),
         {name: holds[members] for name, holds in labels.items()},
         state_rewards={} if rewards is None else {"reward": rewards[members]},
+        kind="dtmc",
     )
     return Reduced(with_jumps(sorted_rows(lumped)), part.roots, timed=timed)

@@ -66,6 +66,7 @@ class RewardOutlook:
             np.append(np.insert(mdp.weights, ends, 1), 1),
             mdp.initial,
             choices=offsets_of(np.append(lengths_of(mdp.choices) + 1, 1)),
+            kind="mdp",
         )
         rewards = np.append(np.insert(np.zeros(mdp.rows), lasts, worths), 0)
         goal = None if sign > 0 else np.arange(sink + 1) == sink

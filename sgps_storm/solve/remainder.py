@@ -48,7 +48,7 @@ def remainder(problem: Problem, rewards: Sequence[Numbers], solved: Solved, unso
     part, is_solved = part_of(problem, members, values[0]), ~unsolved[roots]
     own, count = part.problem.matrix, int(part.problem.unknown.sum())
     assert own.choices is not None
-    inner = Model(own.offsets, own.targets, own.weights, roots[:0], choices=own.choices[: count + 1])
+    inner = Model(own.offsets, own.targets, own.weights, roots[:0], choices=own.choices[: count + 1], kind="mdp")
     places = part.places.take(np.searchsorted(members, roots), mode="clip")
     places[is_solved] = own.states + np.arange(np.count_nonzero(is_solved))
     outside = np.concatenate((part.states[count:], roots[is_solved]))
@@ -106,7 +106,10 @@ def _values_for_storm(solved: Solved) -> list[Numbers]:
 
 def _of_values(known: list[Numbers], maximise: bool, *, rewarded: bool) -> Reduced:
     none, start = np.empty(0, dtype=np.uint32), np.zeros(1, dtype=np.uint64)
-    empty, rewards = Model(start, none, known[0][:0], none, choices=start), [each[:0] for each in known] * rewarded
+    empty, rewards = (
+        Model(start, none, known[0][:0], none, choices=start, kind="mdp"),
+        [each[:0] for each in known] * rewarded,
+    )
     return _with_sinks(empty, rewards, known, np.arange(len(known[0])), maximise)
 
 
@@ -114,7 +117,9 @@ def _as_chain(reduced: Reduced, is_sink: Mask, sinks: Numbers) -> Reduced:
     """An MDP without a choice as a chain, with further roots at the places `is_sink`."""
     roots, model = sinks.astype(np.uint32), reduced.model
     roots[~is_sink] = reduced.roots
-    chain = replace(model, initial=distinct(roots), choices=None, state_rewards=model.action_rewards, action_rewards={})
+    chain = replace(
+        model, initial=distinct(roots), choices=None, state_rewards=model.action_rewards, action_rewards={}, kind="dtmc"
+    )
     return Reduced(chain, roots)
 
 
@@ -146,5 +151,6 @@ def _with_sinks(inner: Model, rewards: list[Numbers], known: list[Numbers], root
         {"accept": np.arange(SINKS + count + len(extra)) == 1},
         action_rewards=earned,
         choices=offsets_of(np.concatenate(([1, 1], lengths_of(inner.choices), np.ones(len(extra), dtype=np.intp)))),
+        kind="mdp",
     )
     return Reduced(normalised(sorted_rows(without_zeros(model))), numbers, direction="max" if maximise else "min")

@@ -71,5 +71,6 @@ def _substituted(model: Model, erased: Mask) -> tuple[Model, States]:
         model.initial,
         action_rewards={name: each[useful] for name, each in rewards.items()},
         choices=offsets_of(np.bincount(numbers[states[useful]])),
+        kind="mdp",
     )
     return normalised(sorted_rows(smaller)), numbers

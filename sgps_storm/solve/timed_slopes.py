@@ -155,7 +155,7 @@ def _chain(count: int, edges: Sequence[tuple[States, States, Numbers]]) -> Model
     still = states_in(np.bincount(sources, minlength=count) == 0)
     sources, targets = (np.concatenate((each, still)) for each in (sources, targets))
     rows = grouped(sources, targets, np.concatenate((rates, np.ones(len(still)))), count)
-    return with_jumps(Model(*rows, initial=still[:0]))
+    return with_jumps(Model(*rows, initial=still[:0], kind="dtmc"))
 
 
 class UntilSlopes:

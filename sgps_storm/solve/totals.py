@@ -37,4 +37,6 @@ def with_rows(mdp: Model, taken: Mask) -> Model:
     """The MDP that has only some of these rows, but one at least for each state."""
     assert mdp.choices is not None
     offsets, edges = items_of(mdp.offsets, states_in(taken))
-    return Model(offsets, mdp.targets[edges], mdp.weights[edges], mdp.initial, choices=offsets_of(taken)[mdp.choices])
+    return Model(
+        offsets, mdp.targets[edges], mdp.weights[edges], mdp.initial, choices=offsets_of(taken)[mdp.choices], kind="mdp"
+    )

@@ -53,4 +53,4 @@ def _with_last_entered(chain: Model, roots: States) -> tuple[Model, States]:
     numbers = np.argsort(order).astype(np.uint32)
     rows = grouped(numbers[chain.sources()], numbers[chain.targets], chain.weights, chain.states)
     labels = {name: mask[order] for name, mask in chain.labels.items()}
-    return Model(*rows, np.sort(numbers[chain.initial]), labels), numbers[roots]
+    return Model(*rows, np.sort(numbers[chain.initial]), labels, kind="dtmc"), numbers[roots]

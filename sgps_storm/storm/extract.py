@@ -88,7 +88,7 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
         _choices(model) if model.is_nondeterministic_model else None,
         not model.is_discrete_time_model,
     )
-    matrix = Model(*rows, initial, choices=choices)
+    matrix = Model(*rows, initial, choices=choices, kind="dtmc" if choices is None else "mdp")
     if choices is None:
         matrix = with_jumps(matrix) if is_continuous else matrix
         if not reward_names:
@@ -108,11 +108,14 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
         state_rewards=LazyByName(reward_names, lambda name: _state_rewards(model, reward_names[name], matrix)),
         action_rewards=LazyByName(reward_names, lambda name: _action_rewards(model, reward_names[name], matrix)),
         edge_costs=LazyByName(on_edges, lambda name: _edge_costs(model, reward_names[name], matrix)),
+        kind=matrix.kind,
     )
     if choices is None or not is_continuous:
         return found
     rates, zero = numbers_from(model.exit_rates, matrix.exact), filled(1, 0, matrix.exact)
-    return with_maximal_progress(replace(found, exit_rates=np.where(mask_from(model.markovian_states), rates, zero)))
+    return with_maximal_progress(
+        replace(found, exit_rates=np.where(mask_from(model.markovian_states), rates, zero), kind="ma")
+    )
 
 
 def _state_rewards(model: Any, name: str, matrix: Model) -> Numbers:

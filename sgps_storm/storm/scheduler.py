@@ -20,7 +20,7 @@ def scheduler_with(choices: States, exact: bool) -> Any:
     """
     count = len(choices)
     rows, states = np.arange(count + 1, dtype=np.uint64), np.arange(count, dtype=np.uint32)
-    blank = to_storm_model(Model(rows, states, filled(count, 1, False), states[:1], choices=rows))
+    blank = to_storm_model(Model(rows, states, filled(count, 1, False), states[:1], choices=rows, kind="mdp"))
     result = checker.check(blank, checker.parse("Pmax=? [ F true ]"), extract_scheduler=True)
     scheduler = result.get_scheduler().get_memoryless_scheduler_for_memory_state()  # A copy, which outlives the result
     options = np.array(list(map(stormpy.models.SchedulerChoice[float], range(choices.max() + 1))), dtype=object)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, offsets_of
 from sgps_storm.base.records import record
-from sgps_storm.model.model import Model
+from sgps_storm.model.model import Model, kind_of
 from sgps_storm.symbolic._diagrams import ONE, ZERO
 from sgps_storm.symbolic.encoding import Unsuited
 from sgps_storm.symbolic.leaves import LOOP, Leaves, reward_column
@@ -61,6 +61,7 @@ class Quotient:
             state_rewards=dict(zip(rewards, map(as_numbers, tags[atoms:]), strict=True)),
             action_rewards=dict(zip(rewards, map(as_numbers, zip(*gains, strict=True)), strict=True)),
             choices=offsets_of(np.array(counts)) if self.kind == "mdp" else None,
+            kind=kind_of(self.kind == "mdp", self.kind == "ctmc"),
         )
         return model, [np.array(column) == ONE for column in tags[:atoms]]
 

@@ -109,6 +109,7 @@ def test_a_model_that_is_written_in_many_pieces(tmp_path, name):
         {"a": rng.random(states) < 0.5},
         state_rewards={"r": rng.random(states)},
         variables={"x": np.arange(states)},
+        kind="dtmc",
     )
     write_model(tmp_path / name, ring)
     read = read_model(tmp_path / name)
@@ -125,7 +126,7 @@ def awkward(tiny):
     labels = {name: np.array([False, True]) for name in ("(s = 5)", "[x", "größe", "a//b", "!")}
     labels["never"] = np.zeros(2, dtype=bool)
     targets = np.array([1, 0, 1, 1], dtype="<u8").view("<u4")[::2]
-    return Model(np.array([0, 3, 4], dtype="u8"), targets, weights, np.array([1], dtype="u4"), labels)
+    return Model(np.array([0, 3, 4], dtype="u8"), targets, weights, np.array([1], dtype="u4"), labels, kind="dtmc")
 
 
 @pytest.mark.parametrize("name", ["m.drn", "m.umb", "m.tra", "m.tra.xz"])
@@ -146,7 +147,7 @@ def test_nothing_is_lost(tmp_path, name, tiny):
 def test_the_explicit_files_are_in_prisms_dialect(tmp_path):
     model = awkward(0.25)
     chain = replace(model, labels={"goal": np.array([False, True])})
-    write_model(tmp_path / "m.tra", replace(chain, exit_rates=np.array([2.0, 3.0])))
+    write_model(tmp_path / "m.tra", replace(chain, exit_rates=np.array([2.0, 3.0]), kind="ctmc"))
     assert (tmp_path / "m.tra").read_text() == "# Transitions (CTMC)\n2 3\n0 0 0.5\n0 1 1.5\n1 1 3\n"
     assert (tmp_path / "m.lab").read_text() == '0="init" 1="deadlock" 2="goal"\n1: 0 2\n'
 

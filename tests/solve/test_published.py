@@ -76,6 +76,7 @@ def test_the_first_worked_example_loses_s1_and_s4_and_keeps_one_sixth():
         np.array(targets, dtype=np.uint32),
         np.array([mpq(weight) for weight in weights], dtype=object),
         np.zeros(1, dtype=np.uint32),
+        kind="dtmc",
     )
     source = letters.LetteredChain(chain, automaton.letter_of[["ab".index(word) for word in words]], True)
 

@@ -68,6 +68,7 @@ class Rival:
             state_rewards=dict.fromkeys(search.rewards, arrays["state_rewards"]),
             action_rewards=dict.fromkeys(search.rewards, arrays["action_rewards"]),
             choices=arrays["choices"],
+            kind="mdp",
         )
         task = self._task
         return Question(model, [arrays["accepted"]], roots, task.query.is_qualitative, task.sign_on(model), Memory())

@@ -87,7 +87,7 @@ class RetimedUntil:
         self._entries = states_in(met & earning)
         initial = np.searchsorted(left.states, self._entries) + SINKS if len(self._entries) else np.zeros(1)
         rates, paces = (np.pad(each[left.states], (SINKS, 0), constant_values=1) for each in (model.exit_rates, paces))
-        chain = replace(left.chain, weights=weights, exit_rates=rates, initial=initial.astype(np.uint32))
+        chain = replace(left.chain, weights=weights, exit_rates=rates, initial=initial.astype(np.uint32), kind="ctmc")
         return retimed(sorted_rows(chain), paces)
 
 
