@@ -16,7 +16,7 @@ import numpy as np
 from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.progress import poll
 from sgps_storm.transient._kernels import LEAST_VALUE, Stepper
-from sgps_storm.transient.chain import MARGIN, Bounds, Chain
+from sgps_storm.transient.chain import MARGIN, Bounds, Chain, part_of
 from sgps_storm.transient.poisson import NEGLECTED, Long, Poisson
 
 _LARGEST_EXPONENT = 900
@@ -27,6 +27,8 @@ _SURVEY_COST = 200_000
 """Of the bounds after a stretch, in steps along one edge. If all steps cost less, they are one stretch."""
 _BLOCK, _MOST_KEPT = 1 << 20, 1 << 24
 """How many values of the roots are recorded at once, and how many are kept for other times."""
+_REORDERED_STEPS, _LEAST_BYTES, _SHORT_DIAGONALS = 2e4, 1 << 16, 5.5
+"""Another order is tried from so many steps on, if each reads so many bytes: in all, and for a step along one edge."""
 _LONG_DOUBLE_COST = 6
 _DEFECTS = 100
 """The precision, over the error that may come from states whose values are too small to be looked at."""
@@ -56,20 +58,18 @@ class Stepping:
         self.flushed = 2 * (Long(LEAST_VALUE) if number is np.float64 else _LEAST_LONG) / self.scale
         """A smaller value becomes 0."""
         self._leak = Long(chain.leaks.max() / chain.rate)
-        self._restart()
-
-    def _restart(self) -> None:
-        chain = self.chain
-        start = (chain.rewards * self.scale).astype(self.number)
-        self._stepper = Stepper(chain.rates, chain.leaks, chain.rate, start, chain.roots)
         self.steps = 0
-        self._trace: list[Numbers] | None = []
+        self._trace: list[Numbers] | None = None
         self._surveys: list[Survey] = []
+
+    def _restart(self, time: float) -> None:
+        start = (self.chain.rewards * self.scale).astype(self.number)
+        self._stepper, self.steps, self._trace, self._surveys = _stepper(self.chain, start, time), 0, [], []
 
     def narrowing(self, time: float) -> Iterator[tuple[Bounds, "Tally"]]:
         """Steps on until the last weight. Yields ever closer bounds, which leave out rounding."""
         if self._trace is None:
-            self._restart()
+            self._restart(time)
         tally = Tally(self, time)
         jumps = tally.jumps
         spread = int(np.sqrt(jumps.mean))
@@ -140,6 +140,21 @@ class Stepping:
         if factors[:2] == factors[2:]:
             return bounds
         return bounds.meet(by_ratio(factors[2], factors[3], flushed + survey.small))
+
+
+def _stepper(chain: Chain, start: Numbers, time: float) -> Stepper:
+    """Before many steps, it also tries a breadth-first order from the far end, which often has longer diagonals."""
+    rates = chain.rates
+    plain = Stepper(rates, chain.leaks, chain.rate, start, chain.roots)
+    if chain.rate * time < _REORDERED_STEPS or plain.bytes() < max(_LEAST_BYTES, _SHORT_DIAGONALS * chain.size):
+        return plain
+    states = np.arange(rates.states, dtype=np.uint32)
+    if (part := part_of(rates, None, states, states[-1:])).rates.states < rates.states:
+        return plain
+    places, order = np.empty_like(states), part.members
+    places[order] = states
+    other = Stepper(part.rates, chain.leaks[order], chain.rate, start[order], places[chain.roots])
+    return min(plain, other, key=Stepper.bytes)
 
 
 class Tally:

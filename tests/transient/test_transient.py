@@ -17,7 +17,7 @@ from sgps_storm.transient.poisson import Long, Poisson
 from sgps_storm.transient.relaxation import Flow, Relaxation, most_earned
 from sgps_storm.transient.solver import Transient, chain_of, chain_until
 from sgps_storm.transient.squaring import Squaring
-from sgps_storm.transient.stepping import Stepping
+from sgps_storm.transient.stepping import Stepping, _stepper
 from sgps_storm.transient.truncation import Truncated, Truncation
 from tests.oracles.exponential import expected, long_arithmetic, stiff_rows
 
@@ -189,6 +189,18 @@ def test_steps_where_no_rates_recur_and_no_edges_run_side_by_side(number):
     for found in record:
         assert np.allclose(found, values, rtol=1e-14, atol=0)
         values = values + (rates / 8 * (values[targets] - values[:, None])).sum(axis=1)
+
+
+def test_steps_in_another_order_of_the_states():
+    # The states are numbered as the roots come, which is at random.
+    rng, rows = random.Random(0), parts(11, lambda part: 1 + part / 7, 3.0)
+    chain = whole_chain(rows, np.arange(2**11) == 5, roots=rng.sample(range(2**11), 2**11))
+    plain, other = (_stepper(chain, chain.rewards, time) for time in (1, 1e9))
+    assert other.bytes() < plain.bytes()
+    records = np.empty((2, 9 * 2**11))
+    for stepper, record in zip((plain, other), records, strict=True):
+        stepper.advance(9, record, 1)
+    assert np.allclose(*records, rtol=1e-14, atol=0)
 
 
 @pytest.mark.parametrize("is_cumulative", [False, True])
