@@ -11,7 +11,8 @@
 namespace sgps {
 
 class AnchoredErasure {
-    static constexpr size_t FEW_STATES = 32;  // No more are one dense matrix
+    static constexpr size_t FEW_STATES = 32;                   // No more are one dense matrix
+    static constexpr double STORING = 256, SUBSTITUTING = 64;  // The operations that take as long, for one entry
 
     Thinning<double> thinning;
     Fronts<double> fronts;
@@ -32,7 +33,11 @@ class AnchoredErasure {
         heart.beat(size_t(front.size) * front.pivots);
     }
 
+    size_t stored() const { return factors.lower.size() + factors.upper.size(); }
+
   public:
+    double spent = 0;  // Operations, in all calls
+
     // Uses `chain` up. Returns false if that would take more than so many operations or entries.
     bool factor(System<double>& chain, double operations, double entries) {
         exits = chain.exits;
@@ -42,9 +47,11 @@ class AnchoredErasure {
             if (chain.size() <= FEW_STATES) plan.make_single_front(chain.size());
             else Dissection(plan).dissect(chain.offsets, chain.targets, operations, entries);
             if (!plan.is_complete) return false;
+            spent += plan.operations;
             fronts.factor(chain, team);
             for (size_t index = plan.fronts.size(); index--;) append_front(plan.fronts[index]);
         }
+        spent += STORING * stored();
         order.clear();
         for (const auto& step : factors.lower)
             if (step.to == step.from) order.push_back(step.to);
@@ -61,6 +68,7 @@ class AnchoredErasure {
     // Uses `side` up, which may have both signs. `x` has one more number than there are states, and that is 0.
     void solve(Array<double>& side, FixedPoints& x) {
         const size_t zero = order.size();
+        spent += SUBSTITUTING * stored();
         factors.reduce(side.data(), false, heart);
         for (size_t place = order.size(), end = factors.upper.size(); place--;) {
             const uint32_t state = order[place];

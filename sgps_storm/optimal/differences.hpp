@@ -21,6 +21,7 @@ class DifferenceIteration {
     static constexpr int TOP = 900, HEADROOM = 12, LEAST_SLACK = -950;
     static constexpr int FIRST_BITS = 220;  // By which a slack is below its state's value
     static constexpr size_t MOST_EVALUATIONS = 1000;
+    static constexpr double DEAREST_EVALUATIONS = 8;  // All together may cost as much as so many of the dearest
 
     Array<uint32_t> choices, policy, earlier;
     System<double> rows, chain;  // Each row is divided by its sum
@@ -85,7 +86,8 @@ class DifferenceIteration {
                 chain.add(rows.targets[edge], rows.weights[edge]);
             chain.end_row(rows.exits[row]);
         }
-        return erasure.factor(chain, most_operations, most_entries);
+        const double left = DEAREST_EVALUATIONS * most_operations - erasure.spent;
+        return left > 0 && erasure.factor(chain, std::min(most_operations, left), most_entries);
     }
 
     // Finds the policy's values in doubles, without slack or scale. Returns false if it never leaves, or they overflow.

@@ -109,6 +109,8 @@ def _on_differences(problem: Problem, relaxed: Problem, policy: States, gaps: Ga
         return float((abs(one - other) / (other + NEGLIGIBLE)).max()) + STEP_ERROR
 
     shares = distance(bounds, found.values), distance(relaxed.known, problem.known), math.expm1(2 * moved / (1 - moved))
+    if not sum(shares) < 1:
+        return None
     error = math.expm1(sum(shares))
     return replace(found, errors=np.maximum(found.errors, np.nextafter(np.float32(error), np.float32(np.inf))))
 

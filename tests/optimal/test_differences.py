@@ -10,6 +10,7 @@ import pytest
 
 from sgps_storm.base.arrays import mask_of, states_in
 from sgps_storm.linear.equations import Effort
+from sgps_storm.linear.strategy import Strategy
 from sgps_storm.optimal.equations import solve
 from sgps_storm.optimal.problem import Gaps, Solution, part_of
 from sgps_storm.optimal.stiff import Stiff
@@ -18,7 +19,7 @@ from tests.optimal.test_optimal_equations import LOSE, WIN, both_directions, cor
 from tests.oracles.mdps import best_values, policy_values
 
 
-def by_differences(problem, precision=1e-6):
+def by_differences(problem, precision=1e-6, **effort):
     """It starts from the first row of each state that is more than a self-loop."""
     solution, members = Solution.start(problem), states_in(problem.unknown)
     part = part_of(problem, members, solution.values)
@@ -26,7 +27,7 @@ def by_differences(problem, precision=1e-6):
     chain = replace(problem, allowed=mask_of(solution.policy[members], problem.matrix.rows))
     solution.values[:] = solve(chain).values
     stiff = Stiff(problem, solution, members, 0, math.inf)
-    stiff._by_differences(Gaps(0, precision / 2), precision, Effort())
+    stiff._by_differences(Gaps(0, precision / 2), precision, Effort(**effort))
     stiff._report(precision)
     return solution
 
@@ -101,3 +102,20 @@ def test_states_that_are_nearly_at_the_best_may_stay_for_longer_still():
     problem = problem_of([*gamble, *walk, [{WIN: 1}]], True)
     solution = by_differences(problem)
     assert_within(solution, [0, 1, Fraction(9, 10), Fraction(9, 10), *[1] * 999])
+
+
+def ladder(rungs, core=200):
+    """A tangled core, and gambles that each pay only once the next one is taken. So there are many evaluations."""
+    rng, rare, first = random.Random(0), 1e-30, 2 + core
+    choices = [[{**dict.fromkeys(rng.sample(range(2, first), 4), 1 / 4), first: rare}] for _ in range(core)]
+    for state in range(first, first + 2 * rungs, 2):
+        choices += [[{LOSE: 1 / 2, WIN: 1 / 2}, {state + 1: 1}], [{state: 1, state + 2: rare, LOSE: rare / 10**4}]]
+    return problem_of([*choices, [{WIN: 0.8, LOSE: 0.1, 2: 0.1}]], True)
+
+
+@pytest.mark.parametrize(("rungs", "entries", "is_solved"), [(2, 2**18, True), (200, 2**18, False), (200, 2**28, True)])
+def test_all_evaluations_share_one_budget(rungs, entries, is_solved):
+    solution = by_differences(ladder(rungs), entries=entries, strategy=Strategy(entries_an_edge=0))
+    passing = (1 + 1e-4) ** -rungs
+    assert np.isfinite(solution.errors[2]) == is_solved
+    assert not is_solved or solution.values[2] == pytest.approx(0.8 * passing / (1 - 0.1 * passing), rel=1e-6)
