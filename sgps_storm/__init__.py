@@ -6,7 +6,7 @@
 # The command imports this file before it can catch Ctrl-C, so each name is imported only when it is first used.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from sgps_storm.api import check_all, model_checking, preprocess
+    from sgps_storm.api import check_all, explanation, model_checking, preprocess
     from sgps_storm.base.errors import InputError, LimitError, SgpsError, UnsupportedError
     from sgps_storm.base.limits import Limits
     from sgps_storm.base.stats import Stats
@@ -44,6 +44,7 @@ __all__ = [
     "check_all",
     "curve",
     "derivatives",
+    "explanation",
     "find_crossing",
     "from_matrix",
     "hoa",

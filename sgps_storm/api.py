@@ -1,14 +1,14 @@
 """The functions that a stormpy script calls."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import PRECISION, Options, Strategy, default_threads
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
-from sgps_storm.language import Dialect
+from sgps_storm.language import Dialect, to_text
 from sgps_storm.language.nesting import DEFAULT_LIMITS
 from sgps_storm.models import LoadedModel
 from sgps_storm.reduction import Reduction
@@ -17,6 +17,9 @@ from sgps_storm.source.cache import Cache
 from sgps_storm.source.curves import Curves
 from sgps_storm.source.source import BuiltSource
 from sgps_storm.source.stormpy_model import StormpyModel
+
+if TYPE_CHECKING:
+    from sgps_storm.explain.explanation import Explanation
 
 
 @in_default_mode
@@ -106,6 +109,40 @@ def preprocess(
     options = _options(strategy, bound, bisimulation, limits, threads, precision, merging)
     evaluator = Evaluator(_cache_of(model), options)
     return Reduction(evaluator, read_property(property, evaluator, dialect), keep, dialect)
+
+
+@in_default_mode
+def explanation(
+    model: Any,
+    property: Any,
+    *,
+    max_states: int | None = None,
+    keep: str | Iterable[int] | None = None,
+    automaton: bool = False,
+    dialect: Dialect | None = None,
+    limits: Limits | None = None,
+    threads: int | None = None,
+    precision: float = PRECISION,
+) -> "Explanation":
+    """Say why a model fails or where a cost goes, as the command `explain` does.
+
+    The result prints as text and draws itself in a notebook. A model from `load` knows its commands, its reward items
+    and what its labels are made of, so it gives the most. The arguments from `dialect` on are those of `preprocess`.
+
+    :param max_states: how many states the drawn chain may have. By default up to 10, or as many as `keep` needs.
+    :param keep: the states to draw in any case: a label, an expression or state formula, or their numbers.
+    :param automaton: whether the automaton is shown beside the chain.
+    :raises UnsupportedError: with the reason, if the property is of a kind that has no explanation.
+    """
+    from sgps_storm.explain.compose import compose
+    from sgps_storm.explain.explanation import Explanation
+
+    evaluator = Evaluator(_cache_of(model), _options("auto", 3, False, limits, threads, precision, False))
+    formula = read_property(property, evaluator, dialect)
+    title = property if isinstance(property, str) else to_text(formula)
+    return Explanation(
+        compose(evaluator, formula, keep, title, max_states, {}, dialect, automaton=automaton), automaton
+    )
 
 
 def _options(

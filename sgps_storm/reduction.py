@@ -114,5 +114,6 @@ class Reduction(Shown):
             max_states,
             {},
             self._dialect,
+            automaton=automaton,
         )
         return Explanation(picture, automaton)

@@ -1,4 +1,4 @@
-"""Draw the small chain that a property sees, with the paths of the model that its edges stand for."""
+"""Say why a model fails or where a cost goes, and draw the small chain that a property sees."""
 
 import argparse
 
@@ -14,6 +14,8 @@ from sgps_storm.formats.outputs import check_outputs
 EXAMPLES = """examples:
   sgps-storm explain walk.prism --constants N=50,p=0.7 --prop 'P=? [ F "target" ]' -o why.svg
   sgps-storm explain brp.prism --constants N=64,MAX=5 --prop 'P=? [ F "error" ]' --max-states 12 -o why.html
+  sgps-storm explain plant.prism --prop 'P=? [ F<=8760 "down" ]'
+  sgps-storm explain shop.prism --prop 'R{"cost"}min=? [ S ]' -o cost.svg
   sgps-storm explain model.prism --ltl 'G(request -> F grant)' --keep 'queue=0' --automaton --exact"""
 
 
@@ -41,11 +43,15 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _explain(arguments: argparse.Namespace) -> int:
     evaluator, query, keep, labels = load_one(arguments, "explain", variables=True)
-    picture = compose(evaluator, query.formula, keep, query.text, arguments.max_states, labels)
+    picture = compose(
+        evaluator, query.formula, keep, query.text, arguments.max_states, labels, automaton=arguments.automaton
+    )
     explanation = Explanation(picture, arguments.automaton)
     if arguments.output is None:
         show(str(explanation))
     else:
         explanation.write(arguments.output)
-        say(f"wrote {arguments.output}: {len(picture.nodes)} states, {len(picture.edges)} edges")
+        chain = f"{len(picture.nodes)} states, {len(picture.edges)} edges, " * bool(picture.nodes)
+        count = len(picture.breakdowns)
+        say(f"wrote {arguments.output}: {chain}{count} breakdown{'s' * (count != 1)}")
     return 0

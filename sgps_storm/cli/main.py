@@ -14,7 +14,7 @@ _COMMANDS = {
     "check": "compute probabilities, expected rewards and long-run values",
     "whatif": "rank the constants by their effect, or find where a requirement starts to fail",
     "reduce": "write the reduced product for Storm or another checker",
-    "explain": "draw the small chain that a property sees",
+    "explain": "say why a model fails or where a cost goes, and draw it",
     "sweep": "check many models, constants and properties, on many workers",
 }
 _EXAMPLES = """examples:

@@ -1,43 +1,45 @@
-"""From a question to its picture: choose the states, erase the rest, find the paths, and name it all."""
+"""From a question to its picture: break the value down, choose the states, erase the rest, and name it all."""
 
-import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from sgps_storm.automaton import letters
-from sgps_storm.base.arrays import Mask, States
-from sgps_storm.base.errors import InputError, SgpsError
+from sgps_storm.base.arrays import Mask, Numbers, States
+from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.induced import InducedChain, Optimal
+from sgps_storm.check.filters import SELECTING
+from sgps_storm.check.induced import InducedChain
 from sgps_storm.check.keep import Keep, kept_mask
-from sgps_storm.check.task import Task, first_task
+from sgps_storm.check.task import first_task
 from sgps_storm.explain import choice, witnesses
+from sgps_storm.explain.analysis import analyse, horizon_of
 from sgps_storm.explain.automaton import automaton_part
 from sgps_storm.explain.causes import find_causes
 from sgps_storm.explain.names import formula_text, with_label_names
-from sgps_storm.explain.numbers import Probability, path_probability, probability, unbounded
+from sgps_storm.explain.numbers import Probability, amount, path_probability, probability, unbounded
 from sgps_storm.explain.picture import Edge, Node, Path, Picture, Run, Step
 from sgps_storm.explain.solved_product import OUTCOMES, SolvedProduct, solved_product
+from sgps_storm.explain.subject import Subject
 from sgps_storm.explain.variables import variable_reader
 from sgps_storm.explain.witnesses import Walk
-from sgps_storm.language import Dialect, substitute, syntax
+from sgps_storm.language import Dialect, syntax
 from sgps_storm.plan.atoms import split_atoms
 from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.query import Kind
 from sgps_storm.solve.keeping import budget_for
 from sgps_storm.solve.product import MAYBE, PROB0, PROB1, SINKS
 from sgps_storm.solve.question import Question
 from sgps_storm.source.explored import Explored, Needs
 
-_NOT_THE_USERS = re.compile(r"init|\(.*\)|l\d+_")
-"""The labels of initial states, of expressions, and of what Storm's builder was given."""
-_MOST_VALUES = 10**8
-"""States times variables. Past that, the columns of values would take more memory than all the rest."""
+_MOST_COUNTED = 5e6
+"""Steps times edges. With a longer step bound, the chain is drawn only if an option asks for it."""
+_STEP_EDGES = 1000
+"""A step in the automaton takes as long as so many edges of the product."""
 
 
 def compose(
@@ -48,6 +50,8 @@ def compose(
     max_states: int | None,
     definitions: Mapping[str, syntax.Node],
     dialect: Dialect | None = None,
+    *,
+    automaton: bool = False,
 ) -> Picture:
     """The picture of a query on the model of `asker`. `definitions` has the labels that are not the model's own."""
     if max_states is not None and (not hasattr(max_states, "__index__") or max_states <= SINKS):
@@ -59,67 +63,96 @@ def compose(
     own_options = replace(options, strategy="auto", bisimulation=False)
     evaluator = Evaluator(asker.cache, own_options, warn=asker.context.warns, needs=needs)
     evaluator.from_storm, evaluator.context.tell = asker.from_storm, asker.context.tell
+    if isinstance(formula, syntax.Filter) and formula.states == syntax.Label("init") and len(evaluator.initial) == 1:
+        # JANI puts a filter around each property.
+        formula = formula if formula.operator in ("count", *SELECTING) else formula.operand
     task = first_task(evaluator, formula, Goal.EXPLAIN, evaluator.initial if keep is None else None)
-    query, is_reward = task.query.operator, task.query.is_reward
-    assert isinstance(query, syntax.Probability | syntax.Reward | syntax.Time)
-    model = whole = task.explored
-    named = with_label_names(
-        query if isinstance(query, syntax.Probability) else syntax.Probability(query.measure), definitions
-    )
-    numbered, parts = split_atoms(named, merge=False)
+    query, horizon = task.query, horizon_of(task.query, evaluator.traits)
+    subject, named = Subject(task, definitions), with_label_names(query.operator, definitions)
+    kept, is_wanted = kept_mask(evaluator, keep, dialect), keep is not None or max_states is not None or automaton
+    with phase("erase", evaluator.context.stats.seconds):
+        analysis = analyse(subject, named, horizon)
+    picture = Picture(title, options.strategy, subject.exact, subject.whole.states, quantity=analysis.quantity)
+    steps = (horizon and horizon.length) or 0
+    is_long = steps * (_STEP_EDGES + subject.model.transitions * (subject.steps_left is None)) > _MOST_COUNTED
+    if query.path is not None and query.kind is not Kind.TIME_PROBABILITY and (is_wanted or not is_long):
+        path = named.path if isinstance(named, syntax.Probability) else named.measure  # type: ignore[union-attr]
+        try:
+            picture = _with_chain(picture, subject, path, kept, max_states, options, analysis.to_come)
+        except LimitError:
+            if is_wanted or not analysis.breakdowns:
+                raise
+            picture.notes.append("No chain is drawn, as the model is too large for that.")
+    elif query.kind is Kind.STEP_PROBABILITY:
+        picture.notes.append("With so long a bound, the chain is drawn only if --max-states is given.")
+    elif is_wanted:
+        picture.notes.append("No chain is drawn for this kind of query.")
+    if len(subject.roots) > max(sum(node.initial for node in picture.nodes), 1):
+        picture.notes.append(
+            f"Breakdowns are of runs that start in each of {len(subject.roots):,} states equally often."
+        )
+    if subject.is_induced:
+        kind = "a Markov automaton" if evaluator.traits.is_continuous else "an MDP"
+        picture.notes.append(f"The model is {kind}. All is of the chain that an optimal policy induces.")
+    value = picture.value if isinstance(named, syntax.Probability) else None
+    if analysis.value is not None:
+        value = amount(analysis.value, analysis.rest)
+    elif value is None and isinstance(named, syntax.Probability):
+        values = evaluator.estimate(query.operator, evaluator.initial).values
+        value = amount(values.sum() / len(values), analysis.rest)
+    return replace(picture, value=value, breakdowns=list(analysis.breakdowns), notes=[*picture.notes, *analysis.notes])
+
+
+def _with_chain(
+    picture: Picture,
+    subject: Subject,
+    path: syntax.Node,
+    keep: Mask | None,
+    max_states: int | None,
+    options: Options,
+    to_come: Numbers | None,
+) -> Picture:
+    """The picture with the small chain of a path formula. `to_come` is the reward that is expected from each state."""
+    numbered, parts = split_atoms(syntax.Probability(path), merge=False)
     assert isinstance(numbered, syntax.Probability)
-    assert isinstance(named, syntax.Probability)
-    masks = [task.truths(substitute(part, {}, definitions, options.limits)) for part in parts]
-    labels, kept = _labels(task, definitions), kept_mask(evaluator, keep, dialect)
-    if evaluator.traits.has_choices:
-        model = Optimal(evaluator, query).chain
-        origins = model.found.model_states
-        masks, kept = [mask[origins] for mask in masks], None if kept is None else kept[origins]
-        labels = {name: mask[origins] for name, mask in labels.items()}
-    question = Question(model.model, masks, model.initial)
-    context = replace(evaluator.context, options=options)
-    solved = solved_product(question, numbered.path, kept, context)
+    model, origins = subject.explored, subject.states
+    masks, kept = [subject.holds(part)[origins] for part in parts], None if keep is None else keep[origins]
+    labels = {name: mask[origins] for name, mask in subject.labels.items()}
+    question = Question(subject.jumps, masks, model.initial)
+    context = replace(subject.context, options=options)
+    solved = solved_product(question, numbered.path, kept, context, to_come)
     with phase("erase", context.stats.seconds):
         roots = choice.drawn_roots(solved, max_states)
         runs = witnesses.best_runs(solved, roots)
         drawn = choice.choose(solved, roots, runs, max_states, budget_for(solved.whole, context))
         atoms = [formula_text(atom) for atom in parts]
-        variables = model.variables if whole.states * len(model.valuation(0)) <= _MOST_VALUES else {}
+        variables = model.variables if subject.has_variables else {}
         causes = find_causes(solved, roots, labels, dict(zip(atoms, masks, strict=True)), variables, context.effort())
     namer = _Namer(model, question, solved, atoms)
     nodes, edges = namer.graph(roots, drawn)
     states = [node.automaton_state for node in nodes if node.automaton_state is not None]
     valuations = letters.valuations(question.atoms, model.states)[1]
-    return Picture(
-        property=title,
-        strategy=options.strategy,
-        exact=model.traits.is_exact,
-        model_states=whole.states,
+    return replace(
+        picture,
         product_states=solved.product.states,
-        notes=_notes(whole, options, solved, roots, keeps=keep is not None)
-        + ["The numbers are probabilities, not rewards."] * is_reward,
+        notes=_notes(subject, options, solved, roots, keeps=keep is not None),
+        value=nodes[[node.initial for node in nodes].index(True)].probability if len(subject.roots) == 1 else None,
         nodes=nodes,
         edges=edges,
         runs={outcome: Run(*map(namer.path, runs[block])) for block, outcome in OUTCOMES.items() if block in runs},
         automaton=automaton_part(solved.product.automaton, valuations, atoms, states),
-        formula=formula_text(named.path),
+        formula=formula_text(path),
         causes={outcome: causes[outcome] for block, outcome in OUTCOMES.items() if causes and block in runs},
     )
 
 
-def _labels(task: Task, definitions: Mapping[str, syntax.Node]) -> dict[str, Mask]:
-    own = {name: syntax.Label(name) for name in task.explored.labels if not _NOT_THE_USERS.fullmatch(name)}
-    masks = {}
-    for name, condition in {**own, **definitions}.items():
-        # The property does not need this label, so it may lack a constant or divide by 0.
-        with suppress(SgpsError):
-            masks[name] = task.truths(condition)
-    return masks
-
-
-def _notes(model: Explored, options: Options, solved: SolvedProduct, roots: States, *, keeps: bool) -> list[str]:
-    notes, drawn_roots = [], len(roots)
-    if (solved.partition[roots] != MAYBE).all():
+def _notes(subject: Subject, options: Options, solved: SolvedProduct, roots: States, *, keeps: bool) -> list[str]:
+    model, notes, drawn_roots = subject.whole, [], len(roots)
+    if solved.rewards is not None:
+        notes.append("In the chain, R is what is still to come from a state, and edges have probabilities.")
+    elif subject.task.query.is_reward:
+        notes.append("The numbers in the chain are probabilities.")
+    elif (solved.partition[roots] != MAYBE).all():
         notes.append(
             "The outcome is almost sure from the start" + " in each drawn initial state" * (drawn_roots > 1) + "."
         )
@@ -130,10 +163,8 @@ def _notes(model: Explored, options: Options, solved: SolvedProduct, roots: Stat
         notes.insert(0, f"Of {len(model.initial):,} initial states, {which} drawn.")
     if keeps and not solved.kept.any():
         notes.append("No reachable state is one of those to keep.")
-    if model.traits.has_choices:
-        notes.append("The model is an MDP. The picture is of the chain that an optimal policy induces.")
     if model.traits.is_continuous:
-        notes.append("The model is in continuous time. The picture is of its jumps.")
+        notes.append("The model is in continuous time. The chain is that of its jumps.")
     if options.bisimulation:
         notes.append("The picture is of the product before bisimulation, whose classes have no variables.")
     return notes
@@ -190,9 +221,9 @@ class _Namer:
         if own >= self._question.model.states:
             return Node(number, "start", None, automaton_state, {}, [], chance, outcome, initial, kept)
         variables, labels = self._variables(own), self._letter(own)
-        return Node(
-            number, "state", self._number(own), automaton_state, variables, labels, chance, outcome, initial, kept
-        )
+        reward = None if self._solved.rewards is None else amount(self._solved.rewards[state])
+        place = self._number(own)
+        return Node(number, "state", place, automaton_state, variables, labels, chance, outcome, initial, kept, reward)
 
     def _sink(self, number: int, sink: int, goals: States, chance: Probability) -> Node:
         product, outcome = self._product, OUTCOMES[PROB1 if sink else PROB0]

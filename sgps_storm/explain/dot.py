@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 
 from sgps_storm.explain import wording
-from sgps_storm.explain.picture import AutomatonPart, Edge, Node, Picture
+from sgps_storm.explain.picture import AutomatonPart, Breakdown, Edge, Node, Picture
 
 _FILLS = {"satisfied": "#2f5d9f", "violated": "#7d6444"}
 """The colour of each outcome.
@@ -17,6 +17,7 @@ _FONT = "DejaVu Sans,Verdana,sans-serif"
 """The fonts to try. These are equally wide, so text fits its box on a reader's machine too."""
 _GREY, _INK = "#667080", "#1d2430"
 _LINE, _TITLE_LINE, _MOST_LINES = 26, 90, 8
+_BAR = 120
 _LONGEST_TOOLTIP = 2000
 """The most characters in a tooltip. Graphviz refuses very long strings, and an exact fraction can have any length."""
 
@@ -26,6 +27,7 @@ def to_dot(picture: Picture, automaton: bool, *, titled: bool = True) -> str:
     caption = [_font(line, 14) for line in _wrapped(wording.printable(picture.property), _TITLE_LINE)]
     caption += [_font(line, 12) for cause in wording.causes(picture) for line in _wrapped(cause, _TITLE_LINE)]
     caption += [_font(line, 10, _GREY) for line in [wording.headline(picture), *names.notes, " "]]
+    caption += [_bars(picture.breakdowns), _font(" ", 10)] if picture.breakdowns else []
     lines = [
         "digraph explanation {",
         f'graph [fontname="{_FONT}" labelloc=t nodesep=0.3 ranksep=0.3 pad=0.15 label={_label(caption * titled)}]',
@@ -34,10 +36,32 @@ def to_dot(picture: Picture, automaton: bool, *, titled: bool = True) -> str:
         *(_node(node, names) for node in picture.nodes),
         *(_edge(index, edge, picture) for index, edge in enumerate(picture.edges)),
         "{rank=sink; " + " ".join(f"n{node.id};" for node in picture.nodes if node.kind == "sink") + "}",
-        *(_automaton(picture.automaton) if automaton else ()),
+        *(_automaton(picture.automaton) if automaton and picture.automaton else ()),
         "}\n",
     ]
     return "\n".join(lines)
+
+
+def _bars(breakdowns: list[Breakdown]) -> str:
+    """One table for all, so that their bars line up."""
+    rows: list[str] = []
+    for breakdown in breakdowns:
+        heading = _font(wording.heading(breakdown), 12)
+        rows.append(f'<td colspan="5" align="left" valign="bottom" height="{30 if rows else 16}">{heading}</td>')
+        for row in wording.rows(breakdown):
+            width, colour = (
+                max(round(_BAR * row.share), 1),
+                _FILLS["violated" if "-" in row.amount[:2] else "satisfied"],
+            )
+            bar = f'<td fixedsize="true" width="{width}" height="10" bgcolor="{colour}"></td>'
+            rest = f'<td fixedsize="true" width="{_BAR + 1 - width}" height="10" bgcolor="{_TINTS[None]}"></td>'
+            cells = [_font(f" {row.amount} ", 10, _GREY), _font(f"{row.name} ", 11), _font(f"{row.remark} ", 9, _GREY)]
+            rows.append(
+                f'<td align="right">{_font(row.percent, 11)}</td>'
+                f'<td><table border="0" cellspacing="0" cellpadding="0"><tr>{bar}{rest}</tr></table></td>'
+                + "".join(f'<td align="left">{cell}</td>' for cell in cells)
+            )
+    return f'<table border="0" cellspacing="0" cellpadding="2">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
 
 
 def _node(node: Node, names: wording.Names) -> str:

@@ -9,7 +9,7 @@ from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.explain.dot import to_dot
 from sgps_storm.explain.graphviz import render
 from sgps_storm.explain.page import to_html
-from sgps_storm.explain.picture import Picture
+from sgps_storm.explain.picture import Breakdown, Picture
 from sgps_storm.explain.text import to_text
 from sgps_storm.formats.files import atomic_output
 
@@ -19,10 +19,15 @@ _FORMATS = ("svg", "png", "html", "dot", "json")
 
 @methods_in_default_mode
 class Explanation:
-    """What `Reduction.explain` returns. It draws itself in a notebook, and `print` shows it as text."""
+    """What `explanation` and `Reduction.explain` return. It draws itself in a notebook, and prints as text."""
 
     def __init__(self, picture: Picture, automaton: bool) -> None:
         self._picture, self._automaton = picture, automaton
+
+    @property
+    def breakdowns(self) -> list[Breakdown]:
+        """The value in parts. Each has `subject`, `by`, `total` and `parts`, with `name`, `amount` and `share`."""
+        return self._picture.breakdowns
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """The extension picks the format: .svg, .png, .html, .dot or .json."""
@@ -31,7 +36,7 @@ class Explanation:
             file.write(content)
 
     def to_json(self) -> str:
-        """The chain, its paths and the automaton, as in a .json file."""
+        """The breakdowns, the chain, its paths and the automaton, as in a .json file."""
         return json.dumps({"version": JSON_VERSION, **vars(self._picture)}, default=vars)
 
     def __repr__(self) -> str:

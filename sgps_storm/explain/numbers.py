@@ -1,6 +1,6 @@
-"""Probabilities as people read them. They arrive as gmpy2's rationals, or as its floats, which do not underflow."""
+"""Numbers as people read them. They arrive as gmpy2's rationals, or as its floats, which do not underflow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import MAX_EMAX, MIN_EMIN, Context
 from typing import Any
 
@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import Numbers
+from sgps_storm.solve.question import UNDERFLOW_ERROR
 
 _SHORT_DENOMINATOR = 10_000
 _NEARLY_ONE = 1e-4
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Probability:
-    """A probability as a double, in full and in short."""
+    """A probability, or another amount, as a double, in full and in short."""
 
     value: float
     """The nearest double, which is 0 below 5e-324."""
@@ -32,6 +34,20 @@ def probability(number: Any, rest: Any = None) -> Probability:
     if rest is not None and 0 < rest < _NEARLY_ONE:
         return Probability(float(number), full, f"1 - {_short(rest).lstrip('≈')}")
     return Probability(float(number), full, _short(number))
+
+
+def amount(number: Any, rest: Any = None) -> Probability:
+    """A double or a rational of any sign and size, in its three forms. `rest` is as for `probability`."""
+    if rest is not None and not _is_exact(rest):
+        rest = gmpy2.mpfr(float(rest))
+    number = number if _is_exact(number) else gmpy2.mpfr(float(number))
+    if number < 0:
+        size = amount(-number)
+        return Probability(-size.value, f"-{size.full}", f"-{size.text}".replace("-≈", "≈-"))
+    found = probability(number, rest)
+    if not _is_exact(number) and 0 < number < UNDERFLOW_ERROR:
+        return replace(found, text=f"<{UNDERFLOW_ERROR}")
+    return replace(found, text="≈1") if found.text == "1" and abs(number - 1) > _ROUNDING else found
 
 
 def unbounded(weights: Numbers, exponents: NDArray[np.int64] | None = None) -> Numbers:
@@ -64,7 +80,7 @@ def _is_exact(number: Any) -> bool:
 
 
 def _short(number: Any) -> str:
-    if number == 0 or (_is_exact(number) and number.denominator < _SHORT_DENOMINATOR):
+    if number == 0 or (_is_exact(number) and max(number.denominator, number.numerator) < _SHORT_DENOMINATOR):
         return str(number)
     power = round(float(gmpy2.log2(number)))
     if power < -10 and abs(number * gmpy2.mpq(2) ** -power - 1) <= (0 if _is_exact(number) else 1e-13):
@@ -79,4 +95,4 @@ def _decimal(number: Any, digits: int) -> str:
         return "0"
     mantissa, exponent, _ = gmpy2.mpfr(number, 80).digits(10, digits + 5)
     rounded = context.create_decimal(f"0.{mantissa}e{exponent}").normalize(context)
-    return format(rounded, "f" if rounded >= 1e-4 else "e")
+    return format(rounded, "f" if 1e-4 <= rounded < 1e9 else "e")

@@ -48,4 +48,6 @@ for (const line of document.querySelectorAll("g.edge[tabindex] path")) {
   line.after(twin);
 }
 
-show(Object.keys(panels)[0]);
+const [first] = Object.keys(panels);
+if (first) show(first);
+else document.body.classList.add("plain");

@@ -9,22 +9,34 @@ from typing import Any
 from sgps_storm.explain import wording
 from sgps_storm.explain.dot import to_dot
 from sgps_storm.explain.graphviz import render
-from sgps_storm.explain.picture import Path, Picture
+from sgps_storm.explain.picture import Breakdown, Path, Picture
 
 
 def to_html(picture: Picture, automaton: bool) -> str:
-    svg = render(to_dot(picture, automaton, titled=False), "svg").decode()
+    svg = render(to_dot(picture, automaton, titled=False), "svg").decode() if picture.nodes else ""
+    hint = ["Click an edge to see its path in the model."] * bool(picture.nodes)
     folder, names = files(__package__), wording.Names(picture, automaton)
     return Template(folder.joinpath("page.html").read_text(encoding="utf-8")).substitute(
         title=html.escape(wording.printable(picture.property)),
-        summary=html.escape(" ".join([wording.headline(picture) + ".", *names.notes])),
+        summary=html.escape(" ".join([wording.headline(picture) + ".", *names.notes, *hint])),
         causes="".join(f"<li>{_unbroken(cause)}</li>" for cause in wording.causes(picture)),
         style=folder.joinpath("page.css").read_text(encoding="utf-8"),
         script=folder.joinpath("page.js").read_text(encoding="utf-8"),
-        svg=svg[svg.index("<svg") :],
+        breakdowns="".join(map(_bars, picture.breakdowns)),
+        svg=svg[svg.find("<svg") :],
         # No text of the user's may close the script element.
         panels=json.dumps(_panels(picture, names), separators=(",", ":")).replace("<", "\\u003c"),
     )
+
+
+def _bars(breakdown: Breakdown) -> str:
+    rows = [
+        f'<tr><td>{row.percent}</td><td><meter value="{row.share:.4f}"></meter></td>'
+        + "".join(f"<td>{html.escape(cell)}</td>" for cell in (row.amount, row.name, row.remark))
+        + "</tr>"
+        for row in wording.rows(breakdown)
+    ]
+    return f"<section><h3>{html.escape(wording.heading(breakdown))}</h3><table>{''.join(rows)}</table></section>"
 
 
 def _unbroken(text: str) -> str:
@@ -49,6 +61,7 @@ def _panels(picture: Picture, names: wording.Names) -> dict[str, Any]:
     for node in picture.nodes:
         facts = [
             f"Satisfies the property with probability {node.probability.full}",
+            *([f"Expected from here on: {node.reward.full}"] if node.reward else []),
             *wording.assignments(node.variables),
         ]
         title = names.status(node) if node.state is None else f"State {node.state}, {names.status(node)}"

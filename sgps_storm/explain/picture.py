@@ -1,12 +1,13 @@
 """What an explanation holds. These classes are also the schema of its JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sgps_storm.explain.numbers import Probability
 
 Values = dict[str, bool | int | float | str]
 Outcome = Literal["satisfied", "violated"]
+By = Literal["part", "last part", "last command", "last change", "onset", "item", "action", "label", "variable"]
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Node:
     outcome: Outcome | None
     initial: bool
     kept: bool
+    reward: Probability | None = None
+    """For a finite reward until a condition holds, what is expected from here on."""
 
 
 @dataclass(frozen=True)
@@ -110,19 +113,61 @@ class Cause:
 
 
 @dataclass(frozen=True)
+class Part:
+    """A row of a breakdown."""
+
+    name: str
+    amount: Probability
+    """A probability, a share of the time or a reward."""
+    share: Probability
+    """The size of the amount, over that of the total. With amounts of both signs, over the sum of their sizes."""
+    alone: Probability | None = None
+    """Where parts overlap, the share in which no other one holds."""
+    count: Probability | None = None
+    """How often the action is taken, or the command makes the condition true."""
+    source: str = ""
+    """The command as it is written."""
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """An amount in parts, the largest first."""
+
+    subject: str
+    """What is split, such as "Runs that reach down"."""
+    by: By
+    total: Probability
+    parts: list[Part]
+    overlaps: bool = False
+    """Whether some parts can hold at once. Their shares may then sum to more than 1."""
+    of: str = ""
+    """The variable whose values the parts are. In a conjunction, the operand whose parts they are."""
+    per: str = ""
+    """In the long run, what the counts are for: a "step" or a "unit of time"."""
+
+
+@dataclass(frozen=True)
 class Picture:
-    """A small chain that has the property's probability, with its paths, its automaton and its causes."""
+    """A value in parts; and a small chain with the property's probability, its paths, its automaton and its causes.
+
+    Where no chain is drawn, there are no nodes, edges, runs or causes, and no automaton.
+    """
 
     property: str
     strategy: str
     exact: bool
     model_states: int
-    product_states: int
-    notes: list[str]
-    nodes: list[Node]
-    edges: list[Edge]
-    runs: dict[Outcome, Run]
-    automaton: AutomatonPart
-    formula: str
+    product_states: int = 0
+    notes: list[str] = field(default_factory=list)
+    nodes: list[Node] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+    runs: dict[Outcome, Run] = field(default_factory=dict)
+    automaton: AutomatonPart | None = None
+    formula: str = ""
     """The path formula, by which the outcomes are named."""
-    causes: dict[Outcome, list[Cause]]
+    causes: dict[Outcome, list[Cause]] = field(default_factory=dict)
+    quantity: str = "probability"
+    """What the value is, such as "expected time"."""
+    value: Probability | None = None
+    """The mean over the initial states. None if it is infinite."""
+    breakdowns: list[Breakdown] = field(default_factory=list)

@@ -17,6 +17,9 @@ _PLAIN_STATES = 4
 _OFTEN = np.log(100)
 """A state that runs visit this often is a hub."""
 _WIDEST_HUB = 3
+_ROUNDS = 20
+"""From so many like rounds on, just the first is drawn."""
+_NOISE = 1e-9
 
 
 def candidates(solved: SolvedProduct, roots: States, runs: Runs, required: Mask, room: int) -> States:
@@ -30,7 +33,11 @@ def candidates(solved: SolvedProduct, roots: States, runs: Runs, required: Mask,
     information = np.zeros(product.states)
     for values in (solved.accepting, solved.rejecting):
         add_information(whole.matrix, solved.doubles, values, information)
+    if solved.rewards is not None:
+        information = _variances(solved, solved.rewards.astype(np.float64))
     if (free & (information > 0)).any():
+        if len(first := _first_round(solved, runs, free, visits, information, room)):
+            return first
         hub, best = _hub(solved, free, visits), _best(free, visits, information, on_run, room)
         return np.concatenate((hub, best[~np.isin(best, hub)]))[: 2 * room]
     # No step but the first changes the chances, so show where runs branch, or failing that where they pass.
@@ -43,6 +50,37 @@ def candidates(solved: SolvedProduct, roots: States, runs: Runs, required: Mask,
     if (free & (branching > 0)).any():
         return _best(free, visits, branching, on_run, room)
     return _best(free, visits, np.ones(product.states), on_run, room)[: min(room, _PLAIN_STATES)]
+
+
+def _variances(solved: SolvedProduct, rewards: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each state, how much its next step changes the expected reward. These times the visits sum to a variance."""
+    matrix, rewards = solved.whole.matrix, rewards / (abs(rewards).max() or 1)
+    sources, after = matrix.sources(), rewards[matrix.targets]
+    changes = after - np.bincount(sources, solved.doubles * after, matrix.states)[sources]
+    squares = solved.doubles * changes**2 * (abs(changes) > _NOISE * abs(after))
+    return np.bincount(sources, squares, matrix.states).astype(np.float64)
+
+
+def _first_round(
+    solved: SolvedProduct, runs: Runs, free: Mask, visits: NDArray[np.float64], merit: NDArray[np.float64], room: int
+) -> States:
+    """If runs take the same small risk in round after round: the start of the second, and the risk in the first.
+
+    One outcome is then a few steps away and the other very many, and no few states have much of the score. The
+    best scores are those of the last rounds, which few runs see.
+    """
+    short, long = (pick((walk for walk, _ in runs.values()), key=lambda walk: len(walk.edges)) for pick in (min, max))
+    none = np.empty(0, dtype=np.uint32)
+    if not room or len(long.edges) < _ROUNDS * (len(short.edges) + 1):
+        return none
+    scores = visits[free & (merit > 0)] + np.log(merit[free & (merit > 0)])
+    if (shares := np.exp(scores - scores.max())).sum() < _ROUNDS * shares.max():
+        return none
+    risk, onward = mask_of(short.states(solved), len(free)), long.states(solved)[: _ROUNDS * len(short.edges)]
+    # Most runs come through the state in which a round starts.
+    onward = onward[free[onward] & ~risk[onward]]
+    gate = onward[np.argsort(-visits[onward].round(6), kind="stable")[:1]]
+    return np.concatenate((gate, _best(free & risk, visits, merit, risk, room)))[: 2 * room]
 
 
 def _hub(solved: SolvedProduct, free: Mask, visits: NDArray[np.float64]) -> States:

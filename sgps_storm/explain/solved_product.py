@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sgps_storm.automaton.table import UNDECIDED
 from sgps_storm.base.arrays import Mask, Numbers
 from sgps_storm.base.errors import LimitError
 from sgps_storm.explain._paths import PathFinder
@@ -15,7 +16,7 @@ from sgps_storm.language.syntax import Node
 from sgps_storm.linear.equations import solve
 from sgps_storm.model.rows import edge_keys
 from sgps_storm.published.pipeline import published_product
-from sgps_storm.solve.keeping import kept_in, with_weights
+from sgps_storm.solve.keeping import first_states, kept_in, with_weights
 from sgps_storm.solve.product import MAYBE, PROB0, PROB1, Partition, Product, prob01, product_for
 from sgps_storm.solve.question import Context, Question, strictly_inside
 
@@ -42,10 +43,14 @@ class SolvedProduct:
     accepting: NDArray[np.float64]
     rejecting: NDArray[np.float64]
     paths: PathFinder
+    rewards: Numbers | None
+    """For a reward until a condition holds, what is expected from each state."""
 
 
-def solved_product(question: Question, path: Node, keep: Mask | None, context: Context) -> SolvedProduct:
-    """Build the product for `path`, and solve it."""
+def solved_product(
+    question: Question, path: Node, keep: Mask | None, context: Context, to_come: Numbers | None
+) -> SolvedProduct:
+    """Build the product for `path`, and solve it. `to_come` is the reward that is expected from each model state."""
     survivors = None
     if context.options.strategy in ("paper", "literal"):
         survivors = _pairs(published_product(question, path, context, keep))
@@ -63,8 +68,12 @@ def solved_product(question: Question, path: Node, keep: Mask | None, context: C
     accepting, rejecting = _both_outcomes(
         replace(whole, matrix=replace(whole.matrix, weights=doubles)), partition, context
     )
+    if to_come is not None:
+        states = product.model_states.copy()
+        states[product.roots] = states[first_states(product, product.roots)]
+        to_come = to_come[states] * (product.automaton.verdicts == UNDECIDED)[product.automaton_states]
     return SolvedProduct(
-        product, whole, partition, eligible, kept, doubles, accepting, rejecting, PathFinder(whole, costs)
+        product, whole, partition, eligible, kept, doubles, accepting, rejecting, PathFinder(whole, costs), to_come
     )
 
 

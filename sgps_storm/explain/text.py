@@ -11,7 +11,10 @@ _ENDS = 12
 
 def to_text(picture: Picture, automaton: bool) -> str:
     names = wording.Names(picture, automaton)
-    lines = [wording.printable(picture.property), *wording.causes(picture), wording.headline(picture), *names.notes, ""]
+    lines = [wording.printable(picture.property), *wording.causes(picture), wording.headline(picture), *names.notes]
+    for breakdown in picture.breakdowns:
+        lines += ["", wording.heading(breakdown), *_table(wording.rows(breakdown))]
+    lines += [""] * bool(picture.nodes)
     for node in picture.nodes:
         marks = ["(initial)"] * node.initial + ["(kept)"] * node.kept
         lines.append("  ".join(filter(None, [f"[{node.id}]", " ".join(names.of(node)), names.status(node), *marks])))
@@ -24,7 +27,13 @@ def to_text(picture: Picture, automaton: bool) -> str:
                 lines.append("  ".join([head, *wording.edge_lines(picture, edge), *path]).rstrip())
     for outcome, run in picture.runs.items():
         lines += ["", f"{wording.run_name(outcome)}: {_size(run.prefix)}", *_run(run)]
-    return "\n".join([*lines, *(_automaton(picture.automaton) if automaton else ())])
+    return "\n".join([*lines, *(_automaton(picture.automaton) if automaton and picture.automaton else ())])
+
+
+def _table(rows: list[wording.Row]) -> Iterator[str]:
+    percents, amounts, names = (max(map(len, column)) for column in list(zip(*rows, strict=True))[1:4])
+    for row in rows:
+        yield f"    {row.percent:>{percents}}  {row.amount:{amounts}}  {row.name:{names}}  {row.remark}".rstrip()
 
 
 def _size(path: Path) -> str:

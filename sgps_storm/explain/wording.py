@@ -1,14 +1,27 @@
 """The words that every format uses."""
 
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
-from sgps_storm.explain.numbers import Probability
-from sgps_storm.explain.picture import Cause, Edge, Node, Outcome, Picture, Step, Values
+from sgps_storm.explain.numbers import Probability, amount
+from sgps_storm.explain.picture import Breakdown, By, Cause, Edge, Node, Outcome, Part, Picture, Step, Values
 
 _FEW_VARIABLES = 8
 _MOST_IN_A_ROW = 3
 _MOST_FACTS = 6
 _LONGEST_FORMULA = 60
+_MOST_PARTS, _LONGEST_PART = 8, 70
+_BY: dict[By, str] = {
+    "part": "the part of {} that holds",
+    "last part": "the part that the last step makes true",
+    "last command": "the command of the last step",
+    "last change": "the variables that change in the last step",
+    "onset": "the step that begins each stay",
+    "item": "item",
+    "action": "action",
+    "label": "the labels that hold",
+    "variable": "the value of {}",
+}
 _RUNS = {"satisfied": "satisfying run", "violated": "violating run"}
 
 
@@ -53,10 +66,52 @@ def outcome_name(picture: Picture, outcome: Outcome) -> str:
 
 
 def headline(picture: Picture) -> str:
-    chances = dict.fromkeys(node.probability.text for node in picture.nodes if node.initial)
-    return (
-        f"probability {', '.join(chances)}; {len(picture.nodes)} states drawn for a model of {picture.model_states:,}"
-    )
+    values = dict.fromkeys(node.probability.text for node in picture.nodes if node.initial)
+    if not values or picture.quantity != "probability":
+        values = {picture.value.text if picture.value else "infinite": None}
+    size = f"{len(picture.nodes)} states drawn for a model of" if picture.nodes else "states in the model:"
+    return f"{picture.quantity} {', '.join(values)}; {size} {picture.model_states:,}"
+
+
+class Row(NamedTuple):
+    """A line of a breakdown."""
+
+    share: float
+    percent: str
+    amount: str
+    name: str
+    remark: str
+
+
+def heading(breakdown: Breakdown) -> str:
+    by = _BY[breakdown.by].format(_cut(breakdown.of) or "the condition")
+    return f"{_cut(breakdown.subject)} ({breakdown.total.text}), by {by}" + "; these overlap" * breakdown.overlaps
+
+
+def rows(breakdown: Breakdown) -> list[Row]:
+    """The largest parts, and a line for the others."""
+    parts = breakdown.parts
+    shown = parts if len(parts) <= _MOST_PARTS else parts[: _MOST_PARTS - 1]
+    found = [
+        Row(part.share.value, _percent(part.share), part.amount.text, _cut(part.name), _remark(part, breakdown))
+        for part in shown
+    ]
+    if others := parts[len(shown) :]:
+        share = others[0].share.value if breakdown.overlaps else sum(part.share.value for part in others)
+        name = f"({len(others):,} others{', each at most' * breakdown.overlaps})"
+        found.append(Row(share, _percent(amount(share)), "", name, ""))
+    return found
+
+
+def _remark(part: Part, breakdown: Breakdown) -> str:
+    alone = f"alone {_percent(part.alone)}" if part.alone else ""
+    count = f"{part.count.text} times" + f" per {breakdown.per}" * bool(breakdown.per) if part.count else ""
+    return "; ".join(filter(None, [alone, count, _cut(part.source)]))
+
+
+def _cut(text: str) -> str:
+    text = printable(" ".join(text.split()))
+    return text if len(text) <= _LONGEST_PART else text[: _LONGEST_PART - 1] + "…"
 
 
 def causes(picture: Picture) -> list[str]:
@@ -135,4 +190,5 @@ class Names:
         """The outcome, or the probability."""
         if node.kind == "sink" and node.outcome:
             return outcome_name(self._picture, node.outcome)
-        return f"q{node.automaton_state} · " * self._with_automaton + f"P = {node.probability.text}"
+        value = f"R = {node.reward.text}" if node.reward else f"P = {node.probability.text}"
+        return f"q{node.automaton_state} · " * self._with_automaton + value

@@ -264,6 +264,10 @@ class Space:
         commands: States = self._found["commands"][self._found["offsets"][:-1]]
         return commands
 
+    def tags(self) -> States:
+        """That of each edge. The search must be tagged."""
+        return np.asarray(self._found["tags"])
+
     def numbering(self) -> Numbering:
         """A representative is none of the states of another exploration, whatever its variables are."""
         return Numbering() if self.search.merging else Numbering(self._found["states"], self._columns.fields)

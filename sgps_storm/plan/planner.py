@@ -27,13 +27,13 @@ _REFUSALS = {
     Goal.REDUCE: "Cannot reduce: {}. model_checking and the command check do answer it.",
     Goal.POLICY: "There is no policy: {}.",
     Goal.DERIVE: "There are no derivatives: {}.",
-    Goal.EXPLAIN: "Cannot explain: {}. Only a probability such as P=? [ ... ] can be explained.",
+    Goal.EXPLAIN: "Cannot explain: {}.",
 }
 _LACKS = {
     Goal.REDUCE: "which shortcuts do not keep",
     Goal.POLICY: "which no method of ours optimises",
     Goal.DERIVE: "which no method of ours differentiates",
-    Goal.EXPLAIN: "which no one product answers",
+    Goal.EXPLAIN: "which is no sum over the steps of one chain",
 }
 
 
@@ -174,13 +174,15 @@ def _why_not(query: Query, traits: Traits, goal: Goal) -> str:
     if traits.storm_only:
         return traits.storm_only
     if query.kind in (Kind.OTHER, Kind.QUANTIFIED) or (
-        query.kind is Kind.CONDITIONAL_PROBABILITY and not traits.has_choices
+        query.kind is Kind.CONDITIONAL_PROBABILITY and not traits.has_choices and goal is not Goal.EXPLAIN
     ):
         return f"{to_text(query.formula)} is not a single query such as P=? [ ... ] or Rmin=? [ ... ]"
     if _rows(query, traits, goal):
         return f"{_asks_for(query, traits)}, which only the strategy auto keeps"
     if _rows(query, replace(traits, is_exact=False), goal):
         return f"{_asks_for(query, traits)}, which exact arithmetic cannot give"
+    if goal is Goal.EXPLAIN and traits.kind == "ma" and _rows(query, replace(traits, kind="ctmc"), goal):
+        return f"{_asks_for(query, traits)}, for which no method of ours gives a policy"
     if not _rows(query, traits, Goal.VALUE):
         return f"Storm answers this, as {_asks_for(query, traits)}"
     return f"{_asks_for(query, traits)}, {_LACKS[goal]}"

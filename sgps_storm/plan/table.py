@@ -85,6 +85,13 @@ TABLE = (
     Row("automata",    [*_TIMED, Kind.LONG_RUN],               AUTOMATA,      [VALUE, REDUCE]),
     Row("mean_payoff", [Kind.LONG_RUN],                        AUTOMATA,      [VALUE, POLICY]),
     Row("restart",     [Kind.CONDITIONAL_PROBABILITY],         AUTOMATA,      [VALUE, POLICY]),
+    Row("reward",      [*_REWARDS, Kind.STEP_REWARD],          CHAINS,        [EXPLAIN]),
+    Row("long_run",    [Kind.LONG_RUN],                        CHAINS,        [EXPLAIN]),
+    Row("uniformised", _TIMED,                                 ["ctmc"],      [EXPLAIN]),
+    Row("discounted",  _DISCOUNTED,                            DISCRETE,      [EXPLAIN]),
+    Row("optimum",     [Kind.TOTAL_REWARD, Kind.STEP_REWARD],  MDPS,          [EXPLAIN]),
+    Row("optimum",     [Kind.PROBABILITY, *_REWARDS],          AUTOMATA,      [EXPLAIN]),
+    Row("mean_payoff", [Kind.LONG_RUN],                        MDPS + AUTOMATA, [EXPLAIN]),
 )  # fmt: skip
 
 

@@ -174,9 +174,12 @@ def test_kept_states_are_drawn_or_refused():
         reduction.explain(max_states=2)
 
 
-def test_past_the_budget_there_is_no_picture():
+def test_past_the_budget_there_is_no_chain():
+    reduction = reduced_within(built("haddad_monmege", "N=50,p=0.7"), TARGET, operations=-1e9)
     with pytest.raises(sgps_storm.LimitError, match="too large and dense"):
-        reduced_within(built("haddad_monmege", "N=50,p=0.7"), TARGET, operations=-1e9).explain()
+        reduction.explain(max_states=10)
+    picture = json.loads(reduction.explain().to_json())
+    assert (picture["nodes"], picture["value"]["text"], picture["breakdowns"][0]["total"]["text"]) == ([], "0.7", "0.7")
 
 
 @pytest.mark.parametrize("exact", [False, True])

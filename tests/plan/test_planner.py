@@ -103,14 +103,15 @@ PLANS = [
     ("mdp",          'Rmin=? [ F "a" ]',              DERIVE,  {}, "optimum verdict"),
     ("dtmc",         REACH,                           EXPLAIN, {}, "reach verdict"),
     ("dtmc",         LTL,                             EXPLAIN, {}, "reach"),
+    ("dtmc",         'R=? [ F "a" ]',                 EXPLAIN, {}, "reward verdict"),
+    ("ctmc",         'P=? [ F<=3 "a" ]',              EXPLAIN, {}, "uniformised verdict"),
     ("mdp",          'Rmin=? [ F "a" ]',              EXPLAIN, {}, "optimum"),
 ]  # fmt: skip
 REFUSALS = [
-    ("ctmc",         'P=? [ F<=3 "a" ]',        EXPLAIN, "auto",  "time bound, which no one product answers"),
+    ("dtmc",         'P=? [ F "a" || F "b" ]',  EXPLAIN, "auto",  "a conditional probability, which is no sum"),
     ("dtmc",         'R=? [ F "a" ]',           REDUCE,  "paper", "only the strategy auto"),
     ("dtmc",         '1 - P=? [ F "a" ]',       REDUCE,  "auto",  "not a single query"),
     ("dtmc",         REACH,                     POLICY,  "auto",  "DTMC, not an MDP"),
-    ("dtmc",         'R=? [ F "a" ]',           EXPLAIN, "auto",  "Only a probability"),
     ("mdp",          'Rmax=? [ F "a" || F "b" ]', POLICY,  "auto",  "no policy: Storm answers"),
     ("file",         REACH,                     DERIVE,  "auto",  "constants of a DTMC"),
     ("storm builds", REACH,                     DERIVE,  "auto",  "explores itself"),

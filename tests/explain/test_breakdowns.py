@@ -1,0 +1,356 @@
+"""Breakdowns against closed forms, and against exact Storm on programs that record their last command."""
+
+import json
+import math
+import random
+from fractions import Fraction
+from xml.etree import ElementTree
+
+import pytest
+import stormpy
+
+import sgps_storm
+from tests.explain.support import assert_true_chain, command
+from tests.oracles.close import close
+
+PARTS = {"x = 2": "x=2", "y >= 2": "y>=2", "hot": "hot"}
+COMMANDS = 7
+FIRST_LINE = 4
+ITEMS = {
+    "x > 0 : y + 1": "x>0 : y+1",
+    "true : 2": "true : 2",
+    "[a] y < 2 : x + 3": "[a] y<2 : x+3",
+    "[b] true : 5": "[b] true : 5",
+    "[] x = 0 : 7": "[] x=0 : 7",
+}
+
+
+def random_program(rng, kind, *, records):
+    """Several commands often lead to one state. With `records`, the variable `last` has the number of the last."""
+    lines = [kind, "module m", "x : [0..2]; y : [0..2]; z : bool;" + f" last : [0..{COMMANDS}];" * records]
+    changes = ["(x'=min(x+1,2))", "(y'=min(y+1,2))", "(x'=2)&(y'=2)", "(z'=!z)", "(x'=max(x-1,0))", "(y'=0)&(x'=0)"]
+    for number in range(1, COMMANDS + 1):
+        guard = "true" if number < 3 else rng.choice(["true", "x<2", "y>0", "!z", "x+y<3"])
+        first, weights = changes[[0, 5][number - 1]] if number < 3 else rng.choice(changes), rng.randint(1, 9)
+        scale, note = 10 if kind != "ctmc" else rng.randint(1, 9), f"&(last'={number})" * records
+        updates = f"{weights}/{scale} : {first}{note} + {10 - weights}/{scale} : {rng.choice(changes)}{note}"
+        lines.append(f"[{rng.choice(['', '', 'a', 'b']) if number > 2 else 'ab'[number - 1]}] {guard} -> {updates};")
+    lines += ["endmodule", "formula hot = z & x=1;", "formula fine = x!=2 & y<2 & !hot;", 'label "down" = !fine;']
+    lines.append(f'rewards "all" {"; ".join(ITEMS.values())}; endrewards')
+    lines += [f'rewards "r{number}" {item}; endrewards' for number, item in enumerate(ITEMS.values())]
+    return "\n".join(lines)
+
+
+@pytest.fixture
+def explain(tmp_path):
+    def explain(text, prop, exact=False, **arguments):
+        (tmp_path / "m.prism").write_text(text)
+        model = sgps_storm.load(tmp_path / "m.prism", exact=exact)
+        return json.loads(sgps_storm.explanation(model, prop, **arguments).to_json())
+
+    return explain
+
+
+@pytest.fixture
+def storm(tmp_path):
+    def storm(text, exact=True):
+        (tmp_path / "storm.prism").write_text(text)
+        program = stormpy.parse_prism_program(str(tmp_path / "storm.prism"), prism_compatibility=True)
+
+        def value(prop):
+            properties = stormpy.parse_properties(prop, program)
+            model = stormpy.build_model[stormpy.Rational if exact else float](program, properties)
+            return Fraction(str(stormpy.model_checking(model, properties[0]).get_value(0)))
+
+        return value
+
+    return storm
+
+
+def table(picture, by, field="amount", place=0):
+    found = [each for each in picture["breakdowns"] if each["by"] == by][place]
+    return {part["name"]: Fraction((part[field] or part["share"])["full"]) for part in found["parts"]}
+
+
+def by_line(amounts):
+    return {int(name.rpartition(" ")[2]) - FIRST_LINE + 1: own for name, own in amounts.items()}
+
+
+def assert_same(found, expected, tolerance):
+    expected = {name: value for name, value in expected.items() if value}
+    assert found.keys() == expected.keys()
+    assert all(abs(found[name] - value) <= tolerance * abs(value) for name, value in expected.items()), (
+        found,
+        expected,
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_parts_and_last_commands_are_storms(explain, storm, seed):
+    kind, bound, exact = *[("dtmc", ""), ("ctmc", ""), ("dtmc", "<=4"), ("ctmc", "<=0.7")][seed % 4], seed in (0, 1, 2)
+    stay = "!z" if seed % 3 == 2 else "true"
+    picture = explain(
+        random_program(random.Random(seed), kind, records=False), f'P=? [ {stay} U{bound} "down" ]', exact
+    )
+    value = storm(random_program(random.Random(seed), kind, records=True), exact=bound != "<=0.7")
+    tolerance = 0 if exact else 1e-5 if bound == "<=0.7" else 1e-11
+
+    def chance(condition):
+        return value(f"P=? [ ({stay} & fine) U{bound} (!fine & {condition}) ]")
+
+    assert_same(table(picture, "part"), {name: chance(part) for name, part in PARTS.items()}, tolerance)
+    alone = {name: " & ".join(f"{'!' * (other != name)}({PARTS[other]})" for other in PARTS) for name in PARTS}
+    found = {name: share for name, share in table(picture, "part", "alone").items() if share}
+    assert_same(found, {name: chance(each) / chance("true") for name, each in alone.items()}, tolerance)
+    expected = {number: chance(f"last={number}") for number in range(1, COMMANDS + 1)}
+    assert_same(by_line(table(picture, "last command")), expected, tolerance)
+
+
+@pytest.mark.parametrize(
+    ("kind", "measure"),
+    [(kind, each) for kind in ("dtmc", "ctmc") for each in ('F "down"', "S", "C<=3", "I=2", "F (x=1 & X y=2)")],
+)
+def test_items_and_actions_are_storms(explain, storm, kind, measure):
+    text, is_timed = (
+        random_program(random.Random(len(measure)), kind, records=False),
+        kind == "ctmc" and measure[0] in "CI",
+    )
+    theirs = measure
+    if "X" in measure:
+        theirs, text = "F was & y=2", text.replace("z : bool;", "z : bool; was : bool;")
+        text = text.replace(" + ", "&(was'=x=1) + ").replace(");\n[", ")&(was'=x=1);\n[")
+        text = text.replace(");\nendmodule", ")&(was'=x=1);\nendmodule")
+    value = storm(text, exact=not is_timed)
+    items = [(name, number) for number, name in enumerate(ITEMS) if measure != "I=2" or name[0] != "["]
+    expected = {name: value(f'R{{"r{number}"}}=? [ {theirs} ]') for name, number in items}
+    for exact in (False, True)[: 2 - is_timed]:
+        picture, tolerance = (
+            explain(text, f'R{{"all"}}=? [ {measure} ]', exact),
+            1e-5 if is_timed else 1e-11 * (not exact),
+        )
+        assert_same(table(picture, "item"), expected, tolerance)
+        assert_same({"": Fraction(picture["value"]["full"])}, {"": sum(expected.values())}, tolerance)
+        if measure != "I=2":
+            actions = table(picture, "action")
+            assert_same({"": actions["[b]"]}, {"": expected["[b] true : 5"]}, tolerance)
+            if not (exact and measure == "C<=3"):
+                assert_same({"": table(picture, "action", "count")["[b]"] * 5}, {"": actions["[b]"]}, tolerance)
+            assert_same({"": sum(actions.values())}, {"": sum(expected.values())}, tolerance)
+
+
+@pytest.mark.parametrize("kind", ["dtmc", "ctmc"])
+def test_the_long_run_goes_by_parts_and_by_the_command_that_begins_a_stay(explain, storm, kind):
+    plain, recording = (random_program(random.Random(5), kind, records=each) for each in (False, True))
+    for number in range(1, COMMANDS + 1):
+        recording = recording.replace(f"(last'={number})", f"(last'=fine ? {number} : last)")
+    picture, value = explain(plain, 'S=? [ "down" ]', exact=True), storm(recording)
+    assert Fraction(picture["value"]["full"]) == value("LRA=? [ !fine ]")
+    assert_same(table(picture, "part"), {name: value(f"LRA=? [ {part} ]") for name, part in PARTS.items()}, 0)
+    expected = {number: value(f"LRA=? [ !fine & last={number} ]") for number in range(1, COMMANDS + 1)}
+    assert_same(by_line(table(picture, "onset")), expected, 0)
+
+
+@pytest.mark.parametrize(
+    "query", ['min=? [ F "down" ]', "max=? [ S ]", "min=? [ C<=5 ]", "max=? [ I=3 ]", "min=? [ Cdiscount=0.5 ]"]
+)
+def test_the_items_of_an_mdp_are_those_of_its_optimal_policy(explain, storm, tmp_path, query):
+    text = random_program(random.Random(3), "mdp", records=False)
+    picture = explain(text, f'R{{"all"}}{query}', exact=True)
+    result = sgps_storm.model_checking(sgps_storm.load(tmp_path / "m.prism", exact=True), f'R{{"all"}}{query}')
+    chain, measure = result.induced, query.partition("?")[2]
+    expected = {
+        name: Fraction(str(sgps_storm.model_checking(chain, f'R{{"r{number}"}}=?{measure}').get_value(0)))
+        for number, name in enumerate(ITEMS)
+    }
+    assert_same(table(picture, "item"), expected, 0)
+    if "discount" not in query and "S" not in query:
+        assert Fraction(picture["value"]["full"]) == storm(text)(f'R{{"all"}}{query}')
+
+
+RACE = """ctmc
+module m
+    a : bool; b : bool; n : [0..30];
+    [] !a & !b -> 3 : (a'=true);
+    [] !a & !b -> 1 : (a'=true) & (b'=true);
+    [flip] !a & !b -> {noise} : (n'=mod(n+1, 2));
+    [] !a & !b -> 4 : (b'=true);
+    [mend] a | b -> 2 : (a'=false) & (b'=false);
+endmodule
+"""
+
+
+@pytest.mark.parametrize(("noise", "time"), [(1, 0.1), (1, 1e-30), (1e9, 0.1), (1, 1e6)])
+def test_competing_risks_within_a_time(explain, noise, time):
+    """A stiff chain and a long time take the other way than a short pass forwards."""
+    picture, chance = explain(RACE.format(noise=noise), f"P=? [ G<={time} !(a | b) ]"), -math.expm1(-8 * time)
+    assert_same(table(picture, "part"), {"a": chance / 2, "b": chance * 5 / 8}, 1e-6)
+    assert_same(table(picture, "part", "alone"), {"a": 3 / 8, "b": 1 / 2}, 1e-6)
+    expected = {"m, line 4": chance * 3 / 8, "m, line 5": chance / 8, "m, line 7": chance / 2}
+    assert_same(table(picture, "last command"), expected, 1e-6)
+    value = picture["value"]
+    assert value["text"] == "<1e-299" if time > 1 else value["value"] == close(math.exp(-8 * time), rel=1e-6)
+    assert (picture["version"], picture["nodes"], picture["automaton"]) == (1, [], None)
+
+
+@pytest.mark.parametrize("noise", [1, 1e9])
+def test_the_parts_at_an_instant(explain, noise):
+    picture, down = explain(RACE.format(noise=noise), "P=? [ F[0.1,0.1] a | b ]"), -0.8 * math.expm1(-1)
+    assert_same(table(picture, "part"), {"a": down / 2, "b": down * 5 / 8}, 1e-6)
+
+
+def test_a_part_that_takes_many_steps_in_little_time_keeps_its_digits(explain):
+    text = "ctmc module m n : [0..30]; a : bool; [] n<30 -> 1 : (n'=n+1); [] n=0 -> 1e-9 : (a'=true); endmodule"
+    found = table(
+        explain(text.replace("n<30", "n<30 & !a").replace("n=0", "n=0 & !a"), "P=? [ F<=0.001 a | n=30 ]"), "part"
+    )
+    tail = sum(math.exp(-0.001) * 0.001**count / math.factorial(count) for count in range(30, 40))
+    assert_same(found, {"a": -1e-9 * math.expm1(-0.001), "n = 30": tail}, 1e-8)
+
+
+def test_a_long_step_bound_has_breakdowns_and_no_chain(explain):
+    text = (
+        "dtmc module m s : [0..2]; [] s=0 -> 1e-9 : (s'=1) + 3e-9 : (s'=2) + 1-4e-9 : true; [] s>0 -> true; endmodule"
+    )
+    picture, chance = explain(text, "P=? [ F<=100000000 s=1 | s=2 ]"), -math.expm1(1e8 * math.log1p(-4e-9))
+    assert_same(table(picture, "part"), {"s = 1": chance / 4, "s = 2": chance * 3 / 4}, 1e-6)
+    assert not picture["nodes"]
+
+
+def test_the_time_to_failure_and_availability(explain):
+    picture = explain(RACE.format(noise=1), "T=? [ F a | b ]", exact=True)
+    assert (picture["value"]["full"], picture["nodes"][0]["reward"]["full"]) == ("1/8", "1/8")
+    assert table(picture, "variable") == {"n=0": Fraction(9, 80), "n=1": Fraction(1, 80)}
+    assert_true_chain(picture)
+    picture = explain(RACE.format(noise=1).replace("-> 2 :", "-> 72 :"), "S=? [ !a & !b ]", exact=True)
+    assert (picture["value"]["full"], picture["breakdowns"][0]["subject"]) == ("9/10", "Time in (a | b)")
+    assert table(picture, "onset", "count")["m, line 5"] == Fraction(9, 10)
+    assert table(picture, "onset")["m, line 5"] == Fraction(1, 80)
+
+
+def test_a_conjunction_goes_by_the_part_that_comes_last(explain):
+    text = """ctmc
+        module one a : bool; [] !a -> 1 : (a'=true); endmodule
+        module two b : bool; [] !b -> 3 : (b'=true); [] b -> 1 : true; endmodule"""
+    picture = explain(text, "P=? [ F a & b ]", exact=True)
+    assert table(picture, "last part") == {"a": Fraction(3, 4), "b": Fraction(1, 4)}
+
+
+def test_a_synchronisation_names_the_commands_that_were_picked(explain):
+    text = """dtmc
+        module one a : bool; [go] true -> (a'=true);
+            [go] !a -> 0.5 : (a'=true) + 0.5 : true; endmodule
+        module two b : bool; [go] true -> (b'=!b); endmodule
+        init !b endinit"""
+    assert table(explain(text, "P=? [ F<=1 a ]", exact=True), "last command") == {
+        "(holds at the start)": Fraction(1, 2),
+        "[go] one, line 2": Fraction(1, 4),
+        "[go] one, line 3": Fraction(1, 8),
+    }
+
+
+AUTOMATON = """ma
+module m
+    s : [0..4];
+    [slow] s=0 -> (s'=1);
+    [fast] s=0 -> (s'=2);
+    <> s=1 -> 1 : (s'=3);
+    <> s=2 -> 3 : (s'=3);
+    <> s=2 -> 1 : (s'=3) + 4 : (s'=4);
+    <> s>2 -> 2 : (s'=0);
+endmodule
+rewards s=2 : 16; [fast] true : 1; [slow] true : 9; endrewards
+"""
+
+
+def test_a_markov_automaton(explain):
+    picture = explain(AUTOMATON, "Tmin=? [ F s=3 | s=4 ]", exact=True)
+    assert picture["value"]["full"] == "1/8"
+    assert table(picture, "last command") == {"m, line 8": Fraction(5, 8), "m, line 7": Fraction(3, 8)}
+    assert_true_chain(picture)
+    picture = explain(AUTOMATON, "Rmin=? [ S ]", exact=True)
+    assert table(picture, "item") == {"s = 2 : 16": Fraction(16, 5), "[fast] true : 1": Fraction(8, 5)}
+    with pytest.raises(sgps_storm.UnsupportedError, match="no method of ours gives a policy"):
+        explain(AUTOMATON, "Pmax=? [ F<=1 s=3 ]")
+
+
+FORK = """dtmc
+module m
+    s : [0..3];
+    [buy] s=0 -> 0.25 : (s'=1) + 0.75 : (s'=2);
+    [sell] s=2 -> 0.5 : (s'=3) + 0.5 : true;
+    [] s=1 | s=3 -> true;
+endmodule
+rewards "net" [buy] true : -2; [sell] true : 4; endrewards
+rewards "rent" s=1 : 1; endrewards
+"""
+
+
+def test_signed_total_discounted_and_infinite_rewards(explain):
+    picture = explain(FORK, 'R{"net"}=? [ C ]')
+    assert (picture["value"]["value"], table(picture, "action")) == (4, {"[sell]": 6, "[buy]": -2})
+    assert table(picture, "action", "share") == {"[sell]": 0.75, "[buy]": 0.25}
+    for exact in (False, True):
+        assert table(explain(FORK, 'R{"net"}=? [ Cdiscount=0.5 ]', exact), "action") == {"[sell]": 2, "[buy]": -2}
+        found = table(explain(FORK, 'R{"net"}=? [ C<=3 discount=0.5 ]', exact), "action")
+        assert found == {"[sell]": Fraction(15, 8), "[buy]": -2}
+    for prop in ('R{"rent"}=? [ C ]', "T=? [ F s=3 ]", "T=? [ F (s=2 & X s=3) ]"):
+        picture = explain(FORK, prop)
+        assert (picture["value"], picture["breakdowns"]) == (None, [])
+        assert "It is infinite" in picture["notes"][-1]
+    picture = explain(FORK, "S=? [ s=1 | s=2 ]")
+    assert table(picture, "onset") == {"(holds for ever)": 0.25}
+
+
+def test_a_model_that_came_built_goes_by_its_variables(tmp_path):
+    (tmp_path / "m.prism").write_text(RACE.format(noise=1) + 'label "down" = a | b; label "left" = a;')
+    program = stormpy.parse_prism_program(str(tmp_path / "m.prism"), prism_compatibility=True)
+    model = stormpy.build_model(program, options=stormpy.BuilderOptions(build_full=True))
+    picture = json.loads(sgps_storm.explanation(model, 'P=? [ F "down" ]').to_json())
+    assert_same(table(picture, "last change"), {"a": 3 / 8, "b": 1 / 2, "a, b": 1 / 8}, 1e-12)
+    assert_same(table(picture, "label"), {"left": 1 / 2}, 1e-12)
+
+
+def test_of_many_like_rounds_the_first_is_drawn(explain):
+    text = """dtmc module m k : [0..3000]; r : [0..3];
+        [] k<3000 & r<3 -> 0.87 : (k'=k+1) & (r'=0) + 0.13 : (r'=r+1); [] k=3000 | r=3 -> true; endmodule"""
+    picture = explain(text, "P=? [ F r=3 ]")
+    drawn = {tuple(node["variables"].values()) for node in picture["nodes"] if node["kind"] == "state"}
+    assert drawn == {(0, 0), (0, 2), (1, 0)}
+    assert_true_chain(picture)
+
+
+def test_each_format_has_the_breakdowns_as_text(tmp_path):
+    (tmp_path / "m.prism").write_text(RACE.format(noise=1).replace("(a'=true);", "(a'=true); // <b>&\\N"))
+    words = ["explain", tmp_path / "m.prism", "--prop", "P=? [ F<=1 a | b ]"]
+    assert "62.5%  0.6248  b  alone 50%\n" in command(*words).stdout
+    explanation = sgps_storm.explanation(sgps_storm.load(tmp_path / "m.prism"), words[-1], automaton=True)
+    assert explanation.breakdowns[0].parts[0].share.value == close(5 / 8, rel=1e-9)
+    tree = ElementTree.fromstring(explanation._repr_svg_())
+    assert "(a'=true); // <b>&\\N" in "".join(tree.itertext())
+    explanation.write(tmp_path / "why.html")
+    assert "// &lt;b&gt;&amp;\\N" in (tmp_path / "why.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("prop", "exact", "message"),
+    [
+        ("P=? [ F[1,2] a ]", False, "must be of the form <=t"),
+        ("P=? [ F<=1 a ]", True, "is no fraction"),
+        ("P=? [ X F<=1 a ]", False, "whole path formula"),
+    ],
+)
+def test_refusals_give_the_reason(explain, prop, exact, message):
+    with pytest.raises(sgps_storm.UnsupportedError, match=message):
+        explain(RACE.format(noise=1), prop, exact)
+
+
+@pytest.mark.parametrize("time", [30, 1e7])
+def test_the_unlikely_states_of_a_large_chain_are_left_out(explain, time):
+    """The queue is independent of the failures, and seldom long. A full one is far too rare to be named."""
+    queue = "module q n : [0..20000]; [] n<20000 -> 100 : (n'=n+1); [] n>0 -> 400 : (n'=n-1); endmodule"
+    failures = "module m s : [0..2]; [] s=0 -> 1e-8 : (s'=1) + 3e-8 : (s'=2); endmodule"
+    text = f"ctmc {queue} {failures} rewards true : n; endrewards"
+    chance = -math.expm1(-4e-8 * time)
+    picture = explain(text, f"P=? [ F<={time} s=1 | s=2 | n=20000 ]")
+    assert_same(table(picture, "part"), {"s = 1": chance / 4, "s = 2": chance * 3 / 4}, 1e-6)
+    assert_same(table(explain(text, f"R=? [ I={time} ]"), "item"), {"true : n": 1 / 3}, 1e-6)
