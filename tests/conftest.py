@@ -1,5 +1,14 @@
 import pytest
 
+_PARTS = ("automaton", "check", "linear", "optimal", "solve")
+
+
+@pytest.fixture(autouse=True)
+def general_way(request, monkeypatch):
+    """The tests of these parts reach them through small models, which the quick way would answer without them."""
+    if request.path.parent.name in _PARTS:
+        monkeypatch.setattr("sgps_storm.results.answer_at_once", lambda *_: None)
+
 
 @pytest.fixture
 def on_every_poll():

@@ -38,7 +38,7 @@ class Graphs:
     def has(self, search: Search) -> bool:
         """Whether a kept graph is likely to serve. If the observers keep changing, it works on that of all states."""
         with self._lock:
-            if any(_serves(kept, search) for kept in self._kept):
+            if any(_serves(kept.search, search) for kept in self._kept):
                 return True
             return bool(search.observer and self._kept) and self._explore_whole(replace(search, records=True))
 
@@ -70,7 +70,7 @@ class Graphs:
 
     def _reused(self, search: Search) -> Space | None:
         for kept in self._kept[::-1]:
-            if kept.terms and _serves(kept, search):
+            if kept.terms and _serves(kept.search, search):
                 self._kept.remove(kept)
                 with suppress(OtherGraph):
                     if _same_shape(kept.search.compiled, search.compiled):
@@ -84,11 +84,7 @@ class Graphs:
         whole, self._whole = self._whole, None
         if self._is_never_whole:
             return False
-        if (
-            whole is None
-            or whole.search.tagged != search.tagged
-            or not set(search.rewards) <= set(whole.search.rewards)
-        ):
+        if whole is None or not _serves(whole.search, search):
             searches = [*(each.search for each in self._kept), search]
             rewards = dict.fromkeys(name for each in searches for name in each.rewards)
             whole = Exploration(replace(search, observer=None, rewards=list(rewards)))
@@ -102,9 +98,10 @@ class Graphs:
         return space is not None
 
 
-def _serves(kept: Space, search: Search) -> bool:
-    fits = kept.search.observer is None or _watches(kept.search) == _watches(search)
-    return fits and kept.search.tagged == search.tagged and set(search.rewards) <= set(kept.search.rewards)
+def _serves(kept: Search, search: Search) -> bool:
+    if kept.tagged != search.tagged or kept.options.limits.unbounded_states > search.options.limits.unbounded_states:
+        return False
+    return set(search.rewards) <= set(kept.rewards) and (kept.observer is None or _watches(kept) == _watches(search))
 
 
 def _same_shape(old: Compiled, new: Compiled) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from sgps_storm.base.errors import SgpsError
 from sgps_storm.language import canonical, parse_storm_formula, rebuild
-from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation
+from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation, Quantile
 
 
 class ExpressionLabels:
@@ -30,14 +30,17 @@ class ExpressionLabels:
                     found[canonical(parse_storm_formula(name))] = Label(name)
         return {node: label for node, label in found.items() if not isinstance(node, Constant)}
 
-    def _labelled(self, node: Node) -> Node:
-        if isinstance(node, Name) and self._is_variable(node.name):
+    def _labelled(self, node: Node, sought: Collection[str] = ()) -> Node:
+        """`sought` are the variables of the quantile that it stands in."""
+        if isinstance(node, Quantile):
+            sought = node.variables
+        if isinstance(node, Name) and (node.name in sought or self._is_variable(node.name)):
             return node
         if isinstance(node, (Name, Operation)) and node in self._expression_labels:
             return self._expression_labels[node]
         if isinstance(node, Operation) and node.operator in ("&", "|"):
             node = self._grouped(node)
-        return rebuild(node, self._labelled)
+        return rebuild(node, lambda child: self._labelled(child, sought))
 
     def _grouped(self, node: Operation) -> Operation:
         """Storm makes one label of `a=1 & b=2` in `a=1 & b=2 & "c"`."""

@@ -60,8 +60,10 @@ def initial_states(model: Any) -> States:
 
 
 def labels(model: Any) -> Mapping[str, Mask]:
+    """As they are now. Each is copied at once, and unpacked on first use."""
     labeling = model.labeling
-    return LazyByName(labeling.get_labels(), partial(_label, labeling))
+    packed = {name: labeling.get_states(name) for name in labeling.get_labels()}
+    return LazyByName(packed, lambda name: mask_from(packed[name]))
 
 
 def variables(model: Any, names: Mapping[str, str]) -> Mapping[str, NDArray[Any]]:
@@ -93,11 +95,11 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
         matrix = with_jumps(matrix) if is_continuous else matrix
         if not reward_names:
             return matrix
-    on_edges = [
-        name
-        for name, theirs in reward_names.items()
-        if model.get_reward_model(theirs).has_transition_rewards or origins.is_known(model)
-    ]
+    # The attribute gives copies. The chain of a policy may read any of them, after the owner has changed the model.
+    read = model.get_reward_model if choices is None else model.reward_models.__getitem__
+    rewards = {name: read(theirs) for name, theirs in reward_names.items()}
+    is_known = bool(rewards) and origins.is_known(model)
+    on_edges = [name for name, each in rewards.items() if is_known or each.has_transition_rewards]
     found = Model(
         *rows[:2],
         matrix.weights,
@@ -105,9 +107,9 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
         choices=choices,
         exit_rates=matrix.exit_rates,
         actions=None if choices is None else Actions(partial(_actions, model, matrix)),
-        state_rewards=LazyByName(reward_names, lambda name: _state_rewards(model, reward_names[name], matrix)),
-        action_rewards=LazyByName(reward_names, lambda name: _action_rewards(model, reward_names[name], matrix)),
-        edge_costs=LazyByName(on_edges, lambda name: _edge_costs(model, reward_names[name], matrix)),
+        state_rewards=LazyByName(reward_names, lambda name: _state_rewards(rewards[name], matrix)),
+        action_rewards=LazyByName(reward_names, lambda name: _action_rewards(rewards[name], matrix)),
+        edge_costs=LazyByName(on_edges, lambda name: _edge_costs(model, reward_names[name], rewards[name], matrix)),
         kind=matrix.kind,
     )
     if choices is None or not is_continuous:
@@ -118,28 +120,27 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
     )
 
 
-def _state_rewards(model: Any, name: str, matrix: Model) -> Numbers:
-    rewards = model.get_reward_model(name)
+def _state_rewards(rewards: Any, matrix: Model) -> Numbers:
     if not rewards.has_state_rewards:
         return filled(matrix.states, 0, matrix.exact)
     return numbers_from(rewards.state_rewards, matrix.exact)
 
 
-def _action_rewards(model: Any, name: str, matrix: Model) -> Numbers:
-    in_rows, on_edges = _step_rewards(model, name, matrix)
+def _action_rewards(rewards: Any, matrix: Model) -> Numbers:
+    in_rows, on_edges = _step_rewards(rewards, matrix)
     return in_rows if on_edges is None else in_rows + row_means(matrix, on_edges)
 
 
-def _edge_costs(model: Any, name: str, matrix: Model) -> Costs:
-    in_rows, on_edges = _step_rewards(model, name, matrix)
+def _edge_costs(model: Any, name: str, rewards: Any, matrix: Model) -> Costs:
+    in_rows, on_edges = _step_rewards(rewards, matrix)
     if on_edges is None:
         return origins.edge_costs(model, name, matrix, in_rows)
     return summed(in_rows[matrix.sources()], on_edges)
 
 
-def _step_rewards(model: Any, name: str, matrix: Model) -> tuple[Numbers, Numbers | None]:
+def _step_rewards(rewards: Any, matrix: Model) -> tuple[Numbers, Numbers | None]:
     """Those of the rows, and those of the edges if there are any."""
-    rewards, in_rows = model.get_reward_model(name), filled(matrix.rows, 0, matrix.exact)
+    in_rows = filled(matrix.rows, 0, matrix.exact)
     if rewards.has_state_action_rewards:
         in_rows = numbers_from(rewards.state_action_rewards, matrix.exact)
     if not rewards.has_transition_rewards:
@@ -163,10 +164,6 @@ def _valuations(model: Any) -> tuple[Any, list[Any]]:
     valuations = model.state_valuations
     own = valuations.get_all_variables()
     return valuations, sorted(own, key=lambda variable: (variable.has_boolean_type(), variable.index))
-
-
-def _label(labeling: Any, name: str) -> Mask:
-    return mask_from(labeling.get_states(name))
 
 
 def _variable(valuations: Any, variable: Any, exact: bool) -> NDArray[Any]:

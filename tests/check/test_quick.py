@@ -26,6 +26,11 @@ REACH = 'P=? [ F "a" ]'
 
 
 @pytest.fixture
+def general_way():
+    """Here the quick way stays on."""
+
+
+@pytest.fixture
 def ways(monkeypatch):
     """Checks a property in both ways, and counts how often the quick one has answered."""
     at_once, counts = results.answer_at_once, Counter()
@@ -260,6 +265,20 @@ def test_a_policy_is_that_of_the_model_as_it_was_checked():
     result = sgps_storm.model_checking(model := choice(0.125), 'Pmax=? [ F "a" ]')
     change(model)
     assert sgps_storm.model_checking(result.induced, REACH).get_value(result.induced.initial_states[0]) == 0.25
+
+
+@pytest.mark.parametrize("text", ['Pmax=? [ F "b" & !"init" ]', 'Pmax=? [ G F "b" ]'])
+def test_an_induced_chain_has_the_labels_and_rewards_that_the_property_does_not_name_as_they_were(text):
+    mdp = PlainMdp(
+        [[{1: 0.125, 2: 0.875}, {0: 1}], [{1: 1}], [{2: 1}]], {"a": {1}, "b": {1, 2}}, [1, 0, 0], [[2, 0], [0], [0]]
+    )
+    result = sgps_storm.model_checking(model := mdp.build(), text)
+    change(model)
+    assert [float(sgps_storm.model_checking(result.induced, each)) for each in (REACH, 'R=? [ F "b" ]')] == [0.125, 3]
+
+
+def test_the_variable_of_a_quantile_is_no_label_of_that_name():
+    assert float(sgps_storm.model_checking(coin(), 'quantile(min b, P>0.1 [ F{"r"}<=b "b" ])')) == 1
 
 
 def test_storms_own_front_is_that_of_the_model_as_it_was_checked():

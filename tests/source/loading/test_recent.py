@@ -90,6 +90,15 @@ def test_a_point_with_a_fault_is_refused_and_spoils_no_other(written):
                 sgps_storm.model_checking(model, "P=? [ F x=N ]")
 
 
+def test_a_graph_from_other_points_lifts_no_limit(written):
+    path = written(RUIN.replace("[0..N]", "int"))
+    for p in (0.3, 0.4, 0.6):
+        sgps_storm.model_checking(sgps_storm.load(path, {"N": 5000, "p": p}), "P=? [ F x=N ]")
+    with pytest.raises(sgps_storm.LimitError, match="unbounded_states"):
+        model = sgps_storm.load(path, {"N": 5000, "p": 0.7})
+        sgps_storm.model_checking(model, "P=? [ F x=N ]", limits=sgps_storm.Limits(unbounded_states=9))
+
+
 def test_models_that_are_checked_later_and_on_other_threads(written):
     path, points = written(RUIN), [(size, tenths / 10) for size in (30, 7, 30) for tenths in range(1, 10)]
     models = [sgps_storm.load(path, {"N": size, "p": p}) for size, p in points]
