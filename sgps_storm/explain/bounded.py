@@ -4,7 +4,7 @@ One pass forwards serves all sums. If that would be long, each sum is a check of
 relax. Either works on just the likely states of a large CTMC, if the runs that leave those cannot matter.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -31,22 +31,24 @@ _MOST_STEPS = 2e6
 _ERROR = 1e-8
 """The relative error that the steps which are not taken may leave."""
 _FIRST_STRETCH = 32
-_LOST_SHARE, _LEAST_DIGITS = 1e-10, 1e3
+_LOST_SHARE, _LEAST_DIGITS = 1e-9, 1e3
 """The share of a total that the omitted states may have. A sum counts if it is so many times what it may lack."""
-_SAFETY, _ATTEMPTS, _MOST_KEPT = 100, 3, 1 / 3
+_SAFETY, _ATTEMPTS, _MOST_KEPT = 10, 3, 1 / 2
 """By how much a guess at the mass that escapes may be too low; how many are made; and the largest part worth trying."""
 
 
-def occupation(subject: Subject, active: Mask, horizon: Horizon, totals: Iterable[Numbers]) -> Occupation:
+def occupation(
+    subject: Subject, active: Mask, horizon: Horizon, totals: Iterable[Numbers], *, are_chances: bool = False
+) -> Occupation:
     """The visits before a run first leaves the `active` states. Without a bound or a discount, it must do so.
 
-    `totals` are what will be split: for each, what a visit to each state adds to it, without the sign.
+    `totals` are what will be split: for each, what a visit to each state adds to it, without the sign. With
+    `are_chances`, no run adds more than 1 to any sum.
     """
     if horizon.length is None or subject.steps_left is not None:
         return solved_occupation(subject, active, horizon)
-    return (horizon.is_time and _on_likely_states(subject, active, horizon, totals)) or _within(
-        subject, active, horizon
-    )
+    likely = horizon.is_time and _on_likely_states(subject, active, horizon, totals, are_chances)
+    return likely or _within(subject, active, horizon)
 
 
 def _within(subject: Subject, active: Mask, horizon: Horizon) -> Occupation:
@@ -157,48 +159,48 @@ class _Backwards:
 class _Truncated:
     """The visits before a run leaves the likely states. Sums that the other runs could change much become 0."""
 
-    def __init__(self, inner: Occupation, lost: float) -> None:
-        """The other runs make at most `lost` visits."""
-        self._inner, self._lost, self.is_listed = inner, lost, inner.is_listed
+    def __init__(self, inner: Occupation, escaped: float, most: Callable[[Numbers], float]) -> None:
+        """`escaped` is the probability of the other runs. Of values for each state, each adds at most `most`."""
+        self._inner, self._escaped, self._most, self.is_listed = inner, escaped, most, inner.is_listed
 
     def sums(self, states: States, values: Numbers, groups: NDArray[Any], count: int) -> Numbers:
-        sums = self._inner.sums(states, values, groups, count)
-        most = np.bincount(states, abs(values)).max(initial=0)
-        return np.where(abs(sums) < _LEAST_DIGITS * self._lost * most, 0, sums)
+        sums, most = self._inner.sums(states, values, groups, count), self._most(np.bincount(states, abs(values)))
+        return np.where(abs(sums) < _LEAST_DIGITS * self._escaped * most, 0, sums)
 
 
-def _on_likely_states(subject: Subject, active: Mask, horizon: Horizon, totals: Iterable[Numbers]) -> Occupation | None:
+def _on_likely_states(
+    subject: Subject, active: Mask, horizon: Horizon, totals: Iterable[Numbers], are_chances: bool
+) -> Occupation | None:
     """None unless the model is large, and a small part of it has all but a negligible share of each total."""
     model, time, roots = subject.model, horizon.length, subject.roots[active[subject.roots]]
     assert model.exit_rates is not None
-    totals = [each * active for each in totals if each[active].any()]
-    if not (time and len(roots) and totals):
+    if not (time and len(roots)):
         return None
-    if (jumps := float(model.exit_rates[active].max()) * time + 1) * model.transitions < _LITTLE_WORK:
+    jumps = float(model.exit_rates[active].max()) * time + 1
+    if jumps * model.transitions < _LITTLE_WORK or not (wanted := [each for each in totals if each[active].any()]):
         return None
     part = part_of(model, model.exit_rates, singletons(active), roots)
     visits = forecast(Chain(part.rates, part.leaks, np.ones(len(part.leaks)), part.roots, True), time)[0]
     ordered, everywhere = np.sort(visits), np.arange(model.states, dtype=np.uint32)
 
+    def most(values: Numbers) -> float:
+        return 1 if are_chances else float(values.max(initial=0)) * (1 if horizon.is_instant else jumps)
+
     def total(found: Occupation, values: Numbers) -> float:
         return float(found.sums(everywhere, values, np.zeros(model.states, dtype=np.intp), 1)[0])
 
-    # The mass that may escape, if it then jumps as often as it can and earns the most each time.
-    allowed = min((visits * each[part.members]).sum() / each.max() for each in totals) * _LOST_SHARE / _SAFETY
-    allowed /= jumps
+    guess = min((visits * each[part.members]).sum() / most(each) for each in wanted)
+    allowed = guess / (visits.sum() if horizon.is_instant else 1) * _LOST_SHARE / _SAFETY
     for _ in range(_ATTEMPTS):
         least = ordered[min(np.searchsorted(np.cumsum(ordered), allowed), len(ordered) - 1)]
         kept = mask_of(part.members[visits >= least], model.states) | mask_of(roots, model.states)
         if np.count_nonzero(kept) > _MOST_KEPT * len(visits):
             break
         inner = _within(subject, kept, horizon)
+        so_far = _within(subject, kept, horizon._replace(is_instant=False)) if horizon.is_instant else inner
         escapes = sums_by(model.sources(), model.weights * (active & ~kept)[model.targets], model.states)
-        lost = total(
-            _within(subject, kept, horizon._replace(is_instant=False)) if horizon.is_instant else inner, escapes
-        )
-        lost *= 1 if horizon.is_instant else jumps
-        share = min(total(inner, each) / each.max() for each in totals) * _LOST_SHARE
-        if lost <= share:
-            return _Truncated(inner, lost)
-        allowed *= max(share / lost, _LOST_SHARE) / _SAFETY
+        escaped = total(so_far, escapes)
+        if escaped <= (enough := min(total(inner, each) / most(each) for each in wanted) * _LOST_SHARE):
+            return _Truncated(inner, escaped, most)
+        allowed *= max(enough / escaped, _LOST_SHARE) / _SAFETY
     return None

@@ -43,7 +43,7 @@ def by_endings(subject: Subject, ends: Sequence[Node], horizon: Horizon) -> list
     masks[1:] = [each & ~masks[0] for each in masks[1:]]
     jumps = subject.jumps
     entering = (row_sums(replace(jumps, weights=jumps.weights * each[subject.states][jumps.targets])) for each in masks)
-    visits, found = occupation(subject, active, horizon, entering), []
+    visits, found = occupation(subject, active, horizon, entering, are_chances=True), []
     for end, mask in zip(ends, masks, strict=True):
         found += by_entry(subject, end, mask, active, visits, "" if horizon.length is None else " within the bound")
     return found

@@ -65,7 +65,9 @@ class Subject:
     @cached_property
     def jumps(self) -> Model:
         """The chain in discrete time."""
-        return self.model if self.model.kind == "dtmc" else replace(self.model, choices=None, exit_rates=None)
+        return (
+            self.model if self.model.kind == "dtmc" else replace(self.model, kind="dtmc", choices=None, exit_rates=None)
+        )
 
     @cached_property
     def durations(self) -> Numbers:

@@ -6,5 +6,5 @@
 | `REDUCE` | `reduce(task, keep)` | A `Reduced` model, whose roots have the values of the task's states |
 | `POLICY` | `policy(task)` | An optimal policy, as a `Controller` |
 | `DERIVE` | `derive(task, weights, sensitivities)` | The value, after it has added up how that depends on each number |
-| `EXPLAIN` | none | `explain/` draws the task's model, or on an MDP the chain of its policy |
+| `EXPLAIN` | none | `explain/` works on the task's model, or on an MDP the chain of its policy |
 """
