@@ -99,9 +99,8 @@ def earning(automaton: Erased, gains: Numbers) -> Erased:
     matrix, earns = automaton.matrix, gains > 0
     ends = matrix.offsets[1:][earns].astype(np.intp)
     targets, weights = np.insert(matrix.targets, ends, TIMELOCK), np.insert(matrix.weights, ends, gains[earns])
-    return replace(
-        automaton, matrix=Matrix(matrix.offsets + offsets_of(earns), targets, weights, choices=matrix.choices)
-    )
+    larger = Matrix(matrix.offsets + offsets_of(earns), targets, weights, choices=matrix.choices)
+    return replace(automaton, matrix=larger, is_earning=True)
 
 
 def greatest_gains(automaton: Erased, gains: Numbers) -> Numbers:

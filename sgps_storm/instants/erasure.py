@@ -41,6 +41,8 @@ class Erased:
     has_cycles: bool = False
     """Whether some that take no time could not be erased. Every policy leaves them, and `error` is for one step."""
     known_depth: int | None = None
+    is_earning: bool = False
+    """Whether the edges to `TIMELOCK` are rewards, which come on top of a row's probabilities."""
 
     @property
     def timed(self) -> int:

@@ -1,16 +1,18 @@
 """The least or greatest expected worth of the state at a time. intervals.hpp has the method."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, States, lengths_of
+from sgps_storm.base.arrays import NONE, Mask, Numbers, States, lengths_of, owners
 from sgps_storm.base.errors import LimitError
+from sgps_storm.graph.components import end_components, find_components, may_reach
 from sgps_storm.instants._kernels import FLOOR, step_back
 from sgps_storm.instants.cycles import greatest_gains, unrolled
-from sgps_storm.instants.erasure import Erased
+from sgps_storm.instants.erasure import TIMELOCK, Erased
 from sgps_storm.transient.chain import ROUNDING
 from sgps_storm.transient.poisson import Poisson
 
@@ -64,7 +66,7 @@ class Optimum:
         From any time on, a value changes by at most the greatest probability that a run is still moving then.
         """
         steps, early, least = self._rate * time, _EARLY_STEPS, _LEAST_GUESS
-        while _EARLY_GROWTH * early < steps and not self._is_too_long(_EARLY_GROWTH * early):
+        while _EARLY_GROWTH * early < steps and not (self._is_too_long(_EARLY_GROWTH * early) or self._may_go_on):
             is_moving = np.pad(self._rates > 0, (0, len(self._worths) - self._timed))
             moving = self._pass(is_moving, 1, early, early // _STEPS_AN_INTERVAL, least * precision).upper
             if moving.max() <= precision * _NEGLECTED:
@@ -76,6 +78,16 @@ class Optimum:
         if self._is_too_long(steps):
             raise LimitError(f"With choices, a time bound that spans {steps:.2g} steps of this model is too long.")
         return self._refined(steps, precision)
+
+    @cached_property
+    def _may_go_on(self) -> bool:
+        """Whether some policy can keep a run moving for ever."""
+        matrix, moving = self._matrix, np.pad(self._rates > 0, (0, len(self._worths) - self._timed), constant_values=1)
+        if self._automaton.is_earning:
+            targets = np.where(matrix.targets == TIMELOCK, owners(matrix.state_offsets), matrix.targets)
+            matrix = replace(matrix, targets=targets)
+        components, allowed = find_components(matrix), moving[matrix.row_states()]
+        return bool(may_reach(components, end_components(components, allowed)[0] != NONE, allowed)[self._roots].any())
 
     def _is_too_long(self, steps: float) -> bool:
         return (steps / _STEPS_AN_INTERVAL + 1) * 25 * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK

@@ -447,6 +447,12 @@ def test_a_cycle_that_is_hardly_ever_left_is_refused(load, monkeypatch):
         sgps_storm.model_checking(load(walk(40)), "Pmin=? [ F<=1 s=40 ]")
 
 
+@pytest.mark.parametrize("text", ["Rmax=? [ C<=1e13 ]", "Pmax=? [ F[1e13,1e13] s=2 ]"])
+def test_a_long_time_is_refused_at_once_if_runs_never_stop(load, text):
+    with pytest.raises(LimitError, match="too long"):
+        sgps_storm.model_checking(load(SWITCH.replace("s>=3 -> 1:true", "s>=3 -> 1:(s'=0)")), text)
+
+
 def test_a_value_near_the_end_of_doubles_is_bounded(load):
     result = sgps_storm.model_checking(load(SWITCH), 'Pmax=? [ F<=1e-300 "won" ]')
     assert result.get_lower_bound(0) <= 5e-301 <= result.get_upper_bound(0) < 1e-260

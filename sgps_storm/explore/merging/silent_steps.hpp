@@ -23,6 +23,7 @@ class SilentSteps final : public StateMap {
         const uint32_t *first = nullptr, *last = nullptr;  // The commands of an enabled move
         bool is_forced = false;                            // Whether that move is as good as any
         bool only_flags = false;                           // Whether it and all others set flags
+        Heartbeat heart{};
     };
     const uint64_t identity = [] {
         static std::atomic<uint64_t> made{0};
@@ -51,6 +52,7 @@ class SilentSteps final : public StateMap {
 
     // Finds an enabled move, if there is one. Among those that set flags, one that the atoms see comes last.
     bool find_move(Workspace& own, const Word* state) const {
+        own.heart.beat(16 + program.commands.size() / 8);
         own.evaluator.enter(state);
         const uint32_t *at = own.enabled.data(), *end = program.index->find(own.evaluator, own.enabled.data());
         size_t ways = 0, with_flags = 0;

@@ -31,6 +31,8 @@ class SilentSteps:
     """Whether states are skipped."""
     cone: Cone | None
     confluence: Confluence | None
+    maps: dict[tuple[Field, ...], object]
+    """Those that have been made."""
 
     @property
     def descriptions(self) -> list[str]:
@@ -39,8 +41,11 @@ class SilentSteps:
         return [*(self.confluence.descriptions if self.confluence else ()), *own]
 
     def state_map(self, fields: Sequence[Field], /) -> object:
-        confluence = self.confluence and self.confluence.state_map(fields)
-        return silent_steps(self.actions, self.atoms, self.is_plain, self.flags, self.passes, self.cone, confluence)
+        if (layout := tuple(fields)) not in self.maps:
+            confluence = self.confluence and self.confluence.state_map(fields)
+            own = self.actions, self.atoms, self.is_plain, self.flags, self.passes, self.cone
+            self.maps[layout] = silent_steps(*own, confluence)
+        return self.maps[layout]
 
 
 def find_silent_steps(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str]) -> SilentSteps | None:
@@ -67,4 +72,4 @@ def find_silent_steps(compiled: Compiled, atoms: Sequence[int], rewards: Sequenc
     numbers = [number for number, step in enumerate(steps) if is_instant(step)]
     actions = compiled.with_steps([steps[each] for each in numbers])
     own = [is_plain[each] for each in numbers], [flags.get(each, ABSENT) for each in numbers]
-    return SilentSteps(actions, atoms, *own, passes, cone, confluence)
+    return SilentSteps(actions, atoms, *own, passes, cone, confluence, {})
