@@ -70,6 +70,7 @@ CALLS = {
     "die, reward": Call(DIE, "p=0.5", 'R=? [ F "done" ]'),
     "die, steps": Call(DIE, "p=0.5", 'P=? [ F<=10 "six" ]'),
     "queues, small": Call(QUEUES, "N=3", 'P=? [ !"empty" U "full" ]'),
+    "queues, small, time": Call(QUEUES, "N=3", 'P=? [ F<=2 "full" ]'),
     "grid, small": Call(GRID, "N=3", 'Pmax=? [ !"hole" U "goal" ]'),
     "grid, small, reward": Call(GRID, "N=3", 'Rmin=? [ F "goal" ]'),
     "brp, small": Call(BRP, "N=16,MAX=2", 'P=? [ F "error" ]'),

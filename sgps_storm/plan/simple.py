@@ -10,7 +10,7 @@ from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.syntax import Bound, Cumulative, Instant, Node, Probability, Reward, Temporal, Time
 from sgps_storm.language.tree import is_single_operator
 from sgps_storm.plan.atoms import is_condition, split_atoms
-from sgps_storm.plan.query import Query
+from sgps_storm.plan.query import Kind, Query
 
 _MOST_STEPS = 2000
 """For more, stepping needs longer numbers, and can gain by leaps."""
@@ -31,6 +31,13 @@ class Simple:
     level: float | None
     """The threshold, rounded."""
     most_transitions: int
+    time: float = 0
+    """The bound on a CTMC's time, if there is one."""
+
+    @property
+    def is_negated(self) -> bool:
+        """Whether the path formula is the negation of a U."""
+        return self.path is not None and self.path.operator == "G"
 
     @property
     def is_instant(self) -> bool:
@@ -58,9 +65,19 @@ def simple_form(query: Query, most_transitions: int) -> Simple | None:
     if not all(map(is_condition, atoms)) or (path and bound and query.is_reward):
         return None
     with suppress(InputError):
+        level = None if query.threshold is None else _plain(query.threshold)
+        if query.threshold is not None and level is None:
+            return None
+        if query.kind is Kind.TIME_PROBABILITY:
+            time = _plain(bound.upper) if bound and bound.upper and not bound.lower else None
+            return Simple(operator, atoms, path, None, level, most_transitions, time) if time else None
         first, last = step_range(bound)
-        level = None if query.threshold is None else constant_value(query.threshold)
-        is_plain = level is None or (not isinstance(level, bool) and (level == 0 or 1e-250 < to_float(level) < 1e250))
-        if is_plain and (bound is None or (first == 0 and last is not None and 0 <= last <= _MOST_STEPS)):
-            return Simple(operator, atoms, path, last, None if level is None else to_float(level), most_transitions)
+        if bound is None or (first == 0 and last is not None and 0 <= last <= _MOST_STEPS):
+            return Simple(operator, atoms, path, last, level, most_transitions)
     return None
+
+
+def _plain(number: Node) -> float | None:
+    """Rounded, if it is 0, or positive and well within the range of doubles."""
+    value = constant_value(number)
+    return to_float(value) if not isinstance(value, bool) and (value == 0 or 1e-250 < to_float(value) < 1e250) else None

@@ -26,6 +26,11 @@ def on_chain(
     component has more than `most` states. Up to so many that the roots do not reach are solved too.
     """
 
+def within_time(
+    matrix: Model, stay: Mask, goal: Mask, is_negated: bool, time: float, most_work: int
+) -> tuple[Numbers, float]:
+    """The probabilities on a CTMC, and their error. That is infinite after `most_work` steps along an edge."""
+
 def on_mdp(
     matrix: Matrix,
     stay: Mask | None,

@@ -24,6 +24,7 @@ cdef extern from "sgps_storm/solve/quick.hpp" namespace "sgps":
         size_t find_components() except +
         void pose_chain(Doubles, bint) except +
         void solve_chain(ChainSolver[double]&, Doubles, View[float]) except +
+        void pose_timed(bint) except +
         void pose_probability(bint, bint, States) except +
         void pose_maximal_reward(Doubles, States) except +
         void pose_minimal_reward(Doubles, States, Bytes) except +
@@ -31,6 +32,9 @@ cdef extern from "sgps_storm/solve/quick.hpp" namespace "sgps":
 
     unsigned letters_in(Bytes, Bytes)
     bint add_gains(Graph, Doubles, Doubles, Doubles, Doubles)
+
+cdef extern from "sgps_storm/solve/brief.hpp" namespace "sgps":
+    double uniformise_briefly(Graph, Doubles, Doubles, Bytes, double, size_t, Doubles) except +
 
 cdef object empty = np.empty, zeros = np.zeros
 cdef object MASK = np.dtype(np.bool_), ERRORS = np.dtype(np.float32), STATES = np.dtype(np.uint32)
@@ -65,6 +69,20 @@ def on_chain(matrix, stay, goal, bint is_negated, gains, roots, effort, size_t m
         own.solve_chain(solver.get()[0], View[double](matrix.weights), View[float](errors))
     worst = own.finish(View[double](values), View[float](errors))
     return values, errors, worst, own.is_whole, own.reached_states, own.reached_edges
+
+
+def within_time(matrix, stay, goal, bint is_negated, double time, size_t most_work):
+    cdef Graph graph = Graph(matrix)
+    cdef unique_ptr[UntilAnalysis] analysis
+    unknown, values, errors = empty(graph.size(), MASK), empty(graph.size()), zeros(graph.size(), ERRORS)
+    analysis.reset(_analysis(graph, stay, goal, unknown, values))
+    cdef UntilAnalysis* own = analysis.get()
+    cdef Doubles jumps = View[double](matrix.weights), rates = View[double](matrix.exit_rates)
+    own.find_components()
+    own.pose_timed(is_negated)
+    error = uniformise_briefly(graph, jumps, rates, View[uint8_t](unknown), time, most_work, View[double](values))
+    own.finish(View[double](values), View[float](errors))
+    return values, error
 
 
 def on_mdp(matrix, stay, goal, bint is_negated, gains, bint maximise, solve):

@@ -167,6 +167,15 @@ class UntilAnalysis {
         solver.solve(graph, weights, components, unknown, {values}, errors);
     }
 
+    // On a CTMC within a positive time, in which any path can be taken. `values` gets those at the time 0.
+    void pose_timed(bool is_negated) {
+        const Mask possible = reaching(goals());
+        for (size_t state = 0; state < states; ++state) {
+            unknown[state] = possible[state] && open[state];
+            values[state] = is_goal(state) != is_negated;
+        }
+    }
+
     // On an MDP: the greatest or least probability of the formula or of its negation.
     void pose_probability(bool maximise, bool is_negated, States classes) {
         const Mask target = goals(), rows = open_rows();

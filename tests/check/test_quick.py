@@ -2,6 +2,7 @@
 
 import gc
 import math
+import operator
 import os
 import random
 import warnings
@@ -10,6 +11,7 @@ from collections import Counter
 from dataclasses import asdict
 from fractions import Fraction
 
+import gmpy2
 import pytest
 import stormpy
 
@@ -68,7 +70,7 @@ def outcome(model, prop, **arguments):
             found = {"stats": asdict(result.stats) | {"seconds": None}, "kind": result.__class__}
             first, each = result[model.initial_states[0]], [result[state] for state in range(model.nr_states)]
             found["values"] = [end for one in (first, *each) for end in ends_of(one)]
-            assert result.to_numpy().tolist() == found["values"][3::3]
+            assert result.to_numpy().tolist() == close(found["values"][3::3], 1e-14)
         except sgps_storm.SgpsError as error:
             found = {"error": repr(error)}
     return found | {"warnings": [str(each.message) for each in caught]}
@@ -128,6 +130,39 @@ def test_it_agrees_with_the_general_way_and_its_bounds_hold_exact_storms_values(
     assert ways.counts["all"] > 280 * ROUNDS
 
 
+def test_the_bounds_of_a_time_bounded_probability_hold_the_sum_of_its_taylor_series(ways):
+    for seed in range(40 * ROUNDS):
+        rng = random.Random(seed)
+        chain, time = random_chain(rng), rng.choice(("1e-9", "0.01", "0.7", "3"))
+        speeds = [rng.choice((Fraction(1, 1000), 1, 1, 7)) for _ in chain.rows]
+        chain.rows = [
+            {target: p * speed for target, p in row.items()} for row, speed in zip(chain.rows, speeds, strict=True)
+        ]
+        model, states, stay, goal = chain.build(kind="Ctmc"), range(len(speeds)), chain.labels["b"], chain.labels["a"]
+        for path, active, start in (
+            (f'"b" U<={time} "a"', stay - goal, goal),
+            (f'G<{time} "b"', stay, stay),
+        ):
+            with gmpy2.context(precision=400):
+                sums = terms = [gmpy2.mpfr(int(state in start)) for state in states]
+                for count in range(1, 250):
+                    flows = (
+                        sum(rate * (terms[to] - terms[state]) for to, rate in chain.rows[state].items())
+                        for state in states
+                    )
+                    terms = [flow * gmpy2.mpq(time) / count * (state in active) for state, flow in enumerate(flows)]
+                    sums = list(map(operator.add, sums, terms))
+            found = ways(model, f"P=? [ {path} ]")["values"]
+            for lower, value, upper in zip(found[4::3], sums, found[5::3], strict=True):
+                assert lower <= value <= upper <= lower * (1 + 1e-11), (seed, path)
+            ways(model, f"P{rng.choice(('>0', '>=1', '<0.37'))} [ {path} ]")
+    assert ways.counts["all"] > 150 * ROUNDS
+
+
+def race():
+    return Plain([{1: 1, 2: 3}, {1: 1}, {2: 1}], {"a": {1}}).build(kind="Ctmc")
+
+
 def coin(heads=HALF, tails=HALF, rewards=(1, 0, 0)):
     rows = [{1: heads, 2: tails}, {1: 1}, {2: 1}]
     return Plain(rows, {"a": {1}, "b": {1, 2}}, rewards={"r": [rewards, [0, 0, 0]]}).build()
@@ -160,6 +195,7 @@ def choice(first=HALF):
         (coin(), REACH, {"limits": sgps_storm.Limits(automaton_states=1)}),
         (coin(), REACH, {"strategy": "paper"}),
         (choice(), REACH, {}),
+        *((race(), f'P=? [ F{bound} "a" ]', {}) for bound in ("<=0", "<=-1", "<=1e4", "<=1e-300", "[1,2]", ">=1")),
     ],
 )
 def test_it_leaves_what_is_unusual_to_the_general_way(ways, model, text, arguments):

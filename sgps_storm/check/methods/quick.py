@@ -1,6 +1,7 @@
 """A simple query on a small model, in one compiled call. It gives up wherever anything is unusual.
 
-It has the solvers of `reach`, `reward`, `optimum` and `steps`, and reports the sizes that those would.
+It has the solvers of `reach`, `reward`, `optimum` and `steps`, and reports the sizes that those would. For a short
+time bound it has a plain uniformisation.
 """
 
 from functools import cached_property
@@ -32,6 +33,8 @@ from sgps_storm.solve.rewards import named_rewards
 
 _LARGEST_COMPONENT = 4096
 """States of a chain. Erasure finishes any component up to this size."""
+_MOST_TIMED_WORK = 1 << 18
+"""Steps along an edge. So many take less time than the method `uniformised` needs to begin."""
 
 _automata = Kept[tuple[int, int]]()
 
@@ -100,7 +103,10 @@ def solved(simple: Simple, question: Question, context: Context) -> Found:
         if (gains := _quick.plain_gains(model, in_states, in_rows)) is None:
             raise GivenUp("a reward is negative or not finite")
         gains = in_states if simple.is_instant else gains
-    if simple.steps is not None:
+    if simple.time:
+        with phase("check", context.stats.seconds):
+            found = _timed(simple, question, stay, goal)
+    elif simple.steps is not None:
         with phase("check", context.stats.seconds):
             found = _stepped(simple, question, stay, goal, gains)
     else:
@@ -128,7 +134,7 @@ def _stepped(simple: Simple, question: Question, stay: Mask | None, goal: Mask |
     if path:
         assert stay is not None
         assert goal is not None
-        active, start = stay & ~goal, (~goal if path.operator == "G" else goal).astype(np.float64)
+        active, start = stay & ~goal, (~goal if simple.is_negated else goal).astype(np.float64)
     else:
         active, start = np.ones(model.states, np.bool_), np.zeros(model.states)
         if simple.is_instant:
@@ -140,11 +146,18 @@ def _stepped(simple: Simple, question: Question, stay: Mask | None, goal: Mask |
     return Found(Values(values, error, are_probabilities=bool(path)), error if path or values.max() < 1e300 else np.inf)
 
 
+def _timed(simple: Simple, question: Question, stay: Mask | None, goal: Mask | None) -> Found:
+    assert stay is not None
+    assert goal is not None
+    values, error = _quick.within_time(question.model, stay, goal, simple.is_negated, simple.time, _MOST_TIMED_WORK)
+    return Found(Values(values, error, are_probabilities=True), error)
+
+
 def _unbounded(
     simple: Simple, question: Question, stay: Mask | None, goal: Mask | None, gains: Numbers | None, context: Context
 ) -> Found:
     model, options, stats, is_whole = question.model, context.options, context.stats, True
-    is_negated = simple.path is not None and simple.path.operator == "G"
+    is_negated = simple.is_negated
     automaton_states, undecided = _automaton(simple, question, stay, goal, context)
     solutions: list[tuple[Mask, Solution]] = []
 
