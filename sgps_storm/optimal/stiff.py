@@ -22,6 +22,8 @@ _PLATEAU_STEPS = (2.0**-49, 2.0**-46, 2.0**-43, 2.0**-40, 2.0**-36)
 """Values that differ by less than this, relatively, may be equal. Each merging goes on from the one before."""
 _CHEAP_EDGES = 2_000
 """So many edges are quick to solve in long numbers."""
+_EDGE_ERROR = 16 * STEP_ERROR
+"""What the proof on differences may lose to rounding, for each edge."""
 _BITS = (192, 1024, 8192)
 _MOST_BIT_EDGES = 5e8
 """Edges times bits. A larger component is not solved with so many bits."""
@@ -46,10 +48,13 @@ class Stiff:
 
         A cheap component is solved in long numbers even if doubles have reached that, and without a warning.
         """
-        is_cheap = self._own.matrix.transitions <= _CHEAP_EDGES
+        edges = self._own.matrix.transitions
+        is_cheap, precision = edges <= _CHEAP_EDGES, max(precision, STEP_ERROR * len(self._members) / 4)
         self._by_merging(gaps, precision, effort)
         if self._error < math.inf and self._gap > (gaps.aim if is_cheap else gaps.enough):
-            self._by_differences(gaps, precision, effort)
+            # As in any large component, the rounding that its size explains does not count against the precision.
+            rounding = 0 if is_cheap else 2 * self._error + _EDGE_ERROR * edges
+            self._by_differences(gaps, precision + rounding, effort)
         if self._gap > (gaps.aim if is_cheap else precision):
             if not is_cheap:
                 announce(len(self._members))

@@ -119,3 +119,10 @@ def test_all_evaluations_share_one_budget(rungs, entries, is_solved):
     passing = (1 + 1e-4) ** -rungs
     assert np.isfinite(solution.errors[2]) == is_solved
     assert not is_solved or solution.values[2] == pytest.approx(0.8 * passing / (1 - 0.1 * passing), rel=1e-6)
+
+
+def test_a_precision_that_rounding_denies_needs_no_long_numbers(monkeypatch):
+    monkeypatch.delattr("sgps_storm.optimal.stiff._in_long_numbers")
+    solution, passing = solve(ladder(2, core=600), precision=1e-12), (1 + Fraction(1, 10**4)) ** -2
+    value, error = solution.values[2], solution.errors[2]
+    assert abs(value - 8 * passing / (10 - passing)) <= error * value < 1e-9
