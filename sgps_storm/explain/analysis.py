@@ -3,21 +3,38 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import LimitError, UnsupportedError
+from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.check.filters import SELECTING
 from sgps_storm.check.methods.uniformised import timed_operator
 from sgps_storm.explain.endings import at_an_instant, by_endings, ends_of, in_the_long_term
 from sgps_storm.explain.occupation import Horizon
 from sgps_storm.explain.picture import Breakdown
 from sgps_storm.explain.spending import spending
 from sgps_storm.explain.subject import Subject
-from sgps_storm.language import step_range
-from sgps_storm.language.syntax import Average, Cumulative, Instant, LongRun, Node, Probability, Reward, Temporal, Time
+from sgps_storm.language import step_range, substitute
+from sgps_storm.language.syntax import (
+    Average,
+    Constant,
+    Cumulative,
+    Filter,
+    Instant,
+    Label,
+    LongRun,
+    Node,
+    Probability,
+    Quantile,
+    Reward,
+    Temporal,
+    Time,
+)
 from sgps_storm.language.tree import is_path, is_single_operator
 from sgps_storm.plan.facts import Traits
-from sgps_storm.plan.query import Kind, Query
+from sgps_storm.plan.query import Kind, Query, classify
 from sgps_storm.solve.bounded import steps_of
 from sgps_storm.solve.timed import interval_of, time_of
 
@@ -32,6 +49,24 @@ class Analysis(NamedTuple):
     """For a reward until a condition holds, that from each state."""
     rest: Any = None
     """1 minus a probability or a share of the time, if that was found without subtraction."""
+
+
+def explained_query(evaluator: Evaluator, formula: Node) -> tuple[Node, list[str]]:
+    """The query that stands for a property, with a note if it has another value.
+
+    JANI puts a filter around each property. A quantile is explained by its query at the bound that it finds.
+    """
+    if isinstance(formula, Filter) and formula.states == Label("init") and len(evaluator.initial) == 1:
+        formula = formula if formula.operator in ("count", *SELECTING) else formula.operand
+    kind = classify(formula, evaluator.traits).kind
+    if kind not in (Kind.TIME_QUANTILE, Kind.STEP_QUANTILE) or len(evaluator.initial) > 1:
+        return formula, []
+    assert isinstance(formula, Quantile)
+    if not 0 <= (found := float(evaluator.estimate(formula, evaluator.initial).values[0])) < math.inf:
+        raise UnsupportedError(f"Cannot explain: the quantile is {found:g}, which is no bound.")
+    bound = Constant(Fraction(repr(found)) if kind is Kind.TIME_QUANTILE else int(found))
+    note = f"The quantile is {found:.7g}. All is of its query with that bound."
+    return substitute(formula.operand, {formula.variables[0]: bound}, {}), [note]
 
 
 def horizon_of(query: Query, traits: Traits) -> Horizon | None:
@@ -80,8 +115,10 @@ def analyse(subject: Subject, operator: Node, horizon: Horizon | None) -> Analys
     value, breakdowns, to_come = spending(subject, operator, horizon)
     if isinstance(operator.measure, Average):
         return Analysis("long-run reward", value, _as_rates(subject, breakdowns))
-    reason = "some runs never reach the goal" if is_path(operator.measure) else "some runs earn for ever"
-    return Analysis(quantity, value, breakdowns, [f"It is infinite, as {reason}."] * (value is None), to_come)
+    if value not in (math.inf, -math.inf):
+        return Analysis(quantity, value, breakdowns, to_come=to_come)
+    reason = "never reach the goal" if is_path(operator.measure) else "earn for ever" if value > 0 else "lose for ever"
+    return Analysis(quantity, notes=[f"It is {'infinite' if value > 0 else 'minus infinity'}, as some runs {reason}."])
 
 
 def _as_rates(subject: Subject, breakdowns: Sequence[Breakdown]) -> list[Breakdown]:

@@ -12,12 +12,11 @@ from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import phase
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.check.filters import SELECTING
 from sgps_storm.check.induced import InducedChain
 from sgps_storm.check.keep import Keep, kept_mask
 from sgps_storm.check.task import first_task
 from sgps_storm.explain import choice, witnesses
-from sgps_storm.explain.analysis import analyse, horizon_of
+from sgps_storm.explain.analysis import analyse, explained_query, horizon_of
 from sgps_storm.explain.automaton import automaton_part
 from sgps_storm.explain.causes import find_causes
 from sgps_storm.explain.names import formula_text, with_label_names
@@ -63,9 +62,7 @@ def compose(
     own_options = replace(options, strategy="auto", bisimulation=False)
     evaluator = Evaluator(asker.cache, own_options, warn=asker.context.warns, needs=needs)
     evaluator.from_storm, evaluator.context.tell = asker.from_storm, asker.context.tell
-    if isinstance(formula, syntax.Filter) and formula.states == syntax.Label("init") and len(evaluator.initial) == 1:
-        # JANI puts a filter around each property.
-        formula = formula if formula.operator in ("count", *SELECTING) else formula.operand
+    formula, notes = explained_query(Evaluator(asker.cache, own_options, warn=asker.context.warns), formula)
     task = first_task(evaluator, formula, Goal.EXPLAIN, evaluator.initial if keep is None else None)
     query, horizon = task.query, horizon_of(task.query, evaluator.traits)
     subject, named = Subject(task, definitions), with_label_names(query.operator, definitions)
@@ -100,7 +97,9 @@ def compose(
     elif value is None and isinstance(named, syntax.Probability):
         values = evaluator.estimate(query.operator, evaluator.initial).values
         value = amount(values.sum() / len(values), analysis.rest)
-    return replace(picture, value=value, breakdowns=list(analysis.breakdowns), notes=[*picture.notes, *analysis.notes])
+    return replace(
+        picture, value=value, breakdowns=list(analysis.breakdowns), notes=[*notes, *picture.notes, *analysis.notes]
+    )
 
 
 def _with_chain(

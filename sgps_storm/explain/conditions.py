@@ -44,7 +44,7 @@ class Splitter:
 
     def parts(self, node: Node, operator: str) -> list[Node]:
         """The operands of a condition that is a conjunction ("&") or a disjunction ("|"), or else itself."""
-        return list(dict.fromkeys(_flat(opened, operator))) if _is(opened := self._opened(node), operator) else [node]
+        return list(_flat(opened, operator)) if _is(opened := self._opened(node), operator) else [node]
 
     def _opened(self, node: Node) -> Node:
         """The same condition, with `&` or `|` on top if it has one."""

@@ -13,7 +13,7 @@ from sgps_storm.explain.conditions import condition_text, negated
 from sgps_storm.explain.occupation import Horizon, Listed, Occupation, in_the_long_run, sums_by
 from sgps_storm.explain.picture import Breakdown, By
 from sgps_storm.explain.subject import Edges, Subject
-from sgps_storm.explain.tally import Tally, overlapping, shared_out
+from sgps_storm.explain.tally import MOST_CHECKS, Tally, overlapping, shared_out
 from sgps_storm.explore.commands import Origin
 from sgps_storm.graph.components import find_components, reaching
 from sgps_storm.language.syntax import Node, Temporal
@@ -23,8 +23,6 @@ from sgps_storm.solve.sensitivities import values_for
 
 _MOST_CLAUSES = 3
 """Of a conjunction, so many operands are split in their turn."""
-_MOST_CHECKS = 24
-"""Where each group takes a check of its own, commands go by their actions once they are more."""
 _AT_THE_START = "(holds at the start)"
 
 
@@ -139,7 +137,7 @@ def _by_step(
     if origins := subject.commands.origins:
         used, groups = np.unique(edges.origins, return_inverse=True)
         own = [origins[number] for number in used.tolist()]
-        if not visits.is_listed and len(own) > _MOST_CHECKS:
+        if not visits.is_listed and len(own) > MOST_CHECKS:
             own = [Origin(each.action, "" if each.action else each.place.partition(",")[0]) for each in own]
         lines = {command_name(each): each.text for each in own}
         places = {name: place for place, name in enumerate(lines)}
@@ -150,7 +148,7 @@ def _by_step(
     variables, before = subject.whole.variables, subject.states[edges.sources]
     rows, changes = jointly([(column[before] != column[edges.targets]).view(np.uint8) for column in variables.values()])
     names = [", ".join(name for name, differs in zip(variables, row, strict=True) if differs) for row in rows.tolist()]
-    if not visits.is_listed and len(names) > _MOST_CHECKS:
+    if not visits.is_listed and len(names) > MOST_CHECKS:
         return None
     return "last change", changes, [name or "(none)" for name in names], [""] * len(names)
 

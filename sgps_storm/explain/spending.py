@@ -33,7 +33,7 @@ from sgps_storm.language.programs.tree import RewardItem
 from sgps_storm.language.syntax import Average, Cumulative, Reward, Temporal, Time
 from sgps_storm.language.tree import is_path, is_single_operator, is_timed
 from sgps_storm.plan.atoms import split_atoms
-from sgps_storm.solve.equations import INFINITE
+from sgps_storm.solve.equations import INFINITE, PLUS_INFINITY
 from sgps_storm.solve.product import product_for
 from sgps_storm.solve.question import Question
 from sgps_storm.solve.rewards import gains_of, rewards_of, total_reward, until_accepted
@@ -48,7 +48,6 @@ _IN_STATES = "(state rewards)"
 
 class Spent(NamedTuple):
     value: Any
-    """None if it is infinite."""
     breakdowns: Sequence[Breakdown] = ()
     to_come: Numbers | None = None
     """For a reward until a condition holds, that from each state."""
@@ -70,8 +69,8 @@ def spending(subject: Subject, query: Reward | Time, horizon: Horizon) -> Spent:
     if isinstance(measure, Cumulative) and horizon == Horizon():
         equations = total_reward(subject.jumps, subject.roots, gains_of(model, query))
         assert equations.signs is not None
-        if (equations.signs[subject.roots] & INFINITE).any():
-            return Spent(None)
+        if (signs := equations.signs[subject.roots] & INFINITE).any():
+            return Spent(np.inf if (signs & PLUS_INFINITY).any() else -np.inf)
         counted = equations.unknown & ~equations.components.in_bottom()
     sizes = abs(rewards_of(model, query)[0]) if horizon.is_instant else np.sum(gains_of(model, query), axis=0)
     return _Account(subject, query, occupation(subject, counted, horizon, [sizes]), counted, horizon).spent()
@@ -83,7 +82,7 @@ def _until_condition(subject: Subject, query: Reward | Time, path: Temporal) -> 
     components = find_components(subject.jumps, going)
     going &= ~(may_miss := reaching(components, ~reaching(components, ~going)))
     if may_miss[subject.roots].any():
-        return Spent(None)
+        return Spent(np.inf)
     visits = solved_occupation(subject, going, Horizon())
     spent = _Account(subject, query, visits, going, Horizon()).spent()
     gains = [np.where(going, each, filled(1, 0, subject.exact)) for each in gains_of(subject.model, query)]
@@ -103,7 +102,7 @@ def _until_formula(subject: Subject, query: Reward | Time) -> Spent:
     steps = until_accepted(product, [filled(subject.model.states, 1, subject.exact)])
     assert steps.signs is not None
     if (steps.signs[product.roots] & INFINITE).any():
-        return Spent(None)
+        return Spent(np.inf)
     start = sums_by(product.roots, subject.start[subject.roots], product.states)
     visits, states = visits_within(subject, product, steps.unknown, start), product.model_states[steps.unknown]
     listed = Listed(sums_by(states, visits[steps.unknown], subject.model.states))

@@ -15,6 +15,8 @@ from sgps_storm.explain.picture import Breakdown, By, Part
 
 SMALLEST = 1e-280
 """A smaller amount in doubles may have lost its digits."""
+MOST_CHECKS = 24
+"""The most conditions or commands in a breakdown, where each takes a check of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,8 @@ def shared_out(
 
 def overlapping(subject: str, by: By, tally: Tally, masks: Mapping[str, Mask]) -> list[Breakdown]:
     """The breakdown by conditions on the items, whose values have one sign. An item counts for each that holds."""
-    if not masks or not is_some(total := tally.total):
+    is_affordable = tally.occupation.is_listed or len(masks) <= MOST_CHECKS
+    if not (masks and is_affordable and is_some(total := tally.total)):
         return []
     is_shared, parts, overlaps = sum(mask.astype(np.intp) for mask in masks.values()) > 1, [], False
     for name, mask in masks.items():

@@ -68,7 +68,7 @@ def outcome_name(picture: Picture, outcome: Outcome) -> str:
 def headline(picture: Picture) -> str:
     values = dict.fromkeys(node.probability.text for node in picture.nodes if node.initial)
     if not values or picture.quantity != "probability":
-        values = {picture.value.text if picture.value else "infinite": None}
+        values = {picture.value.text if picture.value else "not finite": None}
     size = f"{len(picture.nodes)} states drawn for a model of" if picture.nodes else "states in the model:"
     return f"{picture.quantity} {', '.join(values)}; {size} {picture.model_states:,}"
 

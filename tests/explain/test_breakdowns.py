@@ -216,6 +216,16 @@ def test_a_long_step_bound_has_breakdowns_and_no_chain(explain):
     assert not picture["nodes"]
 
 
+def test_a_quantile_is_explained_at_its_bound(explain):
+    picture = explain(RACE.format(noise=1), "quantile(min t, P>=0.5 [ F<=t a | b ])")
+    assert picture["notes"][0].startswith(f"The quantile is {math.log(2) / 8:.3g}")
+    assert_same(table(picture, "part"), {"a": 1 / 4, "b": 5 / 16}, 1e-5)
+    picture = explain(FORK, "quantile(min k, P>=0.7 [ F<=k s=1 | s=3 ])", exact=True)
+    assert table(picture, "part") == {"s = 1": Fraction(1, 4), "s = 3": Fraction(9, 16)}
+    with pytest.raises(sgps_storm.UnsupportedError, match="the quantile is inf"):
+        explain(FORK, "quantile(min k, P>=0.7 [ F<=k s=1 ])")
+
+
 def test_the_time_to_failure_and_availability(explain):
     picture = explain(RACE.format(noise=1), "T=? [ F a | b ]", exact=True)
     assert (picture["value"]["full"], picture["nodes"][0]["reward"]["full"]) == ("1/8", "1/8")
@@ -225,6 +235,10 @@ def test_the_time_to_failure_and_availability(explain):
     assert (picture["value"]["full"], picture["breakdowns"][0]["subject"]) == ("9/10", "Time in (a | b)")
     assert table(picture, "onset", "count")["m, line 5"] == Fraction(9, 10)
     assert table(picture, "onset")["m, line 5"] == Fraction(1, 80)
+
+
+def test_a_filter_on_the_one_initial_state_is_looked_through(explain):
+    assert explain(RACE.format(noise=1), 'filter(max, T=? [ F a | b ], "init")', exact=True)["value"]["full"] == "1/8"
 
 
 def test_a_conjunction_goes_by_the_part_that_comes_last(explain):
