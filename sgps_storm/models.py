@@ -24,6 +24,7 @@ from sgps_storm.formats.dispatch import output_kind
 from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.formats.showing import Shown, View, cell_text, listed, size_text
 from sgps_storm.language import Dialect
+from sgps_storm.language.programs.text import ProgramText
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import sorted_rows
 from sgps_storm.source.cache import Cache
@@ -39,6 +40,8 @@ _SHOWN_STATES, _SHOWN_SECONDS = 10_000, 0.25
 """The most that is explored to show a program's size. The time matters only where a state has very many successors."""
 _OPTIONAL = ("options", "environment")
 """The keywords of `stormpy.build_model` whose default is None."""
+_TEXT_KEYS = ("text", "where", "is_jani", "is_printed", "reward_names", "actions")
+"""The keys that a pickle has for a `ProgramText`, in the order of its fields."""
 _KINDS = {"ma": "Markov automaton"}
 
 
@@ -167,7 +170,10 @@ class LoadedModel(Shown):
         write_with_costs(path, self._with_costs(), self._cache.source, warn_caller)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, _packed(self._cache.source)
+        from sgps_storm import __version__
+        from sgps_storm.formats.pickles import VERSION
+
+        return _unpickled, ({"version": VERSION, "release": __version__, **_packed(self._cache.source)},)
 
     def _view(self) -> View:
         source = self._cache.source
@@ -206,30 +212,43 @@ def _decimal(value: Any) -> Any:
     return value
 
 
-def _packed(source: Source) -> tuple[Any, ...]:
-    """A program as its text and constants, and any other model as its arrays, with the source of an induced chain."""
+def _packed(source: Source) -> dict[str, Any]:
+    """A program as its text and constants, and any other model as its arrays, with the program of an induced chain."""
     from sgps_storm.check.induced import InducedSource
-    from sgps_storm.model.detaching import detached
+    from sgps_storm.formats.pickles import plain_arrays
 
     if isinstance(source, ProgramSource):
-        return source.request, dict(source.compiled.table.given)
+        request = source.request
+        assert request is not None
+        constants = dict(source.compiled.table.given)
+        text = {name: getattr(request.text, name) for name in _TEXT_KEYS}
+        return {"program": {**text, "exact": request.exact, "dialect": request.dialect, "constants": constants}}
     assert isinstance(source, BuiltSource)
     if source.explored.is_long:
         raise UnsupportedError("A model with numbers beyond floating point can be pickled only if it is exact.")
     parent = source.parent if isinstance(source, InducedSource) else None
-    names = _packed(parent) if isinstance(parent, ProgramSource) else None
-    return detached(source.explored.labelled_model()), names
+    names = _packed(parent) if isinstance(parent, ProgramSource) else {}
+    return {"arrays": plain_arrays(source.explored.labelled_model()), **names}
 
 
 @in_default_mode
-def _unpickled(model: Request | Model, more: Any) -> LoadedModel:
+def _unpickled(data: dict[str, Any]) -> LoadedModel:
+    """Stored pickles call it by this name."""
     from sgps_storm.check.induced import InducedSource
+    from sgps_storm.formats.pickles import check_version, model_from
 
-    if isinstance(model, Request):
-        return LoadedModel(cache_for(model, more, lambda _: None))
-    explored = Explored(model)
-    source = InducedSource(_unpickled(*more)._cache.source, explored) if more else BuiltSource(explored)
-    return LoadedModel(Cache(source, curves=Curves()))
+    check_version(data)
+    cache = None
+    if program := data.get("program"):
+        text = ProgramText(*(program[name] for name in _TEXT_KEYS))
+        request = Request(model=text.where, text=text, exact=program["exact"], dialect=program["dialect"])
+        cache = cache_for(request, program["constants"], lambda _: None)
+        if "arrays" not in data:
+            return LoadedModel(cache)
+    explored = Explored(model_from(data["arrays"]))
+    return LoadedModel(
+        Cache(InducedSource(cache.source, explored) if cache else BuiltSource(explored), curves=Curves())
+    )
 
 
 @in_default_mode
@@ -309,7 +328,8 @@ class _BuildModel:
         with suppress(SgpsError):
             has_options = "options" in given and not listed
             asked = choices_of(given.pop("options")) if has_options else list(map(checker.raw_formula, listed))
-            if self._number is float and all(getattr(value, "name", "") == "SPARSE" for value in given.values()):
+            is_sparse = all((name, getattr(value, "name", "")) == ("engine", "SPARSE") for name, value in given.items())
+            if self._number is float and is_sparse:
                 built, may_be_uneven = imitation.imitated(model, asked, options)
         if built is None:
             built = imitation.by_storm(self._number)(model, properties, **for_storm)
@@ -327,11 +347,13 @@ build_model = _BuildModel()
 def constant_values(constants: Mapping[str, object] | str) -> dict[str, Value]:
     if isinstance(constants, str):
         return parse_constants([constants])
+    if not hasattr(constants, "items"):
+        raise InputError(f'The constants must be a dictionary, or text such as "N=64,MAX=5", but are {constants!r}.')
     values: dict[str, Value] = {}
     for name, given in constants.items():
         if not isinstance(name, str):
             raise InputError(f"The name of a constant must be text, but it is {name!r}.")
-        value = given.item() if hasattr(given, "item") else given
+        value = given.item() if hasattr(given, "item") and getattr(given, "size", 1) == 1 else given
         if isinstance(value, int | Fraction):
             values[name] = value
         elif isinstance(value, str | Real) and "," not in str(value):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cached_property
 from numbers import Integral, Rational, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,9 @@ class Policy(Shown):
 
     def __init__(self, controller: Controller, for_all_states: Callable[[], Controller] | None = None) -> None:
         self._controller, self._mdp, self._for_all_states = controller, controller.mdp, for_all_states
+
+    def __getstate__(self) -> NoReturn:
+        raise TypeError("A policy cannot be copied or pickled. Its columns and the chain that it induces can.")
 
     def __len__(self) -> int:
         return len(self._rules.states)

@@ -4,7 +4,7 @@ import builtins
 import os
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -61,6 +61,9 @@ class Reduction(Shown):
         kept = [] if mask is None else np.flatnonzero(mask).tolist()
         self.initial_states = dict(zip(initial, roots[: len(initial)], strict=True))
         self.kept_states = dict(zip(kept, roots[len(initial) :], strict=True))
+
+    def __getstate__(self) -> NoReturn:
+        raise TypeError("A reduction cannot be copied or pickled. Use write to keep its model.")
 
     def _view(self) -> View:
         model = self._reduced.model

@@ -1,9 +1,12 @@
 """What a Python caller holds: models, results and their tables, and how they show themselves."""
 
 import copy
+import io
 import pickle
+from dataclasses import fields
 from fractions import Fraction
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +15,7 @@ import stormpy
 
 import sgps_storm
 from sgps_storm import InputError, UnsupportedError, load, model_checking
+from sgps_storm.model.model import Model
 from sgps_storm.storm import annotations
 from tests.explore.support import written
 from tests.oracles.close import close
@@ -153,6 +157,72 @@ def test_an_induced_chain_can_be_read_converted_and_pickled():
         assert stormpy.model_checking(chain.to_stormpy(), query).get_value(0) == close(4, rel=1e-6)
 
 
+def test_a_stored_pickle_opens():
+    """The file has version 1 of the format, and must never be written again."""
+    stored = pickle.loads((Path(__file__).parent / "released/version1.pickle").read_bytes())
+    assert model_checking(stored["exact"], WINS).to_numpy()[0] == Fraction(1, 7)
+    assert float(model_checking(stored["root"], WINS)) == close(ruin(0.5**0.5))
+    assert float(model_checking(stored["parsed"], "P=? [ F x=3 ]")) == close(ruin(0.25))
+    assert float(model_checking(stored["induced"], "R{2}=? [ F home & s=K ]")) == close(4)
+    assert model_checking(stored["edges"], WITHIN_TWO).to_numpy()[0] == Fraction(1, 3)
+    assert stored["queue"].exit_rates.tolist() == [3.5, 3.5, 3, 0.5]
+    assert stored["desk"].choices["action"].tolist()[:2] == ["a", "b"]
+    assert type(stored["columns"]) is sgps_storm.Columns and stored["columns"]["s"].tolist() == [0, 1, 2]
+
+
+def test_a_pickle_is_plain_data_with_a_version():
+    class Plain(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.partition(".")[0] in ("numpy", "fractions") or name == "_unpickled"
+            return super().find_class(module, name)
+
+    induced = model_checking(load(ROADS, exact=True), 'R{"time"}min=? [ F home ]').induced
+    chain = Plain(io.BytesIO(pickle.dumps(induced))).load()
+    assert model_checking(chain, 'R{"risk"}=? [ F home ]').to_numpy()[0] == 4
+    restore, (data,) = induced.__reduce__()
+    assert data["arrays"].keys() == {each.name for each in fields(Model)} - {"origins", "origin_offsets"}
+    with pytest.raises(UnsupportedError, match=r"pickled by sgps-storm 9\.0\.0, in version 2"):
+        restore(data | {"version": 2, "release": "9.0.0"})
+
+
+def test_a_pickle_keeps_a_fault_for_whoever_reads_that_part():
+    model = load(ROADS + ' label "odd" = mod(3, s)=1;')
+    chain = pickle.loads(pickle.dumps(model_checking(model, 'R{"time"}min=? [ F home ]').induced))
+    assert float(model_checking(chain, 'P=? [ F "home" ]')) == 1
+    with pytest.raises(InputError, match="zero"):
+        model_checking(chain, 'P=? [ F "odd" ]')
+
+
+def test_what_cannot_be_pickled_says_so():
+    result = model_checking(load(ROADS), "Pmax=? [ F home ]")
+    for each in (result, result.policy, sgps_storm.preprocess(load(UNEVEN), "P=? [ F s=1 ]")):
+        with pytest.raises(TypeError, match="cannot be copied or pickled"):
+            pickle.dumps(each)
+
+
+@pytest.mark.parametrize("as_jani", [False, True])
+def test_a_constant_that_stormpy_has_put_in_is_not_varied(tmp_path, as_jani):
+    program = parsed(tmp_path, WALK.replace("double p", "double p = 0.4"))
+    program = program.to_jani([])[0] if as_jani else program
+    for use in (
+        lambda: load(program, {"p": 0.2}),
+        lambda: sgps_storm.curve(load(program), "P=? [ F x=3 ]", "p", [0.1, 0.2]),
+        lambda: sgps_storm.find_crossing(program, "P>0.5 [ F x=3 ]", "p", 0.1, 0.9),
+    ):
+        with pytest.raises(InputError, match="p cannot change"):
+            use()
+    with pytest.warns(sgps_storm.SgpsWarning, match="no derivative by p"):
+        assert sgps_storm.derivatives(load(program), "P=? [ F x=3 ]") == {}
+    undefined = load(parsed(tmp_path, WALK), {"p": 0.5})
+    assert sgps_storm.derivatives(undefined, "P=? [ F x=3 ]") == {"p": close(4 / 3)}
+
+
+@pytest.mark.parametrize("constants", [[0.5], {"p": np.array([0.1, 0.2])}])
+def test_constants_of_another_shape_are_refused(constants):
+    with pytest.raises(InputError, match="must be"):
+        load(WALK, constants)
+
+
 def test_the_costs_of_edges_survive_pickling_and_conversion(tmp_path):
     load(UNEVEN).write(tmp_path / "uneven.umb")
     for model in (load(UNEVEN), load(tmp_path / "uneven.umb")):
@@ -160,7 +230,7 @@ def test_the_costs_of_edges_survive_pickling_and_conversion(tmp_path):
             assert float(model_checking(other, WITHIN_TWO)) == close(0.5)
 
 
-def test_a_cost_bound_never_counts_means_on_a_copy_or_with_a_hint(tmp_path):
+def test_a_cost_bound_does_not_count_means_in_silence(tmp_path):
     program = parsed(tmp_path, UNEVEN)
     prop = stormpy.parse_property(WITHIN_TWO)
     options = stormpy.BuilderOptions([prop]).set_build_state_valuations()
@@ -170,8 +240,12 @@ def test_a_cost_bound_never_counts_means_on_a_copy_or_with_a_hint(tmp_path):
             model_checking(built, prop, hint=stormpy.developer.ExplicitModelCheckerHint[float]())
     twin = type(built)(built)
     del built
-    with pytest.raises(UnsupportedError, match="mean"):
-        model_checking(twin, prop)
+    with pytest.warns(sgps_storm.SgpsWarning, match="only their means"):
+        assert float(model_checking(twin, prop)) == 0
+    # The same size and the same means, but rightly so.
+    innocent = stormpy.build_model(parsed(tmp_path, UNEVEN.replace(": 9", ": 5").replace(": 1;", ": 5;")))
+    with pytest.warns(sgps_storm.SgpsWarning, match="looks like"):
+        assert float(model_checking(innocent, WITHIN_TWO.replace("<=2", "<=5"))) == 1
     assert float(model_checking(twin, 'R=? [ F "done" ]')) == close(5)
     even = sgps_storm.build_model(parsed(tmp_path, UNEVEN.replace(": 9", ": 1")))
     assert float(model_checking(type(even)(even), prop)) == 1

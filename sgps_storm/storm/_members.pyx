@@ -1,4 +1,4 @@
-"""What stormpy hides of Storm's builder options and valuations. `module` is the file of stormpy's extension module.
+"""What stormpy hides of Storm's builder options, JANI models and valuations. `module` is stormpy's extension's file.
 
 Each function raises `ValueError` if this build of Storm is not as expected.
 """
@@ -24,9 +24,11 @@ cdef extern from "sgps_storm/storm/members.hpp" namespace "sgps":
         size_t size
 
     void* model_type()
+    void* jani_type()
     void* options_type()
     void* valuations_type()
     HiddenOptions hidden_options(const char* module, const void* options, const void* sample) except +
+    bool has_derived_rewards(const char* module, const void* jani) except +
     Bytes valuation_bytes(const char* module, void* valuations, uint64_t state) except +
     void move_valuations(const char* module, void* model, void* valuations) except +
     void repack(View[uint64_t] packed, size_t words, View[uint64_t] fields, Bytes first) except +
@@ -35,6 +37,11 @@ cdef extern from "sgps_storm/storm/members.hpp" namespace "sgps":
 def read_options(bytes module, options, sample):
     """The fields of `HiddenOptions` by name. `sample` is as for `hidden_options`."""
     return hidden_options(module, _behind(options, options_type()), _behind(sample, options_type()))
+
+
+def has_property_rewards(bytes module, jani):
+    """Whether the properties of a JANI model's file have added reward expressions to it, which its text lacks."""
+    return has_derived_rewards(module, _behind(jani, jani_type()))
 
 
 def first_valuation(bytes module, valuations):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import stormpy
 from stormpy.exceptions import StormError
 
+from sgps_storm.base.arrays import mask_of
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options
@@ -37,7 +38,9 @@ from sgps_storm.language.syntax import (
 from sgps_storm.language.tokens import Rejected, nest
 from sgps_storm.language.tree import TRUE, split_threshold
 from sgps_storm.model.model import Model
+from sgps_storm.storm._members import has_property_rewards
 from sgps_storm.storm.annotating import choice_labels, state_valuations, storm_variables
+from sgps_storm.storm.annotations import storm_module
 from sgps_storm.storm.builder_options import BuilderChoices
 from sgps_storm.storm.descriptions import text_of, unwrapped
 from sgps_storm.storm.hand_back import to_storm_model
@@ -157,6 +160,8 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
     program = _program_of(description)
     if program.kind not in ("dtmc", "ctmc", "mdp"):
         raise UnsupportedError("only Storm builds this type of model.")
+    if program.is_jani and (choices.rewards is None if choices else not asked) and _may_hide_rewards(description):
+        raise UnsupportedError("only Storm knows the rewards that the properties of the file have added.")
     wanted, compiled = _wanted(program, asked), Compiled(program, {}, like_storm=True)
     entries = {
         name: compiled.table.entry(atom, "bool") for name, atom in wanted.labels.items() if name not in _BUILT_IN
@@ -170,7 +175,9 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
     observer = wanted.observer(compiled)
     space = explore(Search(compiled, options, observer, wanted.rewards, has_actions and program.kind == "mdp"))
     model = space.model
-    labels = {name: space.truths(entry) for name, entry in entries.items()} | {"deadlock": model.labels["deadlock"]}
+    labels = {name: space.truths(entry) for name, entry in entries.items()}
+    # Storm adds its own labels last, in this order.
+    labels |= {"init": mask_of(model.initial, model.states), "deadlock": model.labels["deadlock"]}
     in_states, in_steps, parts = {}, {}, {}
     for name in wanted.rewards:
         has_states, has_steps = _kinds_of_reward(compiled, name)
@@ -184,6 +191,13 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
         parts["choice_labeling"] = choice_labels(space)
     stored = replace(model, labels=labels, state_rewards=in_states, action_rewards=in_steps)
     return to_storm_model(stored, parts=parts), may_have_uneven_costs(program)
+
+
+def _may_hide_rewards(jani: Any) -> bool:
+    try:
+        return has_property_rewards(storm_module(), unwrapped(jani))
+    except ValueError:
+        return True
 
 
 def with_costs(description: Any, asked: Asked, options: Options) -> Model | None:

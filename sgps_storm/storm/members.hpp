@@ -17,6 +17,9 @@
 namespace storm::builder {
 class BuilderOptions {};
 }  // namespace storm::builder
+namespace storm::jani {
+class Model {};
+}  // namespace storm::jani
 namespace storm::storage::sparse {
 class Valuations {};
 }  // namespace storm::storage::sparse
@@ -35,6 +38,7 @@ inline void* model_type() {
     return const_cast<std::type_info*>(&typeid(Model<double, StandardRewardModel<double>>));
 }
 
+inline void* jani_type() { return const_cast<std::type_info*>(&typeid(storm::jani::Model)); }
 inline void* options_type() { return const_cast<std::type_info*>(&typeid(storm::builder::BuilderOptions)); }
 inline void* valuations_type() { return const_cast<std::type_info*>(&typeid(storm::storage::sparse::Valuations)); }
 
@@ -112,6 +116,10 @@ inline HiddenOptions hidden_options(const char* module, const void* options, con
     return found;
 }
 
+inline bool has_derived_rewards(const char* module, const void* jani) {
+    return StormLibrary(module).call<bool>("_ZNK5storm4jani5Model29hasNonTrivialRewardExpressionEv", jani);
+}
+
 struct Bytes {
     char* start;
     size_t size;
@@ -135,6 +143,7 @@ inline void move_valuations(const char* module, void* model, void* valuations) {
 // Moves the fields of packed states to their bits in Storm's valuations. Each field is four numbers: its word, its
 // shift, its mask, and its first bit there.
 inline void repack(View<uint64_t> packed, size_t words, View<uint64_t> fields, Bytes first) {
+    if (!first.size) return;
     struct Move {
         uint64_t word, shift, mask, place;
     };

@@ -1,8 +1,9 @@
 """The programs behind the stormpy models that `build_model` has returned.
 
 Such a model has the rewards that Storm would give it, which are means of rows. A bound needs those of the edges, so
-the program is explored again when one is first asked for. Nothing tells where a copy of such a model comes from, so
-a bound is refused on any model that has the size and the means of a recent one whose edges differ.
+the program is explored again when one is first asked for. Any other stormpy model counts the rewards that it
+holds, whatever was built before. Nothing tells a copy from a model that merely has the same size and the same means,
+so that likeness gives only a warning.
 """
 
 from collections import deque
@@ -16,6 +17,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import InputError, UnsupportedError
+from sgps_storm.base.warning import warn_caller
 from sgps_storm.model.costs import Costs
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import has_uneven_costs, sorted_costs, sorted_rows
@@ -23,11 +25,7 @@ from sgps_storm.model.rows import has_uneven_costs, sorted_costs, sorted_rows
 _RECENT = 256
 """The number of programs that are kept after their models have gone, since copies may have stayed."""
 
-_USE_LOAD = "Read the program with sgps_storm.load."
-
 _Size = tuple[int, int]
-
-
 _Signatures = dict[str, Numbers]
 """For each reward structure in which the edges of a row differ, the signature of its means."""
 
@@ -80,10 +78,10 @@ def _signature(means: Numbers) -> Numbers:
     return np.array([sizes.sum(), (sizes * places).sum(), (sizes * np.sqrt(places)).sum()])
 
 
-def _refusal(name: str, advice: str, verb: str = "has") -> UnsupportedError:
+def _refusal(name: str, verb: str = "has") -> UnsupportedError:
     return UnsupportedError(
         f'A bound cannot count the rewards "{name}" on this stormpy model, which {verb} only the mean of steps that '
-        f"differ in them. {advice}"
+        "differ in them. Read the program with sgps_storm.load."
     )
 
 
@@ -95,17 +93,20 @@ def edge_costs(built: Any, name: str, matrix: Model, in_rows: Numbers) -> Costs:
             own = _explorers[built]()
         except InputError:
             if in_rows.any():
-                raise _refusal(name, _USE_LOAD, "may have") from None
+                raise _refusal(name, "may have") from None
     elif any(
         name in (known := each()) and np.allclose(_signature(in_rows), known[name], rtol=1e-9, atol=0)
         for each in _alike(built)
     ):
-        raise _refusal(name, "Check the model of which it is a copy, or use sgps_storm.load.")
+        warn_caller(
+            f'This stormpy model looks like a copy of one whose steps differ in the rewards "{name}". A copy has only '
+            "their means, and the bound counts those. To count each step's own, check the original."
+        )
     if own is not None and has_uneven_costs(own, name):
         rows, costs = sorted_rows(own), sorted_costs(own, name)
         is_same = np.array_equal(rows.offsets, matrix.offsets) and np.array_equal(rows.targets, matrix.targets)
         if not is_same or np.allclose(in_rows.astype(np.float64), own.action_rewards[name], rtol=1e-9, atol=0):
             if not is_same or costs is None:
-                raise _refusal(name, _USE_LOAD)
+                raise _refusal(name)
             return costs
     return Costs.of(in_rows).at(matrix.sources())

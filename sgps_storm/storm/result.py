@@ -137,7 +137,7 @@ class Result(Shown):
         return str(self._whole())
 
     def __reduce__(self) -> NoReturn:
-        raise TypeError("a model checking result cannot be copied or pickled")
+        raise TypeError("A model checking result cannot be copied or pickled. Its columns, or float(result), can.")
 
     def __dir__(self) -> list[str]:
         return [*dir(self._kind()), "columns", "stats", "to_numpy"]

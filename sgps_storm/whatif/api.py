@@ -13,6 +13,8 @@ from sgps_storm.check.reading import as_written
 from sgps_storm.language import Dialect
 from sgps_storm.models import LoadedModel
 from sgps_storm.source.loading.queries import Written
+from sgps_storm.source.program import ProgramSource
+from sgps_storm.source.source import Source
 from sgps_storm.whatif.derivatives import derivatives_of
 
 
@@ -52,4 +54,16 @@ def derivatives(
             f"The value has a kink: its derivative by {name} is {float(left):.6g} to the left and {float(right):.6g} "
             'to the right. The steeper one is given. Pass side="left" or side="right" to choose.'
         )
-    return {name: number(found.slopes[name]) for name in found.ranked()}
+    fixed = _substituted(evaluator.source)
+    if lost := [name for name in found.slopes if name in fixed]:
+        evaluator.context.warn(
+            f"There is no derivative by {', '.join(lost)}, as stormpy has already put in the values. Load the model's "
+            "file or text, or a program in which the constants are undefined."
+        )
+    return {name: number(found.slopes[name]) for name in found.ranked() if name not in fixed}
+
+
+def _substituted(source: Source) -> list[str]:
+    if isinstance(source, ProgramSource) and source.request and source.request.text:
+        return source.request.text.substituted(source.compiled.program)
+    return []

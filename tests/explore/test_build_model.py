@@ -187,6 +187,31 @@ def test_a_large_model_is_handed_over_in_place_or_as_an_archive(tmp_path, monkey
     assert filled == [True, True]
 
 
+def test_all_rewards_include_those_of_a_jani_files_properties(tmp_path, left_to_storm):
+    program = storm_program(written(tmp_path, f'dtmc const double p = 0.25; {COIN} rewards "r" s=0 : 3; endrewards'))
+    jani = program.to_jani([])[0]
+    assert str(sgps_storm.build_model(jani)) == str(stormpy.build_model(jani)) and not left_to_storm
+    value = {"op": "Emin", "exp": {"op": "+", "left": "r", "right": 2}, "accumulate": ["steps"], "reach": True}
+    asked = {
+        "name": "more",
+        "expression": {"op": "filter", "fun": "values", "states": {"op": "initial"}, "values": value},
+    }
+    jani = storm_program(written(tmp_path, json.dumps(json.loads(str(jani)) | {"properties": [asked]})))
+    assert set(sgps_storm.build_model(jani).reward_models) == {"r", "(r + 2)"}
+
+
+@pytest.mark.parametrize("rounds", [3, 1100])
+def test_valuations_across_words(tmp_path, left_to_storm, rounds):
+    ranges = [(0, 2**40), (-(2**44), 2**44), (-5, -2), (7, 7), (0, 256), (-(2**31), 2**31 - 1)]
+    declared = [f"v{at}:[{low}..{high}]; b{at}:bool;" for at, (low, high) in enumerate(ranges)]
+    updates = [f"(v{at}'=mod(c+{at},2)=0?{low}:{high}) & (b{at}'=!b{at})" for at, (low, high) in enumerate(ranges)]
+    text = f"""mdp module m {" ".join(declared)} c:[0..{rounds}];
+        [a] c<{rounds} -> 0.5:(c'=c+1) & {" & ".join(updates)} + 0.5:true; [b] true -> true; endmodule"""
+    program, options = storm_program(written(tmp_path, text)), stormpy.BuilderOptions().set_build_state_valuations()
+    assert_same_annotations(*(each.build_model(program, options=options) for each in (sgps_storm, stormpy)))
+    assert not left_to_storm
+
+
 def test_what_we_do_not_cover_is_built_by_storm(tmp_path, left_to_storm):
     program = storm_program(written(tmp_path, f"dtmc const double p = 0.25; {COIN}"))
     assert sgps_storm.build_model[stormpy.Rational](program).is_exact

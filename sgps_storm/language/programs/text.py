@@ -24,6 +24,10 @@ class ProgramText:
     actions: tuple[str, ...] = ()
     """In the order of Storm's numbers for them."""
 
+    def substituted(self, program: Program) -> list[str]:
+        """The constants of its program whose values Storm may have written into the expressions that read them."""
+        return [name for name, each in program.constants.items() if self.is_printed and each.value is not None]
+
     def jani(self) -> "JaniFile":
         from sgps_storm.language.programs.jani import JaniFile
 

@@ -25,11 +25,17 @@ class ProgramFile:
         with _uncollected():
             self._jani = text.jani() if text.is_jani else None
             self.header: Program = self._jani.header if self._jani else text.prism(dialect, warn)
+        self._substituted = text.substituted(self.header)
 
     def compiled(
         self, values: Mapping[str, Value], exact: bool, limits: Limits
     ) -> tuple[Compiled, list[Property | Unreadable]]:
         """Also the properties that the file holds. Values for other names than its constants are ignored."""
+        for name in (name for name in self._substituted if name in values):
+            raise InputError(
+                f"The constant {name} cannot change, as stormpy has already put its value into {self.header.where}. "
+                "Give the model's file or text, or a program in which the constant is undefined."
+            )
         constants = self.header.constants
         given = {name: typed(name, str(each.type), values) for name, each in constants.items() if name in values}
         with _uncollected():
