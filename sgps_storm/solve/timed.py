@@ -20,7 +20,8 @@ from sgps_storm.model.model import Model
 from sgps_storm.solve.long_run import reward_rates
 from sgps_storm.solve.question import UNDERFLOW_ERROR, Estimate, Question, strictly_inside
 from sgps_storm.solve.rewards import by_sign, rewards_of
-from sgps_storm.transient.chain import Chain
+from sgps_storm.transient.chain import Bounds, Chain, part_of, singletons
+from sgps_storm.transient.relay import relayed
 from sgps_storm.transient.solver import Transient, chain_of, chain_until
 
 Rounded = tuple[Numbers, Numbers]
@@ -51,12 +52,30 @@ class Course:
         values, errors = self._start.copy(), np.zeros(len(self._start))
         if not time:
             return values, errors
-        found = self._reached[self._roots]
-        is_open = self._active[self._roots] & (found == _POSITIVE | _BELOW_ONE)
+        is_open = self._is_open
         if self._question.qualitative or not is_open.any():
             return np.where(is_open, 0.5, values), errors
         values[is_open], errors[is_open] = _total([each.at(time) for each in self._parts])
         return strictly_inside(values, is_open), errors
+
+    def mean_budget(self, time: float) -> float:
+        """The work that is worth spending on a `mean`, in place of finding the values of all roots."""
+        return max((each.whole.mean_budget(time) for each in self._parts), default=0) if self._is_open.any() else 0
+
+    def mean(self, time: float, masses: Numbers) -> Bounds | None:
+        """The sum of the values by a mass for each root, if that is found."""
+        total = Bounds(self._start, self._start).summed(masses * ~self._is_open)
+        for each in self._parts:
+            if not (part := each.whole.mean(time, masses[self._is_open])):
+                return None
+            total = Bounds(total.lower + part.lower, total.upper + part.upper)
+        return total
+
+    @cached_property
+    def _is_open(self) -> Mask:
+        """For each root, whether the graph leaves its value open."""
+        is_open: Mask = self._active[self._roots] & (self._reached[self._roots] == _POSITIVE | _BELOW_ONE)
+        return is_open
 
     @cached_property
     def _reached(self) -> Numbers:
@@ -96,14 +115,19 @@ class TimedUntil:
         self._options = replace(options, precision=max(options.precision / 2, FINEST_PRECISION))
         self._missed, self._unbounded = float(is_negated), unbounded
         self._before = lru_cache(maxsize=1)(self._before_interval)
+        self._backward_width = 0.0
+        """The last for which the values of all states were found."""
 
     def at(self, bound: Bound) -> tuple[Estimate, Numbers]:
         """Also the relative errors."""
         start, width = interval_of(bound, self._question.qualitative)
-        if bound.lower is None and width < math.inf:
+        must_stay = bound.lower_strict or start > 0
+        if not must_stay and width < math.inf:
             values, errors = self._from_roots.at(width)
             return Estimate.of_probabilities(values, errors, self._underflow), errors
-        course, earlier = self._before(width, bound.lower_strict or start > 0)
+        if found := self._forward(bound, start, width):
+            return Estimate.of_probabilities(*found, self._underflow), found[1]
+        course, earlier = self._before(width, must_stay)
         values, errors = course.at(start)
         errors = errors + earlier * (1 + errors)
         underflow = max(self._underflow, UNDERFLOW_ERROR * (width == math.inf))
@@ -112,6 +136,34 @@ class TimedUntil:
     @cached_property
     def _from_roots(self) -> Timed:
         return self._within(self._question.roots)
+
+    @cached_property
+    def _from_all(self) -> Timed:
+        return self._within(np.arange(len(self._stay), dtype=np.uint32))
+
+    def _forward(self, bound: Bound, start: float, width: float) -> Rounded | None:
+        """The value of one root by its distribution at the start, if the values of all states would take far longer."""
+        question, stay, options = self._question, self._stay, self._options
+        if len(question.roots) > 1 or question.qualitative or not 0 < width < math.inf or width == self._backward_width:
+            return None
+        if not (isinstance(later := self._from_all, Course) and (budget := later.mean_budget(width))):
+            return None
+        graph = replace(question, qualitative=True)
+        by_graph = TimedUntil(graph, (stay, self._goal), bool(self._missed), self._unbounded, options).at(bound)[0]
+        if by_graph.values[0] in (0, 1):
+            return by_graph.values, np.zeros(1)
+        part = part_of(question.model, question.model.exit_rates, singletons(stay), question.roots)
+        error = Chain.error + part.error + question.rate_error
+        first = Chain(part.rates, part.leaks, np.ones(part.rates.states), part.roots, False, error)
+
+        def second(masses: Numbers) -> Bounds | None:
+            return later.mean(width, np.bincount(part.members, masses, len(stay)))
+
+        if not (bounds := relayed(first, start, second, options.precision, budget)):
+            return None
+        gone = Course(question, stay, self._missed * ~stay, question.roots, options).at(start)
+        values, errors = _total([bounds.rounded(), gone])
+        return strictly_inside(values, np.ones(1, np.bool_)), errors
 
     def _within(self, roots: States) -> Timed:
         worths = np.where(self._goal, 1 - self._missed, self._missed)
@@ -122,7 +174,8 @@ class TimedUntil:
         if width == math.inf:
             values, error = (end := self._unbounded()).values, end.relative_error()
         else:
-            values, errors = self._within(np.arange(len(self._stay), dtype=np.uint32)).at(width)
+            values, errors = self._from_all.at(width)
+            self._backward_width = width
             error = float(errors.max())
         # No run jumps at just that time, so it is still in `stay`.
         worths = np.where(self._stay, values, self._missed) if must_stay else values

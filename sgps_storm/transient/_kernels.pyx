@@ -37,7 +37,8 @@ cdef extern from "sgps_storm/transient/relaxation.hpp" namespace "sgps":
         double residual, leap, terms
 
     cppclass _Relaxer "sgps::Relaxer":
-        _Relaxer(Graph, View[double], View[double], View[double], size_t) except +
+        _Relaxer(Graph, View[double], View[double], View[double], View[double]) except +
+        void write_masses(View[double])
         size_t work()
         void begin(double) except +
         Defects defects() except +
@@ -135,9 +136,12 @@ cdef class Stepper:
 cdef class Relaxer:
     cdef unique_ptr[_Relaxer] own
 
-    def __cinit__(self, matrix, leaks, weights, size_t root):
-        cdef View[double] rates = View[double](matrix.weights)
-        self.own.reset(new _Relaxer(Graph(matrix), rates, View[double](leaks), View[double](weights), root))
+    def __cinit__(self, matrix, leaks, weights, masses):
+        cdef View[double] rates = View[double](matrix.weights), starts = View[double](masses)
+        self.own.reset(new _Relaxer(Graph(matrix), rates, View[double](leaks), View[double](weights), starts))
+
+    def write_masses(self, masses):
+        self.own.get().write_masses(View[double](masses))
 
     def work(self):
         return self.own.get().work()

@@ -49,6 +49,18 @@ class Bounds(NamedTuple):
             upper = np.where(self.upper > 0, np.minimum(self.upper * np.exp(high), 2 * top), 0)
             return Bounds(np.where(self.lower > 0, self.lower * np.exp(-low), 0), upper)
 
+    def rounded(self) -> tuple[Numbers, Numbers]:
+        """The values in doubles and their relative errors, beside an absolute one of 2e-314."""
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            values = (self.lower + self.upper) / 2
+            slack = (self.upper - self.lower) / 2 - 10 * FLOOR
+            return values.astype(np.float64), np.where(slack > 0, slack / values + 2.0**-52, 0).astype(np.float64)
+
+    def summed(self, weights: Numbers) -> "Bounds":
+        """On the one sum of the values, by weights that are not negative."""
+        sums = Bounds(*((each * weights.astype(Long)).sum(keepdims=True) for each in self))
+        return sums.widened(len(weights) * np.finfo(Long).eps)
+
     def meet(self, other: "Bounds") -> "Bounds":
         return Bounds(np.fmax(self.lower, other.lower), np.fmin(self.upper, other.upper))
 
@@ -68,6 +80,15 @@ class Chain:
     """Whether a value is the reward up to a time, and not that at the time."""
     error: float = STEP_ERROR
     """The relative error of each rate and each reward. It includes rounding the time and dividing by `rate`."""
+    masses: Numbers | None = None
+    """Of all states, if runs start by these in place of in a root. Only relaxation can follow such a start."""
+
+    @cached_property
+    def start(self) -> Numbers:
+        """The distribution at time 0. Without `masses`, all roots are as likely."""
+        if self.masses is None:
+            return np.bincount(self.roots, minlength=self.rates.states) / len(self.roots)
+        return self.masses
 
     @cached_property
     def exits(self) -> Numbers:

@@ -37,8 +37,7 @@ class Spread:
 
 def forecast(chain: Chain, time: float) -> tuple[Numbers, Long]:
     """A guess at the visits to each state and at the value, from runs that end after a random time of this mean."""
-    waiting, times = np.zeros((2, chain.rates.states))
-    waiting[chain.roots] = 1 / len(chain.roots)
+    waiting, times = chain.start.copy(), np.zeros(chain.rates.states)
     exits = chain.exits + 1 / time
     spread_mass(chain.rates, exits, int(min(chain.rate * time / _STEPS_A_SWEEP + 1, _MOST_SWEEPS)), waiting, times)
     # The runs that still go on are taken to do as they have done so far.

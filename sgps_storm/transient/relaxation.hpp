@@ -81,8 +81,9 @@ class Relaxer {
     }
 
   public:
-    // The chain has no self-loops, and all mass starts in `root`.
-    Relaxer(const Graph& graph, View<double> own_rates, View<double> own_leaks, View<double> weights, size_t root)
+    // The chain has no self-loops, and starts with these `masses`.
+    Relaxer(const Graph& graph, View<double> own_rates, View<double> own_leaks, View<double> weights,
+            View<double> masses)
         : starts(graph.size()), highs(graph.size()), lows(graph.size()) {
         auto copy = [](auto view, auto& array) { array.append(view.data(), view.data() + view.size()); };
         copy(graph.offsets, level.offsets);
@@ -90,13 +91,18 @@ class Relaxer {
         copy(weights, level.weights);
         copy(own_rates, rates);
         copy(own_leaks, leaks);
-        starts[root].high = 1;
+        for (size_t state = 0; state < graph.size(); ++state) starts[state].high = masses[state];
+    }
+
+    // Writes the mass of each state at the end of the last span.
+    void write_masses(View<double> masses) const {
+        for (size_t state = 0; state < starts.size(); ++state) masses[state] = starts[state].high;
     }
 
     // In edges along which a polynomial is sent.
     size_t work() const { return level.work; }
 
-    // Begins a span, or begins it anew, with constant polynomials. Its length is a power of two.
+    // Begins a span, or begins it anew, with constant polynomials. Only a power of two as its length rounds no rate.
     void begin(double length) {
         level.rates = rates;
         level.leaks = leaks;

@@ -52,27 +52,23 @@ _LONGEST = 4
 _CURVE_REACH = 4
 """A time past the horizon gets one that is so many times as far."""
 _ATTEMPTS = 4
+CUT_ERROR = 8 * ROUNDING
 
 
 class Relaxation:
-    """Gives the value of a chain's only root for one time after another, until it has failed once."""
+    """Gives the value of a chain's only root or its `masses` for one time after another, until it has failed once."""
 
     def __init__(self, chain: Chain, precision: float) -> None:
         self._chain, self._precision = chain, precision
         self._flow: Flow | None = None
-        self._is_hopeless = len(chain.roots) > 1 or not chain.largest_reward
+        self._is_hopeless = len(chain.roots) > 1 and chain.masses is None
 
     @property
     def is_new(self) -> bool:
         return self._flow is None
 
     def cost(self, time: float) -> float:
-        """A guess at the work, in steps along one edge."""
-        chain = self._chain
-        if self._is_hopeless or not _LEAST_STEPS < chain.rate * time < _MOST_STEPS:
-            return math.inf
-        sweep = _SENDING_COST * (chain.rates.transitions + POLYNOMIAL_TERMS * chain.rates.states)
-        return math.log2(chain.rate * time) * (_SWEEPS * sweep + 10 * _CALL_COST)
+        return math.inf if self._is_hopeless else relaxing_cost(self._chain, time)
 
     def at(self, time: float, enough: float, floor: Numbers | Long, budget: float) -> Bounds | None:
         """Bounds within `enough` or within `floor` of each other, or None if that takes more than the `budget`."""
@@ -114,6 +110,21 @@ class Relaxation:
         return Flow(chain, math.inf, error / top) if error >= top * _LEAST_SHARE else None
 
 
+def relaxing_cost(chain: Chain, time: float) -> float:
+    """A guess at the work for one value, in steps along one edge."""
+    if not (chain.largest_reward and _LEAST_STEPS < chain.rate * time < _MOST_STEPS):
+        return math.inf
+    sweep = _SENDING_COST * (chain.rates.transitions + POLYNOMIAL_TERMS * chain.rates.states)
+    return math.log2(chain.rate * time) * (_SWEEPS * sweep + 10 * _CALL_COST)
+
+
+def distribution_at(chain: Chain, time: float, error: Long, budget: float) -> tuple[Numbers, Long] | None:
+    """As `Flow.masses_at`, for a sum of errors that should be below `error`. The chain's rewards are all 1."""
+    if error < _LEAST_SHARE or not chain.rate * time < _MOST_STEPS:
+        return None
+    return Flow(chain, math.inf, error).masses_at(time, budget)
+
+
 def most_earned(chain: Chain, time: float) -> Long:
     """No state has a greater value. One that earns no faster than it leaks has only so long."""
     earning = np.flatnonzero(chain.rewards)
@@ -136,7 +147,7 @@ class _Span(NamedTuple):
 
 
 class Flow:
-    """The distribution from the first root up to a horizon. Here the largest reward is 1, and no rate is above 1."""
+    """The distribution from the chain's start up to a horizon. Here the largest reward is 1, and no rate is above 1."""
 
     def __init__(self, chain: Chain, horizon: float, error: Long) -> None:
         """It aims at this absolute `error`. Without a horizon, w is `most_earned`, and the error is a share of that."""
@@ -159,13 +170,9 @@ class Flow:
 
     def at(self, time: float, budget: float) -> Bounds | None:
         """None if that takes more work than the `budget`."""
-        chain, end, most = self._chain, np.ldexp(Long(time), self._exponent), self.work + budget
-        self._relaxer = self._relaxer or self._started(most)
-        while self._reached < end:
-            if self._relaxer is None or self.work > most:
-                return None
-            self._advance(self._relaxer, most)
-            poll(int(self._reached), int(end))
+        chain, end = self._chain, np.ldexp(Long(time), self._exponent)
+        if not self._followed(end, budget):
+            return None
         span = self._spans[bisect_left(self._spans, end, key=lambda each: each.start) - 1]
         legendre, place = np.polynomial.legendre, 2 * (end - span.start) / span.length - 1
         if chain.is_cumulative:
@@ -177,12 +184,37 @@ class Flow:
         bounds = Bounds(*(np.array([max(value + each, 0) * self._unit]) for each in (-error, error)))
         return bounds.widened(2 * chain.error).perturbed(chain.distance(time), chain.top(time))
 
+    def masses_at(self, time: float, budget: float) -> tuple[Numbers, Long] | None:
+        """The distribution, and a bound on the sum of its errors. The flow must be new, and have no horizon.
+
+        The last span is cut short. So each rate and each mass also has a relative error of `CUT_ERROR`.
+        """
+        end, masses = np.ldexp(Long(time), self._exponent), np.empty(self._chain.rates.states)
+        if not (relaxer := self._followed(end, budget, stops=True)):
+            return None
+        relaxer.write_masses(masses)
+        residual = self._spans[-1].residual if self._spans else Long(0)
+        return np.maximum(masses, 0), residual * (1 + _SLACK) + _LEAST_REWARD * (1 + end)
+
+    def _followed(self, end: Long, budget: float, *, stops: bool = False) -> Relaxer | None:
+        """Adds spans until they pass the `end`, or with `stops` just reach it."""
+        most = self.work + budget
+        self._relaxer = self._relaxer or self._started(most)
+        while self._reached < end:
+            if self._relaxer is None or self.work > most:
+                return None
+            if stops:
+                self._length = min(self._length, float(end - self._reached))
+            self._advance(self._relaxer, most)
+            poll(int(self._reached), int(end))
+        return self._relaxer
+
     def _started(self, most: float) -> Relaxer | None:
         chain = self._chain
         rates = replace(chain.rates, weights=np.ldexp(chain.rates.weights, -self._exponent))
         weights = self._weights(rates, most) if self._growth else np.ones(rates.states)
         leaks = np.ldexp(chain.leaks, -self._exponent)
-        return None if weights is None else Relaxer(rates, leaks, weights, int(chain.roots[0]))
+        return None if weights is None else Relaxer(rates, leaks, weights, chain.start)
 
     def _weights(self, rates: Matrix, most_work: float) -> Numbers | None:
         """A w with Qw + r <= c w; or for the reward at a time, with Qw <= c w and r <= w. A constant is such a w."""

@@ -1,9 +1,7 @@
 """The expected reward of a CTMC at a time or up to it, with proven relative bounds."""
 
-import numpy as np
-
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, States
-from sgps_storm.transient.chain import FLOOR, Bounds, Chain, part_of, singletons
+from sgps_storm.transient.chain import Bounds, Chain, part_of, singletons
 from sgps_storm.transient.truncation import Truncation
 from sgps_storm.transient.whole import SMALL_WORK, Whole
 
@@ -38,6 +36,7 @@ class Transient:
 
     A machine that fails at rate 1 and is repaired at rate 9 is down at time t with probability (1 - e^(-10t))/10:
 
+    >>> import numpy as np
     >>> machine = Matrix(np.uint64([0, 1, 2]), np.uint32([1, 0]), np.array([1.0, 9.0]))
     >>> chain = chain_of(machine, None, np.ones(2, bool), np.array([0.0, 1.0]), np.uint32([0]), is_cumulative=False)
     >>> down = Transient(chain, precision=1e-9)
@@ -50,7 +49,7 @@ class Transient:
 
     def __init__(self, chain: Chain, precision: float, threads: int = 1) -> None:
         self._precision, self._threads = precision, threads
-        self._whole = Whole(chain, precision, threads)
+        self.whole = Whole(chain, precision, threads)
         self._is_curve = False
         self._truncation: Truncation | None = None
 
@@ -59,15 +58,12 @@ class Transient:
 
         An error is above the precision only if rounding allows no better. A value past the largest double is infinite.
         """
-        bounds = self._truncated(time) or self._whole.at(time)
+        bounds = self._truncated(time) or self.whole.at(time)
         self._is_curve = True
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            values = (bounds.lower + bounds.upper) / 2
-            slack = (bounds.upper - bounds.lower) / 2 - 10 * FLOOR
-            return values.astype(np.float64), np.where(slack > 0, slack / values + 2.0**-52, 0).astype(np.float64)
+        return bounds.rounded()
 
     def _truncated(self, time: float) -> Bounds | None:
-        whole = self._whole
+        whole = self.whole
         # A second time is likely to be one of a curve, whose later ones may be far longer.
         whole.lump(time, (_FIRST_PASSES * self._is_curve, _FIRST_PASSES))
         chain = whole.chain

@@ -1,13 +1,15 @@
 """Solves a chain with all its states: lumps it, and then steps, squares or relaxes, as promises to be quickest."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import LimitError
-from sgps_storm.transient.chain import FLOOR, Bounds, Chain
+from sgps_storm.transient.chain import FLOOR, ROUNDING, Bounds, Chain
 from sgps_storm.transient.lumping import bisimulation
 from sgps_storm.transient.poisson import Long
-from sgps_storm.transient.relaxation import Relaxation
+from sgps_storm.transient.relaxation import Relaxation, relaxing_cost
 from sgps_storm.transient.squaring import Squaring, squaring_cost, squaring_distance
 from sgps_storm.transient.stepping import Stepping
 
@@ -46,6 +48,10 @@ class Whole:
         self._stepping: Stepping | None = None
         self._squaring: Squaring | None = None
         self._relaxation = Relaxation(chain, precision)
+        self._tried: tuple[float, Bounds | None] = 0, None
+        """The last time of `mean_budget`, and its bounds if the steps have ended early."""
+        self._means = 0
+        """How many have been found for that time."""
 
     def cost(self, time: float) -> float:
         """The work, if the steps cannot end early."""
@@ -55,8 +61,11 @@ class Whole:
         return self._relaxing_cost(time) < np.inf
 
     def _relaxing_cost(self, time: float) -> float:
-        """Infinite unless it is well below that of the sure ways."""
-        if (cost := self._relaxation.cost(time)) > _stepping_cost(self.chain, time) / _OVER_STEPS:
+        return self._if_promising(self._relaxation.cost(time), time)
+
+    def _if_promising(self, cost: float, time: float) -> float:
+        """A cost of relaxation, or infinity unless it is well below that of the sure ways."""
+        if cost > _stepping_cost(self.chain, time) / _OVER_STEPS:
             return np.inf
         return cost if cost <= self._precise_squaring_cost(time) / _OVER_SQUARES else np.inf
 
@@ -95,6 +104,8 @@ class Whole:
 
     def at(self, time: float, floor: Numbers | Long = FLOOR) -> Bounds:
         """Bounds within the precision or within `floor` of each other, if rounding allows."""
+        if time == self._tried[0] and self._tried[1]:
+            return self._tried[1]
         self.lump(time)
         chain = self.chain
         if not (chain.rate and chain.largest_reward):
@@ -111,6 +122,27 @@ class Whole:
             enough = self._precision
         return bounds if bounds.are_within(enough, 2 * floor) else bounds.meet(self._solved(time, floor, Long))
 
+    def mean_budget(self, time: float) -> float:
+        """The work that is worth spending on a `mean`. It is 0 unless the values of all roots take far longer."""
+        self.lump(time)
+        cost = relaxing_cost(self.chain, time)
+        if self._if_promising(cost * (1 + self._means * (time == self._tried[0])), time) == np.inf:
+            return 0
+        if time != self._tried[0]:
+            self._tried, self._means = (time, self._ended_early(time, FLOOR, cost)), 0
+        return 0 if self._tried[1] else self._limits(time, cost)[1]
+
+    def mean(self, time: float, masses: Numbers) -> Bounds | None:
+        """The sum of the values by a mass for each root. None if relaxation is tried, and fails."""
+        if not (masses.any() and (budget := self.mean_budget(time))):
+            return (self.at(time) if masses.any() else Bounds(masses, masses)).summed(masses)
+        chain, start = self.chain, np.zeros(self.chain.rates.states, Long)
+        np.add.at(start, chain.roots, masses.astype(Long))
+        total, self._means = start.sum(keepdims=True), self._means + 1
+        relaxation = Relaxation(replace(chain, masses=(start / total).astype(np.float64)), self._precision)
+        bounds = relaxation.at(time, self._limits(time, budget)[0], FLOOR, budget)
+        return bounds and bounds.summed(total).widened(2 * ROUNDING + len(masses) * np.finfo(Long).eps)
+
     def _attainable(self, time: float) -> float:
         """The precision, or somewhat more if the errors of the rates come near it."""
         return float(np.clip(30 * self.chain.distance(time), self._precision, 100 * self._precision))
@@ -119,13 +151,21 @@ class Whole:
         """None unless relaxation promises to be the quickest, and is. The steps get a chance to end early first."""
         if (cost := self._relaxing_cost(time)) == np.inf:
             return None
+        if self._relaxation.is_new and (stepped := self._ended_early(time, floor, cost)):
+            return stepped
+        enough, budget = self._limits(time, cost)
+        return self._relaxation.at(time, enough, floor, budget)
+
+    def _ended_early(self, time: float, floor: Numbers | Long, cost: float) -> Bounds | None:
+        """The bounds, if steps find them well within that `cost` of relaxation."""
+        stepped = self._stepped(time, floor, np.float64, cost / 2)
+        return stepped if stepped and stepped.are_within(self._precision, 2 * floor) else None
+
+    def _limits(self, time: float, cost: float) -> tuple[float, float]:
+        """For a relaxation of this `cost`: the precision that will do, and the work at which it is given up."""
         sure = min(_stepping_cost(self.chain, time), self._precise_squaring_cost(time))
-        if self._relaxation.is_new:
-            stepped = self._stepped(time, floor, np.float64, cost / 2)
-            if stepped and stepped.are_within(self._precision, 2 * floor):
-                return stepped
         enough = self._attainable(time) if sure > _LONG_WORK else self._precision
-        return self._relaxation.at(time, enough, floor, min(_RELAXING_OVERRUN * cost, sure / 2))
+        return enough, min(_RELAXING_OVERRUN * cost, sure / 2)
 
     def _solved(self, time: float, floor: Numbers | Long, number: type[np.floating]) -> Bounds:
         chain, squares = self.chain, number

@@ -11,6 +11,7 @@ import stormpy
 
 import sgps_storm
 from sgps_storm.cli.main import main
+from sgps_storm.transient.whole import Whole
 from tests.oracles.chains import Plain
 from tests.oracles.close import close
 from tests.oracles.exponential import expected, stiff_rows
@@ -71,6 +72,42 @@ def test_random_stiff_chains_in_all_states(seed):
             assert result[state].upper <= result[state].lower * (1 + 2e-6) + 1e-298
             assert possible[state] == (result.get_value(state) > 0) >= (truth > 1e-320)
             assert sure[state] == (result.get_value(state) == 1) <= (others[state] < 1e-320)
+
+
+@pytest.mark.parametrize("seed", range(16 * ROUNDS))
+def test_an_interval_from_the_distribution_at_its_start(seed, monkeypatch):
+    monkeypatch.setattr(Whole, "mean_budget", lambda whole, _: 1e9 * bool(whole.chain.largest_reward))
+    rng = random.Random(seed)
+    rows = [row or {state: 1} for state, row in enumerate(stiff_rows(rng, rng.randint(3, 6), rng.choice((3, 9, 14))))]
+    rows[0][1], rows[1][2] = 10 ** rng.uniform(-9, 1), 10 ** rng.uniform(-9, 1)
+    stay, goal = (np.array([rng.random() < share for _ in rows]) for share in (0.8, 0.3))
+    stay[0], goal[2] = seed % 16 < 15, True
+    model = Plain(rows, {"a": set(np.flatnonzero(stay)), "b": set(np.flatnonzero(goal))}).build(kind="Ctmc")
+    start, precision = rng.randint(1, 10 ** rng.randint(1, 9)) / 64, 10.0 ** -rng.randint(2, 9)
+    end = start + rng.randint(1, 10 ** rng.randint(1, 9)) / 64
+    for is_negated in (False, True):
+        text = f'P=? [ {"!" * is_negated}("a" U[{start},{end}] "b") ]'
+        result = sgps_storm.model_checking(model, text, only_initial_states=True, precision=precision)[0]
+        truth, other = (until(rows, stay, goal, start, end, each)[0] for each in (is_negated, not is_negated))
+        assert result.lower - 1e-320 <= float(truth) <= result.upper + 1e-320
+        assert result.upper <= result.lower * (1 + 2 * precision) + 1e-298
+        assert (float(result) > 0) >= (truth > 1e-320) and (float(result) == 1) <= (other < 1e-320)
+
+
+def test_a_long_interval_on_a_large_stiff_chain(tmp_path):
+    # Twelve parts crash and restart at once. The machine is serviced until it wears out, which takes two stages.
+    parts = [
+        f"module m{part} x{part}:bool; [] true -> (x{part} ? {1e5 + part} : {1e-5 * (part + 1)}):(x{part}'=!x{part});"
+        for part in range(12)
+    ]
+    wear = "module wear w:[0..2]; [] w<2 -> 1e-5:(w'=w+1); [] w=2 -> 1e-4:(w'=0); endmodule"
+    model = loaded(tmp_path, f"ctmc {' endmodule '.join(parts)} endmodule {wear}")
+    # That several parts are down together tells the states apart, and is too rare to add to the value.
+    rare = "+".join(f"(x{part} ? {1 + part / 12} : 0)" for part in range(12))
+    result = sgps_storm.model_checking(model, f"P=? [ F[30000,87600] w=2 | {rare}>5 ]", only_initial_states=True)[0]
+    rows, goal = [{1: 1e-5}, {2: 1e-5}, {0: 1e-4}], np.arange(3) == 2
+    truth = float(until(rows, goal | True, goal, 30000, 87600, False)[0])
+    assert result.lower <= truth <= result.upper <= result.lower * (1 + 2e-6)
 
 
 @pytest.mark.parametrize(
