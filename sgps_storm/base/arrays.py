@@ -72,6 +72,10 @@ class Matrix:
         """The state of each row."""
         return np.arange(self.rows, dtype=np.uint32) if self.choices is None else owners(self.choices)
 
+    def means(self, values: Numbers) -> Numbers:
+        """The matrix times a vector. No row may be empty, or share its weights."""
+        return reduce_rows(np.add, self.weights * values[self.targets], self.offsets)
+
     def weights_of(self, rows: NDArray[Any]) -> Numbers:
         """The weights of the edges of some rows."""
         if self.origins is None or self.origin_offsets is None:
@@ -128,6 +132,11 @@ def lengths_of(offsets: NDArray[Any]) -> NDArray[np.intp]:
 def owners(offsets: NDArray[Any]) -> States:
     """For each item of compressed rows, its row."""
     return np.arange(len(offsets) - 1, dtype=np.uint32).repeat(lengths_of(offsets))
+
+
+def reduce_rows(operation: np.ufunc, items: NDArray[Any], offsets: NDArray[Any]) -> NDArray[Any]:
+    """For each of some compressed rows, its items combined by `np.add`, `np.maximum` or the like. None may be empty."""
+    return operation.reduceat(items, offsets[:-1].astype(np.intp))
 
 
 def ranges(starts: NDArray[Any], lengths: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, Offsets, States, filled, mask_of
+from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, Offsets, States, filled, mask_of, reduce_rows
 from sgps_storm.costs.equations import LevelEquations
 from sgps_storm.graph.components import bound_to_risk, find_components, may_reach
 from sgps_storm.linear import equations as linear
@@ -71,7 +71,7 @@ class CyclicLevel:
             # A state of value 0 or 1 has a row whose successors all have that value.
             owners, self._sure_rows = matrix.row_states(), matrix.choices[:-1].copy()
             is_alike = (values[matrix.targets] == values[owners[matrix.sources()]]) & ~self._unknown[matrix.targets]
-            keeps = np.logical_and.reduceat(is_alike, matrix.offsets[:-1].astype(np.intp)) & self._rows
+            keeps = reduce_rows(np.logical_and, is_alike, matrix.offsets) & self._rows
             rows = np.flatnonzero(keeps if equations.gains is None else keeps & (equations.gains == 0))[::-1]
             self._sure_rows[owners[rows]] = rows
         return (np.where(self._unknown, self._policy, self._sure_rows) - matrix.choices[:-1]).astype(np.uint32)

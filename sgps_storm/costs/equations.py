@@ -9,7 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, Offsets, States, items_of, lengths_of, offsets_of
+from sgps_storm.base.arrays import (
+    NONE,
+    Mask,
+    Matrix,
+    Numbers,
+    Offsets,
+    States,
+    items_of,
+    lengths_of,
+    offsets_of,
+    reduce_rows,
+)
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, end_components, find_components
 from sgps_storm.model.costs import coded
@@ -52,9 +63,7 @@ def ports_of(matrix: Matrix, classes: States, costs: Sequence[int], gains: Numbe
     if gains is None:
         return Ports(level, offsets, lines, costs, None, None)
     earned = matrix.weights * gains[classes] * ~is_costly
-    return Ports(
-        level, offsets, lines, costs, gains[lines], np.add.reduceat(earned, matrix.offsets[:-1].astype(np.intp))
-    )
+    return Ports(level, offsets, lines, costs, gains[lines], reduce_rows(np.add, earned, matrix.offsets))
 
 
 @record

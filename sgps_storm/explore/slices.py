@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sgps_storm.base.arrays import reduce_rows
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.records import value_record
 from sgps_storm.explore._kernel import Kernel
@@ -116,7 +117,7 @@ def progress_measure(compiled: Compiled, kernel: Kernel, barred: Collection[int]
     measure: list[tuple[int, int]] = []
     while is_open.any() and len(measure) < 16:
         parts_open = np.bincount(part_of[is_open], minlength=first_parts[-1]) > 0
-        is_open &= np.logical_and.reduceat(parts_open, first_parts[:-1])[move_of]
+        is_open &= reduce_rows(np.logical_and, parts_open, first_parts)[move_of]
         live = is_open[update_of]
         rises, falls = count(live & (most > 0)), count(live & (least < 0))
         sure = live & ((least > 0) | (most < 0))

@@ -22,6 +22,7 @@ from sgps_storm.base.arrays import (
     lengths_of,
     mask_of,
     offsets_of,
+    reduce_rows,
     states_in,
 )
 from sgps_storm.base.records import record
@@ -93,13 +94,13 @@ class Recurrent(Signed):
         until, error = totals(find_components(chain, unknown), unknown, sides, effort)
         starts, edges = items_of(chain.offsets, anchors)
         earned, paid, time = (
-            side[anchors] + np.add.reduceat(chain.weights[edges] * later[chain.targets[edges]], starts[:-1].astype(int))
+            side[anchors] + reduce_rows(np.add, chain.weights[edges] * later[chain.targets[edges]], starts)
             for side, later in zip(sides, until, strict=True)
         )
         earned, paid = earned / time, paid / time
         if not chain.exact:
             earned, paid = (
-                np.maximum(gain, LEAST * np.logical_or.reduceat(side[states] > 0, offsets[:-1].astype(np.intp)))
+                np.maximum(gain, LEAST * reduce_rows(np.logical_or, side[states] > 0, offsets))
                 for gain, side in zip((earned, paid), sides, strict=False)
             )
         order = np.argsort(self.groups[anchors], kind="stable")
@@ -151,7 +152,7 @@ class Recurrent(Signed):
         widen it by one layer of states at a time.
         """
         components, is_changed = find_components(self.chain(rows)), rows != last.rows
-        is_open = np.logical_or.reduceat(is_changed[components.order], components.bounds[:-1].astype(np.intp))
+        is_open = reduce_rows(np.logical_or, is_changed[components.order], components.bounds)
         widest = int(np.argmax(lengths_of(components.bounds) * is_open))
         inside = components.order[components.bounds[widest] : components.bounds[widest + 1]]
         kept = mask_of(inside, len(rows)) | (self.groups != self.groups[inside[0]])

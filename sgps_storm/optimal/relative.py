@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgps_storm.base.arrays import Matrix, Numbers, States, lengths_of, offsets_of
+from sgps_storm.base.arrays import Matrix, Numbers, States, lengths_of, offsets_of, reduce_rows
 from sgps_storm.optimal import _relative
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Sweeper:
 
     def __init__(self, matrix: Matrix) -> None:
         is_onward = matrix.targets != np.repeat(np.arange(matrix.states), lengths_of(matrix.state_offsets))
-        leaving = np.add.reduceat(matrix.weights * is_onward, matrix.offsets[:-1].astype(np.intp))
+        leaving = reduce_rows(np.add, matrix.weights * is_onward, matrix.offsets)
         self._matrix, self.paces = matrix, 1 / np.where(leaving > 0, leaving, 1)
         """For each row, how often it is taken until it leaves its state; or 1 if it never does."""
 

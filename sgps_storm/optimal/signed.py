@@ -22,6 +22,7 @@ from sgps_storm.base.arrays import (
     lengths_of,
     mask_of,
     offsets_of,
+    reduce_rows,
     states_in,
 )
 from sgps_storm.base.progress import poll
@@ -124,7 +125,7 @@ class Signed:
         """For each state with rows: of those that may bring it closer to `goal`, the one that does most on average."""
         matrix, distances = self.matrix, _relative.distances(self.matrix, self.edge_states, states_in(goal))
         gains = distances[self.edge_states] - distances[matrix.targets]
-        is_closer = np.logical_or.reduceat(gains > 0, matrix.offsets[:-1].astype(np.intp))
+        is_closer = reduce_rows(np.logical_or, gains > 0, matrix.offsets)
         return greatest(np.where(is_closer, self.sums(gains), -np.inf), self.row_states)
 
     def ahead(self, found: Evaluation) -> States:
@@ -176,7 +177,7 @@ class Signed:
         sizes = self.earned + self.paid + their_sizes + self.sums(abs(changes))
         rounding = sizes * (lengths_of(matrix.offsets) + 8) * unit
         if not matrix.exact:
-            is_touched = np.logical_or.reduceat(changes != 0, matrix.offsets[:-1].astype(np.intp))
+            is_touched = reduce_rows(np.logical_or, changes != 0, matrix.offsets)
             rounding += _UNDERFLOW * (is_touched | (sizes > 0))
             if not np.isfinite(rounding).all():
                 raise Unsolved
@@ -189,7 +190,7 @@ class Signed:
 
     def sums(self, on_edges: Numbers) -> Numbers:
         """For each row, the sum of these numbers by the weights."""
-        return np.add.reduceat(self.matrix.weights * on_edges, self.matrix.offsets[:-1].astype(np.intp))
+        return reduce_rows(np.add, self.matrix.weights * on_edges, self.matrix.offsets)
 
 
 def totals(components: Components, unknown: Mask, sides: list[Numbers], effort: Effort) -> tuple[list[Numbers], float]:

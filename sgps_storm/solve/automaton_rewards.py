@@ -53,7 +53,7 @@ def reward_until(question: Question, left: Erased, rewards: Numbers, time: float
     matrix, lent = left.matrix, greatest_gains(left, paid)
     if left.has_cycles and lent.any():
         raise GivenUp("rewards have both signs, and a cycle that takes no time has too many choices")
-    own, handed_on = lent[matrix.row_states()], _means(left, lent)
+    own, handed_on = lent[matrix.row_states()], matrix.means(lent)
     gains, sizes = earned - paid + own - handed_on, earned + paid + own + handed_on
     rate = float(np.max(-gains[: left.timed] * rates))
     added = np.divide(rate, rates, out=np.zeros(left.timed), where=rates > 0)
@@ -79,11 +79,6 @@ def _total(question: Question, left: Erased, gains: Numbers, time: float, option
 def _most(left: Erased, gains: Numbers, steps: float) -> float:
     """A bound on the expected sum of the gains, in so many jumps on average."""
     return (float(gains[: left.timed].max()) + float(greatest_gains(left, gains).max())) * steps
-
-
-def _means(left: Erased, values: Numbers) -> Numbers:
-    matrix = left.matrix
-    return np.add.reduceat(matrix.weights * values[matrix.targets], matrix.offsets[:-1].astype(np.intp))
 
 
 def _unit(most: float) -> float:

@@ -17,6 +17,7 @@ from sgps_storm.base.arrays import (
     lengths_of,
     mask_of,
     offsets_of,
+    reduce_rows,
     states_in,
 )
 from sgps_storm.base.errors import LimitError
@@ -148,7 +149,7 @@ def _rewards_of(states: States, equations: Equations, onward: list[Numbers]) -> 
     weights, rewards = matrix.edge_weights()[edges], {}
     for name, side, later in zip(REWARD_NAMES, equations.sides, onward, strict=False):
         rewards[name] = filled(SINKS + len(states), 0, matrix.exact)
-        later = np.add.reduceat(weights * later[matrix.targets[edges]], offsets[:-1].astype(np.intp))
+        later = reduce_rows(np.add, weights * later[matrix.targets[edges]], offsets)
         rewards[name][SINKS:][is_unknown] = side[states[is_unknown]] + later
     return rewards
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.automaton.table import UNDECIDED
-from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, items_of, mask_of, states_in
+from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, mask_of, states_in
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
@@ -197,8 +197,7 @@ def _accepting_components(mdp: ProductMdp) -> tuple[_Accepting, _EndComponents |
     ends = classes, staying = end_components(mdp.components, mdp.undecided_rows)
     if alike or not staying.any():
         return _Accepting(classes, staying, None), ends
-    rows, marks = np.flatnonzero(staying), np.zeros(product.rows, dtype=np.uint64)
-    marks[rows] = np.bitwise_or.reduceat(product.marks(rows), items_of(product.offsets, rows)[0][:-1].astype(np.intp))
+    marks = product.row_marks(staying)
     for more, their_rows in accepting_end_components(mdp.components, marks, mdp.acceptance, ends):
         new = (more != NONE) & ~_whole_classes(more, found.classes != NONE)
         found = _Accepting(np.where(new, more, found.classes), found.staying | (their_rows & mdp.rows_of(new)), marks)

@@ -9,7 +9,7 @@ from sgps_storm.automaton import letters
 from sgps_storm.automaton.letters import LetteredChain
 from sgps_storm.automaton.table import UNDECIDED, Automaton
 from sgps_storm.base._constants import SINKS as SINKS
-from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, States, items_of, lengths_of, ranges
+from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, States, items_of, lengths_of, ranges, reduce_rows
 from sgps_storm.base.kept import Kept
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase
@@ -54,6 +54,12 @@ class Product(Matrix):
         offsets, edges = items_of(model.offsets, rows if self.origins is None else self.origins[rows])
         read = self.source.letters[edges if self.source.on_edges else model.targets[edges]]
         return np.asarray(self.automaton.marks[np.repeat(self.automaton_states[states], lengths_of(offsets)), read])
+
+    def row_marks(self, wanted: Mask) -> NDArray[np.uint64]:
+        """For each wanted row, the acceptance sets that any of its edges meets. The other rows get none."""
+        rows, marks = np.flatnonzero(wanted), np.zeros(self.rows, dtype=np.uint64)
+        marks[rows] = reduce_rows(np.bitwise_or, self.marks(rows), items_of(self.offsets, rows)[0])
+        return marks
 
 
 def automaton_for(

@@ -6,7 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from sgps_storm.automaton.table import Acceptance
-from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, distinct, filled, lengths_of, offsets_of, states_in
+from sgps_storm.base.arrays import (
+    Mask,
+    Matrix,
+    Numbers,
+    States,
+    distinct,
+    filled,
+    lengths_of,
+    offsets_of,
+    reduce_rows,
+    states_in,
+)
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.records import record
 from sgps_storm.model.model import Model
@@ -140,7 +151,7 @@ def _with_sinks(inner: Model, rewards: list[Numbers], known: list[Numbers], root
     shares = np.column_stack((np.where(ending, accepted, one), np.where(ending, 1 - accepted, zero)))
     earned = {}
     for name, own, worth in zip(REWARD_NAMES, rewards, worths, strict=False):
-        later = np.add.reduceat(weights * np.where(worth == np.inf, zero, worth), offsets[:-1].astype(np.intp))
+        later = reduce_rows(np.add, weights * np.where(worth == np.inf, zero, worth), offsets)
         earned[name] = np.append(np.repeat(zero, SINKS), np.append(own, np.repeat(zero, len(extra))) + later)
     numbers = (np.where(roots < count, roots, count - 1 + np.cumsum(roots >= count)) + SINKS).astype(np.uint32)
     model = Model(

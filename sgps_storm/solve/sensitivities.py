@@ -19,6 +19,7 @@ from sgps_storm.base.arrays import (
     items_of,
     lengths_of,
     ranges,
+    reduce_rows,
     states_in,
 )
 from sgps_storm.base.errors import LimitError
@@ -90,7 +91,7 @@ class Sensitivities:
             rows = states if origins is None else origins[states]
             offsets, edges = items_of(matrix.offsets, states)
             terms = structure.weights[ranges(structure.offsets[rows], lengths := lengths_of(offsets))]
-            totals = np.add.reduceat(self._values[terms], offsets[:-1].astype(np.intp))
+            totals = reduce_rows(np.add, self._values[terms], offsets)
             wanted = np.flatnonzero(self._varies[terms])
             places, targets = np.repeat(np.arange(len(states)), lengths)[wanted], matrix.targets[edges[wanted]]
             sources = states[places]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.arrays import Matrix, Numbers, offsets_of
+from sgps_storm.base.arrays import Matrix, Numbers, offsets_of, reduce_rows
 from sgps_storm.base.progress import poll
 from sgps_storm.graph.components import find_components
 from sgps_storm.linear.stepping.squaring import square
@@ -163,8 +163,8 @@ class Squaring:
 
         def spread(now: Bounds) -> Bounds:
             lower, upper = np.zeros_like(now.lower), np.ones_like(now.upper)
-            lower[states] = np.repeat(np.minimum.reduceat(now.lower[states], offsets[:-1]), np.diff(offsets))
-            upper[states] = np.repeat(np.maximum.reduceat(now.upper[states], offsets[:-1]), np.diff(offsets))
+            lower[states] = np.repeat(reduce_rows(np.minimum, now.lower[states], offsets), np.diff(offsets))
+            upper[states] = np.repeat(reduce_rows(np.maximum, now.upper[states], offsets), np.diff(offsets))
             return Bounds(_times(matrix, lower), _times(matrix, upper))
 
         values = _times(matrix, self._rewards)

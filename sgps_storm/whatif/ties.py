@@ -9,7 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, filled, items_of, lengths_of, ranges, states_in
+from sgps_storm.base.arrays import (
+    NONE,
+    Mask,
+    Matrix,
+    Numbers,
+    States,
+    filled,
+    items_of,
+    lengths_of,
+    ranges,
+    reduce_rows,
+    states_in,
+)
 from sgps_storm.base.progress import poll
 from sgps_storm.graph.components import find_components
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward
@@ -166,7 +178,7 @@ class Ties:
         return mdp.on_rows(sum(parts[1:], parts[0])), mdp.on_rows(sum(map(abs, parts[1:]), abs(parts[0])))
 
     def _row_sums(self, on_edges: Numbers) -> Numbers:
-        return np.add.reduceat(on_edges, self._product.offsets[:-1].astype(np.intp))
+        return reduce_rows(np.add, on_edges, self._product.offsets)
 
 
 def _is_counted(query: Reward) -> bool:

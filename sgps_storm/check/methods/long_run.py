@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, filled, mask_of, owners
+from sgps_storm.base.arrays import Mask, Numbers, filled, mask_of, owners, reduce_rows
 from sgps_storm.base.progress import phase
 from sgps_storm.check.finishing import finished
 from sgps_storm.check.reducing import by_value
@@ -88,7 +88,7 @@ def _averages(components: Components, summands: list[Numbers], context: Context)
     from sgps_storm.solve.sensitivities import values_for
 
     offsets, states = components.bottom_states()
-    sums = [np.add.reduceat(each[states], offsets[:-1].astype(np.intp)) for each in summands]
+    sums = [reduce_rows(np.add, each[states], offsets) for each in summands]
     if len(offsets) == 2:
         return [np.repeat(each, components.matrix.states) for each in sums], 0
     sides = [filled(components.matrix.states, 0, components.matrix.exact) for _ in sums]

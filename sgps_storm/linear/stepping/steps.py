@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, items_of, lengths_of, states_in
+from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, items_of, lengths_of, reduce_rows, states_in
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.base.progress import foresee, poll
@@ -374,11 +374,11 @@ class _ExactRun(_Run):
 
     def _next(self) -> Numbers:
         own, matrix, values = self._steps, self._steps.matrix, self.values
-        means = np.add.reduceat(matrix.weights * values[matrix.targets], matrix.offsets[:-1].astype(np.intp))
+        means = matrix.means(values)
         means = means if own.gains is None else means + own.gains
         if matrix.choices is not None:
             best = np.maximum if own.sign > 0 else np.minimum
-            of_rows, means = means, best.reduceat(means, matrix.choices[:-1].astype(np.intp))
+            of_rows, means = means, reduce_rows(best, means, matrix.choices)
             if own.picks:
                 own.picks.add_exactly(matrix, own.active, of_rows, means)
                 own.picks.steps += 1

@@ -18,6 +18,7 @@ from sgps_storm.base.arrays import (
     lengths_of,
     mask_of,
     offsets_of,
+    reduce_rows,
 )
 from sgps_storm.base.records import record
 from sgps_storm.costs.equations import LevelEquations, Ports, level_equations, ports_of
@@ -125,7 +126,7 @@ class Budgeted:
         active = self.stay if is_lower else self.stay & ~self.goal & (limit != self.missed) & (limit != math.inf)
         gains = filled(len(self.costs), 0, True) if self.gains is None else self.gains
         worths = matrix.weights * (limit[matrix.targets] + gains[self.classes])
-        owners, means = matrix.row_states(), np.add.reduceat(worths, matrix.offsets[:-1].astype(np.intp))
+        owners, means = matrix.row_states(), reduce_rows(np.add, worths, matrix.offsets)
         kept = (means == limit[owners]) | ~active[owners]
         offsets, edges = items_of(matrix.offsets, np.flatnonzero(kept))
         graph = Matrix(offsets, matrix.targets[edges], np.ones(len(edges)), choices=offsets_of(kept)[matrix.choices])

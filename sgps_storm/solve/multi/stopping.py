@@ -21,7 +21,6 @@ from sgps_storm.base.arrays import (
     Numbers,
     States,
     filled,
-    items_of,
     mask_of,
     offsets_of,
     states_in,
@@ -244,8 +243,7 @@ def _stays(
     yield (plain := Stay(*end_components(mdp.components, free)))
     if not (conditions and plain.staying.any()):
         return
-    rows, marks = np.flatnonzero(plain.staying), np.zeros(product.rows, dtype=np.uint64)
-    marks[rows] = np.bitwise_or.reduceat(product.marks(rows), items_of(product.offsets, rows)[0][:-1].astype(np.intp))
+    marks = product.row_marks(plain.staying)
     for subset in (each for size in range(len(conditions)) for each in combinations(conditions, size + 1)):
         wish = joined("and", *(conditions[number] for number in subset))
         is_open = np.logical_and.reduce([verdicts[number] == UNDECIDED for number in subset])
