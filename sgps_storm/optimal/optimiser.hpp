@@ -22,6 +22,7 @@ class Optimiser {
     Array<uint32_t> members;  // Of the component at hand, with those of a class side by side
     Array<uint32_t> places;   // The number of each one's class within it. NONE for all other states
     Array<uint32_t> origins, origin_states;
+    size_t all_rows, all_edges;  // Of the members
     Heartbeat heart;
     double tolerance, total_aim, total_enough;
     bool has_guess;
@@ -123,85 +124,104 @@ class Optimiser {
         return count;
     }
 
-    // Returns false if underflow has taken too much of the row's gain.
-    bool load_row(uint32_t state, size_t row, float& error) {
-        System<T>& rows = local.rows;
-        size_t start = rows.targets.size();
-        Sum gain = reward(row), leaving{}, total{};
-        const uint32_t own = places[state];
-        const size_t first = graph.offsets[row], last = graph.offsets[row + 1], shift = graph.weight_shift(row);
-        uint32_t* kept_targets = rows.targets.extend(last - first);
-        T* kept_weights = rows.weights.extend(last - first);
-        size_t count = 0;
-        for (size_t edge = first; edge < last; ++edge) {
-            uint32_t target = graph.targets[edge], place = places[target];
-            if (place == own) continue;
-            const T& weight = weights[shift + edge];
-            total = total + weight;
-            if (place != NONE) {
-                kept_targets[count] = place;
-                kept_weights[count++] = weight;
-                continue;
-            }
-            leaving = leaving + weight;
-            gain = gain + Sum(weight) * values[target];
-            error = std::max(error, errors[target]);
-        }
-        rows.targets.truncate(start + count);
-        rows.weights.truncate(start + count);
-        if (is_zero(T(total))) return true;
-        if (!DOUBLES || !is_equal(T(total), as<T>(1.0))) {
-            for (size_t edge = 0; edge < count; ++edge) kept_weights[edge] = kept_weights[edge] / T(total);
-            leaving = leaving / total;
-            gain = gain / total;
-        }
-        rows.end_row(T(leaving));
-        local.gains.push_back(T(gain));
-        local.widest = std::max(local.widest, rows.targets.size() - start);
-        origins.push_back(row);
-        origin_states.push_back(state);
-        if (policy[state] == row) {
-            local.policy.resize(local.choices.size() - 1, NONE);
-            local.policy[places[state]] = rows.size() - 1;
-        }
-        if constexpr (DOUBLES) return gain == 0 || gain > 1e-300L || (reward(row) == 0 && leaving > 1e-15L);
-        return true;
-    }
-
     // Starts loading what the members after `index` need, for members in no order.
     void prefetch(size_t index) const {
+        if (index + 24 >= members.size()) return;
         graph.prefetch(members, index);
-        if (local.alternates || index + 8 >= members.size()) return;
         size_t row = graph.first_row(members[index + 8]);
+        if (graph.origins.size()) graph.origins.prefetch(graph.first_row(members[index + 16]));
+        if (rewards.size()) rewards.prefetch(row);
+        policy.prefetch(members[index + 8]);
         weights.prefetch(graph.weight_shift(row) + graph.offsets[row]);
-        for (size_t edge = graph.first_edge(members[index + 3]); edge < graph.first_edge(members[index + 3] + 1);
-             ++edge)
-            __builtin_prefetch(&places[graph.targets[edge]]);
     }
 
-    // Copies the rows of the members, which have `count` places. Returns false if `load_row` does.
+    void count_rows() {
+        all_rows = all_edges = 0;
+        for (uint32_t state : members) {
+            all_rows += graph.first_row(state + 1) - graph.first_row(state);
+            all_edges += graph.first_edge(state + 1) - graph.first_edge(state);
+        }
+    }
+
+    // Discards the component's rows, and makes room for all that the members have.
+    void make_room() {
+        local.rows.offsets.resize_raw(all_rows + 1);
+        local.rows.offsets[0] = 0;
+        local.rows.targets.resize_raw(all_edges);
+        local.rows.weights.resize_raw(all_edges);
+        local.rows.exits.resize_raw(all_rows);
+        local.gains.resize_raw(all_rows);
+        origins.resize_raw(all_rows);
+        origin_states.resize_raw(all_rows);
+    }
+
+    // Copies the rows of the members, which have `count` places.
+    // Returns false if underflow has taken too much of a row's gain.
     bool load(size_t count, float& inherited) {
+        const Graph graph = this->graph;
+        System<T>& rows = local.rows;
         bool solved = true;
-        local.rows.clear();
-        local.gains.clear();
+        size_t kept = 0, end = 0, widest = 0;
+        make_room();
         local.policy.clear();
-        origins.clear();
-        origin_states.clear();
         local.choices.assign(count + 1, 0);
-        local.widest = 0;
         for (size_t index = 0; index < members.size(); ++index) {
-            uint32_t state = members[index];
+            const uint32_t state = members[index], own = places[state], guess = policy[state];
             prefetch(index);
-            for (size_t row = graph.first_row(state); row < graph.first_row(state + 1); ++row)
-                if (is_allowed(row)) solved &= load_row(state, row, inherited);
-            local.choices[places[state] + 1] = local.rows.size();
+            for (size_t row = graph.first_row(state), stop = graph.first_row(state + 1); row < stop; ++row) {
+                if (!is_allowed(row)) continue;
+                const size_t start = end, last = graph.offsets[row + 1], shift = graph.weight_shift(row);
+                Sum gain = reward(row), leaving{}, total{};
+                for (size_t edge = graph.offsets[row]; edge < last; ++edge) {
+                    uint32_t target = graph.targets[edge], place = places[target];
+                    if (place == own) continue;
+                    const T& weight = weights[shift + edge];
+                    total = total + weight;
+                    if (place != NONE) {
+                        rows.targets[end] = place;
+                        rows.weights[end++] = weight;
+                        continue;
+                    }
+                    leaving = leaving + weight;
+                    gain = gain + Sum(weight) * values[target];
+                    inherited = std::max(inherited, errors[target]);
+                }
+                const T sum = T(total);
+                if (is_zero(sum)) {
+                    end = start;
+                    continue;
+                }
+                if (!DOUBLES || !is_equal(sum, as<T>(1.0))) {
+                    for (size_t edge = start; edge < end; ++edge) rows.weights[edge] = rows.weights[edge] / sum;
+                    leaving = leaving / total;
+                    gain = gain / total;
+                }
+                if constexpr (DOUBLES) solved &= gain > 1e-300L || gain == 0 || (reward(row) == 0 && leaving > 1e-15L);
+                if (guess == row) {
+                    local.policy.resize(count, NONE);
+                    local.policy[own] = kept;
+                }
+                rows.exits[kept] = T(leaving);
+                local.gains[kept] = T(gain);
+                origins[kept] = row;
+                origin_states[kept] = state;
+                rows.offsets[++kept] = end;
+                widest = std::max(widest, end - start);
+            }
+            local.choices[own + 1] = kept;
             heart.beat(1 + graph.first_edge(state + 1) - graph.first_edge(state));
         }
+        local.widest = widest;
+        rows.offsets.truncate(kept + 1);
+        rows.targets.truncate(end);
+        rows.weights.truncate(end);
+        rows.exits.truncate(kept);
+        local.gains.truncate(kept);
         for (size_t place = 0; place < count; ++place) {
             if (local.choices[place] == local.choices[place + 1]) throw std::invalid_argument(CANNOT_LEAVE);
             if (!local.policy.empty() && local.policy[place] == NONE) local.policy[place] = local.choices[place];
         }
-        return solved && inherited < UNSOLVED && local.rows.targets.size() < NONE;
+        return solved && inherited < UNSOLVED && rows.targets.size() < NONE;
     }
 
     // Renumbers a deep component by its layers, so that a window can slide over them.
@@ -227,6 +247,7 @@ class Optimiser {
         size_t count = number_members(order, begin, end);
         float inherited = 0;
         local.layers.clear();
+        count_rows();
         bool solved = load(count, inherited);
         if (DOUBLES && solved && local.alternates && count >= LEAST_LAYERED && local.policy.empty() &&
             local.rows.size() > count)

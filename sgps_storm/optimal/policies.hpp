@@ -28,7 +28,7 @@ class PolicyIteration : public Bellman<T> {
     static constexpr size_t PROOF_ROUNDS = 30;   // Evaluations in one attempt at a proof
     static constexpr double HOPELESS = 1e-9;     // A shift of this size is about to drown the finest slack in rounding
     static constexpr double MARGIN = 16;         // Roundings by which a row must be better to be taken
-    static constexpr double ROUGH = 1e9;         // Margins to which values settle in the first slide of a window
+    static constexpr double ROUGH = 1e12;        // Margins to which values settle in the first slide of a window
     static constexpr double LINGERING = 3.2e-8;  // A larger gain is worth another round where runs can linger
     static constexpr double COARSEST = 2.5e-10;  // A larger residual rewards lingering, so its proof mostly fails
 
@@ -123,6 +123,17 @@ class PolicyIteration : public Bellman<T> {
         return solved_to < UNSOLVED;
     }
 
+    // Evaluates a policy on some states, within `ahead`. The `still` ones keep their values there.
+    void evaluate_beside(Array<uint8_t>& still, const Array<uint32_t>& picks, const Array<T>& earned) {
+        Array<T> solved;
+        for (size_t state = 0; state < pinned.size(); ++state) still[state] |= pinned[state];
+        pinned.swap(still);
+        find_chain(picks);
+        if (found.bottoms.size() == 1 && evaluate(picks, earned, solved, ahead.data()))
+            std::copy(solved.begin(), solved.end(), ahead.begin());
+        pinned.swap(still);
+    }
+
     enum Progress { NO_BETTER, SETTLED, CHANGED };
 
     // Iterates from `x` into `ahead` for as long as that promises more than an evaluation would. Values count as
@@ -165,8 +176,10 @@ class PolicyIteration : public Bellman<T> {
             before = last.excess;
         }
         if constexpr (DOUBLES) {
-            double patience = &earned != &gains ? dearness / 4 : is_evaluated ? dearness / 2 : dearness;
-            if (may_settle && dearness && settle_by_passes(*this, alternates, iterate, ahead, calm, dearness, patience))
+            double patience = &earned != &gains ? dearness / 1.5 : is_evaluated ? dearness / 2 : dearness;
+            auto locally = [&](Array<uint8_t>& still) { evaluate_beside(still, picks, earned); };
+            if (may_settle && dearness &&
+                settle_by_passes(*this, alternates, iterate, ahead, calm, dearness, patience, locally))
                 return SETTLED;
         }
         return keep_leaving(picks) || !is_evaluated ? CHANGED : NO_BETTER;

@@ -127,6 +127,8 @@ def part_of(problem: Problem, members: States, values: Numbers) -> Part:
 
 def converted(problem: Problem, convert: Callable[[Numbers], Numbers]) -> Problem:
     """The same problem in another type of number."""
-    matrix = replace(problem.matrix, weights=convert(problem.matrix.weights))
-    rewards = None if problem.rewards is None else convert(problem.rewards)
-    return replace(problem, matrix=matrix, known=convert(problem.known), rewards=rewards)
+    # Reading a huge double, MPFR sets the processor's flag for an overflow, and NumPy would warn of that.
+    with np.errstate(over="ignore"):
+        matrix = replace(problem.matrix, weights=convert(problem.matrix.weights))
+        rewards = None if problem.rewards is None else convert(problem.rewards)
+        return replace(problem, matrix=matrix, known=convert(problem.known), rewards=rewards)

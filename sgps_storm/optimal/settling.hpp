@@ -1,4 +1,4 @@
-// Two forms of modified policy iteration that may settle a component's values without any evaluation.
+// Two forms of modified policy iteration that may settle a component's values without evaluating all of it.
 // Nothing here proves a value.
 #pragma once
 
@@ -82,16 +82,33 @@ bool settle_by_windows(Bellman<double>& mdp, const Array<uint32_t>& bounds, cons
     return false;
 }
 
+// Marks the states that have moved far less than the others since `old`, in margins. Returns whether two in three have.
+template <class Margin>
+bool find_still(const Array<double>& old, const Iterate<double, Margin>& iterate, Array<uint8_t>& still) {
+    constexpr double FAR = 8;
+    auto move = [&](size_t state) {
+        return std::abs(iterate.x[state] - old[state]) / iterate.margin(state, iterate.x[state]);
+    };
+    double most = 0;
+    for (size_t state = 0; state < still.size(); ++state) most = std::max(most, move(state));
+    for (size_t state = 0; state < still.size(); ++state) still[state] = !(move(state) > most / FAR);
+    return 3 * size_t(std::count(still.begin(), still.end(), false)) <= still.size();
+}
+
 // Passes over the whole component, most of which keep the policy. It goes on while it forecasts that it will settle in
 // less than two evaluations, and for `patience` in any case. Both are in passes. Returns whether it has settled.
-template <class Margin>
+// Passes are slow where a policy lingers, often in one corner. `evaluate_beside(still)` then solves for that alone.
+template <class Margin, class Evaluate>
 bool settle_by_passes(Bellman<double>& mdp, bool alternates, const Iterate<double, Margin>& iterate, Array<double>& x,
-                      double calm, double evaluation, double patience) {
+                      double calm, double evaluation, double patience, Evaluate evaluate_beside) {
     constexpr size_t FOLLOWING = 15, SPAN = 4;  // Passes of a round, and rounds from which a rate is taken
     const double cost = 2 + 1.0 * FOLLOWING * mdp.size() / mdp.rows.size();
     Extrapolation trend;
     double earlier[SPAN] = {};
+    Array<double> old;
+    Array<uint8_t> still(mdp.size());
     for (size_t round = 0; round * cost < 6 * evaluation; ++round) {
+        if (round % 2) old = x;
         for (size_t again = 0; again < FOLLOWING; ++again)
             mdp.follow(0, mdp.size(), alternates && again % 2 == 0, iterate);
         double excess = mdp.pass(0, mdp.size(), false, iterate).excess;
@@ -100,6 +117,11 @@ bool settle_by_passes(Bellman<double>& mdp, bool alternates, const Iterate<doubl
         double goal = std::max(calm * std::min(fall, 1.0), std::min(calm, 1.0));
         if (excess <= (round < SPAN || !(fall > 0) ? std::min(calm, 1.0) : goal)) return true;
         bool is_promising = round < SPAN || (fall > 0 && cost * std::log(excess / goal) / fall < 2 * evaluation);
+        if (round % 2 && excess > earlier[(round - 1) % SPAN] / 2 && find_still(old, iterate, still)) {
+            evaluate_beside(still);
+            trend = Extrapolation();
+            patience = std::max(patience, std::min((round + 1.5 * SPAN) * cost, 2 * evaluation));
+        }
         if (!is_promising && round * cost >= patience) break;
         trend.advance(x);
     }

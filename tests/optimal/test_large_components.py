@@ -20,6 +20,7 @@ from sgps_storm.linear.strategy import Strategy
 from sgps_storm.optimal import equations, stiff
 from sgps_storm.optimal.equations import solve
 from sgps_storm.optimal.near_one import by_complements
+from sgps_storm.optimal.problem import converted
 from tests.optimal.test_optimal_equations import LOSE, WIN, problem_of, stiff_row
 from tests.oracles.mdps import best_values, policy_values
 
@@ -91,6 +92,39 @@ def test_values_and_policies_are_within_their_errors(seed, shape):
             assert (abs(values - truth) <= (errors + 1e-12) * values).all()
         widths.append(errors.max())
     assert widths[0] <= 1e-2 and widths[1] <= 1e-6 and widths[2] <= 1e-9
+
+
+def pocketed_cube(rng, size):
+    """A slippery cube with a pattern of holes. A run is safest if it lingers by the faces, in pockets without any."""
+    period, factors = rng.choice((7, 11, 13)), [rng.randint(1, 6) for _ in range(2)]
+    cells = itertools.product(range(size), repeat=3)
+    cells = [(x, y, z) for x, y, z in cells if (factors[0] * x + factors[1] * y + z * z) % period]
+    numbers = {cell: place + 2 for place, cell in enumerate(cells)} | {(size - 1,) * 3: WIN}
+
+    def row(cell, axis):
+        found, one, other = {}, (axis + 1) % 3, (axis + 2) % 3
+        for along, step, weight in ((axis, 1, 0.7), (one, -1, 0.1), (other, -1, 0.1), (other, 1, 0.1)):
+            moved = tuple(min(max(each + step * (at == along), 0), size - 1) for at, each in enumerate(cell))
+            target = numbers.get(moved, LOSE)
+            found[target] = found.get(target, 0) + weight
+        return found
+
+    return [[row(cell, axis) for axis in range(3)] for cell in cells]
+
+
+def test_a_cube_whose_pockets_are_evaluated_alone():
+    problem = problem_of(pocketed_cube(random.Random(4), 24), True)
+    solution = solve(problem)
+    values, errors = solution.values[2:], solution.errors[2:]
+    assert errors.max() <= 1e-6
+    for truth in optimum_and_attained(problem, solution.policy):
+        assert (abs(values - truth) <= (errors + 1e-10) * values).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_huge_values_become_long_numbers_without_a_warning():
+    problem = problem_of([[{WIN: 1}]], True, rewards=[[1e300]])
+    assert converted(problem, np.frompyfunc(mpfr, 1, 1)).rewards.tolist() == [1e300]
 
 
 def lake(rng, size, holes):
