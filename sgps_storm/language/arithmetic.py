@@ -39,6 +39,8 @@ _COMMON: dict[str, Callable[..., Value]] = {
     "-": python.sub,
     "*": python.mul,
 }
+ON_INTEGERS = {name: _COMMON[name] for name in _COMMON.keys() - CONNECTIVES} | {"min": min, "max": max}
+"""The operators that take any two integers, and are Python's own on them."""
 
 
 def apply(operator: str, operands: Sequence[Value]) -> Value:

@@ -17,7 +17,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from sgps_storm.base.errors import InputError
-from sgps_storm.language.arithmetic import Value, apply, to_float
+from sgps_storm.language.arithmetic import ON_INTEGERS, Value, apply, to_float
 from sgps_storm.language.sorts import EQUALITIES, ORDERINGS
 
 SHORT_BITS, LONG_BITS = 10_000, 1 << 23
@@ -134,6 +134,11 @@ def named_number(name: str) -> Value:
 
 def computed(operator: str, values: Sequence[Value], longest: int = SHORT_BITS) -> Value:
     """The value of an `Operation`. A fraction is rounded if it could have more than `longest` bits."""
+    if len(values) == 2 and operator in ON_INTEGERS:
+        left, right = values
+        # Decision diagrams ask this for every value of a variable.
+        if type(left) is type(right) is int and left.bit_length() + right.bit_length() <= 128:
+            return ON_INTEGERS[operator](left, right)
     if len(values) > 2 and operator in ("+", "*", "min", "max"):
         return reduce(lambda left, right: computed(operator, (left, right), longest), values)
     if operator == "?:" or isinstance(values[0], bool) or isinstance(values[-1], bool):

@@ -19,11 +19,9 @@ from sgps_storm.graph.components import bound_to_risk, end_components, may_reach
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward, Time
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.problem import Problem, Solution
-from sgps_storm.solve.bounded import steps_of
 from sgps_storm.solve.equations import PLUS_INFINITY, POSITIVE, Solved, indicator
 from sgps_storm.solve.product import automaton_for
 from sgps_storm.solve.product_mdp import ProductMdp, product_mdp, step_counting_mdp
-from sgps_storm.solve.quantifiers import accepting_end_components
 from sgps_storm.solve.question import Context, Question
 from sgps_storm.solve.rewards import gains_of
 
@@ -168,6 +166,7 @@ def minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objecti
 
 def _step_bounded_reward(question: Question, query: Reward | Time, context: Context) -> Objective:
     """`C<=k` or `I=k`, on a product that counts steps. Only derivatives need that: stepping finds the rest."""
+    from sgps_storm.solve.bounded import steps_of
     from sgps_storm.solve.counted_rewards import counted_problem
 
     mdp = step_counting_mdp(question, steps_of(query), context)
@@ -197,6 +196,8 @@ def _accepting_components(mdp: ProductMdp) -> tuple[_Accepting, _EndComponents |
     ends = classes, staying = end_components(mdp.components, mdp.undecided_rows)
     if alike or not staying.any():
         return _Accepting(classes, staying, None), ends
+    from sgps_storm.solve.quantifiers import accepting_end_components
+
     marks = product.row_marks(staying)
     for more, their_rows in accepting_end_components(mdp.components, marks, mdp.acceptance, ends):
         new = (more != NONE) & ~_whole_classes(more, found.classes != NONE)

@@ -13,11 +13,11 @@ from sgps_storm.plan.query import Kind
 from sgps_storm.solve.objectives import NegativeRewards, Objective, objective_of
 from sgps_storm.solve.optimum import proven_solution, solution_of, surest
 from sgps_storm.solve.question import Context, Estimate
-from sgps_storm.solve.remainder import Reduced, remainder
 from sgps_storm.source.source import BuiltSource
 
 if TYPE_CHECKING:
     from sgps_storm.solve.policy import Induced
+    from sgps_storm.solve.remainder import Reduced
     from sgps_storm.solve.totals import Optimum
 
 
@@ -38,7 +38,7 @@ def value(task: Task) -> Estimate:
     return objective.solved(solution).estimate()
 
 
-def reduce(task: Task, keep: Mask | None) -> Reduced:
+def reduce(task: Task, keep: Mask | None) -> "Reduced":
     """An MDP of what is not solved. With states to keep, nothing is solved."""
     question, context = task.question, task.context
     try:
@@ -91,8 +91,9 @@ def _objective(task: Task, context: Context, *, whole: bool = False) -> Objectiv
     return objective
 
 
-def reduced_mdp(objective: Objective, solution: Solution | None, context: Context) -> Reduced:
+def reduced_mdp(objective: Objective, solution: Solution | None, context: Context) -> "Reduced":
     """The states that `solution` has not solved; or without one, all that the graph leaves undecided."""
+    from sgps_storm.solve.remainder import remainder
     from sgps_storm.solve.shortcuts import without_single_choices
 
     problem, solved = objective.problem, objective.solved(solution)
