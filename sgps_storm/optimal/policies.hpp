@@ -28,7 +28,7 @@ class PolicyIteration : public Bellman<T> {
     static constexpr size_t PROOF_ROUNDS = 30;   // Evaluations in one attempt at a proof
     static constexpr double HOPELESS = 1e-9;     // A shift of this size is about to drown the finest slack in rounding
     static constexpr double MARGIN = 16;         // Roundings by which a row must be better to be taken
-    static constexpr double ROUGH = 1e12;        // Margins to which values settle in the first slide of a window
+    static constexpr double ROUGH = 1e9;         // Margins to which values settle in the first slide of a window
     static constexpr double LINGERING = 3.2e-8;  // A larger gain is worth another round where runs can linger
     static constexpr double COARSEST = 2.5e-10;  // A larger residual rewards lingering, so its proof mostly fails
 
@@ -176,7 +176,10 @@ class PolicyIteration : public Bellman<T> {
             before = last.excess;
         }
         if constexpr (DOUBLES) {
-            double patience = &earned != &gains ? dearness / 1.5 : is_evaluated ? dearness / 2 : dearness;
+            constexpr double FOR_SHIFT = 160;  // Passes
+            double patience = &earned != &gains ? std::min(dearness, FOR_SHIFT)
+                              : is_evaluated    ? dearness / 2
+                                                : dearness;
             auto locally = [&](Array<uint8_t>& still) { evaluate_beside(still, picks, earned); };
             if (may_settle && dearness &&
                 settle_by_passes(*this, alternates, iterate, ahead, calm, dearness, patience, locally))
@@ -380,7 +383,7 @@ class PolicyIteration : public Bellman<T> {
     // Erasure takes time in the cube of a layer, unless rows are so short that thinning leaves little. Where that is
     // too much, the solver iterates.
     void guess_dearness() {
-        constexpr double CUBED = 0.4, MOST = 500, LEAST = 100;
+        constexpr double CUBED = 0.4, MOST = 500, LEAST = 25;
         dearness = 0;
         if (!DOUBLES || layers.distances.empty()) return;
         double branching = 0;

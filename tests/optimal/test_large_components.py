@@ -113,6 +113,7 @@ def pocketed_cube(rng, size):
 
 
 def test_a_cube_whose_pockets_are_evaluated_alone():
+    """This pattern leaves no end component."""
     problem = problem_of(pocketed_cube(random.Random(4), 24), True)
     solution = solve(problem)
     values, errors = solution.values[2:], solution.errors[2:]
