@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from numbers import Rational
 from threading import RLock
 
 from sgps_storm.base.errors import InputError, LimitError
@@ -13,6 +14,7 @@ from sgps_storm.explore.weights import OtherGraph
 
 _FREE_STATES = 4096
 """Exploring so many takes less time than compiling a program does."""
+_MOST_PURPOSES = 32
 
 
 class TooLargeToShare(Exception):
@@ -28,6 +30,7 @@ class Graphs:
     def __init__(self, compiled: Compiled, most: int = KEPT_STATES) -> None:
         self._compiled, self._most, self._lock = compiled, most, RLock()
         self._kept: list[Space] = []
+        self._merged: dict[Hashable, Space] = {}
         self._whole: Exploration | None = None
         self._spent, self.is_too_large, self._is_never_whole = 0, False, False
 
@@ -54,19 +57,50 @@ class Graphs:
                 return found
             if search.observer and self._kept and self._explore_whole(search) and (found := self._reused(search)):
                 return found
-        exploration = begun or Exploration(search)
-        space = exploration.within(self._most)
+        space = self._explored(begun or Exploration(search), must_fit)
         with self._lock:
-            if space and space.model.states <= self._most:
-                self._spent += space.model.states
-                self._kept.append(space)
-                while sum(each.structure.states for each in self._kept) > self._most:
-                    del self._kept[0]
-                return space
-            self._kept, self._whole, self.is_too_large = [], None, True
+            self._spent += space.model.states
+            self._kept += [space] * (not self.is_too_large)
+            self._make_room()
+        return space
+
+    def representatives(self, purpose: Hashable, search: Search) -> Space | None:
+        """Those that were kept for this purpose, if they stand for the states of a plain `search` too."""
+        kept = self._merged.get((purpose, _watches(search)))
+        if not (kept and kept.terms and _serves(kept.search, replace(search, rewards=()))):
+            return None
+        if not _merges_alike(kept.search.compiled, search.compiled):
+            return None
+        with suppress(OtherGraph):
+            return kept.under(replace(search, merging=kept.search.merging), kept.terms.values_under(search.compiled))
+        return None
+
+    def keep_representatives(self, purpose: Hashable, search: Search, *, must_fit: bool = False) -> Space:
+        """The states of a search that merges them. `purpose` tells what that keeps, whatever the constants are."""
+        space = self._explored(Exploration(replace(search, records=True)), must_fit)
+        with self._lock:
+            if not self.is_too_large:
+                self._merged[purpose, _watches(search)] = space
+            self._make_room()
+        return space
+
+    def _explored(self, exploration: Exploration, must_fit: bool) -> Space:
+        if (space := exploration.within(self._most)) and space.model.states <= self._most:
+            return space
+        with self._lock:
+            self._kept, self._merged, self._whole, self.is_too_large = [], {}, None, True
         if must_fit and not space:
             raise TooLargeToShare
         return exploration.finished()
+
+    def _make_room(self) -> None:
+        while len(self._merged) > _MOST_PURPOSES:
+            del self._merged[next(iter(self._merged))]
+        while sum(each.structure.states for each in (*self._kept, *self._merged.values())) > self._most:
+            if self._kept:
+                del self._kept[0]
+            else:
+                del self._merged[next(iter(self._merged))]
 
     def _reused(self, search: Search) -> Space | None:
         for kept in self._kept[::-1]:
@@ -108,6 +142,27 @@ def _same_shape(old: Compiled, new: Compiled) -> bool:
     if old.table.given.keys() != new.table.given.keys():
         return False
     return not old.table.changed_in(new.table.given) & (old.shaping_bits | new.shaping_bits)
+
+
+def _merges_alike(old: Compiled, new: Compiled) -> bool:
+    """Whether the reductions of one program hold for the other, which is not a Markov automaton.
+
+    Of a weight or a reward, they read only whether it is 0 or 1, and which others equal it.
+    """
+    table, changed = old.table, old.table.changed_in(new.table.given)
+    affected = [entry for entry, uses in enumerate(table.uses) if uses & changed]
+    if not _same_shape(old, new) or any(table.types[each] != "double" or each in table.failures for each in affected):
+        return False
+    numbers = [each for each in affected if table.values[each] is not None]
+    images = [new.table.values[each] for each in new.table.adopted(table, numbers)]
+    others = [value for value, uses in zip(table.values, table.uses, strict=True) if not uses & changed]
+    image_of = {value: value for value in (0, 1, *others) if isinstance(value, Rational)}
+    return all(
+        isinstance(value := table.values[entry], Rational)
+        and isinstance(image, Rational)
+        and image_of.setdefault(value, image) == image
+        for entry, image in zip(numbers, images, strict=True)
+    )
 
 
 def _watches(search: Search) -> Hashable:

@@ -31,8 +31,6 @@ _LEAST_STATES, _STATES_PER_ITEM = 8192, 8
 """Looking for reductions costs about as much as so many states do, and more for each expression and command."""
 _GROWTH = 8
 """Reductions merge more as the search gets deeper, so they are measured again on a sample so many times as large."""
-_SHARED_GRAPH = 16
-"""A graph that serves many points of a sweep may be so many times as large before anything is merged."""
 _CHEAPER_SLICES = 4
 """A state that is kept costs about so many times what one in a slice does."""
 _MOST_SHARE = 0.75
@@ -96,17 +94,17 @@ def _ignores_stuttering(node: Node) -> bool:
     return isinstance(node, Constant | Name | Label | Operation | Probability | Reward | Quantile | Filter)
 
 
-def sample_sizes(program_size: int, options: Options, *, recurs: bool) -> list[int]:
+def sample_sizes(program_size: int, options: Options) -> list[int]:
     """The numbers of states at which a plain exploration stops to see whether merging pays."""
     if options.merge_from is not None:
         return [max(options.merge_from, 1)]
     first = _LEAST_STATES + _STATES_PER_ITEM * program_size
-    return [first * _SHARED_GRAPH] if recurs else [first, first * _GROWTH]
+    return [first, first * _GROWTH]
 
 
 def plain_slices(program_size: int, options: Options) -> int:
     """So many real states are solved in slices before any are merged. Slices cannot go on after a stop."""
-    return sample_sizes(program_size, options, recurs=False)[0] * (_CHEAPER_SLICES if options.merge_from is None else 1)
+    return sample_sizes(program_size, options)[0] * (_CHEAPER_SLICES if options.merge_from is None else 1)
 
 
 def prefers_slices(share: float) -> bool:

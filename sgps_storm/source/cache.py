@@ -90,7 +90,13 @@ class Cache:
         assert isinstance(source, ProgramSource)
         seconds = {} if seconds is None else seconds
         probe = _Probe(self, needs, options, seconds)
-        search = self._chosen(probe)
+        if (graphs := self.graphs) and probe.is_shareable:
+            with phase("build", seconds):
+                space = graphs.representatives(probe.purpose, probe.search)
+            if space:
+                self.warn_of_deadlocks(space.deadlocks, space.search, warn)
+                return ProgramStates(source, space, needs)
+        search, purpose = self._chosen(probe), probe.is_shareable and probe.purpose
         key, was_too_narrow = (probe.key, search.merging), False
         if key in self._kept:
             explored, made_for = self._kept.pop(key)
@@ -116,7 +122,7 @@ class Cache:
                 from sgps_storm.source.by_storm import built_by_storm
 
                 built = built_by_storm(self, needs, options, warn, is_again=was_too_narrow)
-            explored = built or self._by_us(source, needs, search, begun, warn)
+            explored = built or self._by_us(source, needs, search, begun, purpose, warn)
         self._kept[key] = explored, needs
         return explored
 
@@ -161,10 +167,8 @@ class Cache:
         search, formula = probe.search, probe.formula
         if formula is None or (self.graphs and self.graphs.has(search)):
             return search
-        samples = sample_sizes(search.compiled.size, search.options, recurs=bool(self.graphs))
-        rewards = rewards_in(formula)
-        is_counted = counts_steps(formula, search.compiled.program.kind)
-        key = probe.key, *conditions_in(formula), *rewards, is_counted, search.options.merge_from
+        samples = sample_sizes(search.compiled.size, search.options)
+        key = probe.key, probe.purpose
         # No rival gets a turn meanwhile, since it would get none if these states were kept from another property.
         with phase("build", probe.seconds), at_checkpoints(None):
             if key not in self._choices:
@@ -177,7 +181,7 @@ class Cache:
         if merging is None:
             return search
         compiled = merging.shortcuts.compiled if merging.shortcuts else search.compiled
-        return replace(search, compiled=compiled, rewards=rewards, merging=merging)
+        return replace(search, compiled=compiled, rewards=rewards_in(formula), merging=merging)
 
     def _make_room(self) -> None:
         """Forgets the explorations that have gone unused for longest, and those whose memory may be missed."""
@@ -192,13 +196,21 @@ class Cache:
                 self._forgotten += self._kept.pop(key)[0].states
 
     def _by_us(
-        self, source: ProgramSource, needs: Needs, search: Search, begun: Exploration | None, warn: Warn
+        self,
+        source: ProgramSource,
+        needs: Needs,
+        search: Search,
+        begun: Exploration | None,
+        purpose: Hashable,
+        warn: Warn,
     ) -> Explored:
         explored: Explored
         try:
             # A graph that was explored for other constants has neither the terms nor the actions of these.
             if (graphs := self.graphs) and not (search.merging or needs.terms or needs.actions):
                 space = graphs.space(search, begun, must_fit=needs.may_plan_again)
+            elif graphs and search.merging and purpose:
+                space = graphs.keep_representatives(purpose, search, must_fit=needs.may_plan_again)
             else:
                 space = begun.finished() if begun else explore(search)
             explored, deadlocks = ProgramStates(source, space, needs), space.deadlocks
@@ -223,6 +235,15 @@ class _Probe:
         """It can go on, unless doubles have failed."""
         self._records = needs.terms or cache.graphs is not None
         self._first: Space | Exploration | None = cache.kept_space(self.key)
+        self.is_shareable = bool(self.formula) and not self.search.tagged and cache.source.traits.kind != "ma"
+        """Whether its representatives may serve other constants."""
+
+    @property
+    def purpose(self) -> Hashable:
+        """What merging must keep."""
+        assert self.formula is not None
+        is_counted = counts_steps(self.formula, self.search.compiled.program.kind)
+        return *conditions_in(self.formula), *rewards_in(self.formula), is_counted, self.search.options.merge_from
 
     def first_states(self, count: int) -> NDArray[np.uint64] | None:
         if self._first is None:

@@ -6,9 +6,13 @@ from fractions import Fraction
 import pytest
 
 import sgps_storm
+from sgps_storm.base.options import Options
+from sgps_storm.check.evaluate import Evaluator
+from sgps_storm.check.reading import read_property
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.space import Exploration
 from sgps_storm.source.loading import recent
+from sgps_storm.source.loading.request import Request
 from tests.oracles.close import close
 
 RUIN = """dtmc
@@ -130,3 +134,42 @@ def test_a_graph_that_is_too_large_to_keep_is_solved_in_slices(written, monkeypa
         result = sgps_storm.model_checking(model, "P=? [ F n=100 & k=0 ]", merging=False)
         assert result.get_value(0) == close((1 - p) ** 100)
         assert not model._cache._kept
+
+
+COINS = """dtmc
+const double p; const double q; const double fee;
+module a
+  x : [0..3]; spare : [0..1];
+  [] x<3 -> p:(x'=x+1)&(spare'=1) + 1-p:(x'=0)&(spare'=0);
+endmodule
+module b
+  y : [0..3];
+  [] y<3 -> q:(y'=y+1) + 1-q:(y'=0);
+endmodule
+module end
+  [] x=3 & y=3 -> true;
+endmodule
+rewards true : 1; x<3 : fee; y<3 : 0.5; endrewards
+"""
+
+
+@pytest.mark.parametrize("text", ["P=? [ F<=9 x=3 & y=3 ]", "R=? [ F x=3 & y=3 ]", "S=? [ x=3 | y=3 ]"])
+def test_representatives_serve_only_the_points_that_have_their_symmetry(written, monkeypatch, text):
+    def check(point, options):
+        request, values = Request(model=str(path)), dict(zip(("p", "q", "fee"), map(Fraction, point), strict=True))
+        evaluator = Evaluator(recent.cache_for(request, values, print), options)
+        values = evaluator.estimate(read_property(text, evaluator, None), evaluator.initial).values
+        return values[0], evaluator.context.stats.states
+
+    alike = [(each, each, "1/2") for each in ("1/5", "3/10", "2/5", "3/5", "7/10")]
+    points = [*alike, ("1/5", "1/5", "2"), ("3/10", "2/5", "1/2"), ("3/5", "2/5", "0"), ("1", "1", "1/2"), *alike]
+    path = written(COINS)
+    plain = [check(point, Options(merging=False)) for point in points]
+    recent._recent.cache_clear()
+    merged = [check(point, Options(merge_from=4)) for point in points[:2]]
+    explored = counted(monkeypatch, Exploration)
+    merged += [check(point, Options(merge_from=4)) for point in points[2:5]]
+    assert not explored
+    merged += [check(point, Options(merge_from=4)) for point in points[5:]]
+    assert [value for value, _ in merged] == close([value for value, _ in plain])
+    assert [merged[place][1] for place in (4, 5, 6)] == [10, 16 if text[0] == "R" else 10, 16]
