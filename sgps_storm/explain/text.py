@@ -1,12 +1,13 @@
 """A picture for the terminal."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 from sgps_storm.explain import wording
 from sgps_storm.explain.picture import AutomatonPart, Path, Picture, Run
 
 _ENDS = 12
-"""Steps shown at each end of a long run."""
+"""Lines shown at each end of a long run."""
 
 
 def to_text(picture: Picture, automaton: bool) -> str:
@@ -49,13 +50,17 @@ def _run(run: Run) -> Iterator[str]:
 
 
 def _steps(path: Path) -> list[str]:
-    lines = [
+    """A line for each step, or for each series of equal steps."""
+    each = (
         " ".join([f"    {step.probability.text:10}", *wording.step_words(step, bool(path.variables))])
         for step in path.steps
-    ]
+    )
+    series = [(line, len(list(equal))) for line, equal in groupby(each)]
+    lines = [line + f", {count:,} times" * (count > 1) for line, count in series]
     if len(lines) <= 3 * _ENDS:
         return lines
-    return [*lines[:_ENDS], f"    ... {len(lines) - 2 * _ENDS:,} more steps, in .html and .json", *lines[-_ENDS:]]
+    hidden = sum(count for _, count in series[_ENDS:-_ENDS])
+    return [*lines[:_ENDS], f"    ... {hidden:,} more steps, in .html and .json", *lines[-_ENDS:]]
 
 
 def _automaton(part: AutomatonPart) -> Iterator[str]:
