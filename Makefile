@@ -14,7 +14,7 @@ KERNELS := $(HEADERS) $(CYTHON)
 PYTHON_HEADERS = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 REPRODUCE_FLAGS = --profile '$(PROFILE)' $(if $(SCHEDULER),--scheduler '$(SCHEDULER)') $(FLAGS)
 
-.PHONY: demo test lint sanitize fuzz bench compete reproduce docker-image docker-reproduce clean
+.PHONY: demo test lint reference sanitize fuzz bench compete reproduce docker-image docker-reproduce clean
 
 demo: $(VENV)/.package
 	$(BIN)/sgps-storm check qcomp_models/brp.prism --constants N=64,MAX=5 \
@@ -32,6 +32,9 @@ lint: $(VENV)/.dev
 		-Wall -Wextra -Werror -Wno-psabi -I. -isystem '$(PYTHON_HEADERS)' -include HEADER -x c++ /dev/null
 	$(BIN)/mypy
 	$(BIN)/mypy --explicit-package-bases bench/common bench/compete
+
+reference: $(VENV)/.package
+	$(BIN)/python docs/reference.py
 
 sanitize: $(VENV)/.dev
 	$(BIN)/python -m tests.sanitize address $(FLAGS)

@@ -45,11 +45,19 @@ def model_checking(
 ) -> Any:
     """Check a property on a model, in place of `stormpy.model_checking`.
 
-    `property` is a stormpy property or its text. The result behaves as stormpy's does and also has `stats`. Values for
-    other states than the initial ones are computed when they are first asked for. What shortcutting does not apply to
-    goes to Storm unchanged, and `stats.delegated` says why.
+    It returns a `Result`, or for a Pareto front a `FrontResult`. The arguments from `only_initial_states` to
+    `environment` are stormpy's. A query for which we have no method goes to Storm, and `stats.delegated` says why.
 
-    The arguments up to `environment` are stormpy's; the others are those of `preprocess`.
+    :param model: a stormpy model, or a `LoadedModel`.
+    :param property: a stormpy property, its text, the name of one in a JANI model, or what `ltl` or `hoa` returns.
+    :param strategy: "auto", or the paper's pass as "paper" or "literal", or "none" for the plain product.
+    :param bound: the paper's K, which limits the paths that "paper" and "literal" replace to K + 1 edges.
+    :param bisimulation: whether Storm's bisimulation minimises the product.
+    :param dialect: "prism" or "storm", for text that the two read differently.
+    :param limits: the `Limits` on size and time.
+    :param threads: by default one for each core, up to 8, within a CPU quota. No result depends on it.
+    :param precision: the relative error that iteration, or an unexplored part of the model, may leave.
+    :param merging: whether the states of a large program that the property cannot tell apart are merged.
     """
     storm_arguments = {
         "only_initial_states": only_initial_states,
@@ -66,9 +74,9 @@ def model_checking(
 
 @in_default_mode
 def check_all(model: Any, properties: Iterable[Any], **arguments: Any) -> list[Any]:
-    """Check several properties on one model, which is extracted once. Takes the keywords of `model_checking`.
+    """Check several properties on one model, and return a list of results. It takes the keywords of `model_checking`.
 
-    Properties that differ only in a bound on steps, time or cost share one pass.
+    A stormpy model is read once, and properties that differ only in a bound on steps, time or cost share one pass.
     """
     cache = _cache_of(model)
     listed = list(properties) if isinstance(properties, Iterable) and not isinstance(properties, str) else [properties]
@@ -96,15 +104,10 @@ def preprocess(
 ) -> Reduction:
     """Reduce a Markov chain or an MDP to a smaller one on which Storm finds the same value.
 
-    :param strategy: "auto", or the published pass as "paper" or "literal", or "none" for the plain product.
-    :param bound: the paper's K, which limits the paths that "paper" and "literal" replace to K + 1 edges.
-    :param bisimulation: whether Storm's bisimulation then minimises the product.
-    :param keep: states that are not erased: a label, an expression or state formula, or their numbers.
-    :param threads: by default one for each core, up to 8. No result depends on it.
-    :param precision: the relative error that may remain where neither erasure nor stepping finishes.
-    :param merging: whether the states of a large program that the property cannot tell apart are merged.
-    :param dialect: "prism" or "storm", for text that the two read differently.
-    :raises UnsupportedError: with the reason, if the model or the property is not one that shortcutting applies to.
+    It returns a `Reduction`. The arguments other than `keep` are those of `model_checking`.
+
+    :param keep: states that are not eliminated: a label, an expression or state formula, or their numbers.
+    :raises UnsupportedError: with the reason, if the model or the property is of a kind that has no reduced model.
     """
     options = _options(strategy, bound, bisimulation, limits, threads, precision, merging)
     evaluator = Evaluator(_cache_of(model), options)
@@ -127,7 +130,7 @@ def explanation(
     """Say why a model fails or where a cost goes, as the command `explain` does.
 
     The result prints as text and draws itself in a notebook. A model from `load` knows its commands, its reward items
-    and what its labels are made of, so it gives the most. The arguments from `dialect` on are those of `preprocess`.
+    and what its labels are made of, so it gives the most. Its other arguments are those of `model_checking`.
 
     :param max_states: how many states the drawn chain may have. By default up to 10, or as many as `keep` needs.
     :param keep: the states to draw in any case: a label, an expression or state formula, or their numbers.

@@ -24,12 +24,21 @@ if TYPE_CHECKING:
 
 @methods_in_default_mode
 class FrontResult(Shown):
-    """What `model_checking` returns for a Pareto front.
+    """A Pareto front, as `model_checking` returns it for several objectives with `=?`.
 
-    `points` has the values of the `objectives` in each corner, `bounds` has their bounds, and `gap` says how much
-    better, relatively, any policy can be than the mixtures of the corners. It also has the methods of stormpy's result,
-    for which Storm solves the query again.
+    It also has the methods of stormpy's result, for which Storm solves the query again.
     """
+
+    points: list[list[Any]]
+    """For each corner, the value of each objective: floats, or for an exact model fractions."""
+    objectives: list[str] | None
+    """The text of each objective with `=?`."""
+    bounds: list[list[list[float]]] | None
+    """A lower and an upper bound for each value of `points`."""
+    gap: float | None
+    """A proven bound on how much better, relatively, a policy can be than the mixtures of the corners, or None."""
+    stats: Stats
+    """The sizes and times of the check."""
 
     def __init__(
         self, front: Pareto, stats: Stats, source: Source, optimal: Callable[[], Optimal], storms: Callable[[], Any]
@@ -65,7 +74,7 @@ class FrontResult(Shown):
         return View(f"Pareto front with {counted(len(self.points), 'corner')}", facts, self.columns)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw it into a .pdf, .png or .svg file."""
+        """Draw the front into a .pdf, .png or .svg file."""
         from sgps_storm.sweep.fronts import draw_front
 
         draw_front(self._front, path)

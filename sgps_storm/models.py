@@ -50,7 +50,8 @@ class LoadedModel(Shown):
     """A model from `load` or `from_matrix`, or the chain that a policy induces.
 
     Our functions take it wherever they take a stormpy model. Its states have the numbers that results use. All but
-    `kind` and `initial_states` explore the whole of a program, but showing it or pickling it does not.
+    `kind` and `initial_states` explore the whole of a program, but showing it or pickling it does not. Its tables
+    are `Columns`, and are copies.
     """
 
     def __init__(self, cache: Cache) -> None:
@@ -71,7 +72,7 @@ class LoadedModel(Shown):
 
     @property
     def kind(self) -> str:
-        """One of "dtmc", "ctmc", "mdp" and "ma"."""
+        """The type of the model: "dtmc", "ctmc", "mdp", or "ma" for a Markov automaton."""
         return self._cache.source.traits.kind
 
     @property
@@ -139,7 +140,7 @@ class LoadedModel(Shown):
         """The transition matrix, as a `scipy.sparse.csr_array` of floats with a column for each state.
 
         It has a row for each state, or for each of `choices`. As in Storm, the entries are rates for a CTMC, and
-        otherwise probabilities.
+        otherwise probabilities. It needs SciPy.
         """
         try:
             from scipy.sparse import csr_array
@@ -259,7 +260,7 @@ def load(
     exact: bool = False,
     dialect: Dialect | None = None,
 ) -> LoadedModel:
-    """Read a model. A program is explored only when it is checked, and only as far as needed.
+    """Read a model into a `LoadedModel`. A program is explored only when it is checked, and only as far as needed.
 
     :param path: any file that the command reads, the text of a PRISM or JANI program, or one that stormpy has parsed.
     :param constants: values by name, or text such as "N=64,MAX=5". A float stands for its shortest decimal.
@@ -307,7 +308,7 @@ def from_matrix(
 
 @methods_in_default_mode
 class _BuildModel:
-    """Builds a model in place of `stormpy.build_model`, with the same states, transitions, labels and rewards.
+    """Build a stormpy model in place of `stormpy.build_model`, with the same states, edges, labels and rewards.
 
     It takes the same arguments, and `threads`. What our explorer does not cover, Storm builds: other types of model
     or of number, as in `build_model[stormpy.Rational]`, choice origins, and models with a fault.

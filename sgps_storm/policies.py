@@ -56,7 +56,7 @@ class Policy(Shown):
 
     @cached_property
     def columns(self) -> Columns:
-        """By name: "state", the variables, the parts of the memory and how they change, "choice" and "action"."""
+        """The table: "state", the variables, the parts of the memory and how they change, "choice" and "action"."""
         return Columns({name: _as_array(column) for name, column in self._table().items()})
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -73,12 +73,12 @@ class Policy(Shown):
         return _plain(self._start(self._mdp.initial if state is None else self._number(state)))
 
     def choice(self, state: State, memory: Mapping[str, Any] | None = None) -> int:
-        """The number of the choice within its state. Without `memory`, that of a run which starts there."""
+        """The number of the policy's choice within the state. `memory` is by default `start(state)`."""
         states = self._number(state)
         return int(self._choose(states, self._held(states, memory))[0])
 
     def action(self, state: State, memory: Mapping[str, Any] | None = None) -> str:
-        """The name of that choice."""
+        """The name of the action that `choice` picks."""
         states = self._number(state)
         names, numbers = self._actions(states, self._choose(states, self._held(states, memory)))
         return names[int(numbers[0])]
@@ -99,9 +99,10 @@ class Policy(Shown):
     def simulate(
         self, steps: int, *, runs: int = 1, seed: int = 0, start: State | None = None
     ) -> dict[str, NDArray[Any]]:
-        """Random runs, with the table's columns but those of changes. Entry [r, t] of each is for run r after t steps.
+        """Random runs: their states, variables, memory, choices and actions, as arrays by name.
 
-        Without `start`, each run starts in one of the initial states, which are equally likely.
+        Entry [r, t] of each is for run r after t steps, from 0 to `steps`. Without `start`, each run starts in one of
+        the initial states, which are equally likely.
         """
         for name, number, least in (("steps", steps, 0), ("runs", runs, 1), ("seed", seed, 0)):
             if not isinstance(number, Integral) or number < least:
@@ -234,7 +235,7 @@ class Policy(Shown):
 
 @methods_in_default_mode
 class RandomisedPolicy(Policy):
-    """A policy that draws one of a few deterministic plans at the start. Its memory says which."""
+    """A `Policy` for several objectives that draws one of a few deterministic plans. Its memory says which."""
 
     def __init__(self, mixture: "Mixture") -> None:
         super().__init__(mixture)
@@ -242,6 +243,7 @@ class RandomisedPolicy(Policy):
 
     @property
     def all_states(self) -> Policy:
+        """Raises `InputError`, as such a policy is made for the initial state alone."""
         raise InputError("A policy for several objectives is made for the initial state alone.")
 
     @property

@@ -32,9 +32,10 @@ if TYPE_CHECKING:
 
 @methods_in_default_mode
 class Reduction(Shown):
-    """What `preprocess` returns. Checking `property` on `model` gives the value of the original property."""
+    """A reduced model, as `preprocess` returns it. Checking `property` on `model` gives the original value."""
 
     stats: Stats
+    """The sizes before and after, and the times."""
     property_text: str
     """The property to check on the reduced model, in Storm's and PRISM's syntax."""
     initial_states: dict[int, int]
@@ -98,9 +99,9 @@ class Reduction(Shown):
     def explain(
         self, *, max_states: int | None = None, keep: str | Iterable[int] | None = None, automaton: bool = False
     ) -> "Explanation":
-        """A picture of the chain that the property sees. It builds the product anew, so that no reduction holds one.
+        """The `Explanation` of the original property. It builds the product anew, so that no reduction holds one.
 
-        :param max_states: how many states it may have. By default up to 10, or as many as `keep` needs.
+        :param max_states: how many states the drawn chain may have. By default up to 10, or as many as `keep` needs.
         :param keep: the states to draw in any case, in place of those that `preprocess` kept.
         :param automaton: whether the automaton is shown beside the chain.
         """

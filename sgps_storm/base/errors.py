@@ -28,7 +28,7 @@ class InputError(SgpsError, ValueError):
 
 
 class UnsupportedError(InputError):
-    """The input is valid, but not something that shortcutting applies to."""
+    """The input is valid, but no method does what is asked for this kind of model or property."""
 
 
 class UnansweredModel(UnsupportedError):
@@ -104,7 +104,7 @@ class LimitError(SgpsError):
         self.limit = limit
         """The field of `Limits` that was passed, if it was one of those."""
         self.bounds: Bounds | None = None
-        """What was proven by then, if anything."""
+        """What was proven by then: a `query` with a `lower` and an `upper` bound. None if nothing was."""
 
     def with_bounds(self, bounds: Bounds | None) -> Self:
         """The same error, with these bounds in its fields and its message."""

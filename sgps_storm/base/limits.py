@@ -17,10 +17,13 @@ class Limits:
     formula_depth: int = 200
     """Levels of nesting in a property, as it is written."""
     automaton_states: int = 100_000
+    """States of the property's automaton."""
     product_states: int = 1_000_000_000
+    """States of the product of the model and that automaton."""
     unbounded_states: int = 30_000_000
     """States of a model in which a variable without a range is still growing."""
     translation_seconds: float = 60.0
+    """Seconds for translating a formula into its automaton."""
 
     def exceeded(self, name: str, subject: str) -> LimitError:
         """The error that says `subject` has passed the limit `name`, and how to raise it."""

@@ -8,7 +8,7 @@ _BETWEEN = ("sgps_storm", "collections", "contextlib", "functools")
 
 
 class SgpsWarning(RuntimeWarning):
-    """An input was mended, or a value may be wrong or may never come."""
+    """A warning that an input was mended, or that a value may be wrong or may never come."""
 
 
 def warn_caller(message: str) -> None:

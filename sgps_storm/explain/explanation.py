@@ -19,18 +19,21 @@ _FORMATS = ("svg", "png", "html", "dot", "json")
 
 @methods_in_default_mode
 class Explanation:
-    """What `explanation` and `Reduction.explain` return. It draws itself in a notebook, and prints as text."""
+    """Why a value is what it is: breakdowns and a small chain. It draws itself in a notebook, and prints as text."""
 
     def __init__(self, picture: Picture, automaton: bool) -> None:
         self._picture, self._automaton = picture, automaton
 
     @property
     def breakdowns(self) -> list[Breakdown]:
-        """The value in parts. Each has `subject`, `by`, `total` and `parts`, with `name`, `amount` and `share`."""
+        """The ways to split the value. Each has `subject`, `by`, `total` and `parts`.
+
+        A part has `name`, `amount` and `share`. Each number has its float as `value`, and its digits as `text`.
+        """
         return self._picture.breakdowns
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """The extension picks the format: .svg, .png, .html, .dot or .json."""
+        """Write it to a file. The extension picks the format: .svg, .png, .html, .dot or .json."""
         content = self._content(format_of(path))
         with atomic_output(path) as file:
             file.write(content)

@@ -35,12 +35,16 @@ _STATES_A_READ = 256
 
 @methods_in_default_mode
 class Result(Shown):
-    """What `model_checking` returns. It has all methods of stormpy's result, and `isinstance` takes it for one.
+    """The value of a property in each state, as `model_checking` returns it.
 
-    `float(result)` is the value in the initial state, `result.stats` has the `Stats`, and on an MDP `result.policy` is
-    an optimal `Policy` and `result.induced` the chain that this induces.
+    It has all methods of stormpy's result, and `isinstance` takes it for one. `float(result)` is the value in the
+    initial state, and `result[state]` has the bounds `lower` and `upper`. On an MDP or a Markov automaton,
+    `result.policy` is an optimal `Policy` and `result.induced` the `LoadedModel` that this induces. Those two, and the
+    values of other states than the initial ones, are computed on first use.
     """
 
+    stats: Stats
+    """The sizes and times of the check."""
     _states: Callable[[], Any]
     """Gives the whole model, with its initial states and its variables."""
 

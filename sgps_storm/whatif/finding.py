@@ -21,10 +21,10 @@ _PRECISION = 1e-11
 
 @dataclass(frozen=True, repr=False)
 class Crossing(Shown):
-    """What `find_crossing` returns. `float(crossing)` is `at`."""
+    """Where a constant changes a verdict, as `find_crossing` returns it. `float(crossing)` is `at`."""
 
     name: str
-    """That of the constant."""
+    """The name of the constant."""
     at: float | int | None
     """Where the verdict changes, or None if it is the same at both ends. For an integer, the first with the new one."""
     between: tuple[float, float] | tuple[int, int] | None
@@ -32,7 +32,7 @@ class Crossing(Shown):
     ends: tuple[Point, Point]
     """The range that was searched."""
     verdicts: tuple[bool, bool]
-    """Those at its lower and at its upper end."""
+    """The verdicts at the lower and at the upper end."""
     checks: int
     """How many checks the search took."""
     stats: Stats
