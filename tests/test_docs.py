@@ -1,11 +1,13 @@
 """Runs the examples of today's manual and of each release's: the `python` blocks and the `console` blocks.
 
-The Python blocks of a page are one program. A console block is one session, which starts in an empty folder.
+The Python blocks of a page are one program. In the tutorial, a `text` block has what the one before it prints.
+A console block is one session, which starts in an empty folder.
 """
 
 import doctest
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +16,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 RELEASED = {folder.name: sorted(folder.glob("manual/*.md")) for folder in sorted(ROOT.glob("tests/released/v*"))}
 """The pages of each release's manual, cut down to their examples."""
 
@@ -64,6 +67,25 @@ def test_commands_print_what_the_page_shows(checkout, session):
         assert doctest.OutputChecker().check_output(shown or "...", done.stdout, doctest.ELLIPSIS), done.stdout
 
 
+def test_the_tutorial_prints_what_it_shows(checkout, capsys):
+    steps = re.findall(
+        r"^```python\n(.*?)^```\s*(?:^```text\n(.*?)^```)?", TUTORIAL.read_text(), re.DOTALL | re.MULTILINE
+    )
+    assert [shown for _, shown in steps if shown] == blocks(TUTORIAL, "text") != []
+    names = {}
+    for code, shown in steps:
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE), (
+            printed
+        )
+
+
+def test_the_reference_has_todays_docstrings():
+    script = runpy.run_path(str(ROOT / "docs/reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "Run make reference."
+
+
 def test_every_released_example_is_found_and_each_exception_is_for_one():
     counts = {}
     for release, pages in RELEASED.items():
@@ -87,4 +109,5 @@ def test_links_lead_somewhere(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in slugs or slugs.count(anchor.removesuffix("-1")) > 1, anchor
