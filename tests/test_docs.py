@@ -17,7 +17,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
-RELEASED = {folder.name: sorted(folder.glob("manual/*.md")) for folder in sorted(ROOT.glob("tests/released/v*"))}
+RELEASED = {folder.name: sorted(folder.glob("manual/*.md")) for folder in sorted(ROOT.glob("tests/released/v[0-9]*"))}
 """The pages of each release's manual, cut down to their examples."""
 
 # Who answers a query is no promise, and a JSON object may gain keys.
