@@ -46,23 +46,23 @@ def with_nested(query: QueryOperator | Quantified, change: Callable[[Node, int],
     The polarity is 1 if more paths satisfy the query's formula when the nested one holds in more states, -1 if fewer
     do, and 0 if it can go either way.
     """
-
-    def changed(node: Node, polarity: int) -> Node:
-        if isinstance(node, Measure) or not has_query(node):
-            return node
-        if isinstance(node, Operation) and (is_path(node) or node.operator in ("!", "&", "|", "=>")):
-            pairs = zip(node.operands, signs_in(node), strict=True)
-            return Operation(node.operator, tuple(changed(each, polarity * sign) for each, sign in pairs))
-        if not is_path(node):
-            return change(node, polarity)
-        # With a lower bound, W can fail because its left operand holds.
-        is_monotone = isinstance(node, CostUntil) or (
-            isinstance(node, Temporal) and not (node.operator == "W" and node.bound and node.bound.lower)
-        )
-        return rebuild_formulas(node, lambda each: changed(each, polarity * is_monotone))
-
     if not isinstance(query, Probability | Reward | Time) or query.condition is None:
-        return rebuild_formulas(query, lambda each: changed(each, 1))
+        return rebuild_formulas(query, lambda each: _changed(each, 1, change))
     plain = with_nested(replace(query, condition=None), change)
     assert isinstance(plain, Probability | Reward | Time)
-    return replace(plain, condition=changed(query.condition, 0))
+    return replace(plain, condition=_changed(query.condition, 0, change))
+
+
+def _changed(node: Node, polarity: int, change: Callable[[Node, int], Node]) -> Node:
+    if isinstance(node, Measure) or not has_query(node):
+        return node
+    if isinstance(node, Operation) and (is_path(node) or node.operator in ("!", "&", "|", "=>")):
+        pairs = zip(node.operands, signs_in(node), strict=True)
+        return Operation(node.operator, tuple(_changed(each, polarity * sign, change) for each, sign in pairs))
+    if not is_path(node):
+        return change(node, polarity)
+    # With a lower bound, W can fail because its left operand holds.
+    is_monotone = isinstance(node, CostUntil) or (
+        isinstance(node, Temporal) and not (node.operator == "W" and node.bound and node.bound.lower)
+    )
+    return rebuild_formulas(node, lambda each: _changed(each, polarity * is_monotone, change))

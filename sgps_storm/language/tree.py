@@ -61,15 +61,17 @@ def rebuild(node: Node, change: Callable[[Node], Node]) -> Node:
     """`node` with `change(child)` in place of each of its `children`. It is for `change` to go deeper."""
     if isinstance(node, Operation):
         return Operation(node.operator, tuple([change(operand) for operand in node.operands]))
+    if isinstance(node, _LEAVES):
+        return node
+    return type(node)(*[_changed_field(value, change) for value in vars(node).values()])
 
-    def changed(value: Any) -> Any:
-        if isinstance(value, Bound):
-            return replace(value, lower=changed(value.lower), upper=changed(value.upper))
-        if isinstance(value, tuple):
-            return tuple([changed(part) for part in value])
-        return change(value) if isinstance(value, Node) else value
 
-    return node if isinstance(node, _LEAVES) else type(node)(*[changed(value) for value in vars(node).values()])
+def _changed_field(value: Any, change: Callable[[Node], Node]) -> Any:
+    if isinstance(value, Bound):
+        return replace(value, lower=_changed_field(value.lower, change), upper=_changed_field(value.upper, change))
+    if isinstance(value, tuple):
+        return tuple([_changed_field(part, change) for part in value])
+    return change(value) if isinstance(value, Node) else value
 
 
 def rebuild_formulas(node: Node, change: Callable[[Node], Node]) -> Node:

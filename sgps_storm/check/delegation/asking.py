@@ -43,6 +43,7 @@ from sgps_storm.language.syntax import (
 )
 from sgps_storm.language.tree import TRUE, is_single_operator, rebuild_formulas, split_threshold
 from sgps_storm.plan.atoms import rewards_in
+from sgps_storm.plan.facts import Traits
 from sgps_storm.plan.query import QUERIES
 from sgps_storm.solve.question import STORM_ERROR, Context, Estimate
 from sgps_storm.source.explored import Explored
@@ -102,32 +103,35 @@ def put_to_storm(
     labels: dict[str, Mask] = {}
     nested = set(map(id, _nested_queries(split_threshold(node)[0])))
 
-    def prepare(part: Node) -> Node:
-        if is_expression(part) and not has_names(part):
-            return canonical(part)  # Storm would look for a label named "!(false)".
-        if isinstance(part, Label | Filter) or is_unlabelled(part, explored) or id(part) in nested:
-            name = part.name if isinstance(part, Label) else f"{len(labels)} of sgps-storm"
-            labels[name] = truths(part)
-            return Label(aliases.setdefault(name, f"atom{len(aliases)}"))
-        if (
-            isinstance(part, Temporal)
-            and part.bound
-            and not explored.traits.is_continuous
-            and not explored.traits.storm_only
-        ):
-            lower, upper = step_range(part.bound)
-            if lower == 0 and upper is not None and upper >= 0:
-                part = Temporal(part.operator, part.operands, Bound(upper=Constant(upper)))
-        if isinstance(part, Temporal) and part.bound and part.bound.lower and not explored.traits.is_continuous:
-            # Storm's own algorithm for a lower bound is wrong. A conjunction makes it take that for LTL.
-            return Operation("&", (rebuild_formulas(part, prepare), TRUE))
-        return rebuild_formulas(part, prepare)
+    def as_label(part: Node) -> Label | None:
+        if not (isinstance(part, Label | Filter) or is_unlabelled(part, explored) or id(part) in nested):
+            return None
+        name = part.name if isinstance(part, Label) else f"{len(labels)} of sgps-storm"
+        labels[name] = truths(part)
+        return Label(aliases.setdefault(name, f"atom{len(aliases)}"))
 
-    node = prepare(node) if explored.traits.is_explicit else node
+    node = _prepared(node, explored.traits, as_label) if explored.traits.is_explicit else node
     refuse_miscounted(node, explored)
     model, rewards = (stand_in or explored).for_storm(labels, rewards_in(node))
     text = to_storm(with_rewards(node, lambda name: rewards[name] if isinstance(name, str) else ""))
     return model, checker.relabelled(text, {alias: name for name, alias in aliases.items()})
+
+
+def _prepared(part: Node, traits: Traits, as_label: Callable[[Node], Label | None]) -> Node:
+    """A formula in the form that Storm checks rightly, with labels for the parts that `as_label` evaluates."""
+    if is_expression(part) and not has_names(part):
+        return canonical(part)  # Storm would look for a label named "!(false)".
+    if (label := as_label(part)) is not None:
+        return label
+    if isinstance(part, Temporal) and part.bound and not traits.is_continuous and not traits.storm_only:
+        lower, upper = step_range(part.bound)
+        if lower == 0 and upper is not None and upper >= 0:
+            part = Temporal(part.operator, part.operands, Bound(upper=Constant(upper)))
+    prepared = rebuild_formulas(part, lambda each: _prepared(each, traits, as_label))
+    if isinstance(part, Temporal) and part.bound and part.bound.lower and not traits.is_continuous:
+        # Storm's own algorithm for a lower bound is wrong. A conjunction makes it take that for LTL.
+        return Operation("&", (prepared, TRUE))
+    return prepared
 
 
 def _refuse_path_reward(query: Node) -> None:
