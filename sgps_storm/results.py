@@ -18,7 +18,8 @@ from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.intervals import is_undefined
 from sgps_storm.check.reading import SpotProperty, read_property
 from sgps_storm.language import Dialect, walk
-from sgps_storm.language.syntax import Multi, Node, QueryOperator
+from sgps_storm.language.syntax import Multi, Node
+from sgps_storm.language.tree import asks_for_front
 from sgps_storm.models import LoadedModel
 from sgps_storm.plan.facts import Call, Traits
 from sgps_storm.plan.planner import has_policy, why_passed_on
@@ -81,13 +82,9 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
 
 def _meet_precision(context: Context, formula: Node, traits: Traits) -> None:
     """Take the precision of the caller's environment, if it is the finer one."""
-    asked = precision_of(context.environment, is_exact=traits.is_exact, of_front=_asks_for_front(formula))
+    asked = precision_of(context.environment, is_exact=traits.is_exact, of_front=asks_for_front(formula))
     if asked < context.options.precision:
         context.options = replace(context.options, precision=max(asked, FINEST_PRECISION))
-
-
-def _asks_for_front(formula: Node) -> bool:
-    return isinstance(formula, Multi) and sum(isinstance(each, QueryOperator) for each in formula.operands) > 1
 
 
 def _storm_argument(arguments: dict[str, Any]) -> str | None:
@@ -160,7 +157,7 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
 
 def _of_objectives(evaluator: Evaluator, formula: Node, by_storm: Callable[[str], Result]) -> Any:
     """A result for the initial state alone, as Storm's is; or a front."""
-    if _asks_for_front(formula):
+    if asks_for_front(formula):
         # The policies must be those of these very corners.
         evaluator.needs = replace(evaluator.needs, actions=True)
     try:

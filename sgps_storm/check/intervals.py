@@ -117,6 +117,11 @@ def _kind(value: Any) -> str:
     return "b" if isinstance(value, bool) else "i" if isinstance(value, int) else "O"
 
 
+def _where(holds: Any, one: Estimate, other: Estimate) -> Estimate:
+    """The values and bounds of `one` where a mask holds, and elsewhere those of `other`."""
+    return _estimate(*(np.where(holds, *pair) for pair in zip(_parts(one), _parts(other), strict=True)))
+
+
 def _parts(estimate: Estimate) -> tuple[Any, Any, Any]:
     return estimate.values, estimate.lower, estimate.upper
 
@@ -177,7 +182,7 @@ def _chosen(condition: Estimate, then: Estimate, otherwise: Estimate, *, exact: 
         Estimate(*(np.where(holds, *pair) for pair in zip(*parts, strict=True))) for holds in _parts(condition)
     )
     either, is_open = hull(guess, ends), condition.lower != condition.upper
-    return _estimate(*(np.where(is_open, *pair) for pair in zip(_parts(either), _parts(guess), strict=True)))
+    return _where(is_open, either, guess)
 
 
 def _with_rounded(operator: str, operands: Sequence[Estimate], *, exact: bool) -> Estimate:
@@ -221,7 +226,7 @@ def _in_rationals(operator: str, operands: Sequence[Estimate]) -> Estimate:
     if not rounded.any():
         return Estimate.certain(values)
     known, rough = enclosed(Estimate.certain(np.where(rounded, 0, values))), _in_doubles(operator, operands)
-    return _estimate(*(np.where(rounded, *pair) for pair in zip(_parts(rough), _parts(known), strict=True)))
+    return _where(rounded, rough, known)
 
 
 def _in_doubles(operator: str, operands: Sequence[Estimate]) -> Estimate:

@@ -20,7 +20,8 @@ from sgps_storm.formats.dispatch import output_kind
 from sgps_storm.formats.outputs import check_outputs, require_table_name
 from sgps_storm.formats.showing import aligned
 from sgps_storm.language import Property
-from sgps_storm.language.syntax import Cumulative, Filter, Multi, Node, QueryOperator, Reward
+from sgps_storm.language.syntax import Cumulative, Filter, Multi, Node, Reward
+from sgps_storm.language.tree import asks_for_front
 from sgps_storm.solve.question import Estimate
 from sgps_storm.source.explored import Explored, Needs
 from sgps_storm.source.loading.load import load
@@ -77,7 +78,7 @@ def _check(arguments: argparse.Namespace) -> int:
     if not loaded.queries and (arguments.values is not None or wants_policy):
         raise InputError("There is no property to check. Give one with --prop, --ltl or --hoa.")
     queries = [loaded.only_query("A policy")] if wants_policy else loaded.queries
-    if arguments.plot is not None and not _asks_for_front(loaded.only_query("A plot").formula):
+    if arguments.plot is not None and not asks_for_front(loaded.only_query("A plot").formula):
         raise InputError("--plot draws a Pareto front, so the property must be a multi(...) with several =? in it.")
     columns: list[tuple[str, Any]] = []
 
@@ -139,10 +140,6 @@ def answer_of(
         rows = [(_described(each), printing.value_text(each)) for each in fields["states"]]
         lines += ["  " + line for line in aligned(rows, "<<")] if rows else []
     return fields, lines, everywhere and everywhere.values
-
-
-def _asks_for_front(formula: Node) -> bool:
-    return isinstance(formula, Multi) and sum(isinstance(each, QueryOperator) for each in formula.operands) > 1
 
 
 def _listed(explored: Explored, states: States, everywhere: Estimate) -> list[printing.Record]:

@@ -1,5 +1,7 @@
 """Which states are most worth drawing."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -39,7 +41,7 @@ def candidates(solved: SolvedProduct, roots: States, runs: Runs, required: Mask,
         if len(first := _first_round(solved, runs, free, visits, information, room)):
             return first
         hub, best = _hub(solved, free, visits), _best(free, visits, information, on_run, room)
-        return np.concatenate((hub, best[~np.isin(best, hub)]))[: 2 * room]
+        return _followed_by(hub, best)[: 2 * room]
     # No step but the first changes the chances, so show where runs branch, or failing that where they pass.
     starts = whole.matrix.offsets[:-1].astype(np.intp)
     branching = 1 - np.maximum.reduceat(solved.doubles, starts)
@@ -111,7 +113,12 @@ def _best(free: Mask, visits: NDArray[np.float64], merit: NDArray[np.float64], o
     states, scores = states[worthy], scores[worthy]
     first = _top(states[on_run[states]], scores[on_run[states]], room // 2)
     others = _top(states, scores, 2 * room)
-    return np.concatenate((first, others[~np.isin(others, first)]))[: 2 * room].astype(np.uint32)
+    return _followed_by(first, others)[: 2 * room].astype(np.uint32)
+
+
+def _followed_by(first: NDArray[Any], others: NDArray[Any]) -> NDArray[Any]:
+    """The `first` states, and then those of the `others` that are not among them."""
+    return np.concatenate((first, others[~np.isin(others, first)]))
 
 
 def _top(states: NDArray[np.intp], scores: NDArray[np.float64], count: int) -> NDArray[np.intp]:

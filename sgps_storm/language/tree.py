@@ -119,6 +119,11 @@ def split_threshold(node: Node) -> tuple[Node, Node | None]:
     return node, None
 
 
+def asks_for_front(formula: Node) -> bool:
+    """Whether it is a `multi` with several numerical objectives, whose answer is a Pareto front."""
+    return isinstance(formula, Multi) and sum(isinstance(each, QueryOperator) for each in formula.operands) > 1
+
+
 def is_expression(node: Node) -> bool:
     """Whether `node` is made of constants, names and operations alone."""
     return all(isinstance(part, (Constant, Name, Operation)) for part in walk(node))

@@ -10,7 +10,8 @@ from sgps_storm.base.records import record
 
 _SPARSEST = 64
 """Keys are looked up in a plain table if that has at most so many cells for each of them, and else by sorting."""
-_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+MIXER = np.uint64(0x9E3779B97F4A7C15)
+"""The multiplier of Fibonacci hashing. It is odd, so multiplying by it loses no bit."""
 
 
 @record
@@ -61,6 +62,6 @@ def hashed(words: list[NDArray[np.uint64]]) -> NDArray[np.uint64]:
     """A key for each state, from a column for each of its words. One word is its own key."""
     keys = words[0]
     for word in words[1:]:
-        keys = keys * _SCRAMBLE
-        keys = (keys ^ keys >> np.uint64(32)) * _SCRAMBLE + word
+        keys = keys * MIXER
+        keys = (keys ^ keys >> np.uint64(32)) * MIXER + word
     return keys

@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.progress import poll
+from sgps_storm.model.numbering import MIXER
 from sgps_storm.model.rows import repeats
-
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-"""Odd, so multiplying by it loses no bit."""
 
 
 def distinguished(variables: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]:
@@ -34,6 +32,6 @@ def _hashes(variables: Mapping[str, NDArray[Any]]) -> NDArray[np.uint64]:
         poll()
         # Adding 0 turns -0 into 0.
         keys ^= (column.astype(np.int64) if column.dtype.kind in "biu" else column.astype(float) + 0).view(np.uint64)
-        keys *= _MIXER
+        keys *= MIXER
         keys ^= keys >> np.uint64(32)
     return keys

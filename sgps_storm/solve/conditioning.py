@@ -74,8 +74,7 @@ class Conditional:
         for group in groups:
             objective = self._restarting(self._wished, roots[group])[0]
             if self._question.qualitative:
-                problem, own = objective.problem, roots[group]
-                found = Estimate.certain(np.where(problem.unknown[own], 0.5, problem.known[own] == 1))
+                found = objective.qualitative(roots[group])
             else:
                 found = objective.solved(self._solved(objective)).estimate()
             for end, theirs in zip(ends, (found.values, found.lower, found.upper), strict=True):

@@ -22,7 +22,7 @@ from sgps_storm.optimal.problem import Problem, Solution
 from sgps_storm.solve.equations import PLUS_INFINITY, POSITIVE, Solved, indicator
 from sgps_storm.solve.product import automaton_for
 from sgps_storm.solve.product_mdp import ProductMdp, product_mdp, step_counting_mdp
-from sgps_storm.solve.question import Context, Question
+from sgps_storm.solve.question import Context, Estimate, Question
 from sgps_storm.solve.rewards import gains_of
 
 Optimised = Probability | Reward | Time
@@ -59,6 +59,10 @@ class Objective:
     """The rows that stay in the problem's classes."""
     infinite: Mask | None = None
     """The states whose expected reward is infinite. None for a probability."""
+
+    def qualitative(self, roots: States) -> Estimate:
+        """The probabilities as far as the graph decides them: 0, 1, or one half for any in between."""
+        return Estimate.certain(np.where(self.problem.unknown[roots], 0.5, self.problem.known[roots] == 1))
 
     def solved(self, solution: Solution | None) -> Solved:
         """The values of a solution; or without one, just those that the graph decides."""

@@ -17,6 +17,7 @@ from sgps_storm.base.float_mode import in_default_mode
 from sgps_storm.base.progress import QUIET_SECONDS
 from sgps_storm.base.warning import warn_caller
 from sgps_storm.formats.columns import Columns
+from sgps_storm.formats.files import PathLike
 from sgps_storm.source.loading.constants import parse_value
 from sgps_storm.source.loading.request import typed_text
 from sgps_storm.sweep import table
@@ -24,17 +25,16 @@ from sgps_storm.sweep.cluster import Cluster
 from sgps_storm.sweep.study import run_study
 from sgps_storm.sweep.sweep_file import grids_of
 
-_File = str | os.PathLike[str]
 _TEXTS = ("model", "property", "name", "strategy", "status", "exact", "arithmetic", "labels", "message")
 
 
 @in_default_mode
 def run_sweep(
-    models: _File | Iterable[_File],
-    properties: _File | Iterable[_File] = (),
+    models: PathLike | Iterable[PathLike],
+    properties: PathLike | Iterable[PathLike] = (),
     constants: Mapping[str, object] | str | None = None,
     *,
-    output: _File | None = None,
+    output: PathLike | None = None,
     plot: str | Iterable[str] = (),
     log_x: bool = False,
     workers: int | None = None,

@@ -29,9 +29,8 @@ def value(task: Task) -> Estimate:
     except NegativeRewards as signed:
         context.stats.erased_states = context.stats.states
         return _with_both_signs(task, signed, context).estimate
-    problem, roots = objective.problem, objective.mdp.product.roots
     if question.qualitative:
-        return Estimate.certain(np.where(problem.unknown[roots], 0.5, problem.known[roots] == 1))
+        return objective.qualitative(objective.mdp.product.roots)
     # Wide bounds would leave more comparisons open.
     solution = proven_solution(objective, question.memory, context, thorough=task.query.threshold is not None)
     context.stats.erased_states = context.stats.states
