@@ -21,7 +21,7 @@ def forgetful(program, observer=None):
     """The search that keeps all labels and rewards of a compiled program."""
     atoms, rewards = [program.table.entry(Label(name)) for name in program.program.labels], [*program.program.rewards]
     forgetting = find_forgetting(program, [*atoms, *(observer.atoms if observer else ())], rewards, observer)
-    merging = forgetting and Merging(frozenset(atoms), frozenset(rewards), forgetting)
+    merging = forgetting and Merging(frozenset(rewards), forgetting)
     return Search(program, Options(threads=1), observer, rewards, merging=merging)
 
 

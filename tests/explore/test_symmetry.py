@@ -22,7 +22,7 @@ def reduced(program):
     """The search that keeps all labels and rewards of a compiled program, and what it has found."""
     atoms, rewards = [program.table.entry(Label(name)) for name in program.program.labels], [*program.program.rewards]
     symmetry = find_symmetry(program, atoms, rewards)
-    merging = symmetry and Merging(frozenset(atoms), frozenset(rewards), symmetry=symmetry)
+    merging = symmetry and Merging(frozenset(rewards), symmetry=symmetry)
     return Search(program, Options(threads=1), rewards=rewards, merging=merging), symmetry and symmetry.descriptions
 
 

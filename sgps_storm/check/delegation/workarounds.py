@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from sgps_storm.base.errors import UnsupportedError
-from sgps_storm.language import rebuild, to_text
+from sgps_storm.language import to_text
 from sgps_storm.language.sorts import MIRRORED
 from sgps_storm.language.syntax import (
     OPPOSITE,
@@ -66,12 +66,6 @@ def _opposite(path: Temporal) -> Temporal:
 
 def _both(left: Node, right: Node) -> Node:
     return Operation("&", (left, right))
-
-
-def without_query(node: Node) -> Node:
-    """`node` with 0 in place of its query."""
-    query, zero = split_threshold(node)[0], Constant(Fraction(0))
-    return zero if query is node else rebuild(node, lambda part: zero if part is query else part)
 
 
 def environment_for(node: Node, traits: Traits) -> object:

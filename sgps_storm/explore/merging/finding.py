@@ -42,7 +42,7 @@ def find_merging(
     symmetry = find_symmetry(relevant, atoms, rewards, is_brief=is_brief)
     if not (forgetting or symmetry or shortcuts or silent_steps):
         return None
-    return Merging(frozenset(atoms), frozenset(rewards), forgetting, symmetry, shortcuts, silent_steps)
+    return Merging(frozenset(rewards), forgetting, symmetry, shortcuts, silent_steps)
 
 
 def _without(variables: Sequence[int], compiled: Compiled) -> Compiled:

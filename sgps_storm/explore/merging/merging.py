@@ -27,10 +27,8 @@ class Reduction(Protocol):
 
 @record
 class Merging:
-    """Maps states to their representatives. It keeps the model's faults, and only these atoms and rewards."""
+    """Maps states to their representatives. It keeps the model's faults, one query's atoms, and these rewards."""
 
-    atoms: frozenset[int]
-    """Entries of the program's table."""
     rewards: frozenset[str]
     forgetting: "Forgetting | None" = None
     symmetry: Reduction | None = None

@@ -47,13 +47,13 @@ class Uses:
         self._numbers = {variable for variable, (low, high) in enumerate(compiled.ranges) if high - low >= _MOST_NAMES}
         self._links: set[tuple[int, int]] = set()
         self._constants: set[tuple[int, int]] = set()
-        self._linked: set[int] = set()
         pending = list(roots)
         for step in compiled.steps:
             pending += step.guard, step.rate
             for weight, assignments in step.updates if table.values[step.guard] is not False else ():
                 pending += weight, *(entry for variable, entry in assignments if self._note(variable, entry))
         self._visit(pending)
+        self._linked = set[int]().union(*self._links)
         self.names = self._names()
         """The variables that are only tested, given constants, and copied to or compared with others of their kind."""
 
@@ -79,7 +79,6 @@ class Uses:
         self._links.add((one, other))
         self.operands[one] = self.operands[other] = ()
         self.read |= {one, other}
-        self._linked |= {one, other}
         # Without a common value, the normal form would not show which variables these are.
         (low, high), (other_low, other_high) = self._compiled.ranges[one], self._compiled.ranges[other]
         if max(low, other_low) > min(high, other_high):
