@@ -83,10 +83,8 @@ class _Cut:
 def contest_of(stopping: Stopping, criteria: Sequence[Criterion], context: Context, *, thorough: bool) -> Contest:
     """In doubles, and without long-run averages."""
     mdp = stopping.mdp
-    prospects = [_prospects(mdp, each) for each in stopping.earnings]
-    changing = [
-        own == _BOTH if each.is_probability else own != 0 for each, own in zip(criteria, prospects, strict=True)
-    ]
+    signs = [_reachable_signs(mdp, each) for each in stopping.earnings]
+    changing = [own == _BOTH if each.is_probability else own != 0 for each, own in zip(criteria, signs, strict=True)]
     # A reward of both signs competes with itself.
     rivals = sum(
         own * (1 if each.is_probability else 2 - sum(part is None for part in earnings))
@@ -95,9 +93,9 @@ def contest_of(stopping: Stopping, criteria: Sequence[Criterion], context: Conte
     is_contested, is_over = np.greater(rivals, 1), np.equal(rivals, 0) & mdp.undecided
     if not is_contested[mdp.product.roots].all():
         return Contest.everywhere(stopping)
-    leaders = _leaders(is_over, prospects)
+    leaders = _leaders(is_over, signs)
     cut = _Cut(mdp, is_contested, leaders, mdp.product.roots)
-    worths = [np.array([own == _GOOD, own == _BAD], dtype=np.float64) for own in prospects]
+    worths = [np.array([own == _GOOD, own == _BAD], dtype=np.float64) for own in signs]
     hopes, taken, error = [each.copy() for each in worths], list[States](), 0.0
     precision = max(context.options.precision / _FINER, FINEST_PRECISION)
     finer = replace(context, options=replace(context.options, precision=precision))
@@ -116,7 +114,7 @@ def contest_of(stopping: Stopping, criteria: Sequence[Criterion], context: Conte
     return Contest(cut.mdp, achieved, error, bounds, lambda rows: np.append(cut.originals(rows), later()))
 
 
-def _prospects(mdp: ProductMdp, earnings: Earnings) -> Numbers:
+def _reachable_signs(mdp: ProductMdp, earnings: Earnings) -> Numbers:
     """For each state, whether some run from it earns something good, and something bad."""
     bits = np.zeros(mdp.product.states, dtype=np.uint8)
     for bit, part in zip((_GOOD, _BAD), earnings, strict=True):
@@ -125,11 +123,11 @@ def _prospects(mdp: ProductMdp, earnings: Earnings) -> Numbers:
     return reaching(mdp.components, bits)
 
 
-def _leaders(is_over: Mask, prospects: Sequence[Numbers]) -> States:
+def _leaders(is_over: Mask, signs: Sequence[Numbers]) -> States:
     """For each state, itself; but where nothing can change, the first state with the same outcome."""
     leaders, states = np.arange(len(is_over), dtype=np.uint32), states_in(is_over)
     while len(states):
-        is_alike = np.logical_and.reduce([each[states] == each[states[0]] for each in prospects])
+        is_alike = np.logical_and.reduce([each[states] == each[states[0]] for each in signs])
         leaders[states[is_alike]], states = states[0], states[~is_alike]
     return leaders
 
