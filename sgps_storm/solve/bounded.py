@@ -67,8 +67,9 @@ def bounded_probabilities(
     def within() -> Runs:
         steps = stepper(stay & ~goal)
         if question.sign:
+            active = steps.active
             steps = replace(steps, limit=lambda _: ((end := unbounded()).values, end.relative_error()))
-            steps = replace(steps, chain_limit=lambda chain, values: limit_of(chain, steps.active, context, values))
+            steps = replace(steps, chain_limit=lambda chain, values: limit_of(chain, active, context, values))
         return Runs(steps, np.where(goal, reached, missed), question.roots)
 
     @lru_cache(maxsize=1)

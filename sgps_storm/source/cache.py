@@ -112,7 +112,7 @@ class Cache:
         self.forget_curves()
         self._make_room()
         if self._forgotten > _KEPT_CUT_STATES:
-            # A recursive closure over an evaluator or a task, as in a nested query or a curve, can still hold them.
+            # A curve that caches its own methods, as `TimedUntil` does, is a reference cycle that holds its model.
             gc.collect()
             self._forgotten = 0
         with phase("build", seconds):
