@@ -18,9 +18,10 @@ from sgps_storm.check.methods import quick
 from sgps_storm.check.task import sign_on, tasks
 from sgps_storm.language.syntax import Label, Node, Operation
 from sgps_storm.plan.facts import Goal
-from sgps_storm.plan.planner import Scope, quick_form
+from sgps_storm.plan.planner import Scope, is_quick_again, quick_form
 from sgps_storm.plan.query import Query
 from sgps_storm.plan.simple import Simple
+from sgps_storm.plan.table import QUICK_AGAIN_STATES
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
 from sgps_storm.source.cache import Repeated
 from sgps_storm.source.explored import Explored
@@ -33,8 +34,6 @@ class Answer(NamedTuple):
 
 
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
-_MOST_STATES_KEPT = 1 << 13
-"""Of a program, for a property that is checked again."""
 
 
 def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
@@ -48,10 +47,7 @@ def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
 def note_answered(evaluator: Evaluator, query: Query, stats: Stats) -> None:
     """Remember that the general way has answered a simple query on a small program, in case it comes again."""
     options, repeated = evaluator.context.options, evaluator.cache.repeated
-    if not evaluator.traits.is_program or stats.merged or stats.frontier_states or stats.delegated:
-        return
-    is_simple = stats.states <= _MOST_STATES_KEPT and quick_form(query, evaluator.traits, options.strategy)
-    if is_simple and (query, options) not in repeated:
+    if is_quick_again(query, evaluator.traits, options.strategy, stats) and (query, options) not in repeated:
         repeated.keep((query, options), Repeated(vars(stats).copy()))
 
 
@@ -81,7 +77,7 @@ def _again(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
         return None
     if repeated.is_new:
         repeated.is_new = False
-        if cache.size_within(_MOST_STATES_KEPT, context.options):
+        if cache.size_within(QUICK_AGAIN_STATES, context.options):
             evaluator.expect(query.formula)
             every = tasks(evaluator, query, Goal.VALUE, evaluator.initial)
             task = next(each for each in every if each.attempt.scope is not Scope.SLICES)

@@ -11,13 +11,14 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.kept import by_identity
 from sgps_storm.base.options import Options, Strategy
 from sgps_storm.base.records import value_record
+from sgps_storm.base.stats import Stats
 from sgps_storm.language import to_text
 from sgps_storm.language.syntax import QueryOperator
 from sgps_storm.plan.facts import Call, Facts, Goal, Traits
 from sgps_storm.plan.merging import may_merge
 from sgps_storm.plan.query import Kind, Query, Watch, watch_for
 from sgps_storm.plan.simple import Simple, simple_form
-from sgps_storm.plan.table import EXACT, QUICK, RIVALS, STORM, TABLE, RivalRow, Row
+from sgps_storm.plan.table import EXACT, QUICK, QUICK_AGAIN_STATES, RIVALS, STORM, TABLE, RivalRow, Row
 
 _UNFOLDED_STATES = 16
 """An observer with more undecided states multiplies a kept model too much. The product is quicker made afterwards."""
@@ -101,6 +102,13 @@ def quick_form(query: Query, traits: Traits, strategy: Strategy = "auto") -> Sim
             if query.kind in row.kinds and traits.kind in row.models and (row.of_programs or not traits.is_program):
                 return simple_form(query, row.transitions)
     return None
+
+
+def is_quick_again(query: Query, traits: Traits, strategy: Strategy, first: Stats) -> bool:
+    """Whether a query on a program goes to `quick` when it comes again. `first` are the stats of its first check."""
+    if not traits.is_program or first.merged or first.frontier_states or first.delegated:
+        return False
+    return first.states <= QUICK_AGAIN_STATES and quick_form(query, traits, strategy) is not None
 
 
 def rivals_of(query: Query, facts: Facts, options: Options, goal: Goal) -> list[RivalRow]:

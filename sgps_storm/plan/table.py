@@ -145,6 +145,8 @@ QUICK = (
     QuickRow([*_PROBABILITIES, *_REWARDS, Kind.STEP_REWARD], MDPS,   1 << 16),
     QuickRow([Kind.TIME_PROBABILITY],                        ["ctmc"], 1 << 13, of_programs=False),
 )  # fmt: skip
+QUICK_AGAIN_STATES = 1 << 13
+"""The most states of a program that are kept for `quick`, when a query on it is checked again."""
 
 EXACT = (
     "paper",
