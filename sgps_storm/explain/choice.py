@@ -38,6 +38,8 @@ class Drawn:
     """The chain on the two sinks and `states`. Its weights are numbers that do not underflow."""
     goals: States
     """For each product state that is drawn or that a sink stands for, its number in `chain`."""
+    is_erased: bool = True
+    """If not, each step off the drawn states goes to a sink."""
 
 
 def drawn_roots(solved: SolvedProduct, max_states: int | None) -> States:
@@ -127,7 +129,9 @@ def _single_steps(solved: SolvedProduct, runs: Runs, required: Mask, room: int) 
             kind="dtmc",
         )
     )
-    return Drawn(states, replace(chain, weights=unbounded(chain.weights / row_sums(chain)[chain.sources()])), goals)
+    return Drawn(
+        states, replace(chain, weights=unbounded(chain.weights / row_sums(chain)[chain.sources()])), goals, False
+    )
 
 
 def with_sinks(partition: Partition) -> Partition:
@@ -168,9 +172,7 @@ def _limit(needed: int, max_states: int | None) -> int:
 
 def _kept_chain(whole: Components, partition: Partition, kept: Mask, budget: float = np.inf) -> tuple[States, Model]:
     """The kept states and the chain on them. A chain of candidates is small, and needs no budget."""
-    left = erase_except(whole, partition, kept, budget, loops=True)
-    if len(left.states) > np.count_nonzero(kept):
-        raise LimitError(OVER_BUDGET)
+    left = erase_except(whole, partition, kept, budget, loops=True, refusal=OVER_BUDGET)
     return left.states, replace(left.chain, weights=unbounded(left.chain.weights, left.exponents))
 
 

@@ -80,12 +80,22 @@ def budget_for(whole: Components, context: Context) -> float:
 
 
 def erase_except(
-    whole: Components, partition: Partition, kept: Mask, operations: float, *, loops: bool, widest: float = math.inf
+    whole: Components,
+    partition: Partition,
+    kept: Mask,
+    operations: float,
+    *,
+    loops: bool,
+    widest: float = math.inf,
+    refusal: str = "",
 ) -> Kept:
-    """Erase what is not kept, as far as the budget goes. Without `loops`, self-loops are divided out."""
+    """Erase what is not kept, as far as the budget goes. Without `loops`, self-loops are divided out.
+
+    With a `refusal`, that is raised as a `LimitError` once the budget is too small to erase it all.
+    """
     count, roles = whole.matrix.states, ends(whole, partition, kept)
     roles[kept] = _STAYS
-    states, lengths, targets, weights, exponents = erase_around(whole, roles, widest, operations, loops)
+    states, lengths, targets, weights, exponents = erase_around(whole, roles, widest, operations, loops, refusal)
     targets = np.where(targets >= count, targets - count, np.searchsorted(states, targets) + SINKS)
     chain = Model(
         offsets_of(np.concatenate(([1, 1], lengths))),

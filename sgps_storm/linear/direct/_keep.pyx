@@ -14,6 +14,8 @@ from sgps_storm.linear.direct.sparse_rows cimport SparseRows, exponent_of, manti
 
 import numpy as np
 
+from sgps_storm.base.errors import LimitError
+
 # A state's role. A sink stands for those of the roles REJECTS and ACCEPTS.
 cdef enum:
     OPEN = 0
@@ -21,6 +23,9 @@ cdef enum:
     ACCEPTS = 2
     STAYS = 3
     ERASED = 4
+
+# If the cheapest of n states costs c, they all cost about c n / 3 at the least, which is what a clique does.
+cdef double LEAST_MEAN_COST = 0.25
 
 
 @cython.final
@@ -34,16 +39,18 @@ cdef class _Elimination:
     cdef vector[int64_t] degrees             # By place: how many still have
     cdef vector[uint32_t] erased             # Of the current component, in the order of erasure
     cdef double widest, operations
+    cdef str refusal
     cdef Heartbeat heart
     cdef size_t count, begin, end
 
-    def __cinit__(self, components, roles_array, double widest, double operations):
+    def __cinit__(self, components, roles_array, double widest, double operations, str refusal):
         cdef View[uint8_t] roles = View[uint8_t](roles_array)
         cdef size_t state, edge
         self.offsets = View[uint64_t](components.matrix.offsets)
         self.targets = View[uint32_t](components.matrix.targets)
         self.order, self.starts = View[uint32_t](components.order), View[uint32_t](components.bounds)
         self.widest, self.operations, self.count = widest, operations, roles.size()
+        self.refusal = refusal
         self.roles.assign(self.count + 2, STAYS)
         self.uses.resize(self.count + 2)
         self.places.resize(self.count)
@@ -59,20 +66,21 @@ cdef class _Elimination:
         return 0
 
 
-def erase_around(components, roles_array, double widest, double operations, bint loops):
+def erase_around(components, roles_array, double widest, double operations, bint loops, str refusal):
     """Returns the states that stay, and their rows: lengths, targets, and weights as mantissas and exponents of 2.
 
-    The rejecting and the accepting sink are numbered after all states.
+    The rejecting and the accepting sink are numbered after all states. With a `refusal`, no state stays for lack of
+    operations: that is raised as soon as they cannot suffice.
     """
     weights = components.matrix.weights
-    cdef _Elimination run = _Elimination(components, roles_array, widest, operations)
+    cdef _Elimination run = _Elimination(components, roles_array, widest, operations, refusal)
     if components.matrix.exact:
         return _run[Exact, Exact](run, <Exact*>NULL, View[Exact](weights), loops)
     forget_underflow()
     result = _run[double, double](run, <double*>NULL, View[double](weights), loops)
     if not underflowed():
         return result
-    run = _Elimination(components, roles_array, widest, operations)
+    run = _Elimination(components, roles_array, widest, operations, refusal)
     return _run[Wide, double](run, <Wide*>NULL, View[double](weights), loops)
 
 
@@ -134,11 +142,13 @@ cdef int _erase_component(_Elimination run, SparseRows[number]* rows) except -1:
     cdef size_t index, entry
     cdef uint32_t state
     cdef int64_t cost, noted
+    cdef double left = 0
     run.entering.assign(run.end - run.begin, vector[uint32_t]())
     run.degrees.assign(run.end - run.begin, 0)
     run.erased.clear()
     for index in range(run.begin, run.end):
         run.places[run.order[index]] = index - run.begin
+        left += run.roles[run.order[index]] == OPEN
     for index in range(run.begin, run.end):
         state = run.order[index]
         for entry in range(rows.size(state)):
@@ -151,6 +161,9 @@ cdef int _erase_component(_Elimination run, SparseRows[number]* rows) except -1:
         cost = run.degrees[run.places[state]] * <int64_t>rows.size(state)
         if run.roles[state] != OPEN or cost != noted:
             continue
+        if run.refusal and run.operations < cost * max(LEAST_MEAN_COST * left, 1):
+            raise LimitError(run.refusal)
+        left -= 1
         if run.operations < cost or cost > run.widest * run.widest:
             run.roles[state] = STAYS
             continue
