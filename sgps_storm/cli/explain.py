@@ -10,6 +10,7 @@ from sgps_storm.explain.choice import DEFAULT_STATES
 from sgps_storm.explain.compose import compose
 from sgps_storm.explain.explanation import Explanation, format_of
 from sgps_storm.formats.outputs import check_outputs
+from sgps_storm.formats.showing import counted
 
 EXAMPLES = """examples:
   sgps-storm explain walk.prism --constants N=50,p=0.7 --prop 'P=? [ F "target" ]' -o why.svg
@@ -51,7 +52,6 @@ def _explain(arguments: argparse.Namespace) -> int:
         show(str(explanation))
     else:
         explanation.write(arguments.output)
-        chain = f"{len(picture.nodes)} states, {len(picture.edges)} edges, " * bool(picture.nodes)
-        count = len(picture.breakdowns)
-        say(f"wrote {arguments.output}: {chain}{count} breakdown{'s' * (count != 1)}")
+        chain = f"{counted(len(picture.nodes), 'state')}, {counted(len(picture.edges), 'edge')}, " * bool(picture.nodes)
+        say(f"wrote {arguments.output}: {chain}{counted(len(picture.breakdowns), 'breakdown')}")
     return 0

@@ -48,6 +48,8 @@ def occupation(
     if horizon.length is None or subject.steps_left is not None:
         return solved_occupation(subject, active, horizon)
     likely = horizon.is_time and _on_likely_states(subject, active, horizon, totals, are_chances)
+    if likely:
+        subject.notes.append("Unlikely states are left out. Shares under 1e-6 may be missing.")
     return likely or _within(subject, active, horizon)
 
 

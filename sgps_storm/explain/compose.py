@@ -97,9 +97,8 @@ def compose(
     elif value is None and isinstance(named, syntax.Probability):
         values = evaluator.estimate(query.operator, evaluator.initial).values
         value = amount(values.sum() / len(values), analysis.rest)
-    return replace(
-        picture, value=value, breakdowns=list(analysis.breakdowns), notes=[*notes, *picture.notes, *analysis.notes]
-    )
+    notes += [*picture.notes, *subject.notes, *analysis.notes]
+    return replace(picture, value=value, breakdowns=list(analysis.breakdowns), notes=notes)
 
 
 def _with_chain(
@@ -131,10 +130,13 @@ def _with_chain(
     nodes, edges = namer.graph(roots, drawn)
     states = [node.automaton_state for node in nodes if node.automaton_state is not None]
     valuations = letters.valuations(question.atoms, model.states)[1]
+    notes = _notes(subject, options, solved, roots, keeps=keep is not None)
+    if not drawn.is_erased:
+        notes.append("The model is large, so one run is drawn in single steps. Any step off it goes to the outcome.")
     return replace(
         picture,
         product_states=solved.product.states,
-        notes=_notes(subject, options, solved, roots, keeps=keep is not None),
+        notes=notes,
         value=nodes[[node.initial for node in nodes].index(True)].probability if len(subject.roots) == 1 else None,
         nodes=nodes,
         edges=edges,

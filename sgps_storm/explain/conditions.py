@@ -1,16 +1,18 @@
 """The parts of a condition, in the modeller's own words."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 from sgps_storm.explain.names import formula_text, with_label_names
 from sgps_storm.language import rebuild
-from sgps_storm.language.syntax import Label, Name, Node, Operation
+from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation
 from sgps_storm.language.tree import negation
 from sgps_storm.source.program import ProgramSource
 from sgps_storm.source.source import Source
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
 _DUALS = {"&": "|", "|": "&"}
+_CONNECTIVE = re.compile(r" (&|\||<?=>|\?) ")
 
 
 def negated(node: Node) -> Node:
@@ -25,7 +27,7 @@ def condition_text(node: Node) -> str:
         case Operation("!", (Operation(operator, operands),)) if operator in _DUALS:
             return condition_text(Operation(_DUALS[operator], tuple(map(negated, operands))))
         case Operation("&" | "|" as operator, operands):
-            texts = [f"({text})" if " & " in text or " | " in text else text for text in map(condition_text, operands)]
+            texts = [f"({text})" if _CONNECTIVE.search(text) else text for text in map(condition_text, operands)]
             return f" {operator} ".join(texts)
     return formula_text(node)
 
@@ -59,16 +61,27 @@ class Splitter:
 
 
 def _inwards(node: Node) -> Node:
-    """The same condition, with a negation on top moved into a conjunction or a disjunction."""
+    """The same condition, with a negation on top moved into a conjunction or a disjunction.
+
+    `=>` is one of those, and so is `?:` with a constant branch, by which JANI's locations give a label its value.
+    """
     match node:
+        case Operation("?:", (Constant(holds), then, otherwise)):
+            return _inwards(then if holds else otherwise)
+        case Operation("?:", (test, Constant(True), Constant(False))):
+            return _inwards(test)
+        case Operation("?:", (test, Constant(True), otherwise)):
+            return Operation("|", (test, otherwise))
+        case Operation("?:", (test, then, Constant(False))):
+            return Operation("&", (test, then))
         case Operation("&" | "|", (operand,)) | Operation("!", (Operation("!", (operand,)),)):
             return _inwards(operand)
         case Operation("=>", (left, right)):
             return Operation("|", (negated(left), right))
-        case Operation("!", (Operation("&" | "|" | "=>") as inner,)):
+        case Operation("!", (Operation("&" | "|" | "=>" | "?:") as inner,)):
             if isinstance(plain := _inwards(inner), Operation) and plain.operator in _DUALS:
                 return Operation(_DUALS[plain.operator], tuple(map(negated, plain.operands)))
-            return negated(plain)
+            return node if plain is inner else _inwards(negated(plain))
     return node
 
 

@@ -13,7 +13,7 @@ from sgps_storm.explain.conditions import condition_text, negated
 from sgps_storm.explain.occupation import Horizon, Listed, Occupation, in_the_long_run, sums_by
 from sgps_storm.explain.picture import Breakdown, By
 from sgps_storm.explain.subject import Edges, Subject
-from sgps_storm.explain.tally import MOST_CHECKS, Tally, overlapping, shared_out
+from sgps_storm.explain.tally import MOST_CHECKS, Tally, is_some, overlapping, shared_out
 from sgps_storm.explore.commands import Origin
 from sgps_storm.graph.components import find_components, reaching
 from sgps_storm.language.syntax import Node, Temporal
@@ -104,12 +104,16 @@ def _by_onset(subject: Subject, title: str, mask: Mask, visits: Listed) -> list[
 
 
 def _telling_side(subject: Subject, condition: Node, visits: Occupation, values: Numbers) -> tuple[Node, Tally]:
-    """A condition or its negation: the rarer one, unless only the likelier one is a disjunction and was asked for."""
+    """A condition or its negation: the rarer one, unless only the likelier one is a disjunction and was asked for.
+
+    One that never holds has nothing to split.
+    """
     inside = subject.holds(condition)[subject.states]
     own, other = (Tally(visits, states_in(mask), values[mask]) for mask in (inside, ~inside))
     splits = [len(subject.splitter.parts(each, "|")) > 1 for each in (condition, negated(condition))]
-    is_own = 2 * own.total <= 1 or not len(other.states) or (splits == [True, False] and 10 * own.total <= 9)
-    return (condition, own) if is_own else (negated(condition), other)
+    is_own = 2 * own.total <= 1 or (splits == [True, False] and 10 * own.total <= 9)
+    sides = [(condition, own), (negated(condition), other)][:: 1 if is_own else -1]
+    return sides[not is_some(sides[0][1].total)]
 
 
 def _by_parts(subject: Subject, title: str, condition: Node, tally: Tally, states: States) -> Iterator[Breakdown]:

@@ -80,7 +80,9 @@ def _is_exact(number: Any) -> bool:
 
 
 def _short(number: Any) -> str:
-    if number == 0 or (_is_exact(number) and max(number.denominator, number.numerator) < _SHORT_DENOMINATOR):
+    if number == 0:
+        return "0"
+    if _is_exact(number) and max(number.denominator, number.numerator) < _SHORT_DENOMINATOR:
         return str(number)
     power = round(float(gmpy2.log2(number)))
     if power < -10 and abs(number * gmpy2.mpq(2) ** -power - 1) <= (0 if _is_exact(number) else 1e-13):

@@ -60,6 +60,8 @@ class Subject:
             self.steps_left = found.memory.get("steps_left")
         self.model, self.roots = self.explored.model, self.explored.initial
         self.exact = self.model.exact
+        self.notes: list[str] = []
+        """What the reader must know about how the breakdowns were found."""
         self.splitter = Splitter(task.evaluator.source, definitions)
 
     @cached_property

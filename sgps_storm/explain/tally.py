@@ -1,7 +1,7 @@
 """An amount as a sum over states or edges, and its breakdown by groups or conditions of those."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,10 @@ class Tally:
         visited, fixed = counted[:own], counted[own:]
         sums = self.occupation.sums(self.states[visited], self.values[:own][visited], groups[:own][visited], count)
         return np.asarray(sums + sums_by(groups[own:][fixed], self.values[own:][fixed], count))
+
+    def where(self, mask: Mask) -> Any:
+        """The sum of some items."""
+        return self.total if mask.all() else self.by((~mask).astype(np.intp), 1)[0]
 
     @cached_property
     def total(self) -> Any:
@@ -67,15 +71,14 @@ def overlapping(subject: str, by: By, tally: Tally, masks: Mapping[str, Mask]) -
     is_affordable = tally.occupation.is_listed or len(masks) <= MOST_CHECKS
     if not (masks and is_affordable and is_some(total := tally.total)):
         return []
-    is_shared, parts, overlaps = sum(mask.astype(np.intp) for mask in masks.values()) > 1, [], False
+    is_shared, parts = np.sum(list(masks.values()), axis=0) > 1, []
+    overlaps = is_some(tally.where(is_shared))
     for name, mask in masks.items():
-        alone, shared = tally.by(np.where(mask, is_shared, 2), 2)
-        if is_some(own := total if mask.all() else alone + shared):
+        if is_some(own := tally.where(mask)):
             # Separate sums can each be a little off.
             whole = max(total, own, key=abs)
-            parts.append(Part(name, amount(own), amount(own / whole), amount(min(alone, own, key=abs) / whole)))
-            overlaps |= is_some(shared)
-    parts = parts if overlaps else [replace(part, alone=None) for part in parts]
+            alone = amount(min(tally.where(mask & ~is_shared), own, key=abs) / whole) if overlaps else None
+            parts.append(Part(name, amount(own), amount(own / whole), alone))
     return [Breakdown(subject, by, amount(total), _largest_first(parts), overlaps)] if parts else []
 
 

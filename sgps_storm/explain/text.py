@@ -5,6 +5,7 @@ from itertools import groupby
 
 from sgps_storm.explain import wording
 from sgps_storm.explain.picture import AutomatonPart, Path, Picture, Run
+from sgps_storm.formats.showing import counted
 
 _ENDS = 12
 """Lines shown at each end of a long run."""
@@ -38,7 +39,7 @@ def _table(rows: list[wording.Row]) -> Iterator[str]:
 
 
 def _size(path: Path) -> str:
-    return f"{len(path.steps):,} step{'' if len(path.steps) == 1 else 's'}, {path.probability.text}"
+    return f"{counted(len(path.steps), 'step')}, {path.probability.text}"
 
 
 def _run(run: Run) -> Iterator[str]:

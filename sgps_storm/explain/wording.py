@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sgps_storm.explain.numbers import Probability, amount
 from sgps_storm.explain.picture import Breakdown, By, Cause, Edge, Node, Outcome, Part, Picture, Step, Values
+from sgps_storm.formats.showing import counted
 
 _FEW_VARIABLES = 8
 _MOST_IN_A_ROW = 3
@@ -69,7 +70,7 @@ def headline(picture: Picture) -> str:
     values = dict.fromkeys(node.probability.text for node in picture.nodes if node.initial)
     if not values or picture.quantity != "probability":
         values = {picture.value.text if picture.value else "not finite": None}
-    size = f"{len(picture.nodes)} states drawn for a model of" if picture.nodes else "states in the model:"
+    size = f"{counted(len(picture.nodes), 'state')} drawn for a model of" if picture.nodes else "states in the model:"
     return f"{picture.quantity} {', '.join(values)}; {size} {picture.model_states:,}"
 
 
@@ -105,7 +106,8 @@ def rows(breakdown: Breakdown) -> list[Row]:
 
 def _remark(part: Part, breakdown: Breakdown) -> str:
     alone = f"alone {_percent(part.alone)}" if part.alone else ""
-    count = f"{part.count.text} times" + f" per {breakdown.per}" * bool(breakdown.per) if part.count else ""
+    count = "" if not part.count else "once" if part.count.text == "1" else f"{part.count.text} times"
+    count += f" per {breakdown.per}" * bool(count and breakdown.per)
     return "; ".join(filter(None, [alone, count, _cut(part.source)]))
 
 

@@ -1,7 +1,8 @@
 """A program's edges by the commands that make them, and its rewards by their items.
 
 The explorer adds up the edges of a row that have one target. A second exploration keeps those of different commands
-apart, by a tag on each. It finds the same states and rows, in the same order.
+apart, by a tag on each. It finds the same states and rows, in the same order, as a successor loses its tag
+before it is numbered.
 """
 
 from bisect import bisect_right
@@ -23,6 +24,8 @@ from sgps_storm.model.costs import coded
 _MOST_BITS = 10
 """A synchronisation with more ways to pick its commands has just one tag."""
 _MOST_LINES = 8
+_SAMPLE = 1 << 16
+"""So many states are checked to have the same number in both explorations."""
 
 
 class Origin(NamedTuple):
@@ -97,7 +100,9 @@ def by_command(space: Space) -> ByCommand:
     compiled = copy(space.search.compiled)
     vars(compiled)["tags"] = tags = _CommandTags(compiled.program, compiled.moves)
     again = explore(replace(space.search, compiled=compiled, rewards=(), actions=False, records=False, tagged=True))
-    assert again.model.rows == space.model.rows
+    assert (again.model.states, again.model.rows) == (space.model.states, space.model.rows)
+    some = np.arange(0, space.model.states, 1 + space.model.states // _SAMPLE, dtype=np.uint32)
+    assert all(map(np.array_equal, again.valuations(some).values(), space.valuations(some).values()))
     used, numbers = coded(again.tags(), 1 << tags.bits)
     return ByCommand(again.model, numbers, list(map(tags.origin, used.tolist())))
 

@@ -6,10 +6,14 @@ import random
 from fractions import Fraction
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import stormpy
 
 import sgps_storm
+from sgps_storm.explain.bounded import _Truncated
+from sgps_storm.explain.occupation import Listed
+from sgps_storm.explain.tally import Tally, overlapping
 from tests.explain.support import assert_true_chain, command
 from tests.oracles.close import close
 
@@ -237,6 +241,43 @@ def test_the_time_to_failure_and_availability(explain):
     assert table(picture, "onset")["m, line 5"] == Fraction(1, 80)
 
 
+@pytest.mark.parametrize("condition", ["a | b", "!a & !b"])
+def test_a_system_that_fails_for_good_is_split_by_how_it_ends(explain, condition):
+    picture = explain(RACE.format(noise=1).replace("(a'=false) & (b'=false)", "true"), f"S=? [ {condition} ]")
+    assert_same(table(picture, "part"), {"a": 1 / 2, "b": 5 / 8}, 1e-12)
+    assert picture["value"]["text"] == ("1" if "|" in condition else "0")
+
+
+def test_the_name_of_a_part_keeps_its_brackets(explain):
+    picture = explain(RACE.format(noise=1), "P=? [ F<=1 (b & (a => n=0)) | ((a <=> !b) & (n=0 ? a : b)) ]")
+    assert table(picture, "part").keys() == {"b & (a => (n = 0))", "(a <=> !b) & ((n = 0) ? a : b)"}
+
+
+@pytest.mark.parametrize(("condition", "names"), [("down", ["a", "b"]), ("!fine", ["a", "b"]), ("lost", None)])
+def test_the_labels_that_janis_locations_give_are_opened(tmp_path, condition, names):
+    def edge(variable, rate, location):
+        destination = {"location": location, "assignments": [{"ref": variable, "value": True}]}
+        return {"location": "on", "rate": {"exp": rate}, "destinations": [destination]}
+
+    either = {"op": "\N{LOGICAL OR}", "left": "a", "right": "b"}
+    values = [{"ref": "down", "value": either}, {"ref": "fine", "value": {"op": "¬", "exp": either}}]
+    locations = [{"name": "on", "transient-values": values}]
+    if not names:
+        locations += [{"name": name, "transient-values": [{"ref": "lost", "value": True}]} for name in ("p", "q")]
+    edges = [edge("a", 3, "on" if names else "p"), edge("b", 1, "on" if names else "q")]
+    variables = [
+        {"name": name, "type": "bool", "initial-value": False, "transient": len(name) > 1}
+        for name in ("a", "b", "down", "fine", "lost")
+    ]
+    automaton = {"name": "m", "locations": locations, "initial-locations": ["on"], "edges": edges}
+    document = {"jani-version": 1, "name": "m", "type": "ctmc", "variables": variables, "automata": [automaton]}
+    (tmp_path / "m.jani").write_text(json.dumps(document | {"system": {"elements": [{"automaton": "m"}]}}))
+    explanation = sgps_storm.explanation(sgps_storm.load(tmp_path / "m.jani"), f"P=? [ F {condition} ]")
+    found = table(json.loads(explanation.to_json()), "part")
+    assert list(found.values()) == [0.75, 0.25]
+    assert not names or list(found) == names
+
+
 def test_a_filter_on_the_one_initial_state_is_looked_through(explain):
     assert explain(RACE.format(noise=1), 'filter(max, T=? [ F a | b ], "init")', exact=True)["value"]["full"] == "1/8"
 
@@ -358,6 +399,14 @@ def test_refusals_give_the_reason(explain, prop, exact, message):
         explain(RACE.format(noise=1), prop, exact)
 
 
+def test_a_rare_part_that_overlaps_keeps_all_of_its_amount_when_states_are_left_out():
+    """Where it holds alone, it is too small to be told from what the omitted states may add."""
+    visits = _Truncated(Listed(np.array([1, 0.9e-6, 1.1e-6])), 1e-9, lambda _: 1)
+    masks = {"often": np.array([True, False, True]), "rare": np.array([False, True, True])}
+    (found,) = overlapping("", "part", Tally(visits, np.arange(3), np.ones(3)), masks)
+    assert found.parts[1].amount.value == close(2e-6)
+
+
 @pytest.mark.parametrize("time", [30, 1e7])
 def test_the_unlikely_states_of_a_large_chain_are_left_out(explain, time):
     """The queue is independent of the failures, and seldom long. A full one is far too rare to be named."""
@@ -367,4 +416,5 @@ def test_the_unlikely_states_of_a_large_chain_are_left_out(explain, time):
     chance = -math.expm1(-4e-8 * time)
     picture = explain(text, f"P=? [ F<={time} s=1 | s=2 | n=20000 ]")
     assert_same(table(picture, "part"), {"s = 1": chance / 4, "s = 2": chance * 3 / 4}, 1e-6)
+    assert picture["notes"] == ["Unlikely states are left out. Shares under 1e-6 may be missing."]
     assert_same(table(explain(text, f"R=? [ I={time} ]"), "item"), {"true : n": 1 / 3}, 1e-6)

@@ -188,4 +188,5 @@ def test_past_the_budget_a_decided_property_is_drawn_in_single_steps(exact):
     picture = json.loads(reduction.explain(max_states=6).to_json())
     assert [node["variables"].get("x") for node in picture["nodes"]] == [50, 49, 48, 47, None]
     assert {len(edge["path"]["steps"]) for edge in picture["edges"]} == {1}
+    assert any("single steps" in note for note in picture["notes"])
     assert_true_chain(picture)

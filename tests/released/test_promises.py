@@ -132,6 +132,20 @@ def test_an_explanation_keeps_its_format():
     new, old = (json.loads(Path(name).read_text()) for name in ("new.json", "explanation.json"))
     assert new["version"] == old["version"] == 1
     assert_has_shape(new, old)
+    for key in old.keys() - {"notes"}:
+        assert_says_the_same(new[key], old[key])
+
+
+def assert_says_the_same(new, old):
+    """`new` has every value of `old`. The last digits of a number and its short form may differ."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"full", "text"}:
+            assert_says_the_same(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_says_the_same(*pair)
+    else:
+        assert new == (close(old) if isinstance(old, float) else old)
 
 
 @each_release
