@@ -37,7 +37,10 @@ _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.gre
 
 
 def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
-    """None if the planner has no quick way, or if that gives up. The general way then reports any fault."""
+    """The answer by the method `quick`.
+
+    None if the planner has no quick way, or if that gives up. The general way then reports any fault.
+    """
     if simple := quick_form(query, evaluator.traits, evaluator.context.options.strategy):
         with suppress(GivenUp, SgpsError):
             return (_again if evaluator.traits.is_program else _on_built)(evaluator, query, simple)

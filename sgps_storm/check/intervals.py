@@ -40,7 +40,10 @@ def has_rounded(values: Any) -> bool:
 
 
 def apply(operator: str, operands: Sequence[Estimate], exact: bool = False) -> Estimate:
-    """With `exact`, what is computed from arrays of integers stays rational."""
+    """An operator of the language, applied to values with bounds.
+
+    With `exact`, what is computed from arrays of integers stays rational.
+    """
     if len(operands) > 2 and operator in ("+", "*", "min", "max", "&", "|"):
         return reduce(lambda left, right: apply(operator, [left, right], exact), operands)
     plain = [operand.values for operand in operands]

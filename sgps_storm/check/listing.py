@@ -22,7 +22,7 @@ from sgps_storm.source.explored import Explored
 
 
 def in_every_state(evaluator: Evaluator, formula: Node) -> Estimate:
-    """Of a listing filter, the values that it lists."""
+    """The values of a formula in all states. For a listing filter, those of its operand."""
     is_listing = isinstance(formula, Filter) and formula.operator in filters.LISTING
     return evaluator.estimate(formula.operand if isinstance(formula, Filter) and is_listing else formula, None)
 

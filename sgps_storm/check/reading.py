@@ -48,7 +48,7 @@ def hoa(path: str | os.PathLike[str], optimum: Direction = None) -> SpotProperty
 
 
 def read_property(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> Node:
-    """In the terms of the model."""
+    """A property as a tree, with its names resolved against the model."""
     with phase("parse", evaluator.context.stats.seconds):
         written = as_written(prop, evaluator, dialect)
         return _as_before(written, evaluator.source.resolve(written, evaluator.context.options.limits))

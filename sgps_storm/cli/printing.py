@@ -104,7 +104,7 @@ def work_lines(results: list[Record], size: Size | None = None) -> list[str]:
 
 
 def value_text(result: Record) -> str:
-    """With the digits that the bounds support."""
+    """A result's value as text, with the digits that its bounds support."""
     value, bounds = result["value"], result.get("bounds")
     if isinstance(value, bool) and bounds:
         return f"undecided (guess: {json.dumps(value)})"

@@ -47,6 +47,8 @@ class Step(NamedTuple):
 
 
 class Compiled:
+    """A program with the values of its constants, as entries of one table of expressions."""
+
     def __init__(
         self,
         program: Program,

@@ -31,7 +31,7 @@ _MOST_SHUFFLED = 1000
 
 
 class Move(NamedTuple):
-    """It takes one enabled command of each part."""
+    """A way in which modules move together. It takes one enabled command of each part."""
 
     action: str
     parts: list[list[Command]]

@@ -46,7 +46,10 @@ class Totals:
 
 
 def erase_slices(search: Search, effort: Effort) -> Totals | None:
-    """None if there is no measure, or if a slice needs more than doubles or is better solved as part of the whole."""
+    """Explores and erases a program's states slice by slice, in the order of a progress measure.
+
+    None if there is no measure, or if a slice needs more than doubles or is better solved as part of the whole.
+    """
     observer, limits = search.observer, search.options.limits
     assert observer is not None
     # The default limit on the product is there to protect the memory, which slices do not fill.

@@ -116,7 +116,7 @@ def initial_states(compiled: Compiled, options: Options) -> NDArray[np.uint64]:
 
 
 def initial_states_within(compiled: Compiled, limits: Limits, most: int) -> NDArray[np.uint64] | None:
-    """None if there are more than `most`. They are then not listed."""
+    """The packed initial states. None if there are more than `most`, which are then not listed."""
     if compiled.initial_states is None:
         kernel = compiled.kernel()
         with explained(compiled, kernel, limits):

@@ -33,7 +33,10 @@ class Unrolled:
 
 
 def unrolled(left: Erased, risk: float) -> Unrolled:
-    """With at most this risk. Raises `LimitError` if that takes too many edges."""
+    """The automaton with its cycles in no time unrolled, at no more than this risk.
+
+    Raises `LimitError` if that takes too many edges.
+    """
     components = find_components(left.matrix, np.arange(left.matrix.states) >= left.timed)
     sizes, edges = lengths_of(components.bounds), lengths_of(left.matrix.state_offsets)
     most, layers = _MOST_EDGES // int(edges[components.order[np.repeat(sizes > 1, sizes)]].sum()), _FIRST_LAYERS

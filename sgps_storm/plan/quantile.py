@@ -51,7 +51,10 @@ class Sought:
 
 
 def sought_in(quantile: Quantile) -> Sought | None:
-    """None unless it has one variable, which is the last end of one bound, and the value is monotone in that."""
+    """What a quantile asks for.
+
+    None unless it has one variable, which is the last end of one bound, and the value is monotone in that.
+    """
     compared, (operator, threshold) = quantile.operand, split_threshold(quantile.operand)
     if len(quantile.variables) != 1 or threshold is None or not isinstance(operator, Probability | Reward | Time):
         return None

@@ -146,7 +146,7 @@ def is_qualitative(operator: Node, threshold: Node | None) -> bool:
 
 @by_identity
 def watch_for(query: Query, traits: Traits) -> Watch | None:
-    """None if the query needs the whole model."""
+    """The path formula that can be watched during exploration. None if the query needs the whole model."""
     if (path := query.path) is None:
         return None
     if query.kind is Kind.COST_QUANTILE and query.sought and not query.sought.ends_on_a_cost:

@@ -50,7 +50,7 @@ class Simple:
 
 
 def simple_form(query: Query, most_transitions: int) -> Simple | None:
-    """None if it has another form, or a fault that the general way must report."""
+    """The query as a simple one. None if it has another form, or a fault that the general way must report."""
     operator, atoms = split_atoms(query.operator, merge=True)
     assert isinstance(operator, Probability | Reward | Time)
     subject, path = operator.path if isinstance(operator, Probability) else operator.measure, None

@@ -27,7 +27,7 @@ class Discount(NamedTuple):
 
 
 def discount_of(node: Node, exact: bool) -> Discount:
-    """In doubles or in rationals."""
+    """The discount that an expression gives, in doubles or in rationals."""
     factor = constant_value(node)
     if isinstance(factor, bool) or not 0 < factor < 1:
         raise InputError(f"A discount must lie strictly between 0 and 1, but it is {to_text(node)}.")

@@ -31,8 +31,9 @@ _GRACE = 64
 
 
 def greatest_odds(mdp: ProductMdp, won: Mask, void: Mask, roots: States, context: Context, *, solves: bool) -> Estimate:
-    """Of the roots, with bounds that may be wide. Unless it `solves`, 1 stands for all odds between 0 and infinity.
+    """The roots' greatest odds of winning against losing, with bounds that may be wide.
 
+    Unless it `solves`, 1 stands for all odds between 0 and infinity.
     A run wins in `won`. From `void`, a policy can surely do neither. Any other end of a run is a loss.
     """
     product, void, live = mdp.product, void & ~won, mdp.rows_of(mdp.undecided & ~won)

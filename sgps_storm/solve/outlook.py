@@ -19,6 +19,8 @@ from sgps_storm.solve.question import Context
 
 @record
 class RewardOutlook:
+    """Bounds on what an MDP earns in the steps that are left."""
+
     mdp: Model
     gains: Numbers
     sign: int

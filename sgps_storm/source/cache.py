@@ -54,6 +54,8 @@ class Repeated:
 
 
 class Cache:
+    """The explorations of one source, kept by what they were made for."""
+
     def __init__(
         self, source: Source, graphs: Graphs | None = None, expected: Sequence[Node] = (), curves: Curves | None = None
     ) -> None:

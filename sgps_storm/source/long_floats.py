@@ -120,7 +120,7 @@ def recording(search: Search) -> Search:
 
 
 def of_program(source: ProgramSource, needs: Needs, search: Search, error: BeyondDoubles) -> tuple[InLongFloats, int]:
-    """Also the number of deadlocks."""
+    """A program's states with weights in long floats, and the number of its deadlocks."""
     with deadline(_EXPLORING_SECONDS, error), gmpy2.context(precision=BITS):
         space = Exploration(recording(search)).within(MOST_TRANSITIONS // 4)
         if space is None or space.terms is None or space.structure.transitions > MOST_TRANSITIONS:

@@ -84,7 +84,7 @@ def valuations(manager: Any, given: Sequence[tuple[Any, Field | NDArray[Any]]], 
 
 
 def blank_valuations(states: int) -> Any:
-    """Without variables. They take no memory."""
+    """Storm's valuations for so many states, without variables. They take no memory."""
     return valuations(stormpy.expressions.ExpressionManager(), [], np.zeros((states, 0), dtype=np.uint64))
 
 

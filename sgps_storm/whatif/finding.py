@@ -59,7 +59,7 @@ class Crossing(Shown):
 
 
 def for_crossings(options: Options) -> Options:
-    """With a finer precision, unless the user has chosen one."""
+    """The options for finding a crossing: a finer precision, unless the user has chosen one."""
     return replace(options, precision=_PRECISION) if options.precision == PRECISION else options
 
 

@@ -20,7 +20,7 @@ _FEWEST_SLICES = 32
 
 
 class Rival:
-    """It takes over: its one turn is an exploration of its own."""
+    """Exploration in slices, solved backwards. It takes over: its one turn is an exploration of its own."""
 
     def __init__(self, task: Task) -> None:
         if not (task.observer and task.attempt.watch and task.attempt.watch.is_until):

@@ -54,7 +54,7 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
 
 
 def policy(task: Task) -> "Controller":
-    """It needs no memory."""
+    """An optimal policy. It needs no memory."""
     return _controller(task, _optimum(task))
 
 

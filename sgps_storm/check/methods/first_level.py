@@ -24,7 +24,7 @@ from sgps_storm.solve.question import Estimate, GivenUp
 
 
 def value(task: Task) -> Estimate:
-    """It is a whole multiple of the costs' greatest common divisor. Exact arithmetic settles a tie."""
+    """The quantile. It is a whole multiple of the costs' greatest common divisor. Exact arithmetic settles a tie."""
     evaluator, sought = task.evaluator, task.query.sought
     assert sought
     if task.explored.is_long:

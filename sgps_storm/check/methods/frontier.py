@@ -47,6 +47,8 @@ class _Gap(NamedTuple):
 
 
 class Rival:
+    """Bounds from the states that matter most, which are explored further at each turn."""
+
     def __init__(self, task: Task) -> None:
         evaluator, query = task.evaluator, task.query
         watch = watch_for(query, evaluator.traits)

@@ -26,6 +26,8 @@ _FIRST_CUTOFF, _LAST_CUTOFF = 1e-12, 1e-300
 
 
 class Rival:
+    """Bounds on a step-bounded value, from the states that are near or likely."""
+
     def __init__(self, task: Task) -> None:
         self._task, self._bounding, self._steps = task, Bounding(task, task.observer), _steps_of(task)
         self._near = Region(self._bounding.search())

@@ -29,7 +29,7 @@ def value(task: Task) -> Estimate:
 
 
 def policy(task: Task) -> "Controller":
-    """It needs no memory."""
+    """An optimal policy. It needs no memory."""
     from sgps_storm.solve.policy import memoryless
 
     rows, mdp = _optimum(task).rows, task.explored.labelled_model()

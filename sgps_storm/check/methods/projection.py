@@ -65,6 +65,8 @@ Bounds = Callable[[Task], tuple[Estimate, Estimate]]
 
 
 class Rival:
+    """Bounds on a time-bounded value, from a finite projection that grows at each turn."""
+
     def __init__(self, task: Task) -> None:
         self._task, self._bounding = task, Bounding(task, task.observer)
         if not all(map(is_condition, split_atoms(task.query.operator, merge=True)[1])):

@@ -10,7 +10,7 @@ from sgps_storm.solve.question import Estimate
 
 
 def value(task: Task) -> Estimate:
-    """It is NaN in the states where every policy fails the condition."""
+    """The optimal conditional probability. It is NaN in the states where every policy fails the condition."""
     query, context = task.operator, task.context
     conditional = Conditional(task.question, query.path, query.condition, context)
     context.stats.erased_states = context.stats.states

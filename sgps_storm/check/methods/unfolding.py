@@ -80,7 +80,7 @@ def reduce(task: Task, keep: Mask | None) -> Reduced:
 
 
 def policy(task: Task) -> "Controller":
-    """It remembers what is left of each budget, beside what it would remember without the bounds."""
+    """An optimal policy. It remembers what is left of each budget, beside what it would remember without the bounds."""
     from sgps_storm.solve.policy import with_chain, without_needless_memory
 
     with suppress(GivenUp):

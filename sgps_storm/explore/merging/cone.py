@@ -42,7 +42,10 @@ def find_cone(
     effects: Effects,
     safe: Faultless,
 ) -> Cone | None:
-    """It keeps the entries `seen`, what each command has `earned`, and all faults. None if it is always everything."""
+    """The cone of influence of a query.
+
+    It keeps the entries `seen`, what each command has `earned`, and all faults. None if it is always everything.
+    """
     steps, reads, count = compiled.steps, reading.variables, len(compiled.ranges)
     roots, units = set[int]().union(*map(reads, seen)), list[list[int]]()
     for move, group in groupby(range(len(steps)), lambda number: steps[number].move):

@@ -50,7 +50,10 @@ class Confluence:
 def find_confluence(
     compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str], reading: Reading, safe: Faultless
 ) -> Confluence | None:
-    """It keeps time, rewards and the order in which the atoms change, but not the number of steps."""
+    """The reduction that takes confluent moves at once.
+
+    It keeps time, rewards and the order in which the atoms change, but not the number of steps.
+    """
     table, gains, reads = compiled.table, list(map(compiled.action_rewards, rewards)), reading.variables
     seen, entangled = set[int]().union(*map(reads, atoms)), set[int]()
     moves, silent = list[_Local](), list[_Local]()

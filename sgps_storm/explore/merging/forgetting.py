@@ -53,7 +53,10 @@ class Forgetting:
 def find_forgetting(
     compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str], observer: Observer | None
 ) -> Forgetting | None:
-    """None if no variable is ever dead. With an observer, whose atoms are among these, it holds up to its verdict."""
+    """The reduction that resets dead variables.
+
+    None if no variable is ever dead. With an observer, whose atoms are among these, it holds up to its verdict.
+    """
     in_states, in_steps = compiled.reward_entries(rewards)
     work = _WORK + _WORK_PER_ITEM * compiled.size
     watched = (observer.atoms, observer.moves) if observer else ([], [])

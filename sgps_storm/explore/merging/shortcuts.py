@@ -41,7 +41,10 @@ class _TooLarge(Exception):
 
 
 def find_shortcuts(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str]) -> Shortcuts | None:
-    """They keep the order in which the atoms change, and the rewards in between, but not the number of steps."""
+    """The shortcuts past a program's silent locations.
+
+    They keep the order in which the atoms change, and the rewards in between, but not the number of steps.
+    """
     table, pinned = compiled.table, compiled.table.pinned
     if compiled.program.kind not in ("dtmc", "mdp") or any(len(move.parts) > 1 for move in compiled.moves):
         return None

@@ -49,7 +49,10 @@ class SilentSteps:
 
 
 def find_silent_steps(compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str]) -> SilentSteps | None:
-    """They keep time, rewards and the order in which the atoms change, but not the number of steps."""
+    """The reductions of a Markov automaton's instantaneous steps.
+
+    They keep time, rewards and the order in which the atoms change, but not the number of steps.
+    """
     table, steps = compiled.table, compiled.steps
     in_states, gains = list(map(compiled.state_reward, rewards)), list(map(compiled.action_rewards, rewards))
     reading, safe = Reading(table), faultless(compiled)

@@ -69,7 +69,7 @@ def budget_of(end: Node) -> int | Fraction:
 
 
 def meter_of(model: Model, reward: str | None, counted: Mask) -> Meter:
-    """Only the edges from the `counted` states cost anything."""
+    """The costs of the edges in whole units. Only those from the `counted` states cost anything."""
     costs = Costs.constant(Fraction(1), model.transitions) if reward is None else step_costs(model, reward)
     costs = costs.only(counted.repeat(lengths_of(model.state_offsets)))
     if (least := min(costs.values)) < 0:

@@ -81,7 +81,7 @@ class _Cut:
 
 
 def contest_of(stopping: Stopping, criteria: Sequence[Criterion], context: Context, *, thorough: bool) -> Contest:
-    """In doubles, and without long-run averages."""
+    """The part of the MDP in which objectives compete. It needs doubles, and no long-run averages."""
     mdp = stopping.mdp
     signs = [_reachable_signs(mdp, each) for each in stopping.earnings]
     changing = [own == _BOTH if each.is_probability else own != 0 for each, own in zip(criteria, signs, strict=True)]

@@ -90,7 +90,10 @@ class Stopping:
 
 
 def stopping_mdp(question: Question, criteria: Sequence[Criterion], context: Context) -> Stopping | None:
-    """None if every policy makes some objective infinitely bad, or misses a probability that must be 0 or 1."""
+    """The MDP on which each of these objectives is a total reward.
+
+    None if every policy makes some objective infinitely bad, or misses a probability that must be 0 or 1.
+    """
     numbers, valuations = letters.valuations(question.atoms, question.model.states)
     automata = [_automaton(question, each, len(valuations), context) for each in criteria]
     with phase("translate", context.stats.seconds):

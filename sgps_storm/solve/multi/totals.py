@@ -41,7 +41,7 @@ class Evaluated(NamedTuple):
 
 
 class Totals:
-    """Of an MDP in which every state can stop. No reward may be negative."""
+    """Optimal total rewards of an MDP in which every state can stop. No reward may be negative."""
 
     def __init__(self, mdp: ProductMdp, context: Context) -> None:
         self.mdp, self._context = mdp, context

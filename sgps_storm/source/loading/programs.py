@@ -17,7 +17,7 @@ from sgps_storm.source.loading.constants import Value, typed
 
 
 class ProgramFile:
-    """It is read once, however many values its constants are given."""
+    """A file with a program. It is read once, however many values its constants are given."""
 
     def __init__(self, text: ProgramText, dialect: Dialect | None, warn: Callable[[str], None]) -> None:
         self._last: tuple[Compiled, list[Property | Unreadable]] | None = None

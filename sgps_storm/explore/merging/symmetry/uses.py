@@ -29,7 +29,7 @@ class Test(NamedTuple):
 
 
 class Uses:
-    """Of the commands that are not disabled by constants, and of some other entries of the table."""
+    """How variables are used in some entries of the table, and in the commands that no constant disables."""
 
     def __init__(self, compiled: Compiled, roots: Iterable[int]) -> None:
         self._compiled, table = compiled, compiled.table
