@@ -44,7 +44,7 @@ def unanswered(kind: str) -> str:
 
 
 class BeyondDoubles(InputError):
-    """A number of the model is too small or too large for floating point. Exact arithmetic can take it."""
+    """A number of the model is too small, too large or too fine for floating point. Exact arithmetic can take it."""
 
 
 class Pareto(NamedTuple):

@@ -16,6 +16,7 @@ from sgps_storm.base.errors import InputError, LimitError, SgpsError, nearest_na
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.like_storm import TableLikeStorm
 from sgps_storm.explore.moves import Move, action_rewards, assigned, moves_of, reward_after
+from sgps_storm.explore.signs import signs_in
 from sgps_storm.explore.table import Table, Value
 from sgps_storm.language.programs.tree import ZERO, Command, Definition, Place, Program, Variable, combined, names_in
 from sgps_storm.language.syntax import Label, Name, Node, Operation
@@ -207,6 +208,13 @@ class Compiled:
         """Those of the states, and those of the steps. The latter are by step, and then by reward."""
         in_states, in_steps = list(map(self.state_reward, rewards)), list(map(self.action_rewards, rewards))
         return in_states, [entry for entries in zip(*in_steps, strict=True) for entry in entries]
+
+    def may_cancel(self, rewards: Sequence[str]) -> bool:
+        """Whether one row may mix steps whose rewards have opposite signs. Doubles would lose digits of their mean."""
+        if self.program.kind == "mdp":
+            return False
+        structures = ({*self.action_rewards(name)} - {ABSENT} for name in rewards)
+        return any(len(own) > 1 and signs_in(self.table, self.ranges, own) == {-1, 1} for own in structures)
 
     @cached_property
     def tags(self) -> "Tags":

@@ -137,7 +137,7 @@ class Exploration:
         """None if it stops after so many states, counted from the start."""
         if self._space is None:
             search, initial = self.search, self._initial.reshape(-1)
-            records = search.records or search.compiled.exact
+            records = search.records or search.compiled.exact or search.compiled.may_cancel(search.rewards)
             with search.explained(self._kernel):
                 found = self._kernel.whole(initial, search.options.threads, records, search.actions, budget)
             if found:

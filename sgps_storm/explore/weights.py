@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base._constants import ROW_SUM_TOLERANCE
-from sgps_storm.base.arrays import Mask, Numbers, States, filled
+from sgps_storm.base.arrays import Mask, Numbers, States, filled, states_in
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.records import record
@@ -18,10 +19,10 @@ from sgps_storm.explore._kernel import IS_WEIGHT, LEAF, PRODUCT, SUM, SUMS_TO_ON
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.faults import Fault
 from sgps_storm.explore.table import Table
-from sgps_storm.language.reals import Rounded
+from sgps_storm.language.reals import Rounded, nearest_double
 from sgps_storm.model._rows import normalised
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import row_sums
+from sgps_storm.model.rows import LEAST_BALANCE, row_sums
 
 
 class OtherGraph(Exception):
@@ -45,7 +46,7 @@ class Terms:
     def values(self, exact: bool | None = None) -> Numbers:
         """The value of each term."""
         if not (self.compiled.exact if exact is None else exact):
-            return self._checked(self.doubles)
+            return self._checked(self._balanced())
         values = self._blank()
         for entry, terms in self.groups:
             values[terms] = self._fractions(self.compiled.table, entry, terms)
@@ -79,7 +80,26 @@ class Terms:
         except (Fault, InputError):
             raise OtherGraph from None
         complete(self, values)
+        if not other.exact and len(self._cancelled(values)):
+            raise OtherGraph
         return self._checked(values)
+
+    def _cancelled(self, values: Numbers) -> States:
+        """The sums of rewards of both signs that have lost digits in these doubles."""
+        if values.min() >= 0:
+            return np.zeros(0, dtype=np.uint32)
+        complete(self, sizes := abs(values))
+        return states_in(abs(values) < LEAST_BALANCE * sizes)
+
+    def _balanced(self) -> Numbers:
+        """The doubles, but what cancels is summed in fractions."""
+        if not len(cancelled := self._cancelled(self.doubles)):
+            return self.doubles
+        from gmpy2 import mpq
+
+        values, exact = self.doubles.copy(), self.values_as(lambda own: np.array(list(map(mpq, own)), dtype=object))
+        values[cancelled] = [nearest_double(Fraction(*map(int, each.as_integer_ratio()))) for each in exact[cancelled]]
+        return values
 
     def _blank(self) -> Numbers:
         return np.concatenate((filled(1, 0, True), filled(len(self.kinds) - 1, 1, True)))

@@ -17,6 +17,7 @@ from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import bound_to_risk, end_components, may_reach, reaching, rows_towards, rows_within
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward, Time
+from sgps_storm.model.rows import LEAST_BALANCE
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.problem import Problem, Solution
 from sgps_storm.solve.equations import PLUS_INFINITY, POSITIVE, Solved, indicator
@@ -27,8 +28,6 @@ from sgps_storm.solve.rewards import gains_of
 
 Optimised = Probability | Reward | Time
 _EndComponents = tuple[States, Mask]
-_LEAST_BALANCE = 1 / 16
-"""If a row's penalty leaves a smaller share of its reward, their difference has lost more digits than bounds allow."""
 
 
 class NegativeRewards(UnsupportedError):
@@ -95,7 +94,7 @@ def objective_of(
         if losses:
             parts = [gains, mdp.on_rows(losses[0])]
             gains = parts[0] - parts[1]
-            least = 0 if cancels or model.exact else _LEAST_BALANCE * parts[0]
+            least = 0 if cancels or model.exact else LEAST_BALANCE * parts[0]
             if (mdp.undecided_rows & (gains < least)).any():
                 raise NegativeRewards(mdp, parts)
         return (maximal_reward if maximise else minimal_reward)(mdp, gains, total=total)

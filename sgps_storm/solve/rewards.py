@@ -3,14 +3,16 @@
 Erasure must not subtract, so rewards of both signs are two right-hand sides: the positive part and the negative one.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import Numbers, States, filled
-from sgps_storm.base.errors import InputError
+from sgps_storm.base.arrays import Mask, Numbers, States, filled, items_of, mask_of, owners, states_in
+from sgps_storm.base.errors import BeyondDoubles, InputError, UnsupportedError
 from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.language.syntax import Reward, Time
+from sgps_storm.model.costs import Costs
 from sgps_storm.model.model import Model
 from sgps_storm.solve.equations import INFINITE, NEGATIVE, PLUS_INFINITY, Equations, Signs
 from sgps_storm.solve.product import Product
@@ -66,7 +68,26 @@ def gains_of(model: Model, query: Reward | Time) -> list[Numbers]:
     in_states, in_rows = rewards_of(model, query)
     if model.exit_rates is not None:
         in_states = in_stays(model, in_states)
-    return by_sign(in_states if model.choices is None else in_states[model.row_states()], in_rows)
+    gains = by_sign(in_states if model.choices is None else in_states[model.row_states()], in_rows)
+    if len(gains) > 1 and not model.exact and len(tied := states_in((gains[0] == gains[1]) & (gains[0] > 0))):
+        # Equal doubles pass for a balance of 0, so they are parted unless that is known.
+        tied = tied[~_is_balanced(model, getattr(query, "structure", ""), tied)]
+        gains[1][tied] = np.nextafter(gains[1][tied], np.inf)
+    return gains
+
+
+def _is_balanced(model: Model, name: Any, rows: States) -> Mask:
+    """For each of these rows, whether its own reward is known to be just the opposite of its state's."""
+    if model.exit_rates is None:
+        (offsets, edges), states = items_of(model.offsets, rows), model.row_states()[rows]
+        with suppress(UnsupportedError):
+            own = model.state_costs[name].at(states) if name in model.state_costs else None
+            own = (own or Costs.of(model.state_rewards[name][states])).at(owners(offsets))
+            steps = model.edge_costs[name].at(edges) if name in model.edge_costs else None
+            balances = own.plus(steps or Costs.of(model.action_rewards[name][rows]).at(owners(offsets)))
+            is_zero = np.equal(np.array(balances.values), 0)[balances.numbers]
+            return np.asarray(np.logical_and.reduceat(is_zero, offsets[:-1].astype(np.intp)))
+    return np.zeros(len(rows), dtype=np.bool_)
 
 
 def signs_of(sides: list[Numbers]) -> Signs:
@@ -95,10 +116,12 @@ def total_reward(model: Model, roots: States, gains: list[Numbers]) -> Equations
     signs = signs_of(gains)
     ends = components.bottom_states()[1]
     if len(gains) > 1:
-        # What recurs for ever is a step's balance, unless rounding leaves its sign in doubt.
+        # What recurs for ever is a step's balance.
         earned, paid = (each[ends] for each in gains)
         is_clear = (earned == paid) | (abs(earned - paid) > (0 if model.exact else ERASURE_ERROR) * (earned + paid))
-        signs[ends[is_clear]] = signs_of(by_sign(earned - paid))[is_clear]
+        if not is_clear.all() and reaching(components, mask_of(ends[~is_clear], model.states))[roots].any():
+            raise BeyondDoubles("Only rounding tells apart a reward and a penalty that recur for ever. Use --exact.")
+        signs[ends] = signs_of(by_sign(earned - paid))
     signs[ends] *= PLUS_INFINITY
     signs = reaching(components, signs)
     if (signs[roots] & INFINITE == INFINITE).any():

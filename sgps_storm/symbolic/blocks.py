@@ -63,6 +63,9 @@ class Quotient:
             choices=offsets_of(np.array(counts)) if self.kind == "mdp" else None,
             kind=kind_of(self.kind == "mdp", self.kind == "ctmc"),
         )
+        sizes: set[Any] = {leaves.values[leaf] for own in (*tags[atoms:], *gains) for leaf in own}
+        if not exact and min(sizes, default=0) < 0 and len({abs(float(x)) for x in sizes}) < len(set(map(abs, sizes))):
+            raise Unsuited("a reward and a penalty may be the same double")
         return model, [np.array(column) == ONE for column in tags[:atoms]]
 
 

@@ -141,9 +141,11 @@ def test_both_signs_against_every_policy(seed, direction):
         try:
             expected = by_enumeration(mdp.choices, mdp.gains(), values_of, best)
             assert_optimal(mdp, text, expected, on_chain=measure != "C" or expected[0] != -favour * inf)
-        except sgps_storm.LimitError:
+        except sgps_storm.LimitError as refusal:
             # A reward and a penalty that are one double may differ, which can add up in a stay of 1e25 steps.
             assert seed % 4 == 2
+            assert "--exact" in str(refusal)
+            assert exactly(sgps_storm.model_checking(mdp.build(True), text).get_value(0)) == expected[0]
             assert any(own and -own in rows for own, rows in zip(mdp.in_states, mdp.in_rows, strict=True))
         except sgps_storm.UnsupportedError as refusal:
             assert "has no optimum" in str(refusal)
