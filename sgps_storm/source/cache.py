@@ -143,6 +143,8 @@ class Cache:
         program = search.compiled.program
         if count and not self._has_warned:
             states = "deadlock state has" if count == 1 and not search.merging else "deadlock states have"
+            if search.merging and search.merging.silent_steps and search.merging.silent_steps.cone:
+                states = "deadlock states, or states in which nothing that the query sees can change, have"
             # A representative stands for an unknown number of states.
             warn(f"{program.where}: {'' if search.merging else f'{count} '}{states} been given a self-loop.")
             self._has_warned = True

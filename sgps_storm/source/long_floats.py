@@ -92,8 +92,15 @@ class InLongFloats(Explored):
 
     def in_doubles(self) -> Explored:
         """Without what underflows. Within a bounded time, that is all but sure not to happen."""
+
+        def doubles(values: Numbers) -> Numbers:
+            try:
+                return values.astype(np.float64)
+            except OverflowError:
+                raise self.refusal() from None
+
         with self.computing():
-            model = _converted(self.model, lambda values: values.astype(np.float64))
+            model = _converted(self.model, doubles)
         if not (model.exit_rates is not None and 0 < model.exit_rates.min() <= model.exit_rates.max() < np.inf):
             raise self.refusal()
         rounded = Explored(without_zeros(model))

@@ -295,6 +295,28 @@ def test_a_fault_in_a_part_that_no_longer_matters_is_kept(load):
         evaluator.estimate(read_property("LRAmax=? [ g ]", evaluator, None), evaluator.initial)
 
 
+def test_a_command_that_is_never_enabled_may_name_any_value(load):
+    model = load(
+        "ma module m a:bool; y:[0..3]; x:[0..2]; <> !a -> 1:(a'=true); [] y>5 & x=0 -> (x'=x-1);"
+        "[] a & x=0 -> (x'=1); <> x>0 -> 1:(x'=2); endmodule"
+    )
+    assert "taken at once" in merged_descriptions(model, "Pmax=? [ F<=1 x=2 ]")
+
+
+def test_a_forgotten_part_is_not_said_to_be_a_deadlock(load):
+    model = load("ma module m a:bool; x:[0..2]; <> !a -> 1:(a'=true); <> x<2 -> 1:(x'=1-x); endmodule")
+    evaluator = Evaluator(model._cache, Options(threads=1, merge_from=1))
+    warnings = []
+    evaluator.context.warn = warnings.append
+    assert evaluator.estimate(read_property("LRAmax=? [ a ]", evaluator, None), evaluator.initial).values[0] == 1
+    assert ["nothing that the query sees" in each for each in warnings] == [True]
+
+
+def test_a_rate_beyond_doubles_is_refused_with_a_time_bound(load):
+    with pytest.raises(InputError, match="beyond the range of doubles"):
+        sgps_storm.model_checking(load(SWITCH.replace("s=2 -> 1:", "s=2 -> 1e400:")), 'Pmax=? [ F<=1 "won" ]')
+
+
 @pytest.mark.parametrize("path", ["F<=1 n=3", "G<=1 n<3", "F[0.5,1] n=3"])
 def test_an_automaton_without_end_is_projected(load, path):
     """Each arrival is counted or not, by choice, so the greatest count is a Poisson process."""

@@ -9,6 +9,7 @@ from sgps_storm.base.records import record
 if TYPE_CHECKING:
     from sgps_storm.explore.merging.forgetting import Forgetting
     from sgps_storm.explore.merging.shortcuts import Shortcuts
+    from sgps_storm.explore.merging.silent_steps import SilentSteps
 
 Field = tuple[int, int, int, int]
 """Where a variable lies in a packed state: its word, shift, mask and least value."""
@@ -34,7 +35,7 @@ class Merging:
     symmetry: Reduction | None = None
     shortcuts: "Shortcuts | None" = None
     """If there are any, the other reductions are those of the program with them."""
-    silent_steps: Reduction | None = None
+    silent_steps: "SilentSteps | None" = None
     """Those of a Markov automaton."""
     share: float = 1.0
     """The representatives of a sample of states, as a share of those states."""

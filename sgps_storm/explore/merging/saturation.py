@@ -34,8 +34,11 @@ def find_flags(
         if is_alone and safe.entries[step.guard] and all(safe.updates[number]):
             changed = [(variable, list(each.targets)) for variable, each in effects.changes(step) if each.sources]
             match changed:
-                case [(variable, [int(value)])] if values.setdefault(variable, value) == value:
-                    flags |= {} if allows(step.guard, variable) else {number: variable}
+                case [(variable, [int(value)])]:
+                    # A command that is never enabled has no fault, whatever value it names.
+                    low, high = compiled.ranges[variable]
+                    if low <= value <= high and values.setdefault(variable, value) == value:
+                        flags |= {} if allows(step.guard, variable) else {number: variable}
     if len(seen := set(flags.values()) & set[int]().union(*map(reads, atoms))) > 1:
         flags = {number: variable for number, variable in flags.items() if variable not in seen}
     actions = [number for number, step in enumerate(steps) if is_instant(step)]
