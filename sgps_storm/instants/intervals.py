@@ -66,7 +66,8 @@ class Optimum:
         From any time on, a value changes by at most the greatest probability that a run is still moving then.
         """
         steps, early, least = self._rate * time, _EARLY_STEPS, _LEAST_GUESS
-        while _EARLY_GROWTH * early < steps and not (self._is_too_long(_EARLY_GROWTH * early) or self._may_go_on):
+        longest = min(steps, self._most_steps) / _EARLY_GROWTH
+        while early < longest and not self._may_go_on:
             is_moving = np.pad(self._rates > 0, (0, len(self._worths) - self._timed))
             moving = self._pass(is_moving, 1, early, early // _STEPS_AN_INTERVAL, least * precision).upper
             if moving.max() <= precision * _NEGLECTED:
@@ -74,8 +75,10 @@ class Optimum:
                 if (moving <= np.maximum(lower * precision / 2, 2**40 * FLOOR)).all():
                     return np.maximum(lower - moving, 0), np.minimum(upper + moving, 1)
                 least = max(float(lower.min()), FLOOR)
+            elif steps > self._most_steps and self._lingering(early, longest, precision) > precision * _NEGLECTED:
+                break
             early *= _EARLY_GROWTH
-        if self._is_too_long(steps):
+        if steps > self._most_steps:
             raise LimitError(f"With choices, a time bound that spans {steps:.2g} steps of this model is too long.")
         return self._refined(steps, precision)
 
@@ -89,8 +92,15 @@ class Optimum:
         components, allowed = find_components(matrix), moving[matrix.row_states()]
         return bool(may_reach(components, end_components(components, allowed)[0] != NONE, allowed)[self._roots].any())
 
-    def _is_too_long(self, steps: float) -> bool:
-        return (steps / _STEPS_AN_INTERVAL + 1) * 25 * (self._matrix.transitions + _WORK_A_STEP) > _MOST_WORK
+    @property
+    def _most_steps(self) -> float:
+        return (_MOST_WORK / (25 * (self._matrix.transitions + _WORK_A_STEP)) - 1) * _STEPS_AN_INTERVAL
+
+    def _lingering(self, early: int, more: float, precision: float) -> float:
+        """Some policy gives a root at least this probability of a stay that lasts from `early` for `more` steps."""
+        stays = np.zeros(len(self._worths))
+        stays[: self._timed] = np.where(self._rates > 0, np.exp(-self._rates / self._rate * more), 0)
+        return float(self._pass(stays, 1, early, early // _STEPS_AN_INTERVAL, _LEAST_GUESS * precision).lower.max())
 
     def _pass(self, worths: Numbers, sign: int, steps: float, count: int, allowed: float) -> _Pass:
         """Goes once through `count` intervals. `allowed` is the absolute error that the precision allows."""

@@ -475,6 +475,12 @@ def test_a_long_time_is_refused_at_once_if_runs_never_stop(load, text):
         sgps_storm.model_checking(load(SWITCH.replace("s>=3 -> 1:true", "s>=3 -> 1:(s'=0)")), text)
 
 
+@pytest.mark.parametrize("text", ["Rmax=? [ C<=1 ]", 'Pmin=? [ F<=1 "won" ]'])
+def test_a_stiff_automaton_is_refused_at_once(load, text):
+    with pytest.raises(LimitError, match="too long"):
+        sgps_storm.model_checking(load(SWITCH.replace("s=2 -> 1:", "s=2 -> 1e12:")), text)
+
+
 def test_a_value_near_the_end_of_doubles_is_bounded(load):
     result = sgps_storm.model_checking(load(SWITCH), 'Pmax=? [ F<=1e-300 "won" ]')
     assert result.get_lower_bound(0) <= 5e-301 <= result.get_upper_bound(0) < 1e-260
