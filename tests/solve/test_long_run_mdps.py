@@ -329,6 +329,27 @@ def test_a_reduced_model_has_the_value_of_rewards_that_cancel(tmp_path, kind, re
             sgps_storm.preprocess(model, text, keep="s=1")
 
 
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("LRAmax=? [ s=1 ]", [1 / 2, 1]),
+        ("LRAmin=? [ s=1 ]", [1 / 4, 1]),
+        ("Rmin=? [ S ]", [-1 / 4, 2]),
+        ("Pmin=? [ F s=1 || F s=1 | s=2 ]", [1 / 3, 1]),
+    ],
+)
+def test_long_run_values_and_conditionals_are_reduced(tmp_path, exact, text, values):
+    (path := tmp_path / "fork.prism").write_text("""mdp module m s : [0..3]; [] s>0 -> true;
+    [] s=0 -> 0.5 : (s'=1) + 0.5 : (s'=2); [] s=0 -> 0.25 : (s'=1) + 0.5 : (s'=2) + 0.25 : (s'=3); endmodule
+    rewards s=1 : 2; s=2 : -2; s=3 : 1; endrewards""")
+    for keep, wanted in ((None, values[:1]), ("s=1", values)):
+        reduced = sgps_storm.preprocess(sgps_storm.load(path, exact=exact), text, keep=keep)
+        result, labels = stormpy.model_checking(reduced.model, reduced.property), reduced.model.labeling
+        states = [*labels.get_states("init"), *(labels.get_states("keep") if keep else ())]
+        assert [float(result.get_value(state)) for state in states] == close(wanted)
+
+
 def test_minus_infinity_is_not_reduced():
     with pytest.raises(sgps_storm.UnsupportedError, match="minus infinity"):
         sgps_storm.preprocess(gamble(-2, 0).build(), "Rmin=? [ C ]")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sgps_storm.base.arrays import Mask
 from sgps_storm.base.progress import phase
 from sgps_storm.check.task import Task
 from sgps_storm.language.syntax import LongRun
@@ -14,6 +15,7 @@ from sgps_storm.solve.totals import Optimum
 
 if TYPE_CHECKING:
     from sgps_storm.solve.policy import Controller
+    from sgps_storm.solve.remainder import Reduced
 
 
 def value(task: Task) -> Estimate:
@@ -26,6 +28,13 @@ def value(task: Task) -> Estimate:
     # Long floats are solved as rationals, which would pass for values that the graph has decided.
     is_decided = (estimate.values == 1) & isinstance(task.operator, LongRun)
     return Estimate.certain(np.where(is_decided, estimate.values, estimate.values * mpfr(1)))
+
+
+def reduce(task: Task, keep: Mask | None) -> "Reduced":
+    """An MDP in which each root gets its value in one step."""
+    from sgps_storm.check.reducing import by_value
+
+    return by_value(task, task.evaluator.estimate(task.query.operator, task.states))
 
 
 def policy(task: Task) -> "Controller":

@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+from sgps_storm.base.arrays import Mask
 from sgps_storm.base.progress import phase
+from sgps_storm.check.reducing import by_value
 from sgps_storm.check.task import Task
 from sgps_storm.solve.conditioning import Conditional
 from sgps_storm.solve.policy import Induced
 from sgps_storm.solve.question import Estimate
+from sgps_storm.solve.remainder import Reduced
 
 
 def value(task: Task) -> Estimate:
@@ -16,6 +19,11 @@ def value(task: Task) -> Estimate:
     context.stats.erased_states = context.stats.states
     with phase("erase", context.stats.seconds):
         return conditional.estimate()
+
+
+def reduce(task: Task, keep: Mask | None) -> Reduced:
+    """An MDP in which each root gets its value in one step."""
+    return by_value(task, task.evaluator.estimate(task.query.operator, task.states))
 
 
 def policy(task: Task) -> Induced:
