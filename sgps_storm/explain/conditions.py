@@ -48,6 +48,10 @@ class Splitter:
         """The operands of a condition that is a conjunction ("&") or a disjunction ("|"), or else itself."""
         return list(_flat(opened, operator)) if _is(opened := self._opened(node), operator) else [node]
 
+    def clauses(self, node: Node) -> list[Node]:
+        """The operands of a conjunction that are disjunctions, or the condition itself if it is one."""
+        return [each for each in self.parts(node, "&") if len(self.parts(each, "|")) > 1]
+
     def _opened(self, node: Node) -> Node:
         """The same condition, with `&` or `|` on top if it has one."""
         while True:

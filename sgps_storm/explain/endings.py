@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from sgps_storm.solve.sensitivities import values_for
 
 _MOST_CLAUSES = 3
 """Of a conjunction, so many operands are split in their turn."""
+_MOSTLY = 0.9
+"""Of a disjunction with a larger share of the time, the stays outside it say more than its parts do."""
 _AT_THE_START = "(holds at the start)"
 
 
@@ -67,7 +70,7 @@ def at_an_instant(subject: Subject, condition: Node, horizon: Horizon) -> list[B
     """The runs that are in a condition at a time."""
     inside = subject.holds(condition)[subject.states]
     visits = occupation(subject, np.ones_like(inside), horizon, [1.0 * inside, 1.0 * ~inside])
-    condition, tally = _telling_side(subject, condition, visits, filled(subject.model.states, 1, subject.exact))
+    condition, tally = _telling_side(subject, condition, visits, filled(subject.model.states, 1, subject.exact), inf)
     title = f"Runs that are in {_enclosed(condition)} at that time"
     return list(_by_parts(subject, title, condition, tally, subject.states[tally.states]))
 
@@ -76,7 +79,7 @@ def in_the_long_term(subject: Subject, condition: Node) -> tuple[Any, Any, list[
     """The shares of the time in which a condition holds and in which it does not; and the breakdowns of one."""
     visits = in_the_long_run(subject)
     rest, value = sums_by(subject.holds(condition)[subject.states].view(np.uint8), visits.visits * subject.durations, 2)
-    condition, tally = _telling_side(subject, condition, visits, subject.durations)
+    condition, tally = _telling_side(subject, condition, visits, subject.durations, _MOSTLY)
     title = f"Time in {_enclosed(condition)}"
     found = list(_by_parts(subject, title, condition, tally, subject.states[tally.states]))
     return value, rest, found + _by_onset(subject, title, subject.holds(condition), visits)
@@ -103,22 +106,24 @@ def _by_onset(subject: Subject, title: str, mask: Mask, visits: Listed) -> list[
     return shared_out(title, "onset", [*names, "(holds for ever)"], [*times, endless], [*counts, 0], [*sources, ""])
 
 
-def _telling_side(subject: Subject, condition: Node, visits: Occupation, values: Numbers) -> tuple[Node, Tally]:
-    """A condition or its negation: the rarer one, unless only the likelier one is a disjunction and was asked for.
+def _telling_side(
+    subject: Subject, condition: Node, visits: Occupation, values: Numbers, most: float
+) -> tuple[Node, Tally]:
+    """A condition or its negation: the rarer one, unless that never holds.
 
-    One that never holds has nothing to split.
+    If only the condition is a disjunction, it is taken up to a share of `most`.
     """
     inside = subject.holds(condition)[subject.states]
     own, other = (Tally(visits, states_in(mask), values[mask]) for mask in (inside, ~inside))
     splits = [len(subject.splitter.parts(each, "|")) > 1 for each in (condition, negated(condition))]
-    is_own = 2 * own.total <= 1 or (splits == [True, False] and 10 * own.total <= 9)
+    is_own = 2 * own.total <= 1 or (splits == [True, False] and own.total <= most)
     sides = [(condition, own), (negated(condition), other)][:: 1 if is_own else -1]
     return sides[not is_some(sides[0][1].total)]
 
 
 def _by_parts(subject: Subject, title: str, condition: Node, tally: Tally, states: States) -> Iterator[Breakdown]:
     """By the operands of a disjunction, or of each disjunction in a conjunction. `states` has that of each item."""
-    clauses = [each for each in subject.splitter.parts(condition, "&") if len(subject.splitter.parts(each, "|")) > 1]
+    clauses = subject.splitter.clauses(condition)
     for clause in clauses[:_MOST_CLAUSES]:
         masks = {name: mask[states] for name, mask in subject.parts(clause, "|").items()}
         for found in overlapping(title, "part", tally, masks):

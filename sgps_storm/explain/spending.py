@@ -27,7 +27,7 @@ from sgps_storm.explain.subject import Edges, Subject
 from sgps_storm.explain.tally import Tally, overlapping, shared_out
 from sgps_storm.explain.variables import plain
 from sgps_storm.explain.wording import assignments
-from sgps_storm.explore.commands import Origin, item_values
+from sgps_storm.explore.commands import Origin, item_values, step_rewards
 from sgps_storm.graph.components import find_components, reaching
 from sgps_storm.language.programs.tree import RewardItem
 from sgps_storm.language.syntax import Average, Cumulative, Reward, Temporal, Time
@@ -88,7 +88,7 @@ def _until_condition(subject: Subject, query: Reward | Time, path: Temporal) -> 
     gains = [np.where(going, each, filled(1, 0, subject.exact)) for each in gains_of(subject.model, query)]
     earned, *paid = values_for(components, going, gains, subject.context)[0]
     # How a run ends says something about its reward only if it can end in several ways.
-    is_told = isinstance(query, Time) or len(subject.splitter.parts(path.operands[0], "|")) > 1
+    is_told = isinstance(query, Time) or subject.splitter.clauses(path.operands[0])
     endings = by_entry(subject, path.operands[0], goal, going, visits, "") if is_told else []
     found = [*endings, *spent.breakdowns] if isinstance(query, Time) else [*spent.breakdowns, *endings]
     return Spent(spent.value, found, earned - sum(paid))
@@ -194,8 +194,8 @@ class _Account:
             earned, in_states = self._edges.weights, 0 * in_states
         elif any(item.action is not None for item in self._items):
             earned = self._on_edges[1]
-        elif (self._in_rows != 0).any() and self._has_one_action_in_each_row():
-            earned = self._edges.weights * self._in_rows[self._edges.sources]
+        elif (self._in_rows != 0).any() and (rewards := self._of_steps()) is not None:
+            earned = self._edges.weights * rewards
         else:
             return []
         if not subject.commands.origins:
@@ -211,12 +211,17 @@ class _Account:
             self._title, "action", [*places, _IN_STATES], [*amounts, self._tally(in_states).total], counts
         )
 
-    def _has_one_action_in_each_row(self) -> bool:
-        """Of those that earn. Otherwise the mean reward of a row does not say which action earns it."""
-        edges, names = self._edges, [_action_name(each) for each in self._subject.commands.origins] or [""]
+    def _of_steps(self) -> Numbers | None:
+        """The reward of each edge's step, where there are no items. None if that is not known."""
+        subject, edges, origins = self._subject, self._edges, self._subject.commands.origins
+        if subject.space and isinstance(self._query, Reward):
+            sources = subject.states[edges.sources]
+            return step_rewards(subject.space, str(self._query.structure), origins, edges.origins, sources)
+        # A model that came built has the mean reward of each row, which does for a row with one action.
+        names = list(map(_action_name, origins)) or [""]
         actions = np.unique(names, return_inverse=True)[1][edges.origins]
         differs = (edges.sources[1:] == edges.sources[:-1]) & (actions[1:] != actions[:-1])
-        return not (self._in_rows[edges.sources[1:][differs]] != 0).any()
+        return None if (self._in_rows[edges.sources[1:][differs]] != 0).any() else self._in_rows[edges.sources]
 
     def _by_guard(self) -> Iterator[Breakdown]:
         subject = self._subject

@@ -9,12 +9,14 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.arrays import Matrix, Numbers, States
+from sgps_storm.base.arrays import Matrix, Numbers, States, filled
 from sgps_storm.base.progress import poll
+from sgps_storm.explore.compiled import ABSENT
 from sgps_storm.explore.moves import Move
 from sgps_storm.explore.space import Space, explore, unpacked
 from sgps_storm.language.programs.tree import ZERO, Program, RewardItem
@@ -37,6 +39,8 @@ class Origin(NamedTuple):
     """The module and the line of each command that had to be picked."""
     text: str = ""
     """The command as it is written, if there is just one."""
+    steps: tuple[int, ...] = ()
+    """The places in `Compiled.steps` of the commands that were picked, or of all that may have been."""
 
 
 class ByCommand(NamedTuple):
@@ -53,6 +57,7 @@ class _CommandTags:
     def __init__(self, program: Program, moves: Sequence[Move]) -> None:
         self._program, self._moves = program, moves
         self._firsts: list[int] = []
+        self._first_steps = list(accumulate((sum(map(len, move.parts)) for move in moves), initial=0))
         self.of_updates: list[int] = []
         end = 1
         for move in moves:
@@ -71,14 +76,17 @@ class _CommandTags:
             return Origin(None)
         number = bisect_right(self._firsts, tag) - 1
         move, digits, places, lines = self._moves[number], tag - self._firsts[number], [], list[str]()
+        first, steps = self._first_steps[number], list[int]()
         for module, part, width in zip(move.modules, move.parts, _widths(move), strict=False):
             digits, digit = divmod(digits, 1 << width)
+            steps += [first + digit] if width else range(first, first + len(part))
+            first += len(part)
             if width or len(move.parts) == 1:
                 place = part[digit].place
                 is_line = isinstance(place, int)
                 places.append(f"{self._program.modules[module].name}, line {place}" if is_line else str(place))
                 lines += [self._text(place)] if isinstance(place, int) else []
-        return Origin(move.action, "; ".join(places), lines[0] if len(lines) == 1 else "")
+        return Origin(move.action, "; ".join(places), lines[0] if len(lines) == 1 else "", tuple(steps))
 
     def _text(self, line: int) -> str:
         """The lines from this one to the end of its command, with only the comment of the last."""
@@ -109,18 +117,43 @@ def by_command(space: Space) -> ByCommand:
 
 def item_values(space: Space, item: RewardItem, states: States) -> Numbers:
     """What a reward item gives in some states, which is 0 where its guard does not hold."""
+    compiled = space.search.compiled
+    with compiled.at(item.place):
+        return _values(space, compiled.table.entry(Operation("?:", (item.guard, item.value, ZERO)), "double"), states)
+
+
+def step_rewards(space: Space, name: str, origins: Sequence[Origin], numbers: States, states: States) -> Numbers | None:
+    """For each i, the mean of JANI's reward for the step that `origins[numbers[i]]` makes from `states[i]`.
+
+    None if commands with different rewards are not told apart.
+    """
+    compiled = space.search.compiled
+    of_steps = compiled.action_rewards(name)
+    of_origins = [{of_steps[step] for step in each.steps} - {ABSENT} for each in origins]
+    if max(map(len, of_origins)) > 1:
+        return None
+    entries, rewards = (
+        np.array([min(each, default=ABSENT) for each in of_origins])[numbers],
+        filled(len(states), 0, compiled.exact),
+    )
+    with compiled.at(f'the rewards "{name}"'):
+        for entry in set().union(*of_origins):
+            own = np.flatnonzero(entries == entry)
+            rewards[own] = _values(space, entry, states[own])
+    return rewards
+
+
+def _values(space: Space, entry: int, states: States) -> Numbers:
     compiled, (packed, fields) = space.search.compiled, space.packed()
     packed = packed[states]
-    with compiled.at(item.place):
-        entry = compiled.table.entry(Operation("?:", (item.guard, item.value, ZERO)), "double")
-        if not compiled.exact:
-            with space.search.explained(kernel := compiled.kernel()):
-                return kernel.reals(entry, packed)
-        from gmpy2 import mpq
+    if not compiled.exact:
+        with space.search.explained(kernel := compiled.kernel()):
+            return kernel.reals(entry, packed)
+    from gmpy2 import mpq
 
-        columns = [unpacked(packed, field).tolist() for field in fields]
-        values = np.empty(len(states), dtype=object)
-        for place in range(len(states)):
-            values[place] = mpq(compiled.table.value_in(entry, [column[place] for column in columns]))
-            poll()
-        return values
+    columns = [unpacked(packed, field).tolist() for field in fields]
+    values = np.empty(len(states), dtype=object)
+    for place in range(len(states)):
+        values[place] = mpq(compiled.table.value_in(entry, [column[place] for column in columns]))
+        poll()
+    return values

@@ -142,6 +142,22 @@ def test_items_and_actions_are_storms(explain, storm, kind, measure):
             assert_same({"": sum(actions.values())}, {"": sum(expected.values())}, tolerance)
 
 
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("kind", ["dtmc", "ctmc"])
+def test_a_jani_reward_goes_by_action_though_a_state_mixes_them(storm, tmp_path, kind, exact):
+    other = "[] x=0 -> 1 : (z'=!z); endmodule\nmodule n w : bool; "
+    other += "[a] !w -> 0.5 : (w'=true) + 0.5 : true; [a] w -> 1 : (w'=false); endmodule"
+    value = storm(random_program(random.Random(1), kind, records=False).replace("endmodule", other))
+    program = stormpy.parse_prism_program(str(tmp_path / "storm.prism"), prism_compatibility=True)
+    (tmp_path / "m.jani").write_text(str(program.to_jani([])[0]))
+    model = sgps_storm.load(tmp_path / "m.jani", exact=exact)
+    found = table(json.loads(sgps_storm.explanation(model, 'R{"all"}=? [ F "down" ]').to_json()), "action")
+    items = [value(f'R{{"r{number}"}}=? [ F "down" ]') for number in range(len(ITEMS))]
+    named = {name: found.pop(name) for name in ("(state rewards)", "[a]", "[b]")}
+    expected = {"(state rewards)": items[0] + items[1], "[a]": items[2], "[b]": items[3], "[]": items[4]}
+    assert_same(named | {"[]": sum(found.values())}, expected, 1e-11 * (not exact))
+
+
 @pytest.mark.parametrize("kind", ["dtmc", "ctmc"])
 def test_the_long_run_goes_by_parts_and_by_the_command_that_begins_a_stay(explain, storm, kind):
     plain, recording = (random_program(random.Random(5), kind, records=each) for each in (False, True))
@@ -194,6 +210,16 @@ def test_competing_risks_within_a_time(explain, noise, time):
     value = picture["value"]
     assert value["text"] == "<1e-299" if time > 1 else value["value"] == close(math.exp(-8 * time), rel=1e-6)
     assert (picture["version"], picture["nodes"], picture["automaton"]) == (1, [], None)
+
+
+def test_a_disjunction_that_is_nearly_sure_at_an_instant_is_split_itself(explain):
+    picture, down = explain(RACE.format(noise=1).replace("-> 2 :", "-> 0 :"), "P=? [ F[1,1] a | b ]"), -math.expm1(-8)
+    assert_same(table(picture, "part"), {"a": down / 2, "b": down * 5 / 8}, 1e-6)
+
+
+def test_a_reward_until_a_conjunction_of_disjunctions_says_how_runs_end(explain):
+    picture = explain(RACE.format(noise=1) + "rewards true : 1; endrewards", "R=? [ F n<2 & (a | b) ]", exact=True)
+    assert table(picture, "part") == {"a": Fraction(1, 2), "b": Fraction(5, 8)}
 
 
 @pytest.mark.parametrize("noise", [1, 1e9])
