@@ -70,6 +70,10 @@ class Relaxation:
     def cost(self, time: float) -> float:
         return math.inf if self._is_hopeless else relaxing_cost(self._chain, time)
 
+    def known(self, time: float) -> Bounds | None:
+        """For a time that an earlier call has passed. They take no work, and may be wide."""
+        return self._flow.at(time, 0) if self._flow and self._flow.has_passed(time) else None
+
     def at(self, time: float, enough: float, floor: Numbers | Long, budget: float) -> Bounds | None:
         """Bounds within `enough` or within `floor` of each other, or None if that takes more than the `budget`."""
         # If this is interrupted, the next call begins anew.
@@ -167,6 +171,9 @@ class Flow:
     @property
     def work(self) -> float:
         return self._other_work + (_SENDING_COST * self._relaxer.work() if self._relaxer else 0)
+
+    def has_passed(self, time: float) -> bool:
+        return bool(np.ldexp(Long(time), self._exponent) <= self._reached)
 
     def at(self, time: float, budget: float) -> Bounds | None:
         """None if that takes more work than the `budget`."""

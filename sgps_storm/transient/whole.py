@@ -149,6 +149,9 @@ class Whole:
 
     def _relaxed(self, time: float, floor: Numbers | Long) -> Bounds | None:
         """None unless relaxation promises to be the quickest, and is. The steps get a chance to end early first."""
+        known = self._relaxation.known(time) if self._sure_cost(time) > SMALL_WORK else None
+        if known and known.are_within(self._precision, floor):
+            return known
         if (cost := self._relaxing_cost(time)) == np.inf:
             return None
         if self._relaxation.is_new and (stepped := self._ended_early(time, floor, cost)):

@@ -19,6 +19,7 @@ from sgps_storm.transient.solver import Transient, chain_of, chain_until
 from sgps_storm.transient.squaring import Squaring
 from sgps_storm.transient.stepping import Stepping, _stepper
 from sgps_storm.transient.truncation import Truncated, Truncation
+from sgps_storm.transient.whole import Whole
 from tests.oracles.exponential import expected, long_arithmetic, stiff_rows
 
 ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
@@ -125,6 +126,16 @@ def test_relaxation_finds_a_tiny_value_if_runs_jump_seldom():
     truth = math.prod(down(*each, 1e5) for each in rates)
     assert truth < 1e-50
     assert_encloses(bounds.widened(1e-14), [truth], 1e-6)
+
+
+def test_an_earlier_time_is_read_from_the_relaxation_of_a_later_one(monkeypatch):
+    rates = [(1e-3 * (1 + part), 1e-4 if part < 2 else 1e3 + part) for part in range(12)]
+    rows = [{state ^ 1 << part: rates[part][state >> part & 1] for part in range(12)} for state in range(4096)]
+    whole = Whole(whole_chain(rows, np.arange(4096) == 0, roots=[0]), 1e-6, 1)
+    whole.at(1e5)
+    monkeypatch.delattr(Stepping, "narrowing")
+    truth = math.prod(1 - down(*each, 3) for each in rates)
+    assert_encloses(whole.at(3).widened(1e-14), [truth], 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(16 * ROUNDS))
