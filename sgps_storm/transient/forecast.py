@@ -9,7 +9,7 @@ from sgps_storm.transient._kernels import spread_mass
 from sgps_storm.transient.chain import Chain
 from sgps_storm.transient.poisson import Long
 
-_MOST_SWEEPS, _STEPS_A_SWEEP = 48, 100
+SWEEPS, _STEPS_A_SWEEP = 48, 100
 
 
 class Spread:
@@ -28,18 +28,18 @@ class Spread:
         exits = np.where(frontier, 1, np.bincount(sources, rates.weights) + 1 / self.time)
         self.steps = float(exits[~frontier].max()) * self.time
         # The first call has the whole chain to catch up with.
-        sweeps = min(self.steps, _MOST_SWEEPS * (_MOST_SWEEPS if self._is_new else 1)) + 1
+        sweeps = min(self.steps, SWEEPS * (SWEEPS if self._is_new else 1)) + 1
         waiting, times = np.pad(self._waiting, (0, rates.states - len(self._waiting))), np.zeros(rates.states)
         spread_mass(rates, exits, int(sweeps), waiting, times)
         self._waiting, self._is_new = waiting + times * frontier, False
         return self._waiting
 
 
-def forecast(chain: Chain, time: float) -> tuple[Numbers, Long]:
+def forecast(chain: Chain, time: float, most_sweeps: int = SWEEPS) -> tuple[Numbers, Long]:
     """A guess at the visits to each state and at the value, from runs that end after a random time of this mean."""
     waiting, times = chain.start.copy(), np.zeros(chain.rates.states)
     exits = chain.exits + 1 / time
-    spread_mass(chain.rates, exits, int(min(chain.rate * time / _STEPS_A_SWEEP + 1, _MOST_SWEEPS)), waiting, times)
+    spread_mass(chain.rates, exits, int(min(chain.rate * time / _STEPS_A_SWEEP + 1, most_sweeps)), waiting, times)
     # The runs that still go on are taken to do as they have done so far.
     times /= max(1 - waiting.sum(), times.sum() / time)
     value = (times * (chain.rewards / float(chain.largest_reward))).sum() * chain.largest_reward

@@ -8,7 +8,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, mask_of
 from sgps_storm.transient.chain import FLOOR, Bounds, Chain, singletons
-from sgps_storm.transient.forecast import forecast
+from sgps_storm.transient.forecast import SWEEPS, forecast
 from sgps_storm.transient.poisson import Long
 from sgps_storm.transient.whole import Whole
 
@@ -24,6 +24,8 @@ _AHEAD = 1.125
 """On a curve, what escapes is bounded for a time that is so much later, which serves the next points too."""
 _MOST_SHARE, _CURVE_SHARE = 0.5, 0.75
 """The part of the whole chain's work that all truncations together may take. A curve's guess is safer."""
+_FORECAST_SHARE = 1 / 16
+"""The same for a longer forecast, once a part has failed."""
 
 
 class Truncated:
@@ -69,7 +71,7 @@ class Truncation:
             self._part, self._safety = None, _CURVE_SAFETY
         if self._part is None and time < _CURVE_REACH * self._failed_at:
             return None
-        guess, horizon = None, time * (_CURVE_REACH if is_curve else 1)
+        guess, sweeps, horizon = None, SWEEPS, time * (_CURVE_REACH if is_curve else 1)
         while True:
             if self._part is None:
                 guess = guess or forecast(self.chain, horizon)
@@ -84,6 +86,9 @@ class Truncation:
             # A part that has served an earlier time was not in vain.
             self._spent += bool(guess) * max(_WITH_ESCAPES * self._part.inner.cost(time), cost * _MOST_SHARE / 8)
             self._part, self._safety = None, self._safety * _SAFETY * min(excess, 1e6)
+            # A few sweeps do not see where slow jumps lead, if quick ones come between.
+            if guess and (more := int(min(4 * sweeps, _FORECAST_SHARE * cost / self.chain.size))) >= 2 * sweeps:
+                guess, sweeps = forecast(self.chain, horizon, more), more
 
     def _likely(self, visits: Numbers, value: Long, time: float) -> Mask:
         """All but the least visited states, whose visits together would not matter."""

@@ -283,6 +283,18 @@ def test_states_without_mass_are_left_out(is_cumulative):
     assert excess > 1e6
 
 
+def test_a_part_is_found_where_a_slow_queue_fills_beside_a_quick_one():
+    counts = list(itertools.product(range(150), range(40)))
+    rows = [
+        {40 * min(slow + 1, 149) + quick: 2.0, 40 * slow + min(quick + 1, 39): 3.0}
+        | ({40 * slow + quick - 40: 0.05 * slow} if slow else {})
+        | ({40 * slow + quick - 1: 7.0 * quick} if quick else {})
+        for slow, quick in counts
+    ]
+    chain = whole_chain(rows, list(map(math.prod, counts)), roots=[0])
+    assert_encloses(Truncation(chain, 1e-6, 1).at(300, 2e9), [-40 * math.expm1(-15) * 3 / 7], 1e-6)
+
+
 def test_equal_parts_are_lumped_to_their_count():
     rows, all_down = parts(9, lambda _: 0.1, 0.7), np.float64(np.arange(512) == 511)
     blocks, error = bisimulation(matrix_of(rows), [all_down], 1e6, 512)
