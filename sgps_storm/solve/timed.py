@@ -144,7 +144,7 @@ class TimedUntil:
     def _forward(self, bound: Bound, start: float, width: float) -> Rounded | None:
         """The value of one root by its distribution at the start, if the values of all states would take far longer."""
         question, stay, options = self._question, self._stay, self._options
-        if len(question.roots) > 1 or question.qualitative or not 0 < width < math.inf or width == self._backward_width:
+        if len(question.roots) != 1 or question.qualitative or width in (0, math.inf, self._backward_width):
             return None
         if not (isinstance(later := self._from_all, Course) and (budget := later.mean_budget(width))):
             return None
