@@ -146,7 +146,10 @@ def test_both_signs_against_every_policy(seed, direction):
             assert seed % 4 == 2
             assert "--exact" in str(refusal)
             assert exactly(sgps_storm.model_checking(mdp.build(True), text).get_value(0)) == expected[0]
-            assert any(own and -own in rows for own, rows in zip(mdp.in_states, mdp.in_rows, strict=True))
+            if "signs cancel" in str(refusal):
+                assert_optimal(mdp, text, expected, on_chain=False)
+            else:
+                assert any(own and -own in rows for own, rows in zip(mdp.in_states, mdp.in_rows, strict=True))
         except sgps_storm.UnsupportedError as refusal:
             assert "has no optimum" in str(refusal)
             assert by_enumeration(mdp.choices, mdp.gains(), lambda *both: has_no_loss(*both, ends), max) == [True]  # noqa: B023
@@ -291,6 +294,14 @@ def test_conditional_ltl_against_a_stopping_game(seed, direction):
     share = value if wish else 1 - value
     assert best(lambda *run: int(holds(*run) == wish) if is_met(*run) else share) == share
     assert_optimal(mdp, text, [value])
+
+
+def test_rounding_in_a_long_stay_chooses_no_policy():
+    leak, text = Fraction(1, 10**25), 'Rmax=? [ F "a" ]'
+    mdp = PlainMdp([[{1: 1}, {0: 1 - leak, 1: leak}], [{1: 1}]], {"a": {1}}, [-1, 0], [[2, 1], [0]])
+    assert_optimal(mdp, text, [1], on_chain=False)
+    with pytest.raises(sgps_storm.LimitError, match="--exact"):
+        _ = sgps_storm.model_checking(mdp.build(), text).induced
 
 
 def test_rewards_that_nearly_cancel():

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask
+from sgps_storm.base.arrays import Mask, States
+from sgps_storm.base.errors import LimitError
 from sgps_storm.base.progress import phase
 from sgps_storm.check.task import Task
 from sgps_storm.optimal.problem import Solution
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from sgps_storm.solve.policy import Induced
     from sgps_storm.solve.remainder import Reduced
     from sgps_storm.solve.totals import Optimum
+
+_WIDEST = 1e-3
+"""How far a policy's bounds may be apart, as a share of its value or of the greatest reward."""
 
 
 def value(task: Task) -> Estimate:
@@ -62,11 +66,21 @@ def policy(task: Task) -> "Induced":
         objective = _objective(task, context, whole=True)
     except NegativeRewards as signed:
         product, model = signed.mdp.product, task.explored.labelled_model()
-        rows = completed(product, [_with_both_signs(task, signed, context).rows], 0)
+        rows = completed(product, [_trusted_rows(_with_both_signs(task, signed, context), signed, context)], 0)
         return in_layers(product, rows, [np.zeros(product.states)], np.zeros_like(product.roots), model)
     solution = surest(objective, proven_solution(objective, question.memory, context, thorough=False), context)
     with phase("product", context.stats.seconds):
         return induced(objective, solution, task.explored.labelled_model())
+
+
+def _trusted_rows(found: "Optimum", signed: NegativeRewards, context: Context) -> States:
+    """Refuses a policy that rounding may have chosen: in a very long stay, it can outweigh all that does not cancel."""
+    if not found.estimate.is_certain:
+        ends = found.estimate.map(lambda values: values[np.isfinite(found.estimate.values)])
+        sizes = np.maximum(abs(ends.values), max(each.max() for each in signed.gains))
+        if (ends.upper - ends.lower > max(_WIDEST, 10 * context.options.precision) * sizes).any():
+            raise LimitError("No policy could be proven optimal, as rewards of both signs cancel. Try --exact.")
+    return found.rows
 
 
 def _with_both_signs(task: Task, signed: NegativeRewards, context: Context) -> "Optimum":
