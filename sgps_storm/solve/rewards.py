@@ -78,7 +78,7 @@ def gains_of(model: Model, query: Reward | Time) -> list[Numbers]:
 
 def _is_balanced(model: Model, name: Any, rows: States) -> Mask:
     """For each of these rows, whether its own reward is known to be just the opposite of its state's."""
-    if model.exit_rates is None:
+    if model.exit_rates is None and not model.is_from_decimals:
         (offsets, edges), states = items_of(model.offsets, rows), model.row_states()[rows]
         with suppress(UnsupportedError):
             own = model.state_costs[name].at(states) if name in model.state_costs else None

@@ -62,3 +62,10 @@ def test_the_mean_of_given_edges():
     matrix = Matrix(np.array([0, 2, 4], np.uint64), np.array([0, 1, 0, 1], np.uint32), np.array([0.1, 0.9, 0.3, 0.7]))
     assert row_means(matrix, np.array([0.9 + 1e-13, -0.1, 0.7, -0.3])).tolist() == [close(1e-14, 1e-2), 0]
     assert row_means(matrix, np.array([2.7, -0.3, 4.9, -2.1])).tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(("reward", "total"), [("1.00000000000000001", inf), ("1", 0)])
+def test_digits_that_only_the_file_has(tmp_path, reward, total):
+    header = "@type: DTMC\n@parameters\n\n@reward_models\nr\n@nr_states\n1\n@nr_choices\n1\n@model\n"
+    (path := tmp_path / "loop.drn").write_text(f"{header}state 0 [{reward}] init\n\taction 0 [-1]\n\t\t0 : 1\n")
+    assert sgps_storm.model_checking(sgps_storm.load(path), "R=? [ C ]").get_value(0) == total

@@ -165,7 +165,7 @@ def _stored(request: Request, kind: Kind, warn: Warn) -> BuiltSource:
         # Such a double has lost digits that the text has.
         beyond = BeyondDoubles(f"{request.model}: a probability or rate is too small for floating point. Use --exact.")
     if beyond is None:
-        return BuiltSource(Explored(stored), partial(read, True))
+        return BuiltSource(Explored(replace(stored, is_from_decimals=kind != "umb")), partial(read, True))
     from sgps_storm.source.long_floats import of_file
 
     return BuiltSource(of_file(stored, partial(read, True), beyond), partial(read, True))
