@@ -19,6 +19,8 @@ Numbers = NDArray[Any]
 MAX_STATES = _constants.MAX_STATES
 NONE = np.uint32(_constants.NONE)
 """No state, row or letter."""
+LEAST_DOUBLE = 2.0**-1074
+"""The least one that is positive."""
 
 
 @record

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, States, distinct, lengths_of
+from sgps_storm.base.arrays import LEAST_DOUBLE, Mask, Numbers, States, distinct, lengths_of
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.options import Options
 from sgps_storm.graph.components import bound_to_risk, end_components, find_components, may_reach
@@ -17,7 +17,6 @@ from sgps_storm.solve.timed import Course, Rounded
 
 UNDERFLOW = 1e-270
 """The absolute error of up to four courses, beside their relative errors."""
-_LEAST = float(np.nextafter(0, 1))
 
 
 def without_instants(question: Question, moving: Mask, roots: States, gains: Numbers | None = None) -> Erased:
@@ -93,7 +92,7 @@ class ChoosingCourse:
             values, errors = self._chain.at(time)
         means = from_starts(self._left, values)
         slack = from_starts(self._left, values * errors)
-        return means, slack / np.maximum(means, _LEAST) + _error_of_means(self._left)
+        return means, slack / np.maximum(means, LEAST_DOUBLE) + _error_of_means(self._left)
 
     @cached_property
     def _chain(self) -> Course:
@@ -118,7 +117,7 @@ def optimal_worths(
     if question.qualitative or not wanted.any():
         return values, errors
     lower, upper = bounds_at(left, is_open, worths, roots[wanted], question.sign, time, options.precision)
-    values[wanted] = middle = np.where((lower > 0) | (upper > UNDERFLOW / 4), (lower + upper) / 2, _LEAST)
+    values[wanted] = middle = np.where((lower > 0) | (upper > UNDERFLOW / 4), (lower + upper) / 2, LEAST_DOUBLE)
     errors[wanted] = np.maximum(upper - middle - UNDERFLOW / 4, 0) / middle + 2.0**-51
     return strictly_inside(values, wanted), errors
 

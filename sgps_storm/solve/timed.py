@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, States
+from sgps_storm.base.arrays import LEAST_DOUBLE, Mask, Numbers, States
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import FINEST_PRECISION, Options
 from sgps_storm.graph.components import find_components, reaching
@@ -28,7 +28,6 @@ Rounded = tuple[Numbers, Numbers]
 """Values and their relative errors."""
 
 _POSITIVE, _BELOW_ONE = 1, 2
-_LEAST = float(np.nextafter(0, 1))
 _UNDERFLOW = 1e-313
 """The absolute error of up to four solutions."""
 
@@ -114,7 +113,7 @@ class TimedUntil:
         # The errors of two phases add up.
         self._options = replace(options, precision=max(options.precision / 2, FINEST_PRECISION))
         self._missed, self._unbounded = float(is_negated), unbounded
-        self._before = lru_cache(maxsize=1)(self._before_interval)
+        self._before: dict[tuple[float, bool], tuple[Timed, float]] = {}
         self._backward_width = 0.0
         """The last for which the values of all states were found."""
 
@@ -127,7 +126,9 @@ class TimedUntil:
             return Estimate.of_probabilities(values, errors, self._underflow), errors
         if found := self._forward(bound, start, width):
             return Estimate.of_probabilities(*found, self._underflow), found[1]
-        course, earlier = self._before(width, must_stay)
+        if (width, must_stay) not in self._before:
+            self._before = {(width, must_stay): self._before_interval(width, must_stay)}
+        course, earlier = self._before[width, must_stay]
         values, errors = course.at(start)
         errors = errors + earlier * (1 + errors)
         underflow = max(self._underflow, UNDERFLOW_ERROR * (width == math.inf))
@@ -144,7 +145,12 @@ class TimedUntil:
     def _forward(self, bound: Bound, start: float, width: float) -> Rounded | None:
         """The value of one root by its distribution at the start, if the values of all states would take far longer."""
         question, stay, options = self._question, self._stay, self._options
-        if len(question.roots) != 1 or question.qualitative or width in (0, math.inf, self._backward_width):
+        if (
+            len(question.roots) != 1
+            or question.qualitative
+            or not start
+            or width in (0, math.inf, self._backward_width)
+        ):
             return None
         if not (isinstance(later := self._from_all, Course) and (budget := later.mean_budget(width))):
             return None
@@ -205,7 +211,7 @@ class TimedReward:
             values = np.zeros(len(start)) if self._is_cumulative else start.astype(np.float64)
             if time and solver:
                 found, more = solver.at(time)
-                values[is_live], errors[is_live] = np.maximum(found, _LEAST), np.maximum(errors[is_live], more)
+                values[is_live], errors[is_live] = np.maximum(found, LEAST_DOUBLE), np.maximum(errors[is_live], more)
             parts.append(values)
         return Estimate.of_difference(parts, errors, _UNDERFLOW), errors
 
@@ -258,5 +264,5 @@ def _time(value: Any, written: Node) -> float:
 
 def _total(parts: Sequence[Rounded]) -> Rounded:
     values = sum((each for each, _ in parts[1:]), parts[0][0])
-    shares = [each / np.maximum(values, _LEAST) * errors for each, errors in parts]
+    shares = [each / np.maximum(values, LEAST_DOUBLE) * errors for each, errors in parts]
     return values, np.sum(shares, axis=0) + 2.0**-52

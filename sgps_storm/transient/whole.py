@@ -20,7 +20,6 @@ _LONG_WORK, _MOST_WORK = 1e11, 1e15
 """Half a minute, and days. If more than the second is left after the first, the query is refused."""
 _MOST_JUMPS = 1e100
 """More would magnify what underflows in doubles."""
-_LAST_DIGIT = 2.0**-53
 _PATIENCE = 500
 """The steps that are tried against rounding, beside as many again as have been taken."""
 _PAST_THE_MEAN = 1e-3
@@ -201,7 +200,7 @@ class Whole:
         for bounds, tally in stepping.narrowing(time):
             work, steps = stepping.steps * stepping.cost, min(tally.steps, tally.jumps.stop)
             aim = self._precision * (1 / 2 if steps < tally.jumps.mean else _PAST_THE_MEAN) * (work > SMALL_WORK)
-            if bounds.are_within(max(aim, _LAST_DIGIT), floor):
+            if bounds.are_within(max(aim, ROUNDING), floor):
                 # If rounding has widened them, a few more steps may leave less of the tail to widen.
                 closed = min(closed, steps)
                 if (proven := tally.proven()).are_within(self._precision, 2 * floor) or steps > 2 * closed + _PATIENCE:
