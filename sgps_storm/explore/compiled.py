@@ -30,6 +30,8 @@ ABSENT = NONE
 
 TIME = "\0time"
 """The name of a reward structure that every program has: 1 for each step or unit of time, in deadlocks too."""
+SIZES = "\0sizes of "
+"""In front of the name of a reward structure, it names one with the absolute values of that one's action rewards."""
 
 _INT_RANGE = 2**32 - 1
 """Of a variable without a range."""
@@ -158,8 +160,8 @@ class Compiled:
         return self._places.get(entry, "")
 
     def state_reward(self, name: str) -> int:
-        if name == TIME:
-            return self.table.literal(1)
+        if name == TIME or name.startswith(SIZES):
+            return self.table.literal(int(name == TIME))
         items = [item for item in self.program.rewards[name].items if item.action is None]
         with self.at(place := items[0].place if len(items) == 1 else f'the rewards "{name}"'):
             entry = self.table.entry(
@@ -172,6 +174,9 @@ class Compiled:
         """For each step."""
         if name == TIME:
             return [ABSENT] * len(self.steps)
+        if name.startswith(SIZES):
+            signed, of = self.action_rewards(name.removeprefix(SIZES)), self.table.operation
+            return [each if each == ABSENT else of("max", each, of("negate", each)) for each in signed]
         rewards = self.program.rewards[name]
         with self.at(place := f'the rewards "{name}"'):
             nodes = action_rewards(self.moves, rewards, self.program)

@@ -22,7 +22,9 @@ def rows_by_state(model, states):
 
     def row(number):
         edges = range(model.offsets[number], model.offsets[number + 1])
-        return [(names[model.targets[edge]], rates[edge]) for edge in edges], model.action_rewards["first"][number]
+        # Rewards that may cancel are summed in another order for the whole model.
+        reward = round(model.action_rewards["first"][number], 12)
+        return [(names[model.targets[edge]], round(rates[edge], 12)) for edge in edges], reward
 
     return {
         names[state]: (model.state_rewards["first"][state], list(map(row, range(*choices[state : state + 2]))))

@@ -7,7 +7,9 @@ import pytest
 
 import sgps_storm
 from sgps_storm.base.arrays import Matrix
+from sgps_storm.explore.signs import signs_in
 from sgps_storm.model.rows import row_means
+from tests.explore.support import compiled, written
 from tests.oracles.close import close
 
 SWING = "module m s : [0..1]; [a] true -> (s'=1-s); endmodule"
@@ -50,6 +52,38 @@ def test_two_steps_of_one_state(value, kind, pace, rest):
     text = f"{kind} {TWO_WAYS} rewards [a] true : 1+({rest}); [b] true : -1; endrewards"
     for measure, times in (("C", inf), ("S", pace), ("F s=1", 1), ("C<=4", 4 * pace)):
         assert value(text, f"R=? [ {measure} ]") == close(rest / 2 * times, 1e-9)
+
+
+COUNTER = """dtmc module m n : int; [a] true -> (n'=n+1); [b] true -> (n'=n+2); endmodule
+rewards [a] true : 1; [b] true : @; endrewards"""
+
+
+def test_a_part_of_an_endless_model_answers_unless_its_steps_cancel(tmp_path):
+    def value(penalty):
+        (path := tmp_path / "model.prism").write_text(COUNTER.replace("@", penalty))
+        limits = sgps_storm.Limits(unbounded_states=100_000)
+        return float(sgps_storm.model_checking(sgps_storm.load(path), "R=? [ C<=8 ]", limits=limits))
+
+    assert value("-0.5") == close(2)
+    with pytest.raises(sgps_storm.LimitError):
+        value("-1+1e-17")
+
+
+@pytest.mark.parametrize(
+    ("reward", "signs"),
+    [
+        ("5-x", {1}),
+        ("4-x", {-1, 1}),
+        ("-0.5*(x+1)", {-1}),
+        ("min(x-9,2)/3", {-1}),
+        ("x>2 ? x-5 : 0", {-1}),
+        ("0", set()),
+    ],
+)
+def test_the_signs_of_an_expression(tmp_path, reward, signs):
+    text = f"dtmc module m x : [0..5]; [a] true -> true; endmodule rewards [a] true : {reward}; endrewards"
+    program = compiled(written(tmp_path, text))
+    assert signs_in(program.table, program.ranges, program.action_rewards(*program.program.rewards)) == signs
 
 
 def test_flows_that_balance_earn_nothing(value):

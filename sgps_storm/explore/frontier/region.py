@@ -1,13 +1,17 @@
 """A part of a program's model that grows where its user wants, with the rest left as a frontier."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 import numpy as np
 
 from sgps_storm.base.arrays import MAX_STATES, Mask, States
+from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.records import record
+from sgps_storm.explore.compiled import SIZES
 from sgps_storm.explore.frontier._region import ACCEPTED, REJECTED, RegionKernel
 from sgps_storm.explore.space import Search, Space
+from sgps_storm.model.rows import LEAST_BALANCE
 
 
 @record
@@ -33,6 +37,10 @@ class Region:
     def __init__(self, search: Search) -> None:
         assert not (search.records or search.actions or search.compiled.exact)
         self.search = search
+        self._may_cancel = search.compiled.may_cancel(search.rewards)
+        if self._may_cancel:
+            search = replace(search, rewards=[*search.rewards, *(SIZES + name for name in search.rewards)])
+        self._explored = search
         self._explorer, initial = search.kernel(min(search.options.limits.product_states, MAX_STATES))
         with self.explained():
             self.kernel = RegionKernel(self._explorer, initial.reshape(-1))
@@ -74,9 +82,13 @@ class Region:
             return self.kernel.spread(steps, cutoff, budget)
 
     def part(self) -> Part:
-        """A copy of what is explored so far."""
+        """A copy of what is explored so far. Raises `BeyondDoubles` if the rewards of a state's steps cancel."""
         found = self.kernel.arrays()
-        space = Space(self.search, self._explorer, found, self.roots)
+        if self._may_cancel:
+            means, sizes = found["action_rewards"].reshape(-1, 2, len(self.search.rewards)).transpose(1, 0, 2)
+            if (abs(means) < LEAST_BALANCE * sizes).any():
+                raise BeyondDoubles("the rewards of a state's steps cancel")
+        space = Space(self._explored, self._explorer, found, self.roots)
         return Part(
             space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0, found["closed"]
         )
