@@ -26,11 +26,14 @@ class Budget(NamedTuple):
 FOR_INITIAL_STATES = Budget(1 << 19, 1 << 26, 1 / 16)
 
 
-def budget_beside(transitions: int, share: float) -> Budget:
+def budget_beside(transitions: int, share: float, *, in_slices: bool) -> Budget:
     """What may have been spent by the time that an exploration has so many transitions.
 
     If that merges states, it visits at most `share` of those that the diagrams meet, and often far fewer.
     """
+    if in_slices:
+        # Slices take next to no memory however long they run, so the diagrams must not keep pace with them.
+        transitions = min(transitions, (1 << 24) + transitions // 64)
     # Where the states are countless, other rivals may be the ones that finish, so the diagrams must not starve them.
     most = min(500_000 + 8 * share**2 * transitions, 8_000_000 + transitions / 4)
     return Budget(200_000 + transitions / 32, most, share / 16)

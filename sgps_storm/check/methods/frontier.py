@@ -19,6 +19,7 @@ from sgps_storm.explore.frontier.region import Part, Region
 from sgps_storm.explore.observer import Observer
 from sgps_storm.explore.space import Search
 from sgps_storm.language.syntax import Atom, Node, Operation, Temporal
+from sgps_storm.plan.planner import Scope
 from sgps_storm.plan.query import watch_for
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Estimate, GivenUp
@@ -35,8 +36,8 @@ _HOPELESS = 1 << 26
 """From so many transitions on, the plain exploration of an MDP is likely to fill the memory."""
 _WORK_FOR_A_TRANSITION = 128
 """A guide that needs more for each is helped out breadth first, unless there are dead ends to run into."""
-_MOST_TRANSITIONS = 1 << 24
-"""Unless the gap closes, the region stops growing here, so that it leaves the memory to the plain exploration."""
+_MOST_TRANSITIONS, _MOST_BESIDE_SLICES = 1 << 24, 1 << 20
+"""Unless the gap closes, the region stops growing here. It leaves the memory to the plain exploration, or free."""
 
 
 class _Gap(NamedTuple):
@@ -115,7 +116,8 @@ class Rival:
         if gap.absolute < earlier.absolute:
             share = min(max(urgency, share), 1)
         if not 0 < gap.relative < earlier.relative / 2:
-            return share if self._region.transitions <= _MOST_TRANSITIONS else 0
+            most = _MOST_BESIDE_SLICES if self._task.attempt.scope is Scope.SLICES else _MOST_TRANSITIONS
+            return share if self._region.transitions <= most else 0
         # At the pace of the last turn, the work would be doubled so many more times.
         turns = math.log(gap.relative / self._bounding.precision, earlier.relative / gap.relative)
         is_in_reach = earlier.relative < np.inf and turns <= math.log2(worth * transitions / self._spent)

@@ -8,6 +8,7 @@ from sgps_storm.check.settling import Settler
 from sgps_storm.check.task import Task, first_task
 from sgps_storm.language.syntax import Node
 from sgps_storm.plan.facts import Goal
+from sgps_storm.plan.planner import Scope
 from sgps_storm.plan.quotient import FOR_INITIAL_STATES, Budget, budget_beside
 from sgps_storm.solve.question import GivenUp
 from sgps_storm.source.explored import Needs
@@ -30,7 +31,10 @@ class Rival:
         self._share = merging.share if merging else 1
 
     def advance(self, transitions: int) -> Any:
-        task, part = self._task, self._search.within(budget_beside(transitions, self._share))
+        task = self._task
+        part = self._search.within(
+            budget_beside(transitions, self._share, in_slices=task.attempt.scope is Scope.SLICES)
+        )
         if part and task.goal is Goal.REDUCE:
             from sgps_storm.check.reducing import reduced_by
 
