@@ -16,7 +16,6 @@ from sgps_storm.results import result_of
 from sgps_storm.source.cache import Cache
 from sgps_storm.source.curves import Curves
 from sgps_storm.source.source import BuiltSource
-from sgps_storm.source.stormpy_model import StormpyModel
 
 if TYPE_CHECKING:
     from sgps_storm.explain.explanation import Explanation
@@ -169,4 +168,8 @@ def _options(
 
 
 def _cache_of(model: Any) -> Cache:
-    return model._cache if isinstance(model, LoadedModel) else Cache(BuiltSource(StormpyModel(model)))
+    if isinstance(model, LoadedModel):
+        return model._cache
+    from sgps_storm.source.stormpy_model import StormpyModel
+
+    return Cache(BuiltSource(StormpyModel(model)))

@@ -16,7 +16,7 @@ from sgps_storm.formats.showing import Shown, View, counted
 from sgps_storm.models import LoadedModel
 from sgps_storm.source.cache import Cache
 from sgps_storm.source.source import Source
-from sgps_storm.storm.result import front_class
+from sgps_storm.storm.native_results import front_class
 
 if TYPE_CHECKING:
     from sgps_storm.policies import Policy

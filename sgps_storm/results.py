@@ -26,9 +26,6 @@ from sgps_storm.plan.planner import has_policy, why_passed_on
 from sgps_storm.plan.query import Kind, classify, has_query
 from sgps_storm.solve.question import Context, Estimate
 from sgps_storm.source.cache import Cache
-from sgps_storm.source.stormpy_model import StormpyModel
-from sgps_storm.storm import checker
-from sgps_storm.storm.environments import precision_of
 from sgps_storm.storm.result import LazyResult, Result
 
 if TYPE_CHECKING:
@@ -82,6 +79,8 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
 
 def _meet_precision(context: Context, formula: Node, traits: Traits) -> None:
     """Take the precision of the caller's environment, if it is the finer one."""
+    from sgps_storm.storm.environments import precision_of
+
     asked = precision_of(context.environment, is_exact=traits.is_exact, of_front=asks_for_front(formula))
     if asked < context.options.precision:
         context.options = replace(context.options, precision=max(asked, FINEST_PRECISION))
@@ -126,6 +125,8 @@ def _passed_on(evaluator: Evaluator, reason: str, prop: Any, formula: Node | Non
     from sgps_storm.check.delegation.asking import is_unlabelled, put_to_storm
     from sgps_storm.check.delegation.costs import refuse_means, refuse_miscounted
     from sgps_storm.check.delegation.workarounds import environment_for
+    from sgps_storm.source.stormpy_model import StormpyModel
+    from sgps_storm.storm import checker
 
     if formula is not None:
         evaluator.expect(formula)

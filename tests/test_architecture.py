@@ -1,6 +1,8 @@
 """Holds the package to the table in docs/architecture.md."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -43,3 +45,14 @@ def test_graphs_and_equations_know_only_arrays():
 
 def test_one_file_starts_processes():
     assert [part for part, text in SOURCES if re.search(r"os\.fork|Popen|multiprocessing", text)] == ["base"]
+
+
+def test_a_check_of_a_loaded_model_does_not_import_stormpy():
+    script = """if True:
+        import sys, sgps_storm
+        model = sgps_storm.load("dtmc module m x : bool; [] true -> (x'=true); endmodule")
+        result = sgps_storm.model_checking(model, "P=? [ F x ]")
+        assert float(result) == result.get_value(0) == result.columns["value"][0] == 1
+        assert "stormpy" not in sys.modules
+        assert result[0].lower == 1"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -74,6 +74,14 @@ def report(measured: dict[str, Rows]) -> str:
             ],
         ),
         table(
+            "The value, all values and the policy",
+            ["case", "the check", "all three", "in checks"],
+            [
+                (name, duration(row["check"]), duration(row["ours"]), times(row["ours"] / row["check"]))
+                for name, row in figures["policies"].items()
+            ],
+        ),
+        table(
             "Derivatives",
             ["case", "constants", "`check`", "`whatif`", "in checks"],
             [

@@ -48,6 +48,7 @@ def plain_arrays(model: Model) -> Plain:
         "kind": model.kind,
         "warnings": list(model.warnings),
         "has_reward_order": bool(model.has_reward_order()),
+        "is_from_decimals": model.is_from_decimals,
     }
 
 
@@ -63,6 +64,7 @@ def model_from(data: Plain) -> Model:
         actions=None if data["actions"] is None else Actions(partial(_read, tuple, data["actions"])),
         warnings=tuple(data["warnings"]),
         has_reward_order=lambda: is_ordered,
+        is_from_decimals=data.get("is_from_decimals", False),
     )
 
 

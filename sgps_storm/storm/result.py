@@ -1,13 +1,16 @@
-"""Results that behave as stormpy's do, and compute the values of other states than the initial ones on request."""
+"""Results that behave as stormpy's do, and compute the values of other states than the initial ones on request.
+
+stormpy takes longer to import than a small check, so that waits until one of its objects is needed.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache, cached_property, partial
+from importlib import import_module
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
-from stormpy import results
 
 from sgps_storm.base.arrays import States, mask_of
 from sgps_storm.base.errors import InputError, UnsupportedError
@@ -16,8 +19,6 @@ from sgps_storm.base.stats import Stats
 from sgps_storm.formats.columns import Columns, for_users, named_apart
 from sgps_storm.formats.showing import Shown, View, cell_text, counted, size_text
 from sgps_storm.solve.question import Estimate
-from sgps_storm.storm.checker import values_of
-from sgps_storm.storm.values import bits_from, mask_from, storm_numbers, value_type
 
 _ALIKE = 1e-12
 """Values that differ by no more, relatively, differ by rounding alone."""
@@ -73,8 +74,7 @@ class Result(Shown):
 
     def to_numpy(self) -> NDArray[Any]:
         """The value of every state: floats, truth values, or for an exact model fractions."""
-        whole = self._whole()
-        return for_users(values_of(whole, None, _is_exact(whole)))
+        return for_users(_native().values_in(self._whole(), None))
 
     @property
     def columns(self) -> Columns:
@@ -115,7 +115,7 @@ class Result(Shown):
             raise UnsupportedError(f"Storm's answer is not a number for each state: {known}")
         is_front = known.is_pareto_curve_check_result()
         states = self._states().initial if is_front or self._is_for_all() else self._kept_states()
-        return states, values_of(known, states, _is_exact(known)), None
+        return states, _native().values_in(known, states), None
 
     def _view(self) -> View:
         try:
@@ -166,7 +166,7 @@ class LazyResult(Result):
 
     @cached_property
     def _at_initial(self) -> Any:
-        return _storm_result(self._answer, self._exact)
+        return _native().storm_result(self._answer, self._exact)
 
     def to_numpy(self) -> NDArray[Any]:
         if not self._is_for_all():
@@ -186,17 +186,18 @@ class LazyResult(Result):
     def _values(self) -> Any:
         """The stormpy result for all states. Its bounds cost twice what its values do, so they may be missing."""
         if self._known is None:
-            self._known = _storm_result(Estimate(self._everywhere().values), self._exact)
+            self._known = _native().storm_result(Estimate(self._everywhere().values), self._exact)
         return self._known
 
     def _whole(self) -> Any:
         if not self._has_bounds:
-            _add_bounds(self._values(), self._everywhere())
+            _native().add_bounds(self._values(), self._everywhere())
             self._has_bounds = True
         return self._values()
 
     def _kind(self) -> type:
-        return _class_of(is_truth=self._answer.values.dtype.kind == "b", exact=self._exact)
+        kind: type = _native().class_of(is_truth=self._answer.values.dtype.kind == "b", exact=self._exact)
+        return kind
 
     def _method(self, name: str) -> Any:
         if name in ("get_min", "get_max") and self._is_partly_undefined():
@@ -224,9 +225,9 @@ class LazyResult(Result):
         """
         if state:
             getattr(self._known, name)(*state)
-            return _one_value(self._everywhere(), int(*state), name)
+            return _native().one_value(self._everywhere(), int(*state), name)
         values = self._everywhere().values[self._chosen]
-        each = [_one_value(Estimate(values), place, "get_value") for place in _OF_ALL_STATES[name](values)]
+        each = [_native().one_value(Estimate(values), place, "get_value") for place in _OF_ALL_STATES[name](values)]
         return each if name.endswith("vector") else each[0]
 
     @in_default_mode
@@ -238,21 +239,22 @@ class LazyResult(Result):
                     return self._answer.values.item(place)
                 if isinstance(self._at_initial, self._kind()):
                     return getattr(self._at_initial, name)(place)
-                return _one_value(self._answer, place, name)
+                return _native().one_value(self._answer, place, name)
             self._single_reads += 1
             # A stormpy result for all states pays only once many are read.
             states = 0 if self._exact else len(self._everywhere().values)
             if 0 <= int(state) < states and self._single_reads * _STATES_A_READ < states:
                 found = Estimate(self._everywhere().values) if name == "get_value" else self._everywhere()
                 one = found.map(lambda values: values[int(state) :][:1])
-                return getattr(_storm_result(one, False), name)(0)
+                return getattr(_native().storm_result(one, False), name)(0)
         return (vars(self).get(name) or self._method(name))(state)
 
     def __getitem__(self, state: int) -> Any:
         return self._ask("__getitem__", state)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or not hasattr(self._kind(), name):
+        is_number = name == "get_value" and self._answer.values.dtype != np.bool_
+        if not is_number and (name.startswith("_") or not hasattr(self._kind(), name)):
             return super().__getattr__(name)
         if name in _OF_ONE_STATE:
             return partial(self._ask, name)
@@ -266,11 +268,13 @@ class LazyResult(Result):
         """Make it a result for the initial ones alone, of so many states."""
         # An infinite value makes stormpy's result one of doubles.
         exact = self._exact and isinstance(self._at_initial, self._kind())
-        self.filter(_storm_result(Estimate(mask_of(self._initial, states)), exact))
+        self.filter(_native().storm_result(Estimate(mask_of(self._initial, states)), exact))
 
     def filter(self, filter: Any) -> None:
         """Keep the states where `filter` is true. If those are all initial, the others are never computed."""
         if self._known is None and filter.is_result_for_all_states():
+            from sgps_storm.storm.values import mask_from
+
             wanted = mask_from(filter.get_truth_values_vector())
             if np.count_nonzero(wanted) == np.count_nonzero(wanted[self._initial]):
                 places = np.zeros(len(wanted), dtype=np.intp)
@@ -282,9 +286,8 @@ class LazyResult(Result):
 
 
 @cache
-def _class_of(*, is_truth: bool, exact: bool) -> type:
-    kind = results.ExplicitQualitativeCheckResult if is_truth else results.ExplicitQuantitativeCheckResult
-    return kind[value_type(exact)]  # type: ignore[no-any-return]
+def _native() -> Any:
+    return import_module("sgps_storm.storm.native_results")
 
 
 def _once(compute: Callable[[], Estimate]) -> Callable[[], Estimate]:
@@ -297,37 +300,3 @@ def _once(compute: Callable[[], Estimate]) -> Callable[[], Estimate]:
         return found[0]
 
     return kept
-
-
-def front_class(exact: bool) -> type:
-    """That of stormpy's result for a Pareto front."""
-    return results.ExplicitParetoCurveCheckResult[value_type(exact)]  # type: ignore[no-any-return]
-
-
-def _is_exact(result: Any) -> bool:
-    return isinstance(result, results.ExplicitQuantitativeCheckResult[value_type(True)])
-
-
-def _one_value(answer: Estimate, place: int, name: str) -> Any:
-    return getattr(_storm_result(Estimate.certain(answer.values[place : place + 1]), True), name)(0)
-
-
-def _storm_result(answer: Estimate, exact: bool) -> Any:
-    values = answer.values
-    if values.dtype == np.bool_:
-        return results.ExplicitQualitativeCheckResult[value_type(exact)](bits_from(values))
-    exact = exact and not ((abs(values) == np.inf) | (values != values)).any()
-    numbers = storm_numbers(values.astype(object if exact else np.float64, copy=False))
-    return _add_bounds(results.ExplicitQuantitativeCheckResult[value_type(exact)](numbers), answer)
-
-
-def _add_bounds(result: Any, answer: Estimate) -> Any:
-    if answer.values.dtype == np.bool_ or answer.lower is None:
-        return result
-    if answer.is_certain:
-        result.set_values_exact()
-    else:
-        lower, upper = (end.astype(object if _is_exact(result) else np.float64) for end in (answer.lower, answer.upper))
-        result.set_lower_bounds(storm_numbers(lower))
-        result.set_upper_bounds(storm_numbers(upper))
-    return result
