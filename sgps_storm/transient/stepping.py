@@ -23,6 +23,8 @@ _LARGEST_EXPONENT = 900
 """Rewards are scaled to this power of two, which doubles the range below them."""
 _LEAST_LONG = Long(2) ** -15000
 _FIRST_STRETCH = 32
+_AHEAD = 1 / 16
+"""On a curve, a stretch is at least this share of the steps so far, so that many times share its survey."""
 _SURVEY_COST = 200_000
 """Of the bounds after a stretch, in steps along one edge. If all steps cost less, they are one stretch."""
 _BLOCK, _MOST_KEPT = 1 << 20, 1 << 24
@@ -59,6 +61,7 @@ class Stepping:
         """A smaller value becomes 0."""
         self._leak = Long(chain.leaks.max() / chain.rate)
         self.steps = 0
+        self._last_time: float | None = None
         self._trace: list[Numbers] | None = None
         self._surveys: list[Survey] = []
 
@@ -73,6 +76,7 @@ class Stepping:
         tally = Tally(self, time)
         jumps = tally.jumps
         spread = int(np.sqrt(jumps.mean))
+        is_curve, self._last_time = bool(self._trace) and time != self._last_time, time
         if self._trace:
             self._trace = [np.concatenate(self._trace)] if len(self._trace) > 1 else self._trace
             # The tail bound is close only well before the mean, or well after it.
@@ -83,6 +87,8 @@ class Stepping:
         while self.steps < jumps.stop:
             # Near the end, a stretch is a fraction of the standard deviation.
             left = max(int(jumps.mean) + 4 * spread - self.steps, spread // 2 + 8)
+            if is_curve:
+                left = max(left, min(int(self.steps * _AHEAD), _MOST_KEPT // len(self.chain.roots) - self.steps))
             rest = int(jumps.mean) + 10 * spread + 24 - self.steps
             is_cheap = 0 < rest * self.cost <= _SURVEY_COST
             self._advance(rest if is_cheap else min(max(self.steps // 8, _FIRST_STRETCH), left), tally)

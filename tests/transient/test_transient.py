@@ -149,6 +149,18 @@ def test_the_precision_is_met_at_times_in_any_order(seed):
         assert (abs(values - truth(time)) <= values * errors + 2e-314).all()
 
 
+def test_close_points_of_a_curve_share_their_surveys():
+    # A ring, on which the values never settle. The reward is a wave, which each jump turns by one state.
+    angles = 2 * np.pi * np.arange(500) / 500
+    chain = whole_chain([{(state + 1) % 500: 1.0} for state in range(500)], 2 + np.cos(angles), roots=[0])
+    stepping, times = Stepping(chain, np.float64, 1e-6, 1), range(5000, 10_000, 50)
+    for time in times:
+        tally = next(tally for bounds, tally in stepping.narrowing(time) if bounds.are_within(1e-9))
+        assert_encloses(tally.proven(), [2 + np.exp(time * np.expm1(1j * angles[1])).real], 1e-6)
+    assert sum(survey.steps > 6000 for survey in stepping._surveys) < len(times) / 5
+    assert stepping.steps < 1.2 * chain.rate * times[-1]
+
+
 @pytest.mark.parametrize("mean", [1e-200, 0.3, 30, 5000])
 def test_poisson_weights_and_their_geometric_series(mean):
     jumps = Poisson(mean)
