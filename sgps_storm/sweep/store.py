@@ -5,7 +5,6 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import BinaryIO
 
@@ -37,7 +36,8 @@ class Store:
     def add(self, job: Job, outcome: Outcome) -> None:
         """The outcome now outlasts this process. After `sync`, it outlasts the machine too."""
         record = {"version": VERSION, "key": job.key, "arguments": job.arguments, "repeat": job.repeat}
-        line = (json.dumps(record | asdict(outcome)) + "\n").encode()
+        # `asdict` would copy the whole output, while the next job waits for this thread.
+        line = (json.dumps(record | vars(outcome) | {"allowance": vars(outcome.allowance)}) + "\n").encode()
         with self._writing():
             while line:
                 line = line[os.write(self._journal.fileno(), line) :]
