@@ -7,6 +7,21 @@ from sgps_storm.base.errors import OutOfMemory
 
 _RESERVE = 96 << 20
 """Bytes that must stay free: about what a kernel can allocate between two polls."""
+_HEAP = 31 << 20
+"""Just under the largest block that glibc ever takes from its heap."""
+
+
+def prepare_heap() -> None:
+    """Spares this process most page faults of arrays of medium size. Nothing is written, so it takes no memory.
+
+    Once a mapped block is freed, glibc serves that size from its heap, and keeps up to twice as much for reuse.
+    So the second block is a part of the heap, and NumPy asks for huge pages for it.
+    """
+    import numpy as np
+
+    with suppress(MemoryError):
+        for _ in range(2):
+            np.empty(_HEAP, dtype=np.uint8)
 
 
 def available(root: str = "") -> int | None:

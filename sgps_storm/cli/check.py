@@ -7,6 +7,7 @@ from typing import Any
 
 from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import InputError, ParetoAnswer
+from sgps_storm.base.memory import prepare_heap
 from sgps_storm.base.progress import phase
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.summary import summary
@@ -66,6 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
+    prepare_heap()
     options, request = options_of(arguments), request_of(arguments)
     wants_policy = arguments.policy is not None or arguments.induced is not None
     wants_table = arguments.values is not None or arguments.distribution is not None
