@@ -150,8 +150,9 @@ def ranges(starts: NDArray[Any], lengths: NDArray[np.intp]) -> NDArray[np.intp]:
 
 def items_of(offsets: NDArray[Any], rows: NDArray[Any]) -> tuple[Offsets, NDArray[np.intp]]:
     """The offsets of some rows on their own, and the items that they hold."""
-    lengths = (offsets[1:][rows] - offsets[:-1][rows]).astype(np.intp)
-    return offsets_of(lengths), ranges(offsets[:-1][rows], lengths)
+    starts = offsets[:-1][rows]
+    lengths = (offsets[1:][rows] - starts).astype(np.intp)
+    return offsets_of(lengths), ranges(starts, lengths)
 
 
 class _Memory:

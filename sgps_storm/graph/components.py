@@ -69,7 +69,9 @@ def bound_to_risk(components: Components, goal: Mask, allowed: Mask, classes: St
 def rows_towards(components: Components, goal: Mask, allowed: Mask | None = None) -> States:
     """For each state outside `goal` that can reach it by `allowed` rows, one that may bring it closer. Else NONE."""
     via = np.full(len(goal), NONE)
-    _searches.attract(components.matrix, components.order, components.bounds, allowed, False, goal.copy(), via, None)
+    if goal.any():
+        matrix, order, bounds = components.matrix, components.order, components.bounds
+        _searches.attract(matrix, order, bounds, allowed, False, goal.copy(), via, None)
     return via
 
 

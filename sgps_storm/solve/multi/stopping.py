@@ -143,8 +143,8 @@ def stopping_mdp(question: Question, criteria: Sequence[Criterion], context: Con
                 raise _infinite(criterion, "can miss its goal")
             if criterion.is_probability:
                 bits = filled(2, 0, product.exact) + np.arange(2).astype(object if product.exact else np.float64)
-                ends = [np.append(np.zeros_like(rows), each[is_valid])[order] for each in (holds, ~holds)]
-                earnings.append(Earnings(*(bits[each] for each in ends)))
+                ends = [np.append(np.zeros(len(rows), np.bool_), each[is_valid])[order] for each in (holds, ~holds)]
+                earnings.append(Earnings(*(np.where(each, bits[1:], bits[:1]) for each in ends)))
             else:
                 zeros = filled(int(is_valid.sum()), 0, product.exact)
                 earnings.append(Earnings(*(x if x is None else np.append(x[rows], zeros)[order] for x in reward)))

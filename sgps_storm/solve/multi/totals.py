@@ -88,8 +88,9 @@ class Totals:
 
     def _chain(self, policy: States) -> Matrix:
         matrix, live = self.mdp.product, self.mdp.undecided
-        offsets, targets = gather(matrix, policy[live])
-        return Matrix(offsets[np.append(0, np.cumsum(live))], targets, matrix.weights_of(policy[live]))
+        rows = policy[live]
+        offsets, targets = gather(matrix, rows)
+        return Matrix(offsets[np.append(0, np.cumsum(live))], targets, matrix.weights_of(rows))
 
 
 def _solved(
