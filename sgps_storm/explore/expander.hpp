@@ -60,8 +60,8 @@ class Expander : Packed<WIDTH> {
     Array<Number> chances, gains;
     size_t row_start;
     Number row_total;
-    double least;      // The smallest product so far
-    bool is_choosing;  // Whether each move has a row of its own
+    double least;              // The smallest product so far
+    bool is_choosing = false;  // Whether each move has a row of its own
     Heartbeat heart;
 
     static double value(Number number) { return Arithmetic::value(number); }
