@@ -8,6 +8,7 @@ from typing import Any
 import gmpy2
 import numpy as np
 
+from sgps_storm.base.arrays import LEAST_DOUBLE
 from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.check.doubts import UNDERFLOW
 from sgps_storm.check.task import Task
@@ -51,9 +52,9 @@ def value_in_long_floats(task: Task) -> Estimate:
     if np.isinf(values[is_rounded]).any() or (query.is_qualitative and (values[is_rounded] == 1).any()):
         raise explored.refusal()
     top = np.inf if query.is_reward else 1
-    sizes = np.where(is_rounded, abs(values).clip(np.nextafter(0, 1), np.nextafter(top, 0)), 0)
+    sizes = np.where(is_rounded, abs(values).clip(LEAST_DOUBLE, np.nextafter(top, 0)), 0)
     values = np.where(is_rounded, np.copysign(sizes, values), values)
-    slack = sizes * ERASURE_ERROR + np.nextafter(0, 1) * is_rounded
+    slack = sizes * ERASURE_ERROR + LEAST_DOUBLE * is_rounded
     return Estimate(values, values - slack, np.minimum(values + slack, top))
 
 

@@ -8,7 +8,7 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Numbers
+from sgps_storm.base.arrays import LEAST_DOUBLE, Numbers
 from sgps_storm.solve.question import UNDERFLOW_ERROR
 
 _SHORT_DENOMINATOR = 10_000
@@ -69,7 +69,7 @@ def doubles_and_costs(weights: Numbers) -> tuple[NDArray[np.float64], NDArray[np
     doubles = weights.astype(np.float64, copy=False)
     tiny = np.flatnonzero(doubles == 0)
     if len(tiny):
-        doubles[tiny] = np.nextafter(0, 1)
+        doubles[tiny] = LEAST_DOUBLE
     costs = np.maximum(-np.log(doubles), 0)
     costs[tiny] = [-float(gmpy2.log(weight)) for weight in weights[tiny]]
     return doubles, costs

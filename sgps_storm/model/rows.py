@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import (
+    LEAST_DOUBLE,
     Matrix,
     Numbers,
     Offsets,
@@ -101,7 +102,7 @@ def with_jumps(rates: Model) -> Model:
         if ((weights < _LEAST_NORMAL) & (rates.weights >= _LEAST_NORMAL) & (rates.weights > 2**10 * weights)).any():
             raise BeyondDoubles("A rate is too small for floating point beside the others of its state. Use --exact.")
         # Such a rate has lost its digits already, but must not lose its edge.
-        weights[(weights == 0) & (rates.weights > 0)] = np.nextafter(0, 1)
+        weights[(weights == 0) & (rates.weights > 0)] = LEAST_DOUBLE
     return replace(rates, weights=weights, exit_rates=sums, kind=kind_of(rates.choices is not None, True))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sgps_storm.base._constants import STEP_ERROR
 from sgps_storm.base.arrays import (
+    LEAST_DOUBLE,
     NONE,
     Mask,
     Matrix,
@@ -31,7 +32,7 @@ from sgps_storm.linear.equations import Effort
 from sgps_storm.linear.long_run import frequent_states
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.relative import settle
-from sgps_storm.optimal.signed import DOUBLE_UNIT, LEAST, Evaluation, Signed, Unsolved, greatest, totals
+from sgps_storm.optimal.signed import DOUBLE_UNIT, Evaluation, Signed, Unsolved, greatest, totals
 
 
 @record
@@ -100,7 +101,7 @@ class Recurrent(Signed):
         earned, paid = earned / time, paid / time
         if not chain.exact:
             earned, paid = (
-                np.maximum(gain, LEAST * reduce_rows(np.logical_or, side[states] > 0, offsets))
+                np.maximum(gain, LEAST_DOUBLE * reduce_rows(np.logical_or, side[states] > 0, offsets))
                 for gain, side in zip((earned, paid), sides, strict=False)
             )
         order = np.argsort(self.groups[anchors], kind="stable")

@@ -13,6 +13,7 @@ import numpy as np
 
 from sgps_storm.base._constants import STEP_ERROR
 from sgps_storm.base.arrays import (
+    LEAST_DOUBLE,
     Mask,
     Matrix,
     Numbers,
@@ -33,7 +34,7 @@ from sgps_storm.optimal import _relative
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.relative import Sweeper
 
-LEAST, DOUBLE_UNIT = np.nextafter(0, 1), 2.0**-53
+DOUBLE_UNIT = 2.0**-53
 _ROW_ERROR = 2.0**-45
 """The relative error of the model's own numbers."""
 _UNDERFLOW, _NEGLIGIBLE_GAP = 1e-303, 1e-299
@@ -145,7 +146,7 @@ class Signed:
         (earned, paid), error = totals(components, unknown, sides, effort)
         if not chain.exact:
             earned, paid = (
-                np.maximum(found, LEAST * reaching(components, side > 0))
+                np.maximum(found, LEAST_DOUBLE * reaching(components, side > 0))
                 for found, side in zip((earned, paid), sides, strict=True)
             )
         return Evaluation(rows, earned, paid, error, earned - paid, earned + paid)
@@ -267,7 +268,7 @@ def _in_long_numbers(problem: Signed, rows: States, effort: Effort, aim: float, 
     from gmpy2 import context, mpfr, mpq
 
     def rounded(values: Numbers) -> Numbers:
-        return np.asarray(np.maximum(np.frompyfunc(mpfr, 1, 1)(values).astype(np.float64), LEAST * (values > 0)))
+        return np.asarray(np.maximum(np.frompyfunc(mpfr, 1, 1)(values).astype(np.float64), LEAST_DOUBLE * (values > 0)))
 
     effort = replace(effort, entries=min(effort.entries, 2**18))
     for bits in (*_BITS, 0):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Mask, Numbers, States, filled
+from sgps_storm.base.arrays import LEAST_DOUBLE, Mask, Numbers, States, filled
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components
 from sgps_storm.linear.equations import Errors, solve
@@ -50,7 +50,7 @@ class Solved:
         signs = self.signs[self.roots]
         if parts[0].dtype != object:
             # Underflow must not make a value look like a 0 that the graph has decided.
-            least = np.nextafter(0, 1) * (signs & INFINITE == 0)
+            least = LEAST_DOUBLE * (signs & INFINITE == 0)
             parts = [np.maximum(part, least * (signs >> sign & 1)) for sign, part in enumerate(parts)]
         infinities = np.where(signs & PLUS_INFINITY, np.inf, -np.inf)
         return Estimate.of_difference(parts, errors).map(lambda ends: np.where(signs & INFINITE, infinities, ends))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.arrays import Matrix, Numbers, filled
+from sgps_storm.base.arrays import LEAST_DOUBLE, Matrix, Numbers, filled
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.reals import Rounded
@@ -49,7 +49,7 @@ def leaking(matrix: Matrix, discount: Discount) -> Model:
     weights = matrix.edge_weights() * discount.factor
     if not matrix.exact:
         # Underflow must not take an edge away.
-        weights = np.maximum(weights, np.nextafter(0, 1))
+        weights = np.maximum(weights, LEAST_DOUBLE)
     offsets = matrix.offsets + np.arange(matrix.rows + 1, dtype=np.uint64)
     return Model(
         np.append(offsets, offsets[-1] + np.uint64(1)),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, States
+from sgps_storm.base.arrays import LEAST_DOUBLE, Mask, Numbers, States
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import Options
 from sgps_storm.base.records import record
@@ -166,4 +166,4 @@ def strictly_inside(values: Numbers, undecided: Mask) -> Numbers:
     """Probabilities that are neither 0 nor 1 where `undecided`, since a threshold of 0 or 1 asks about the graph."""
     if values.dtype == object:
         return values
-    return np.where(undecided, values.clip(np.nextafter(0, 1), np.nextafter(1, 0)), values)
+    return np.where(undecided, values.clip(LEAST_DOUBLE, np.nextafter(1, 0)), values)

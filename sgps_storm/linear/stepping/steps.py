@@ -10,7 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, items_of, lengths_of, reduce_rows, states_in
+from sgps_storm.base.arrays import (
+    LEAST_DOUBLE,
+    NONE,
+    Mask,
+    Matrix,
+    Numbers,
+    States,
+    items_of,
+    lengths_of,
+    reduce_rows,
+    states_in,
+)
 from sgps_storm.base.errors import LimitError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.base.progress import foresee, poll
@@ -87,7 +98,7 @@ class Steps:
     def _in_doubles(self, values: Numbers, error: float, steps: int) -> tuple[Numbers, float]:
         """The end of a run with this error, as callers get it."""
         with np.errstate(over="ignore"):
-            values = np.where(values < TINY, (values > 0) * np.nextafter(0, 1), values).astype(np.float64)
+            values = np.where(values < TINY, (values > 0) * LEAST_DOUBLE, values).astype(np.float64)
         # The weights are rounded too. A chain forgets that long before it has taken this many steps for each state.
         return values, error + 2.0**-51 * min(steps, 750 * len(self._states))
 

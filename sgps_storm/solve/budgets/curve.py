@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import Numbers
+from sgps_storm.base.arrays import LEAST_DOUBLE, Numbers
 from sgps_storm.base.errors import LimitError
 from sgps_storm.costs.amounts import MOST_UNITS, Amounts
 from sgps_storm.costs.levels import Levels
@@ -210,7 +210,7 @@ def precise(estimate: Estimate, problem: Budgeted) -> Estimate:
 def _estimate(problem: Budgeted, values: Numbers, error: float) -> Estimate:
     if problem.is_qualitative or problem.matrix.exact:
         return Estimate.certain(values)
-    values = np.where(values < _TINY, (values > 0) * np.nextafter(0, 1), values)
+    values = np.where(values < _TINY, (values > 0) * LEAST_DOUBLE, values)
     return (
         Estimate.of_probabilities(values, error) if problem.gains is None else Estimate.of_difference([values], error)
     )

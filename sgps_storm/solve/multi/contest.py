@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, States, mask_of, states_in
+from sgps_storm.base.arrays import LEAST_DOUBLE, Mask, Numbers, States, mask_of, states_in
 from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.graph._gather import gather
 from sgps_storm.graph.components import reaching
@@ -156,6 +156,6 @@ def _alone(totals: Totals, criterion: Criterion, earnings: Earnings, thorough: b
         bound, other = np.minimum(bound, 1), np.maximum(1 - bound, 0)
     found = totals.evaluated(totals.policy(objective, solution), parts)
     # What underflow has taken must still count as something.
-    worth = np.maximum([each[found.roots] for each in found.totals], np.nextafter(0, 1) * np.array(found.earns))
+    worth = np.maximum([each[found.roots] for each in found.totals], LEAST_DOUBLE * np.array(found.earns))
     hope = np.array([bound, other] if maximise else [other, bound])
     return _Alone(worth, found.error + ROUNDING, hope, found.rows)
