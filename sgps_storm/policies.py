@@ -19,7 +19,7 @@ from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.progress import poll
 from sgps_storm.formats.columns import Columns, named_apart
 from sgps_storm.formats.files import atomic_output
-from sgps_storm.formats.printing import Part, joined, table_pieces, value_part
+from sgps_storm.formats.printing import Fragment, joined, table_pieces, value_part
 from sgps_storm.formats.showing import Shown, View, counted, listed
 from sgps_storm.formats.spreadsheets import csv_text
 from sgps_storm.solve.policy import Controller, Held, Rules, rows_of
@@ -288,7 +288,7 @@ def _changes(rules: Rules, part: NDArray[Any]) -> _Texts:
     changing = part[sources] != part[targets]
     sources, targets = sources[changing], targets[changing]
     is_last = np.diff(sources, append=-1) != 0
-    line: list[Part] = [rules.states[targets], b"->", part[targets], ([b" ", b"\n"], is_last)]
+    line: list[Fragment] = [rules.states[targets], b"->", part[targets], ([b" ", b"\n"], is_last)]
     cells = b"".join(table_pieces("\n", line, len(targets))).decode().splitlines()
     numbers = np.zeros(len(part), dtype=np.uint32)
     numbers[sources[is_last]] = np.arange(1, len(cells))
@@ -299,7 +299,7 @@ def _as_array(column: NDArray[Any] | _Texts) -> NDArray[Any]:
     return np.array(column[0], dtype=object)[column[1]] if isinstance(column, tuple) else column.copy()
 
 
-def _as_part(column: NDArray[Any] | _Texts) -> Part:
+def _as_part(column: NDArray[Any] | _Texts) -> Fragment:
     if not isinstance(column, tuple):
         return value_part(column)
     cells = [csv_text([[cell]]).removesuffix("\r\n") if cell else "" for cell in column[0]]

@@ -13,7 +13,7 @@ from bench.reproduce.sections import headline
 from bench.reproduce.suite import PROFILES, load_suite, require_known
 from bench.reproduce.verdicts import all_verdicts
 from sgps_storm.base.errors import InputError, SgpsError
-from sgps_storm.sweep.job import Allowance, Status
+from sgps_storm.sweep.job import Quota, Status
 from sgps_storm.sweep.options import add_runner_arguments, allowance_from, cluster_from
 from sgps_storm.sweep.runner import require_extra, run_jobs
 from sgps_storm.sweep.store import Store, open_store
@@ -74,7 +74,7 @@ def _study(arguments: Namespace) -> Study:
     formulas = load_suite(profile, originals)
     whole = load_suite(replace(profile, smaller={}), originals) if profile.counts_at_full_size else []
     at_full_size = [each for each in whole if each.model.name in profile.smaller]
-    allowance = allowance_from(arguments, Allowance(profile.timeout, alone=True))
+    allowance = allowance_from(arguments, Quota(profile.timeout, alone=True))
     study = Study(
         profile, formulas, allowance, arguments.questions, arguments.configurations, bool(originals), at_full_size
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 import sgps_storm
 from bench.reproduce.suite import Formula, Model, Profile, published
-from sgps_storm.sweep.job import Allowance, Files, Job
+from sgps_storm.sweep.job import Files, Job, Quota
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Study:
 
     profile: Profile
     formulas: Sequence[Formula]
-    allowance: Allowance
+    allowance: Quota
     questions: Sequence[str] = tuple(QUESTIONS)
     configurations: Sequence[str] = tuple(CONFIGURATIONS)
     on_originals: bool = False

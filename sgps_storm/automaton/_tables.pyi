@@ -3,12 +3,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.automaton.budget import Budget
+from sgps_storm.automaton.budget import TranslationBudget
 
 class TransitionTable:
     """A complete deterministic automaton without its acceptance condition. State 0 is initial."""
 
-    def __init__(self, budget: Budget) -> None: ...
+    def __init__(self, budget: TranslationBudget) -> None: ...
     @property
     def states(self) -> int: ...
     @property

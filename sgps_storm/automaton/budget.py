@@ -7,7 +7,7 @@ from sgps_storm.base import progress
 from sgps_storm.base.limits import Limits
 
 
-class Budget:
+class TranslationBudget:
     """Holds one translation to the limits on its time, its formula and its automaton."""
 
     def __init__(self, limits: Limits) -> None:
@@ -25,8 +25,8 @@ class Budget:
 
 
 @contextmanager
-def budgeted(limits: Limits) -> Iterator[Budget]:
-    """A `Budget` whose time runs from the start of this block."""
+def budgeted(limits: Limits) -> Iterator[TranslationBudget]:
+    """A `TranslationBudget` whose time runs from the start of this block."""
     too_long = limits.exceeded("translation_seconds", "Translating the property into an automaton")
     with progress.deadline(limits.translation_seconds, too_long):
-        yield Budget(limits)
+        yield TranslationBudget(limits)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from sgps_storm.automaton import conditions
 from sgps_storm.automaton._tables import TransitionTable
-from sgps_storm.automaton.budget import Budget
+from sgps_storm.automaton.budget import TranslationBudget
 from sgps_storm.automaton.normal_form import split
 from sgps_storm.automaton.progression import progress
 from sgps_storm.automaton.table import Acceptance
@@ -41,7 +41,7 @@ class Subautomaton(NamedTuple):
     weak: bool
 
 
-def compose(term: Term, terms: TermFactory, budget: Budget) -> Subautomaton:
+def compose(term: Term, terms: TermFactory, budget: TranslationBudget) -> Subautomaton:
     """The term's automaton. Spot makes the parts in its own languages, and those that case splits make too large."""
     composer = _Composer(terms, budget, may_split=True)
     try:
@@ -56,7 +56,7 @@ def compose(term: Term, terms: TermFactory, budget: Budget) -> Subautomaton:
 class _Composer:
     """Translates terms from the bottom up, each once."""
 
-    def __init__(self, terms: TermFactory, budget: Budget, *, may_split: bool) -> None:
+    def __init__(self, terms: TermFactory, budget: TranslationBudget, *, may_split: bool) -> None:
         self.splits = 0
         self._may_split = may_split
         self._terms = terms

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.automaton.budget import Budget
+from sgps_storm.automaton.budget import TranslationBudget
 from sgps_storm.automaton.library import buddy
 
 
-class Diagrams:
+class BddTable:
     """A table of BDD nodes.
 
     Nodes 0 and 1 are false and true. Every other node is a variable, a low and a high node, and follows those.
@@ -36,7 +36,7 @@ class Diagrams:
             guards.append(variables[variable] & guards[high] | ~variables[variable] & guards[low])
         return guards
 
-    def examples(self, roots: Iterable[int], variables: list[int], budget: Budget) -> NDArray[np.bool_]:
+    def examples(self, roots: Iterable[int], variables: list[int], budget: TranslationBudget) -> NDArray[np.bool_]:
         """One valuation of the variables for each class of valuations that the roots tell apart.
 
         The classes are refined one variable at a time, in the diagrams' order. A class is known by the nodes that its

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Literal
 
-from sgps_storm.automaton.budget import Budget, budgeted
+from sgps_storm.automaton.budget import TranslationBudget, budgeted
 from sgps_storm.automaton.isolation import Result, isolated
 from sgps_storm.automaton.parsing import atom_names, parse_automaton, parse_formula
 from sgps_storm.automaton.plain_ltl import syntax_tree
@@ -24,7 +24,7 @@ def propositions(language: Literal["ltl", "hoa"], text: str, limits: Limits | No
         return _guarded(lambda: tuple(sorted(atom_names(parse_formula(text)))), text, budget)
 
 
-def with_ltl_read(node: Node, budget: Budget) -> Node:
+def with_ltl_read(node: Node, budget: TranslationBudget) -> Node:
     """The formula with each `Omega` that is plain LTL replaced by its syntax tree, which has faster routes."""
     if isinstance(node, Operation | Temporal):
         return rebuild(node, lambda operand: with_ltl_read(operand, budget))
@@ -40,7 +40,7 @@ def with_ltl_read(node: Node, budget: Budget) -> Node:
     return _guarded(read, node.text, budget)
 
 
-def _guarded(read: Callable[[], Result], text: str, budget: Budget) -> Result:
+def _guarded(read: Callable[[], Result], text: str, budget: TranslationBudget) -> Result:
     """Call `read`, in a child process if `text` is long.
 
     Spot's parser unrolls the bounds in square brackets, so those are counted first.

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable
 from functools import cache, reduce
 from math import inf
 
-from sgps_storm.automaton.budget import Budget
+from sgps_storm.automaton.budget import TranslationBudget
 from sgps_storm.automaton.terms import COSAFETY, SAFETY, Term, TermFactory, below
 
 Clause = frozenset[Term]
@@ -25,7 +25,7 @@ TRUE: Clauses = frozenset([frozenset()])
 FALSE: Clauses = frozenset()
 
 
-def progress(term: Term, terms: TermFactory, budget: Budget) -> list[list[tuple[int, int, int]]]:
+def progress(term: Term, terms: TermFactory, budget: TranslationBudget) -> list[list[tuple[int, int, int]]]:
     """For each state, its edges as guard, target and marks. State 0 is initial, and the acceptance is Fin(0)."""
     stepper = _Stepper(term, terms, budget)
     attempt_of = _finished if term.classes & COSAFETY else cache(stepper.safe_part)
@@ -58,7 +58,7 @@ def _finished(clauses: Clauses) -> Clauses:
 class _Stepper:
     """Computes the successors of a disjunction of clauses, by the expansion laws of U and R."""
 
-    def __init__(self, root: Term, terms: TermFactory, budget: Budget) -> None:
+    def __init__(self, root: Term, terms: TermFactory, budget: TranslationBudget) -> None:
         self._terms = terms
         self._budget = budget
         self._has_windows = any(0 < term.lower < term.upper < inf and not term.meter for term in (root, *below(root)))

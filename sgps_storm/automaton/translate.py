@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sgps_storm.automaton import conditions
 from sgps_storm.automaton._tables import TransitionTable
-from sgps_storm.automaton.budget import Budget, budgeted
+from sgps_storm.automaton.budget import TranslationBudget, budgeted
 from sgps_storm.automaton.compose import compose
 from sgps_storm.automaton.effort import is_quick_for_spot
 from sgps_storm.automaton.reading import subformulas, unrolled_operators
@@ -39,13 +39,13 @@ def translate(formula: Node, valuations: NDArray[np.bool_], *, state_based: bool
         raise OutOfMemory("out of memory: the property's automaton is too large.") from None
 
 
-def _on_transitions(formula: Node, terms: TermFactory, budget: Budget) -> Automaton:
+def _on_transitions(formula: Node, terms: TermFactory, budget: TranslationBudget) -> Automaton:
     part = compose(terms.read(formula), terms, budget)
     successors, marks, verdicts, letter_of = part.table.arrays()
     return Automaton(successors, marks, 0, part.acceptance, verdicts, letter_of)
 
 
-def _on_states(formula: Node, terms: TermFactory, budget: Budget) -> Automaton:
+def _on_states(formula: Node, terms: TermFactory, budget: TranslationBudget) -> Automaton:
     from sgps_storm.automaton.with_spot import spot_edges
 
     edges = spot_edges(formula, terms, state_based=True, quick=is_quick_for_spot(formula), budget=budget)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from sgps_storm.automaton.budget import Budget
-from sgps_storm.automaton.diagrams import Diagrams
+from sgps_storm.automaton.budget import TranslationBudget
+from sgps_storm.automaton.diagrams import BddTable
 from sgps_storm.automaton.isolation import isolated
 from sgps_storm.automaton.library import spot
 from sgps_storm.automaton.parsing import parse_automaton
@@ -15,7 +15,7 @@ from sgps_storm.base.errors import LimitError, SgpsError, UnsupportedError
 from sgps_storm.language.syntax import Node, Omega
 
 
-class Edges(NamedTuple):
+class EdgeLists(NamedTuple):
     """A deterministic automaton as lists of edges."""
 
     rows: list[list[tuple[int, int, int]]]
@@ -29,10 +29,12 @@ class Edges(NamedTuple):
     sets: int
 
 
-def spot_edges(formula: Node, terms: TermFactory, *, state_based: bool, quick: bool, budget: Budget) -> Edges:
+def spot_edges(
+    formula: Node, terms: TermFactory, *, state_based: bool, quick: bool, budget: TranslationBudget
+) -> EdgeLists:
     """The formula's automaton over the alphabet of `terms`. Unless it is sure to be `quick`, a child makes it."""
 
-    def job() -> Edges:
+    def job() -> EdgeLists:
         try:
             if isinstance(formula, Omega) and formula.language == "hoa":
                 automaton = _determinised(parse_automaton(formula.text), state_based, budget)
@@ -70,7 +72,7 @@ def _translated(formula: Any, state_based: bool) -> Any:
     return spot.translate(formula, "deterministic", "complete", *options, dict=spot.make_bdd_dict())
 
 
-def _determinised(automaton: Any, state_based: bool, budget: Budget) -> Any:
+def _determinised(automaton: Any, state_based: bool, budget: TranslationBudget) -> Any:
     budget.check(automaton.num_states())
     if not automaton.is_existential():
         automaton = spot.remove_alternation(automaton)
@@ -80,8 +82,10 @@ def _determinised(automaton: Any, state_based: bool, budget: Budget) -> Any:
     return spot.sbacc(automaton) if state_based else automaton
 
 
-def _edges(automaton: Any, guards: Mapping[str, int], valuations: int, all_letters: bool, budget: Budget) -> Edges:
-    diagrams = Diagrams()
+def _edges(
+    automaton: Any, guards: Mapping[str, int], valuations: int, all_letters: bool, budget: TranslationBudget
+) -> EdgeLists:
+    diagrams = BddTable()
     initial = automaton.get_init_state_number()
     swap = {0: initial, initial: 0}
     rows: list[list[tuple[int, int, int]]] = [[] for _ in range(automaton.num_states())]
@@ -100,7 +104,7 @@ def _edges(automaton: Any, guards: Mapping[str, int], valuations: int, all_lette
     rows = [[(labels[label], target, marks) for label, target, marks in row if labels[label]] for row in rows]
     if any(sum(guard for guard, _, _ in row) != labels[1] for row in rows):
         raise UnsupportedError("Spot's automaton of this property is not deterministic and complete.")
-    return Edges(rows, valuations, _acceptance(automaton.get_acceptance()), automaton.num_sets())
+    return EdgeLists(rows, valuations, _acceptance(automaton.get_acceptance()), automaton.num_sets())
 
 
 def _acceptance(code: Any) -> Acceptance:

@@ -10,7 +10,7 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, Numbers, States, items_of
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.check.task import Task
-from sgps_storm.costs.cycles import Unsolved
+from sgps_storm.costs.cycles import LevelUnsolved
 from sgps_storm.costs.equations import EarnsForFree
 from sgps_storm.language.syntax import (
     Bound,
@@ -39,7 +39,7 @@ def giving_up() -> Iterator[None]:
         yield
     except EarnsForFree:
         raise GivenUp("a reward can be earned for ever at no cost") from None
-    except Unsolved:
+    except LevelUnsolved:
         raise GivenUp("the edges without a cost are too stiff") from None
 
 

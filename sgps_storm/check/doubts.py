@@ -20,7 +20,7 @@ UNDERFLOW = 1e-290
 """Bounds of this width are the best that doubles allow."""
 
 
-class Cause(Enum):
+class DoubtCause(Enum):
     TIE = auto()
     """Two numbers agree in all their known digits, so they may well be equal."""
     CONVENTION = auto()
@@ -31,11 +31,11 @@ class Cause(Enum):
     """A number has no value, as 0/0 has none."""
 
 
-_FAIR = (Cause.TIE, Cause.CONVENTION)
+_FAIR = (DoubtCause.TIE, DoubtCause.CONVENTION)
 
 
 class Doubt(NamedTuple):
-    cause: Cause
+    cause: DoubtCause
     message: str
 
 
@@ -64,12 +64,14 @@ def is_lone_query(node: Node) -> bool:
 def doubt_about(node: Node, operands: list[Estimate], where: Any) -> Doubt:
     """For a comparison, a rounding or a choice among these numbers, which their bounds leave open in some states."""
     if any(np.any(is_wide(each, _USABLE) & where) for each in operands):
-        return Doubt(Cause.CANCELLATION, f"{to_text(node)} depends on a number of which rounding has left no digit.")
-    return Doubt(Cause.TIE, f"{to_text(node)} is too close to call in floating point.")
+        return Doubt(
+            DoubtCause.CANCELLATION, f"{to_text(node)} depends on a number of which rounding has left no digit."
+        )
+    return Doubt(DoubtCause.TIE, f"{to_text(node)} is too close to call in floating point.")
 
 
 def no_value(node: Node, reason: str) -> Doubt:
-    return Doubt(Cause.UNDEFINED, f"{to_text(node)} has no value in a state where {reason}.")
+    return Doubt(DoubtCause.UNDEFINED, f"{to_text(node)} has no value in a state where {reason}.")
 
 
 def judge(
@@ -82,14 +84,14 @@ def judge(
     """
     if estimate.is_truth:
         if not estimate.is_certain:
-            tolerated = (*_FAIR, Cause.UNDEFINED) if listed else _FAIR
+            tolerated = (*_FAIR, DoubtCause.UNDEFINED) if listed else _FAIR
             _mark(doubts, context, refuses=any(each.cause not in tolerated for each in doubts))
     elif not listed and np.any(is_undefined(estimate)):
         raise refusal([*doubts, no_value(node, "it is not a number")])
     elif (doubts or not is_lone_query(node)) and np.any(
         wide := is_wide(estimate, 10 * max(context.options.precision, STORM_ERROR))
     ):
-        ties = [each for each in doubts if each.cause is not Cause.UNDEFINED]
+        ties = [each for each in doubts if each.cause is not DoubtCause.UNDEFINED]
         if ties or (doubts and not listed):
             _mark(doubts, context, refuses=not (guesses and all(each.cause in _FAIR for each in doubts)))
         else:
@@ -100,13 +102,13 @@ def judge(
             message = (
                 f"{to_text(node)} loses its digits in floating point: it lies between {lower:.9g} and {upper:.9g}."
             )
-            _mark([Doubt(Cause.CANCELLATION, message), *doubts], context, refuses=bool(np.any(hopeless)))
+            _mark([Doubt(DoubtCause.CANCELLATION, message), *doubts], context, refuses=bool(np.any(hopeless)))
 
 
 def refusal(doubts: list[Doubt]) -> Exception:
     """For the gravest of them."""
     gravest = max(doubts, key=lambda each: each.cause.value)
-    if gravest.cause is Cause.UNDEFINED:
+    if gravest.cause is DoubtCause.UNDEFINED:
         return InputError(f"{gravest.message} Leave such states out, with & or ?: or the condition of a filter.")
     return LimitError(f"{gravest.message} Exact arithmetic could not settle it. --exact tries without a budget.")
 
@@ -116,5 +118,5 @@ def _mark(doubts: list[Doubt], context: Context, *, refuses: bool) -> None:
         raise refusal(doubts)
     context.stats.undecided = True
     for each in dict.fromkeys(doubts):
-        advice = " --exact may settle it." * (each.cause in (Cause.TIE, Cause.CANCELLATION))
+        advice = " --exact may settle it." * (each.cause in (DoubtCause.TIE, DoubtCause.CANCELLATION))
         context.warn(f"{each.message} The answer is marked as undecided.{advice}")

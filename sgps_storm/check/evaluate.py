@@ -14,7 +14,7 @@ from sgps_storm.base.options import Options
 from sgps_storm.base.progress import checkpoint, phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check import filters, intervals
-from sgps_storm.check.doubts import Cause, is_lone_query, is_wide, judge, no_value, overflows, refusal
+from sgps_storm.check.doubts import DoubtCause, is_lone_query, is_wide, judge, no_value, overflows, refusal
 from sgps_storm.check.nesting import Assumed, assumed, with_nested
 from sgps_storm.check.settling import Settler
 from sgps_storm.check.task import Task, answer
@@ -305,7 +305,7 @@ class Evaluator:
             # A script for stormpy gets Storm's verdict, which is that on an infinite value, as a guess.
             is_guessed = self.guesses and threshold is not None and states is None
             doubt = no_value(query, "the condition has probability 0")
-            self.settler.doubts.append(doubt._replace(cause=Cause.CONVENTION) if is_guessed else doubt)
+            self.settler.doubts.append(doubt._replace(cause=DoubtCause.CONVENTION) if is_guessed else doubt)
         if threshold is None or not isinstance(node, Operation):
             return estimate
         # A probability is 0 or 1 just where the graph makes it so.

@@ -13,7 +13,7 @@ from sgps_storm.base.progress import Allowance, within
 from sgps_storm.check.doubts import is_lone_query
 from sgps_storm.check.task import Task
 from sgps_storm.explore.compiled import TIME
-from sgps_storm.explore.frontier.region import Part
+from sgps_storm.explore.frontier.region import RegionModel
 from sgps_storm.explore.observer import Observer
 from sgps_storm.explore.space import Search
 from sgps_storm.language import constant_value, to_text
@@ -60,7 +60,7 @@ class Bounding:
         search = task.evaluator.cache.search(needs, task.context.options, {})
         return replace(search, rewards=[TIME]) if isinstance(task.query.operator, Time) else search
 
-    def solved(self, part: Part, operator: Node, atoms: Sequence[Mask], roots: States) -> Estimate:
+    def solved(self, part: RegionModel, operator: Node, atoms: Sequence[Mask], roots: States) -> Estimate:
         """The values of an operator over numbered atoms, with the direction of the task's own."""
         model, context = part.space.model, self.task.context
         memory = Memory()
@@ -74,7 +74,7 @@ class Bounding:
             estimate: Estimate = inner.run()
         return estimate
 
-    def answer(self, part: Part, low: Estimate, high: Estimate) -> Estimate | None:
+    def answer(self, part: RegionModel, low: Estimate, high: Estimate) -> Estimate | None:
         """The values of the initial states, if those with the frontier lost and won are near enough to each other."""
         task, query = self.task, self.task.query
         lower, upper = float(low.lower.min()), float(high.upper.max())
@@ -95,7 +95,7 @@ class Bounding:
         values = values if query.is_reward else strictly_inside(values, ~are_equal)
         return Estimate(values, low.lower, high.upper)
 
-    def accept(self, part: Part) -> None:
+    def accept(self, part: RegionModel) -> None:
         """Reports what the answer has been found from."""
         context, model = self.task.context, part.space.model
         stats, frontier = context.stats, int(np.count_nonzero(part.frontier)) + part.closed

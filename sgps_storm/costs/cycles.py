@@ -17,7 +17,7 @@ _GAP = 1e-10
 """How far a level's policy may be from a proven optimum, where more would take long numbers."""
 
 
-class Unsolved(Exception):
+class LevelUnsolved(Exception):
     """The solver has given up on a level."""
 
 
@@ -54,7 +54,7 @@ class CyclicLevel:
         elif unknown.any():
             while (error := float(self._solved(self._efforts[0]).max())) == np.inf:
                 if not (efforts := self._efforts[1:]):
-                    raise Unsolved
+                    raise LevelUnsolved
                 self._efforts = efforts
             self.error = max(self.error, error)
             if values.dtype != object:

@@ -7,7 +7,7 @@ import numpy as np
 from sgps_storm.automaton.describe import describe
 from sgps_storm.automaton.table import ACCEPT, UNDECIDED, Acceptance, Automaton
 from sgps_storm.base.arrays import Mask
-from sgps_storm.explain.picture import AutomatonPart, Move, Outcome
+from sgps_storm.explain.picture import AutomatonMove, AutomatonPart, Outcome
 
 _MOST_STATES = 16
 
@@ -25,7 +25,9 @@ def automaton_part(automaton: Automaton, valuations: Mask, atoms: Sequence[str],
         for target, bits in sorted(set(zip(targets.tolist(), marks.tolist(), strict=True))):
             if target in shown:
                 condition = describe(valuations, (targets == target) & (marks == bits), names)
-                moves.append(Move(state, target, condition, [index for index in range(64) if bits >> index & 1]))
+                moves.append(
+                    AutomatonMove(state, target, condition, [index for index in range(64) if bits >> index & 1])
+                )
     outcomes: dict[int, Outcome] = {
         state: "satisfied" if automaton.verdicts[state] == ACCEPT else "violated"
         for state in sorted(shown)

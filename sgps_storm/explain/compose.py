@@ -20,8 +20,8 @@ from sgps_storm.explain.analysis import analyse, explained_query, horizon_of
 from sgps_storm.explain.automaton import automaton_part
 from sgps_storm.explain.causes import find_causes
 from sgps_storm.explain.names import formula_text, with_label_names
-from sgps_storm.explain.numbers import Probability, amount, path_probability, probability, unbounded
-from sgps_storm.explain.picture import Edge, Node, Path, Picture, Run, Step
+from sgps_storm.explain.numbers import Figure, amount, path_probability, probability, unbounded
+from sgps_storm.explain.picture import Edge, Node, Path, PathStep, Picture, Run
 from sgps_storm.explain.solved_product import OUTCOMES, SolvedProduct, solved_product
 from sgps_storm.explain.subject import Subject
 from sgps_storm.explain.variables import variable_reader
@@ -212,11 +212,11 @@ class _Namer:
         for source, state, weight in zip(states, states[1:], weights.tolist(), strict=False):
             after = self._variables(state)
             changes = {name: value for name, value in after.items() if value != before[name]}
-            steps.append(Step(self._number(state), self._probability(weight), changes, self._action(source, state)))
+            steps.append(PathStep(self._number(state), self._probability(weight), changes, self._action(source, state)))
             before = after
         return Path(self._number(states[0]), self._variables(states[0]), steps, path_probability(weights))
 
-    def _node(self, number: int, state: int, chance: Probability, initial: bool) -> Node:
+    def _node(self, number: int, state: int, chance: Figure, initial: bool) -> Node:
         own, automaton_state = int(self._product.model_states[state]), int(self._product.automaton_states[state])
         outcome, kept = OUTCOMES.get(int(self._solved.partition[state])), bool(self._solved.kept[state])
         if own >= self._question.model.states:
@@ -226,7 +226,7 @@ class _Namer:
         place = self._number(own)
         return Node(number, "state", place, automaton_state, variables, labels, chance, outcome, initial, kept, reward)
 
-    def _sink(self, number: int, sink: int, goals: States, chance: Probability) -> Node:
+    def _sink(self, number: int, sink: int, goals: States, chance: Figure) -> Node:
         product, outcome = self._product, OUTCOMES[PROB1 if sink else PROB0]
         inside = goals == sink
         from_outside = np.repeat(~inside, np.diff(product.offsets).astype(np.intp))

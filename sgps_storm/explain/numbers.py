@@ -17,7 +17,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Probability:
+class Figure:
     """A probability, or another amount, as a double, in full and in short."""
 
     value: float
@@ -28,22 +28,22 @@ class Probability:
     """Short, for a picture."""
 
 
-def probability(number: Any, rest: Any = None) -> Probability:
+def probability(number: Any, rest: Any = None) -> Figure:
     """A number in its three forms. `rest` is 1 - `number`, found without subtraction."""
     full = str(number) if _is_exact(number) else _decimal(number, 17)
     if rest is not None and 0 < rest < _NEARLY_ONE:
-        return Probability(float(number), full, f"1 - {_short(rest).lstrip('≈')}")
-    return Probability(float(number), full, _short(number))
+        return Figure(float(number), full, f"1 - {_short(rest).lstrip('≈')}")
+    return Figure(float(number), full, _short(number))
 
 
-def amount(number: Any, rest: Any = None) -> Probability:
+def amount(number: Any, rest: Any = None) -> Figure:
     """A double or a rational of any sign and size, in its three forms. `rest` is as for `probability`."""
     if rest is not None and not _is_exact(rest):
         rest = gmpy2.mpfr(float(rest))
     number = number if _is_exact(number) else gmpy2.mpfr(float(number))
     if number < 0:
         size = amount(-number)
-        return Probability(-size.value, f"-{size.full}", f"-{size.text}".replace("-≈", "≈-"))
+        return Figure(-size.value, f"-{size.full}", f"-{size.text}".replace("-≈", "≈-"))
     found = probability(number, rest)
     if not _is_exact(number) and 0 < number < UNDERFLOW_ERROR:
         return replace(found, text=f"<{UNDERFLOW_ERROR}")
@@ -58,7 +58,7 @@ def unbounded(weights: Numbers, exponents: NDArray[np.int64] | None = None) -> N
     return numbers if exponents is None else numbers * gmpy2.mpfr(2) ** exponents.astype(object)
 
 
-def path_probability(weights: Numbers) -> Probability:
+def path_probability(weights: Numbers) -> Figure:
     if weights.dtype == object:
         return probability(gmpy2.mpq(1) * np.prod(weights))
     return probability(gmpy2.mpfr(1) * np.prod(unbounded(weights[weights != 1]), initial=gmpy2.mpfr(1)))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sgps_storm.explain.numbers import Probability
+from sgps_storm.explain.numbers import Figure
 
 Values = dict[str, bool | int | float | str]
 Outcome = Literal["satisfied", "violated"]
@@ -11,11 +11,11 @@ By = Literal["part", "last part", "last command", "last change", "onset", "item"
 
 
 @dataclass(frozen=True)
-class Step:
+class PathStep:
     """A transition of the model, into `state`."""
 
     state: int
-    probability: Probability
+    probability: Figure
     changes: Values
     """The variables to which the step gives a new value."""
     action: str
@@ -29,8 +29,8 @@ class Path:
     start: int
     variables: Values
     """The valuation of the state `start`."""
-    steps: list[Step]
-    probability: Probability
+    steps: list[PathStep]
+    probability: Figure
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ class Node:
     variables: Values
     labels: list[str]
     """The atoms of the property that hold in the state."""
-    probability: Probability
+    probability: Figure
     """The probability of satisfying the property from here."""
     outcome: Outcome | None
     initial: bool
     kept: bool
-    reward: Probability | None = None
+    reward: Figure | None = None
     """For a finite reward until a condition holds, what is expected from here on."""
 
 
@@ -71,7 +71,7 @@ class Edge:
 
     source: int
     target: int
-    probability: Probability
+    probability: Figure
     letters: list[list[str]]
     """The letters of `path` that move the automaton, or else its last. A letter lists the atoms that hold."""
     path: Path
@@ -79,7 +79,7 @@ class Edge:
 
 
 @dataclass(frozen=True)
-class Move:
+class AutomatonMove:
     """A transition of the automaton."""
 
     source: int
@@ -97,7 +97,7 @@ class AutomatonPart:
     acceptance: str
     shown: list[int]
     outcomes: dict[int, Outcome]
-    moves: list[Move]
+    moves: list[AutomatonMove]
 
 
 @dataclass(frozen=True)
@@ -106,24 +106,24 @@ class Cause:
 
     labels: dict[str, bool]
     variables: Values
-    share: Probability
+    share: Figure
     """Its share of the runs with that outcome."""
-    probability: Probability | None
+    probability: Figure | None
     """Its share of all runs. None if that is beyond the range of doubles."""
 
 
 @dataclass(frozen=True)
-class Part:
+class Portion:
     """A row of a breakdown."""
 
     name: str
-    amount: Probability
+    amount: Figure
     """A probability, a share of the time or a reward."""
-    share: Probability
+    share: Figure
     """The size of the amount, over that of the total. With amounts of both signs, over the sum of their sizes."""
-    alone: Probability | None = None
+    alone: Figure | None = None
     """Where parts overlap, the share in which no other one holds."""
-    count: Probability | None = None
+    count: Figure | None = None
     """How often the action is taken, or the command makes the condition true."""
     source: str = ""
     """The command as it is written."""
@@ -136,8 +136,8 @@ class Breakdown:
     subject: str
     """What is split, such as "Runs that reach down"."""
     by: By
-    total: Probability
-    parts: list[Part]
+    total: Figure
+    parts: list[Portion]
     overlaps: bool = False
     """Whether some parts can hold at once. Their shares may then sum to more than 1."""
     of: str = ""
@@ -168,6 +168,6 @@ class Picture:
     causes: dict[Outcome, list[Cause]] = field(default_factory=dict)
     quantity: str = "probability"
     """What the value is, such as "expected time"."""
-    value: Probability | None = None
+    value: Figure | None = None
     """The mean over the initial states. None if it is infinite."""
     breakdowns: list[Breakdown] = field(default_factory=list)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import Mask, Numbers, States
 from sgps_storm.explain.numbers import amount
 from sgps_storm.explain.occupation import Occupation, sums_by
-from sgps_storm.explain.picture import Breakdown, By, Part
+from sgps_storm.explain.picture import Breakdown, By, Portion
 
 SMALLEST = 1e-280
 """A smaller amount in doubles may have lost its digits."""
@@ -61,7 +61,7 @@ def shared_out(
         if is_some(own):
             count = amount(counts[place]) if counts is not None and counts[place] else None
             parts.append(
-                Part(name, amount(own), amount(abs(own) / size), None, count, sources[place] if sources else "")
+                Portion(name, amount(own), amount(abs(own) / size), None, count, sources[place] if sources else "")
             )
     return [Breakdown(subject, by, amount(sum(amounts)), _largest_first(parts))] if parts else []
 
@@ -78,10 +78,10 @@ def overlapping(subject: str, by: By, tally: Tally, masks: Mapping[str, Mask]) -
             # Separate sums can each be a little off.
             whole = max(total, own, key=abs)
             alone = amount(min(tally.where(mask & ~is_shared), own, key=abs) / whole) if overlaps else None
-            parts.append(Part(name, amount(own), amount(own / whole), alone))
+            parts.append(Portion(name, amount(own), amount(own / whole), alone))
     return [Breakdown(subject, by, amount(total), _largest_first(parts), overlaps)] if parts else []
 
 
-def _largest_first(parts: list[Part]) -> list[Part]:
+def _largest_first(parts: list[Portion]) -> list[Portion]:
     # Rounding lets the order of the model settle what only noise would tell apart.
     return sorted(parts, key=lambda part: -float(f"{part.share.value:.5e}"))

@@ -32,7 +32,7 @@ def to_text(picture: Picture, automaton: bool) -> str:
     return "\n".join([*lines, *(_automaton(picture.automaton) if automaton and picture.automaton else ())])
 
 
-def _table(rows: list[wording.Row]) -> Iterator[str]:
+def _table(rows: list[wording.Bar]) -> Iterator[str]:
     percents, amounts, names = (max(map(len, column)) for column in list(zip(*rows, strict=True))[1:4])
     for row in rows:
         yield f"    {row.percent:>{percents}}  {row.amount:{amounts}}  {row.name:{names}}  {row.remark}".rstrip()

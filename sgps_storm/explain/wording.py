@@ -3,8 +3,8 @@
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from sgps_storm.explain.numbers import Probability, amount
-from sgps_storm.explain.picture import Breakdown, By, Cause, Edge, Node, Outcome, Part, Picture, Step, Values
+from sgps_storm.explain.numbers import Figure, amount
+from sgps_storm.explain.picture import Breakdown, By, Cause, Edge, Node, Outcome, PathStep, Picture, Portion, Values
 from sgps_storm.formats.showing import counted
 
 _FEW_VARIABLES = 8
@@ -50,7 +50,7 @@ def state_words(state: int, values: Values) -> list[str]:
     return assignments(values) or [f"state {state}"]
 
 
-def step_words(step: Step, has_variables: bool) -> list[str]:
+def step_words(step: PathStep, has_variables: bool) -> list[str]:
     change = ["(no change)"] if has_variables and not step.changes else state_words(step.state, step.changes)
     return [f"[{printable(step.action)}]", *change] if step.action else change
 
@@ -74,7 +74,7 @@ def headline(picture: Picture) -> str:
     return f"{picture.quantity} {', '.join(values)}; {size} {picture.model_states:,}"
 
 
-class Row(NamedTuple):
+class Bar(NamedTuple):
     """A line of a breakdown."""
 
     share: float
@@ -89,22 +89,22 @@ def heading(breakdown: Breakdown) -> str:
     return f"{_cut(breakdown.subject)} ({breakdown.total.text}), by {by}" + "; these overlap" * breakdown.overlaps
 
 
-def rows(breakdown: Breakdown) -> list[Row]:
+def rows(breakdown: Breakdown) -> list[Bar]:
     """The largest parts, and a line for the others."""
     parts = breakdown.parts
     shown = parts if len(parts) <= _MOST_PARTS else parts[: _MOST_PARTS - 1]
     found = [
-        Row(part.share.value, _percent(part.share), part.amount.text, _cut(part.name), _remark(part, breakdown))
+        Bar(part.share.value, _percent(part.share), part.amount.text, _cut(part.name), _remark(part, breakdown))
         for part in shown
     ]
     if others := parts[len(shown) :]:
         share = others[0].share.value if breakdown.overlaps else sum(part.share.value for part in others)
         name = f"({len(others):,} others{', each at most' * breakdown.overlaps})"
-        found.append(Row(share, _percent(amount(share)), "", name, ""))
+        found.append(Bar(share, _percent(amount(share)), "", name, ""))
     return found
 
 
-def _remark(part: Part, breakdown: Breakdown) -> str:
+def _remark(part: Portion, breakdown: Breakdown) -> str:
     alone = f"alone {_percent(part.alone)}" if part.alone else ""
     count = "" if not part.count else "once" if part.count.text == "1" else f"{part.count.text} times"
     count += f" per {breakdown.per}" * bool(count and breakdown.per)
@@ -136,7 +136,7 @@ def _some(words: list[str], separator: str) -> str:
     return separator.join(words[:_MOST_FACTS] + ["…"] * (len(words) > _MOST_FACTS))
 
 
-def _percent(share: Probability) -> str:
+def _percent(share: Figure) -> str:
     """A share as a percentage, which is 100% only for all runs."""
     if share.value > 0.999 and share.text != "1":
         return "over 99.9%"

@@ -17,7 +17,7 @@ from sgps_storm.model.model import NO_REWARD_ORDER, Model
 from sgps_storm.model.rows import sorted_rows
 from sgps_storm.model.valuations import distinguished
 
-Part = bytes | NDArray[Any] | tuple[Sequence[bytes], NDArray[Any]]
+Fragment = bytes | NDArray[Any] | tuple[Sequence[bytes], NDArray[Any]]
 """A part of each line of a table: a fixed text, a number, or one of several texts."""
 
 _EDGES_A_PIECE = 1 << 15
@@ -51,7 +51,7 @@ def drn_pieces(model: Model) -> Iterator[bytes]:
         joined([[kind.get(name, b"0")] for name in rewards], b" [", b", ", b"]")
         for kind in (model.state_rewards, model.action_rewards)
     )
-    values: list[list[Part]] = [
+    values: list[list[Fragment]] = [
         [([b"!", b""], column), name.encode()] if column.dtype == np.bool_ else [f"{name}=".encode(), column]
         for name, column in _variables(model).items()
     ]
@@ -96,7 +96,7 @@ def explicit_pieces(model: Model, on_edges: Mapping[str, Numbers]) -> dict[str, 
     return files
 
 
-def table_pieces(header: str, parts: Sequence[Part], lines: int) -> Iterator[bytes]:
+def table_pieces(header: str, parts: Sequence[Fragment], lines: int) -> Iterator[bytes]:
     yield header.encode()
     for first in range(0, lines, _EDGES_A_PIECE):
         progress.poll(first, lines)
@@ -104,17 +104,17 @@ def table_pieces(header: str, parts: Sequence[Part], lines: int) -> Iterator[byt
         yield table([_at(part, some) for part in parts], min(_EDGES_A_PIECE, lines - first))
 
 
-def joined(fields: Iterable[Sequence[Part]], start: bytes, separator: bytes, end: bytes) -> list[Part]:
+def joined(fields: Iterable[Sequence[Fragment]], start: bytes, separator: bytes, end: bytes) -> list[Fragment]:
     """The fields with `separator` between them, and `start` and `end` around them unless there are none."""
     parts = [part for field in fields for part in (separator, *field)]
     return [start, *parts[1:], end] if parts else []
 
 
-def value_part(column: NDArray[Any]) -> Part:
+def value_part(column: NDArray[Any]) -> Fragment:
     return ([b"false", b"true"], column) if column.dtype == np.bool_ else column
 
 
-def _at(part: Part, places: slice | NDArray[Any]) -> Part:
+def _at(part: Fragment, places: slice | NDArray[Any]) -> Fragment:
     return part if isinstance(part, bytes) else (part[0], part[1][places]) if isinstance(part, tuple) else part[places]
 
 
@@ -125,7 +125,7 @@ def _edge_pieces(model: Model, comment: str, rewards: Numbers | None) -> Iterato
     else:
         edges = np.flatnonzero(rewards)
         rows, targets, values = model.sources()[edges], model.targets[edges], rewards[edges]
-    fields: list[Part] = [rows, targets, values]
+    fields: list[Fragment] = [rows, targets, values]
     if model.choices is not None:
         fields[:1] = model.row_states()[rows], _at(_choice_numbers(model), rows)
     parts = joined([[field] for field in fields], b"", b" ", b"")
@@ -135,11 +135,11 @@ def _edge_pieces(model: Model, comment: str, rewards: Numbers | None) -> Iterato
     yield from table_pieces(f"{comment}{' '.join(map(str, counts))}\n", [*parts, b"\n"], len(rows))
 
 
-def _choice_numbers(model: Model) -> Part:
+def _choice_numbers(model: Model) -> Fragment:
     return b"0" if model.choices is None else np.arange(model.rows, dtype=np.uint64) - model.choices[model.row_states()]
 
 
-def _action_names(model: Model, prefix: bytes, unnamed: bytes) -> Part:
+def _action_names(model: Model, prefix: bytes, unnamed: bytes) -> Fragment:
     """The name of each row's action. The text formats hold only names that are identifiers."""
     assert model.actions
     names = [prefix + name.encode() if _is_identifier(name) else unnamed for name in model.actions.names]

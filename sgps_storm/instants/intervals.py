@@ -50,7 +50,7 @@ class _Pass(NamedTuple):
     terms: int
 
 
-class Optimum:
+class TimedOptimum:
     """The values of some roots, for one time after another."""
 
     def __init__(self, automaton: Erased, moving: Mask, worths: Numbers, roots: States, sign: int) -> None:
@@ -168,14 +168,14 @@ class Optimum:
 def bounds_at(
     automaton: Erased, moving: Mask, worths: Numbers, roots: States, sign: int, time: float, precision: float
 ) -> tuple[Numbers, Numbers]:
-    """As `Optimum.at`, also with cycles that take no time."""
+    """As `TimedOptimum.at`, also with cycles that take no time."""
     if not automaton.has_cycles:
-        return Optimum(automaton, moving, worths, roots, sign).at(time, precision)
+        return TimedOptimum(automaton, moving, worths, roots, sign).at(time, precision)
     instants, least = float(automaton.exit_rates.max()) * time + 1, _FIRST_GUESS
     while True:
         found = unrolled(automaton, max(least * precision * _NEGLECTED / instants, 4 * FLOOR))
         own = np.where(np.arange(len(found.origins)) == automaton.timed, 0, worths[found.origins])
-        optimum = Optimum(found.automaton, moving[found.origins], own, found.entries[roots], sign)
+        optimum = TimedOptimum(found.automaton, moving[found.origins], own, found.entries[roots], sign)
         # The runs that are cut off count as worthless, but may be worth 1.
         (lower, upper), lost = optimum.at(time, precision * (1 - _NEGLECTED)), found.risk * instants
         if lost <= lower.min() * precision * _NEGLECTED or found.risk <= 4 * FLOOR:

@@ -65,7 +65,7 @@ class Gaps:
 
 
 @record
-class Part:
+class Subproblem:
     """Some unknown states as a problem of their own. Each class is one state, and no row has a self-loop."""
 
     problem: Problem
@@ -84,7 +84,7 @@ class Part:
         return own
 
 
-def part_of(problem: Problem, members: States, values: Numbers) -> Part:
+def part_of(problem: Problem, members: States, values: Numbers) -> Subproblem:
     """The sub-MDP of `members`, with each class collapsed.
 
     `members` has each class whole or not at all. `values` are those of the states that they lead to.
@@ -122,7 +122,7 @@ def part_of(problem: Problem, members: States, values: Numbers) -> Part:
     )
     rewards = None if problem.rewards is None else problem.rewards[rows[leaves]]
     smaller = Problem(own, problem.maximise, np.arange(len(states)) < len(inner), values[states], rewards)
-    return Part(smaller, states, places, rows[leaves], row_states[leaves])
+    return Subproblem(smaller, states, places, rows[leaves], row_states[leaves])
 
 
 def converted(problem: Problem, convert: Callable[[Numbers], Numbers]) -> Problem:

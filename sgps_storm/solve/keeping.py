@@ -40,7 +40,7 @@ _SMALLEST = 1e-290
 
 
 @record
-class Kept:
+class KeptChain:
     """The chain that is left after erasure."""
 
     chain: Model
@@ -88,7 +88,7 @@ def erase_except(
     loops: bool,
     widest: float = math.inf,
     refusal: str = "",
-) -> Kept:
+) -> KeptChain:
     """Erase what is not kept, as far as the budget goes. Without `loops`, self-loops are divided out.
 
     With a `refusal`, that is raised as a `LimitError` once the budget is too small to erase it all.
@@ -104,7 +104,7 @@ def erase_except(
         np.empty(0, dtype=np.uint32),
         kind="dtmc",
     )
-    return Kept(chain, np.concatenate(([0, 0], exponents)), states)
+    return KeptChain(chain, np.concatenate(([0, 0], exponents)), states)
 
 
 def remainder_around(product: Product, keep: Mask, context: Context) -> tuple[Reduced, States]:
@@ -164,6 +164,6 @@ def _rewards_of(states: States, equations: Equations, onward: list[Numbers]) -> 
     return rewards
 
 
-def _in_stored_numbers(left: Kept) -> Model:
+def _in_stored_numbers(left: KeptChain) -> Model:
     chain = left.chain
     return chain if chain.exact else replace(chain, weights=np.ldexp(chain.weights, left.exponents))

@@ -20,7 +20,7 @@ from sgps_storm.model.model import Model
 from sgps_storm.solve.long_run import reward_rates
 from sgps_storm.solve.question import UNDERFLOW_ERROR, Estimate, Question, strictly_inside
 from sgps_storm.solve.rewards import by_sign, rewards_of
-from sgps_storm.transient.chain import Bounds, Chain, part_of, singletons
+from sgps_storm.transient.chain import Chain, Enclosures, part_of, singletons
 from sgps_storm.transient.relay import relayed
 from sgps_storm.transient.solver import Transient, chain_of, chain_until
 
@@ -61,13 +61,13 @@ class Course:
         """The work that is worth spending on a `mean`, in place of finding the values of all roots."""
         return max((each.whole.mean_budget(time) for each in self._parts), default=0) if self._is_open.any() else 0
 
-    def mean(self, time: float, masses: Numbers) -> Bounds | None:
+    def mean(self, time: float, masses: Numbers) -> Enclosures | None:
         """The sum of the values by a mass for each root, if that is found."""
-        total = Bounds(self._start, self._start).summed(masses * ~self._is_open)
+        total = Enclosures(self._start, self._start).summed(masses * ~self._is_open)
         for each in self._parts:
             if not (part := each.whole.mean(time, masses[self._is_open])):
                 return None
-            total = Bounds(total.lower + part.lower, total.upper + part.upper)
+            total = Enclosures(total.lower + part.lower, total.upper + part.upper)
         return total
 
     @cached_property
@@ -162,7 +162,7 @@ class TimedUntil:
         error = Chain.error + part.error + question.rate_error
         first = Chain(part.rates, part.leaks, np.ones(part.rates.states), part.roots, False, error)
 
-        def second(masses: Numbers) -> Bounds | None:
+        def second(masses: Numbers) -> Enclosures | None:
             return later.mean(width, np.bincount(part.members, masses, len(stay)))
 
         if not (bounds := relayed(first, start, second, options.precision, budget)):

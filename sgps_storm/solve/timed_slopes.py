@@ -73,7 +73,7 @@ def summed(one: Change, other: Change) -> Change:
     return one[0].plus(other[0]), one[1].plus(other[1])
 
 
-class Phase:
+class Stretch:
     """A stretch of time in which runs stop outside the `active` states. Its values are wanted in the `roots`."""
 
     def __init__(
@@ -179,7 +179,7 @@ class UntilSlopes:
         if self._is_endless:
             self._last = Rough.of(solved(replace(question, roots=everywhere), None))
             active &= (self._last.values > 0) & (self._last.values < 1)
-        self._within = Phase(model, active, width, question.roots, options)
+        self._within = Stretch(model, active, width, question.roots, options)
         self.value = (
             self._within.value(self._last)
             if not self._is_endless
@@ -188,7 +188,7 @@ class UntilSlopes:
         self._before = None
         if start:
             self._first = Rough(np.where(stay, self.value.values, is_negated), self.value.errors * stay)
-            self._before = Phase(model, stay, start, roots, options)
+            self._before = Stretch(model, stay, start, roots, options)
             self.value = self._before.value(self._first)
 
     def change(self, of_rates: Numbers, of_start: float, of_end: float) -> Change:

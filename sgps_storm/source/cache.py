@@ -34,7 +34,7 @@ from sgps_storm.source.source import BuiltSource, Source
 
 if TYPE_CHECKING:
     from sgps_storm.solve.question import Question
-    from sgps_storm.source.choice import Choice
+    from sgps_storm.source.choice import MergingChoice
 
 Warn = Callable[[str], None]
 
@@ -67,7 +67,7 @@ class Cache:
         self._kept: dict[Hashable, tuple[Explored, Needs]] = {}
         self.repeated: Kept[Repeated] = Kept()
         self._whole: Exploration | None = None
-        self._choices: dict[Hashable, Choice] = {}
+        self._choices: dict[Hashable, MergingChoice] = {}
         self._has_warned, self._forgotten = False, 0
 
     @property
@@ -178,9 +178,9 @@ class Cache:
             if key not in self._choices:
                 if probe.first_states(samples[0]) is None:
                     return search
-                from sgps_storm.source.choice import Choice
+                from sgps_storm.source.choice import MergingChoice
 
-                self._choices[key] = Choice(search, formula)
+                self._choices[key] = MergingChoice(search, formula)
             merging = self._choices[key].merging(samples, probe.first_states)
         if merging is None:
             return search

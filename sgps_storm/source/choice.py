@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sgps_storm.explore.merging.finding import find_merging, measured
 from sgps_storm.explore.merging.merging import Merging
-from sgps_storm.explore.merging.symmetry.automorphisms import Spent
+from sgps_storm.explore.merging.symmetry.automorphisms import WorkSpent
 from sgps_storm.explore.space import Search
 from sgps_storm.language.syntax import Node
 from sgps_storm.plan.atoms import rewards_in
@@ -20,7 +20,7 @@ FirstStates = Callable[[int], NDArray[np.uint64] | None]
 """Gives the first so many states of a plain exploration, or None if it has no more than those."""
 
 
-class Choice:
+class MergingChoice:
     """The reductions for one formula, and whether they pay. It sees only the first states in breadth-first order."""
 
     def __init__(self, search: Search, formula: Node) -> None:
@@ -45,7 +45,7 @@ class Choice:
         search, formula = self._search, self._formula
         atoms = [condition_entry(each, search.compiled) for each in conditions_in(formula)]
         entries = [each for each in atoms if each is not None]
-        with suppress(Spent):
+        with suppress(WorkSpent):
             if len(entries) == len(atoms) and not self._has_searched:
                 rewards, is_counted = rewards_in(formula), counts_steps(formula, search.compiled.program.kind)
                 self._found = find_merging(search, entries, rewards, counts_steps=is_counted, is_brief=is_brief)

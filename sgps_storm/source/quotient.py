@@ -15,7 +15,7 @@ from sgps_storm.source.resolving import condition_entry
 from sgps_storm.source.source import BuiltSource
 from sgps_storm.symbolic.blocks import Quotient
 from sgps_storm.symbolic.encoding import Unsuited
-from sgps_storm.symbolic.quotient import QuotientSearch, View
+from sgps_storm.symbolic.quotient import Observed, QuotientSearch
 
 _SIGNS = {"max": 1, "min": -1, None: 0}
 
@@ -55,7 +55,7 @@ class Quotienting:
         until = list(children(watch.path)) if watch and watch.is_until else []
         is_until = bool(watch and until and watch.is_the_query and not isinstance(query.operator, Time))
         self._atoms = until if is_until else list(dict.fromkeys(atoms_in(formula)))
-        view = View(_entries(source, self._atoms), rewards_in(formula), _entries(source, until), not is_until)
+        view = Observed(_entries(source, self._atoms), rewards_in(formula), _entries(source, until), not is_until)
         # A tie with any other threshold is settled by other formulas, which need the true values of the atoms.
         is_plain = is_until and (query.is_qualitative or not query.threshold)
         if is_plain and isinstance(operator := query.operator, Probability):

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from sgps_storm.formats.files import atomic_outputs
 from sgps_storm.sweep.plot import Panel, Plot, Scale, Series, panels
-from sgps_storm.sweep.table import Row
+from sgps_storm.sweep.table import ResultRow
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -56,7 +56,7 @@ _TRUTH_COLOURS = ("#f0c987", "#0072b2")
 Floats = NDArray[np.float64]
 
 
-def draw(plot: Plot, rows: Sequence[Row], folder: Path) -> None:
+def draw(plot: Plot, rows: Sequence[ResultRow], folder: Path) -> None:
     save(lambda: figure_of(plot, panels(plot, rows)), plot.paths(folder))
 
 

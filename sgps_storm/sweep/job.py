@@ -47,7 +47,7 @@ def unpack(files: Mapping[str, bytes], folder: Path) -> None:
 
 
 @dataclass(frozen=True)
-class Allowance:
+class Quota:
     """The time and memory that one job may use."""
 
     seconds: float | None = None
@@ -56,14 +56,14 @@ class Allowance:
     alone: bool = False
     """Whether the job needs a worker to itself, as a timed one does."""
 
-    def exceeds(self, earlier: "Allowance", limit: str) -> bool:
+    def exceeds(self, earlier: "Quota", limit: str) -> bool:
         """Whether `limit`, "seconds" or "memory", is looser here than in `earlier`."""
         now, before = getattr(self, limit), getattr(earlier, limit)
         return before is not None and (now is None or now > before)
 
 
 @dataclass(frozen=True)
-class Point:
+class Coordinates:
     """Where a check lies in its sweep."""
 
     family: str
@@ -85,8 +85,8 @@ class Order:
     """What a worker is told of a job."""
 
     arguments: tuple[str, ...]
-    allowance: Allowance
-    point: Point | None = None
+    allowance: Quota
+    point: Coordinates | None = None
 
 
 class Reply(NamedTuple):
@@ -108,12 +108,12 @@ class Job:
 
     arguments: tuple[str, ...]
     files: Files
-    allowance: Allowance = Allowance()
+    allowance: Quota = Quota()
     repeat: int = 0
     """Tells apart the runs of a job that is measured several times."""
     tuning: tuple[str, ...] = ()
     """Further arguments, which cannot change the answer."""
-    point: Point | None = None
+    point: Coordinates | None = None
     """Its place in a sweep. A check has one, and a warm process answers it. Any other job gets a new process."""
 
     @cached_property
@@ -124,7 +124,7 @@ class Job:
         """
         return digest_of(__version__, self.arguments, self.files.digest, self.repeat)
 
-    def order(self, allowance: Allowance) -> Order:
+    def order(self, allowance: Quota) -> Order:
         return Order(self.arguments + self.tuning, allowance, self.point)
 
 
@@ -148,7 +148,7 @@ class Outcome:
     """The result of a job, as the journal keeps it."""
 
     status: Status
-    allowance: Allowance
+    allowance: Quota
     output: dict[str, Any] = field(default_factory=dict)
     message: str = ""
     seconds: float | None = None
@@ -157,7 +157,7 @@ class Outcome:
     """The most resident bytes seen. Sampled, so a brief peak can be missed."""
     host: str = ""
 
-    def stands_under(self, allowance: Allowance) -> bool:
+    def stands_under(self, allowance: Quota) -> bool:
         """Whether the job need not run again, now that it has `allowance`."""
         if self.status is Status.TIMEOUT:
             return not allowance.exceeds(self.allowance, "seconds")

@@ -6,7 +6,7 @@ from sgps_storm.base.status import StatusLine
 from sgps_storm.sweep.job import Outcome, Status
 
 
-class Meter:
+class ProgressMeter:
     def __init__(self, total: int, kept: int, quiet_seconds: float) -> None:
         self._total, self._kept = total, kept
         self._done, self._failed = kept, 0

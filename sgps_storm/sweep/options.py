@@ -6,7 +6,7 @@ from pathlib import Path
 from sgps_storm.base.errors import InputError
 from sgps_storm.sweep import values
 from sgps_storm.sweep.cluster import Cluster
-from sgps_storm.sweep.job import Allowance
+from sgps_storm.sweep.job import Quota
 
 
 def add_runner_arguments(parser: ArgumentParser) -> None:
@@ -35,8 +35,8 @@ def cluster_from(arguments: Namespace) -> Cluster:
     )
 
 
-def allowance_from(arguments: Namespace, default: Allowance) -> Allowance:
-    return Allowance(
+def allowance_from(arguments: Namespace, default: Quota) -> Quota:
+    return Quota(
         default.seconds if arguments.timeout is None else values.seconds(arguments.timeout),
         default.memory if arguments.memory is None else values.memory_size(arguments.memory),
         default.alone,

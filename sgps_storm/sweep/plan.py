@@ -13,7 +13,7 @@ from sgps_storm.base.errors import InputError
 from sgps_storm.base.options import PRECISION
 from sgps_storm.formats.files import kind_of, read_text, split_name
 from sgps_storm.sweep import constants
-from sgps_storm.sweep.job import CHECK, Allowance, Files, Job, Point, digest_of
+from sgps_storm.sweep.job import CHECK, Coordinates, Files, Job, Quota, digest_of
 from sgps_storm.sweep.parts import Selection, parts_of_jani, parts_of_text
 from sgps_storm.sweep.scopes import foreign_constants
 
@@ -53,7 +53,7 @@ class Grid:
     no_merging: bool = False
     limits: Mapping[str, float] = field(default_factory=dict)
     """The limits of `check` to change, under names such as "max_product_states"."""
-    allowance: Allowance = field(default_factory=Allowance)
+    allowance: Quota = field(default_factory=Quota)
     base: Path = Path()
 
 
@@ -110,7 +110,7 @@ def _checks(grid: Grid) -> Iterator[Check]:
             own_names = (name for name in setting if name not in foreign[query.source])
             values = {name: constants.plain(setting[name]) for name in own_names}
             start = (*CHECK, f"model/{path.name}", "--json", f"--strategy={strategy}")
-            point = Point(digest_of(bare.digest, start, _options(grid, {}, bound)), values, query.arguments)
+            point = Coordinates(digest_of(bare.digest, start, _options(grid, {}, bound)), values, query.arguments)
             arguments = (*start, *query.arguments, *_options(grid, values, bound))
             job = Job(arguments, files[query.file], grid.allowance, tuning=(f"--threads={grid.threads}",), point=point)
             yield Check(model, setting, query.text, query.name, strategy, bound, grid, job)

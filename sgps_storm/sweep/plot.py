@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.sweep.plan import Check
-from sgps_storm.sweep.table import Row
+from sgps_storm.sweep.table import ResultRow
 
 _FORMATS = ("svg", "png", "pdf")
 _LOG_SCALE_SPAN = 1e3
@@ -44,14 +44,14 @@ class Plot:
         return [folder / f"plot-{'-'.join(self.constants)}.{kind}" for kind in _FORMATS]
 
 
-class Reading(NamedTuple):
+class Extremes(NamedTuple):
     """The least and the greatest value of a check over its initial states. Both are NaN where it has no value."""
 
     low: float
     high: float
 
 
-Series = dict[tuple[float, ...], Reading]
+Series = dict[tuple[float, ...], Extremes]
 """The readings of one curve or heat map, by the values of the plot's constants."""
 
 
@@ -115,7 +115,7 @@ def _is_geometric(places: Sequence[float]) -> bool:
     return max(steps) < 1.1 * min(steps)
 
 
-def panels(plot: Plot, rows: Sequence[Row]) -> list[Panel]:
+def panels(plot: Plot, rows: Sequence[ResultRow]) -> list[Panel]:
     rows = [row for row in rows if row.check.constants.keys() >= set(plot.constants)]
     traits = [_traits(row, plot) for row in rows]
     common = set.intersection(*map(set, traits)) if traits else set()
@@ -133,7 +133,7 @@ def panels(plot: Plot, rows: Sequence[Row]) -> list[Panel]:
         for panel in [siblings[titles[_question(row)][_role(row)]]] if is_ok else siblings.values():
             ends = [row.cells.get(key, row.cells.get("value")) for key in ("value_min", "value_max")]
             panel.is_truth |= isinstance(ends[0], bool)
-            reading = Reading(*(math.nan if end is None else float(end) for end in ends))
+            reading = Extremes(*(math.nan if end is None else float(end) for end in ends))
             lower, upper = (row.cells.get(key) for key in ("value_lower", "value_upper"))
             if lower is not None and upper is not None and reading.low == reading.high:
                 gap, width = 1 - reading.low, float(upper) - float(lower)
@@ -142,11 +142,11 @@ def panels(plot: Plot, rows: Sequence[Row]) -> list[Panel]:
     return [panel for siblings in found.values() for panel in siblings.values()]
 
 
-def _question(row: Row) -> Hashable:
+def _question(row: ResultRow) -> Hashable:
     return row.check.query, row.check.name, row.check.grid.optimum
 
 
-def _role(row: Row) -> tuple[bool, int]:
+def _role(row: ResultRow) -> tuple[bool, int]:
     """A key that tells the rows of one job apart.
 
     Their text cannot: that of a JANI property may hold the constants' values.
@@ -154,7 +154,7 @@ def _role(row: Row) -> tuple[bool, int]:
     return row.cells["property"] == row.check.query, row.place
 
 
-def _title(row: Row) -> str:
+def _title(row: ResultRow) -> str:
     name, text = row.cells["name"], row.cells["property"]
     return str(f"{name}: {text}" if name and row.check.query else name or text)
 
@@ -166,7 +166,7 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def _traits(row: Row, plot: Plot) -> list[str]:
+def _traits(row: ResultRow, plot: Plot) -> list[str]:
     check, grid = row.check, row.check.grid
     traits = (
         check.model,

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from sgps_storm.base.children import Channel, Child, Ended
 from sgps_storm.base.errors import Bounds, InputError, LimitError
-from sgps_storm.sweep.job import Allowance, Order, Outcome, Reply, Status
+from sgps_storm.sweep.job import Order, Outcome, Quota, Reply, Status
 
 TERMINATIONS = (signal.SIGTERM, signal.SIGHUP)
 """The signals that ask a process to end. Slurm and systemd send them to the jobs as well as to the driver."""
@@ -77,7 +77,7 @@ class Slot:
         if self._warm is None:
             self._warm = _Python(_SERVER, folder, serves=True)
             # The time limit is for the check, so it must not depend on who has to wait for Python's start.
-            greeting = self._warm.outcome(Allowance(), abandoned)
+            greeting = self._warm.outcome(Quota(), abandoned)
             if greeting.status is not Status.OK:
                 self.close()
                 return Outcome(greeting.status, order.allowance, message=greeting.message, host=greeting.host)
@@ -123,7 +123,7 @@ class _Python:
         with suppress(Ended):
             self._child.channel.send(message)
 
-    def outcome(self, allowance: Allowance, abandoned: Abandoned) -> Outcome:
+    def outcome(self, allowance: Quota, abandoned: Abandoned) -> Outcome:
         """Wait for a reply or for the end of the process, and return what has come of the job."""
         monitor = _Monitor(self._child.pid, allowance, abandoned)
         bounds: Bounds | None = None
@@ -161,7 +161,7 @@ def _number(file: IO[bytes]) -> int:
 class _Monitor:
     """Measures a job's time and memory, and stops it when it passes its allowance."""
 
-    def __init__(self, pid: int, allowance: Allowance, abandoned: Abandoned) -> None:
+    def __init__(self, pid: int, allowance: Quota, abandoned: Abandoned) -> None:
         self._start, self._allowance, self._abandoned = time.monotonic(), allowance, abandoned
         self._family, self._ticks, self.peak = [pid], 0, 0
 

@@ -15,7 +15,7 @@ from sgps_storm import __version__
 from sgps_storm.base.errors import InputError, LimitError, SgpsError
 from sgps_storm.sweep import worker
 from sgps_storm.sweep.backlog import Backlog
-from sgps_storm.sweep.job import Allowance, Files, Job, Outcome, Status
+from sgps_storm.sweep.job import Files, Job, Outcome, Quota, Status
 
 
 class RemoteDispatch:
@@ -27,7 +27,7 @@ class RemoteDispatch:
         self._waiting = Backlog(jobs)
         self._freed: deque[tuple[Job, str]] = deque()
         """Jobs that have just finished, each with the address of the worker that now holds its graph."""
-        self._running: dict[Any, tuple[Job, Allowance]] = {}
+        self._running: dict[Any, tuple[Job, Quota]] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._shipped: dict[str, Any] = {}
         self._users = Counter(job.files.digest for job in jobs)
@@ -84,7 +84,7 @@ class RemoteDispatch:
         asks = "n_workers" in signature(self._client.scheduler_info).parameters
         return self._client.sync(self._client.scheduler.identity, **({"n_workers": -1} if asks else {}))
 
-    def _submit(self, job: Job, allowance: Allowance, address: str | None) -> None:
+    def _submit(self, job: Job, allowance: Quota, address: str | None) -> None:
         # Bound in advance, so that Dask does not look for task keys among a user's arguments.
         task = partial(worker.run_job, job.order(allowance), place=(self._run, job.files.digest))
         future = self._client.submit(
@@ -123,7 +123,7 @@ class RemoteDispatch:
         return job, outcome
 
 
-def _fit(allowance: Allowance, workers: Sequence[tuple[int, int]]) -> Allowance:
+def _fit(allowance: Quota, workers: Sequence[tuple[int, int]]) -> Quota:
     """The allowance with a memory limit that some worker can grant: Dask would wait for ever on a larger one."""
     if allowance.memory is None:
         return replace(allowance, memory=min(size // (1 if allowance.alone else threads) for size, threads in workers))

@@ -11,7 +11,7 @@ from sgps_storm.base.errors import InputError
 from sgps_storm.sweep.cluster import Cluster, connect
 from sgps_storm.sweep.job import Job, Outcome, Status
 from sgps_storm.sweep.local import LocalDispatch
-from sgps_storm.sweep.meter import Meter
+from sgps_storm.sweep.meter import ProgressMeter
 from sgps_storm.sweep.process import TERMINATIONS
 from sgps_storm.sweep.store import Store
 
@@ -52,7 +52,7 @@ def run_jobs(
     """
     distinct = {job.key: job for job in jobs}
     missing = [job for job in distinct.values() if _is_missing(job, store.get(job), retry)]
-    with closing(Meter(len(distinct), len(distinct) - len(missing), quiet_seconds)) as meter:
+    with closing(ProgressMeter(len(distinct), len(distinct) - len(missing), quiet_seconds)) as meter:
         if not missing:
             return
         with _exiting_on_signals(), _dispatch(missing, cluster) as dispatch:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sgps_storm.base.errors import InputError, LimitError
-from sgps_storm.sweep.job import Allowance, Job, Outcome, Status
+from sgps_storm.sweep.job import Job, Outcome, Quota, Status
 
 VERSION = 1
 JOURNAL = "results.jsonl"
@@ -77,7 +77,7 @@ def _parse(line: bytes, place: str) -> tuple[str, Outcome]:
         record = json.loads(line)
         if record["version"] == VERSION:
             details = {name: record[name] for name in ("output", "message", "seconds", "peak_memory", "host")}
-            return str(record["key"]), Outcome(Status(record["status"]), Allowance(**record["allowance"]), **details)
+            return str(record["key"]), Outcome(Status(record["status"]), Quota(**record["allowance"]), **details)
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{place} is damaged. Delete that line, and its job will run again.") from None
     raise InputError(f"{place} has format version {record['version']}, but this sgps-storm reads version {VERSION}.")

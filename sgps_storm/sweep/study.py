@@ -29,7 +29,7 @@ def run_study(
     log_x: bool,
     retry: bool,
     quiet_seconds: float = 0,
-) -> tuple[list[table.Row], list[Path]]:
+) -> tuple[list[table.ResultRow], list[Path]]:
     """The rows, and the files that were written. It warns of the first failure of each kind."""
     checks, results = plan(grids), folder / _RESULTS
     plots = [plot_of(text, checks, log_x=log_x) for text in dict.fromkeys(plotted)]

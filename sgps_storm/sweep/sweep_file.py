@@ -8,7 +8,7 @@ from sgps_storm.base.assignments import spelt
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.base.options import Options
 from sgps_storm.sweep import values
-from sgps_storm.sweep.job import Allowance
+from sgps_storm.sweep.job import Quota
 from sgps_storm.sweep.plan import SWITCHES, Grid
 
 VERSION = 1
@@ -62,7 +62,7 @@ def make_grid(table: dict[str, Any], base: Path) -> Grid:
         if table.get(key, words[0]) not in words:
             raise InputError(f'`{key}` must be "{words[0]}" or "{words[1]}".')
     timeout, memory = table.pop("timeout", None), table.pop("memory", None)
-    table["allowance"] = Allowance(
+    table["allowance"] = Quota(
         None if timeout is None else values.seconds(timeout), None if memory is None else values.memory_size(memory)
     )
     table["limits"] = {name: table.pop(name) for name in values.LIMITS if name in table}

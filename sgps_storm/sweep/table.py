@@ -20,7 +20,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Row:
+class ResultRow:
     """One row of results.csv."""
 
     check: Check
@@ -29,17 +29,19 @@ class Row:
     """Its position among the rows of its check."""
 
 
-def rows(checks: Iterable[Check], store: Store) -> list[Row]:
+def rows(checks: Iterable[Check], store: Store) -> list[ResultRow]:
     """A row for each answer or failure. A formula on an MDP is one job, and can give a minimum and a maximum."""
     finished = ((check, outcome) for check in checks if (outcome := store.get(check.job)))
-    return [Row(check, cells, at) for check, outcome in finished for at, cells in enumerate(_cells(check, outcome))]
+    return [
+        ResultRow(check, cells, at) for check, outcome in finished for at, cells in enumerate(_cells(check, outcome))
+    ]
 
 
 def write_results(path: Path, checks: Sequence[Check], store: Store) -> None:
     write_text(path, csv_text(listed(checks, rows(checks, store))))
 
 
-def listed(checks: Sequence[Check], finished: Iterable[Row]) -> list[list[Any]]:
+def listed(checks: Sequence[Check], finished: Iterable[ResultRow]) -> list[list[Any]]:
     """The names of the columns, and then the cells of each row."""
     names = list(dict.fromkeys(name for check in checks for name in check.constants))
     header = ["model", *(f"constant {name}" if name in ("model", *_COLUMNS) else name for name in names), *_COLUMNS]

@@ -13,7 +13,7 @@ from distributed.system import MEMORY_LIMIT
 from tornado.ioloop import PeriodicCallback
 
 from sgps_storm import __version__
-from sgps_storm.sweep.job import Allowance, Order, Outcome, Status, unpack
+from sgps_storm.sweep.job import Order, Outcome, Quota, Status, unpack
 from sgps_storm.sweep.process import Slot
 
 MEMORY = "sgps-memory"
@@ -53,7 +53,7 @@ class DeclareResources(WorkerPlugin):  # type: ignore[misc]
         shutil.rmtree(Path(worker.local_directory, self.name), ignore_errors=True)
 
 
-def resources(allowance: Allowance) -> dict[str, int]:
+def resources(allowance: Quota) -> dict[str, int]:
     return {MEMORY: allowance.memory or 0, SLOTS: ALL_SLOTS if allowance.alone else 1}
 
 

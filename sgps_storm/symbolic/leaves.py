@@ -6,7 +6,7 @@ from typing import Any
 
 from sgps_storm.symbolic._diagrams import ONE, ZERO
 
-Row = tuple[tuple[int, int], ...]
+LeafRow = tuple[tuple[int, int], ...]
 """Sorted pairs of a column and the leaf of a number other than 0."""
 
 LOOP = -1

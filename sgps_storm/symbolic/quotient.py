@@ -17,7 +17,7 @@ _FAULT = "a state may have a fault, or a number that is no short fraction"
 
 
 @record
-class View:
+class Observed:
     """What a query sees of a program. Conditions are entries of the table."""
 
     atoms: Sequence[int]
@@ -38,7 +38,7 @@ class QuotientSearch:
     Raises `Unsuited` if a state that can be reached may have a fault, which is for the explorer to report.
     """
 
-    def __init__(self, compiled: Compiled, view: View) -> None:
+    def __init__(self, compiled: Compiled, view: Observed) -> None:
         self._compiled, self._view, self._encoding = compiled, view, Encoding(compiled)
         self._count = 0.0
 

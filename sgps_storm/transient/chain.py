@@ -20,7 +20,7 @@ MARGIN = 1.02
 """The rate of uniformisation over the largest exit rate. Every state then has a self-loop, so no chain is periodic."""
 
 
-class Bounds(NamedTuple):
+class Enclosures(NamedTuple):
     """For each root, in long doubles."""
 
     lower: Numbers
@@ -30,14 +30,14 @@ class Bounds(NamedTuple):
         """Whether they are at most this far apart: relatively, plus absolutely."""
         return bool((self.upper <= self.lower * (1 + Long(precision)) + floor).all())
 
-    def widened(self, error: float | Long, floor: Long | float = 0) -> "Bounds":
+    def widened(self, error: float | Long, floor: Long | float = 0) -> "Enclosures":
         """By a relative error and an absolute one."""
         with np.errstate(over="ignore", invalid="ignore"):
             growth = np.exp(Long(error))
             upper = np.where(self.upper > 0, self.upper * growth, 0)
-            return Bounds(np.maximum(self.lower / growth - floor, 0), upper + floor)
+            return Enclosures(np.maximum(self.lower / growth - floor, 0), upper + floor)
 
-    def perturbed(self, distance: Long, top: Long) -> "Bounds":
+    def perturbed(self, distance: Long, top: Long) -> "Enclosures":
         """The bounds on the mean of a quantity between 0 and `top`, in another chain.
 
         If each of n steps has its probabilities changed by a factor within e^±d, the Rényi divergence of order a
@@ -47,7 +47,7 @@ class Bounds(NamedTuple):
         with np.errstate(all="ignore"):
             low, high = (distance * (2 * np.sqrt(np.maximum(np.log(top / each), 0)) + distance) for each in self)
             upper = np.where(self.upper > 0, np.minimum(self.upper * np.exp(high), 2 * top), 0)
-            return Bounds(np.where(self.lower > 0, self.lower * np.exp(-low), 0), upper)
+            return Enclosures(np.where(self.lower > 0, self.lower * np.exp(-low), 0), upper)
 
     def rounded(self) -> tuple[Numbers, Numbers]:
         """The values in doubles and their relative errors, beside an absolute one of 2e-314."""
@@ -56,13 +56,13 @@ class Bounds(NamedTuple):
             slack = (self.upper - self.lower) / 2 - 10 * FLOOR
             return values.astype(np.float64), np.where(slack > 0, slack / values + 2.0**-52, 0).astype(np.float64)
 
-    def summed(self, weights: Numbers) -> "Bounds":
+    def summed(self, weights: Numbers) -> "Enclosures":
         """On the one sum of the values, by weights that are not negative."""
-        sums = Bounds(*((each * weights.astype(Long)).sum(keepdims=True) for each in self))
+        sums = Enclosures(*((each * weights.astype(Long)).sum(keepdims=True) for each in self))
         return sums.widened(len(weights) * np.finfo(Long).eps)
 
-    def meet(self, other: "Bounds") -> "Bounds":
-        return Bounds(np.fmax(self.lower, other.lower), np.fmin(self.upper, other.upper))
+    def meet(self, other: "Enclosures") -> "Enclosures":
+        return Enclosures(np.fmax(self.lower, other.lower), np.fmin(self.upper, other.upper))
 
 
 @record
@@ -125,7 +125,7 @@ class Chain:
         return self.largest_reward * (time if self.is_cumulative else 1) * (1 + 4 * Long(self.error))
 
     def distance(self, time: float | Long) -> Long:
-        """For `Bounds.perturbed`, from the true chain. At twice the rate, no self-loop has a larger error."""
+        """For `Enclosures.perturbed`, from the true chain. At twice the rate, no self-loop has a larger error."""
         return Long(self.error * np.sqrt(Long(Poisson(2 * Long(self.rate) * time).stop) / 2))
 
     def underflow(self, time: float | Long) -> Long:
@@ -148,7 +148,7 @@ class Chain:
 
 
 @record
-class Part:
+class Reached:
     """The classes of states that some roots reach, as a CTMC without self-loops and parallel edges."""
 
     rates: Matrix
@@ -165,11 +165,11 @@ class Part:
 
 def part_of(
     matrix: Matrix, exit_rates: Numbers | None, classes: States, roots: States, worths: Numbers | None = None
-) -> Part:
+) -> Reached:
     """The weights of `matrix` are rates, or with `exit_rates` jump probabilities. No root may have the class NONE."""
     found = _kernels.cut(matrix, exit_rates, classes, roots, worths)
     rates, roots = Matrix(found["offsets"], found["targets"], found["rates"]), found["numbers"][classes[roots]]
-    return Part(rates, found["members"], roots, found["leaks"], found["gains"], found["error"])
+    return Reached(rates, found["members"], roots, found["leaks"], found["gains"], found["error"])
 
 
 def singletons(states: Mask) -> States:

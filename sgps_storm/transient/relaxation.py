@@ -17,7 +17,7 @@ import numpy as np
 from sgps_storm.base.arrays import Matrix, Numbers
 from sgps_storm.base.progress import poll
 from sgps_storm.transient._kernels import POLYNOMIAL_TERMS, Relaxer, add_product
-from sgps_storm.transient.chain import ROUNDING, Bounds, Chain
+from sgps_storm.transient.chain import ROUNDING, Chain, Enclosures
 from sgps_storm.transient.forecast import forecast
 from sgps_storm.transient.poisson import Long
 
@@ -70,11 +70,11 @@ class Relaxation:
     def cost(self, time: float) -> float:
         return math.inf if self._is_hopeless else relaxing_cost(self._chain, time)
 
-    def known(self, time: float) -> Bounds | None:
+    def known(self, time: float) -> Enclosures | None:
         """For a time that an earlier call has passed. They take no work, and may be wide."""
         return self._flow.at(time, 0) if self._flow and self._flow.has_passed(time) else None
 
-    def at(self, time: float, enough: float, floor: Numbers | Long, budget: float) -> Bounds | None:
+    def at(self, time: float, enough: float, floor: Numbers | Long, budget: float) -> Enclosures | None:
         """Bounds within `enough` or within `floor` of each other, or None if that takes more than the `budget`."""
         # If this is interrupted, the next call begins anew.
         flow, self._flow, known = self._flow, None, None
@@ -96,7 +96,7 @@ class Relaxation:
         self._is_hopeless = True
         return None
 
-    def _aimed(self, time: float, known: Bounds | None, floor: Long) -> "Flow | None":
+    def _aimed(self, time: float, known: Enclosures | None, floor: Long) -> "Flow | None":
         """A flow that should meet the precision. A forecast can be far too low, so the first is never a fine one."""
         chain, top = self._chain, most_earned(self._chain, time)
         visits, guess = forecast(chain, time)
@@ -175,7 +175,7 @@ class Flow:
     def has_passed(self, time: float) -> bool:
         return bool(np.ldexp(Long(time), self._exponent) <= self._reached)
 
-    def at(self, time: float, budget: float) -> Bounds | None:
+    def at(self, time: float, budget: float) -> Enclosures | None:
         """None if that takes more work than the `budget`."""
         chain, end = self._chain, np.ldexp(Long(time), self._exponent)
         if not self._followed(end, budget):
@@ -188,7 +188,7 @@ class Flow:
             value = legendre.legval(place, span.rewards)
         weight = np.exp(self._growth * end) if self._growth else most_earned(chain, time) / self._unit
         error = (span.residual * weight + span.rounding) * (1 + _SLACK) + _LEAST_REWARD * (1 + end)
-        bounds = Bounds(*(np.array([max(value + each, 0) * self._unit]) for each in (-error, error)))
+        bounds = Enclosures(*(np.array([max(value + each, 0) * self._unit]) for each in (-error, error)))
         return bounds.widened(2 * chain.error).perturbed(chain.distance(time), chain.top(time))
 
     def masses_at(self, time: float, budget: float) -> tuple[Numbers, Long] | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from sgps_storm.base.arrays import Numbers
-from sgps_storm.transient.chain import Bounds, Chain
+from sgps_storm.transient.chain import Chain, Enclosures
 from sgps_storm.transient.poisson import Long
 from sgps_storm.transient.relaxation import CUT_ERROR, distribution_at
 
@@ -17,8 +17,8 @@ _ATTEMPTS = 3
 
 
 def relayed(
-    first: Chain, time: float, second: Callable[[Numbers], Bounds | None], precision: float, budget: float
-) -> Bounds | None:
+    first: Chain, time: float, second: Callable[[Numbers], Enclosures | None], precision: float, budget: float
+) -> Enclosures | None:
     """`second` bounds a sum of probabilities, by the masses of the states of `first` at that time.
 
     The first phase adds at most the `precision`. None if it takes more than the `budget`, or if the second fails.

@@ -1,7 +1,7 @@
 """The expected reward of a CTMC at a time or up to it, with proven relative bounds."""
 
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, States
-from sgps_storm.transient.chain import Bounds, Chain, part_of, singletons
+from sgps_storm.transient.chain import Chain, Enclosures, part_of, singletons
 from sgps_storm.transient.truncation import Truncation
 from sgps_storm.transient.whole import SMALL_WORK, Whole
 
@@ -62,7 +62,7 @@ class Transient:
         self._is_curve = True
         return bounds.rounded()
 
-    def _truncated(self, time: float) -> Bounds | None:
+    def _truncated(self, time: float) -> Enclosures | None:
         whole = self.whole
         # A second time is likely to be one of a curve, whose later ones may be far longer.
         whole.lump(time, (_FIRST_PASSES * self._is_curve, _FIRST_PASSES))

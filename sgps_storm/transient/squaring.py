@@ -1,7 +1,7 @@
 """Crosses a long time in a small chain, by squaring the matrix of a short one.
 
 The short time, a slot, has less than half a jump on average, and its matrix is a series of positive terms. Each square
-is divided by its rows' sums. Its rounding is then a small change of a stochastic matrix: see `Bounds.perturbed`.
+is divided by its rows' sums. Its rounding is then a small change of a stochastic matrix: see `Enclosures.perturbed`.
 """
 
 import math
@@ -16,7 +16,7 @@ from sgps_storm.base.progress import poll
 from sgps_storm.graph.components import find_components
 from sgps_storm.linear.stepping.squaring import square
 from sgps_storm.transient._kernels import add_product
-from sgps_storm.transient.chain import FLOOR, Bounds, Chain
+from sgps_storm.transient.chain import FLOOR, Chain, Enclosures
 from sgps_storm.transient.poisson import NEGLECTED, Long, Poisson
 
 LEAST_JUMPS = 1024
@@ -39,7 +39,7 @@ def squaring_cost(chain: Chain, time: float, number: type[np.floating]) -> float
 
 
 def squaring_distance(chain: Chain, time: float | Long, number: type[np.floating]) -> Long:
-    """For `Bounds.perturbed`. The error of the square for 2^k slots counts for each 2^k slots of the time."""
+    """For `Enclosures.perturbed`. The error of the square for 2^k slots counts for each 2^k slots of the time."""
     first, later = _TERMS * (chain.degree + 5), chain.rates.states + 4
     slots = 4 * Long(chain.rate) * time
     rounding = np.finfo(number).eps * (first + later * (2 + math.sqrt(2)))
@@ -51,7 +51,7 @@ class _Level(NamedTuple):
 
     matrix: Numbers
     earned: Numbers
-    later: Bounds | None
+    later: Enclosures | None
     """Bounds on the expected reward at all times from twice this one on, if they have met."""
 
 
@@ -64,7 +64,7 @@ class Squaring:
         self._rewards = np.append(chain.rewards / chain.largest_reward, 0).astype(number)
         self._kept: list[_Level] = []
 
-    def at(self, time: float) -> Bounds:
+    def at(self, time: float) -> Enclosures:
         chain, whole = self._chain, np.floor(time / self._slot)
         slots, values = int(whole), self._within_slot(time - whole * self._slot)
         for bit, level in zip(range(slots.bit_length()), self._levels(), strict=False):
@@ -73,23 +73,23 @@ class Squaring:
             if slots >> bit & 1:
                 values = _times(level.matrix, values) + level.earned
             poll(bit, slots.bit_length())
-        return self._of_roots(self._proven(Bounds(values, values), time, chain.is_cumulative), chain.is_cumulative)
+        return self._of_roots(self._proven(Enclosures(values, values), time, chain.is_cumulative), chain.is_cumulative)
 
-    def _settled(self, level: _Level, horizon: Long, time: float) -> Bounds:
+    def _settled(self, level: _Level, horizon: Long, time: float) -> Enclosures:
         assert level.later
         later = self._of_roots(level.later, False)
         if not self._chain.is_cumulative:
             return later
         earned = level.earned + _times(level.matrix, level.earned)
-        early = self._of_roots(self._proven(Bounds(earned, earned), horizon, True), True)
-        return Bounds(*(first + (time - horizon) * rest for first, rest in zip(early, later, strict=True)))
+        early = self._of_roots(self._proven(Enclosures(earned, earned), horizon, True), True)
+        return Enclosures(*(first + (time - horizon) * rest for first, rest in zip(early, later, strict=True)))
 
-    def _of_roots(self, bounds: Bounds, is_earned: bool) -> Bounds:
+    def _of_roots(self, bounds: Enclosures, is_earned: bool) -> Enclosures:
         chain = self._chain
         unit = chain.largest_reward / (chain.rate if is_earned else 1)
-        return Bounds(*(each[chain.roots] * unit for each in bounds)).widened(2 * chain.error)
+        return Enclosures(*(each[chain.roots] * unit for each in bounds)).widened(2 * chain.error)
 
-    def _proven(self, bounds: Bounds, time: float | Long, is_earned: bool) -> Bounds:
+    def _proven(self, bounds: Enclosures, time: float | Long, is_earned: bool) -> Enclosures:
         """With all errors. The largest reward is 1 here, and the unit of time is the mean time of a step."""
         chain, limits = self._chain, np.finfo(self.number)
         states, slots = len(self._rewards), time / self._slot
@@ -98,7 +98,7 @@ class Squaring:
             NEGLECTED + slots * _TERMS * states * limits.smallest_subnormal + chain.underflow(time) / chain.top(time)
         )
         error = limits.eps * (_TERMS * (chain.degree + 5) + (np.log2(slots) + 2) * (states + 4)) + slots * _CROWDED
-        bounds = Bounds(*(each.astype(Long) for each in bounds)).widened(error, floor * top)
+        bounds = Enclosures(*(each.astype(Long) for each in bounds)).widened(error, floor * top)
         return bounds.perturbed(squaring_distance(chain, time, self.number), top)
 
     @cached_property
@@ -157,22 +157,22 @@ class Squaring:
         offsets, states = find_components(self._step).bottom_states()
         return offsets.astype(np.intp), states
 
-    def _later(self, matrix: Numbers, bit: int) -> Bounds | None:
+    def _later(self, matrix: Numbers, bit: int) -> Enclosures | None:
         """In a bottom component, the expected reward stays between its present extremes. Elsewhere it is at most 1."""
         (offsets, states), time = self._bottoms, np.ldexp(self._slot, bit)
 
-        def spread(now: Bounds) -> Bounds:
+        def spread(now: Enclosures) -> Enclosures:
             lower, upper = np.zeros_like(now.lower), np.ones_like(now.upper)
             lower[states] = np.repeat(reduce_rows(np.minimum, now.lower[states], offsets), np.diff(offsets))
             upper[states] = np.repeat(reduce_rows(np.maximum, now.upper[states], offsets), np.diff(offsets))
-            return Bounds(_times(matrix, lower), _times(matrix, upper))
+            return Enclosures(_times(matrix, lower), _times(matrix, upper))
 
         values = _times(matrix, self._rewards)
         # What is earned in all of a very long time magnifies the floor.
         floor = Long(0) if self._chain.is_cumulative else FLOOR / self._chain.largest_reward
-        if not spread(Bounds(values, values)).are_within(float(8 * len(values) * np.finfo(self.number).eps), floor):
+        if not spread(Enclosures(values, values)).are_within(float(8 * len(values) * np.finfo(self.number).eps), floor):
             return None
-        return self._proven(spread(self._proven(Bounds(values, values), time, False)), time, False)
+        return self._proven(spread(self._proven(Enclosures(values, values), time, False)), time, False)
 
 
 def _times(matrix: Numbers, vector: Numbers) -> Numbers:

@@ -16,7 +16,7 @@ import numpy as np
 from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.progress import poll
 from sgps_storm.transient._kernels import LEAST_VALUE, Stepper
-from sgps_storm.transient.chain import MARGIN, Bounds, Chain, part_of
+from sgps_storm.transient.chain import MARGIN, Chain, Enclosures, part_of
 from sgps_storm.transient.poisson import NEGLECTED, Long, Poisson
 
 _LARGEST_EXPONENT = 900
@@ -69,11 +69,11 @@ class Stepping:
         start = (self.chain.rewards * self.scale).astype(self.number)
         self._stepper, self.steps, self._trace, self._surveys = _stepper(self.chain, start, time), 0, [], []
 
-    def narrowing(self, time: float) -> Iterator[tuple[Bounds, "Tally"]]:
+    def narrowing(self, time: float) -> Iterator[tuple[Enclosures, "WeightedSum"]]:
         """Steps on until the last weight. Yields ever closer bounds, which leave out rounding."""
         if self._trace is None:
             self._restart(time)
-        tally = Tally(self, time)
+        tally = WeightedSum(self, time)
         jumps = tally.jumps
         spread = int(np.sqrt(jumps.mean))
         is_curve, self._last_time = bool(self._trace) and time != self._last_time, time
@@ -94,7 +94,7 @@ class Stepping:
             self._advance(rest if is_cheap else min(max(self.steps // 8, _FIRST_STRETCH), left), tally)
             yield tally.up_to(self._surveys[-1]), tally
 
-    def _advance(self, steps: int, tally: "Tally") -> None:
+    def _advance(self, steps: int, tally: "WeightedSum") -> None:
         roots, stop = len(self.chain.roots), self.steps + steps
         # If this is interrupted, the next call begins anew.
         trace, self._trace = self._trace, None
@@ -119,7 +119,7 @@ class Stepping:
         self._surveys = [*(self._surveys if trace else ()), Survey(self.steps, found[:6], small, found[6:])]
         self._trace = trace
 
-    def tail(self, survey: Survey, jumps: Poisson, drift: Long, *, has_ratios: bool) -> Bounds:
+    def tail(self, survey: Survey, jumps: Poisson, drift: Long, *, has_ratios: bool) -> Enclosures:
         """The rest of the sum, if each step changes a value by `drift` more or less than the last one seemed to."""
         least, greatest, *factors = survey.ranges.astype(Long)
         values, flushed = survey.values.astype(Long), self.flushed * self.scale
@@ -128,18 +128,18 @@ class Stepping:
         def series(ratio: Long) -> tuple[Long, Long]:
             return jumps.series(survey.steps, ratio, beyond=self.chain.is_cumulative)
 
-        def by_ratio(slowest: Long, fastest: Long, ignored: Long) -> Bounds:
+        def by_ratio(slowest: Long, fastest: Long, ignored: Long) -> Enclosures:
             slowest, fastest = slowest * (1 - drift), fastest * (1 + drift)
             if slowest > fastest:
                 slowest = fastest = (slowest + fastest) / 2
             growth = max(fastest, Long(1))
             with np.errstate(over="ignore", invalid="ignore"):
                 defect = 2 * ignored * growth * Long(jumps.stop) * series(growth)[1]
-                return Bounds(values * series(slowest)[0] - defect, values * series(fastest)[1] + defect)
+                return Enclosures(values * series(slowest)[0] - defect, values * series(fastest)[1] + defect)
 
         kept = 1 - self._leak * (1 + 2 * self.chain.error) - (self._leak > 0) * np.finfo(Long).eps
         ones = np.ones_like(values)
-        bounds = Bounds(least * series(kept)[0] * ones, greatest * series(Long(1))[1] * ones)
+        bounds = Enclosures(least * series(kept)[0] * ones, greatest * series(Long(1))[1] * ones)
         if not has_ratios:
             return bounds
         bounds = bounds.meet(by_ratio(factors[0], factors[1], flushed))
@@ -163,7 +163,7 @@ def _stepper(chain: Chain, start: Numbers, time: float) -> Stepper:
     return min(plain, other, key=Stepper.bytes)
 
 
-class Tally:
+class WeightedSum:
     """The weighted sum of the steps so far, for one time."""
 
     def __init__(self, stepping: Stepping, time: float) -> None:
@@ -184,16 +184,16 @@ class Tally:
             weights = weights.astype(block.dtype) if block.shape[1] > 8 and weights.min() > 1e-300 else weights
             self._sums += np.einsum("i,ij", weights, block[first - start : stop - start])
 
-    def up_to(self, survey: Survey) -> Bounds:
+    def up_to(self, survey: Survey) -> Enclosures:
         """Once the steps before this survey have been added. The bounds leave out rounding."""
         self.steps, self._survey = survey.steps, survey
         return self._bounds(-self._stepping.rounding)
 
-    def _bounds(self, drift: Long, *, has_ratios: bool = True) -> Bounds:
+    def _bounds(self, drift: Long, *, has_ratios: bool = True) -> Enclosures:
         tail = self._stepping.tail(self._survey, self.jumps, drift, has_ratios=has_ratios)
-        return Bounds(*((self._sums + each) * self._unit for each in tail))
+        return Enclosures(*((self._sums + each) * self._unit for each in tail))
 
-    def proven(self) -> Bounds:
+    def proven(self) -> Enclosures:
         """With all errors. Those of the rates are bounded in three ways, of which none is always the best."""
         stepping, jumps, time = self._stepping, self.jumps, self._time
         chain, steps = stepping.chain, min(self.steps, jumps.stop) + 4
@@ -201,7 +201,7 @@ class Tally:
         floor += stepping.flushed * Long(jumps.stop) * (time if chain.is_cumulative else 1)
         error = 2 * chain.error + (jumps.error if steps > jumps.first else 0)
 
-        def rounded(drift: Long, *, has_ratios: bool = True) -> Bounds:
+        def rounded(drift: Long, *, has_ratios: bool = True) -> Enclosures:
             bounds = self._bounds(drift, has_ratios=has_ratios)
             return bounds.widened(steps * (drift + np.finfo(stepping.number).eps) + error, floor)
 

@@ -7,7 +7,7 @@ upper one. So the choice of states is only a guess at what is quick, and never m
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, mask_of
-from sgps_storm.transient.chain import FLOOR, Bounds, Chain, singletons
+from sgps_storm.transient.chain import FLOOR, Chain, Enclosures, singletons
 from sgps_storm.transient.forecast import SWEEPS, forecast
 from sgps_storm.transient.poisson import Long
 from sgps_storm.transient.whole import Whole
@@ -38,14 +38,14 @@ class Truncated:
         self._escaped: tuple[float, Numbers] | None = None
         """A time, and the most that has escaped by then, and so by any earlier one."""
 
-    def at(self, time: float) -> tuple[Bounds, float]:
+    def at(self, time: float) -> tuple[Enclosures, float]:
         """The bounds, and by what factor too much may have escaped."""
         top = self._whole.top(time)
         if self._escaped is None:
             # What is left in a part that most runs leave can be so little that it is slow to find.
             least = self._escapes.at(time, _LEAKY).lower
             if (excess := float(least.max()) / self._precision) > 1:
-                return Bounds(np.zeros_like(least), np.full_like(least, top)), excess
+                return Enclosures(np.zeros_like(least), np.full_like(least, top)), excess
         inner = self.inner.at(time)
         allowed = (inner.lower * (self._precision / 2) + FLOOR) / top
         if self._escaped and not self._escaped[0] / _AHEAD <= time <= self._escaped[0]:
@@ -54,7 +54,7 @@ class Truncated:
             self._escaped = time, self._escapes.at(time, allowed / 2).upper
         escaped = self._escaped[1]
         with np.errstate(over="ignore"):
-            return Bounds(inner.lower, inner.upper + escaped * top), float((escaped / allowed).max())
+            return Enclosures(inner.lower, inner.upper + escaped * top), float((escaped / allowed).max())
 
 
 class Truncation:
@@ -65,7 +65,7 @@ class Truncation:
         self._part: Truncated | None = None
         self._safety, self._spent, self._failed_at = _SAFETY, 0.0, 0.0
 
-    def at(self, time: float, cost: float, *, is_curve: bool = False) -> Bounds | None:
+    def at(self, time: float, cost: float, *, is_curve: bool = False) -> Enclosures | None:
         """None if the whole chain is needed, whose work is `cost`. On a curve, a part should last for later times."""
         if is_curve and self._safety < _CURVE_SAFETY:
             self._part, self._safety = None, _CURVE_SAFETY

@@ -6,7 +6,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import LimitError
-from sgps_storm.transient.chain import FLOOR, ROUNDING, Bounds, Chain
+from sgps_storm.transient.chain import FLOOR, ROUNDING, Chain, Enclosures
 from sgps_storm.transient.lumping import bisimulation
 from sgps_storm.transient.poisson import Long
 from sgps_storm.transient.relaxation import Relaxation, relaxing_cost
@@ -47,7 +47,7 @@ class Whole:
         self._stepping: Stepping | None = None
         self._squaring: Squaring | None = None
         self._relaxation = Relaxation(chain, precision)
-        self._tried: tuple[float, Bounds | None] = 0, None
+        self._tried: tuple[float, Enclosures | None] = 0, None
         """The last time of `mean_budget`, and its bounds if the steps have ended early."""
         self._means = 0
         """How many have been found for that time."""
@@ -101,7 +101,7 @@ class Whole:
                 self._unlumped = None if error < 16 else (chain, self._precision / 256 / error)
                 self._take(chain.quotient(*found))
 
-    def at(self, time: float, floor: Numbers | Long = FLOOR) -> Bounds:
+    def at(self, time: float, floor: Numbers | Long = FLOOR) -> Enclosures:
         """Bounds within the precision or within `floor` of each other, if rounding allows."""
         if time == self._tried[0] and self._tried[1]:
             return self._tried[1]
@@ -109,7 +109,7 @@ class Whole:
         chain = self.chain
         if not (chain.rate and chain.largest_reward):
             values = chain.rewards[chain.roots] * Long(time if chain.is_cumulative else 1)
-            return Bounds(values, values).widened(2 * chain.error)
+            return Enclosures(values, values).widened(2 * chain.error)
         if chain.rate * time > _MOST_JUMPS:
             return self._solved(time, floor, Long)
         if relaxed := self._relaxed(time, floor):
@@ -131,10 +131,10 @@ class Whole:
             self._tried, self._means = (time, self._ended_early(time, FLOOR, cost)), 0
         return 0 if self._tried[1] else self._limits(time, cost)[1]
 
-    def mean(self, time: float, masses: Numbers) -> Bounds | None:
+    def mean(self, time: float, masses: Numbers) -> Enclosures | None:
         """The sum of the values by a mass for each root. None if relaxation is tried, and fails."""
         if not (masses.any() and (budget := self.mean_budget(time))):
-            return (self.at(time) if masses.any() else Bounds(masses, masses)).summed(masses)
+            return (self.at(time) if masses.any() else Enclosures(masses, masses)).summed(masses)
         chain, start = self.chain, np.zeros(self.chain.rates.states, Long)
         np.add.at(start, chain.roots, masses.astype(Long))
         total, self._means = start.sum(keepdims=True), self._means + 1
@@ -146,7 +146,7 @@ class Whole:
         """The precision, or somewhat more if the errors of the rates come near it."""
         return float(np.clip(30 * self.chain.distance(time), self._precision, 100 * self._precision))
 
-    def _relaxed(self, time: float, floor: Numbers | Long) -> Bounds | None:
+    def _relaxed(self, time: float, floor: Numbers | Long) -> Enclosures | None:
         """None unless relaxation promises to be the quickest, and is. The steps get a chance to end early first."""
         known = self._relaxation.known(time) if self._sure_cost(time) > SMALL_WORK else None
         if known and known.are_within(self._precision, floor):
@@ -158,7 +158,7 @@ class Whole:
         enough, budget = self._limits(time, cost)
         return self._relaxation.at(time, enough, floor, budget)
 
-    def _ended_early(self, time: float, floor: Numbers | Long, cost: float) -> Bounds | None:
+    def _ended_early(self, time: float, floor: Numbers | Long, cost: float) -> Enclosures | None:
         """The bounds, if steps find them well within that `cost` of relaxation."""
         stepped = self._stepped(time, floor, np.float64, cost / 2)
         return stepped if stepped and stepped.are_within(self._precision, 2 * floor) else None
@@ -169,7 +169,7 @@ class Whole:
         enough = self._attainable(time) if sure > _LONG_WORK else self._precision
         return enough, min(_RELAXING_OVERRUN * cost, sure / 2)
 
-    def _solved(self, time: float, floor: Numbers | Long, number: type[np.floating]) -> Bounds:
+    def _solved(self, time: float, floor: Numbers | Long, number: type[np.floating]) -> Enclosures:
         chain, squares = self.chain, number
         is_tiny = squaring_cost(chain, time, Long) < 10 * SMALL_WORK
         if is_tiny or (self._squaring and self._squaring.number is Long):
@@ -192,7 +192,9 @@ class Whole:
             self._squaring = Squaring(chain, squares, self._threads)
         return self._squaring.at(time)
 
-    def _stepped(self, time: float, floor: Numbers | Long, number: type[np.floating], budget: float) -> Bounds | None:
+    def _stepped(
+        self, time: float, floor: Numbers | Long, number: type[np.floating], budget: float
+    ) -> Enclosures | None:
         """None once the budget is spent. The bounds are wide if doubles turn out to round too much."""
         if not (self._stepping and self._stepping.number in (number, Long)):
             self._stepping = Stepping(self.chain, number, self._precision, self._threads)

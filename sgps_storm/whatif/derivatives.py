@@ -13,7 +13,7 @@ from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.language.syntax import Node
 from sgps_storm.solve.question import Context
 from sgps_storm.source.loading.queries import Written
-from sgps_storm.whatif.problem import Chain, Derivatives, Differentiation, bounded
+from sgps_storm.whatif.problem import Derivatives, Differentiation, QueriedChain, bounded
 
 _WANTED, _ENOUGH = 1e-9, 1e-6
 """Relative errors: below the first all is well, and above the second more bits are worth a long wait."""
@@ -106,7 +106,7 @@ def _one_sided(
     return replace(first, shaping=shaping), sides
 
 
-def _accurate(problem: Differentiation, chain: Chain, side: int, exact: bool, context: Context) -> Derivatives:
+def _accurate(problem: Differentiation, chain: QueriedChain, side: int, exact: bool, context: Context) -> Derivatives:
     """Where doubles cancel, the work is done again with more bits."""
     best = problem.solved(chain, side, exact)
     if not best.doubtful(_WANTED):
@@ -124,7 +124,7 @@ def _accurate(problem: Differentiation, chain: Chain, side: int, exact: bool, co
     return best
 
 
-def _with_more_bits(problem: Differentiation, chain: Chain, side: int) -> Derivatives:
+def _with_more_bits(problem: Differentiation, chain: QueriedChain, side: int) -> Derivatives:
     import gmpy2
 
     bits = _FIRST_BITS

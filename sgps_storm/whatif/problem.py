@@ -86,7 +86,7 @@ class Derivatives:
 
 
 @record
-class Chain:
+class QueriedChain:
     """The model, or the chain that a policy induces in it, with the states whose value is asked for."""
 
     question: Question
@@ -143,18 +143,18 @@ class Differentiation:
         self._structure: Model = space.structure
         self._slopes: dict[tuple[int, bool], list[tuple[Any, Slopes]]] = {}
 
-    def chain(self, roots: States, weights: NDArray[np.integer]) -> tuple[Chain, Ties | None]:
+    def chain(self, roots: States, weights: NDArray[np.integer]) -> tuple[QueriedChain, Ties | None]:
         """Of an MDP, that of one optimal policy, and all those policies."""
         question = replace(self._question, roots=roots)
         if not question.sign:
-            return Chain(question, self._structure, weights, question.model), None
+            return QueriedChain(question, self._structure, weights, question.model), None
         ties = Ties(question, self._query, self._structure, self._terms.values(), self._context)
         return self.under(ties, ties.rows, weights), ties
 
-    def under(self, ties: Ties, rows: States, weights: NDArray[np.integer]) -> Chain:
+    def under(self, ties: Ties, rows: States, weights: NDArray[np.integer]) -> QueriedChain:
         found = ties.chain(rows)
         atoms = [atom[found.model_states] for atom in self._question.atoms]
-        return Chain(Question(found.chain, atoms, found.roots), found.chain, weights)
+        return QueriedChain(Question(found.chain, atoms, found.roots), found.chain, weights)
 
     @cached_property
     def has_corners(self) -> bool:
@@ -187,7 +187,7 @@ class Differentiation:
             self._slopes[side, exact] = list(leaf_slopes(self._terms, exact, self._shaping, side))
         return self._slopes[side, exact]
 
-    def solved(self, chain: Chain, side: int, exact: bool, bits: int | None = None) -> Derivatives:
+    def solved(self, chain: QueriedChain, side: int, exact: bool, bits: int | None = None) -> Derivatives:
         """To the right (`side` 1) or to the left (-1). In doubles, in rationals, or in floats of so many bits."""
         terms, slopes, table = self._terms, self._leaf_slopes(side, exact), self._compiled.table
         values = terms.values(exact=exact)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from sgps_storm.automaton.budget import Budget
+from sgps_storm.automaton.budget import TranslationBudget
 from sgps_storm.automaton.isolation import isolated
 from sgps_storm.automaton.omega import propositions
 from sgps_storm.base import memory, progress
@@ -95,7 +95,7 @@ def test_small_formulas_need_no_child(children):
 
 def test_the_name_of_the_limit_comes_back_from_the_child():
     with pytest.raises(LimitError, match="--max-automaton-states") as refusal:
-        isolated(partial(Budget(Limits(automaton_states=1)).check, states=2))
+        isolated(partial(TranslationBudget(Limits(automaton_states=1)).check, states=2))
     assert refusal.value.limit == "automaton_states"
 
 

@@ -13,9 +13,9 @@ from bench.reproduce.report import write_report
 from bench.reproduce.suite import PROFILES, load_suite
 from bench.reproduce.tables import DIFFERENCE, ERASED, Cell, table
 from bench.reproduce.verdicts import Grade, all_verdicts
-from sgps_storm.sweep.job import Allowance, Outcome, Status
+from sgps_storm.sweep.job import Outcome, Quota, Status
 
-LIMITS = Allowance(60, alone=True)
+LIMITS = Quota(60, alone=True)
 HOLDS, WEAK, FAILS, OPEN = Grade.HOLDS, Grade.WEAK, Grade.FAILS, Grade.OPEN
 
 

@@ -6,7 +6,7 @@ import time
 
 import psutil
 
-from sgps_storm.sweep.job import Allowance, Files, Job
+from sgps_storm.sweep.job import Files, Job, Quota
 
 COIN = """dtmc
 const int N;
@@ -34,7 +34,7 @@ print(json.dumps({"number": int(number), "text": open("data.txt").read()}))
 
 
 def python_job(code, *arguments, files=None, **allowance):
-    return Job(("-c", code, *map(str, arguments)), Files(files or {}), Allowance(**allowance))
+    return Job(("-c", code, *map(str, arguments)), Files(files or {}), Quota(**allowance))
 
 
 def gated_jobs(folder):

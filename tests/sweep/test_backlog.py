@@ -1,5 +1,5 @@
 from sgps_storm.sweep.backlog import Backlog
-from sgps_storm.sweep.job import Allowance, Outcome, Status
+from sgps_storm.sweep.job import Outcome, Quota, Status
 from sgps_storm.sweep.plan import Grid, plan
 from tests.sweep.support import WON
 
@@ -9,7 +9,7 @@ def test_a_worker_keeps_to_its_graph_and_then_helps_with_another(coin):
     backlog, last, taken = Backlog(jobs), {}, {"a": [], "b": []}
     for worker in "abababaaa":
         job = last[worker] = backlog.take(last.get(worker))
-        backlog.learn(job, Outcome(Status.OK, Allowance(), {"shaping": ["N"], "parameters": ["N", "p"]}))
+        backlog.learn(job, Outcome(Status.OK, Quota(), {"shaping": ["N"], "parameters": ["N", "p"]}))
         taken[worker].append(job.point.constants["N"] + job.point.constants["p"])
     assert not backlog
     assert taken == {"a": ["11", "12", "13", "31", "32", "33"], "b": ["21", "22", "23"]}
@@ -20,6 +20,6 @@ def test_within_a_graph_a_worker_keeps_to_its_curve(coin):
     backlog, last, taken = Backlog(check.job for check in plan([grid])), {}, {"a": [], "b": []}
     for worker in "ababab":
         job = last[worker] = backlog.take(last.get(worker))
-        backlog.learn(job, Outcome(Status.OK, Allowance(), {"shaping": ["N"], "parameters": ["N", "p"]}))
+        backlog.learn(job, Outcome(Status.OK, Quota(), {"shaping": ["N"], "parameters": ["N", "p"]}))
         taken[worker].append(job.point.constants["p"] + job.point.constants["k"])
     assert taken == {"a": ["11", "12", "13"], "b": ["21", "22", "23"]}

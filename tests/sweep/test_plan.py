@@ -6,7 +6,7 @@ import pytest
 
 from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.sweep.constants import expand
-from sgps_storm.sweep.job import Allowance
+from sgps_storm.sweep.job import Quota
 from sgps_storm.sweep.plan import Grid, plan
 from sgps_storm.sweep.sweep_file import make_grid, read_sweep_file
 from tests.sweep.support import WON
@@ -63,7 +63,7 @@ def test_keys_follow_the_content_of_every_file_and_not_the_limits(coin):
         Path(name).write_text("before")
     keys = [key()]
     Path("other.lab").write_text("after")
-    assert key(allowance=Allowance(5, 5)) == keys[0]
+    assert key(allowance=Quota(5, 5)) == keys[0]
     for name in ("a b.TRA", "a b.lab", "all.props"):
         Path(name).write_text("after")
         keys.append(key())
@@ -88,7 +88,7 @@ timeout = 3
     checks = plan(read_sweep_file(path))
     assert [(c.constants["N"], c.strategy) for c in checks] == [*zip("1451", ["auto"] * 3 + ["paper"], strict=True)]
     assert checks[0].constants == {"N": "1", "p": "0.5", "fair": "true"}
-    assert checks[-1].job.allowance == Allowance(3, 3 << 29)
+    assert checks[-1].job.allowance == Quota(3, 3 << 29)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from sgps_storm.sweep import table
 from sgps_storm.sweep.drawing import draw, figure_of
-from sgps_storm.sweep.job import Allowance, Outcome, Status
+from sgps_storm.sweep.job import Outcome, Quota, Status
 from sgps_storm.sweep.plan import Grid, plan
 from sgps_storm.sweep.plot import Plot, panels, plot_of
 
@@ -19,7 +19,7 @@ def rows(constants, values, properties=("P",)):
     for check, value in zip(checks, values, strict=True):
         results = value if isinstance(value, dict) else {check.query: value}
         output = {"results": [{"property": text, "value": each} for text, each in results.items()]}
-        store[check.job] = Outcome(Status.TIMEOUT, Allowance()) if value is None else Outcome(Status.OK, None, output)
+        store[check.job] = Outcome(Status.TIMEOUT, Quota()) if value is None else Outcome(Status.OK, None, output)
     return table.rows(checks, store)
 
 

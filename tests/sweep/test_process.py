@@ -7,7 +7,7 @@ import pytest
 
 from sgps_storm.base import memory
 from sgps_storm.base.errors import LimitError
-from sgps_storm.sweep.job import Allowance, Order, Reply, Status, unpack
+from sgps_storm.sweep.job import Order, Quota, Reply, Status, unpack
 from sgps_storm.sweep.plan import Grid, plan
 from sgps_storm.sweep.process import Slot
 from tests.sweep.support import WON, is_gone, wait_until
@@ -24,7 +24,7 @@ def check(coin):
     def run(constants, **allowance):
         (planned,) = plan([Grid(models=["coin.prism"], properties=[WON], constants=constants)])
         unpack(planned.job.files.contents, coin.parent / "job")
-        return slot.run(planned.job.order(Allowance(**allowance)), coin.parent / "job")
+        return slot.run(planned.job.order(Quota(**allowance)), coin.parent / "job")
 
     with closing(Slot()) as slot:
         yield run
@@ -76,7 +76,7 @@ def test_a_check_past_its_memory_costs_only_itself(check):
     ],
 )
 def test_endings(tmp_path, code, status, words):
-    outcome = run_process(["-c", code], tmp_path, Allowance())
+    outcome = run_process(["-c", code], tmp_path, Quota())
     assert outcome.status is status
     assert words in outcome.message
     assert outcome.output == ({"a": 1} if status is Status.OK else {})
@@ -90,7 +90,7 @@ def test_a_lack_of_memory_is_told_from_another_limit_by_its_type():
 
 
 def test_time_limit(tmp_path):
-    assert run_process(["-c", "while True: pass"], tmp_path, Allowance(seconds=0.1)).status is Status.TIMEOUT
+    assert run_process(["-c", "while True: pass"], tmp_path, Quota(seconds=0.1)).status is Status.TIMEOUT
 
 
 def test_a_child_counts_towards_memory_and_is_stopped_too(tmp_path):
@@ -101,6 +101,6 @@ if not os.fork():
     ballast = b"x" * (150 << 20)
 signal.pause()
 """
-    outcome = run_process(["-c", code], tmp_path, Allowance(seconds=60, memory=100 << 20))
+    outcome = run_process(["-c", code], tmp_path, Quota(seconds=60, memory=100 << 20))
     assert outcome.status is Status.OUT_OF_MEMORY
     wait_until(lambda: is_gone(int((tmp_path / "child").read_text())))

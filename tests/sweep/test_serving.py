@@ -9,7 +9,7 @@ import pytest
 from sgps_storm.cli.serving import Server
 from sgps_storm.explore.space import Exploration, Space
 from sgps_storm.linear.stepping.steps import Runs
-from sgps_storm.sweep.job import Allowance, unpack
+from sgps_storm.sweep.job import Quota, unpack
 from sgps_storm.sweep.plan import Grid, plan
 from tests.oracles.close import close
 from tests.sweep.support import COIN, WON
@@ -34,7 +34,7 @@ def served(coin, monkeypatch):
         checks, server = plan([Grid(models=["coin.prism"], properties=properties, constants=constants)]), Server()
         unpack(checks[0].job.files.contents, Path("job"))
         monkeypatch.chdir("job")
-        replies = [server.reply(check.job.order(Allowance())) for check in checks]
+        replies = [server.reply(check.job.order(Quota())) for check in checks]
         return [reply.output["results"][0]["value"] if reply.output else reply.message for reply in replies]
 
     return values

@@ -1,12 +1,12 @@
 import pytest
 
 from sgps_storm.base.errors import InputError
-from sgps_storm.sweep.job import Allowance, Outcome, Status
+from sgps_storm.sweep.job import Outcome, Quota, Status
 from sgps_storm.sweep.store import JOURNAL, open_store
 from tests.sweep.support import python_job
 
 FIRST, SECOND = python_job("1"), python_job("2")
-OUTCOME = Outcome(Status.OK, Allowance(5, 1 << 30), {"value": 0.1}, "a\nb", 1.5, 7, "node")
+OUTCOME = Outcome(Status.OK, Quota(5, 1 << 30), {"value": 0.1}, "a\nb", 1.5, 7, "node")
 
 
 @pytest.fixture
@@ -39,16 +39,16 @@ def test_a_journal_we_cannot_read_is_refused_and_kept(saved, old, new, words):
 @pytest.mark.parametrize(
     ("status", "now", "stands"),
     [
-        (Status.OK, Allowance(1, 1), True),
-        (Status.CRASH, Allowance(99, 999), True),
-        (Status.LOST, Allowance(10, 100), False),
-        (Status.TIMEOUT, Allowance(10, 999), True),
-        (Status.TIMEOUT, Allowance(11, 100), False),
-        (Status.TIMEOUT, Allowance(None, 100), False),
-        (Status.OUT_OF_MEMORY, Allowance(99, 100), True),
-        (Status.OUT_OF_MEMORY, Allowance(10, None), True),
-        (Status.OUT_OF_MEMORY, Allowance(10, 101), False),
+        (Status.OK, Quota(1, 1), True),
+        (Status.CRASH, Quota(99, 999), True),
+        (Status.LOST, Quota(10, 100), False),
+        (Status.TIMEOUT, Quota(10, 999), True),
+        (Status.TIMEOUT, Quota(11, 100), False),
+        (Status.TIMEOUT, Quota(None, 100), False),
+        (Status.OUT_OF_MEMORY, Quota(99, 100), True),
+        (Status.OUT_OF_MEMORY, Quota(10, None), True),
+        (Status.OUT_OF_MEMORY, Quota(10, 101), False),
     ],
 )
 def test_a_failure_runs_again_only_if_its_limit_was_raised(status, now, stands):
-    assert Outcome(status, Allowance(10, 100)).stands_under(now) is stands
+    assert Outcome(status, Quota(10, 100)).stands_under(now) is stands

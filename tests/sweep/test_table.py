@@ -1,7 +1,7 @@
 """results.csv, from outcomes that are given."""
 
 from sgps_storm.sweep import table
-from sgps_storm.sweep.job import Allowance, Outcome, Status
+from sgps_storm.sweep.job import Outcome, Quota, Status
 from sgps_storm.sweep.plan import Grid, plan
 from sgps_storm.sweep.store import open_store
 from tests.sweep.support import read_csv
@@ -11,7 +11,7 @@ def written(folder, grid, results):
     checks = plan([grid])
     with open_store(folder) as store:
         for check, result in zip(checks, results, strict=True):
-            store.add(check.job, Outcome(Status.OK, Allowance(), {"results": [result]}))
+            store.add(check.job, Outcome(Status.OK, Quota(), {"results": [result]}))
         table.write_results(folder / "results.csv", checks, store)
         return read_csv(folder / "results.csv")
 

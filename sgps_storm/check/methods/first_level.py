@@ -12,7 +12,7 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.check import intervals
 from sgps_storm.check.budgets import BoundedQuery, giving_up
-from sgps_storm.check.doubts import Cause, Doubt
+from sgps_storm.check.doubts import Doubt, DoubtCause
 from sgps_storm.check.task import Task
 from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.bounds import with_open_end
@@ -40,7 +40,7 @@ def value(task: Task) -> Estimate:
     if not np.array_equal(earliest, latest):
         if settled := evaluator.settler.exactly(evaluator, task.query.formula, task.states):
             return settled
-        evaluator.settler.doubts.append(Doubt(Cause.TIE, f"{to_text(task.query.formula)} is too close to call."))
+        evaluator.settler.doubts.append(Doubt(DoubtCause.TIE, f"{to_text(task.query.formula)} is too close to call."))
     lower, upper = _rounded(earliest, -math.inf), _rounded(latest, math.inf)
     return Estimate.certain(lower) if (lower == upper).all() else Estimate(_numbers(latest, exact=False), lower, upper)
 

@@ -15,7 +15,7 @@ from sgps_storm.check.observing import observer_for
 from sgps_storm.check.partial import Bounding, Crawling
 from sgps_storm.check.task import Task
 from sgps_storm.explore.frontier._region import Guide
-from sgps_storm.explore.frontier.region import Part, Region
+from sgps_storm.explore.frontier.region import Region, RegionModel
 from sgps_storm.explore.observer import Observer
 from sgps_storm.explore.space import Search
 from sgps_storm.language.syntax import Atom, Node, Operation, Temporal
@@ -64,7 +64,7 @@ class Rival:
         self._turns, self._spent = 0, 0
         self._gap = self._earlier_gap = _Gap(np.inf, np.inf)
         self._upper: Numbers = np.empty(0)
-        self._found: tuple[Part, Estimate] | None = None
+        self._found: tuple[RegionModel, Estimate] | None = None
         # Real states come first, since a few of them often answer sooner than a symmetry is found.
         self._start(self._bounding.search(merges=False))
         assert self._region.search.rewards or not query.is_reward
@@ -168,7 +168,7 @@ class Rival:
             region.expand(region.roots, None, before + budget)
             self._spent += region.transitions - guided
 
-    def _solve(self) -> tuple[Part, Estimate] | None:
+    def _solve(self) -> tuple[RegionModel, Estimate] | None:
         """Finds both bounds, and returns the values if they answer the query."""
         part, roots = self._region.part(), self._region.roots
         model, self._has_dead_ends = part.space.model, part.closed > 0
@@ -192,7 +192,7 @@ class Rival:
         estimate = self._bounding.answer(part, low, high)
         return (part, estimate) if estimate else None
 
-    def _posed(self, part: Part, is_upper: bool) -> tuple[Node, list[Mask]]:
+    def _posed(self, part: RegionModel, is_upper: bool) -> tuple[Node, list[Mask]]:
         """An operator and its atoms, whose value on the part is a bound on the query's."""
         operator, frontier = self._task.operator, part.frontier
         if self._task.query.is_reward:

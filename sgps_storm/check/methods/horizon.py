@@ -9,7 +9,7 @@ from sgps_storm.base.progress import at_checkpoints, phase
 from sgps_storm.check.curves import keep_curve
 from sgps_storm.check.partial import Bounding
 from sgps_storm.check.task import Task
-from sgps_storm.explore.frontier.region import Part, Region
+from sgps_storm.explore.frontier.region import Region, RegionModel
 from sgps_storm.language import step_range
 from sgps_storm.language.syntax import Atom
 from sgps_storm.plan.atoms import split_atoms
@@ -84,7 +84,7 @@ class Rival:
     def _likely(self) -> Region:
         return Region(self._near.search)
 
-    def _solved(self, bounding: Bounding, part: Part, *, wins: bool) -> Estimate:
+    def _solved(self, bounding: Bounding, part: RegionModel, *, wins: bool) -> Estimate:
         """The values if the frontier `wins` or loses. It earns no reward."""
         operator, roots = bounding.task.operator, part.space.representatives
         if bounding.task.query.is_reward:

@@ -22,7 +22,7 @@ from sgps_storm.check.methods.uniformised import timed_operator, timed_until, un
 from sgps_storm.check.partial import Bounding, Crawling
 from sgps_storm.check.task import Task
 from sgps_storm.explore.drift.proof import Drift
-from sgps_storm.explore.frontier.region import Part, Region
+from sgps_storm.explore.frontier.region import Region, RegionModel
 from sgps_storm.language.syntax import Atom, Cumulative, Instant, Probability, Reward, Temporal
 from sgps_storm.language.tree import TRUE, negation
 from sgps_storm.model.model import Model
@@ -71,7 +71,7 @@ class Rival:
         self._task, self._bounding = task, Bounding(task, task.observer)
         if not all(map(is_condition, split_atoms(task.query.operator, merge=True)[1])):
             raise GivenUp("a query is nested in it")
-        self._solved: tuple[Part, Bounds] | None = None
+        self._solved: tuple[RegionModel, Bounds] | None = None
         self._mass: Spread | None = None
         self._is_due, self._has_settled, self._lower, self._allowance = False, False, np.nan, 0
         self._gap, self._likely, self._least_likely = np.inf, _LIKELY, _LIKELY
@@ -164,10 +164,10 @@ class Rival:
         self._has_settled |= bool(abs(high.upper).max() + abs(low.lower).max() < UNDERFLOW)
         return None
 
-    def _bounds(self, part: Part) -> Bounds:
+    def _bounds(self, part: RegionModel) -> Bounds:
         return self._reward_bounds(part) if self._task.query.is_reward else self._probability_bounds(part)
 
-    def _probability_bounds(self, part: Part) -> Bounds:
+    def _probability_bounds(self, part: RegionModel) -> Bounds:
         task, bounding, compiled = self._task, self._bounding, self._region.search.compiled
         entries = [condition_entry(atom, compiled) for atom in split_atoms(task.query.operator, merge=True)[1]]
         if None in entries:
@@ -192,7 +192,7 @@ class Rival:
 
         return bounds
 
-    def _reward_bounds(self, part: Part) -> Bounds:
+    def _reward_bounds(self, part: RegionModel) -> Bounds:
         question, query, drift = Question(part.space.model, [], self._region.roots), self._task.operator, self._drift
         inner = TimedReward(question, query, self._bounding.options)
         escapes = _Escapes(part, question, drift, replace(self._bounding.options, precision=_ROUGH))
@@ -211,7 +211,7 @@ class Rival:
 class _Escapes:
     """Bounds the mean size of the reward at a time or before it, in the runs that have reached the frontier by then."""
 
-    def __init__(self, part: Part, question: Question, drift: Drift, options: Options) -> None:
+    def __init__(self, part: RegionModel, question: Question, drift: Drift, options: Options) -> None:
         self._part, self._question, self._drift, self._options = part, question, drift, options
         self._horizon, self._stretch = -1.0, 1.0
         self._solver: TimedReward | None = None
@@ -266,7 +266,7 @@ def _quickest(model: Model) -> float:
     return float(model.exit_rates[sources[sources != model.targets]].max(initial=0))
 
 
-def _cost(part: Part, roots: States, time: float) -> float:
+def _cost(part: RegionModel, roots: States, time: float) -> float:
     model = part.space.model
     if model.choices is not None and model.exit_rates is not None:
         return float(_STEPS_WITH_CHOICES * model.transitions * (1 + time * _quickest(model)))

@@ -15,7 +15,7 @@ from sgps_storm.language.tree import negation
 from sgps_storm.solve.question import Estimate, Question
 from sgps_storm.solve.sensitivities import SIGNS, Derived, Direction, Sensitivities
 from sgps_storm.solve.timed import interval_of, time_of, timed_rewards
-from sgps_storm.solve.timed_slopes import Change, Phase, Rough, UntilSlopes, change_of, scaled, summed
+from sgps_storm.solve.timed_slopes import Change, Rough, Stretch, UntilSlopes, change_of, scaled, summed
 
 Slopes = tuple[Derived, Callable[[Direction], Change]]
 
@@ -72,7 +72,7 @@ def _of_reward(task: Task, weights: Numbers, sensitivities: Sensitivities, optio
     question, query = task.question, task.operator
     is_cumulative, everywhere = isinstance(query.measure, Cumulative), np.ones(question.model.states, np.bool_)
     parts = list(map(Rough.exact, timed_rewards(question.model, query)))
-    phase = Phase(question.model, everywhere, time_of(query), question.roots, options, is_cumulative=is_cumulative)
+    phase = Stretch(question.model, everywhere, time_of(query), question.roots, options, is_cumulative=is_cumulative)
 
     def change(direction: Direction) -> Change:
         of_rates, of_rewards = sensitivities.along(direction, query)

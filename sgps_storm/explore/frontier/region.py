@@ -15,7 +15,7 @@ from sgps_storm.model.rows import LEAST_BALANCE
 
 
 @record
-class Part:
+class RegionModel:
     """A region as a model. Each state of the frontier has a loop of weight or rate 1, no reward, and no verdict."""
 
     space: Space
@@ -81,7 +81,7 @@ class Region:
         with self.explained():
             return self.kernel.spread(steps, cutoff, budget)
 
-    def part(self) -> Part:
+    def part(self) -> RegionModel:
         """A copy of what is explored so far. Raises `BeyondDoubles` if the rewards of a state's steps cancel."""
         found = self.kernel.arrays()
         if self._may_cancel:
@@ -89,6 +89,6 @@ class Region:
             if (abs(means) < LEAST_BALANCE * sizes).any():
                 raise BeyondDoubles("the rewards of a state's steps cancel")
         space = Space(self._explored, self._explorer, found, self.roots)
-        return Part(
+        return RegionModel(
             space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0, found["closed"]
         )

@@ -24,7 +24,7 @@ def find_merging(
 ) -> Merging | None:
     """The reductions that keep these entries of the table, the observer's atoms, and these rewards. None if none do.
 
-    A brief search raises `Spent` if the symmetries take long to find.
+    A brief search raises `WorkSpent` if the symmetries take long to find.
     """
     observer = search.observer
     atoms = list(dict.fromkeys([*atoms, *(observer.atoms if observer else ())]))

@@ -15,7 +15,7 @@ Field = tuple[int, int, int, int]
 """Where a variable lies in a packed state: its word, shift, mask and least value."""
 
 
-class Reduction(Protocol):
+class StateReduction(Protocol):
     """A function that sends each state to a bisimilar one."""
 
     @property
@@ -32,7 +32,7 @@ class Merging:
 
     rewards: frozenset[str]
     forgetting: "Forgetting | None" = None
-    symmetry: Reduction | None = None
+    symmetry: StateReduction | None = None
     shortcuts: "Shortcuts | None" = None
     """If there are any, the other reductions are those of the program with them."""
     silent_steps: "SilentSteps | None" = None

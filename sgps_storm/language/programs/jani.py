@@ -11,7 +11,7 @@ from typing import Any
 
 from sgps_storm.base.errors import InputError, LimitError, UnansweredModel, UnsupportedError, nearest_names, unanswered
 from sgps_storm.language.nesting import DEEPEST
-from sgps_storm.language.programs.jani_expressions import Scope, Value, checked, flat
+from sgps_storm.language.programs.jani_expressions import Namespace, Value, checked, flat
 from sgps_storm.language.programs.jani_schema import Json, base_type, by_name, check_dialect, flag, is_array, known
 from sgps_storm.language.programs.tree import (
     ONE,
@@ -79,7 +79,7 @@ class JaniFile:
         except (TypeError, ValueError, AttributeError, IndexError):
             raise self.header.error(place, "this is not valid JANI.") from None
 
-    def read(self, value_of: Callable[[Node], Any]) -> tuple[Program, Scope]:
+    def read(self, value_of: Callable[[Node], Any]) -> tuple[Program, Namespace]:
         """The program, and the scope of its properties."""
         kind = "mdp" if self.header.kind == "lts" else self.header.kind
         program = Program(self.header.where, kind, dict(self.header.constants), is_jani=True)
@@ -89,8 +89,8 @@ class JaniFile:
             _Reader(self, program, self._document).read(scope)
         return program, scope
 
-    def _global_scope(self, value_of: Callable[[Node], Any]) -> Scope:
-        scope = Scope(value_of)
+    def _global_scope(self, value_of: Callable[[Node], Any]) -> Namespace:
+        scope = Namespace(value_of)
         scope.declare(self._document.get("functions", []))
         scope.constants.update(self._constants)
         scope.names.update({name: Name(name) for name in self._constants})
@@ -125,7 +125,7 @@ class _Reader:
         self._aliases: dict[str, list[Definition]] = {}
         """Storm's names for variables, which properties may use too: `automaton_x`, and `row_at_0`."""
 
-    def read(self, scope: Scope) -> None:
+    def read(self, scope: Namespace) -> None:
         program, document = self._program, self._document
         self._declare(document, scope, None)
         instances = Counter(automaton["name"] for automaton in self._elements)
@@ -134,7 +134,7 @@ class _Reader:
             own = automaton["name"]
             name = _new(f"{own}_{number}", names) if instances[own] > 1 else own
             with self._at(f"automaton {name}"):
-                self._automaton(automaton, name, Scope(scope.value_of, scope))
+                self._automaton(automaton, name, Namespace(scope.value_of, scope))
         self._synchronise(document["system"])
         if self._restrictions or any(variable.initial is None for variable in program.variables):
             program.initial = Definition("bool", combined("&", self._restrictions), "the initial states")
@@ -161,7 +161,7 @@ class _Reader:
         elif name not in ("init", "deadlock"):
             program.labels[name] = definition._replace(type="bool")
 
-    def _declare(self, owner: Json, scope: Scope, module: str | None) -> None:
+    def _declare(self, owner: Json, scope: Namespace, module: str | None) -> None:
         for own, variable in by_name(owner.get("variables", []), "variable").items():
             with self._at(place := f"variable {own}"):
                 if not module and own in scope.constants:
@@ -174,7 +174,7 @@ class _Reader:
             self._restrictions.append(restriction)
 
     def _variable(
-        self, name: str, alias: str, kind: Json, initial: Value | None, scope: Scope, place: str, transient: bool
+        self, name: str, alias: str, kind: Json, initial: Value | None, scope: Namespace, place: str, transient: bool
     ) -> Value:
         if is_array(kind) != isinstance(initial, list):
             raise InputError("an array, and only an array, must have an array as its initial value.")
@@ -196,7 +196,7 @@ class _Reader:
         self._aliases.setdefault(alias, []).append(Definition(None, Name(name), place))
         return Name(name)
 
-    def _automaton(self, automaton: Json, name: str, scope: Scope) -> None:
+    def _automaton(self, automaton: Json, name: str, scope: Namespace) -> None:
         scope.declare(automaton.get("functions", []))
         locations = by_name(automaton["locations"], "location")
         numbers = {location: Constant(number) for number, location in enumerate(locations)}
@@ -242,7 +242,7 @@ class _Reader:
             Module(name, tuple(commands), () if self._program.storms_meaning else tuple(slots))
         )
 
-    def _locate(self, given: list[Json], test: list[Node], module: str, scope: Scope) -> None:
+    def _locate(self, given: list[Json], test: list[Node], module: str, scope: Namespace) -> None:
         """Notes the values that a location gives to transient variables."""
         transients = self._program.transients.keys()
         assignments = _once_each(self._assignments([known(each, "transient value") for each in given], scope))
@@ -254,7 +254,7 @@ class _Reader:
             self._located.setdefault(name, []).append((combined("&", [*test, *filter(None, [condition])]), value))
             self._givers.setdefault(name, set()).add(id(condition) if condition else module)
 
-    def _assignments(self, given: list[Json], scope: Scope) -> list[Assignment]:
+    def _assignments(self, given: list[Json], scope: Namespace) -> list[Assignment]:
         found = []
         for each in given:
             value, level = scope.read(known(each, "assignment")["value"]), each.get("index", 0)
@@ -268,7 +268,7 @@ class _Reader:
                     found.append(Assignment(variable, new, int(level), condition))
         return found
 
-    def _targets(self, reference: Json, scope: Scope) -> list[tuple[list[Node], Value]]:
+    def _targets(self, reference: Json, scope: Namespace) -> list[tuple[list[Node], Value]]:
         """What a reference may stand for, and under which conditions."""
         if isinstance(reference, str):
             return [([], scope.read(reference))]
@@ -346,7 +346,7 @@ def _new(name: str, taken: set[str]) -> str:
     return name
 
 
-def _optional(owner: Json, key: str, scope: Scope) -> Node | None:
+def _optional(owner: Json, key: str, scope: Namespace) -> Node | None:
     return scope.scalar(known(owner[key], key)["exp"]) if owner.get(key) is not None else None
 
 

@@ -28,16 +28,16 @@ _FORMS = dict.fromkeys([*_BINARY, *_CHAINS], "binary operator") | dict.fromkeys(
 _LONGEST_ARRAY, _MOST_NODES = 100_000, 20_000_000
 
 
-class Scope:
+class Namespace:
     """What the names and functions of one automaton, or of the whole model, stand for."""
 
-    def __init__(self, value_of: Callable[[Node], Any], outer: "Scope | None" = None) -> None:
+    def __init__(self, value_of: Callable[[Node], Any], outer: "Namespace | None" = None) -> None:
         self.value_of = value_of
         """Gives the value of an expression over constants."""
         self.names: MutableMapping[str, Value] = ChainMap({}, outer.names) if outer else {}
         self._declared = self.names
         self.constants: set[str] = outer.constants if outer else set()
-        self._functions: dict[str, tuple[Json, Scope]] = dict(outer._functions) if outer else {}
+        self._functions: dict[str, tuple[Json, Namespace]] = dict(outer._functions) if outer else {}
         """Each with the scope that declares it, in which its body is read."""
         self.other: Callable[[Json], Node] | None = None
         """Reads the operators of properties."""
@@ -168,7 +168,10 @@ class Scope:
 
     @contextmanager
     def _within(
-        self, names: MutableMapping[str, Value], functions: dict[str, tuple[Json, "Scope"]], is_recursive: bool = False
+        self,
+        names: MutableMapping[str, Value],
+        functions: dict[str, tuple[Json, "Namespace"]],
+        is_recursive: bool = False,
     ) -> Iterator[None]:
         outer = self.names, self._functions, self._calls, self._recursions
         self.names, self._functions = names, functions

@@ -7,7 +7,7 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.language.dialects import explain_sort_error
 from sgps_storm.language.files import Property, Unreadable
 from sgps_storm.language.programs.jani import JaniFile
-from sgps_storm.language.programs.jani_expressions import Scope
+from sgps_storm.language.programs.jani_expressions import Namespace
 from sgps_storm.language.programs.jani_schema import Json, flag, known
 from sgps_storm.language.programs.tree import ONE, ZERO, Program, RewardItem, Rewards
 from sgps_storm.language.sorts import FILTERS, MIRRORED, ORDERINGS, TRUTH, SortError, check_sorts, sort_of
@@ -37,7 +37,7 @@ _FILTERS = {"∀": "forall", "∃": "exists"}
 _GOALS = ("reach", "step-instant", "time-instant", "reward-instants")
 
 
-def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limits) -> list[Property | Unreadable]:
+def jani_properties(file: JaniFile, program: Program, scope: Namespace, limits: Limits) -> list[Property | Unreadable]:
     """The properties of a file.
 
     One that cannot be read does not spoil the others. The program gains the rewards that they describe.
@@ -62,7 +62,7 @@ def jani_properties(file: JaniFile, program: Program, scope: Scope, limits: Limi
 class _PropertyReader:
     """Reads the operators that JANI has only in properties."""
 
-    def __init__(self, program: Program, scope: Scope) -> None:
+    def __init__(self, program: Program, scope: Namespace) -> None:
         self._program, self._scalar = program, scope.scalar
         self._is_timed = program.kind in ("ctmc", "ma")
         self._in_states = "time" if self._is_timed else "exit"

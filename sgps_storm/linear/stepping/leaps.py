@@ -56,7 +56,7 @@ class Outlook(Protocol):
         """What no number of steps can exceed, also for a policy that has `kept` these rows. It may be infinite."""
 
 
-class Run(Protocol):
+class Stage(Protocol):
     """The `values` after `done` steps."""
 
     values: Numbers
@@ -110,7 +110,7 @@ class _Leap(NamedTuple):
     decay: float
     totals: Numbers | None = None
 
-    def to(self, run: Run, steps: int) -> Ends:
+    def to(self, run: Stage, steps: int) -> Ends:
         """Bounds on the values after so many steps in all."""
         times, odd = divmod(steps - self.done, self.period)
         now = _ends_of(run.advanced(self.values, odd) if odd else self.values)
@@ -138,11 +138,11 @@ class Leaper:
         self._kept: list[_Leap] = []
         self._enough = 0.0
 
-    def recalled(self, run: Run, steps: int) -> Ends | None:
+    def recalled(self, run: Stage, steps: int) -> Ends | None:
         """Bounds on the values after so many steps, if what has ended the run before is as good for these."""
         return ends if self._kept and _added(ends := _met(self._kept, run, steps), run) <= self._enough else None
 
-    def tried(self, run: Run, steps: int, precision: float) -> Ends | None:
+    def tried(self, run: Stage, steps: int, precision: float) -> Ends | None:
         """The same after some more steps, if they are close. `precision` will do once more steps no longer help."""
         if not (leaps := self._leaps(run, steps)):
             assert self._policy
@@ -156,7 +156,7 @@ class Leaper:
         self._kept, self._enough = leaps, enough
         return ends
 
-    def _leaps(self, run: Run, steps: int) -> list[_Leap]:
+    def _leaps(self, run: Stage, steps: int) -> list[_Leap]:
         """One with the same rates for all states; and if that is too wide for good, one with their own."""
         earlier, period = self._rates, max(each for each in _PERIODS if each <= max(run.done // 4, 1))
         if not (changes := self._changes(run, period, self._policy)):
@@ -177,7 +177,7 @@ class Leaper:
         rates, totals = self._outlook.rates(changes, taken), self._outlook.totals(taken if self._policy else None)
         return [*leaps, _Leap(run.values, run.done, period, rates, decay, totals)]
 
-    def _changes(self, run: Run, period: int, picks: Picks | None) -> Ends | None:
+    def _changes(self, run: Stage, period: int, picks: Picks | None) -> Ends | None:
         """Takes so many steps. None if a policy is wanted and has changed, since it goes on with its last choices."""
         before, count = run.values, self._policy.count if self._policy else 0
         run.advance(period, picks)
@@ -186,12 +186,12 @@ class Leaper:
         return _changes_between(before, run.values, 2 * period * self._rounding)
 
 
-def _met(leaps: list[_Leap], run: Run, steps: int) -> Ends:
+def _met(leaps: list[_Leap], run: Stage, steps: int) -> Ends:
     """The closest of their bounds."""
     lowers, uppers = zip(*(each.to(run, steps) for each in leaps), strict=True)
     return Ends(np.fmax.reduce(lowers), np.fmin.reduce(uppers))
 
 
-def _added(ends: Ends, run: Run) -> float:
+def _added(ends: Ends, run: Stage) -> float:
     """The relative error that a leap adds. Stepping on would not narrow a ball either."""
     return ends.error(2 * run.values["radius"] if run.values.dtype == BALL else 0)

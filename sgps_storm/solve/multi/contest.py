@@ -16,7 +16,7 @@ from sgps_storm.graph._gather import gather
 from sgps_storm.graph.components import reaching
 from sgps_storm.plan.objectives import Criterion
 from sgps_storm.solve.multi.stopping import Earnings, Stopping, with_stops
-from sgps_storm.solve.multi.totals import ROUNDING, Totals
+from sgps_storm.solve.multi.totals import ROUNDING, TotalRewards
 from sgps_storm.solve.product_mdp import ProductMdp
 from sgps_storm.solve.question import ERASURE_ERROR, NEAR_ONE, UNDERFLOW_ERROR, Context
 
@@ -102,13 +102,13 @@ def contest_of(stopping: Stopping, criteria: Sequence[Criterion], context: Conte
     for criterion, own, earnings, worth, hope in zip(criteria, changing, stopping.earnings, worths, hopes, strict=True):
         if len(entries := cut.border[own[cut.border]]):
             alone = _Cut(mdp, own & ~is_contested, leaders, entries)
-            found = _alone(Totals(alone.mdp, finer), criterion, alone.earnings(earnings, worth), thorough)
+            found = _alone(TotalRewards(alone.mdp, finer), criterion, alone.earnings(earnings, worth), thorough)
             worth[:, entries], hope[:, entries], error = found.worth, found.hope, max(error, found.error)
             taken.append(alone.originals(found.rows))
 
     @cache
     def later() -> States:
-        return np.concatenate([*taken, Totals(mdp, context).towards_a_stop[is_over]])
+        return np.concatenate([*taken, TotalRewards(mdp, context).towards_a_stop[is_over]])
 
     achieved, bounds = (list(map(cut.earnings, stopping.earnings, each)) for each in (worths, hopes))
     return Contest(cut.mdp, achieved, error, bounds, lambda rows: np.append(cut.originals(rows), later()))
@@ -141,7 +141,7 @@ class _Alone(NamedTuple):
     rows: States
 
 
-def _alone(totals: Totals, criterion: Criterion, earnings: Earnings, thorough: bool) -> _Alone:
+def _alone(totals: TotalRewards, criterion: Criterion, earnings: Earnings, thorough: bool) -> _Alone:
     roots = totals.mdp.product.roots
     parts = [np.zeros(totals.mdp.product.rows) if each is None else each for each in earnings]
     maximise = criterion.sign > 0 if criterion.is_probability else earnings.bad is None

@@ -12,7 +12,7 @@ from sgps_storm.base.arrays import NONE, Matrix, Numbers, States
 from sgps_storm.optimal.relative import Sweeper
 from sgps_storm.plan.objectives import Criterion
 from sgps_storm.solve.multi.stopping import Earnings, rewards_in
-from sgps_storm.solve.multi.totals import Evaluated, Totals
+from sgps_storm.solve.multi.totals import Evaluated, TotalRewards
 from sgps_storm.solve.question import NEAR_ONE
 
 KEPT_POLICIES, _SWEEPS = 3, 4
@@ -21,7 +21,7 @@ KEPT_POLICIES, _SWEEPS = 3, 4
 class Scout:
     """Keeps the last few policies, with their totals from every state. In doubles."""
 
-    def __init__(self, totals: Totals, criteria: Sequence[Criterion], earnings: Sequence[Earnings]) -> None:
+    def __init__(self, totals: TotalRewards, criteria: Sequence[Criterion], earnings: Sequence[Earnings]) -> None:
         matrix = totals.mdp.product
         self._totals, self._criteria, self._all_earnings = totals, criteria, earnings
         self._sweeper = Sweeper(Matrix(matrix.offsets, matrix.targets, matrix.edge_weights(), choices=matrix.choices))

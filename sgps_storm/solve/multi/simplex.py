@@ -8,7 +8,7 @@ from gmpy2 import mpq
 from sgps_storm.base.progress import poll
 
 
-class Optimum(NamedTuple):
+class Vertex(NamedTuple):
     value: Any
     solution: dict[int, Any]
     """The variables that are not 0. There are no more than rows."""
@@ -16,7 +16,7 @@ class Optimum(NamedTuple):
     """The dual solution: how the value grows with each right-hand side."""
 
 
-def maximise(gains: Sequence[Any], rows: Sequence[Sequence[Any]], sides: Sequence[Any]) -> Optimum | None:
+def maximise(gains: Sequence[Any], rows: Sequence[Sequence[Any]], sides: Sequence[Any]) -> Vertex | None:
     """The greatest `gains` x with `rows` x = `sides` and x >= 0, by the simplex method with Bland's rule.
 
     None if there is no such x. The rows must be independent, and the optimum finite.
@@ -64,4 +64,4 @@ def maximise(gains: Sequence[Any], rows: Sequence[Sequence[Any]], sides: Sequenc
     improve()
     solution = {column: row[-1] for column, row in zip(basis, table, strict=False) if row[-1]}
     prices = [sign * each for sign, each in zip(signs, table[-1][count:-1], strict=True)]
-    return Optimum(table[-1][-1], dict(sorted(solution.items())), prices)
+    return Vertex(table[-1][-1], dict(sorted(solution.items())), prices)

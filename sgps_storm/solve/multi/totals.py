@@ -40,7 +40,7 @@ class Evaluated(NamedTuple):
     """The relative one in the roots."""
 
 
-class Totals:
+class TotalRewards:
     """Optimal total rewards of an MDP in which every state can stop. No reward may be negative."""
 
     def __init__(self, mdp: ProductMdp, context: Context) -> None:

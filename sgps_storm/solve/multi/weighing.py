@@ -16,7 +16,7 @@ from sgps_storm.solve.multi.averages import Averages, Lasting
 from sgps_storm.solve.multi.contest import Contest, contest_of
 from sgps_storm.solve.multi.scouting import KEPT_POLICIES, Scout
 from sgps_storm.solve.multi.stopping import Earnings, Stopping, rewards_in
-from sgps_storm.solve.multi.totals import ROUNDING, Evaluated, Totals
+from sgps_storm.solve.multi.totals import ROUNDING, Evaluated, TotalRewards
 from sgps_storm.solve.question import ERASURE_ERROR, UNDERFLOW_ERROR, Context
 
 Vector = tuple[Any, ...]
@@ -107,7 +107,7 @@ class Weigher:
 
     def _move_to(self, contest: Contest) -> None:
         self._contest, self._mdp, self._root = contest, contest.mdp, int(contest.mdp.product.roots[0])
-        self._totals, self._regrets = Totals(contest.mdp, self._context), dict[int, _Regret]()
+        self._totals, self._regrets = TotalRewards(contest.mdp, self._context), dict[int, _Regret]()
         may_scout = self._is_large and rewards_in(contest.earnings)
         self._scout = Scout(self._totals, self.criteria, contest.earnings) if may_scout else None
         self._last: States | None = None

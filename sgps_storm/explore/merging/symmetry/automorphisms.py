@@ -34,13 +34,13 @@ _MOST_DESCENTS = 256
 """So many elements of a larger group are tried on a state."""
 
 
-class Blocks(NamedTuple):
+class Exchangeable(NamedTuple):
     """Lists of points, any two of which can be exchanged place by place."""
 
     blocks: list[list[int]]
 
 
-class Group(NamedTuple):
+class Symmetries(NamedTuple):
     """Some elements of a group of symmetries, without the identity."""
 
     elements: list[Permutation]
@@ -51,18 +51,18 @@ class Group(NamedTuple):
         return len(self.elements) + 1 == self.order
 
 
-class Spent(Exception):
+class WorkSpent(Exception):
     """The search has done all the work that it may."""
 
 
-def factors_of(form: NormalForm, *, is_brief: bool) -> list[Blocks | Group]:
-    """Groups of symmetries that together generate those that were found. A brief search may raise `Spent`."""
-    found: list[Blocks | Group] = []
+def factors_of(form: NormalForm, *, is_brief: bool) -> list[Exchangeable | Symmetries]:
+    """Groups of symmetries that together generate those that were found. A brief search may raise `WorkSpent`."""
+    found: list[Exchangeable | Symmetries] = []
     try:
         search = _Search(form, _BRIEF_WORK if is_brief else _MOST_WORK)
         found.extend(search.classes())
         found.extend(search.groups())
-    except Spent:
+    except WorkSpent:
         if is_brief:
             raise
     return found
@@ -78,7 +78,7 @@ class _Search:
         self._colours = self._refiner.refined(kinds)
         """Only symmetries that keep these are still looked for."""
 
-    def classes(self) -> Iterator[Blocks | Group]:
+    def classes(self) -> Iterator[Exchangeable | Symmetries]:
         """Classes of interchangeable blocks. The blocks of each then get a rank, which later symmetries keep."""
         tried: set[int] = set()
         while cell := next((cell for cell in self._cells(self._colours) if not tried.issuperset(cell)), None):
@@ -86,7 +86,7 @@ class _Search:
             ranks, rest = dict[int, int](), cell
             while len(rest) > 1 and (swaps := self._swaps(rest, cell)):
                 first, others = rest[0], [swap[rest[0]] for swap in swaps]
-                factor = Group(swaps, 2) if len(swaps) == 1 else _blocks_of(swaps)
+                factor = Symmetries(swaps, 2) if len(swaps) == 1 else _blocks_of(swaps)
                 if factor:
                     ranks |= {point: rank for rank, point in enumerate([first, *others])}
                     yield factor
@@ -95,7 +95,7 @@ class _Search:
                 tried.difference_update(ranks)
                 self._colours = self._marked(self._colours, list(ranks), list(ranks.values()))
 
-    def groups(self) -> Iterator[Group]:
+    def groups(self) -> Iterator[Symmetries]:
         """What is left, along a chain of stabilisers. Symmetries that share no point are in groups of their own."""
         colours, levels = self._colours, list[list[Permutation]]()
         while cell := next(self._cells(colours), None):
@@ -117,9 +117,9 @@ class _Search:
                 elements = [{}]
                 for level in chain:
                     elements = [_after(left, right) for left in elements for right in ({}, *level)]
-                yield Group([each for each in elements if each], order)
+                yield Symmetries([each for each in elements if each], order)
             else:
-                yield Group(elements[:_MOST_DESCENTS], order)
+                yield Symmetries(elements[:_MOST_DESCENTS], order)
 
     def _swaps(self, points: Sequence[int], cell: Sequence[int]) -> list[Permutation]:
         """The symmetries that exchange the first point with another, and move no third point of the cell."""
@@ -163,7 +163,7 @@ class _Search:
     def _spend(self, work: int) -> None:
         self._overhead += work
         if self._refiner.work + self._overhead > self._most_work:
-            raise Spent
+            raise WorkSpent
 
     def _marked(self, colours: Colours, points: list[int], marks: Sequence[int] = (0,)) -> Colours:
         """The colouring in which these points are set apart, each by its mark."""
@@ -173,13 +173,17 @@ class _Search:
         return self._refiner.refined(colours)
 
 
-def _blocks_of(swaps: Sequence[Permutation]) -> Blocks | None:
+def _blocks_of(swaps: Sequence[Permutation]) -> Exchangeable | None:
     """The blocks, if each of these symmetries exchanges one and the same block with a block of its own."""
     first = sorted(swaps[0].keys() & swaps[1].keys())
     if not all(len(swap) == 2 * len(first) and swap.keys() >= set(first) for swap in swaps):
         return None
     blocks = [first, *([swap[point] for point in first] for swap in swaps)]
-    return Blocks(blocks) if len({point for block in blocks for point in block}) == len(blocks) * len(first) else None
+    return (
+        Exchangeable(blocks)
+        if len({point for block in blocks for point in block}) == len(blocks) * len(first)
+        else None
+    )
 
 
 def _after(second: Permutation, first: Permutation) -> Permutation:

@@ -7,7 +7,7 @@ from sgps_storm.base.records import record
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.merging.merging import Field
 from sgps_storm.explore.merging.symmetry._orbits import state_map
-from sgps_storm.explore.merging.symmetry.automorphisms import Blocks, Group, factors_of
+from sgps_storm.explore.merging.symmetry.automorphisms import Exchangeable, Symmetries, factors_of
 from sgps_storm.explore.merging.symmetry.normal_form import NormalForm
 from sgps_storm.explore.merging.symmetry.stages import stage_of
 from sgps_storm.explore.moves import assigned
@@ -20,7 +20,7 @@ _NAMED = 3
 @record
 class Symmetry:
     form: NormalForm
-    factors: Sequence[Blocks | Group]
+    factors: Sequence[Exchangeable | Symmetries]
     """One that moves only the points within a block comes before the one that exchanges the blocks."""
     descriptions: list[str]
     maps: dict[tuple[Field, ...], object]
@@ -46,8 +46,8 @@ def find_symmetry(
     return Symmetry(form, factors, list(descriptions), {})
 
 
-def _support(factor: Blocks | Group) -> set[int]:
-    return set[int]().union(*(factor.blocks if isinstance(factor, Blocks) else factor.elements))
+def _support(factor: Exchangeable | Symmetries) -> set[int]:
+    return set[int]().union(*(factor.blocks if isinstance(factor, Exchangeable) else factor.elements))
 
 
 def _owners(compiled: Compiled) -> list[str | None]:
@@ -60,15 +60,15 @@ def _owners(compiled: Compiled) -> list[str | None]:
 
 
 def _described(
-    factor: Blocks | Group, form: NormalForm, variables: Sequence[Variable], owners: Sequence[str | None]
+    factor: Exchangeable | Symmetries, form: NormalForm, variables: Sequence[Variable], owners: Sequence[str | None]
 ) -> str:
     support = sorted(_support(factor))
     moved = {point for point in support if point < len(variables)}
     partial = {None, *(owner for number, owner in enumerate(owners) if number not in moved and number in form.assigned)}
-    swap = dict(zip(*factor.blocks[:2], strict=True)) if isinstance(factor, Blocks) else factor.elements[0]
+    swap = dict(zip(*factor.blocks[:2], strict=True)) if isinstance(factor, Exchangeable) else factor.elements[0]
     copied = (each for each in sorted(moved & swap.keys()) if owners[each] not in (*partial, owners[swap[each]]))
     first = next(copied, support[0])
-    if isinstance(factor, Blocks):
+    if isinstance(factor, Exchangeable):
         orbit = next(sorted(place) for place in zip(*factor.blocks, strict=True) if first in place)
     else:
         orbit = sorted({first, *(each.get(first, first) for each in factor.elements)})
@@ -80,12 +80,12 @@ def _described(
     else:
         names = ", ".join(variables[point].name for point in orbit[:_NAMED]) + ", ..." * (len(orbit) > _NAMED)
         what = f"{len(orbit)} like variables ({names})"
-    if isinstance(factor, Blocks) or factor.order == len(orbit) == 2 or not factor.is_whole:
+    if isinstance(factor, Exchangeable) or factor.order == len(orbit) == 2 or not factor.is_whole:
         return what
     return f"a ring of {what}" if _is_ring(factor, first, len(orbit)) else f"{factor.order} symmetries of {what}"
 
 
-def _is_ring(group: Group, first: int, length: int) -> bool:
+def _is_ring(group: Symmetries, first: int, length: int) -> bool:
     """Whether one element takes a point round its whole orbit, as in a ring, which may be mirrored too."""
     for element in group.elements if group.order <= 2 * length else ():
         point, steps = element.get(first, first), 1

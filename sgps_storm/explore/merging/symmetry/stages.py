@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sgps_storm.explore.merging.merging import Field
-from sgps_storm.explore.merging.symmetry.automorphisms import Blocks, Group, Permutation
+from sgps_storm.explore.merging.symmetry.automorphisms import Exchangeable, Permutation, Symmetries
 from sgps_storm.explore.merging.symmetry.normal_form import NormalForm
 
 _WORD_BITS = 64
@@ -21,8 +21,8 @@ class _Transfer(NamedTuple):
     """What each of its values becomes, less the least one, unless they all stay."""
 
 
-def stage_of(factor: Blocks | Group, form: NormalForm, fields: Sequence[Field]) -> dict[str, Any]:
-    if isinstance(factor, Group):
+def stage_of(factor: Exchangeable | Symmetries, form: NormalForm, fields: Sequence[Field]) -> dict[str, Any]:
+    if isinstance(factor, Symmetries):
         return _least_image(factor.elements, factor.is_whole, form, fields)
     if sorter := _sorter(factor.blocks, form, fields):
         return sorter
