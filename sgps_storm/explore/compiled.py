@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sgps_storm.base._constants import NONE
 from sgps_storm.base.assignments import spelt
 from sgps_storm.base.errors import InputError, LimitError, SgpsError, nearest_names
+from sgps_storm.base.kept import Kept
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.like_storm import TableLikeStorm
 from sgps_storm.explore.moves import Move, action_rewards, assigned, moves_of, reward_after
@@ -77,6 +78,8 @@ class Compiled:
         self._shaping = 0
         self.initial_states: NDArray[np.uint64] | None = None
         """Packed, once they have been found."""
+        self.resolved = Kept[tuple[Node, Node, Mapping[str, Value]]]()
+        """Properties as written and as resolved, with the values that went into them. Its copies share this."""
         self._numbers = {variable.name: number for number, variable in enumerate(program.variables)}
         self._check_names()
         self._fold_constants()

@@ -1,10 +1,8 @@
 """A real constant as the doubles from which the kernel makes its longer numbers."""
 
 import math
-from fractions import Fraction
 from typing import Any
 
-from sgps_storm.language.arithmetic import to_float
 from sgps_storm.language.reals import DIGITS, Rounded, nearest_double
 
 _DIGIT_BITS, _MOST_DIGITS = 51, 10
@@ -12,11 +10,15 @@ _DIGIT_BITS, _MOST_DIGITS = 51, 10
 
 def in_doubles(value: Any) -> list[float]:
     """The nearest double, what that leaves out, and a bound on the error of their sum."""
-    real, rest, error = nearest_double(value), 0.0, 0.0
-    if value != real and not isinstance(value, float):
-        rest = to_float(value - Fraction(real)) if 1e-270 < abs(real) < 1e300 else 0.0
-        error = abs(rest) * 2.0**-53 + abs(real) * 10.0**-DIGITS * isinstance(value, Rounded) or math.inf
-    return [real, rest, error]
+    real, is_rounded = nearest_double(value), isinstance(value, Rounded)
+    if isinstance(value, float):
+        return [real, 0.0, 0.0]
+    # Fractions would take ten times as long, for each constant of each point of a loop.
+    (top, bottom), denominator = real.as_integer_ratio(), int(value.denominator)
+    if not (left_out := int(value.numerator) * bottom - top * denominator) and not is_rounded:
+        return [real, 0.0, 0.0]
+    rest = left_out / (denominator * bottom) if 1e-270 < abs(real) < 1e300 else 0.0
+    return [real, rest, abs(rest) * 2.0**-53 + abs(real) * 10.0**-DIGITS * is_rounded or math.inf]
 
 
 def in_digits(value: Any) -> list[float]:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from sgps_storm.language.reals import nearest_double
 from sgps_storm.language.sorts import REAL_FUNCTIONS
 
 _MOST_ROUNDINGS = 4
 """A weight is off by at most 2^-51 relatively, which is what the solvers' bounds allow for."""
-_LARGEST = 2**150
+_LARGEST = 2.0**150
 """So few operations on constants up to this size, and down to its reciprocal, stay in the range of doubles."""
 _INEXACT = frozenset(("^", "log", "mod", "%", *REAL_FUNCTIONS))
 _SIGNED = frozenset(("-", "negate", "log", *REAL_FUNCTIONS))
@@ -29,7 +30,8 @@ def risk_of_leaf(is_real: bool, least: Any) -> Risk:
     """`least` is the value of a constant, or the least of a variable."""
     if not is_real:
         return _OF_INTEGERS[least < 0]
-    return Risk(least < 0, 1, bool(least) and not 1 / _LARGEST < abs(least) < _LARGEST)
+    real = nearest_double(least)
+    return Risk(real < 0, 1, bool(real) and not 1 / _LARGEST < abs(real) < _LARGEST)
 
 
 def risk_of(operator: str, is_real: bool, operands: Sequence[Risk]) -> Risk:

@@ -61,7 +61,13 @@ class ProgramSource(Source):
         return self.compiled.booleans
 
     def resolve(self, formula: Node, limits: Limits) -> Node:
-        return with_rewards(resolved(formula, self.compiled, limits), self.reward_name)
+        kept, given = self.compiled.resolved, self.compiled.table.given
+        _, found, values = kept.get((id(formula), limits)) or (None, None, {})
+        if found is None or not values.items() <= given.items():
+            found, names = resolved(formula, self.compiled, limits)
+            found, values = with_rewards(found, self.reward_name), {name: given[name] for name in names if name in given}
+            kept.keep((id(formula), limits), (formula, found, values))
+        return found
 
     def in_rationals(self) -> "ProgramSource":
         return replace(self, compiled=self.compiled.anew(exact=True), storm_builds=None)

@@ -11,21 +11,21 @@ from sgps_storm.plan.atoms import is_condition
 from sgps_storm.source.loading.bounds import with_plain_bounds
 
 
-def resolved(formula: Node, compiled: Compiled, limits: Limits) -> Node:
-    """The only names left are those of variables."""
+def resolved(formula: Node, compiled: Compiled, limits: Limits) -> tuple[Node, list[str]]:
+    """The formula with no names but those of variables, and the constants that have been written out in it."""
     program, table = compiled.program, compiled.table
     formulas = {name: each.value for name, each in program.formulas.items() if each.value}
     own = {name for part in walk(formula) if isinstance(part, Quantile) for name in part.variables}
     formula = substitute(formula, {name: value for name, value in formulas.items() if name not in own}, {}, limits)
-    constants = {}
+    constants, written = {}, 0
     for part in walk(formula):
         if isinstance(part, Label) or (isinstance(part, Name) and part.name not in own):
-            if unset := table.unset_in(table.uses[table.entry(part)]):
+            if unset := table.unset_in(uses := table.uses[table.entry(part)]):
                 raise missing(unset, program.where)
             if isinstance(part, Name) and part.name in program.constants:
-                constants[part.name] = _written_out(part, table)
+                constants[part.name], written = _written_out(part, table), written | uses
     formula = _grouped(substitute(formula, constants, {}, limits), compiled)
-    return with_plain_bounds(formula, continuous=program.kind in ("ctmc", "ma"))
+    return with_plain_bounds(formula, continuous=program.kind in ("ctmc", "ma")), table.names_in(written)
 
 
 def condition_entry(node: Node, compiled: Compiled) -> int | None:
