@@ -13,10 +13,11 @@ from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
-from sgps_storm.check.at_once import Answer, answer_at_once, note_answered
+from sgps_storm.check.at_once import Answer, answer_at_once
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.intervals import is_undefined
 from sgps_storm.check.reading import SpotProperty, read_property
+from sgps_storm.check.repeated import note_answered
 from sgps_storm.language import Dialect, walk
 from sgps_storm.language.syntax import Multi, Node
 from sgps_storm.language.tree import asks_for_front

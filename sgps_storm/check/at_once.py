@@ -11,19 +11,16 @@ import numpy as np
 from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import SgpsError
 from sgps_storm.base.progress import phase
-from sgps_storm.base.stats import Stats
 from sgps_storm.check.doubts import UNDERFLOW
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.methods import quick
-from sgps_storm.check.task import sign_on, tasks
+from sgps_storm.check.repeated import repeated_for
+from sgps_storm.check.task import sign_on
 from sgps_storm.language.syntax import Label, Node, Operation
-from sgps_storm.plan.facts import Goal
-from sgps_storm.plan.planner import Scope, is_quick_again, quick_form
+from sgps_storm.plan.planner import quick_form
 from sgps_storm.plan.query import Query
 from sgps_storm.plan.simple import Simple
-from sgps_storm.plan.table import QUICK_AGAIN_STATES
 from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
-from sgps_storm.source.cache import Repeated
 from sgps_storm.source.explored import Explored
 
 
@@ -47,13 +44,6 @@ def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
     return None
 
 
-def note_answered(evaluator: Evaluator, query: Query, stats: Stats) -> None:
-    """Remember that the general way has answered a simple query on a small program, in case it comes again."""
-    options, repeated = evaluator.context.options, evaluator.cache.repeated
-    if is_quick_again(query, evaluator.traits, options.strategy, stats) and (query, options) not in repeated:
-        repeated.keep((query, options), Repeated(vars(stats).copy()))
-
-
 def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
     explored, context = evaluator.whole(), evaluator.context
     if explored.is_long or not simple.suits(context.stats.transitions, shares_passes=bool(evaluator.cache.curves)):
@@ -74,18 +64,10 @@ def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | No
 
 
 def _again(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
-    """From the second check of a query on one program, its states up to the verdict are kept."""
-    context, cache = evaluator.context, evaluator.cache
-    if not (repeated := cache.repeated.get((query, context.options))):
+    context, repeated = evaluator.context, repeated_for(evaluator, query)
+    if not (repeated and (question := repeated.question)):
         return None
-    if repeated.is_new:
-        repeated.is_new = False
-        if cache.size_within(QUICK_AGAIN_STATES, context.options):
-            evaluator.expect(query.formula)
-            every = tasks(evaluator, query, Goal.VALUE, evaluator.initial)
-            task = next(each for each in every if each.attempt.scope is not Scope.SLICES)
-            repeated.question = None if task.explored.is_long else task.question
-    if not (question := repeated.question) or not simple.suits(question.model.transitions, shares_passes=True):
+    if not simple.suits(question.model.transitions, shares_passes=True):
         return None
     if not (answer := _answer(query, simple, quick.solved(simple, question, context), question.roots)):
         return None

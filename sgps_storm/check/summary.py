@@ -55,7 +55,7 @@ def _for_initial_states(evaluator: Evaluator, formula: Node) -> Evaluator:
     kept = of_initial_blocks(formula, evaluator.facts(None), options)
     if not (kept and isinstance(source, ProgramSource)):
         return evaluator
-    with phase("build", evaluator.context.stats.seconds if source.compiled.initial_states is None else {}):
+    with phase("build", evaluator.context.stats.seconds if source.compiled.found.initial_states is None else {}):
         if initial_states_within(source.compiled, options.limits, MANY_INITIAL_STATES) is not None:
             return evaluator
     from sgps_storm.check.methods.symbolic import on_initial_blocks

@@ -50,6 +50,16 @@ class Step(NamedTuple):
     """Each with its weight, and the variable and the value of its assignments."""
 
 
+class Found:
+    """What is worked out from a compiled program on demand, and holds for its copies too."""
+
+    def __init__(self) -> None:
+        self.initial_states: NDArray[np.uint64] | None = None
+        """Packed."""
+        self.properties = Kept[tuple[Node, Node, Mapping[str, Value]]]()
+        """Each as written and as resolved, with the given constants that have gone into it."""
+
+
 class Compiled:
     """A program with the values of its constants, as entries of one table of expressions."""
 
@@ -76,10 +86,7 @@ class Compiled:
         self.table.special_labels = {"init": self._initial, "deadlock": self._deadlock}
         self._places: dict[int, Place] = {}
         self._shaping = 0
-        self.initial_states: NDArray[np.uint64] | None = None
-        """Packed, once they have been found."""
-        self.resolved = Kept[tuple[Node, Node, Mapping[str, Value]]]()
-        """Properties as written and as resolved, with the values that went into them. Its copies share this."""
+        self.found = Found()
         self._numbers = {variable.name: number for number, variable in enumerate(program.variables)}
         self._check_names()
         self._fold_constants()

@@ -1,16 +1,20 @@
 """One exploration for all values of the constants that give the same graph."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property, reduce
 from numbers import Rational
+from operator import or_
 from threading import RLock
+from typing import Any
 
 from sgps_storm.base.errors import InputError, LimitError
+from sgps_storm.base.kept import Kept
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.space import KEPT_STATES, Exploration, Search, Space
-from sgps_storm.explore.weights import OtherGraph
+from sgps_storm.explore.weights import OtherGraph, with_values
+from sgps_storm.model.model import Model
 
 _FREE_STATES = 4096
 """Exploring so many takes less time than compiling a program does."""
@@ -32,6 +36,8 @@ class Graphs:
         self._kept: list[Space] = []
         self._merged: dict[Hashable, Space] = {}
         self._whole: Exploration | None = None
+        self.questions = Kept[Any]()
+        """What its users have set up on the graphs. It is emptied when one is made, as another may then go."""
         self._spent, self.is_too_large, self._is_never_whole = 0, False, False
 
     def fit(self, compiled: Compiled) -> bool:
@@ -85,6 +91,7 @@ class Graphs:
         return space
 
     def _explored(self, exploration: Exploration, must_fit: bool) -> Space:
+        self.questions.clear()
         if (space := exploration.within(self._most)) and space.model.states <= self._most:
             return space
         with self._lock:
@@ -129,7 +136,38 @@ class Graphs:
             self._is_never_whole = True
             return False
         self._whole, self._kept = (None, [space]) if space else (whole, self._kept)
+        if space:
+            self.questions.clear()
         return space is not None
+
+
+class Weighing:
+    """The graph of a space that `Graphs` has given, for all constants that leave it and some conditions as they are."""
+
+    def __init__(self, space: Space, conditions: Sequence[int], rewards: Sequence[str]) -> None:
+        """`conditions` are entries of the space's table. It must have been explored with the `rewards`."""
+        self._rewards = rewards
+        self.space, self._table = space.origin or space, space.search.compiled.table
+        self._fixed = reduce(or_, (self._table.uses[each] for each in conditions), self._table.pinned)
+
+    def model_under(self, compiled: Compiled) -> Model:
+        """Its matrix and those rewards, and nothing else. Raises `OtherGraph` if it does not serve."""
+        search, terms = self.space.search, self.space.terms
+        is_alike = _merges_alike if search.merging else _same_shape
+        if not (terms and is_alike(search.compiled, compiled)):
+            raise OtherGraph
+        if self._table.changed_in(compiled.table.given) & self._fixed:
+            raise OtherGraph
+        return with_values(self._numbers, terms.values_under(compiled))
+
+    @cached_property
+    def _numbers(self) -> Model:
+        whole = self.space.structure
+        in_states, in_rows = (
+            {name: rewards[name] for name in self._rewards} for rewards in (whole.state_rewards, whole.action_rewards)
+        )
+        arrays = whole.offsets, whole.targets, whole.weights, whole.initial
+        return Model(*arrays, {}, whole.exit_rates, in_states, in_rows, choices=whole.choices, kind=whole.kind)
 
 
 def _serves(kept: Search, search: Search) -> bool:

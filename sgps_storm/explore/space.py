@@ -117,11 +117,11 @@ def initial_states(compiled: Compiled, options: Options) -> NDArray[np.uint64]:
 
 def initial_states_within(compiled: Compiled, limits: Limits, most: int) -> NDArray[np.uint64] | None:
     """The packed initial states. None if there are more than `most`, which are then not listed."""
-    if compiled.initial_states is None:
+    if compiled.found.initial_states is None:
         kernel = compiled.kernel()
         with explained(compiled, kernel, limits):
-            compiled.initial_states = kernel.states_where(compiled.initial, most)
-    states = compiled.initial_states
+            compiled.found.initial_states = kernel.states_where(compiled.initial, most)
+    states = compiled.found.initial_states
     return None if states is None or len(states) > most else states
 
 
@@ -173,6 +173,8 @@ class Space:
         self._columns = _Columns(search, found, search.fields(kernel))
         self.representatives = representatives
         """The number of each initial state, or of the state that stands for it."""
+        self.origin: Space | None = None
+        """The exploration whose graph it has, if that was made for other constants."""
         self.terms: Terms | None = found["terms"] and Terms(search.compiled, self._columns.variable, *found["terms"])
 
     @cached_property
@@ -231,6 +233,7 @@ class Space:
         search = replace(search, observer=observer, tagged=self.search.tagged)
         other.search = replace(search, rewards=self.search.rewards, actions=self.search.actions)
         other._columns, other.terms = _Columns(other.search, self._found, self._columns.fields), None
+        other.origin = self
         vars(other).pop("structure", None)
         other.model = with_values(other.structure, values)
         return other

@@ -9,7 +9,7 @@ import resource
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,10 +47,9 @@ _SPARE_BYTES = 256
 class Repeated:
     """What is kept of a query that a loop may check again on the same program. It has no value."""
 
-    def __init__(self, stats: dict[str, object]) -> None:
+    def __init__(self, stats: dict[str, object], question: "Question | None" = None) -> None:
         """`stats` are those of its first check."""
-        self.stats, self.is_new = stats, True
-        self.question: Question | None = None
+        self.stats, self.question, self.is_new = stats, question, question is None
 
 
 class Cache:
@@ -81,7 +80,7 @@ class Cache:
             return self.source.explored.initial
         assert isinstance(self.source, ProgramSource)
         compiled = self.source.compiled
-        with phase("build", seconds if seconds is not None and compiled.initial_states is None else {}):
+        with phase("build", seconds if seconds is not None and compiled.found.initial_states is None else {}):
             return np.arange(len(initial_states(compiled, options)), dtype=np.uint32)
 
     def explored(self, needs: Needs, options: Options, warn: Warn, seconds: dict[str, float] | None = None) -> Explored:
@@ -98,7 +97,8 @@ class Cache:
             if space:
                 self.warn_of_deadlocks(space.deadlocks, space.search, warn)
                 return ProgramStates(source, space, needs)
-        search, purpose = self._chosen(probe), probe.is_shareable and probe.purpose
+        search = self._chosen(probe)
+        purpose = probe.purpose if search.merging and probe.is_shareable else None
         key, was_too_narrow = (probe.key, search.merging), False
         if key in self._kept:
             explored, made_for = self._kept.pop(key)
@@ -114,7 +114,7 @@ class Cache:
         self.forget_curves()
         self._make_room()
         if self._forgotten > _KEPT_CUT_STATES:
-            # A curve that caches its own methods, as `TimedUntil` does, is a reference cycle that holds its model.
+            # A kept curve can be part of a reference cycle, which holds its model.
             gc.collect()
             self._forgotten = 0
         with phase("build", seconds):
@@ -208,12 +208,13 @@ class Cache:
         purpose: Hashable,
         warn: Warn,
     ) -> Explored:
+        """With a `purpose`, the representatives of `search` are kept for other constants."""
         explored: Explored
         try:
             # A graph that was explored for other constants has neither the terms nor the actions of these.
             if (graphs := self.graphs) and not (search.merging or needs.terms or needs.actions):
                 space = graphs.space(search, begun, must_fit=needs.may_plan_again)
-            elif graphs and search.merging and purpose:
+            elif graphs and purpose is not None:
                 space = graphs.keep_representatives(purpose, search, must_fit=needs.may_plan_again)
             else:
                 space = begun.finished() if begun else explore(search)
@@ -242,7 +243,7 @@ class _Probe:
         self.is_shareable = bool(self.formula) and not self.search.tagged and cache.source.traits.kind != "ma"
         """Whether its representatives may serve other constants."""
 
-    @property
+    @cached_property
     def purpose(self) -> Hashable:
         """What merging must keep."""
         assert self.formula is not None

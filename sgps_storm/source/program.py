@@ -61,13 +61,12 @@ class ProgramSource(Source):
         return self.compiled.booleans
 
     def resolve(self, formula: Node, limits: Limits) -> Node:
-        kept, given = self.compiled.resolved, self.compiled.table.given
-        _, found, values = kept.get((id(formula), limits)) or (None, None, {})
-        if found is None or not values.items() <= given.items():
-            found, names = resolved(formula, self.compiled, limits)
-            found, values = with_rewards(found, self.reward_name), {name: given[name] for name in names if name in given}
-            kept.keep((id(formula), limits), (formula, found, values))
-        return found
+        kept, given, key = self.compiled.found.properties, self.compiled.table.given, (id(formula), limits)
+        if (last := kept.get(key)) is None or not last[2].items() <= given.items():
+            plain, names = resolved(formula, self.compiled, limits)
+            values = {name: given[name] for name in names if name in given}
+            last = kept.keep(key, (formula, with_rewards(plain, self.reward_name), values))
+        return last[1]
 
     def in_rationals(self) -> "ProgramSource":
         return replace(self, compiled=self.compiled.anew(exact=True), storm_builds=None)

@@ -15,6 +15,7 @@ from sgps_storm.base.kept import Kept
 from sgps_storm.base.progress import phase
 from sgps_storm.check.curves import has_curve
 from sgps_storm.check.finishing import enough_for
+from sgps_storm.check.repeated import note_for_other_constants
 from sgps_storm.check.task import Task
 from sgps_storm.graph.components import Components
 from sgps_storm.language.syntax import Probability
@@ -88,7 +89,9 @@ def value(task: Task) -> Estimate:
     explored = task.explored
     if explored.is_long or not simple.suits(explored.transitions, shares_passes=bool(task.evaluator.cache.curves)):
         raise GivenUp("the model is not small and plain")
-    return solved(simple, task.question, task.context).everywhere.at(task.question.roots).bounded
+    found = solved(simple, task.question, task.context)
+    note_for_other_constants(task, simple)
+    return found.everywhere.at(task.question.roots).bounded
 
 
 def solved(simple: Simple, question: Question, context: Context) -> Found:

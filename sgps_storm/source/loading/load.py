@@ -99,7 +99,7 @@ class Loader:
         reason = why_storm_builds(
             source.traits, self.options, shows_choices=request.variables, shows_numbers=shows_numbers
         )
-        return replace(source, storm_builds=reason)
+        return replace(source, storm_builds=reason) if reason else source
 
     def graphs_for(self, source: Source) -> Graphs | None:
         """What it can share with the sources before it. None if the last had another shape."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from sgps_storm.base.options import Options
+from sgps_storm.language.programs.text import ProgramText
 from sgps_storm.source.cache import Cache, Warn
 from sgps_storm.source.curves import Curves
 from sgps_storm.source.loading.constants import Value
@@ -17,17 +18,16 @@ _KEPT_CHARACTERS, _KEPT_STATES = 1 << 22, 1 << 21
 
 def cache_for(request: Request, values: Mapping[str, Value], warn: Warn) -> Cache:
     """The model with these constants. Its file is read each time, so a change to that is never missed."""
-    if request.text is None:
-        request = replace(request, text=file_text(request.model))
-    if request.text is None or len(request.text.text) > _KEPT_CHARACTERS:
-        return Cache(Loader(request, Options(), warn).source(values), curves=Curves())
-    return _recent(request).cache_for(values, warn)
+    text = request.text or file_text(request.model)
+    if text is None or len(text.text) > _KEPT_CHARACTERS:
+        return Cache(Loader(replace(request, text=text), Options(), warn).source(values), curves=Curves())
+    return _recent(request, text).cache_for(values, warn)
 
 
 class _Program:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, text: ProgramText) -> None:
         self._warnings: list[str] = []
-        self._loader = Loader(request, Options(), self._warnings.append, _KEPT_STATES)
+        self._loader = Loader(replace(request, text=text), Options(), self._warnings.append, _KEPT_STATES)
         self._values: Mapping[str, Value] | None = None
 
     def cache_for(self, values: Mapping[str, Value], warn: Warn) -> Cache:

@@ -9,8 +9,10 @@ import sgps_storm
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
+from sgps_storm.check.task import Task
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.space import Exploration
+from sgps_storm.results import result_of
 from sgps_storm.source.loading import recent
 from sgps_storm.source.loading.request import Request
 from tests.oracles.close import close
@@ -83,6 +85,49 @@ def test_no_point_depends_on_those_before(written, text):
         assert answer(p) == (close(values), actions), p
 
 
+SHOP = """{}
+const double p; const double level; const double price; const double twice = 2*level;
+module m
+  x : [0..6] init 2;
+  [buy] x>0 & x<6 -> p:(x'=x+1) + 1-p:(x'=x-1);
+  [rush] x>0 & x<5 -> p*p:(x'=x+2) + 1-p*p:(x'=0);
+endmodule
+label "full" = x >= level;
+rewards "paid" [buy] true : price*x; x>3 : p; endrewards
+rewards "steps" true : 1+p; endrewards
+"""
+SHOP_POINTS = [(p / 10, 5, 1) for p in range(1, 6)] + [(0.5, level, 1) for level in (4, 3, 3.5, 6, 6)]
+SHOP_POINTS += [(0.3, 6, price) for price in (2, 0, 3, 4, -1, 5)] + [(p, 6, 5) for p in (1, 0.2, 0.4, 0.6, 0, 0.7, 0.8)]
+
+
+@pytest.mark.parametrize("kind", ["dtmc", "ctmc", "mdp"])
+@pytest.mark.parametrize("is_explored_first", [False, True])
+def test_a_question_is_kept_only_for_the_points_that_it_fits(written, kind, is_explored_first):
+    texts = ['P{}=? [ F "full" ]', "P{}=? [ x<twice-4 U x=0 ]", "P>level/20 [ F x=6 ]", 'P{}=? [ F "deadlock" & x>0 ]']
+    texts += ['R{{"paid"}}{}=? [ F x=0 | x=6 ]', 'R{{"steps"}}{}=? [ F x=0 | "full" ]', "T{}=? [ F x=0 | x=6 ]"]
+
+    def answers(point):
+        model = sgps_storm.load(path, dict(zip(("p", "level", "price"), point, strict=True)))
+        with pytest.warns(sgps_storm.SgpsWarning, match="deadlock"):
+            assert not is_explored_first or model.nr_states
+            results = [sgps_storm.model_checking(model, each.format("max" * (kind == "mdp"))) for each in texts * 2]
+        return list(map(float, results))
+
+    path = written(SHOP.format(kind))
+    for point, values in zip(SHOP_POINTS, list(map(answers, SHOP_POINTS)), strict=True):
+        recent._recent.cache_clear()
+        assert answers(point) == close(values), point
+
+
+def test_later_points_need_no_plan(written, monkeypatch):
+    path, planned = written(RUIN), counted(monkeypatch, Task)
+    for p in (each / 20 for each in range(1, 20)):
+        result = sgps_storm.model_checking(sgps_storm.load(path, {"N": 9, "p": p}), "P=? [ F x=N ]")
+        assert (result.get_value(0), result.stats.states) == (close(winning(p, 9, 2)), 10)
+    assert len(planned) <= 3
+    assert sorted(result.to_numpy()) == close([winning(p, 9, start) for start in range(10)])
+
+
 def test_a_point_with_a_fault_is_refused_and_spoils_no_other(written):
     path = written(RUIN)
     for p in (0.3, 0.4, 1.5, 0.6, -0.1, 0.7):
@@ -153,11 +198,15 @@ rewards true : 1; x<3 : fee; y<3 : 0.5; endrewards
 """
 
 
+@pytest.mark.parametrize("is_at_once", [False, True])
 @pytest.mark.parametrize("text", ["P=? [ F<=9 x=3 & y=3 ]", "R=? [ F x=3 & y=3 ]", "S=? [ x=3 | y=3 ]"])
-def test_representatives_serve_only_the_points_that_have_their_symmetry(written, monkeypatch, text):
+def test_representatives_serve_only_the_points_that_have_their_symmetry(written, monkeypatch, text, is_at_once):
     def check(point, options):
         request, values = Request(model=str(path)), dict(zip(("p", "q", "fee"), map(Fraction, point), strict=True))
         evaluator = Evaluator(recent.cache_for(request, values, print), options)
+        if is_at_once:
+            result = result_of(evaluator, text, None, {})
+            return result.get_value(0), result.stats.states
         values = evaluator.estimate(read_property(text, evaluator, None), evaluator.initial).values
         return values[0], evaluator.context.stats.states
 
