@@ -183,6 +183,9 @@ class Table:
 
     def adopted(self, other: "Table", entries: Sequence[int]) -> list[int]:
         """Our entries for those of a table of the same program, whose constants may have other values."""
+        # Copies of one table share the very recipes that it had, in the same places.
+        if all(entry < len(self.recipes) and self.recipes[entry] is other.recipes[entry] for entry in entries):
+            return list(entries)
 
         @cache
         def own(entry: int) -> int:
