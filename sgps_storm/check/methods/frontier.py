@@ -38,6 +38,8 @@ _WORK_FOR_A_TRANSITION = 128
 """A guide that needs more for each is helped out breadth first, unless there are dead ends to run into."""
 _MOST_TRANSITIONS, _MOST_BESIDE_SLICES = 1 << 24, 1 << 20
 """Unless the gap closes, the region stops growing here. It leaves the memory to the plain exploration, or free."""
+_IDLE_BESIDE_SLICES, _IDLE_SHARE = 1 << 17, 2.0**-14
+"""Beside slices that will end, one that has not narrowed the gap at all stops here, or at this share of theirs."""
 
 
 class _Gap(NamedTuple):
@@ -116,8 +118,7 @@ class Rival:
         if gap.absolute < earlier.absolute:
             share = min(max(urgency, share), 1)
         if not 0 < gap.relative < earlier.relative / 2:
-            most = _MOST_BESIDE_SLICES if self._task.attempt.scope is Scope.SLICES else _MOST_TRANSITIONS
-            return share if self._region.transitions <= most else 0
+            return share if self._region.transitions <= self._room(transitions) else 0
         # At the pace of the last turn, the work would be doubled so many more times.
         turns = math.log(gap.relative / self._bounding.precision, earlier.relative / gap.relative)
         is_in_reach = earlier.relative < np.inf and turns <= math.log2(worth * transitions / self._spent)
@@ -125,6 +126,14 @@ class Rival:
         is_near = earlier.relative < np.inf and turns < 1 / 4 and self._gap.relative > self._bounding.precision
         last_step = min(1.5 * self._spent / transitions, 2 * worth) * is_near
         return max(worth if is_in_reach else worth / 4, last_step, min(8 * urgency, 4))
+
+    def _room(self, transitions: int) -> float:
+        """The transitions up to which the region grows while the gap is not closing."""
+        if self._task.attempt.scope is not Scope.SLICES:
+            return _MOST_TRANSITIONS
+        if self._gap.absolute < self._earlier_gap.absolute or not self._task.evaluator.traits.has_ranges:
+            return _MOST_BESIDE_SLICES
+        return min(max(_IDLE_BESIDE_SLICES, _IDLE_SHARE * transitions), _MOST_BESIDE_SLICES)
 
     def _take_turn(self, budget: int) -> None:
         self._turns, self._earlier_gap = self._turns + 1, self._gap
