@@ -7,6 +7,7 @@ from typing import Any
 from sgps_storm.base.assignments import name_and_value
 from sgps_storm.base.crossing import Point
 from sgps_storm.base.errors import InputError
+from sgps_storm.base.memory import prepare_heap
 from sgps_storm.cli import printing
 from sgps_storm.cli.answers import Answer, answer_each
 from sgps_storm.cli.evaluators import evaluator_for
@@ -42,6 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _rank(arguments: argparse.Namespace) -> int:
+    prepare_heap()
     options = options_of(arguments)
     loaded = load(request_of(arguments), options, warn)
 

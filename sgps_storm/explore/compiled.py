@@ -87,6 +87,8 @@ class Compiled:
         self._places: dict[int, Place] = {}
         self._shaping = 0
         self.found = Found()
+        self.is_differentiated = False
+        """Whether derivatives are wanted, so that a merging must hold for nearby values of the real constants too."""
         self._numbers = {variable.name: number for number, variable in enumerate(program.variables)}
         self._check_names()
         self._fold_constants()
@@ -137,6 +139,12 @@ class Compiled:
     @property
     def shaping_bits(self) -> int:
         return self._shaping | self.table.pinned
+
+    @property
+    def moving_bits(self) -> int:
+        """The constants by which it is differentiated."""
+        reals = (bit for name, bit in self.table.bits.items() if self.program.constants[name].type == "double")
+        return sum(reals) & ~self.shaping_bits if self.is_differentiated else 0
 
     @cached_property
     def parameters(self) -> dict[str, Value]:

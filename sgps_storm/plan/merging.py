@@ -45,7 +45,13 @@ def may_merge(formula: Node, facts: Facts, options: Options, goal: Goal) -> bool
     traits = facts.traits
     if not (options.merging and options.strategy == "auto" and traits.is_program) or traits.storm_builds:
         return False
-    if goal not in (Goal.VALUE, Goal.REDUCE) or facts.initial_states is None or facts.is_explored or facts.shows_states:
+    if facts.initial_states is None or facts.is_explored:
+        return False
+    if goal is Goal.DERIVE:
+        # It reads only terms, which representatives have too. A nested query must see real states to settle its ties.
+        if reads_all_states(formula):
+            return False
+    elif goal not in (Goal.VALUE, Goal.REDUCE) or facts.shows_states:
         return False
     return not _tells_states_apart(formula)
 

@@ -12,11 +12,12 @@ def refuse_if_endless(task: Task) -> None:
     """For a task whose exploration has gone past its first state. That state has then no verdict."""
     evaluator, observer, watch = task.evaluator, task.observer, task.attempt.watch
     # Any other automaton can reach a verdict while its atoms stay the same.
-    if len(evaluator.initial) > 1 or task.attempt.merges or (observer and not (watch and watch.is_until)):
+    if len(evaluator.initial) > 1 or (observer and not (watch and watch.is_until)):
         return
     assert isinstance(evaluator.source, ProgramSource)
     compiled, region = evaluator.source.compiled, Region(evaluator.source.search(Needs(), task.context.options))
-    if name := pumped_variable(
-        compiled, region.part().space.valuations(region.roots), observer.atoms if observer else []
-    ):
+    name = pumped_variable(compiled, region.part().space.valuations(region.roots), observer.atoms if observer else [])
+    merging = evaluator.cache.search(task.needs, task.context.options, {}).merging
+    forgotten = merging.forgetting.never_live if merging and merging.forgetting else ()
+    if name and all(compiled.program.variables[each].name != name for each in forgotten):
         raise LimitError(f"A command can raise {name} for ever, and derivatives need all states. Give {name} a range.")

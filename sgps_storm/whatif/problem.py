@@ -113,6 +113,7 @@ class Differentiation:
         definitions = {name: each.value for name, each in written.constants.items() if each.value and not is_timed}
         named = substitute(written.formula, definitions, {}, asker.context.options.limits)
         self._compiled = own.anew(own.exact, written.constants if is_timed else {})
+        self._compiled.is_differentiated = True
         self.constants = list(self._compiled.program.constants)
         start, end = ends_of(named) if is_timed else (None, None)
         # An interval that starts at 0 is another kind of query than one that starts just after.
@@ -127,14 +128,14 @@ class Differentiation:
                 f"The model has {len(evaluator.initial)} initial states, but a derivative is of one value. "
                 f'Ask for filter(avg, {to_text(query)}, "init"), or for its min or max.'
             )
-        self.roots = evaluator.initial if self._filter is None else _roots(evaluator, query, self._filter)
+        roots = evaluator.initial if self._filter is None else _roots(evaluator, query, self._filter)
         self.combination = self._filter.operator if self._filter else "sum"
         """What is made of the values of the roots. For "min" and "max", the roots are the states that tie."""
         self._jumps = _has_tied_threshold(evaluator, [query, *([self._filter.states] if self._filter else [])])
-        self._task = first_task(evaluator, query, Goal.DERIVE, self.roots)
+        self._task = first_task(evaluator, query, Goal.DERIVE, roots)
         with at_checkpoints(_refusing_endless(self._task)):
             self._question, self._query, explored = self._task.question, self._task.operator, self._task.explored
-        self._task.context = self._context
+        self._task.context, self.roots = self._context, self._question.roots
         self._shaping = {*self._compiled.shaping, *_constants_in(self._compiled, formula, named, self._ends)}
         assert isinstance(explored, ProgramStates)
         space = explored.space

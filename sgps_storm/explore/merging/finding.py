@@ -28,6 +28,8 @@ def find_merging(
     """
     observer = search.observer
     atoms = list(dict.fromkeys([*atoms, *(observer.atoms if observer else ())]))
+    if _may_move_a_case(search.compiled, rewards):
+        return None
     shortcuts = None if counts_steps else find_shortcuts(search.compiled, atoms, rewards)
     compiled = shortcuts.compiled if shortcuts else search.compiled
     forgetting = find_forgetting(compiled, atoms, rewards, observer)
@@ -43,6 +45,13 @@ def find_merging(
     if not (forgetting or symmetry or shortcuts or silent_steps):
         return None
     return Merging(frozenset(rewards), forgetting, symmetry, shortcuts, silent_steps)
+
+
+def _may_move_a_case(compiled: Compiled, rewards: Sequence[str]) -> bool:
+    """Whether a condition or an integer reads a constant that moves. The reductions take their values as fixed."""
+    compiled.reward_entries(rewards)
+    table, moving = compiled.table, compiled.moving_bits
+    return any(uses & moving and kind != "double" for uses, kind in zip(table.uses, table.types, strict=True))
 
 
 def _without(variables: Sequence[int], compiled: Compiled) -> Compiled:

@@ -97,6 +97,7 @@ class _Writer:
     ) -> None:
         self._compiled, self._table, self._control = compiled, compiled.table, control
         self._locations, self._atoms, self._safe = locations, atoms, safe
+        self._moving = compiled.moving_bits
         self._in_states = list(map(compiled.state_reward, rewards))
         self._in_steps = list(map(compiled.action_rewards, rewards))
         self._work = _WORK + _WORK_PER_ITEM * compiled.size
@@ -131,18 +132,22 @@ class _Writer:
         here = {self._control: table.literal(location)}
         for at in self._locations[location]:
             step = self._compiled.steps[at]
-            if len(step.updates) != 1 or table.values[step.updates[0][0]] != 1 or step.rate != ABSENT:
+            if len(step.updates) != 1 or not self._stays(step.updates[0][0], 1) or step.rate != ABSENT:
                 return None
             gains = [*self._in_states, *(entries[at] for entries in self._in_steps if entries[at] != ABSENT)]
             if not (safe.updates[at][0] and all(safe.entries[each] for each in (step.guard, *gains, *self._atoms))):
                 return None
             effect = self._then(here, dict(step.updates[0][1]))
-            if any(table.values[each] != 0 for each in self._after(here, gains)) or self._target(effect) is None:
+            if not all(self._stays(each, 0) for each in self._after(here, gains)) or self._target(effect) is None:
                 return None
             if self._after(here, self._atoms) != self._after(effect, self._atoms):
                 return None
             branches.append((self._after(here, [step.guard])[0], effect))
         return branches if _exactly_one(table, [guard for guard, _ in branches]) else None
+
+    def _stays(self, entry: int, value: int) -> bool:
+        """Whether an expression has this value in every state, also when the constants move."""
+        return bool(self._table.values[entry] == value) and not self._table.uses[entry] & self._moving
 
     def _add_pass(self, location: int, branches: Sequence[tuple[int, Effect]]) -> None:
         table, exits = self._table, set[int]()

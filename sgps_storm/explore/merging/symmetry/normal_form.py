@@ -22,7 +22,7 @@ class NormalForm:
     """The points come first, and begin with the variables. Each other node comes after its children."""
 
     def __init__(self, compiled: Compiled, atoms: Sequence[int], rewards: Sequence[str]) -> None:
-        self._compiled = compiled
+        self._compiled, self._moving = compiled, compiled.moving_bits
         in_states, in_steps = list(map(compiled.state_reward, rewards)), list(map(compiled.action_rewards, rewards))
         self._outcomes = list(map(compiled.outcome_rewards, rewards))
         roots = [*atoms, *in_states, *(each for entries in in_steps for each in entries)]
@@ -99,7 +99,9 @@ class NormalForm:
     def _expression(self, entry: int) -> int:
         table, uses = self._compiled.table, self._uses
         if (value := table.values[entry]) is not None:
-            return self._node(("term", entry) if isinstance(value, float | Rounded) else ("number", value), ())
+            # Constants that are equal only at their present values have different derivatives.
+            is_term = isinstance(value, float | Rounded) or table.uses[entry] & self._moving
+            return self._node(("term", entry) if is_term else ("number", value), ())
         if entry in table.failures:
             return self._node("fault", ())
         if (test := uses.tests.get(entry)) and test.variable in self.values:
