@@ -1,6 +1,7 @@
 """Drives the compiled scanner over a text file, piece by piece and on several cores."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
 from copy import copy
@@ -27,6 +28,7 @@ _NEXT_LINE = re.compile(rb"\n")
 _NEXT_STATE = re.compile(rb"\n(?=[ \t\r]*state)")
 _QUOTED_CHARACTERS = 60
 
+_Span = tuple[int, int]
 _Words = list[tuple[bytes, int]]
 _Found = tuple[dict[str, NDArray[Any]], tuple[_Words, _Words, _Words, _Words], tuple[str, int] | None]
 
@@ -99,14 +101,15 @@ class Text:
         self, start: int, layout: Layout, states: int, exact: bool = False, constants: Mapping[str, str] | None = None
     ) -> Scan:
         """Read from `start` to the end. Every state must be below `states`. `constants` names some numbers."""
-        parts: dict[str, list[NDArray[Any]]] = {}
+        columns: dict[str, _Column] = defaultdict(partial(_Column, f"reading {self.where}"))
         numbers: dict[str, int] = {}
         words: dict[str, int] = {}
         actions: dict[str, int] = {}
         action_offsets: dict[str, int] = {}
         resolve = partial(self._resolved, exact=exact, constants=constants or {})
-        with closing(self._pieces(start, layout, states, exact)) as pieces:
-            for arrays, (weight_words, extra_words, names, action_names), fault in pieces:
+        spans = self._spans(start, layout)
+        with closing(self._pieces(spans, layout, states, exact)) as pieces:
+            for done, (arrays, (weight_words, extra_words, names, action_names), fault) in enumerate(pieces, 1):
                 arrays["weights"] = resolve(arrays["weights"], weight_words, is_weight=True)
                 arrays["extras"] = resolve(arrays["extras"], extra_words, is_weight=False)
                 if fault:
@@ -118,25 +121,28 @@ class Text:
                     renumbered = [known.setdefault(text_of(name), len(known)) for name, _ in own]
                     arrays[key] = np.array(renumbered, dtype=np.uint32)[arrays[key]]
                 for key, array in arrays.items():
-                    parts.setdefault(key, []).append(array)
+                    columns[key].extend(array, len(spans) - done)
         return Scan(
-            **{key: self._joined(parts.pop(key)) for key in list(parts)},
+            **{key: column.items for key, column in columns.items()},
             words=words,
             action_names=list(actions),
             action_offsets=list(action_offsets.values()),
         )
 
-    def _pieces(self, start: int, layout: Layout, states: int, exact: bool) -> Generator[_Found, None, None]:
-        def scanned(span: tuple[int, int]) -> _Found:
-            piece = Piece(self.data, *span, states, exact)
-            fault = piece.scan(layout)
-            return piece.arrays(), piece.words(), fault
-
+    def _spans(self, start: int, layout: Layout) -> list[_Span]:
+        """Where each piece starts and ends."""
         boundary = _NEXT_STATE if layout.name.startswith("DRN") else _NEXT_LINE
         cuts = [start]
         while match := boundary.search(self.data, cuts[-1] + _PIECE_BYTES):
             cuts.append(match.end())
-        spans = list(pairwise([*cuts, len(self.data)]))
+        return list(pairwise([*cuts, len(self.data)]))
+
+    def _pieces(self, spans: list[_Span], layout: Layout, states: int, exact: bool) -> Generator[_Found, None, None]:
+        def scanned(span: _Span) -> _Found:
+            piece = Piece(self.data, *span, states, exact)
+            fault = piece.scan(layout)
+            return piece.arrays(), piece.words(), fault
+
         if len(spans) == 1:
             yield scanned(spans[0])
             return
@@ -172,11 +178,29 @@ class Text:
         numbers = values.view(np.uint64).astype(np.uint32)
         return table[numbers] if exact else np.where(np.isnan(values), table.take(numbers, mode="clip"), values)
 
-    def _joined(self, parts: list[NDArray[Any]]) -> NDArray[Any]:
-        if len(parts) == 1:
-            return parts[0]
-        memory.require(sum(part.nbytes for part in parts), f"reading {self.where}")
-        return np.concatenate(parts)
+
+class _Column:
+    """One of a scan's arrays. It grows while later pieces are scanned, which then reuse the memory of earlier ones."""
+
+    def __init__(self, purpose: str) -> None:
+        self._purpose = purpose
+        self.items: NDArray[Any] = np.empty(0)
+        self._room = self.items
+
+    def extend(self, more: NDArray[Any], pieces_left: int) -> None:
+        """Appends the items of one piece. If it lacks room, it expects as many of each piece that is left."""
+        start, end = len(self.items), len(self.items) + len(more)
+        if not start and not (pieces_left and end):
+            self._room = more
+        else:
+            if end > len(self._room):
+                if start:
+                    memory.require(self.items.nbytes, self._purpose)
+                # Room that stays unwritten takes no memory.
+                self._room = np.empty(end + max(len(more) * pieces_left, start) * 9 // 8, more.dtype)
+                self._room[:start] = self.items
+            self._room[start:end] = more
+        self.items = self._room[:end]
 
 
 def variables_of(scan: Scan, names: list[str]) -> dict[str, NDArray[Any]]:
