@@ -1,6 +1,7 @@
 """The functions that a stormpy script calls."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from sgps_storm.base.float_mode import in_default_mode
@@ -156,15 +157,25 @@ def _options(
     precision: float,
     merging: bool,
 ) -> Options:
-    return Options(
-        strategy,
-        bound,
-        bisimulation,
-        limits or DEFAULT_LIMITS,
-        default_threads() if threads is None else threads,
-        precision=precision,
-        merging=merging,
-    )
+    threads = default_threads() if threads is None else threads
+    try:
+        return _kept_options(strategy, bound, bisimulation, limits, threads, precision, merging)
+    except TypeError:  # An argument has no hash.
+        return _kept_options.__wrapped__(strategy, bound, bisimulation, limits, threads, precision, merging)
+
+
+@lru_cache(typed=True)
+def _kept_options(
+    strategy: Strategy,
+    bound: int,
+    bisimulation: bool,
+    limits: Limits | None,
+    threads: int,
+    precision: float,
+    merging: bool,
+) -> Options:
+    limits = limits or DEFAULT_LIMITS
+    return Options(strategy, bound, bisimulation, limits, threads, precision=precision, merging=merging)
 
 
 def _cache_of(model: Any) -> Cache:

@@ -12,7 +12,6 @@ from sgps_storm.base.errors import BeyondDoubles, InputError, ParetoAnswer, Unsu
 from sgps_storm.base.float_mode import methods_in_default_mode
 from sgps_storm.base.options import FINEST_PRECISION
 from sgps_storm.base.progress import phase
-from sgps_storm.base.stats import Stats
 from sgps_storm.check.at_once import Answer, answer_at_once
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.intervals import is_undefined
@@ -27,6 +26,7 @@ from sgps_storm.plan.planner import has_policy, why_passed_on
 from sgps_storm.plan.query import Kind, classify, has_query
 from sgps_storm.solve.question import Context, Estimate
 from sgps_storm.source.cache import Cache
+from sgps_storm.source.explored import Explored
 from sgps_storm.storm.result import LazyResult, Result
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
     if evaluator.context.environment is not None:
         _meet_precision(evaluator.context, formula, traits)
     if not (call.storm_argument or schedules) and (answer := answer_at_once(evaluator, query)):
-        return _evaluated(evaluator, formula, answer)
+        return _QuickResult(evaluator, formula, answer)
     is_multi = query.kind in (Kind.MULTI, Kind.COST_MULTI)
     if schedules and not (is_multi or (traits.kind == "mdp" and has_policy(query, traits))):
         call = replace(call, storm_argument=_storm_argument(storm_arguments))
@@ -179,48 +179,50 @@ def _of_objectives(evaluator: Evaluator, formula: Node, by_storm: Callable[[str]
     return result
 
 
-def _evaluated(evaluator: Evaluator, formula: Node, answer: Answer | None = None) -> "_OwnResult":
-    """Our own result. It has the values of the initial states, and finds the others on first use."""
-    context = evaluator.context
-
-    def at_initial() -> Estimate:
-        first = evaluator.bounded(formula, evaluator.initial)
-        is_listed = len(evaluator.initial) > 1 and not np.all(is_undefined(first)) and first.values.dtype != np.bool_
-        return as_in_storm(evaluator.judged(formula, first, listed=is_listed))
-
-    def everywhere() -> Estimate:
-        if answer and answer.everywhere:
-            return answer.everywhere
-        evaluator.source.detach()
-        evaluator.afresh()
-        estimate = evaluator.estimate(formula, None)
-        stats.undecided |= context.stats.undecided
-        return as_in_storm(estimate)
-
-    def as_in_storm(estimate: Estimate) -> Estimate:
-        """A script for stormpy knows a state in which the condition is impossible by its infinite value."""
-        if not (evaluator.traits.is_callers and getattr(formula, "condition", None)):
-            return estimate
-        return estimate.map(lambda values: np.where(values != values, np.inf, values))
-
+def _evaluated(evaluator: Evaluator, formula: Node) -> "_OwnResult":
     evaluator.remember()
-    first = answer.initial if answer else at_initial()
+    first = evaluator.bounded(formula, evaluator.initial)
+    is_listed = len(evaluator.initial) > 1 and not np.all(is_undefined(first)) and first.values.dtype != np.bool_
+    first = _as_in_storm(evaluator, formula, evaluator.judged(formula, first, listed=is_listed))
+    result = _OwnResult(evaluator.context.stats, evaluator.initial, first, evaluator.traits.is_exact)
+    result._evaluator, result._formula = _for_later(evaluator), formula
+    return result
+
+
+def _as_in_storm(evaluator: Evaluator, formula: Node, estimate: Estimate) -> Estimate:
+    """A script for stormpy knows a state in which the condition is impossible by its infinite value."""
+    if not (evaluator.traits.is_callers and getattr(formula, "condition", None)):
+        return estimate
+    return estimate.map(lambda values: np.where(values != values, np.inf, values))
+
+
+def _for_later(evaluator: Evaluator) -> Evaluator:
+    """The evaluator of a finished check, made ready for the values of other states and for a policy."""
     if evaluator.traits.is_program:
         # On an MDP, whoever asks for the values of all states is likely to ask for the policy too.
         evaluator.needs = replace(evaluator.needs, actions=evaluator.traits.has_choices)
     # The second run must not overwrite the sizes of the first.
-    stats, context.stats = context.stats, Stats(**vars(context.stats))
-    context.stats.seconds = {}
-    return _OwnResult(evaluator, formula, stats, first, everywhere)
+    evaluator.context.stats = replace(evaluator.context.stats, seconds={})
+    return evaluator
 
 
 @methods_in_default_mode
 class _OwnResult(LazyResult):
-    def __init__(
-        self, evaluator: Evaluator, formula: Node, stats: Stats, first: Estimate, everywhere: Callable[[], Estimate]
-    ) -> None:
-        super().__init__(stats, evaluator.initial, first, evaluator.traits.is_exact, everywhere)
-        self._evaluator, self._formula, self._states = evaluator, formula, evaluator.whole
+    """Our own result. It has the values of the initial states, and finds the others on first use."""
+
+    _evaluator: Evaluator
+    _formula: Node
+
+    def _states(self) -> Explored:
+        return self._evaluator.whole()
+
+    def _find_everywhere(self) -> Estimate:
+        evaluator = self._evaluator
+        evaluator.source.detach()
+        evaluator.afresh()
+        estimate = evaluator.estimate(self._formula, None)
+        self.stats.undecided |= evaluator.context.stats.undecided
+        return _as_in_storm(evaluator, self._formula, estimate)
 
     @cached_property
     def _for_all_states(self) -> Callable[[], "Controller"]:
@@ -270,6 +272,23 @@ class _OwnResult(LazyResult):
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *["induced", "policy"] * (self._evaluator.traits.kind == "mdp")]
+
+
+class _QuickResult(_OwnResult):
+    """That of the quick way. Few are asked for more than it has found, so the evaluator is made ready on first use."""
+
+    def __init__(self, evaluator: Evaluator, formula: Node, answer: Answer) -> None:
+        self.stats, self._initial, self._exact = evaluator.context.stats, evaluator.initial, False
+        self._answer, self._found = answer.initial, answer.everywhere
+        self._formula, self._unready, self._hand_over = formula, evaluator, answer.hand_over
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:  # type: ignore[override]
+        evaluator = _for_later(self._unready)
+        evaluator.remember()
+        if self._hand_over:
+            self._hand_over()
+        return evaluator
 
 
 def _optimal(evaluator: Evaluator, formula: Node, *, everywhere: bool) -> "Optimal":

@@ -1,10 +1,24 @@
-"""Mappings that are computed on first use."""
+"""Attributes and mappings that are computed on first use."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import Any, Self, TypeVar, overload
 
 Value = TypeVar("Value")
+
+
+class lazy_attribute(cached_property[Value]):
+    """A `cached_property` without the lock of Python 3.11, which costs more than many values of a small check."""
+
+    @overload
+    def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+    @overload
+    def __get__(self, instance: object, owner: type | None = None) -> Value: ...
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        setattr(instance, self.attrname, value := self.func(instance))  # type: ignore[arg-type]
+        return value
 
 
 class LazyByName(Mapping[str, Value]):

@@ -1,22 +1,21 @@
 """Answers a property that is one simple query on a small model, without the walk of `evaluate.py`."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
-from operator import and_, or_
-from typing import NamedTuple
 
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import SgpsError
 from sgps_storm.base.progress import phase
+from sgps_storm.base.records import record
 from sgps_storm.check.doubts import UNDERFLOW
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.methods import quick
 from sgps_storm.check.repeated import repeated_for
 from sgps_storm.check.task import sign_on
-from sgps_storm.language.syntax import Label, Node, Operation
+from sgps_storm.language.arithmetic import OPERATORS
+from sgps_storm.language.syntax import Node, Operation
 from sgps_storm.plan.planner import quick_form
 from sgps_storm.plan.query import Query
 from sgps_storm.plan.simple import Simple
@@ -24,13 +23,13 @@ from sgps_storm.solve.question import ERASURE_ERROR, Estimate, GivenUp, Question
 from sgps_storm.source.explored import Explored
 
 
-class Answer(NamedTuple):
+@record
+class Answer:
     initial: Estimate
     everywhere: Estimate | None
     """None if the other states are left to the general way."""
-
-
-_COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+    hand_over: Callable[[], None] | None = None
+    """Puts an MDP's solution into the evaluator's memory."""
 
 
 def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
@@ -38,10 +37,12 @@ def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
 
     None if the planner has no quick way, or if that gives up. The general way then reports any fault.
     """
-    if simple := quick_form(query, evaluator.traits, evaluator.context.options.strategy):
-        with suppress(GivenUp, SgpsError):
-            return (_again if evaluator.traits.is_program else _on_built)(evaluator, query, simple)
-    return None
+    if not (simple := quick_form(query, evaluator.traits, evaluator.context.options.strategy)):
+        return None
+    try:
+        return (_again if evaluator.traits.is_program else _on_built)(evaluator, query, simple)
+    except (GivenUp, SgpsError):
+        return None
 
 
 def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
@@ -53,14 +54,14 @@ def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | No
     question = Question(model, masks, explored.initial, query.is_qualitative, sign_on(simple.operator, model))
     found = quick.solved(simple, question, context)
 
-    def hand_over(later: Evaluator) -> None:
-        memory = later.memory_of(query.formula)
+    def hand_over() -> None:
+        memory = evaluator.memory_of(query.formula)
         memory.move_to(explored.numbering, model.states, masks, all_letters=False)
         quick.hand_over(simple, replace(question, memory=memory), found, context)
 
-    if answer := _answer(query, simple, found, question.roots):
-        evaluator.hand_over = hand_over
-    return answer
+    if (values := _values(query, simple, found, question.roots)) is None:
+        return None
+    return Answer(*values, hand_over if found.optimum else None)
 
 
 def _again(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
@@ -69,18 +70,23 @@ def _again(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
         return None
     if not simple.suits(question.model.transitions, shares_passes=True):
         return None
-    if not (answer := _answer(query, simple, quick.solved(simple, question, context), question.roots)):
+    if (values := _values(query, simple, quick.solved(simple, question, context), question.roots)) is None:
         return None
     vars(context.stats).update(repeated.stats, seconds=context.stats.seconds, undecided=False)
     # Those states do not have the numbers that users see.
-    return Answer(answer.initial, None)
+    return Answer(values[0], None)
 
 
-def _answer(query: Query, simple: Simple, solved: quick.Found, roots: States) -> Answer | None:
-    """The values, or the verdicts if there is a threshold. None if that is too near the value of a root."""
-    found, error, is_whole, _ = solved
+def _values(
+    query: Query, simple: Simple, solved: quick.Found, roots: States
+) -> tuple[Estimate, Estimate | None] | None:
+    """The values or the verdicts of the roots, and those of all states if they are known.
+
+    A value that is anywhere near the threshold is left to the general way, which compares its bounds.
+    """
+    found, error, is_whole = solved.everywhere, solved.error, solved.is_whole
     if (level := simple.level) is None:
-        return Answer(found.at(roots), found if is_whole else None)
+        return found.at(roots), found if is_whole else None
     assert isinstance(query.formula, Operation)
     if not query.is_qualitative:
         is_close = abs(found.values - level) <= 4 * max(error, ERASURE_ERROR) * level + UNDERFLOW
@@ -90,19 +96,13 @@ def _answer(query: Query, simple: Simple, solved: quick.Found, roots: States) ->
             if is_close[roots].any():
                 return None
             is_whole = False
-    verdicts = _COMPARISONS[query.formula.operator](found.values, level)
-    return Answer(Estimate.certain(verdicts.take(roots)), Estimate.certain(verdicts) if is_whole else None)
+    verdicts = OPERATORS[query.formula.operator](found.values, level)
+    return Estimate.certain(verdicts.take(roots)), Estimate.certain(verdicts) if is_whole else None
 
 
 def _truths(evaluator: Evaluator, explored: Explored, condition: Node) -> Mask:
-    match condition:
-        case Label(name):
-            mask = explored.condition(condition)
-            return explored.label(name) if mask is None else mask
-        case Operation("!", (operand,)):
-            return ~_truths(evaluator, explored, operand)
-        case Operation("&" | "|" as connective, operands):
-            return reduce(and_ if connective == "&" else or_, [_truths(evaluator, explored, each) for each in operands])
+    if (mask := explored.condition(condition)) is not None:
+        return mask
     estimate = evaluator.arrays(condition, None)
     if evaluator.settler.doubts or not (estimate.is_truth and estimate.is_certain):
         evaluator.afresh()

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, States, states_in
 from sgps_storm.base.errors import BeyondDoubles, InputError, UnsupportedError
+from sgps_storm.base.lazy import lazy_attribute
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import checkpoint, phase
 from sgps_storm.base.stats import Stats
@@ -48,6 +49,8 @@ from sgps_storm.source.cache import Cache, Warn
 from sgps_storm.source.explored import Explored, Needs
 from sgps_storm.source.source import BuiltSource
 
+_NO_NEEDS = Needs()
+
 
 class Evaluator:
     """Evaluates one property. Its methods take the states whose values are wanted, or None for all."""
@@ -61,7 +64,7 @@ class Evaluator:
         needs: Needs | None = None,
     ) -> None:
         """`needs` are those of the caller, beyond what the property itself needs."""
-        self.cache, self.source, self.traits, self.needs = cache, cache.source, cache.source.traits, needs or Needs()
+        self.cache, self.source, self.traits, self.needs = cache, cache.source, cache.source.traits, needs or _NO_NEEDS
         stats = Stats(states=0, transitions=0, strategy=options.strategy)
         if self.traits.is_program:
             stats.builder = "sgps-storm"
@@ -74,8 +77,6 @@ class Evaluator:
         self.settler = Settler()
         self._nested: dict[Node, Estimate] = {}
         self._memories: dict[Node, Memory] | None = None
-        self.hand_over: Callable[[Evaluator], None] | None = None
-        """Fills the memory with what was solved in the quick way. It is called when a memory is first needed."""
         self.margin: float | None = None
         """The difference of the two numbers that were compared last."""
         self.from_storm: dict[Node, Callable[[States | None], Estimate]] | None = {} if self.guesses else None
@@ -90,9 +91,6 @@ class Evaluator:
         self._memories = {}
 
     def memory_of(self, formula: Node) -> Memory:
-        if self.hand_over:
-            hand_over, self.hand_over = self.hand_over, None
-            hand_over(self)
         return Memory() if self._memories is None else self._memories.setdefault(formula, Memory(keeps_values=True))
 
     def for_rationals(self) -> "Evaluator":
@@ -109,7 +107,7 @@ class Evaluator:
         part.context, part._whole = self.context, source.explored
         return part
 
-    @cached_property
+    @lazy_attribute
     def initial(self) -> States:
         """Its methods know these states by the identity of this array, and then explore only what they need."""
         return self.cache.initial(self.context.options, self.context.stats.seconds)

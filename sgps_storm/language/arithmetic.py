@@ -24,7 +24,7 @@ Value = Any
 _LARGEST_POWER_BITS = 1 << 22
 _SAFE_INTEGER = 2.0**62
 
-_COMMON: dict[str, Callable[..., Value]] = {
+OPERATORS: dict[str, Callable[..., Value]] = {
     "&": python.and_,
     "|": python.or_,
     "<=>": python.eq,
@@ -39,7 +39,8 @@ _COMMON: dict[str, Callable[..., Value]] = {
     "-": python.sub,
     "*": python.mul,
 }
-ON_INTEGERS = {name: _COMMON[name] for name in _COMMON.keys() - CONNECTIVES} | {"min": min, "max": max}
+"""Those that are Python's own on truth values and doubles, and on arrays of them. They check no types."""
+ON_INTEGERS = {name: OPERATORS[name] for name in OPERATORS.keys() - CONNECTIVES} | {"min": min, "max": max}
 """The operators that take any two integers, and are Python's own on them."""
 
 
@@ -142,7 +143,7 @@ def _exactly(operator: str, operands: Sequence[Value]) -> Value | None:
             return _exact_power(base, exponent)
     if operator in COUNTS:
         return _counted(operator, sum(operands))
-    return reduce(_COMMON[operator], operands) if operator in _COMMON else None
+    return reduce(OPERATORS[operator], operands) if operator in OPERATORS else None
 
 
 def _exact_power(base: Value, exponent: Value) -> Value | None:
@@ -188,9 +189,9 @@ def _on_arrays(operator: str, operands: Sequence[Value]) -> Value:
             return reduce(lambda left, right: _without_overflow(operator, left, right), operands)
     if operator in COUNTS:
         return _counted(operator, sum(operand.astype(np.int64) for operand in operands))
-    if operator not in _COMMON:
+    if operator not in OPERATORS:
         raise InputError(f"There is no operator '{operator}'.")
-    return reduce(_COMMON[operator], operands)
+    return reduce(OPERATORS[operator], operands)
 
 
 def _fits(values: Value) -> bool:
@@ -202,7 +203,7 @@ def _without_overflow(operator: str, left: Value, right: Value) -> Value:
 
     Integers give integers where 64 bits hold all of them, and floats otherwise.
     """
-    function: Callable[..., Value] = np.power if operator == "^" else _COMMON[operator]
+    function: Callable[..., Value] = np.power if operator == "^" else OPERATORS[operator]
     if "f" in (left.dtype.kind, right.dtype.kind):
         return function(left, right)
     if operator == "^" and np.any(right < 0):

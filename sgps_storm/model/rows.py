@@ -96,14 +96,20 @@ def row_sums(model: Matrix) -> Numbers:
 
 def with_jumps(rates: Model) -> Model:
     """The CTMC whose weights are these rates, as its embedded chain and its exit rates."""
+    weights, sums = jumps_of(rates)
+    return replace(rates, weights=weights, exit_rates=sums, kind=kind_of(rates.choices is not None, True))
+
+
+def jumps_of(rates: Matrix) -> tuple[Numbers, Numbers]:
+    """The probability of each edge and the exit rate of each row, if the weights are rates."""
     sums = row_sums(rates)
-    weights = rates.weights / np.where(sums <= 0, 1, sums)[rates.sources()]
+    weights = rates.weights / np.where(sums <= 0, 1, sums).repeat(lengths_of(rates.offsets))
     if not rates.exact and not weights.min(initial=1) >= _LEAST_NORMAL:
         if ((weights < _LEAST_NORMAL) & (rates.weights >= _LEAST_NORMAL) & (rates.weights > 2**10 * weights)).any():
             raise BeyondDoubles("A rate is too small for floating point beside the others of its state. Use --exact.")
         # Such a rate has lost its digits already, but must not lose its edge.
         weights[(weights == 0) & (rates.weights > 0)] = LEAST_DOUBLE
-    return replace(rates, weights=weights, exit_rates=sums, kind=kind_of(rates.choices is not None, True))
+    return weights, sums
 
 
 def with_maximal_progress(automaton: Model) -> Model:

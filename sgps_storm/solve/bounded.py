@@ -35,7 +35,7 @@ def as_until(operator: str, operands: list[Mask]) -> tuple[Mask, Mask]:
     left, right = operands[0], operands[-1]
     match operator:
         case "F" | "G":
-            return np.ones_like(right), right if operator == "F" else ~right
+            return right | True, right if operator == "F" else ~right
         case "U":
             return left, right
         case "R":

@@ -2,16 +2,18 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import reduce
 from typing import Any
 
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import Mask, States
 from sgps_storm.base.errors import InputError, SgpsError, UnsupportedError, nearest_names
+from sgps_storm.base.lazy import lazy_attribute
 from sgps_storm.base.records import record
 from sgps_storm.explore.observer import Observer
 from sgps_storm.language import children, has_names, is_expression, substitute, to_text
+from sgps_storm.language.arithmetic import OPERATORS
 from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation, Quantile
 from sgps_storm.model.model import Model
 from sgps_storm.model.numbering import Numbering
@@ -127,7 +129,7 @@ class Explored:
     def __init__(self, model: Model) -> None:
         self.model, self.traits = model, Traits(model.kind, is_exact=model.exact)
 
-    @cached_property
+    @lazy_attribute
     def model(self) -> Model:
         """Raises `InputError` if the matrix is not that of a model."""
         raise NotImplementedError
@@ -140,19 +142,19 @@ class Explored:
     def transitions(self) -> int:
         return self.model.transitions
 
-    @cached_property
+    @lazy_attribute
     def initial(self) -> States:
         return self.model.initial
 
-    @cached_property
+    @lazy_attribute
     def labels(self) -> Mapping[str, Mask]:
         return self.model.labels
 
-    @cached_property
+    @lazy_attribute
     def variables(self) -> Mapping[str, NDArray[Any]]:
         return self.model.variables
 
-    @cached_property
+    @lazy_attribute
     def numbering(self) -> Numbering:
         """What tells which of its states are those of another exploration."""
         return Numbering()
@@ -180,8 +182,17 @@ class Explored:
         return self.variables[name]
 
     def condition(self, node: Node) -> Mask | None:
-        """Where a formula without a query holds, if there is a quicker way to know than operator by operator."""
-        return None
+        """Where a formula without a query holds, if there is a quicker way to know than by interval arithmetic."""
+        if isinstance(node, Label):
+            return self.label(node.name)
+        if not isinstance(node, Operation) or node.operator not in CONNECTIVES:
+            return None
+        masks = []
+        for operand in node.operands:
+            if (mask := self.condition(operand)) is None:
+                return None
+            masks.append(mask)
+        return ~masks[0] if node.operator == "!" else reduce(OPERATORS[node.operator], masks)
 
     def for_storm(self, labels: Mapping[str, Mask], rewards: Sequence[str]) -> tuple[Any, dict[str, str]]:
         """A stormpy model that has these labels and rewards, and its name for each of the rewards."""

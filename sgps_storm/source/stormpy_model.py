@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import MAX_STATES, Mask, States
 from sgps_storm.base.errors import InputError, nearest_names
 from sgps_storm.base.kept import Kept
+from sgps_storm.base.lazy import lazy_attribute
 from sgps_storm.model.model import Model
 from sgps_storm.model.validation import validated
 from sgps_storm.plan.facts import Traits
@@ -48,16 +48,16 @@ class StormpyModel(Explored):
         self.own_variables: dict[str, str] = {}
         """What users call each variable of Storm's, where that differs."""
 
-    @cached_property
+    @lazy_attribute
     def model(self) -> Model:
         return validated(self._raw, self._where)
 
-    @cached_property
+    @lazy_attribute
     def _raw(self) -> Model:
         return extract.to_model(self.storm, self.initial, self.storm_rewards)
 
-    @cached_property
-    def is_mended(self) -> bool:  # type: ignore[override]
+    @lazy_attribute
+    def is_mended(self) -> bool:
         with suppress(InputError):
             return not self.traits.storm_only and (extract.misleads_storm(self.storm) or self.model is not self._raw)
         return False
@@ -70,15 +70,15 @@ class StormpyModel(Explored):
     def transitions(self) -> int:
         return int(self.storm.nr_transitions)
 
-    @cached_property
+    @lazy_attribute
     def initial(self) -> States:
         return extract.initial_states(self.storm)
 
-    @cached_property
+    @lazy_attribute
     def labels(self) -> Mapping[str, Mask]:
         return extract.labels(self.storm)
 
-    @cached_property
+    @lazy_attribute
     def variables(self) -> Mapping[str, NDArray[Any]]:
         return extract.variables(self.storm, self.own_variables)
 
@@ -114,7 +114,7 @@ class StormpyModel(Explored):
         """For a large model, `variables` would take gigabytes."""
         return self._valuation(state)
 
-    @cached_property
+    @lazy_attribute
     def _valuation(self) -> Callable[[int], dict[str, Any]]:
         return extract.valuation_reader(self.storm, self.own_variables)
 

@@ -19,8 +19,8 @@ from sgps_storm.formats.files import memory_file
 from sgps_storm.formats.umb import read_rows
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.costs import Costs, summed
-from sgps_storm.model.model import Model
-from sgps_storm.model.rows import on_edges_of, row_means, with_jumps, with_maximal_progress
+from sgps_storm.model.model import Model, kind_of
+from sgps_storm.model.rows import jumps_of, on_edges_of, row_means, with_maximal_progress
 from sgps_storm.storm import origins
 from sgps_storm.storm._matrix import copied_choices, copied_rows
 from sgps_storm.storm.values import mask_from, numbers_from
@@ -86,31 +86,21 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
     `reward_names` has Storm's name for each reward structure that the result is to have.
     """
     rows = (_exact_rows if model.is_exact or model.supports_parameters else _rows)(model)
-    choices, is_continuous = (
-        _choices(model) if model.is_nondeterministic_model else None,
-        not model.is_discrete_time_model,
-    )
-    matrix = Model(*rows, initial, choices=choices, kind="dtmc" if choices is None else "mdp")
-    if choices is None:
-        matrix = with_jumps(matrix) if is_continuous else matrix
-        if not reward_names:
-            return matrix
-    # The attribute gives copies. The chain of a policy may read any of them, after the owner has changed the model.
-    read = model.get_reward_model if choices is None else model.reward_models.__getitem__
-    rewards = {name: read(theirs) for name, theirs in reward_names.items()}
-    is_known = bool(rewards) and origins.is_known(model)
-    on_edges = [name for name, each in rewards.items() if is_known or each.has_transition_rewards]
+    choices = _choices(model) if model.is_nondeterministic_model else None
+    matrix, rates, is_continuous = Matrix(*rows, choices=choices), None, not model.is_discrete_time_model
+    if is_continuous and choices is None:
+        jumps, rates = jumps_of(matrix)
+        matrix = Matrix(*rows[:2], jumps)
     found = Model(
-        *rows[:2],
+        matrix.offsets,
+        matrix.targets,
         matrix.weights,
         initial,
         choices=choices,
-        exit_rates=matrix.exit_rates,
+        exit_rates=rates,
         actions=None if choices is None else Actions(partial(_actions, model, matrix)),
-        state_rewards=LazyByName(reward_names, lambda name: _state_rewards(rewards[name], matrix)),
-        action_rewards=LazyByName(reward_names, lambda name: _action_rewards(rewards[name], matrix)),
-        edge_costs=LazyByName(on_edges, lambda name: _edge_costs(model, reward_names[name], rewards[name], matrix)),
-        kind=matrix.kind,
+        kind=kind_of(choices is not None, rates is not None),
+        **(_rewards(model, matrix, reward_names) if reward_names else {}),
     )
     if choices is None or not is_continuous:
         return found
@@ -120,25 +110,38 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
     )
 
 
-def _state_rewards(rewards: Any, matrix: Model) -> Numbers:
+def _rewards(model: Any, matrix: Matrix, names: Mapping[str, str]) -> dict[str, Any]:
+    """The fields of a `Model` that hold its rewards."""
+    # The attribute gives copies. The chain of a policy may read any of them, after the owner has changed the model.
+    read = model.get_reward_model if matrix.choices is None else model.reward_models.__getitem__
+    rewards, is_known = {name: read(theirs) for name, theirs in names.items()}, origins.is_known(model)
+    on_edges = [name for name, each in rewards.items() if is_known or each.has_transition_rewards]
+    return {
+        "state_rewards": LazyByName(names, lambda name: _state_rewards(rewards[name], matrix)),
+        "action_rewards": LazyByName(names, lambda name: _action_rewards(rewards[name], matrix)),
+        "edge_costs": LazyByName(on_edges, lambda name: _edge_costs(model, names[name], rewards[name], matrix)),
+    }
+
+
+def _state_rewards(rewards: Any, matrix: Matrix) -> Numbers:
     if not rewards.has_state_rewards:
         return filled(matrix.states, 0, matrix.exact)
     return numbers_from(rewards.state_rewards, matrix.exact)
 
 
-def _action_rewards(rewards: Any, matrix: Model) -> Numbers:
+def _action_rewards(rewards: Any, matrix: Matrix) -> Numbers:
     in_rows, on_edges = _step_rewards(rewards, matrix)
     return in_rows if on_edges is None else in_rows + row_means(matrix, on_edges)
 
 
-def _edge_costs(model: Any, name: str, rewards: Any, matrix: Model) -> Costs:
+def _edge_costs(model: Any, name: str, rewards: Any, matrix: Matrix) -> Costs:
     in_rows, on_edges = _step_rewards(rewards, matrix)
     if on_edges is None:
         return origins.edge_costs(model, name, matrix, in_rows)
     return summed(in_rows[matrix.sources()], on_edges)
 
 
-def _step_rewards(rewards: Any, matrix: Model) -> tuple[Numbers, Numbers | None]:
+def _step_rewards(rewards: Any, matrix: Matrix) -> tuple[Numbers, Numbers | None]:
     """Those of the rows, and those of the edges if there are any."""
     in_rows = filled(matrix.rows, 0, matrix.exact)
     if rewards.has_state_action_rewards:
@@ -148,7 +151,7 @@ def _step_rewards(rewards: Any, matrix: Model) -> tuple[Numbers, Numbers | None]
     return in_rows, on_edges_of(matrix, Matrix(*_listed_rows(rewards.transition_rewards, matrix.exact)))
 
 
-def _actions(model: Any, matrix: Model) -> tuple[list[str], States]:
+def _actions(model: Any, matrix: Matrix) -> tuple[list[str], States]:
     """The names of the actions, and that of each edge. Storm knows them only if it was asked to build choice labels."""
     names = ["", *sorted(model.choice_labeling.get_labels() if model.has_choice_labeling() else ())]
     numbers = np.zeros(matrix.rows, dtype=np.uint32)

@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sgps_storm.base.arrays import Numbers
+from sgps_storm.base.arrays import Matrix, Numbers
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.warning import warn_caller
 from sgps_storm.model.costs import Costs
@@ -85,7 +85,7 @@ def _refusal(name: str, verb: str = "has") -> UnsupportedError:
     )
 
 
-def edge_costs(built: Any, name: str, matrix: Model, in_rows: Numbers) -> Costs:
+def edge_costs(built: Any, name: str, matrix: Matrix, in_rows: Numbers) -> Costs:
     """Those of the program, unless the caller has since changed the rewards `in_rows`."""
     own = None
     if built in _explorers:

@@ -151,22 +151,35 @@ class Result(Shown):
 class LazyResult(Result):
     """A result that knows the initial states' values.
 
-    It calls `everywhere` when it is first asked about anything else.
+    It calls `_find_everywhere` when it is first asked about anything else.
     """
 
-    def __init__(
-        self, stats: Stats, initial: States, answer: Estimate, exact: bool, everywhere: Callable[[], Estimate]
-    ) -> None:
-        super().__init__(stats, None)
+    _known: Any = None
+    _found: Estimate | None = None
+    _has_bounds, _single_reads = False, 0
+    _chosen: Any = slice(None)
+
+    def __init__(self, stats: Stats, initial: States, answer: Estimate, exact: bool) -> None:
+        self.stats, self._initial, self._answer = stats, initial, answer
         # A logarithm or a root of an exact value is a double, with bounds.
-        exact = exact and (answer.is_certain or answer.values.dtype != np.float64)
-        self._initial, self._answer, self._exact, self._everywhere = initial, answer, exact, _once(everywhere)
-        self._has_bounds, self._single_reads = False, 0
-        self._chosen: Any = slice(None)
+        self._exact = exact and (answer.is_certain or answer.values.dtype != np.float64)
+
+    def _find_everywhere(self) -> Estimate:
+        raise NotImplementedError
+
+    def _everywhere(self) -> Estimate:
+        self._found = self._found or self._find_everywhere()
+        return self._found
 
     @cached_property
     def _at_initial(self) -> Any:
         return _native().storm_result(self._answer, self._exact)
+
+    def is_qualitative(self) -> bool:
+        return bool(self._answer.values.dtype.kind == "b")
+
+    def is_quantitative(self) -> bool:
+        return bool(self._answer.values.dtype.kind != "b")
 
     def to_numpy(self) -> NDArray[Any]:
         if not self._is_for_all():
@@ -235,8 +248,9 @@ class LazyResult(Result):
         if self._known is None and not isinstance(state, float):
             place = bisect_left(self._initial, int(state)) if len(self._initial) > 1 else 0
             if place < len(self._initial) and self._initial.item(place) == int(state):
-                if name == "get_value" and self._answer.values.dtype == np.float64 and not self._exact:
-                    return self._answer.values.item(place)
+                value = self._answer.values.item(place)
+                if type(value) is bool or (name == "get_value" and type(value) is float and not self._exact):
+                    return value
                 if isinstance(self._at_initial, self._kind()):
                     return getattr(self._at_initial, name)(place)
                 return _native().one_value(self._answer, place, name)
@@ -253,8 +267,9 @@ class LazyResult(Result):
         return self._ask("__getitem__", state)
 
     def __getattr__(self, name: str) -> Any:
-        is_number = name == "get_value" and self._answer.values.dtype != np.bool_
-        if not is_number and (name.startswith("_") or not hasattr(self._kind(), name)):
+        if name == "get_value" and self._answer.values.dtype.kind != "b":
+            return partial(self._ask, name)
+        if name.startswith("_") or not hasattr(self._kind(), name):
             return super().__getattr__(name)
         if name in _OF_ONE_STATE:
             return partial(self._ask, name)
@@ -279,7 +294,7 @@ class LazyResult(Result):
             if np.count_nonzero(wanted) == np.count_nonzero(wanted[self._initial]):
                 places = np.zeros(len(wanted), dtype=np.intp)
                 places[self._initial] = np.arange(len(self._initial))
-                self._everywhere = _once(lambda: self._answer.map(lambda values: values[places]))
+                self._found = self._answer.map(lambda values: values[places])
         self._whole().filter(filter)
         if not isinstance(self._known, self._kind()) or self._is_partly_undefined():
             self._chosen = list(self._known.get_states())
@@ -288,15 +303,3 @@ class LazyResult(Result):
 @cache
 def _native() -> Any:
     return import_module("sgps_storm.storm.native_results")
-
-
-def _once(compute: Callable[[], Estimate]) -> Callable[[], Estimate]:
-    """As `functools.cache`, which takes ten times as long to set up."""
-    found: list[Estimate] = []
-
-    def kept() -> Estimate:
-        if not found:
-            found.append(compute())
-        return found[0]
-
-    return kept

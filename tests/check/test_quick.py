@@ -39,7 +39,7 @@ def ways(monkeypatch):
 
     def counted(*arguments):
         answer = at_once(*arguments)
-        counts["left" if answer is None else "initial" if answer[1] is None else "all"] += 1
+        counts["left" if answer is None else "initial" if answer.everywhere is None else "all"] += 1
         return answer
 
     def both(model, prop, **arguments):

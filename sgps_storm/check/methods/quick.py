@@ -4,15 +4,16 @@ It has the solvers of `reach`, `reward`, `optimum` and `steps`, and reports the 
 time bound it has a plain uniformisation.
 """
 
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sgps_storm.automaton.table import UNDECIDED
 from sgps_storm.base.arrays import Mask, Numbers, States
 from sgps_storm.base.kept import Kept
+from sgps_storm.base.lazy import lazy_attribute
 from sgps_storm.base.progress import phase
+from sgps_storm.base.records import record
 from sgps_storm.check.curves import has_curve
 from sgps_storm.check.finishing import enough_for
 from sgps_storm.check.repeated import note_for_other_constants
@@ -44,16 +45,13 @@ class Values(Estimate):
     """Probabilities or rewards, whose bounds are worked out when they are first read."""
 
     def __init__(self, values: Numbers, errors: Errors | float, *, are_probabilities: bool) -> None:
-        vars(self).update(values=values, _errors=errors, _are_probabilities=are_probabilities)
-
-    _errors: Errors | float
-    _are_probabilities: bool
+        self.values, self._errors, self._are_probabilities = values, errors, are_probabilities  # type: ignore[misc]
 
     def at(self, states: States) -> "Values":
         errors = self._errors if isinstance(self._errors, float) else self._errors.take(states)
         return Values(self.values.take(states), errors, are_probabilities=self._are_probabilities)
 
-    @cached_property
+    @lazy_attribute
     def bounded(self) -> Estimate:
         if self._are_probabilities:
             return Estimate.of_probabilities(self.values, self._errors)
@@ -71,7 +69,8 @@ class Values(Estimate):
         return self.bounded.upper
 
 
-class Found(NamedTuple):
+@record
+class Found:
     everywhere: Values
     error: float
     """The largest, relatively."""
