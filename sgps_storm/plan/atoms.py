@@ -50,6 +50,7 @@ def split_atoms(query: Node, *, merge: bool) -> tuple[Node, list[Node]]:
     return rebuild_formulas(query, split_objective if isinstance(query, Multi) else split), list(atoms)
 
 
+@by_identity
 def is_condition(node: Node) -> bool:
     """Whether a state's variables and labels alone give its value."""
     return all(isinstance(part, Constant | Name | Label | Operation) for part in walk(node))
@@ -67,6 +68,7 @@ def counts_costs(formula: Node) -> bool:
     )
 
 
+@by_identity
 def rewards_in(formula: Node) -> list[str]:
     """The reward structures that a formula names."""
     parts = list(walk(formula))

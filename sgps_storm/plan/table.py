@@ -139,13 +139,12 @@ class QuickRow(NamedTuple):
     kinds: Collection[Kind]
     models: Collection[str]
     transitions: int
-    of_programs: bool = True
 
 
 QUICK = (
     QuickRow([*_PROBABILITIES, *_REWARDS, Kind.STEP_REWARD], CHAINS, 1 << 20),
     QuickRow([*_PROBABILITIES, *_REWARDS, Kind.STEP_REWARD], MDPS,   1 << 16),
-    QuickRow([Kind.TIME_PROBABILITY],                        ["ctmc"], 1 << 13, of_programs=False),
+    QuickRow([Kind.TIME_PROBABILITY],                        ["ctmc"], 1 << 13),
 )  # fmt: skip
 QUICK_AGAIN_STATES = 1 << 13
 """The most states of a program that are kept for `quick`, when a query on it is checked again."""

@@ -105,6 +105,7 @@ SHOP_POINTS += [(0.3, 6, price) for price in (2, 0, 3, 4, -1, 5)] + [(p, 6, 5) f
 def test_a_question_is_kept_only_for_the_points_that_it_fits(written, kind, is_explored_first):
     texts = ['P{}=? [ F "full" ]', "P{}=? [ x<twice-4 U x=0 ]", "P>level/20 [ F x=6 ]", 'P{}=? [ F "deadlock" & x>0 ]']
     texts += ['R{{"paid"}}{}=? [ F x=0 | x=6 ]', 'R{{"steps"}}{}=? [ C<=4 ]', "T{}=? [ F x=0 | x=6 ]"]
+    texts += ['P{}=? [ F<=3 "full" ]']
 
     def answers(point):
         model = sgps_storm.load(path, dict(zip(("p", "level", "price"), point, strict=True)))
