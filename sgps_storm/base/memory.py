@@ -1,6 +1,8 @@
 """How much memory is left, so that work can stop before the kernel of the operating system kills it."""
 
-from contextlib import suppress
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from sgps_storm.base import cgroups
 from sgps_storm.base.errors import OutOfMemory
@@ -22,6 +24,18 @@ def prepare_heap() -> None:
     with suppress(MemoryError):
         for _ in range(2):
             np.empty(_HEAP, dtype=np.uint8)
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Pauses the search for reference cycles, for work that makes many objects and no garbage, such as parsing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def available(root: str = "") -> int | None:
