@@ -44,11 +44,21 @@ class StormReader(QueryReader):
         """The names whose type decided the reading."""
         # An atom is tried first wherever a formula may stand. Without these, nesting would take exponential time.
         self._expressions: dict[int, Node | None] = {}
+        self._formulas: dict[int, Node | Rejected] = {}
         self._dead_ends: set[int] = set()
         self._queries: dict[int, tuple[Node | None, int]] = {}
 
     def formula(self) -> Node:
-        return self.until(self._connected)
+        return self.until(self._conditional)
+
+    def _conditional(self) -> Node:
+        """Storm has `?:` only inside an atom. Leniently, it also joins formulas."""
+        condition = self._connected()
+        if not (self.lenient and self.accept("?")):
+            return condition
+        then = self.deeper(self._conditional)
+        self.expect(":")
+        return Operation("?:", (condition, then, self.deeper(self._conditional)))
 
     def expression(self) -> Node:
         return self._required(self._choice())
@@ -81,10 +91,23 @@ class StormReader(QueryReader):
         if (atom := self._choice()) is not None:
             return atom
         if word == "(":
-            return self.inside("(", self.formula)
+            return self._enclosed()
         if self.accept("!"):
             return negation(self.deeper(self._basic))
         return self._required(self._query() if word in QUERY_WORDS else None)
+
+    def _enclosed(self) -> Node:
+        """The formula in the parentheses at the cursor."""
+        start, position = self.at, self.group.positions[self.at]
+        if position not in self._formulas:
+            try:
+                self._formulas[position] = self.inside("(", self.formula)
+            except Rejected as rejection:
+                self._formulas[position] = rejection
+        self.at = start + 1
+        if isinstance(found := self._formulas[position], Rejected):
+            raise found
+        return found
 
     def _query(self) -> Node | None:
         position = self.group.positions[self.at]
@@ -163,6 +186,12 @@ class StormReader(QueryReader):
             if self._expressions[position] is not None:
                 self.at = start + 1
                 return self._expressions[position]
+            self.at = start
+            if self.lenient and not self.in_constant and (node := self._attempt(self._enclosed)) is not None:
+                # No connective of formulas could take it, so this changes no grouping.
+                neighbours = self.words[start - 1], self.words[self.at]
+                if sort_of(node) == NUMBER or any(each in EQUALITIES for each in neighbours):
+                    return node
         elif word in QUERY_WORDS and not self.in_constant and (query := self._query()) is not None:
             if self.lenient and sort_of(query) == NUMBER:
                 return query

@@ -81,6 +81,20 @@ def test_text_that_neither_tool_reads_is_not_guessed(text):
         read(text)
 
 
+@pytest.mark.parametrize("dialect", [None, "prism", "storm"])
+@pytest.mark.parametrize(
+    ("text", "meaning"),
+    [
+        ("(Pmax>0 [F p]) ? (Pmin=? [F p || F q]) : 0", "Pmax>0 [ F p ] ? Pmin=? [ F p || F q ] : 0"),
+        ('"a" & "b" ? T=? [F p] : 0', '("a" & "b") ? T=? [ F p ] : 0'),
+        ('2 * ("a" ? T=? [F p] : 0)', '2 * ("a" ? T=? [ F p ] : 0)'),
+        ('(T>1 [F p]) = ("a")', 'T>1 [ F p ] = "a"'),
+    ],
+)
+def test_prisms_expressions_take_storms_queries(text, meaning, dialect):
+    assert to_text(parse_property(text, dialect=dialect).formula) == meaning
+
+
 def test_storm_reads_a_negated_comparison_by_the_types():
     assert to_text(read("F !x=y & p", dialect="storm", booleans={"p"}).path) == "F (!((x = y) & p))"
     assert to_text(read("F !x=y & p", booleans={"x", "y", "p"}).path) == "F (((!x) = y) & p)"
