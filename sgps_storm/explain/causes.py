@@ -1,7 +1,7 @@
 """What holds at the moment when the outcome is decided, and in which share of the runs."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gmpy2
@@ -96,6 +96,12 @@ def find_causes(
         )
         causes[outcome] = [_cause(fact, facts, at, others) for fact in _covering(facts, at.shares)]
     return {outcome: sorted(found, key=lambda each: -each.share.value) for outcome, found in causes.items()}
+
+
+def marked_if_obvious(cause: Cause, own: set[str]) -> Cause:
+    """`own` has the atoms of the formula, and the names of which they are made."""
+    is_own = bool(cause.labels) and own >= {*cause.labels, *cause.variables}
+    return replace(cause, is_obvious=is_own and cause.share.text == "1")
 
 
 def _flow(solved: SolvedProduct, starts: States, effort: Effort) -> Numbers | None:

@@ -18,7 +18,7 @@ from sgps_storm.check.task import first_task
 from sgps_storm.explain import choice, witnesses
 from sgps_storm.explain.analysis import analyse, explained_query, horizon_of
 from sgps_storm.explain.automaton import automaton_part
-from sgps_storm.explain.causes import find_causes
+from sgps_storm.explain.causes import find_causes, marked_if_obvious
 from sgps_storm.explain.names import formula_text, with_label_names
 from sgps_storm.explain.numbers import Figure, amount, path_probability, probability, unbounded
 from sgps_storm.explain.picture import Edge, Node, Path, PathStep, Picture, Run
@@ -130,6 +130,7 @@ def _with_chain(
     nodes, edges = namer.graph(roots, drawn)
     states = [node.automaton_state for node in nodes if node.automaton_state is not None]
     valuations = letters.valuations(question.atoms, model.states)[1]
+    own = {*atoms, *subject.splitter.names(path)}
     notes = _notes(subject, options, solved, roots, keeps=keep is not None)
     if not drawn.is_erased:
         notes.append("The model is large, so one run is drawn in single steps. Any step off it goes to the outcome.")
@@ -143,7 +144,11 @@ def _with_chain(
         runs={outcome: Run(*map(namer.path, runs[block])) for block, outcome in OUTCOMES.items() if block in runs},
         automaton=automaton_part(solved.product.automaton, valuations, atoms, states),
         formula=formula_text(path),
-        causes={outcome: causes[outcome] for block, outcome in OUTCOMES.items() if causes and block in runs},
+        causes={
+            outcome: [marked_if_obvious(cause, own) for cause in causes[outcome]]
+            for block, outcome in OUTCOMES.items()
+            if causes and block in runs
+        },
     )
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from sgps_storm.explain.names import formula_text, with_label_names
-from sgps_storm.language import rebuild
+from sgps_storm.language import rebuild, walk
 from sgps_storm.language.syntax import Constant, Label, Name, Node, Operation
 from sgps_storm.language.tree import negation
 from sgps_storm.source.program import ProgramSource
@@ -51,6 +51,15 @@ class Splitter:
     def clauses(self, node: Node) -> list[Node]:
         """The operands of a conjunction that are disjunctions, or the condition itself if it is one."""
         return [each for each in self.parts(node, "&") if len(self.parts(each, "|")) > 1]
+
+    def names(self, node: Node) -> set[str]:
+        """The labels, formulas and variables in a condition and in their definitions."""
+        pending, found = [node], set[Name | Label]()
+        while pending:
+            new = {each for each in walk(pending.pop()) if isinstance(each, Name | Label)} - found
+            pending += filter(None, map(self._definitions.get, new))
+            found |= new
+        return {each.name for each in found}
 
     def _opened(self, node: Node) -> Node:
         """The same condition, with `&` or `|` on top if it has one."""

@@ -25,9 +25,10 @@ _LONGEST_TOOLTIP = 2000
 def to_dot(picture: Picture, automaton: bool, *, titled: bool = True) -> str:
     names = wording.Names(picture, automaton)
     caption = [_font(line, 14) for line in _wrapped(wording.printable(picture.property), _TITLE_LINE)]
-    caption += [_font(line, 12) for cause in wording.causes(picture) for line in _wrapped(cause, _TITLE_LINE)]
+    sentences, tables = (wording.causes if picture.nodes else wording.findings)(picture), wording.tables(picture)
+    caption += [_font(line, 12) for each in sentences for line in _wrapped(each, _TITLE_LINE)]
     caption += [_font(line, 10, _GREY) for line in [wording.headline(picture), *names.notes, " "]]
-    caption += [_bars(picture.breakdowns), _font(" ", 10)] if picture.breakdowns else []
+    caption += [_bars(tables), _font(" ", 10)] if tables else []
     lines = [
         "digraph explanation {",
         f'graph [fontname="{_FONT}" labelloc=t nodesep=0.3 ranksep=0.3 pad=0.15 label={_label(caption * titled)}]',

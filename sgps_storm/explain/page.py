@@ -19,10 +19,12 @@ def to_html(picture: Picture, automaton: bool) -> str:
     return Template(folder.joinpath("page.html").read_text(encoding="utf-8")).substitute(
         title=html.escape(wording.printable(picture.property)),
         summary=html.escape(" ".join([wording.headline(picture) + ".", *names.notes, *hint])),
-        causes="".join(f"<li>{_unbroken(cause)}</li>" for cause in wording.causes(picture)),
+        causes="".join(
+            f"<li>{_unbroken(cause)}</li>" for cause in (*wording.causes(picture), *wording.findings(picture))
+        ),
         style=folder.joinpath("page.css").read_text(encoding="utf-8"),
         script=folder.joinpath("page.js").read_text(encoding="utf-8"),
-        breakdowns="".join(map(_bars, picture.breakdowns)),
+        breakdowns="".join(map(_bars, wording.tables(picture))),
         svg=svg[svg.find("<svg") :],
         # No text of the user's may close the script element.
         panels=json.dumps(_panels(picture, names), separators=(",", ":")).replace("<", "\\u003c"),

@@ -110,6 +110,8 @@ class Cause:
     """Its share of the runs with that outcome."""
     probability: Figure | None
     """Its share of all runs. None if that is beyond the range of doubles."""
+    is_obvious: bool = False
+    """Whether it holds in all runs with that outcome, and is an atom of the formula with what that is made of."""
 
 
 @dataclass(frozen=True)

@@ -179,6 +179,8 @@ class _Account:
         if not self._items:
             totals = [self._tally(each).total for each in (self._in_states, self._in_rows)]
             return shared_out(self._title, "item", [_IN_STATES, "(transition rewards)"], totals) * all(totals)
+        if len(self._items) == 1:
+            return []
         items = {number: each for number, each in enumerate(self._items) if each.action is None or not self._is_instant}
         amounts = [
             self._state_item(item).total if item.action is None else self._on_edges[0][number]

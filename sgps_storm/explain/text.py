@@ -14,8 +14,10 @@ _ENDS = 12
 def to_text(picture: Picture, automaton: bool) -> str:
     names = wording.Names(picture, automaton)
     lines = [wording.printable(picture.property), *wording.causes(picture), wording.headline(picture), *names.notes]
-    for breakdown in picture.breakdowns:
+    for breakdown in wording.tables(picture):
         lines += ["", wording.heading(breakdown), *_table(wording.rows(breakdown))]
+    if findings := wording.findings(picture):
+        lines += ["", *findings]
     lines += [""] * bool(picture.nodes)
     for node in picture.nodes:
         marks = ["(initial)"] * node.initial + ["(kept)"] * node.kept
@@ -28,7 +30,7 @@ def to_text(picture: Picture, automaton: bool) -> str:
                 head = f"    -> {f'[{edge.target}]':5} {edge.probability.text:14}"
                 lines.append("  ".join([head, *wording.edge_lines(picture, edge), *path]).rstrip())
     for outcome, run in picture.runs.items():
-        lines += ["", f"{wording.run_name(outcome)}: {_size(run.prefix)}", *_run(run)]
+        lines += ["", f"{wording.run_name(outcome)}:" + f" {_size(run.prefix)}" * bool(run.prefix.steps), *_run(run)]
     return "\n".join([*lines, *(_automaton(picture.automaton) if automaton and picture.automaton else ())])
 
 

@@ -23,6 +23,15 @@ _BY: dict[By, str] = {
     "label": "the labels that hold",
     "variable": "the value of {}",
 }
+_ALL_BY: dict[By, str] = {
+    "part": "only by",
+    "last part": "the last part to hold is always",
+    "last command": "the last step is always",
+    "last change": "the last step always changes",
+    "onset": "each stay begins with",
+    "item": "all from",
+    "action": "all from",
+}
 _RUNS = {"satisfied": "satisfying run", "violated": "violating run"}
 
 
@@ -84,9 +93,32 @@ class Bar(NamedTuple):
     remark: str
 
 
+def tables(picture: Picture) -> list[Breakdown]:
+    """The breakdowns that split something."""
+    return [each for each in picture.breakdowns if _splits(each)]
+
+
+def findings(picture: Picture) -> list[str]:
+    """A sentence for each breakdown in which one part has all, if that is news."""
+    found = []
+    for each in picture.breakdowns:
+        if not _splits(each) and len(each.parts) == 1 and each.by in _ALL_BY:
+            remark = _remark(part := each.parts[0], each)
+            found.append(f"{_titled(each)}: {_ALL_BY[each.by]} {_cut(part.name)}" + f"  {remark}" * bool(remark))
+    return found
+
+
+def _splits(breakdown: Breakdown) -> bool:
+    return any(part.share.text != "1" for part in breakdown.parts)
+
+
+def _titled(breakdown: Breakdown) -> str:
+    return f"{_cut(breakdown.subject)} ({breakdown.total.text})"
+
+
 def heading(breakdown: Breakdown) -> str:
     by = _BY[breakdown.by].format(_cut(breakdown.of) or "the condition")
-    return f"{_cut(breakdown.subject)} ({breakdown.total.text}), by {by}" + "; these overlap" * breakdown.overlaps
+    return f"{_titled(breakdown)}, by {by}" + "; these overlap" * breakdown.overlaps
 
 
 def rows(breakdown: Breakdown) -> list[Bar]:
@@ -117,10 +149,11 @@ def _cut(text: str) -> str:
 
 
 def causes(picture: Picture) -> list[str]:
-    """A sentence for each cause, those of the rarer outcome first."""
+    """A sentence for each cause that says more than the formula does, those of the rarer outcome first."""
     chances = [node.probability.value for node in picture.nodes if node.initial]
     order: list[Outcome] = ["violated", "satisfied"] if 2 * sum(chances) > len(chances) else ["satisfied", "violated"]
-    return [_cause(cause, outcome) for outcome in order for cause in picture.causes.get(outcome, [])]
+    found = ((cause, outcome) for outcome in order for cause in picture.causes.get(outcome, []))
+    return [_cause(cause, outcome) for cause, outcome in found if not cause.is_obvious]
 
 
 def _cause(cause: Cause, outcome: Outcome) -> str:

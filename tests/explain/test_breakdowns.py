@@ -438,9 +438,9 @@ def test_the_unlikely_states_of_a_large_chain_are_left_out(explain, time):
     """The queue is independent of the failures, and seldom long. A full one is far too rare to be named."""
     queue = "module q n : [0..20000]; [] n<20000 -> 100 : (n'=n+1); [] n>0 -> 400 : (n'=n-1); endmodule"
     failures = "module m s : [0..2]; [] s=0 -> 1e-8 : (s'=1) + 3e-8 : (s'=2); endmodule"
-    text = f"ctmc {queue} {failures} rewards true : n; endrewards"
+    text = f"ctmc {queue} {failures} rewards n=1 : 1; n>1 : n; endrewards"
     chance = -math.expm1(-4e-8 * time)
     picture = explain(text, f"P=? [ F<={time} s=1 | s=2 | n=20000 ]")
     assert_same(table(picture, "part"), {"s = 1": chance / 4, "s = 2": chance * 3 / 4}, 1e-6)
     assert picture["notes"] == ["Unlikely states are left out. Shares under 1e-6 may be missing."]
-    assert_same(table(explain(text, f"R=? [ I={time} ]"), "item"), {"true : n": 1 / 3}, 1e-6)
+    assert_same(table(explain(text, f"R=? [ I={time} ]"), "item"), {"n = 1 : 1": 3 / 16, "n > 1 : n": 7 / 48}, 1e-6)

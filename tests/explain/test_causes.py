@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import pytest
 
+import sgps_storm
 from tests.explain.support import agree, built, command, number, picture_of
 from tests.oracles.chains import Plain, storm_values
 
@@ -100,12 +101,28 @@ def test_the_cause_comes_first_and_steps_have_their_actions(explain, kind):
     assert text.splitlines()[1:4] == [
         "70% of violating runs: flat, with dead (probability 0.133)",
         "30% of violating runs: hazard, with hit (probability 0.057)",
-        "100% of satisfying runs: x=2 (probability 0.81)",
+        "probability 0.81; 4 states drawn for a model of 7",
     ]
     assert "0.9             [walk]\n" in text
     assert "0.9        [walk] x=1\n" in text
     assert "not (!hazard U (x = 2))" in text
     assert not any(nothing in text for nothing in ("∅", "q0", "q1", "indoors"))
+
+
+def test_no_line_repeats_the_formula_or_splits_nothing():
+    text = """dtmc formula left = x=0; module m x:[0..2] init 1; [go] x=1 -> 0.25:(x'=0) + 0.75:(x'=2); [] x!=1 -> true;
+        endmodule label "won" = left; rewards [go] true : 3; endrewards"""
+    model = sgps_storm.load(text)
+    why = sgps_storm.explanation(model, 'P=? [ F "won" ]')
+    assert [line for line in str(why).splitlines() if "100%" in line] == [
+        "100% of violating runs: x=2 (probability 0.75)"
+    ]
+    assert "Runs that reach won (0.25): the last step is always [go]" in str(why)
+    assert [cause["is_obvious"] for cause in json.loads(why.to_json())["causes"]["satisfied"]] == [True]
+    assert str(sgps_storm.explanation(model, "R=? [ C<=2 ]")).splitlines()[2:] == [
+        "",
+        "Reward (3): all from [go]  once",
+    ]
 
 
 @pytest.mark.parametrize("strategy", ["auto", "paper"])
