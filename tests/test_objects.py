@@ -338,6 +338,18 @@ def test_users_text_stays_text():
     assert len(repr(model.labels).splitlines()) == 13
 
 
+@pytest.mark.parametrize("width", [60, 80, 120])
+def test_a_wide_table_fits_the_terminal_and_keeps_what_matters(monkeypatch, width):
+    monkeypatch.setenv("COLUMNS", str(width))
+    others = {f"count_{number}": np.arange(30) * number for number in range(25)}
+    long = np.array([f"{number} {'long ' * 20}" for number in range(30)], dtype=object)
+    table = sgps_storm.Columns(model=np.full(30, "same.prism"), property=long, **others, value=np.arange(30) / 7)
+    _, header, *lines = repr(table).splitlines()
+    assert max(map(len, [header, *lines])) <= width and "Not shown: model, count_0" in lines[11]
+    assert header.split()[:2] == ["property", "count_1"] and lines[10].endswith(" 4.14285714286")
+    assert "<th>value</th>" in table._repr_html_()
+
+
 def test_a_front_passes_for_stormpys(tmp_path):
     built = stormpy.build_model(parsed(tmp_path, ROADS))
     prop = stormpy.parse_property('multi(R{"time"}min=? [ F "home" ], R{"risk"}min=? [ F "home" ])')

@@ -9,7 +9,16 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
 from sgps_storm.check.evaluate import Evaluator
-from sgps_storm.language import Dialect, Property, PropertyFile, Unreadable, parse_property, parse_storm_formula, walk
+from sgps_storm.language import (
+    Dialect,
+    Property,
+    PropertyFile,
+    Unreadable,
+    parse_property,
+    parse_storm_formula,
+    to_text,
+    walk,
+)
 from sgps_storm.language.syntax import AutomatonFile, Constant, Direction, Node
 from sgps_storm.source.loading.automata import with_automata
 from sgps_storm.source.loading.definitions import check_definitions
@@ -75,15 +84,24 @@ def as_written(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> Node
         queries = Queries(request, limits, source.label_names, booleans_of(source))
         entry: Property | Unreadable | None = queries.selected({}, [], [], kind=source.traits.kind)[0]
     elif not isinstance(prop, str):
-        from sgps_storm.storm import checker
-
-        return parse_storm_formula(str(checker.raw_formula(prop)), limits=limits)
+        return _of_stormpy(prop, limits)
     elif (entry := {each.name: each for each in source.embedded}.get(prop)) is None:
         return _parsed(prop, source, dialect, limits)
     if isinstance(entry, Unreadable):
         raise entry.error
     assert entry is not None
     return entry.formula
+
+
+def _of_stormpy(prop: Any, limits: Limits) -> Node:
+    from sgps_storm.storm import checker
+
+    return parse_storm_formula(str(checker.raw_formula(prop)), limits=limits)
+
+
+def as_text(prop: Any, limits: Limits) -> str:
+    """A text as it is, and a stormpy property as text that has Storm's meaning in both dialects."""
+    return prop if isinstance(prop, str) else to_text(_of_stormpy(prop, limits))
 
 
 def _parsed(text: str, source: Source, dialect: Dialect | None, limits: Limits) -> Node:

@@ -1,6 +1,6 @@
 """How an object shows itself: as text in a terminal, and as HTML in a notebook."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 _ROWS, _COLUMNS, _NAMES = 10, 20, 12
 """The most that are shown of each."""
-_CELL, _LINE = 60, 300
+_SHORT_CELL, _CELL, _LINE = 16, 60, 300
 """The most characters that are shown of each."""
 _GAP = "..."
+_ANSWERS = ("value", "status", "action")
+"""The columns that are the last to be left out."""
 
 
 class View(NamedTuple):
@@ -27,9 +29,16 @@ class Shown:
         raise NotImplementedError
 
     def __repr__(self) -> str:
+        from shutil import get_terminal_size
+        from textwrap import wrap
+
         title, facts, columns = self._view()
-        table = _cells(columns or {})
+        width = get_terminal_size().columns
+        table, rest = _fitted(
+            columns or {}, width, lambda cells: 2 + max(map(len, cells)), max(width // 3, _SHORT_CELL)
+        )
         lines = [*aligned(_facts(facts), "<<"), *aligned(table, ">" * len(table[0]) if table else "")]
+        lines += wrap(rest, width, initial_indent="  ", subsequent_indent="  ")
         return "\n".join([_printable(title, _LINE), *lines])
 
     def _repr_html_(self) -> str:
@@ -41,8 +50,9 @@ class Shown:
 
         title, facts, columns = self._view()
         listed = [row(each, ("th", "td"), ' style="text-align:left"') for each in _facts(facts)]
-        table = [row(each, ["td" if place else "th"] * len(each)) for place, each in enumerate(_cells(columns or {}))]
-        tables = "".join(f"<table>{''.join(rows)}</table>" for rows in (listed, table) if rows)
+        cells, rest = _fitted(columns or {}, _COLUMNS, lambda _: 1)
+        table = [row(each, ["td" if place else "th"] * len(each)) for place, each in enumerate(cells)]
+        tables = "".join(f"<table>{''.join(rows)}</table>" for rows in (listed, table) if rows) + escape(rest)
         # A notebook would typeset what stands between two dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(_printable(title, _LINE))}</b>{tables}</div>'
 
@@ -99,26 +109,38 @@ def _facts(facts: Mapping[str, str]) -> list[list[str]]:
     return [[name, _printable(text, _LINE)] for name, text in facts.items() if text]
 
 
-def _cells(columns: Mapping[str, NDArray[Any]]) -> list[list[str]]:
-    """The names, and the first and the last rows."""
-    if not columns:
-        return []
-    names = _ends(list(columns), _COLUMNS)
-    rows = _ends(range(len(next(iter(columns.values())))), _ROWS)
+def _fitted(
+    columns: Mapping[str, NDArray[Any]], room: int, size: Callable[[list[str]], int], longest: int = _CELL
+) -> tuple[list[tuple[str, ...]], str]:
+    """The names and the first and the last rows of the columns that fit, and a remark on the others.
 
-    def cell(name: str | None, row: int | None) -> str:
-        if name is None or row is None:
-            return _GAP
-        value = columns[name][row]
-        return _GAP if isinstance(value, np.ndarray) else _printable(cell_text(value), _CELL)
+    If not all fit, texts are cut to the `longest`. The answers stay, and then from the left what tells the rows apart.
+    """
+    texts = {name: [_printable(str(name), _CELL), *_cells(column, _CELL)] for name, column in columns.items()}
+    shown = dict(texts)
+    if sum(map(size, texts.values())) > room:
+        shown = {}
+        values = {name: set(cells[1:]) - {_GAP} for name, cells in texts.items()}
+        filled = [name for name in texts if name in _ANSWERS or values[name] - {"", "nan"}]
+        for name in sorted(filled, key=lambda name: (name not in _ANSWERS, len(values[name]) < 2)):
+            cells = [texts[name][0], *_cells(columns[name], longest)]
+            if (room := room - size(cells)) < 0 and shown:
+                break
+            shown[name] = cells
+    rest = listed(cells[0] for name, cells in texts.items() if name not in shown)
+    table = zip(*(shown[name] for name in texts if name in shown), strict=False)
+    return list(table), rest and f"Not shown: {rest}"
 
-    header = [_GAP if name is None else _printable(str(name), _CELL) for name in names]
-    return [header, *([cell(name, row) for name in names] for row in rows)]
 
-
-def _ends(items: Sequence[Any], most: int) -> list[Any]:
-    """None stands for those that are left out."""
-    return list(items) if len(items) <= most + 1 else [*items[: most // 2], None, *items[-most // 2 :]]
+def _cells(column: NDArray[Any], longest: int) -> list[str]:
+    if len(column) > _ROWS + 1:
+        return [*_cells(column[: _ROWS // 2], longest), _GAP, *_cells(column[-_ROWS // 2 :], longest)]
+    return [
+        _GAP
+        if isinstance(each, np.ndarray)
+        else _printable(cell_text(each), longest if isinstance(each, str) else _CELL)
+        for each in column
+    ]
 
 
 def _printable(text: str, most: int) -> str:

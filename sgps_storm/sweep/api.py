@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.float_mode import in_default_mode
+from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import QUIET_SECONDS
 from sgps_storm.base.warning import warn_caller
+from sgps_storm.check.reading import as_text
 from sgps_storm.formats.columns import Columns
 from sgps_storm.formats.files import PathLike
 from sgps_storm.source.loading.constants import parse_value
@@ -31,7 +33,7 @@ _TEXTS = ("model", "property", "name", "strategy", "status", "exact", "arithmeti
 @in_default_mode
 def run_sweep(
     models: PathLike | Iterable[PathLike],
-    properties: PathLike | Iterable[PathLike] = (),
+    properties: Any = (),
     constants: Mapping[str, object] | str | None = None,
     *,
     output: PathLike | None = None,
@@ -49,7 +51,7 @@ def run_sweep(
     and NaN as its value. The first failure of each kind is also a warning.
 
     :param models: model files or texts, or one sweep file (.toml), which then says all that is to be checked.
-    :param properties: each the text of properties, or a file of them.
+    :param properties: one or a list: the text of properties, a file of them, or a stormpy property as for `curve`.
     :param constants: by name a value, a list of values or a range such as "16:16:256"; or text as for `--constants`.
     :param output: the folder that keeps the results, so that the same call does only what is missing.
     :param plot: constants to draw curves against, or pairs such as "N,MAX" for heat maps. They go into `output`.
@@ -63,7 +65,9 @@ def run_sweep(
     plotted = [plot] if isinstance(plot, str) else list(plot)
     if plotted and output is None:
         raise InputError("A plot needs a folder. Give one as output.")
-    given = {"properties": properties, "constants": constants, **settings}
+    asked = _plain(properties)
+    texts = [as_text(each, Limits()) for each in (asked if isinstance(asked, list) else [asked]) if each]
+    given = {"properties": texts, "constants": constants, **settings}
     given = {key: plain for key, value in given.items() if (plain := _plain(value)) not in (None, [], {}, "")}
     with TemporaryDirectory(prefix="sgps-storm-") as scratch:
         files = _files(_plain(models), Path(scratch))

@@ -16,7 +16,7 @@ from sgps_storm.base.options import PRECISION, Options, default_threads
 from sgps_storm.base.progress import DOING, QUIET_SECONDS, listening
 from sgps_storm.base.status import StatusLine
 from sgps_storm.base.warning import warn_caller
-from sgps_storm.check.reading import SpotProperty
+from sgps_storm.check.reading import SpotProperty, as_text
 from sgps_storm.check.summary import summary
 from sgps_storm.formats.columns import Columns, for_users, named_apart
 from sgps_storm.language import Dialect, Property
@@ -53,7 +53,7 @@ def curve(
     Points that differ only in a bound share one pass, and those that differ only in weights share one exploration.
 
     :param model: whatever `load` takes or returns, or a stormpy model.
-    :param property: its text, the name of one in a JANI model, or what `ltl` or `hoa` returns.
+    :param property: as for `model_checking`. In one of stormpy's, only the constants that were undefined can vary.
     :param name: a constant of the program, or a name that only the property uses, such as the t of `F<=t`.
     :param constants: the other constants, as for `load`. A loaded model keeps its own, unless they are given here.
     :param progress: whether long work shows how far it is, on standard error.
@@ -150,9 +150,8 @@ def _loader(
     loader = Loader(request, options, warn_caller, built=built)
     if isinstance(prop, SpotProperty):
         asked: dict[str, Any] = {prop.language: [prop.source], "directions": [prop.optimum]}
-    elif not isinstance(prop, str):
-        raise InputError(f"The property must be given as text here, but it has the type {type(prop).__name__}.")
     else:
+        prop = as_text(prop, options.limits)
         is_name = any(each.name == prop for each in loader.source({**given, **point}, has_properties=True).embedded)
         asked = {"names" if is_name else "properties": [prop]}
     loader.request = replace(request, **asked)

@@ -39,6 +39,16 @@ def test_a_curve_over_a_constant_or_a_bound(tmp_path):
         assert curve(model, 'P=? [ F<=k "failed" ]', "k", [0, 1])["value"].tolist() == [0, 0.5]
 
 
+def test_stormpys_properties_keep_storms_meaning(tmp_path):
+    """PRISM would read the first as `F (("failed" & n=0) | sent)`, which is 1 less the chance of a failure."""
+    program = stormpy.parse_prism_program(written(tmp_path, LINK))
+    never, fails, safe = stormpy.parse_properties('P=? [F "failed" & n=0 | sent]; P=? [F n=N]; P<1/8 [F n=N]', program)
+    assert curve(LINK, never, "N", [1], "loss=0.5", dialect="prism")["value"].tolist() == [0]
+    assert curve(program, fails, "N", [1, 2], "loss=0.5")["value"].tolist() == [0.5, 0.25]
+    assert find_crossing(program, safe, "loss", 0, 1, "N=3").at == close(0.5, rel=1e-9)
+    assert run_sweep(LINK, [fails, never], "N=2,loss=0.5", workers=1)["value"].tolist() == [0.25, 0]
+
+
 def test_a_curve_of_a_property_that_a_jani_model_names(tmp_path):
     program = stormpy.parse_prism_program(written(tmp_path, LINK))
     document = json.loads(str(program.to_jani([])[0]))
