@@ -296,6 +296,7 @@ def from_matrix(
     :param labels: by name, the numbers of the states that have it, or a truth value for each state.
     :param initial: the number of the initial state, or several.
     :param rewards: a number for each state, or a matrix with one for each transition; or several of those by name.
+        The model is exact too if they have penalties, and fractions with more digits than doubles hold.
     :param rates: whether the entries are the rates of a CTMC.
     """
     from sgps_storm.formats.matrices import chain_of

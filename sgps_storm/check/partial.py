@@ -13,12 +13,12 @@ from sgps_storm.base.progress import Allowance, within
 from sgps_storm.check.doubts import is_lone_query
 from sgps_storm.check.task import Task
 from sgps_storm.explore.compiled import TIME
-from sgps_storm.explore.frontier.region import RegionModel
+from sgps_storm.explore.frontier.region import Region, RegionModel
 from sgps_storm.explore.observer import Observer
 from sgps_storm.explore.space import Search
 from sgps_storm.language import constant_value, to_text
 from sgps_storm.language.arithmetic import to_float
-from sgps_storm.language.syntax import Node, Time
+from sgps_storm.language.syntax import Instant, Node, Time
 from sgps_storm.plan.facts import Goal
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Context, Estimate, GivenUp, Question, strictly_inside
@@ -59,6 +59,11 @@ class Bounding:
         task, needs = self.task, self._needs if merges else replace(self._needs, merges_for=None)
         search = task.evaluator.cache.search(needs, task.context.options, {})
         return replace(search, rewards=[TIME]) if isinstance(task.query.operator, Time) else search
+
+    def region(self, *, merges: bool = True) -> Region:
+        """A region of that search, in which rewards of both signs may be added up."""
+        is_instant = isinstance(getattr(self.task.query.operator, "measure", None), Instant)
+        return Region(self.search(merges=merges), by_sign=not is_instant)
 
     def solved(self, part: RegionModel, operator: Node, atoms: Sequence[Mask], roots: States) -> Estimate:
         """The values of an operator over numbered atoms, with the direction of the task's own."""

@@ -86,6 +86,9 @@ class Kernel:
     def growing(self) -> tuple[int, int] | None:
         """A variable without a range that is still growing, and its furthest value."""
 
+    def signs(self, expressions: Sequence[int]) -> set[int]:
+        """Those of -1 and 1 that some of them may have, as far as their text and the variables' ranges show."""
+
     def changes(self) -> list[float]:
         """For each assignment, the least and the most that it can add to its variable."""
 

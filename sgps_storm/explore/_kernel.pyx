@@ -157,6 +157,9 @@ cdef extern from * namespace "sgps":
         PackedProgram&, uint64_t*, StateCounter&, size_t, SliceCallbacks, SliceTotals&
     ) except +translate_exception
 
+cdef extern from "sgps_storm/explore/signs.hpp" namespace "sgps":
+    vector[int] signs_in(Expressions&, vector[uint32_t] expressions) except +
+
 
 OPCODES = {name.decode(): code for name, code in dict(opcodes()).items()}
 
@@ -203,6 +206,9 @@ cdef class Kernel:
         cdef Array[double] values
         evaluate_all[double](self.program.all, expression, View[uint64_t](states.reshape(-1)), states.shape[1], values)
         return to_numpy(values)
+
+    def signs(self, vector[uint32_t] expressions):
+        return set(signs_in(self.program.all, expressions))
 
     def truths(self, uint32_t expression, states):
         cdef Array[uint8_t] values

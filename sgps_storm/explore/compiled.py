@@ -17,7 +17,6 @@ from sgps_storm.base.kept import Kept
 from sgps_storm.explore._kernel import Kernel
 from sgps_storm.explore.like_storm import TableLikeStorm
 from sgps_storm.explore.moves import Move, action_rewards, assigned, moves_of, reward_after
-from sgps_storm.explore.signs import signs_in
 from sgps_storm.explore.table import Table, Value
 from sgps_storm.language.programs.tree import ZERO, Command, Definition, Place, Program, Variable, combined, names_in
 from sgps_storm.language.syntax import Label, Name, Node, Operation
@@ -31,8 +30,8 @@ ABSENT = NONE
 
 TIME = "\0time"
 """The name of a reward structure that every program has: 1 for each step or unit of time, in deadlocks too."""
-SIZES = "\0sizes of "
-"""In front of the name of a reward structure, it names one with the absolute values of that one's action rewards."""
+_PENALTIES, _REST = "\0penalties of ", "\0rest of "
+"""In front of the name of a reward structure, they name its negative action rewards, and all its other rewards."""
 
 _INT_RANGE = 2**32 - 1
 """Of a variable without a range."""
@@ -178,8 +177,9 @@ class Compiled:
         return self._places.get(entry, "")
 
     def state_reward(self, name: str) -> int:
-        if name == TIME or name.startswith(SIZES):
+        if name == TIME or name.startswith(_PENALTIES):
             return self.table.literal(int(name == TIME))
+        name = name.removeprefix(_REST)
         items = [item for item in self.program.rewards[name].items if item.action is None]
         with self.at(place := items[0].place if len(items) == 1 else f'the rewards "{name}"'):
             entry = self.table.entry(
@@ -192,9 +192,10 @@ class Compiled:
         """For each step."""
         if name == TIME:
             return [ABSENT] * len(self.steps)
-        if name.startswith(SIZES):
-            signed, of = self.action_rewards(name.removeprefix(SIZES)), self.table.operation
-            return [each if each == ABSENT else of("max", each, of("negate", each)) for each in signed]
+        for prefix, operator in ((_PENALTIES, "min"), (_REST, "max")):
+            if name.startswith(prefix):
+                signed, zero = self.action_rewards(name.removeprefix(prefix)), self.table.entry(ZERO, "double")
+                return [each if each == ABSENT else self.table.operation(operator, each, zero) for each in signed]
         rewards = self.program.rewards[name]
         with self.at(place := f'the rewards "{name}"'):
             nodes = action_rewards(self.moves, rewards, self.program)
@@ -237,7 +238,18 @@ class Compiled:
         if self.program.kind == "mdp":
             return False
         structures = ({*self.action_rewards(name)} - {ABSENT} for name in rewards)
-        return any(len(own) > 1 and signs_in(self.table, self.ranges, own) == {-1, 1} for own in structures)
+        return any(len(own) > 1 and self.kernel().signs(list(own)) == {-1, 1} for own in structures)
+
+    def by_sign(self, rewards: Sequence[str]) -> Sequence[str]:
+        """Reward structures that add up to these, and in which nothing cancels: two for each, or just these."""
+        if not self.may_cancel(rewards):
+            return rewards
+        return [part + name for name in rewards for part in (_REST, _PENALTIES)]
+
+    def may_be_negative(self, rewards: Sequence[str]) -> bool:
+        """Whether the program's text leaves it open that one of these rewards is negative in some state."""
+        in_states, in_steps = self.reward_entries(rewards)
+        return bool(rewards) and -1 in self.kernel().signs(list({*in_states, *in_steps} - {ABSENT}))
 
     @cached_property
     def tags(self) -> "Tags":

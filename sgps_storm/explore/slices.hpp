@@ -167,11 +167,12 @@ class Slices {
             }
             ends[place] = kept;
             if (!rewards) continue;
-            double parts[] = {batch.state_rewards[place] / (program.continuous ? batch.totals[place] : 1),
-                              batch.action_rewards[place]};
-            for (int sign = 0; sign < 2; ++sign)
-                gains[sign].push_back(std::max(sign ? -parts[0] : parts[0], 0.) +
-                                      std::max(sign ? -parts[1] : parts[1], 0.));
+            double sums[2] = {};
+            for (size_t at = place * rewards; at < (place + 1) * rewards; ++at)
+                for (double part : {batch.state_rewards[at] / (program.continuous ? batch.totals[place] : 1),
+                                    batch.action_rewards[at]})
+                    sums[part < 0] += std::abs(part);
+            for (int sign = 0; sign < 2; ++sign) gains[sign].push_back(sums[sign]);
         }
         targets.truncate(kept);
         weights.truncate(kept);

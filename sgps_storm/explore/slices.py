@@ -1,6 +1,7 @@
 """Finds a progress measure in a program, and then the value of a property slice by slice."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -52,6 +53,7 @@ def erase_slices(search: Search, effort: Effort) -> Totals | None:
     """
     observer, limits = search.observer, search.options.limits
     assert observer is not None
+    search = replace(search, rewards=search.compiled.by_sign(search.rewards))
     # The default limit on the product is there to protect the memory, which slices do not fill.
     kernel, initial = search.kernel(2**63 if limits.product_states == Limits.product_states else limits.product_states)
     if (slices := set_measure(search, kernel)) < _FEWEST_SLICES:

@@ -24,6 +24,7 @@ from sgps_storm.explore.observer import Observer
 from sgps_storm.explore.weights import OtherGraph, Terms, with_values
 from sgps_storm.language.syntax import Label
 from sgps_storm.model.actions import Actions
+from sgps_storm.model.balance import balanced_rows
 from sgps_storm.model.model import Model, kind_of
 from sgps_storm.model.numbering import Numbering
 
@@ -222,6 +223,7 @@ class Space:
             Actions(columns.actions) if is_real else None,
             state_costs=LazyValues({name: partial(columns.state_costs, name) for name in rewards}),
             edge_costs=LazyValues({name: partial(columns.edge_costs, name) for name in rewards}),
+            balanced=LazyValues({name: partial(columns.balanced, name) for name in rewards}),
             choices=found["choices"] if program.kind not in ("dtmc", "ctmc") else None,
             kind=kind_of(program.kind not in ("dtmc", "ctmc"), program.kind in ("ctmc", "ma")),
         )
@@ -317,6 +319,12 @@ class _Columns:
                 each: getattr(again, each)[name] for each in ("state_rewards", "action_rewards")
             }
         return self._later_rewards[name][kind]
+
+    def balanced(self, name: str) -> Mask:
+        again = explore(replace(self._search, rewards=[name], actions=False, records=True))
+        terms = again.terms
+        assert terms
+        return balanced_rows(again.model, name, lambda: with_values(again.structure, terms.in_fractions()))
 
     def state_costs(self, name: str) -> "Costs":
         from sgps_storm.explore.costs import CostReader

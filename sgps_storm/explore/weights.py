@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base._constants import ROW_SUM_TOLERANCE
-from sgps_storm.base.arrays import Mask, Numbers, States, filled, states_in
+from sgps_storm.base.arrays import Mask, Numbers, States, filled
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.records import record
@@ -19,10 +18,12 @@ from sgps_storm.explore._kernel import IS_WEIGHT, LEAF, PRODUCT, SUM, SUMS_TO_ON
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.faults import Fault
 from sgps_storm.explore.table import Table
-from sgps_storm.language.reals import Rounded, nearest_double
+from sgps_storm.language.reals import Rounded
 from sgps_storm.model._rows import normalised
+from sgps_storm.model.balance import have_cancelled
+from sgps_storm.model.costs import nearest_doubles
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import LEAST_BALANCE, row_sums
+from sgps_storm.model.rows import row_sums
 
 
 class OtherGraph(Exception):
@@ -89,17 +90,21 @@ class Terms:
         if values.min() >= 0:
             return np.zeros(0, dtype=np.uint32)
         complete(self, sizes := abs(values))
-        return states_in(abs(values) < LEAST_BALANCE * sizes)
+        return have_cancelled(values, sizes)
 
     def _balanced(self) -> Numbers:
         """The doubles, but what cancels is summed in fractions."""
         if not len(cancelled := self._cancelled(self.doubles)):
             return self.doubles
+        values = self.doubles.copy()
+        values[cancelled] = nearest_doubles(self.in_fractions()[cancelled])
+        return values
+
+    def in_fractions(self) -> Numbers:
+        """The value of each term. An irrational leaf is taken for the long fraction that stands for it."""
         from gmpy2 import mpq
 
-        values, exact = self.doubles.copy(), self.values_as(lambda own: np.array(list(map(mpq, own)), dtype=object))
-        values[cancelled] = [nearest_double(Fraction(*map(int, each.as_integer_ratio()))) for each in exact[cancelled]]
-        return values
+        return self.values_as(lambda own: np.array(list(map(mpq, own)), dtype=object))
 
     def _blank(self) -> Numbers:
         return np.concatenate((filled(1, 0, True), filled(len(self.kinds) - 1, 1, True)))

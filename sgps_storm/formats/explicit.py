@@ -60,7 +60,8 @@ def read_explicit(
             raise InputError(f"{error} If these are the rates of a CTMC, give --ctmc.") from None
         raise
     model = replace(model, variables=Deferred(partial(_variables, parts, matrix.states)))
-    return RewardFiles(parts, model, row_keys, actions, is_storms).rewarded()
+    exactly = partial(read_explicit, tra_path, True, labels_path, continuous)
+    return RewardFiles(parts, model, row_keys, actions, is_storms, exactly).rewarded()
 
 
 def _declared_kind(text: Text, header: Header) -> str | None:

@@ -1,6 +1,7 @@
 """A chain from a NumPy array or a SciPy sparse matrix."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Rational
@@ -12,9 +13,10 @@ from sgps_storm.base.arrays import Matrix, Numbers, filled, offsets_of
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.formats.assembly import assemble
-from sgps_storm.model.costs import Costs
+from sgps_storm.model.balance import row_means
+from sgps_storm.model.costs import Costs, fractions_of
 from sgps_storm.model.model import Model
-from sgps_storm.model.rows import on_edges_of, row_means
+from sgps_storm.model.rows import on_edges_of
 from sgps_storm.model.selection import selected_states
 
 _WHERE = "The matrix"
@@ -22,7 +24,8 @@ _WHERE = "The matrix"
 
 def chain_of(matrix: Any, labels: Mapping[str, Any], initial: Any, rewards: Any, rates: bool) -> Model:
     """The validated DTMC or, with `rates`, CTMC of a matrix. It shares no memory with its arguments."""
-    rows = _rows(matrix, _WHERE, None)
+    structures = rewards if isinstance(rewards, Mapping) else {} if rewards is None else {"": rewards}
+    rows = _rows(matrix, _WHERE, any(map(_may_cancel_past_doubles, structures.values())) or None)
     if not isinstance(labels, Mapping):
         raise InputError('The labels must be a mapping from names to states, as in {"goal": [3]}.')
     if "init" in labels:
@@ -37,7 +40,7 @@ def chain_of(matrix: Any, labels: Mapping[str, Any], initial: Any, rewards: Any,
     found = Model(rows.offsets, rows.targets, rows.weights, rows.targets[:0], kind="dtmc")
     model = assemble(found, {name: mask.copy for name, mask in masks.items()}, _WHERE, weights_are_rates=rates)
     in_states, on_edges = {}, {}
-    for name, given in (rewards if isinstance(rewards, Mapping) else {} if rewards is None else {"": rewards}).items():
+    for name, given in structures.items():
         where = f'The rewards "{name}"' if name else "The rewards"
         if hasattr(given, "tocsr") or _numbers(given, where, model.exact).ndim == 2:
             on_edges[str(name)] = _on_edges(model, _rows(given, where, model.exact), where)
@@ -45,12 +48,24 @@ def chain_of(matrix: Any, labels: Mapping[str, Any], initial: Any, rewards: Any,
             in_states[str(name)] = _numbers(given, where, model.exact)
             if in_states[str(name)].shape != (model.states,):
                 raise InputError(f"{where} must have a number for each of the {model.states} states, or for each pair.")
-    names = [str(name) for name in rewards] if isinstance(rewards, Mapping) else [*in_states, *on_edges]
     # The first structure is the one that R without a name means.
-    in_states = {name: in_states.get(name, filled(model.states, 0, model.exact)) for name in names}
-    in_rows = {name: row_means(model, each) for name, each in on_edges.items()}
+    in_states = {name: in_states.get(name, filled(model.states, 0, model.exact)) for name in map(str, structures)}
+    # Dividing by a row's sum has rounded the weights. The loop of a deadlock was not given.
+    weights = on_edges_of(model, rows) if on_edges else model.weights
+    unrounded = replace(model, weights=np.where(weights == 0, model.weights, weights))
+    in_rows = {name: row_means(unrounded, each) for name, each in on_edges.items()}
     costs = LazyValues({name: partial(Costs.of, each) for name, each in on_edges.items()})
     return replace(model, state_rewards=in_states, action_rewards=in_rows, edge_costs=costs)
+
+
+def _may_cancel_past_doubles(rewards: Any) -> bool:
+    """Whether some are negative, and some are fractions or integers with more digits than their doubles stand for."""
+    with suppress(InputError, TypeError, ValueError):
+        given = np.asarray(rewards.tocsr().data if hasattr(rewards, "tocsr") else rewards).reshape(-1)
+        if given.dtype.kind in "iO" and given.min() < 0:
+            fine = [each for each in np.unique(given).tolist() if isinstance(each, Rational)]
+            return bool((_numbers(fine, "", True) != fractions_of(_numbers(fine, "", False))).any())
+    return False
 
 
 def _rows(matrix: Any, where: str, exact: bool | None) -> Matrix:

@@ -23,7 +23,7 @@ VERSION = 1
 Plain = dict[str, Any]
 
 _ARRAYS = ("offsets", "targets", "weights", "initial", "choices", "exit_rates")
-_COLUMNS = ("labels", "variables", "state_rewards", "action_rewards")
+_COLUMNS = ("labels", "variables", "state_rewards", "action_rewards", "balanced")
 _COSTS = ("state_costs", "edge_costs")
 
 
@@ -48,14 +48,13 @@ def plain_arrays(model: Model) -> Plain:
         "kind": model.kind,
         "warnings": list(model.warnings),
         "has_reward_order": bool(model.has_reward_order()),
-        "is_from_decimals": model.is_from_decimals,
     }
 
 
 def model_from(data: Plain) -> Model:
     """The inverse of `plain_arrays`. A part with a fault raises it when it is read."""
     fields: Plain = {name: _own(data[name]) for name in _ARRAYS}
-    fields |= {kind: _lazily(_own, data[kind]) for kind in _COLUMNS}
+    fields |= {kind: _lazily(_own, data.get(kind, {})) for kind in _COLUMNS}
     fields |= {kind: _lazily(lambda pair: Costs(*pair), data[kind]) for kind in _COSTS}
     is_ordered = data["has_reward_order"]
     return Model(
@@ -64,7 +63,6 @@ def model_from(data: Plain) -> Model:
         actions=None if data["actions"] is None else Actions(partial(_read, tuple, data["actions"])),
         warnings=tuple(data["warnings"]),
         has_reward_order=lambda: is_ordered,
-        is_from_decimals=data.get("is_from_decimals", False),
     )
 
 

@@ -17,9 +17,10 @@ from sgps_storm.formats._scan import Layout
 from sgps_storm.formats.headers import check_count, header_of, is_in_rows, with_integers
 from sgps_storm.formats.parts import Parts, Structures
 from sgps_storm.formats.scanning import Scan, Text
+from sgps_storm.model.balance import row_means
 from sgps_storm.model.costs import Costs
 from sgps_storm.model.model import NO_REWARD_ORDER, Model
-from sgps_storm.model.rows import edge_keys, repeats, row_means
+from sgps_storm.model.rows import edge_keys, repeats
 
 Made = TypeVar("Made")
 
@@ -38,14 +39,16 @@ class RewardFiles:
     """The actions that the .tra file names."""
     is_storms: bool
     """Whether the .tra file is in Storm's dialect, whose reward files have no line of counts."""
+    exactly: Callable[[], Model]
+    """Reads all files again, in rationals."""
 
     def rewarded(self) -> Model:
         return replace(
             self.model,
             state_rewards=Deferred(self._state_rewards),
-            action_rewards=Deferred(partial(self._of_edges, partial(row_means, self.model))),
+            action_rewards=Deferred(partial(self._of_edges, self._means)),
             has_reward_order=self._has_order,
-            edge_costs=Deferred(partial(self._of_edges, Costs.of)),
+            edge_costs=Deferred(partial(self._of_edges, lambda _, on_edges: Costs.of(on_edges))),
         )
 
     @cached_property
@@ -78,13 +81,16 @@ class RewardFiles:
     def _state_rewards(self) -> Mapping[str, Numbers]:
         return LazyValues({name: partial(self._on_states, own.get(".srew")) for name, own in self._named.items()})
 
-    def _of_edges(self, make: Callable[[Numbers], Made]) -> Mapping[str, Made]:
-        """What `make` gives for the rewards of the edges, in each structure that has some."""
+    def _of_edges(self, make: Callable[[str, Numbers], Made]) -> Mapping[str, Made]:
+        """What `make` gives for the name and the rewards of the edges, in each structure that has some."""
 
-        def made(text: Text) -> Made:
-            return make(self._read_edges(text))
+        def made(name: str) -> Made:
+            return make(name, self._read_edges(self._named[name][".trew"]))
 
-        return LazyValues({name: partial(made, own[".trew"]) for name, own in self._named.items() if ".trew" in own})
+        return LazyValues({name: partial(made, name) for name, own in self._named.items() if ".trew" in own})
+
+    def _means(self, name: str, on_edges: Numbers) -> Numbers:
+        return row_means(self.model, on_edges, exactly=lambda: self.exactly().action_rewards[name])
 
     def _scan(self, text: Text, layout: Layout) -> Scan:
         """The scan of a reward file, with an entry for each reward also if the file is in rows."""

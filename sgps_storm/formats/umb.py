@@ -33,9 +33,10 @@ from sgps_storm.formats.files import PathLike, read_bytes
 from sgps_storm.formats.numerals import HAS_INTERVALS, NotNumbers
 from sgps_storm.formats.umb_values import Json
 from sgps_storm.model.actions import Actions
+from sgps_storm.model.balance import row_means
 from sgps_storm.model.costs import Costs, summed
 from sgps_storm.model.model import NO_REWARD_ORDER, Model, kind_of
-from sgps_storm.model.rows import row_means, sorted_rows
+from sgps_storm.model.rows import sorted_rows
 from sgps_storm.model.valuations import distinguished
 
 _VERSION = 1
@@ -284,7 +285,6 @@ def _rewarded(source: _Source, described: Json, matrix: Model) -> Model:
     """The model with its rewards. The state rewards have every name, in order."""
     counts = {"states": matrix.states, "choices": matrix.rows, "branches": matrix.transitions}
     on_states: dict[str, Numbers] = {}
-    on_actions: dict[str, Numbers] = {}
     on_steps: dict[str, dict[str, Numbers]] = {}
     for position, (key, reward) in enumerate(described.items()):
         name = str(reward.get("alias", key))
@@ -296,16 +296,22 @@ def _rewarded(source: _Source, described: Json, matrix: Model) -> Model:
             values = source.numbers(member, reward["type"], counts[entity])
             if entity == "states":
                 on_states[name] = values
-                continue
-            on_steps.setdefault(name, {})[entity] = values
-            with np.errstate(all="ignore"):
-                if entity == "branches":
-                    values = row_means(matrix, values)
-                on_actions[name] = on_actions[name] + values if name in on_actions else values
+            else:
+                on_steps.setdefault(name, {})[entity] = values
+
+    def exactly(name: str) -> Numbers:
+        return _contents(replace(source, exact=True), source.index())[0].action_rewards[name]
+
+    def in_rows(name: str) -> Numbers:
+        if "branches" not in (parts := on_steps[name]):
+            return parts["choices"]
+        with np.errstate(all="ignore"):
+            return row_means(matrix, parts["branches"], parts.get("choices"), partial(exactly, name))
 
     def costs(parts: dict[str, Numbers]) -> Costs:
         return summed(*(each[matrix.sources()] if entity == "choices" else each for entity, each in parts.items()))
 
+    on_actions = LazyValues({name: partial(in_rows, name) for name in on_steps})
     on_edges = LazyValues({name: partial(costs, parts) for name, parts in on_steps.items() if "branches" in parts})
     return replace(matrix, state_rewards=on_states, action_rewards=on_actions, edge_costs=on_edges)
 

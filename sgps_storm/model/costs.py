@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sgps_storm.base.arrays import Numbers, States
+from sgps_storm.base.arrays import LEAST_DOUBLE, Numbers, States
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.lazy import Deferred, LazyValues
 from sgps_storm.base.progress import poll
@@ -108,6 +108,31 @@ def simple_fraction(value: float) -> Fraction | None:
         if abs(guess - Fraction(value)) <= _ROUNDINGS * abs(value):
             return guess
     return None
+
+
+def fractions_of(values: Numbers, *, are_computed: bool = False) -> Numbers:
+    """Rationals as they are, and doubles as in `Costs.of`.
+
+    Unless they `are_computed`, no two doubles are taken for the same fraction.
+    """
+    if values.dtype == object:
+        return values
+    from gmpy2 import mpq
+
+    def fraction(value: float) -> Fraction:
+        guess = _exactly(value)
+        return guess if are_computed or float(guess) == value else Fraction(repr(value))
+
+    distinct, places = np.unique(values, return_inverse=True)
+    return np.fromiter((mpq(fraction(each)) for each in distinct.tolist()), dtype=object)[places]
+
+
+def nearest_doubles(fractions: Numbers) -> Numbers:
+    """Of rationals that are not too large. None becomes 0 that is not."""
+    from gmpy2 import mpfr
+
+    doubles = np.fromiter(map(mpfr, fractions), dtype=np.float64, count=len(fractions))
+    return np.where((doubles == 0) & (fractions != 0), np.copysign(LEAST_DOUBLE, doubles), doubles)
 
 
 def _exactly(value: Any) -> Fraction:

@@ -36,6 +36,7 @@ def lifted(model: Model, graph: Matrix, roots: States, states: States, rows: NDA
         actions=model.actions and model.actions.at(edges),
         state_costs=each_changed(model.state_costs, lambda costs: costs.at(states)),
         edge_costs=each_changed(model.edge_costs, lambda costs: costs.at(edges)),
+        balanced=LazyValues(at(model.balanced, rows)),
         choices=graph.choices if model.exit_rates is None else np.arange(len(states) + 1, dtype=np.uint64),
         kind=kind_of(graph.choices is not None, False) if model.exit_rates is None else "ma",
     )

@@ -57,8 +57,8 @@ class Model(Matrix):
     """By name, the exact reward of each state, where more is known than `state_rewards` says."""
     edge_costs: Mapping[str, "Costs"] = field(default_factory=dict)
     """By name, the exact reward of each edge, where more is known than the means in `action_rewards` say."""
-    is_from_decimals: bool = False
-    """Whether its doubles were read from a text, which may have more digits."""
+    balanced: Mapping[str, Mask] = field(default_factory=dict)
+    """By name, the rows whose reward is just the opposite of their state's, where more is known than doubles say."""
 
     def __post_init__(self) -> None:
         assert self.kind == kind_of(self.choices is not None, self.exit_rates is not None), (

@@ -11,7 +11,7 @@ from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.progress import poll
-from sgps_storm.model.costs import simple_fraction
+from sgps_storm.model.costs import nearest_doubles, simple_fraction
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums
 
@@ -26,8 +26,15 @@ def in_rationals(model: Model) -> Model:
     if model.exit_rates is not None and model.choices is not None:
         exit_rates = _fractions(model.exit_rates)
 
+    def fractions(kind: Mapping[str, Numbers], name: str) -> Numbers:
+        found = _fractions(kind[name])
+        may_cancel = any(name in own and own[name].min() < 0 for own in (model.state_rewards, model.action_rewards))
+        if may_cancel and (nearest_doubles(found) != kind[name]).any():
+            raise UnsupportedError("The last digit of a reward may be all that its penalty leaves of it.")
+        return found
+
     def rewards(kind: Mapping[str, Numbers]) -> Mapping[str, Numbers]:
-        return LazyValues({name: partial(lambda name: _fractions(kind[name]), name) for name in kind})
+        return LazyValues({name: partial(fractions, kind, name) for name in kind})
 
     return replace(
         raw,

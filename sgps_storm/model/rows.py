@@ -18,7 +18,6 @@ from sgps_storm.base.arrays import (
     lengths_of,
     mask_of,
     offsets_of,
-    states_in,
 )
 from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.lazy import LazyValues
@@ -27,9 +26,6 @@ from sgps_storm.model.costs import Costs, each_changed
 from sgps_storm.model.model import Model, kind_of
 
 _LEAST_NORMAL = np.finfo(np.float64).tiny
-
-LEAST_BALANCE = 1 / 16
-"""If penalties leave a smaller share of a row's rewards, their difference has lost more digits than bounds allow."""
 
 
 def sorted_rows(model: Model) -> Model:
@@ -171,28 +167,3 @@ def on_edges_of(matrix: Matrix, pairs: Matrix) -> Numbers:
     found = filled(matrix.transitions, 0, matrix.exact)
     found[edges] = pairs.weights[places]
     return found
-
-
-def _sums_in_fractions(matrix: Matrix, on_edges: Numbers, rows: States) -> Numbers:
-    """The weighted sums of some rows, with each double read as the fraction that it was rounded from."""
-    from gmpy2 import mpq
-
-    offsets, edges = items_of(matrix.offsets, rows)
-    weights, numbers = (
-        np.array(list(map(mpq, own.values)), dtype=object)[own.numbers]
-        for own in (Costs.of(matrix.weights[edges]), Costs.of(on_edges[edges]))
-    )
-    return np.add.reduceat(weights * numbers, offsets[:-1].astype(np.intp)).astype(np.float64)
-
-
-def row_means(matrix: Matrix, on_edges: Numbers) -> Numbers:
-    """For each row, the mean number of its edges. Where they all have the same one, nothing is rounded."""
-    sources, sums = matrix.sources(), row_sums(matrix)
-    means = row_sums(replace(matrix, weights=matrix.weights * on_edges)) / np.where(sums == 0, 1, sums)
-    if not matrix.exact and on_edges.min(initial=0) < 0 and np.isfinite(on_edges).all():
-        sizes = row_sums(replace(matrix, weights=matrix.weights * abs(on_edges)))
-        if len(rows := states_in(abs(means) * sums < LEAST_BALANCE * sizes)):
-            means[rows] = _sums_in_fractions(matrix, on_edges, rows) / sums[rows]
-    any_one = filled(matrix.rows, 0, matrix.exact)
-    any_one[sources] = on_edges
-    return np.where(mask_of(sources[on_edges != any_one[sources]], matrix.rows), means, any_one)

@@ -17,7 +17,7 @@ from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
 from sgps_storm.graph.components import bound_to_risk, end_components, may_reach, reaching, rows_towards, rows_within
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward, Time
-from sgps_storm.model.rows import LEAST_BALANCE
+from sgps_storm.model.balance import LEAST_BALANCE
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.problem import Problem, Solution
 from sgps_storm.solve.equations import PLUS_INFINITY, POSITIVE, Solved, indicator

@@ -3,16 +3,15 @@
 Erasure must not subtract, so rewards of both signs are two right-hand sides: the positive part and the negative one.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, States, filled, items_of, mask_of, owners, states_in
-from sgps_storm.base.errors import BeyondDoubles, InputError, UnsupportedError
+from sgps_storm.base.arrays import Numbers, States, filled, mask_of
+from sgps_storm.base.errors import BeyondDoubles, InputError
 from sgps_storm.graph.components import Components, find_components, reaching
-from sgps_storm.language.syntax import Reward, Time
-from sgps_storm.model.costs import Costs
+from sgps_storm.language.syntax import Average, Cumulative, Instant, Reward, Time
+from sgps_storm.model.balance import balanced_rows, tied_rows
 from sgps_storm.model.model import Model
 from sgps_storm.solve.equations import INFINITE, NEGATIVE, PLUS_INFINITY, Equations, Signs
 from sgps_storm.solve.product import Product
@@ -69,25 +68,24 @@ def gains_of(model: Model, query: Reward | Time) -> list[Numbers]:
     if model.exit_rates is not None:
         in_states = in_stays(model, in_states)
     gains = by_sign(in_states if model.choices is None else in_states[model.row_states()], in_rows)
-    if len(gains) > 1 and not model.exact and len(tied := states_in((gains[0] == gains[1]) & (gains[0] > 0))):
-        # Equal doubles pass for a balance of 0, so they are parted unless that is known.
-        tied = tied[~_is_balanced(model, getattr(query, "structure", ""), tied)]
-        gains[1][tied] = np.nextafter(gains[1][tied], np.inf)
+    if len(gains) > 1 and not model.exact and isinstance(query, Reward) and _tells_free_rows(model, query):
+        _settle_ties(model, str(query.structure), *gains)
     return gains
 
 
-def _is_balanced(model: Model, name: Any, rows: States) -> Mask:
-    """For each of these rows, whether its own reward is known to be just the opposite of its state's."""
-    if model.exit_rates is None and not model.is_from_decimals:
-        (offsets, edges), states = items_of(model.offsets, rows), model.row_states()[rows]
-        with suppress(UnsupportedError):
-            own = model.state_costs[name].at(states) if name in model.state_costs else None
-            own = (own or Costs.of(model.state_rewards[name][states])).at(owners(offsets))
-            steps = model.edge_costs[name].at(edges) if name in model.edge_costs else None
-            balances = own.plus(steps or Costs.of(model.action_rewards[name][rows]).at(owners(offsets)))
-            is_zero = np.equal(np.array(balances.values), 0)[balances.numbers]
-            return np.asarray(np.logical_and.reduceat(is_zero, offsets[:-1].astype(np.intp)))
-    return np.zeros(len(rows), dtype=np.bool_)
+def _tells_free_rows(model: Model, query: Reward) -> bool:
+    """Whether the query takes a row for one that earns nothing if both its parts are equal."""
+    if isinstance(query.measure, Cumulative):
+        return not query.measure.bounds
+    return model.choices is not None and not isinstance(query.measure, Instant | Average)
+
+
+def _settle_ties(model: Model, name: str, earned: Numbers, paid: Numbers) -> None:
+    """Makes the two parts of a row equal just if they truly are."""
+    if len(rows := tied_rows(model, name)):
+        is_balanced = (model.balanced[name] if name in model.balanced else balanced_rows(model, name))[rows]
+        apart = np.where(paid[rows] == earned[rows], np.nextafter(paid[rows], np.inf), paid[rows])
+        paid[rows] = np.where(is_balanced, earned[rows], apart)
 
 
 def signs_of(sides: list[Numbers]) -> Signs:

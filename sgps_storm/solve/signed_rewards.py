@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, mask_of, states_in
-from sgps_storm.base.errors import UnsupportedError
+from sgps_storm.base.errors import BeyondDoubles, UnsupportedError
 from sgps_storm.graph.components import end_components, find_components, may_reach, reaching, rows_towards, rows_within
 from sgps_storm.model.model import Model
 from sgps_storm.optimal.equations import quickest_rows
@@ -23,6 +23,10 @@ from sgps_storm.solve.optimum import too_stiff
 from sgps_storm.solve.product_mdp import ProductMdp
 from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
 from sgps_storm.solve.totals import Optimum
+
+
+class _MayHaveNoOptimum(BeyondDoubles, UnsupportedError):
+    """The mean of a cycle has the wrong sign, or only exact arithmetic can tell."""
 
 
 class Payoffs(NamedTuple):
@@ -59,7 +63,7 @@ def signed_optimum(mdp: ProductMdp, gains: list[Numbers], sign: int, context: Co
             if total
             else "repeat a cycle with a negative reward as often as it likes before the goal, at no net cost"
         )
-        raise UnsupportedError(
+        raise (UnsupportedError if product.exact else _MayHaveNoOptimum)(
             f"The expected reward has no optimum: a policy can {cycle}. "
             "Bound the steps with C<=k, discount them, or ask for the long-run average with S."
             + " If only rounding hides the sign of a cycle's mean, use --exact."

@@ -9,6 +9,7 @@ from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.magnitudes import has_long_integers
 from sgps_storm.explore.space import Space
 from sgps_storm.explore.table import Table
+from sgps_storm.model.balance import tied_rows
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import edge_keys
 from sgps_storm.source.explored import Explored
@@ -52,10 +53,12 @@ def agree(space: Space, storms: Explored, labels: Mapping[str, int], rewards: Se
     order = np.argsort(keys, kind="stable")
     pairs = [(ours.state_rewards[name], theirs.state_rewards[name][states]) for name in rewards]
     pairs += [(ours.action_rewards[name], theirs.action_rewards[name][rows]) for name in rewards]
+    ties = {} if ours.exact else {name: tied_rows(ours, name) for name in rewards}
     return (
         np.array_equal(keys[order], edge_keys(theirs.sources(), theirs.targets))
         and _are_close(ours.rates()[order], theirs.rates())
         and all(_are_close(*pair) for pair in pairs)
+        and all(ours.balanced[name][tied].all() for name, tied in ties.items() if len(tied))
         and all(np.array_equal(space.truths(entry), storms.label(name)[states]) for name, entry in labels.items())
     )
 

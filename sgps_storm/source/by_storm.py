@@ -58,7 +58,8 @@ class StormBuild:
         for label in map(Label, source.label_names if self._valuations else ()):
             if label != Label("init") and _has_no_fault(space, entry := compiled.table.entry(label)):
                 self._entries[label] = entry
-        self._expected = space if doubles_may_mislead(compiled) else None
+        is_doubtful = doubles_may_mislead(compiled) or compiled.may_be_negative(space.search.rewards)
+        self._expected = space if is_doubtful else None
 
     def built(self) -> BuiltByStorm:
         """Raises `StormCannotBuild` if Storm's model is not the one that the program means."""
@@ -81,8 +82,8 @@ class StormBuild:
             if expected is None or isinstance(error, StormCannotBuild):
                 raise
         raise StormCannotBuild(
-            f"{compiled.program.where}: Storm's builder computes in doubles, which get a guard, an update, a label or "
-            "a weight of this program wrong."
+            f"{compiled.program.where}: Storm's builder computes in doubles, which get a guard, an update, a label, "
+            "a weight or a reward of this program wrong."
         )
 
 

@@ -18,9 +18,10 @@ from sgps_storm.base.lazy import LazyByName, LazyValues
 from sgps_storm.formats.files import memory_file
 from sgps_storm.formats.umb import read_rows
 from sgps_storm.model.actions import Actions
+from sgps_storm.model.balance import row_means
 from sgps_storm.model.costs import Costs, summed
 from sgps_storm.model.model import Model, kind_of
-from sgps_storm.model.rows import jumps_of, on_edges_of, row_means, with_maximal_progress
+from sgps_storm.model.rows import jumps_of, on_edges_of, with_maximal_progress
 from sgps_storm.storm import origins
 from sgps_storm.storm._matrix import copied_choices, copied_rows
 from sgps_storm.storm.values import mask_from, numbers_from
@@ -100,7 +101,7 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
         exit_rates=rates,
         actions=None if choices is None else Actions(partial(_actions, model, matrix)),
         kind=kind_of(choices is not None, rates is not None),
-        **(_rewards(model, matrix, reward_names) if reward_names else {}),
+        **(_rewards(model, Matrix(*rows, choices=choices), reward_names) if reward_names else {}),
     )
     if choices is None or not is_continuous:
         return found
@@ -131,7 +132,7 @@ def _state_rewards(rewards: Any, matrix: Matrix) -> Numbers:
 
 def _action_rewards(rewards: Any, matrix: Matrix) -> Numbers:
     in_rows, on_edges = _step_rewards(rewards, matrix)
-    return in_rows if on_edges is None else in_rows + row_means(matrix, on_edges)
+    return in_rows if on_edges is None else row_means(matrix, on_edges, in_rows)
 
 
 def _edge_costs(model: Any, name: str, rewards: Any, matrix: Matrix) -> Costs:

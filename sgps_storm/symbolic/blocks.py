@@ -9,6 +9,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, offsets_of
 from sgps_storm.base.records import record
+from sgps_storm.model.balance import with_balances
 from sgps_storm.model.model import Model, kind_of
 from sgps_storm.symbolic._diagrams import ONE, ZERO
 from sgps_storm.symbolic.encoding import Unsuited
@@ -63,9 +64,7 @@ class Quotient:
             choices=offsets_of(np.array(counts)) if self.kind == "mdp" else None,
             kind=kind_of(self.kind == "mdp", self.kind == "ctmc"),
         )
-        sizes: set[Any] = {leaves.values[leaf] for own in (*tags[atoms:], *gains) for leaf in own}
-        if not exact and min(sizes, default=0) < 0 and len({abs(float(x)) for x in sizes}) < len(set(map(abs, sizes))):
-            raise Unsuited("a reward and a penalty may be the same double")
+        model = with_balances(model, lambda: self.model(exact=True)[0])
         return model, [np.array(column) == ONE for column in tags[:atoms]]
 
 

@@ -77,6 +77,18 @@ def test_random_rewards_against_the_whole_model(tmp_path, sliced, kind):
     assert any(totals and totals.earned[0] and not totals.reached[0] for totals in sliced)
 
 
+@pytest.mark.parametrize("kind", ["dtmc", "ctmc"])
+@pytest.mark.parametrize("rest", [0.5, 1e-17])
+def test_steps_that_cancel_are_summed_by_sign(tmp_path, monkeypatch, sliced, kind, rest):
+    monkeypatch.setattr("sgps_storm.check.settling.CHEAP_TRANSITIONS", -1)
+    (path := tmp_path / "model.prism").write_text(f"""{kind} module m n : [0..100]; b : bool;
+    [a] n<100 -> (n'=n+1); [b] n<100 -> (n'=n+1) & (b'=!b); [] n=100 -> true; endmodule
+    rewards [a] true : 1+{rest}; [b] true : -1; endrewards""")
+    found = sgps_storm.model_checking(sgps_storm.load(path), "R=? [ F n=100 ]")[0]
+    assert 50 * rest - 1e-9 < found.lower <= 50 * rest <= found.upper < 50 * rest + 1e-9
+    assert sliced[0].gains == (close(50 + 50 * rest), close(50))
+
+
 def test_zero_and_one_come_from_the_edges_when_mass_underflows(tmp_path, sliced):
     text = "dtmc module m t:[0..900]; f:bool; [] !f & t<900 -> 0.1:(t'=t+1) + 0.9:(f'=true); endmodule"
     path = written(tmp_path, text)

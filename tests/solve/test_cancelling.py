@@ -1,16 +1,26 @@
 """Rewards that cancel, or nearly do, within one state or row. The values are closed forms."""
 
+from fractions import Fraction
 from math import inf
 
 import numpy as np
 import pytest
+from gmpy2 import mpq
 
 import sgps_storm
 from sgps_storm.base.arrays import Matrix
-from sgps_storm.explore.signs import signs_in
-from sgps_storm.model.rows import row_means
+from sgps_storm.cli.main import main
+from sgps_storm.formats.dispatch import read_model, write_model
+from sgps_storm.model.balance import row_means
 from tests.explore.support import compiled, written
 from tests.oracles.close import close
+
+
+@pytest.fixture
+def unsettled(monkeypatch):
+    """As on a model that is too large for exact arithmetic."""
+    monkeypatch.setattr("sgps_storm.check.settling.CHEAP_TRANSITIONS", -1)
+
 
 SWING = "module m s : [0..1]; [a] true -> (s'=1-s); endmodule"
 TWO_WAYS = "module m s : [0..1]; [a] true -> (s'=1-s); [b] true -> (s'=1-s); endmodule"
@@ -35,13 +45,11 @@ def test_a_state_against_its_step(value, kind, reward, total):
 def test_a_state_against_its_choice(value, direction):
     text, query = f"mdp {SWING} rewards true : 1@; [a] true : -1; endrewards", f"R{direction}=? [ C ]"
     assert value(text.replace("@", ""), query) == 0
-    for rest in ("+1e-17", "-1e-17"):
-        with pytest.raises(sgps_storm.SgpsError, match="--exact"):
-            value(text.replace("@", rest), query)
+    assert value(text.replace("@", "+1e-17"), query) == inf
+    assert value(text.replace("@", "-1e-17"), query) == -inf
 
 
-def test_a_doubt_that_is_too_dear_to_settle_is_refused(value, monkeypatch):
-    monkeypatch.setattr("sgps_storm.check.settling.CHEAP_TRANSITIONS", -1)
+def test_a_doubt_that_is_too_dear_to_settle_is_refused(value, unsettled):
     with pytest.raises(sgps_storm.InputError, match=r"Only rounding.*--exact"):
         value(f"dtmc {SWING} rewards true : 1+1e-17; [a] true : -1; endrewards", "R=? [ C ]")
 
@@ -58,15 +66,19 @@ COUNTER = """dtmc module m n : int; [a] true -> (n'=n+1); [b] true -> (n'=n+2); 
 rewards [a] true : 1; [b] true : @; endrewards"""
 
 
-def test_a_part_of_an_endless_model_answers_unless_its_steps_cancel(tmp_path):
-    def value(penalty):
-        (path := tmp_path / "model.prism").write_text(COUNTER.replace("@", penalty))
-        limits = sgps_storm.Limits(unbounded_states=100_000)
-        return float(sgps_storm.model_checking(sgps_storm.load(path), "R=? [ C<=8 ]", limits=limits))
+def bounds_of(result):
+    return float(result[0].lower), float(result[0].upper)
 
-    assert value("-0.5") == close(2)
-    with pytest.raises(sgps_storm.LimitError):
-        value("-1+1e-17")
+
+@pytest.mark.parametrize(("kind", "pace"), [("dtmc", 1), ("ctmc", 2)])
+@pytest.mark.parametrize("rest", [0.5, 0.01, 1e-17])
+def test_a_part_of_an_endless_model(tmp_path, unsettled, kind, pace, rest):
+    text = COUNTER.replace("dtmc", kind).replace("@", f"-1+{rest}; true : -3; n>=0 : 3.25")
+    (path := tmp_path / "model.prism").write_text(text)
+    model, limits = sgps_storm.load(path), sgps_storm.Limits(unbounded_states=100_000)
+    for measure, expected in (("C<=8", 2 + 4 * pace * rest), ("I=8", 0.25)):
+        lower, upper = bounds_of(sgps_storm.model_checking(model, f"R=? [ {measure} ]", limits=limits))
+        assert expected - 1e-5 < lower <= expected <= upper < expected + 1e-5
 
 
 @pytest.mark.parametrize(
@@ -78,12 +90,17 @@ def test_a_part_of_an_endless_model_answers_unless_its_steps_cancel(tmp_path):
         ("min(x-9,2)/3", {-1}),
         ("x>2 ? x-5 : 0", {-1}),
         ("0", set()),
+        ("x>2 ? x-2 : 0", {1}),
+        ("(x-3)*(x-3)", {1}),
+        ("-0.1*x-mod(x,2)/3", {-1}),
+        ("max(x-3.5,0)/(0.5-2)", {-1}),
     ],
 )
 def test_the_signs_of_an_expression(tmp_path, reward, signs):
     text = f"dtmc module m x : [0..5]; [a] true -> true; endmodule rewards [a] true : {reward}; endrewards"
     program = compiled(written(tmp_path, text))
-    assert signs_in(program.table, program.ranges, program.action_rewards(*program.program.rewards)) == signs
+    entries = program.action_rewards(*program.program.rewards)
+    assert program.kernel().signs(entries) == signs
 
 
 def test_flows_that_balance_earn_nothing(value):
@@ -98,8 +115,86 @@ def test_the_mean_of_given_edges():
     assert row_means(matrix, np.array([2.7, -0.3, 4.9, -2.1])).tolist() == [0, 0]
 
 
-@pytest.mark.parametrize(("reward", "total"), [("1.00000000000000001", inf), ("1", 0)])
-def test_digits_that_only_the_file_has(tmp_path, reward, total):
-    header = "@type: DTMC\n@parameters\n\n@reward_models\nr\n@nr_states\n1\n@nr_choices\n1\n@model\n"
-    (path := tmp_path / "loop.drn").write_text(f"{header}state 0 [{reward}] init\n\taction 0 [-1]\n\t\t0 : 1\n")
-    assert sgps_storm.model_checking(sgps_storm.load(path), "R=? [ C ]").get_value(0) == total
+def loop(tmp_path, kind, reward, penalty, suffix):
+    """A file with one state. In continuous time it is left at the rate 3."""
+    rate, weight = (" !3" * (kind in ("CTMC", "Markov Automaton")), 3 if kind == "CTMC" else 1)
+    header = f"@type: {kind}\n@parameters\n\n@reward_models\nr\n@nr_states\n1\n@nr_choices\n1\n@model\n"
+    body = f"state 0{rate} [{reward}] init\n\taction 0 [{penalty}]\n\t\t0 : {weight}\n"
+    (path := tmp_path / "loop.drn").write_text(header + body)
+    if suffix != path.suffix:
+        write_model(path.with_suffix(suffix), read_model(path, exact=True))
+    return path.with_suffix(suffix)
+
+
+@pytest.mark.parametrize("suffix", [".drn", ".umb"])
+@pytest.mark.parametrize(
+    ("kind", "penalty"), [("DTMC", -0.3), ("MDP", -0.3), ("CTMC", -0.1), ("Markov Automaton", -0.1)]
+)
+def test_digits_that_only_the_file_has(tmp_path, request, kind, penalty, suffix):
+    def total(reward):
+        model = sgps_storm.load(loop(tmp_path, kind, reward, penalty, suffix))
+        return sgps_storm.model_checking(model, "Rmax=? [ C ]").get_value(0)
+
+    assert [total("0.300000000000000001"), total("0.299999999999999999")] == [inf, -inf]
+    request.getfixturevalue("unsettled")
+    assert total("0.3") == 0
+    with pytest.raises(sgps_storm.InputError, match="--exact"):
+        total("0.300000000000000001")
+
+
+@pytest.mark.parametrize("kind", ["ctmc", "ma"])
+def test_a_stay_that_its_jump_undoes(value, unsettled, kind):
+    command = "<> true -> 3 : (s'=1-s)" if kind == "ma" else "[] true -> 3 : (s'=1-s)"
+    text = f"{kind} module m s : [0..1]; {command}; endmodule rewards true : 0.3@; [] true : -0.1; endrewards"
+    assert value(text.replace("@", ""), "Rmax=? [ C ]") == 0
+    with pytest.raises(sgps_storm.InputError, match="--exact"):
+        value(text.replace("@", "+1e-18"), "Rmax=? [ C ]")
+
+
+@pytest.mark.parametrize("suffix", [".tra", ".umb"])
+@pytest.mark.parametrize("kind", ["dtmc", "ctmc", "mdp"])
+@pytest.mark.parametrize(("reward", "rest"), [("3.00000000000000004", 1e-17), ("3", 0)])
+def test_edges_with_digits_that_only_the_file_has(tmp_path, unsettled, kind, suffix, reward, rest):
+    def lines(first, second):
+        return "".join(f"{s}{' 0' * (kind == 'mdp')} {t} {x}\n" for s in (0, 1) for t, x in enumerate((first, second)))
+
+    (path := tmp_path / "model.tra").write_text(f"{kind}\n{lines(0.25, 0.75)}")
+    path.with_suffix(".lab").write_text("#DECLARATION\ninit\n#END\n0 init\n")
+    path.with_suffix(".trew").write_text(lines(reward, -1))
+    if suffix != path.suffix:
+        write_model(path.with_suffix(suffix), read_model(path, exact=True), {"": np.array([mpq(reward), mpq(-1)] * 2)})
+    model = sgps_storm.load(path.with_suffix(suffix))
+    for measure, times in (("C", inf if rest else 0), ("S", 1), ("C<=4", 4)):
+        assert sgps_storm.model_checking(model, f"Rmax=? [ {measure} ]").get_value(0) == close(rest * times, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("reward", "rest"), [(1 + 2.0**-52, 1e-16), (1 + Fraction(2, 10**20), 1e-20), (1.0, 0), (Fraction(1), 0)]
+)
+def test_the_last_digits_of_a_matrix(reward, rest):
+    for rewards in ([[reward, -1]] * 2, [reward, -1]):
+        model = sgps_storm.from_matrix([[0.5, 0.5]] * 2, rewards=rewards)
+        lower, upper = bounds_of(sgps_storm.model_checking(model, "R=? [ S ]"))
+        assert rest - 1e-11 < lower <= rest * (1 + 1e-14)
+        assert rest * (1 - 1e-14) <= upper < rest + 1e-11
+
+
+def test_rates_that_are_no_simple_fractions_balance():
+    one, other = 2**0.5, 3**0.5
+    model = sgps_storm.from_matrix([[one, other]] * 2, rewards=[[other, -one]] * 2, rates=True)
+    assert sgps_storm.model_checking(model, "R=? [ C ]").get_value(0) == 0
+
+
+def test_the_reward_of_a_row_against_those_of_its_edges():
+    matrix = Matrix(np.array([0, 2], np.uint64), np.array([0, 1], np.uint32), np.array([0.1, 0.9]))
+    assert row_means(matrix, np.array([3.0, 1.0]), np.array([-1.2])).tolist() == [0]
+    assert row_means(matrix, np.array([3.0, 1.0]), np.array([-1.19999999999])).tolist() == [close(1e-11)]
+
+
+@pytest.mark.parametrize("rewards", ["[a] true : 1+1e-17;", "true : 1+1e-17; [a] true : -1;"])
+def test_storms_builder_is_not_trusted_with_them(tmp_path, capfd, rewards):
+    (path := tmp_path / "model.prism").write_text(f"dtmc {TWO_WAYS} rewards {rewards} [b] true : -1; endrewards")
+    assert main(["check", str(path), "--prop", "R=? [ C ]", "--builder", "storm", "--json"]) == 0
+    printed = capfd.readouterr()
+    assert '"value": "inf"' in printed.out
+    assert "Storm does not build" in printed.err

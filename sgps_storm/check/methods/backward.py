@@ -11,6 +11,7 @@ from sgps_storm.explore.compiled import TIME
 from sgps_storm.explore.slices import set_measure
 from sgps_storm.explore.space import Search
 from sgps_storm.language.syntax import Atom, Temporal, Time
+from sgps_storm.model.balance import tied_rows
 from sgps_storm.model.model import Model
 from sgps_storm.solve.memory import Memory
 from sgps_storm.solve.question import Estimate, GivenUp, Question
@@ -70,5 +71,7 @@ class Rival:
             choices=arrays["choices"],
             kind="mdp",
         )
+        if any(len(tied_rows(model, name)) for name in search.rewards):
+            raise GivenUp("a penalty may just undo the reward of its state")
         task = self._task
         return Question(model, [arrays["accepted"]], roots, task.query.is_qualitative, task.sign_on(model), Memory())

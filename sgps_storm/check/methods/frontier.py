@@ -70,7 +70,7 @@ class Rival:
         # Real states come first, since a few of them often answer sooner than a symmetry is found.
         self._start(self._bounding.search(merges=False))
         assert self._region.search.rewards or not query.is_reward
-        if query.is_reward and not self._region.kernel.has_unsigned_rewards():
+        if query.is_reward and self._region.may_lose:
             raise GivenUp("a reward may be negative")
 
     def _start(self, search: Search) -> None:

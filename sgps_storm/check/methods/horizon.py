@@ -30,7 +30,7 @@ class Rival:
 
     def __init__(self, task: Task) -> None:
         self._task, self._bounding, self._steps = task, Bounding(task, task.observer), _steps_of(task)
-        self._near = Region(self._bounding.search())
+        self._near = self._bounding.region()
         atoms, compiled = split_atoms(task.query.operator, merge=True)[1], self._near.search.compiled
         self._atoms = [entry for atom in atoms if (entry := condition_entry(atom, compiled)) is not None]
         if len(self._atoms) < len(atoms):
@@ -63,7 +63,7 @@ class Rival:
 
     def _from_likely_states(self) -> Estimate | None:
         bounding, is_reward, budget = self._bounding, self._task.query.is_reward, self._budget / 2
-        if is_reward and not self._near.kernel.has_unsigned_rewards():
+        if is_reward and self._near.may_lose:
             return None
         while self._cutoff >= _LAST_CUTOFF:
             steps, budget = self._likely.spread(self._steps, self._cutoff, budget)

@@ -105,7 +105,7 @@ class Rival:
     @cached_property
     def _region(self) -> Region:
         """The drift condition is about real states."""
-        return Region(self._bounding.search(merges=not self._task.query.is_reward))
+        return self._bounding.region(merges=not self._task.query.is_reward)
 
     @cached_property
     def _drift(self) -> Drift:

@@ -41,8 +41,6 @@ def _erased(task: Task) -> tuple[Search, Totals | None]:
 
     def erased(search: Search) -> tuple[Search, Totals | None]:
         search = replace(search, rewards=[TIME]) if isinstance(task.operator, Time) else search
-        if search.compiled.may_cancel(search.rewards):
-            raise GivenUp("the rewards of a state's steps may cancel")
         with phase("build", context.stats.seconds):
             return search, erase_slices(search, context.effort())
 

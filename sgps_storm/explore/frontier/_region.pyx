@@ -36,7 +36,6 @@ cdef extern from "sgps_storm/explore/frontier/region.hpp" namespace "sgps":
         size_t size()
         size_t expanded()
         size_t transitions()
-        bint has_unsigned_rewards() except +
         bint expand_around(View[uint32_t] starts, size_t steps, size_t most) except +translate_exception
         void write(RegionArrays&) except +
 
@@ -74,9 +73,6 @@ cdef class RegionKernel:
 
     def counts(self):
         return self.region.get().size(), self.region.get().expanded(), self.region.get().transitions()
-
-    def has_unsigned_rewards(self):
-        return self.region.get().has_unsigned_rewards()
 
     def expand(self, states, steps, most):
         cdef size_t depth = SIZE_MAX if steps is None else min(steps, SIZE_MAX)

@@ -26,24 +26,6 @@ class Region {
     size_t inner = 0;  // The states that are not on the frontier
     Heartbeat heart;
 
-    // Whether the text shows that an expression is never negative.
-    bool is_unsigned(uint32_t index, Box& box, std::vector<int8_t>& known) const {
-        if (known[index]) return known[index] > 0;
-        const Expression& node = program.all.nodes[index];
-        const Op op = node.plain_op;
-        bool all = true, any = false;
-        for (size_t place = op == Op::CHOICE; node.is_real && place < node.count; ++place) {
-            const bool holds = is_unsigned(program.all.operand(node, place), box, known);
-            all &= holds;
-            any |= holds;
-        }
-        const bool keeps_sign =
-            op == Op::ADD || op == Op::MULTIPLY || op == Op::DIVIDE || op == Op::MIN || op == Op::CHOICE;
-        const bool holds = (node.is_real && keeps_sign && all) || (op == Op::MAX && any) || box.of(index).least >= 0;
-        known[index] = holds ? 1 : -1;
-        return holds;
-    }
-
   public:
     struct Place {
         uint32_t first_row = 0, end_row = 0;
@@ -79,16 +61,6 @@ class Region {
         const size_t count = program.state_rewards.size();
         const double stay = state_rewards[places[state].turn * count];
         return (program.continuous ? stay / totals[places[state].turn] : stay) + action_rewards[row * count];
-    }
-
-    // Whether the text shows that no reward is negative, also beyond the frontier.
-    bool has_unsigned_rewards() const {
-        Box box(program.all);
-        std::vector<int8_t> known(program.all.nodes.size());
-        for (const auto* rewards : {&program.state_rewards, &program.action_rewards})
-            for (uint32_t each : *rewards)
-                if (each != NONE && !is_unsigned(each, box, known)) return false;
-        return true;
     }
 
     // Expands distinct states of the frontier.

@@ -2,16 +2,14 @@
 
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from sgps_storm.base.arrays import MAX_STATES, Mask, States
-from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.records import record
-from sgps_storm.explore.compiled import SIZES
 from sgps_storm.explore.frontier._region import ACCEPTED, REJECTED, RegionKernel
 from sgps_storm.explore.space import Search, Space
-from sgps_storm.model.rows import LEAST_BALANCE
 
 
 @record
@@ -34,14 +32,14 @@ class Region:
     At first the initial states are the frontier. After a fault or a limit on states, it has what it had before.
     """
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, *, by_sign: bool = False) -> None:
+        """With `by_sign`, where steps may cancel, a state has all that it earns and its row has all that it pays."""
         assert not (search.records or search.actions or search.compiled.exact)
         self.search = search
-        self._may_cancel = search.compiled.may_cancel(search.rewards)
-        if self._may_cancel:
-            search = replace(search, rewards=[*search.rewards, *(SIZES + name for name in search.rewards)])
-        self._explored = search
-        self._explorer, initial = search.kernel(min(search.options.limits.product_states, MAX_STATES))
+        parts = search.compiled.by_sign(search.rewards) if by_sign else search.rewards
+        self._is_split = len(parts) > len(search.rewards)
+        most = min(search.options.limits.product_states, MAX_STATES)
+        self._explorer, initial = replace(search, rewards=parts).kernel(most)
         with self.explained():
             self.kernel = RegionKernel(self._explorer, initial.reshape(-1))
         self.roots = self.kernel.roots()
@@ -59,6 +57,11 @@ class Region:
     @property
     def has_frontier(self) -> bool:
         return self.kernel.counts()[0] > self.states
+
+    @cached_property
+    def may_lose(self) -> bool:
+        """Whether a reward may be negative, also beyond the frontier."""
+        return self.search.compiled.may_be_negative(self.search.rewards)
 
     def explained(self) -> AbstractContextManager[None]:
         """Puts the faults and limits of the kernel into words."""
@@ -82,13 +85,15 @@ class Region:
             return self.kernel.spread(steps, cutoff, budget)
 
     def part(self) -> RegionModel:
-        """A copy of what is explored so far. Raises `BeyondDoubles` if the rewards of a state's steps cancel."""
+        """A copy of what is explored so far."""
         found = self.kernel.arrays()
-        if self._may_cancel:
-            means, sizes = found["action_rewards"].reshape(-1, 2, len(self.search.rewards)).transpose(1, 0, 2)
-            if (abs(means) < LEAST_BALANCE * sizes).any():
-                raise BeyondDoubles("the rewards of a state's steps cancel")
-        space = Space(self._explored, self._explorer, found, self.roots)
+        if self._is_split:
+            assert self.search.compiled.program.kind in ("dtmc", "ctmc")
+            stays, (earned, paid) = found["state_rewards"][::2], found["action_rewards"].reshape(-1, 2).T
+            rates = found["totals"] if len(found["totals"]) else 1
+            found["state_rewards"] = np.maximum(stays, 0) + earned * rates
+            found["action_rewards"] = np.minimum(stays, 0) / rates + paid
+        space = Space(self.search, self._explorer, found, self.roots)
         return RegionModel(
             space, found["frontier"], found["notes"] & ACCEPTED != 0, found["notes"] & REJECTED != 0, found["closed"]
         )

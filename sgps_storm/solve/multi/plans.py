@@ -105,7 +105,8 @@ class Mixture:
             return np.add.reduceat(chain.action_rewards[name] * chances, groups)
 
         rewards = LazyValues({name: partial(mean, name) for name in chain.action_rewards})
-        drawn = replace(chain, weights=chain.weights * np.repeat(chances, lengths), action_rewards=rewards)
+        weights = chain.weights * np.repeat(chances, lengths)
+        drawn = replace(chain, weights=weights, action_rewards=rewards, balanced={})
         return Induced(self.mdp, drawn, initial, states, plans.choices[copies], {})
 
 

@@ -17,6 +17,7 @@ from sgps_storm.formats.dispatch import read_model
 from sgps_storm.formats.files import Kind, kind_of
 from sgps_storm.language import Property, Unreadable
 from sgps_storm.language.syntax import Node
+from sgps_storm.model.balance import with_balances
 from sgps_storm.model.model import Model
 from sgps_storm.plan.planner import why_storm_builds
 from sgps_storm.source.cache import Cache, Warn
@@ -165,7 +166,7 @@ def _stored(request: Request, kind: Kind, warn: Warn) -> BuiltSource:
         # Such a double has lost digits that the text has.
         beyond = BeyondDoubles(f"{request.model}: a probability or rate is too small for floating point. Use --exact.")
     if beyond is None:
-        return BuiltSource(Explored(replace(stored, is_from_decimals=kind != "umb")), partial(read, True))
+        return BuiltSource(Explored(with_balances(stored, partial(read, True))), partial(read, True))
     from sgps_storm.source.long_floats import of_file
 
     return BuiltSource(of_file(stored, partial(read, True), beyond), partial(read, True))
