@@ -312,7 +312,7 @@ class _BuildModel:
     """Build a stormpy model in place of `stormpy.build_model`, with the same states, edges, labels and rewards.
 
     It takes the same arguments, and `threads`. What our explorer does not cover, Storm builds: other types of model
-    or of number, as in `build_model[stormpy.Rational]`, choice origins, and models with a fault.
+    or of number, as in `build_model[stormpy.Rational]`, JANI's choice origins, and models with a fault.
     """
 
     def __init__(self, number: Any = float) -> None:

@@ -1,6 +1,6 @@
-"""What stormpy hides of Storm's builder options, JANI models and valuations. `module` is stormpy's extension's file.
+"""What stormpy hides of Storm's builder options, JANI models, valuations and choice origins.
 
-Each function raises `ValueError` if this build of Storm is not as expected.
+`module` is stormpy's extension's file. Each function raises `ValueError` if this build of Storm is not as expected.
 """
 
 from libc.stdint cimport uint64_t
@@ -31,6 +31,7 @@ cdef extern from "sgps_storm/storm/members.hpp" namespace "sgps":
     bool has_derived_rewards(const char* module, const void* jani) except +
     Bytes valuation_bytes(const char* module, void* valuations, uint64_t state) except +
     void move_valuations(const char* module, void* model, void* valuations) except +
+    void set_origins(const char* module, void* model, View[uint64_t] nodes, View[uint64_t] tree) except +
     void repack(View[uint64_t] packed, size_t words, View[uint64_t] fields, Bytes first) except +
 
 
@@ -68,6 +69,13 @@ def replace_valuations(bytes module, model, valuations):
     if not model.has_state_valuations() or model.nr_states != valuations.get_number_of_entities():
         raise ValueError("the valuations are not those of this model")
     move_valuations(module, _behind(model, model_type()), _behind(valuations, valuations_type()))
+
+
+def replace_origins(bytes module, model, nodes, tree):
+    """Those of a model of doubles from a PRISM program. The arrays are as for `set_origins`."""
+    if not (model.has_choice_origins() and model.choice_origins.is_prism_choice_origins()):
+        raise ValueError("the model has no origins in a PRISM program")
+    set_origins(module, _behind(model, model_type()), View[uint64_t](nodes), View[uint64_t](tree))
 
 
 cdef void* _behind(wrapper, void* type_info) except NULL:

@@ -26,6 +26,7 @@ class BuilderChoices:
     terminal_expressions: list[tuple[str, bool]]
     valuations: bool
     choice_labels: bool
+    choice_origins: bool
     is_plain: bool
     """Whether it asks for nothing more."""
 
@@ -49,10 +50,14 @@ def choices_of(options: Any) -> BuilderChoices:
         terminal_expressions,
         options.is_build_state_valuations_set(),
         options.is_build_choice_labels_set(),
-        hidden["is_plain"] and not options.is_build_choice_origins_set(),
+        options.is_build_choice_origins_set(),
+        hidden["is_plain"],
     )
 
 
-@cache
-def _sample() -> Any:
+def stopping_at_once() -> Any:
+    """Options with one expression, at which the exploration ends. It holds in every state."""
     return stormpy.BuilderOptions([checker.parse("P=? [ F 1<2 ]")])
+
+
+_sample = cache(stopping_at_once)

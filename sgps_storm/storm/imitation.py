@@ -42,6 +42,7 @@ from sgps_storm.storm._members import has_property_rewards
 from sgps_storm.storm.annotating import choice_labels, state_valuations, storm_variables
 from sgps_storm.storm.annotations import storm_module
 from sgps_storm.storm.builder_options import BuilderChoices
+from sgps_storm.storm.choice_origins import choice_origins
 from sgps_storm.storm.descriptions import text_of, unwrapped
 from sgps_storm.storm.hand_back import to_storm_model
 
@@ -172,6 +173,8 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
     has_actions = bool(choices and choices.choice_labels)
     if has_actions and program.is_jani and program.kind != "mdp":
         raise UnsupportedError("Storm labels a row of a JANI chain with only some of its actions.")
+    if choices and choices.choice_origins and program.is_jani:
+        raise UnsupportedError("only Storm numbers the edges of a JANI model.")
     observer = wanted.observer(compiled)
     space = explore(Search(compiled, options, observer, wanted.rewards, has_actions and program.kind == "mdp"))
     model = space.model
@@ -189,6 +192,8 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
         parts["state_valuations"] = state_valuations(unwrapped(description), variables, space)
     if has_actions:
         parts["choice_labeling"] = choice_labels(space)
+    if choices and choices.choice_origins:
+        parts["choice_origins"] = choice_origins(description, space)
     stored = replace(model, labels=labels, state_rewards=in_states, action_rewards=in_steps)
     return to_storm_model(stored, parts=parts), may_have_uneven_costs(program)
 

@@ -3,7 +3,9 @@
 
 #include <dlfcn.h>
 
+#include <algorithm>
 #include <cstring>
+#include <memory>
 #include <set>
 #include <stdexcept>
 #include <string>
@@ -138,6 +140,56 @@ inline void move_valuations(const char* module, void* model, void* valuations) {
     void* own = storm.call<void*>(
         "_ZN5storm6models6sparse5ModelIdNS1_19StandardRewardModelIdEEE26getOptionalStateValuationsEv", model);
     storm.call<void*>("_ZN5storm7storage6sparse10ValuationsaSEOS2_", own, valuations);
+}
+
+// Replaces the model's PrismChoiceOrigins by new ones for the same program. `nodes` has the set of commands of each row
+// as a node of a tree. Node 0 is the empty set, and `tree` has two numbers for each: its parent, and one more command.
+inline void set_origins(const char* module, void* model, View<uint64_t> nodes, View<uint64_t> tree) {
+    // Storm numbers the sets by their first rows.
+    std::vector<uint64_t> numbers(tree.size() / 2), of_rows(nodes.size()), commands, ends{0};
+    Heartbeat heart;
+    for (size_t row = 0; row < nodes.size(); ++row) {
+        uint64_t node = nodes[row];
+        if (node && !numbers.at(node)) {
+            numbers[node] = ends.size();
+            for (uint64_t at = node; at; at = tree[2 * at]) commands.push_back(tree[2 * at + 1]);
+            std::sort(commands.begin() + ends.back(), commands.end());
+            ends.push_back(commands.size());
+        }
+        of_rows[row] = numbers[node];
+        heart.beat(1);
+    }
+    // The layout of Boost's flat_set. Storm's constructor only copies these.
+    struct FlatSet {
+        const uint64_t* start;
+        size_t size, capacity;
+    };
+    std::vector<FlatSet> sets(ends.size());
+    for (size_t set = 1; set < ends.size(); ++set) {
+        size_t size = ends[set] - ends[set - 1];
+        sets[set] = {commands.data() + ends[set - 1], size, size};
+    }
+
+    StormLibrary storm(module);
+    using Shared = std::shared_ptr<void>;
+    Shared& origins = *storm.call<Shared*>(
+        "_ZN5storm6models6sparse5ModelIdNS1_19StandardRewardModelIdEEE24getOptionalChoiceOriginsEv", model);
+    // The old origins own the program, and so they stay.
+    Shared program(origins,
+                   storm.call<void*>("_ZNK5storm7storage6sparse18PrismChoiceOrigins10getProgramEv", origins.get()));
+    struct Room {
+        void (*const* virtuals)(void*);  // The first is the destructor.
+        char members[1024];              // Storm's take about a tenth of this.
+    };
+    auto room = std::make_unique<Room>();
+    storm.call<void>(
+        "_ZN5storm7storage6sparse18PrismChoiceOriginsC1ERKSt10shared_ptrIKNS_5prism7ProgramEERKSt6vectorImSaImEERKSA_"
+        "IN5boost9container8flat_setImSt4lessImENSG_13new_allocatorImEEEESaISM_EE",
+        room.get(), &program, &of_rows, &sets);
+    origins = Shared(room.release(), [](Room* made) {
+        made->virtuals[0](made);
+        delete made;
+    });
 }
 
 // Moves the fields of packed states to their bits in Storm's valuations. Each field is four numbers: its word, its

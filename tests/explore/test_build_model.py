@@ -93,6 +93,15 @@ def test_random_programs_and_properties(tmp_path, left_to_storm, layout, form, k
     assert len(left_to_storm) <= count / 4
 
 
+def origins_of(model):
+    origins = model.choice_origins.as_prism_choice_origins()
+    sets = [list(origins.get_command_set(row)) for row in range(model.nr_choices)]
+    count = origins.get_number_of_identifiers()
+    # Storm has no text for a row that mixes actions.
+    texts = list(map(origins.get_identifier_info, range(count))) if model.is_nondeterministic_model else []
+    return sets, count, texts, str(origins.program)
+
+
 def assert_same_annotations(found, expected):
     assert_same(found, expected)
     assert found.has_choice_labeling() == expected.has_choice_labeling()
@@ -101,6 +110,9 @@ def assert_same_annotations(found, expected):
         ours, storms = found.choice_labeling, expected.choice_labeling
         assert ours.get_labels() == storms.get_labels()
         assert all(ours.get_choices(name) == storms.get_choices(name) for name in ours.get_labels())
+    assert found.has_choice_origins() == expected.has_choice_origins()
+    if expected.has_choice_origins():
+        assert origins_of(found) == origins_of(expected)
     if expected.has_state_valuations():
         ours, storms = found.state_valuations, expected.state_valuations
         assert ours.get_all_variables() == storms.get_all_variables()
@@ -126,10 +138,24 @@ def test_random_builder_options(tmp_path, left_to_storm, form, kind):
         options.set_build_all_labels(rng.random() < 0.5).set_build_all_reward_models(rng.random() < 0.5)
         options.set_build_state_valuations(rng.random() < 0.8)
         options.set_build_choice_labels((form == "prism" or kind == "mdp") and rng.random() < 0.8)
+        options.set_build_choice_origins(form == "prism" and rng.random() < 0.8)
         print(seed, text)  # Shown if it fails.
         built = (build(program, options=options) for build in (sgps_storm.build_model, stormpy.build_model))
         assert_same_annotations(*built)
     assert len(left_to_storm) <= count / 4
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_full_model_knows_the_commands_of_each_choice(tmp_path, left_to_storm, kind):
+    text = f"""{kind} module m x:[0..3]; [go] x<2 -> (x'=x+1); [] false -> true; [go] x<3 -> 0.5:(x'=3) + 0.5:true;
+        [own] x=1 -> (x'=0); [] x=1 -> (x'=0); [go] x=1 -> true; endmodule module n = m [x=y, own=other] endmodule"""
+    program, options = storm_program(written(tmp_path, text)), stormpy.BuilderOptions(build_full=True)
+    found, expected = (each.build_model(program, options=options) for each in (sgps_storm, stormpy))
+    assert_same_annotations(found, expected)
+    assert not left_to_storm
+    for name, model in (("ours", found), ("storms", expected)):
+        stormpy.io.export_to_drn(model, str(tmp_path / name))
+    assert (tmp_path / "ours").read_text() == (tmp_path / "storms").read_text()
 
 
 def test_the_valuations_of_a_jani_model_have_its_locations_and_transient_variables(tmp_path, left_to_storm):
@@ -182,7 +208,7 @@ def test_a_large_model_is_handed_over_in_place_or_as_an_archive(tmp_path, monkey
         assert_same(found := sgps_storm.build_model(program), expected)
         values = [stormpy.model_checking(model, query).get_value(5) for model in (found, expected)]
         assert values[0] == close(values[1], rel=1e-9)
-        options = stormpy.BuilderOptions().set_build_state_valuations().set_build_choice_labels()
+        options = stormpy.BuilderOptions(build_full=True)
         assert_same_annotations(*(each.build_model(program, options=options) for each in (sgps_storm, stormpy)))
     assert filled == [True, True]
 
@@ -215,7 +241,8 @@ def test_valuations_across_words(tmp_path, left_to_storm, rounds):
 def test_what_we_do_not_cover_is_built_by_storm(tmp_path, left_to_storm):
     program = storm_program(written(tmp_path, f"dtmc const double p = 0.25; {COIN}"))
     assert sgps_storm.build_model[stormpy.Rational](program).is_exact
-    assert sgps_storm.build_model(program, options=stormpy.BuilderOptions(build_full=True)).has_choice_origins()
+    full = sgps_storm.build_model(program.to_jani([])[0], options=stormpy.BuilderOptions().set_build_choice_origins())
+    assert full.choice_origins.is_jani_choice_origins()
     for setter in ("set_add_out_of_bounds_state", "set_add_overlapping_guards_label", "set_exploration_checks"):
         sgps_storm.build_model(program, options=getattr(stormpy.BuilderOptions(), setter)())
     assert len(left_to_storm) == 5
