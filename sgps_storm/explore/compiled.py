@@ -49,7 +49,7 @@ class Step(NamedTuple):
     """Each with its weight, and the variable and the value of its assignments."""
 
 
-class Found:
+class Findings:
     """What is worked out from a compiled program on demand, and holds for its copies too."""
 
     def __init__(self) -> None:
@@ -85,7 +85,7 @@ class Compiled:
         self.table.special_labels = {"init": self._initial, "deadlock": self._deadlock}
         self._places: dict[int, Place] = {}
         self._shaping = 0
-        self.found = Found()
+        self.found = Findings()
         self.is_differentiated = False
         """Whether derivatives are wanted, so that a merging must hold for nearby values of the real constants too."""
         self._numbers = {variable.name: number for number, variable in enumerate(program.variables)}
