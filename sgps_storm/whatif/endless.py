@@ -9,15 +9,17 @@ from sgps_storm.source.program import ProgramSource
 
 
 def refuse_if_endless(task: Task) -> None:
-    """For a task whose exploration has gone past its first state. That state has then no verdict."""
+    """For a task whose exploration has gone past its first state. That state has then no verdict.
+
+    It holds for representatives too, since a variable that can leave its range is never forgotten.
+    """
     evaluator, observer, watch = task.evaluator, task.observer, task.attempt.watch
     # Any other automaton can reach a verdict while its atoms stay the same.
     if len(evaluator.initial) > 1 or (observer and not (watch and watch.is_until)):
         return
     assert isinstance(evaluator.source, ProgramSource)
     compiled, region = evaluator.source.compiled, Region(evaluator.source.search(Needs(), task.context.options))
-    name = pumped_variable(compiled, region.part().space.valuations(region.roots), observer.atoms if observer else [])
-    merging = evaluator.cache.search(task.needs, task.context.options, {}).merging
-    forgotten = merging.forgetting.never_live if merging and merging.forgetting else ()
-    if name and all(compiled.program.variables[each].name != name for each in forgotten):
+    if name := pumped_variable(
+        compiled, region.part().space.valuations(region.roots), observer.atoms if observer else []
+    ):
         raise LimitError(f"A command can raise {name} for ever, and derivatives need all states. Give {name} a range.")

@@ -363,3 +363,14 @@ def test_a_projection_that_is_slow_to_solve_waits_for_its_next_turn(tmp_path, mo
         assert rival.advance(2**24) is None
     # From x=2, the walk all but surely comes back.
     assert rival.advance(2**25).values[0] == pytest.approx(3 / 5, rel=1e-6)
+
+
+def test_a_region_that_gains_nothing_lags_far_behind_slices(tmp_path, monkeypatch):
+    monkeypatch.setattr(frontier, "_IDLE_BESIDE_SLICES", 1 << 10)
+    text = """dtmc module m x : [0..20000]; won : bool;
+        [] x<19999 -> (x'=x+1); [] x=19999 -> 0.25 : (x'=x+1) & (won'=true) + 0.75 : (x'=x+1);
+        [] x=20000 -> true; endmodule"""
+    rival = frontier.Rival(task_for(written(tmp_path, text), "P=? [ x<20000 U won ]"))
+    power = next(power for power in range(20, 40) if rival.advance(1 << power))
+    assert 27 <= power <= 30
+    assert rival.advance(1 << power).values[0] == pytest.approx(0.25, rel=1e-12)
