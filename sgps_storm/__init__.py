@@ -67,15 +67,12 @@ def __getattr__(name: str) -> object:
     from importlib import import_module
 
     from sgps_storm.base.float_mode import in_default_mode
-    from sgps_storm.base.memory import uncollected
 
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = "base.errors" if name.endswith("Error") else _HOMES.get(name, "api")
-    with uncollected():
-        # Modules compute constants as they are imported.
-        module = in_default_mode(import_module)(f"{__name__}.{home}")
-    return globals().setdefault(name, getattr(module, name))
+    # Modules compute constants as they are imported.
+    return globals().setdefault(name, getattr(in_default_mode(import_module)(f"{__name__}.{home}"), name))
 
 
 def __dir__() -> list[str]:

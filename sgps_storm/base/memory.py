@@ -1,8 +1,6 @@
 """How much memory is left, so that work can stop before the kernel of the operating system kills it."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 from sgps_storm.base import cgroups
 from sgps_storm.base.errors import OutOfMemory
@@ -24,18 +22,6 @@ def prepare_heap() -> None:
     with suppress(MemoryError):
         for _ in range(2):
             np.empty(_HEAP, dtype=np.uint8)
-
-
-@contextmanager
-def uncollected() -> Iterator[None]:
-    """Pauses the search for reference cycles, for work that makes many objects and no garbage, such as parsing."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def available(root: str = "") -> int | None:
