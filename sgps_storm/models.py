@@ -90,6 +90,11 @@ class LoadedModel(Shown):
         """The number of transitions."""
         return self._whole().transitions
 
+    @property
+    def nr_choices(self) -> int:
+        """The number of choices, which for a Markov chain is that of its states."""
+        return self._whole().labelled_model().rows
+
     @cached_property
     def variables(self) -> Columns:
         """By name, the value of each variable in each state."""

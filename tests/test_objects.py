@@ -350,6 +350,15 @@ def test_a_wide_table_fits_the_terminal_and_keeps_what_matters(monkeypatch, widt
     assert "<th>value</th>" in table._repr_html_()
 
 
+def test_a_result_is_formatted_as_its_number_and_a_false_one_warns_that_it_counts_as_true(recwarn):
+    model = load(ROADS)
+    result = model_checking(model, 'R{"time"}min=? [ F "home" ]')
+    assert (f"{result:.2f}", f"{result}", model.nr_choices) == ("4.00", str(result), 4)
+    assert result and model_checking(model, "P>0.5 [ F home ]") and not recwarn
+    with pytest.warns(sgps_storm.SgpsWarning, match="does not hold"):
+        assert model_checking(model, "P<0.5 [ F home ]")
+
+
 def test_a_front_passes_for_stormpys(tmp_path):
     built = stormpy.build_model(parsed(tmp_path, ROADS))
     prop = stormpy.parse_property('multi(R{"time"}min=? [ F "home" ], R{"risk"}min=? [ F "home" ])')

@@ -439,4 +439,5 @@ class Compiled:
 def missing(names: Sequence[str], where: str) -> InputError:
     subject = f"the constant {names[0]} has" if len(names) == 1 else f"the constants {', '.join(names)} have"
     example = ",".join(f"{spelt(name)}=..." for name in names)
-    return InputError(f"{where}: {subject} no value (undefined). Give --constants {example}", is_located=True)
+    advice = f"Give --constants {example} (in Python, the argument constants)."
+    return InputError(f"{where}: {subject} no value (undefined). {advice}", is_located=True)

@@ -30,7 +30,10 @@ from sgps_storm.storm.values import mask_from, numbers_from
 def why_storm_only(model: Any) -> str | None:
     """Why shortcutting does not apply to this model, if it does not."""
     if not hasattr(model, "is_sparse_model"):
-        raise InputError(f"Expected a model that stormpy has built, but got an object of type {type(model).__name__}.")
+        raise InputError(
+            f"Expected a model that stormpy has built, but got an object of type {type(model).__name__}. "
+            "For a file, a text or a program, call sgps_storm.load first."
+        )
     if not model.is_sparse_model:
         return "the model is symbolic"
     if model.model_type not in (ModelType.DTMC, ModelType.CTMC, ModelType.MDP, ModelType.MA):

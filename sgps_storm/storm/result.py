@@ -5,6 +5,7 @@ stormpy takes longer to import than a small check, so that waits until one of it
 
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property, partial
 from importlib import import_module
 from typing import Any, NoReturn
@@ -16,6 +17,7 @@ from sgps_storm.base.arrays import States, mask_of
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
 from sgps_storm.base.stats import Stats
+from sgps_storm.base.warning import warn_caller
 from sgps_storm.formats.columns import Columns, for_users, named_apart
 from sgps_storm.formats.showing import Shown, View, cell_text, counted, size_text
 from sgps_storm.solve.question import Estimate
@@ -94,6 +96,17 @@ class Result(Shown):
                 'or a filter such as filter(max, ..., "init").'
             )
         return float(numbers[0])
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else str(self)
+
+    def __bool__(self) -> bool:
+        with suppress(UnsupportedError):
+            if (values := self._foremost()[1]).dtype == np.bool_ and not values.all():
+                warn_caller(
+                    "The property does not hold, but any result counts as true, as in stormpy. Use result[state]."
+                )
+        return True
 
     def _rows(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """The states that have a value, and those values."""
