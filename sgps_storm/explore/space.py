@@ -25,12 +25,12 @@ from sgps_storm.explore.weights import OtherGraph, Terms, with_values
 from sgps_storm.language.syntax import Label
 from sgps_storm.model.actions import Actions
 from sgps_storm.model.balance import balanced_rows
+from sgps_storm.model.costs import Costs, nearest_doubles
 from sgps_storm.model.model import Model, kind_of
 from sgps_storm.model.numbering import Numbering
 
 if TYPE_CHECKING:
     from sgps_storm.explore.merging.merging import Merging
-    from sgps_storm.model.costs import Costs
 
 KEPT_STATES = 1 << 24
 """So many states of earlier explorations are kept beside the one that is being made."""
@@ -235,7 +235,7 @@ class Space:
         search = replace(search, observer=observer, tagged=self.search.tagged)
         other.search = replace(search, rewards=self.search.rewards, actions=self.search.actions)
         other._columns, other.terms = _Columns(other.search, self._found, self._columns.fields), None
-        other.origin = self
+        other.origin, other._columns.explored_by = self, self.search
         vars(other).pop("structure", None)
         other.model = with_values(other.structure, values)
         return other
@@ -292,6 +292,8 @@ class _Columns:
 
     def __init__(self, search: Search, found: dict[str, Any], fields: Sequence[tuple[int, int, int, int]]) -> None:
         self._search, self._found, self.fields = search, found, fields
+        self.explored_by = search
+        """The search that has found the states. It may have had other constants, and shortcuts."""
         self._later_rewards: dict[str, dict[str, Numbers]] = {}
 
     def truths(self, entry: int) -> Mask:
@@ -321,17 +323,19 @@ class _Columns:
         return self._later_rewards[name][kind]
 
     def balanced(self, name: str) -> Mask:
-        again = explore(replace(self._search, rewards=[name], actions=False, records=True))
-        terms = again.terms
-        assert terms
-        return balanced_rows(again.model, name, lambda: with_values(again.structure, terms.in_fractions()))
+        again = explore(replace(self.explored_by, rewards=[name], actions=False, records=True))
+        assert again.terms
+        values, structure = again.terms.in_fractions(self._search.compiled.table), again.structure
+        return balanced_rows(
+            with_values(structure, nearest_doubles(values)), name, lambda: with_values(structure, values)
+        )
 
-    def state_costs(self, name: str) -> "Costs":
+    def state_costs(self, name: str) -> Costs:
         from sgps_storm.explore.costs import CostReader
 
         return CostReader(self._search, self._found, self.variable, name).of_states()
 
-    def edge_costs(self, name: str) -> "Costs":
+    def edge_costs(self, name: str) -> Costs:
         from sgps_storm.explore.costs import CostReader
 
         search, found = self._search, self._found

@@ -54,10 +54,14 @@ class Terms:
         complete(self, values)
         return self._checked(values)
 
-    def values_as(self, convert: Callable[[Iterable[Any]], Numbers]) -> Numbers:
-        """The same in another type of number, to which `convert` takes the values that the leaves have in the reals."""
-        values, table = self._blank(), self.compiled.table
-        for entry, terms in self.groups:
+    def values_as(self, convert: Callable[[Iterable[Any]], Numbers], table: Table | None = None) -> Numbers:
+        """The same in another type of number, to which `convert` takes the values that the leaves have in the reals.
+
+        `table` may have other values of the constants.
+        """
+        values, table = self._blank(), table or self.compiled.table
+        entries = table.adopted(self.compiled.table, [entry for entry, _ in self.groups])
+        for entry, (_, terms) in zip(entries, self.groups, strict=True):
             states = self.states_of(terms)
             columns = [self.column(number, states).tolist() for number in range(len(self.compiled.ranges))]
             rows = zip(*columns, strict=True) if columns else [()]
@@ -100,11 +104,11 @@ class Terms:
         values[cancelled] = nearest_doubles(self.in_fractions()[cancelled])
         return values
 
-    def in_fractions(self) -> Numbers:
-        """The value of each term. An irrational leaf is taken for the long fraction that stands for it."""
+    def in_fractions(self, table: Table | None = None) -> Numbers:
+        """As `values_as`. An irrational leaf is taken for the long fraction that stands for it."""
         from gmpy2 import mpq
 
-        return self.values_as(lambda own: np.array(list(map(mpq, own)), dtype=object))
+        return self.values_as(lambda own: np.array(list(map(mpq, own)), dtype=object), table)
 
     def _blank(self) -> Numbers:
         return np.concatenate((filled(1, 0, True), filled(len(self.kinds) - 1, 1, True)))

@@ -25,7 +25,7 @@ from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
 from sgps_storm.solve.totals import Optimum
 
 
-class _MayHaveNoOptimum(BeyondDoubles, UnsupportedError):
+class MayHaveNoOptimum(BeyondDoubles, UnsupportedError):
     """The mean of a cycle has the wrong sign, or only exact arithmetic can tell."""
 
 
@@ -63,7 +63,7 @@ def signed_optimum(mdp: ProductMdp, gains: list[Numbers], sign: int, context: Co
             if total
             else "repeat a cycle with a negative reward as often as it likes before the goal, at no net cost"
         )
-        raise (UnsupportedError if product.exact else _MayHaveNoOptimum)(
+        raise (UnsupportedError if product.exact else MayHaveNoOptimum)(
             f"The expected reward has no optimum: a policy can {cycle}. "
             "Bound the steps with C<=k, discount them, or ask for the long-run average with S."
             + " If only rounding hides the sign of a cycle's mean, use --exact."

@@ -223,3 +223,22 @@ def test_representatives_serve_only_the_points_that_have_their_symmetry(written,
     merged += [check(point, Options(merge_from=4)) for point in points[5:]]
     assert [value for value, _ in merged] == close([value for value, _ in plain])
     assert [merged[place][1] for place in (4, 5, 6)] == [10, 16 if text[0] == "R" else 10, 16]
+
+
+@pytest.mark.parametrize("kind", ["dtmc", "mdp"])
+def test_shared_representatives_know_which_rewards_balance(written, monkeypatch, kind):
+    monkeypatch.setattr("sgps_storm.check.settling.CHEAP_TRANSITIONS", -1)
+    path = written(f"""{kind} const double fee; module m s : [0..4];
+    [] s=0 -> 0.5 : (s'=1) + 0.5 : (s'=4); [] s=1 -> (s'=2); [] s=2 -> (s'=3); [] s=3 -> (s'=4); [a] s=4 -> true;
+    endmodule rewards s=0 : 5; s=4 : fee; [a] true : -0.1*3; endrewards""")
+
+    def total(fee):
+        cache = recent.cache_for(Request(model=str(path)), {"fee": Fraction(fee)}, print)
+        evaluator = Evaluator(cache, Options(merge_from=1))
+        values = evaluator.estimate(read_property("Rmax=? [ C ]", evaluator, None), evaluator.initial).values
+        assert "skipped" in str(evaluator.context.stats.merged)
+        return values[0]
+
+    assert list(map(total, ["2", "3", "0.3"])) == [float("inf"), float("inf"), close(5)]
+    with pytest.raises(sgps_storm.InputError, match="--exact"):
+        total("0.300000000000000001")
