@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from sgps_storm.base.float_mode import in_default_mode
+from sgps_storm.base.lazy import late_module
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import PRECISION, Options, Strategy, default_threads
 from sgps_storm.check.evaluate import Evaluator
@@ -181,6 +182,4 @@ def _kept_options(
 def _cache_of(model: Any) -> Cache:
     if isinstance(model, LoadedModel):
         return model._cache
-    from sgps_storm.source.stormpy_model import StormpyModel
-
-    return Cache(BuiltSource(StormpyModel(model)))
+    return Cache(BuiltSource(late_module("sgps_storm.source.stormpy_model").StormpyModel(model)))

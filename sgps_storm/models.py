@@ -24,6 +24,7 @@ from sgps_storm.formats.dispatch import output_kind
 from sgps_storm.formats.outputs import check_outputs
 from sgps_storm.formats.showing import Shown, View, cell_text, listed, size_text
 from sgps_storm.language import Dialect
+from sgps_storm.language.nesting import DEFAULT_LIMITS
 from sgps_storm.language.programs.text import ProgramText
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import sorted_rows
@@ -42,6 +43,7 @@ _OPTIONAL = ("options", "environment")
 """The keywords of `stormpy.build_model` whose default is None."""
 _TEXT_KEYS = ("text", "where", "is_jani", "is_printed", "reward_names", "actions")
 """The keys that a pickle has for a `ProgramText`, in the order of its fields."""
+_FOR_INITIAL_STATES = Options(limits=DEFAULT_LIMITS, threads=1)
 _KINDS = {"ma": "Markov automaton"}
 
 
@@ -78,7 +80,7 @@ class LoadedModel(Shown):
     @property
     def initial_states(self) -> list[int]:
         """The numbers of the initial states."""
-        return list(self._cache.initial(Options()).tolist())
+        return list(self._cache.initial(_FOR_INITIAL_STATES).tolist())
 
     @property
     def nr_states(self) -> int:

@@ -37,25 +37,22 @@ if TYPE_CHECKING:
 
 def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_arguments: dict[str, Any]) -> Result:
     traits = evaluator.traits
-    # On an MDP, the query decides whose the scheduler is.
-    schedules = storm_arguments.get("extract_scheduler") and traits.kind in ("mdp", "ma") and not traits.storm_only
-    others = storm_arguments | {"extract_scheduler": False} if schedules else storm_arguments
-    call = Call(isinstance(prop, str | SpotProperty), _storm_argument(others))
-    if traits.storm_only and storm_arguments.get("force_fully_observable"):
-        call = replace(call, storm_argument=traits.storm_only)
-    if traits.is_callers and (reason := why_passed_on(None, traits, call)):
+    is_plain = not (traits.storm_only or _storm_argument(storm_arguments))
+    may_be_storms = traits.is_callers and not is_plain
+    if may_be_storms and (reason := why_passed_on(None, traits, _call_of(prop, traits, storm_arguments))):
         return _passed_on(evaluator, reason, prop, None, storm_arguments)
     try:
         formula = read_property(prop, evaluator, dialect)
     except UnsupportedError as error:
-        if call.is_text or not traits.is_callers:
+        if isinstance(prop, str | SpotProperty) or not traits.is_callers:
             raise
         return _passed_on(evaluator, str(error), prop, None, storm_arguments)
     query = classify(formula, traits)
     if evaluator.context.environment is not None:
         _meet_precision(evaluator.context, formula, traits)
-    if not (call.storm_argument or schedules) and (answer := answer_at_once(evaluator, query)):
+    if is_plain and (answer := answer_at_once(evaluator, query)):
         return _QuickResult(evaluator, formula, answer)
+    call, schedules = _call_of(prop, traits, storm_arguments), _schedules(traits, storm_arguments)
     is_multi = query.kind in (Kind.MULTI, Kind.COST_MULTI)
     if schedules and not (is_multi or (traits.kind == "mdp" and has_policy(query, traits))):
         call = replace(call, storm_argument=_storm_argument(storm_arguments))
@@ -76,6 +73,19 @@ def result_of(evaluator: Evaluator, prop: Any, dialect: Dialect | None, storm_ar
     if schedules and isinstance(result, _OwnResult):
         result._schedule(by_storm)
     return cast("Result", result)
+
+
+def _schedules(traits: Traits, arguments: dict[str, Any]) -> bool:
+    """Whether a scheduler is wanted that may be ours. On an MDP, the query decides whose it is."""
+    return bool(arguments.get("extract_scheduler")) and traits.kind in ("mdp", "ma") and not traits.storm_only
+
+
+def _call_of(prop: Any, traits: Traits, arguments: dict[str, Any]) -> Call:
+    is_text = isinstance(prop, str | SpotProperty)
+    if traits.storm_only and arguments.get("force_fully_observable"):
+        return Call(is_text, traits.storm_only)
+    others = arguments | {"extract_scheduler": False} if _schedules(traits, arguments) else arguments
+    return Call(is_text, _storm_argument(others))
 
 
 def _meet_precision(context: Context, formula: Node, traits: Traits) -> None:

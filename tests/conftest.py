@@ -26,7 +26,8 @@ def layout(request, monkeypatch):
 
     is_known = request.param == "known layout"
     if not is_known:
-        for module, name in ((extract, "copied_rows"), (extract, "copied_choices"), (hand_back, "fill")):
-            monkeypatch.setattr(module, name, lambda *_: None)
+        for name in ("copied_rows", "copied_choices", "row_addresses"):
+            monkeypatch.setattr(extract, name, lambda *_: None)
+        monkeypatch.setattr(hand_back, "fill", lambda *_: None)
         monkeypatch.setattr(hand_back, "_FEW_TRANSITIONS", 0)
     return is_known

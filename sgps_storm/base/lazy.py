@@ -1,10 +1,15 @@
-"""Attributes and mappings that are computed on first use."""
+"""Modules, attributes and mappings that are made on first use."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from importlib import import_module
 from typing import Any, Self, TypeVar, overload
 
 Value = TypeVar("Value")
+
+
+late_module: Callable[[str], Any] = cache(import_module)
+"""The module of this name. For a small check, an import statement in a function is too slow."""
 
 
 class lazy_attribute(cached_property[Value]):

@@ -1,4 +1,4 @@
-"""Answers a property that is one simple query on a small model, without the walk of `evaluate.py`."""
+"""Answers a property that is one simple query, without the walk of `evaluate.py`."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +15,7 @@ from sgps_storm.check.methods import quick
 from sgps_storm.check.repeated import repeated_for
 from sgps_storm.check.task import sign_on
 from sgps_storm.language.arithmetic import OPERATORS
-from sgps_storm.language.syntax import Node, Operation
+from sgps_storm.language.syntax import Node, Operation, Probability
 from sgps_storm.plan.planner import quick_form
 from sgps_storm.plan.query import Query
 from sgps_storm.plan.simple import Simple
@@ -50,7 +50,8 @@ def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | No
     if explored.is_long or not simple.suits(context.stats.transitions, shares_passes=bool(evaluator.cache.curves)):
         return None
     with phase("extract", context.stats.seconds):
-        model, masks = explored.model, [_truths(evaluator, explored, each) for each in simple.atoms]
+        model = explored.borrowed() if isinstance(simple.operator, Probability) else explored.model
+        masks = [_truths(evaluator, explored, each) for each in simple.atoms]
     question = Question(model, masks, explored.initial, query.is_qualitative, sign_on(simple.operator, model))
     found = quick.solved(simple, question, context)
 
@@ -61,6 +62,8 @@ def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | No
 
     if (values := _values(query, simple, found, question.roots)) is None:
         return None
+    if values[1] is None:
+        _ = explored.model  # The other states are solved later, on the model as it is now.
     return Answer(*values, hand_over if found.optimum else None)
 
 

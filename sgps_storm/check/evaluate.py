@@ -131,7 +131,8 @@ class Evaluator:
         if self._whole is None or (self._whole.keeps and not self._whole.keeps.covers(self.needs)):
             self._whole = None
             self._whole = self.explored(self.needs)
-        self._note(self._whole)
+        else:
+            self._note(self._whole)
         return self._whole
 
     def merged(self, formula: Node) -> Explored | None:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.kept import Kept
+from sgps_storm.base.lazy import late_module
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import value_record
@@ -94,9 +95,7 @@ def as_written(prop: Any, evaluator: Evaluator, dialect: Dialect | None) -> Node
 
 
 def _of_stormpy(prop: Any, limits: Limits) -> Node:
-    from sgps_storm.storm import checker
-
-    return parse_storm_formula(str(checker.raw_formula(prop)), limits=limits)
+    return parse_storm_formula(str(late_module("sgps_storm.storm.checker").raw_formula(prop)), limits=limits)
 
 
 def as_text(prop: Any, limits: Limits) -> str:

@@ -5,6 +5,8 @@ from libc.math cimport fabs
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libcpp.algorithm cimport sort
 
+import numpy as np
+
 from sgps_storm.base.kernel cimport Array, Heartbeat, View, to_numpy
 
 
@@ -85,6 +87,31 @@ def normalised(offsets_array, weights_array, places_array=None):
                 result[edge] /= total
         totals[row] = total
     return to_numpy(result), to_numpy(totals)
+
+
+def shares(offsets_array, weights_array):
+    """Each double of a matrix as a share of its row's sum, if that is positive; those sums; and the least share.
+
+    A sum is right to the last digit or so, however long its row is.
+    """
+    cdef View[uint64_t] offsets = View[uint64_t](offsets_array)
+    cdef View[double] weights = View[double](weights_array)
+    parts_array, totals_array = np.empty(weights.size()), np.empty(offsets.size() - 1)
+    cdef View[double] parts = View[double](parts_array), totals = View[double](totals_array)
+    cdef size_t row, edge
+    cdef long double total
+    cdef double divisor, least = 1
+    for row in range(totals.size()):
+        total = 0
+        for edge in range(offsets[row], offsets[row + 1]):
+            total += weights[edge]
+        totals[row] = <double>total
+        divisor = 1 if totals[row] <= 0 else totals[row]
+        for edge in range(offsets[row], offsets[row + 1]):
+            parts[edge] = weights[edge] / divisor
+            if parts[edge] < least:
+                least = parts[edge]
+    return parts_array, totals_array, least
 
 
 def row_order(offsets_array, targets_array):

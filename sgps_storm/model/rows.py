@@ -21,7 +21,7 @@ from sgps_storm.base.arrays import (
 )
 from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.lazy import LazyValues
-from sgps_storm.model._rows import row_order
+from sgps_storm.model._rows import row_order, shares
 from sgps_storm.model.costs import Costs, each_changed
 from sgps_storm.model.model import Model, kind_of
 
@@ -98,9 +98,11 @@ def with_jumps(rates: Model) -> Model:
 
 def jumps_of(rates: Matrix) -> tuple[Numbers, Numbers]:
     """The probability of each edge and the exit rate of each row, if the weights are rates."""
-    sums = row_sums(rates)
-    weights = rates.weights / np.where(sums <= 0, 1, sums).repeat(lengths_of(rates.offsets))
-    if not rates.exact and not weights.min(initial=1) >= _LEAST_NORMAL:
+    if rates.exact:
+        sums = row_sums(rates)
+        return rates.weights / np.where(sums <= 0, 1, sums)[rates.sources()], sums
+    weights, sums, least = shares(rates.offsets, rates.weights)
+    if least < _LEAST_NORMAL:
         if ((weights < _LEAST_NORMAL) & (rates.weights >= _LEAST_NORMAL) & (rates.weights > 2**10 * weights)).any():
             raise BeyondDoubles("A rate is too small for floating point beside the others of its state. Use --exact.")
         # Such a rate has lost its digits already, but must not lose its edge.

@@ -99,7 +99,7 @@ def quick_form(query: Query, traits: Traits, strategy: Strategy = "auto") -> Sim
     """The query as the method `quick` takes it, if that is the first attempt in a loop of checks."""
     if strategy == "auto" and not (traits.is_exact or traits.storm_only):
         for row in QUICK:
-            if query.kind in row.kinds and traits.kind in row.models:
+            if query.kind in row.kinds and traits.kind in row.models and (row.of_programs or not traits.is_program):
                 return simple_form(query, row.transitions)
     return None
 

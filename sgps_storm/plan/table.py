@@ -139,9 +139,11 @@ class QuickRow(NamedTuple):
     kinds: Collection[Kind]
     models: Collection[str]
     transitions: int
+    of_programs: bool = True
 
 
 QUICK = (
+    QuickRow([Kind.PROBABILITY, *_REWARDS],                  CHAINS, 1 << 62, of_programs=False),
     QuickRow([*_PROBABILITIES, *_REWARDS, Kind.STEP_REWARD], CHAINS, 1 << 20),
     QuickRow([*_PROBABILITIES, *_REWARDS, Kind.STEP_REWARD], MDPS,   1 << 16),
     QuickRow([Kind.TIME_PROBABILITY],                        ["ctmc"], 1 << 13),

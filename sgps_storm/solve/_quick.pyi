@@ -18,12 +18,12 @@ def on_chain(
     gains: Numbers | None,
     roots: States,
     effort: Effort | None,
-    most: int,
-) -> tuple[Numbers, Errors, float, bool, int, int] | None:
+    spare: int,
+) -> tuple[Numbers, Errors, float, bool, int, int]:
     """The values, their errors and the largest; whether all states have one; and the open states and edges reached.
 
-    Without `effort` nothing is solved, and a value says only whether it is 0, 1 or neither. The result is None if a
-    component has more than `most` states. Up to so many that the roots do not reach are solved too.
+    Without `effort` nothing is solved, and a value says only whether it is 0, 1 or neither. The states that the roots
+    do not reach are solved too, unless they are more than `spare`.
     """
 
 def within_time(

@@ -21,7 +21,7 @@ cdef extern from "sgps_storm/solve/quick.hpp" namespace "sgps":
         bint is_whole
         UntilAnalysis(Graph, Bytes, Bytes, Bytes, Doubles) except +
         void confine(States, size_t) except +
-        size_t find_components() except +
+        void find_components() except +
         void pose_chain(Doubles, bint) except +
         void solve_chain(ChainSolver[double]&, Doubles, View[float]) except +
         void pose_timed(bint) except +
@@ -52,7 +52,7 @@ def plain_gains(matrix, in_states, in_rows):
     return gains if add_gains(graph, of_states, of_rows, rates, View[double](gains)) else None
 
 
-def on_chain(matrix, stay, goal, bint is_negated, gains, roots, effort, size_t most):
+def on_chain(matrix, stay, goal, bint is_negated, gains, roots, effort, size_t spare):
     cdef Graph graph = Graph(matrix)
     cdef unique_ptr[UntilAnalysis] analysis
     cdef unique_ptr[ChainSolver[double]] solver
@@ -60,9 +60,8 @@ def on_chain(matrix, stay, goal, bint is_negated, gains, roots, effort, size_t m
     analysis.reset(_analysis(graph, stay, goal, unknown, values))
     cdef UntilAnalysis* own = analysis.get()
     if goal is not None:
-        own.confine(View[uint32_t](roots), most)
-    if own.find_components() > most:
-        return None
+        own.confine(View[uint32_t](roots), spare)
+    own.find_components()
     own.pose_chain(View[double](gains), is_negated)
     if effort is not None:
         solver.reset(solver_of_doubles(effort))

@@ -110,7 +110,7 @@ class UntilAnalysis {
         open = states_where([&](size_t state) { return !goal.size() || (stay[state] && !goal[state]); });
     }
 
-    // Counts what the roots reach. The other open states are left out if they are more, and more than `spare`.
+    // Counts what the roots reach. The other open states are left out if they are more than `spare`.
     void confine(States roots, size_t spare) {
         Mask reached(states);
         Array<uint32_t> behind;
@@ -131,19 +131,12 @@ class UntilAnalysis {
                 state = behind.back();
             }
         }
-        is_whole = std::count(open.begin(), open.end(), 1) - reached_states <= std::max(reached_states, spare);
+        is_whole = std::count(open.begin(), open.end(), 1) - reached_states <= spare;
         if (!is_whole) open.swap(reached);
     }
 
-    // Returns the states of the largest component. Every analysis needs this first.
-    size_t find_components() {
-        components.search(graph, Bytes(open));
-        size_t largest = components.order.size() > 0;
-        if (components.bounds.size() > components.order.size()) return largest;
-        for (size_t index = 1; index < components.bounds.size(); ++index)
-            largest = std::max<size_t>(largest, components.bounds[index] - components.bounds[index - 1]);
-        return largest;
-    }
+    // Every analysis needs this first.
+    void find_components() { components.search(graph, Bytes(open)); }
 
     // On a chain: with `gains` the expected reward, and else the probability of the formula or of its negation.
     void pose_chain(View<double> gains, bool is_negated) {

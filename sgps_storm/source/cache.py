@@ -19,6 +19,7 @@ from sgps_storm.base import memory
 from sgps_storm.base.arrays import States
 from sgps_storm.base.errors import BeyondDoubles, InputError, LimitError
 from sgps_storm.base.kept import Kept
+from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options
 from sgps_storm.base.progress import at_checkpoints, phase
 from sgps_storm.explore.compiled import TIME
@@ -66,6 +67,7 @@ class Cache:
         self._kept: dict[Hashable, tuple[Explored, Needs]] = {}
         self.repeated: Kept[Repeated] = Kept()
         self._whole: Exploration | None = None
+        self._initial: tuple[Limits, States] | None = None
         self._choices: dict[Hashable, MergingChoice] = {}
         self._has_warned, self._forgotten = False, 0
 
@@ -79,9 +81,11 @@ class Cache:
         if isinstance(self.source, BuiltSource):
             return self.source.explored.initial
         assert isinstance(self.source, ProgramSource)
-        compiled = self.source.compiled
-        with phase("build", seconds if seconds is not None and compiled.found.initial_states is None else {}):
-            return np.arange(len(initial_states(compiled, options)), dtype=np.uint32)
+        if self._initial is None or self._initial[0] is not options.limits:
+            compiled = self.source.compiled
+            with phase("build", seconds if seconds is not None and compiled.found.initial_states is None else {}):
+                self._initial = options.limits, np.arange(len(initial_states(compiled, options)), dtype=np.uint32)
+        return self._initial[1]
 
     def explored(self, needs: Needs, options: Options, warn: Warn, seconds: dict[str, float] | None = None) -> Explored:
         """A kept exploration that covers the needs, or else a new one, whose time is added to `seconds`."""

@@ -134,6 +134,10 @@ class Explored:
         """Raises `InputError` if the matrix is not that of a model."""
         raise NotImplementedError
 
+    def borrowed(self) -> Model:
+        """`model`, or if that saves a copy, one without rewards that is valid only until the check returns."""
+        return self.model
+
     @property
     def states(self) -> int:
         return self.model.states

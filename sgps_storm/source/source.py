@@ -96,11 +96,11 @@ class BuiltSource(Source):
         if not self.traits.is_explicit:
             return with_rewards(formula, self.reward_name)
         explored, (names, counts_rewards) = self.explored, _reads(formula)
-        labels, rewards = frozenset(explored.labels), tuple(self.reward_names)
+        labels, rewards = frozenset(explored.labels), tuple(explored.reward_names)
         # This is all of the model that the result depends on.
-        shadowed = tuple(name in explored.variables for name in names if name in labels)
+        shadowed = tuple(name in explored.variables for name in names if name in labels) if names else ()
         is_ordered = counts_rewards and len(rewards) > 1 and explored.has_reward_order()
-        key = id(formula), labels, shadowed, rewards, is_ordered, self.traits.is_callers
+        key = id(formula), labels, shadowed, rewards, is_ordered, explored.traits.is_callers
         if (kept := _resolved.get(key)) is None:
             kept = _resolved.keep(
                 key, (formula, with_rewards(self._expression_labels.put_in(formula), self.reward_name))

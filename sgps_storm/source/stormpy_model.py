@@ -16,6 +16,9 @@ from sgps_storm.plan.facts import Traits
 from sgps_storm.source.explored import Explored
 from sgps_storm.storm import checker, extract
 
+_MOST_COPIED = 1 << 20
+"""Transitions. Up to so many, a copy is quicker to read than Storm's wider entries are."""
+
 _traits = Kept[Traits]()
 
 
@@ -55,6 +58,12 @@ class StormpyModel(Explored):
     @lazy_attribute
     def _raw(self) -> Model:
         return extract.to_model(self.storm, self.initial, self.storm_rewards)
+
+    def borrowed(self) -> Model:
+        if self.transitions <= _MOST_COPIED or self.traits.kind != "dtmc" or "model" in vars(self):
+            return self.model
+        chain = extract.borrowed_chain(self.storm, self.initial)
+        return self.model if chain is None else validated(chain, self._where)
 
     @lazy_attribute
     def is_mended(self) -> bool:

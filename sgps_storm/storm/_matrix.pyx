@@ -3,9 +3,11 @@
 from libc.stdint cimport uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
+import sys
+
 import numpy as np
 
-from sgps_storm.base.kernel cimport Graph, View
+from sgps_storm.base.kernel cimport NONE, Graph, View
 from sgps_storm.storm.conduit cimport object_behind
 
 
@@ -32,6 +34,17 @@ def copied_rows(matrix):
     targets, weights = empty(found.entries, STATES), empty(found.entries)
     copy_entries(found[0], View[uint32_t](targets), View[double](weights))
     return _copied(found.row_starts), targets, weights
+
+
+def row_addresses(matrix):
+    """Those of the offsets and of the entries, or None if the layout is not the known one.
+
+    An entry is a column of 8 bytes, whose first 4 suffice, and a double.
+    """
+    cdef StormMatrix* found = _find(matrix)
+    if not found or found.columns > NONE or sys.byteorder != "little":
+        return None
+    return found.row_starts.begin, found.columns_and_values.begin
 
 
 def copied_choices(matrix, size_t states):

@@ -12,7 +12,7 @@ import stormpy
 from numpy.typing import NDArray
 from stormpy.models import ModelType
 
-from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, Numbers, Offsets, States, filled
+from sgps_storm.base.arrays import MAX_STATES, Mask, Matrix, Numbers, Offsets, States, as_array, filled
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.lazy import LazyByName, LazyValues
 from sgps_storm.formats.files import memory_file
@@ -23,7 +23,7 @@ from sgps_storm.model.costs import Costs, summed
 from sgps_storm.model.model import Model, kind_of
 from sgps_storm.model.rows import jumps_of, on_edges_of, with_maximal_progress
 from sgps_storm.storm import origins
-from sgps_storm.storm._matrix import copied_choices, copied_rows
+from sgps_storm.storm._matrix import copied_choices, copied_rows, row_addresses
 from sgps_storm.storm.values import mask_from, numbers_from
 
 
@@ -112,6 +112,19 @@ def to_model(model: Any, initial: States, reward_names: Mapping[str, str] = Mapp
     return with_maximal_progress(
         replace(found, exit_rates=np.where(mask_from(model.markovian_states), rates, zero), kind="ma")
     )
+
+
+def borrowed_chain(model: Any, initial: States) -> Model | None:
+    """A DTMC of doubles without its rewards, not yet validated. Its arrays are Storm's own, which its owner may change.
+
+    None if Storm's memory layout is not the known one.
+    """
+    matrix = model.transition_matrix
+    if (addresses := row_addresses(matrix)) is None:
+        return None
+    offsets = as_array((model, matrix), addresses[0], matrix.nr_rows + 1, np.uint64)
+    entries = as_array((model, matrix), addresses[1], 2 * matrix.nr_entries, np.float64)
+    return Model(offsets, entries.view(np.uint32)[::4], entries[1::2], initial, kind="dtmc")
 
 
 def _rewards(model: Any, matrix: Matrix, names: Mapping[str, str]) -> dict[str, Any]:

@@ -6,8 +6,7 @@ stormpy takes longer to import than a small check, so that waits until one of it
 from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property, partial
-from importlib import import_module
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from sgps_storm.base.arrays import States, mask_of
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.float_mode import in_default_mode, methods_in_default_mode
+from sgps_storm.base.lazy import late_module
 from sgps_storm.base.stats import Stats
 from sgps_storm.base.warning import warn_caller
 from sgps_storm.formats.columns import Columns, for_users, named_apart
@@ -313,6 +313,5 @@ class LazyResult(Result):
             self._chosen = list(self._known.get_states())
 
 
-@cache
 def _native() -> Any:
-    return import_module("sgps_storm.storm.native_results")
+    return late_module("sgps_storm.storm.native_results")

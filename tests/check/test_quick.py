@@ -17,6 +17,8 @@ import stormpy
 
 import sgps_storm
 from sgps_storm import results
+from sgps_storm.source import stormpy_model
+from sgps_storm.storm import extract
 from tests.oracles.chains import Plain, program, random_chain, with_two_ends
 from tests.oracles.close import close
 from tests.oracles.mdps import PlainMdp, random_mdp, stiff_band
@@ -283,6 +285,45 @@ def test_a_result_has_the_values_of_the_model_as_it_was_checked(text):
     change(model)
     assert str(sgps_storm.model_checking(model, text).to_numpy()) != expected
     assert str(result.to_numpy()) == expected
+
+
+@pytest.fixture
+def borrowing(monkeypatch, layout):
+    """Every chain counts as too large to copy. The list gets an item for each copy that is made all the same."""
+    copies, to_model = [], extract.to_model
+    monkeypatch.setattr(stormpy_model, "_MOST_COPIED", 0)
+    monkeypatch.setattr(extract, "to_model", lambda *arguments: copies.append(1) or to_model(*arguments))
+    return copies
+
+
+def test_a_chain_that_is_read_in_place_has_the_same_answers(ways, borrowing):
+    for seed in range(15 * ROUNDS):
+        rng = random.Random(seed)
+        model = random_model(rng, "Dtmc")[0]
+        for _ in range(8):
+            ways(model, random_query(rng, "Dtmc")[0])
+    assert "sum to" in str(ways(coin(0.5, 0.4), 'P=? [ F "a" ]')["stats"]["delegated"])
+    assert ways(coin(0.5, 0.5 + 1e-12), REACH)["values"][0] == close(0.5 / (1 + 1e-12), 1e-14)
+    assert ways.counts["all"] > 100 * ROUNDS
+
+
+@pytest.mark.parametrize(("text", "is_copied"), [(REACH, False), ('P>0.6 [ F "a" ]', False), ('P>0.5 [ F "a" ]', True)])
+def test_a_large_chain_is_copied_only_if_states_are_left_for_later(borrowing, layout, text, is_copied):
+    def chain():
+        rows = [{1: 0.25, 2: 0.75}, {1: 1}, {2: 1}, {0: 0.5, 1: 0.5}, {1: 0.5, 2: 0.5}]
+        return Plain(rows, {"a": {1}}, rewards={"r": [[0] * 5] * 2}).build()
+
+    result = sgps_storm.model_checking(model := chain(), text)
+    assert bool(borrowing) == (is_copied or not layout)
+    change(model)
+    values = [0.25, 1, 0, 0.625, 0.5] if text == REACH else [False, True, False, True, False]
+    assert result.to_numpy().tolist() == values
+
+
+def test_a_large_component_is_solved_at_once(ways):
+    ring = [[(state + 1) % 5000, (state * 7 + 3) % 5000] for state in range(5000)]
+    ways(with_two_ends(random.Random(1), ring, range(5000)).build(), REACH)
+    assert ways.counts == {"all": 1}
 
 
 def test_a_policy_that_starts_from_the_quick_solution_attains_the_values():

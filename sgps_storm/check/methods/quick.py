@@ -1,4 +1,4 @@
-"""A simple query on a small model, in one compiled call. It gives up wherever anything is unusual.
+"""A simple query in one compiled call. It gives up wherever anything is unusual.
 
 It has the solvers of `reach`, `reward`, `optimum` and `steps`, and reports the sizes that those would. For a short
 time bound it has a plain uniformisation.
@@ -33,8 +33,8 @@ from sgps_storm.solve.product import SINKS, automaton_for
 from sgps_storm.solve.question import Context, Estimate, GivenUp, Question
 from sgps_storm.solve.rewards import named_rewards
 
-_LARGEST_COMPONENT = 4096
-"""States of a chain. Erasure finishes any component up to this size."""
+_SPARE_STATES = 4096
+"""So many states of a chain are solved though no root reaches them. Erasure finishes any component of this size."""
 _MOST_TIMED_WORK = 1 << 18
 """Steps along an edge. So many take less time than the method `uniformised` needs to begin."""
 
@@ -178,9 +178,10 @@ def _unbounded(
         sizes = model.states, model.transitions
     else:
         effort = None if question.qualitative else context.effort(enough=enough_for(options, gains is None))
-        found = _quick.on_chain(model, stay, goal, is_negated, gains, question.roots, effort, _LARGEST_COMPONENT)
-        if found is None:
-            raise GivenUp("a component is large")
+        found = _quick.on_chain(model, stay, goal, is_negated, gains, question.roots, effort, _SPARE_STATES)
+        if found[2] == np.inf:
+            effort = context.last_effort()
+            found = _quick.on_chain(model, stay, goal, is_negated, gains, question.roots, effort, _SPARE_STATES)
         values, errors, worst, is_whole, states, edges = found
         sizes = (0, 0) if goal is None else (states + SINKS, edges)
     if worst <= options.precision:

@@ -75,4 +75,6 @@ cdef class Stepper:
                 self.balls.get().advance(numbers, steps, threads, states, room, picks)
             else:
                 self.plain.get().advance(numbers, steps, threads, states, room, picks)
+        if choices is None:
+            return None
         return to_numpy(picks.states), to_numpy(picks.steps), to_numpy(picks.choices)

@@ -5,7 +5,6 @@ import time
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from sgps_storm.base.arrays import (
     states_in,
 )
 from sgps_storm.base.errors import LimitError
+from sgps_storm.base.lazy import lazy_attribute
 from sgps_storm.base.options import PRECISION
 from sgps_storm.base.progress import foresee, poll
 from sgps_storm.base.records import record
@@ -102,11 +102,11 @@ class Steps:
         # The weights are rounded too. A chain forgets that long before it has taken this many steps for each state.
         return values, error + 2.0**-51 * min(steps, 750 * len(self._states))
 
-    @cached_property
+    @lazy_attribute
     def _states(self) -> States:
         return states_in(self.active)
 
-    @cached_property
+    @lazy_attribute
     def _steppers(self) -> dict[tuple[Any, bool], Stepper]:
         return {}
 
@@ -123,19 +123,18 @@ class Steps:
         if (kind := (values.dtype, gains is None)) not in self._steppers:
             settings = self.sign, self.probabilities, values.dtype, self.depths
             self._steppers[kind] = Stepper(self.matrix, self.active, gains, *settings)
-        advance = partial(self._steppers[kind].advance, values, steps, self.threads, watched, trace)
-        if picks:
-            picks.add(*advance(picks.current, self._rounding(values.dtype)))
+        following = (picks.current, self._rounding(values.dtype)) if picks else ()
+        changes = self._steppers[kind].advance(values, steps, self.threads, watched, trace, *following)
+        if picks and changes:
+            picks.add(*changes)
             picks.steps += steps
-        else:
-            advance()
         return values
 
     def _rounding(self, dtype: Any) -> float:
         """The relative error of one step."""
         return float(np.finfo(np.float64 if dtype == BALL else dtype).eps) * (self._longest_row + 2)
 
-    @cached_property
+    @lazy_attribute
     def _longest_row(self) -> int:
         return int(lengths_of(self.matrix.offsets).max())
 
