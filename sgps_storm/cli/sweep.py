@@ -35,8 +35,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--log-x", action="store_true", help="give the plots a logarithmic x-axis")
     group = parser.add_argument_group("what to check (flags that take a value may be repeated)")
     add = partial(group.add_argument, action="append")
-    add("--constants", metavar="RANGES", help="values and ranges, such as N=16:16:256,MAX=2:5,p=0.7,T=1:log50:1e6")
-    add("--prop", dest="properties", metavar="TEXT|FILE", help="a property, or a file of them")
+    add(
+        "--constants",
+        "-const",
+        metavar="RANGES",
+        help="values and ranges, as in N=16:16:256,MAX=2:5,p=0.7,T=1:log50:1e6",
+    )
+    add("--prop", "-pf", dest="properties", metavar="TEXT|FILE", help="a property, or a file of them")
     add("--name", dest="names", metavar="NAME", help="take only this property from a file")
     add("--ltl", metavar="FORMULA", help="a formula in Spot's syntax")
     add("--hoa", metavar="FILE", help="an automaton")

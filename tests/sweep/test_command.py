@@ -26,6 +26,11 @@ def values():
     return [(row["N"], float(row["value"])) for row in read_csv("out/results.csv")]
 
 
+def test_prisms_flags_work_as_for_check(coin):
+    assert sweep("-const", "N=1:2,p=0.5", "-pf", WON) == 0
+    assert values() == [("1", 0.5), ("2", 0.25)]
+
+
 def test_resuming_does_what_is_missing_or_changed(coin):
     assert sweep("--constants=N=1:2,p=0.5", "--prop", WON, "--plot=N") == 0
     assert values() == [("1", 0.5), ("2", 0.25)]
