@@ -14,7 +14,7 @@ from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.keep import Keep, kept_mask
-from sgps_storm.check.reducing import reduce
+from sgps_storm.check.reducing import reduce, threshold_of
 from sgps_storm.formats.dispatch import write_model
 from sgps_storm.formats.showing import Shown, View, size_text
 from sgps_storm.language import Dialect, constant_value, to_storm, to_text
@@ -47,16 +47,17 @@ class Reduction(Shown):
         query, comparison = classify(formula, evaluator.traits), "=?"
         # A refusal should not wait for the states to keep.
         plan(query, evaluator.facts(None), evaluator.context.options, Goal.REDUCE)
-        if query.threshold is not None and isinstance(formula, Operation):
-            level = constant_value(query.threshold)
-            if evaluator.exact and isinstance(level := in_full(level), Rounded):
-                raise UnsupportedError("The threshold is no fraction, so an exact reduced property cannot state it.")
-            comparison = formula.operator + (literal(level) if evaluator.exact else to_storm(Constant(level)))
+        level = None if query.threshold is None else constant_value(query.threshold)
+        if evaluator.exact and level is not None and isinstance(in_full(level), Rounded):
+            raise UnsupportedError("The threshold is no fraction, so an exact reduced property cannot state it.")
         evaluator.expect(formula)
         self._evaluator, self._formula, self._dialect = evaluator, formula, dialect
         mask = kept_mask(evaluator, keep, dialect)
         self.stats = evaluator.context.stats
         self._reduced = reduce(evaluator, formula, mask)
+        if query.threshold is not None and isinstance(formula, Operation):
+            level = threshold_of(evaluator, query, self._reduced, mask)
+            comparison = formula.operator + (literal(in_full(level)) if evaluator.exact else to_storm(Constant(level)))
         self.property_text = property_text(self._reduced, comparison)
         initial, roots = evaluator.initial.tolist(), self._reduced.roots.tolist()
         kept = [] if mask is None else np.flatnonzero(mask).tolist()

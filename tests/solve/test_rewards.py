@@ -160,3 +160,16 @@ def test_rewards_on_the_edges_of_a_stormpy_model():
     builder.add_next_value(0, 0, 6)
     model.add_reward_model("r", stormpy.models.SparseRewardModel[float](None, None, builder.build()))
     assert sgps_storm.model_checking(model, 'R=? [ F "a" ]').get_value(0) == 6
+
+
+@pytest.mark.filterwarnings("ignore:on the reduced model")
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("kind", ["dtmc", "mdp"])
+@pytest.mark.parametrize("reward", [0, 0.004, -0.004])
+def test_storm_compares_a_reduced_reward_with_zero_rightly(kind, reward, exact):
+    text = f"{kind} module m s : [0..2]; [] true -> (s'=min(s+1,2)); endmodule rewards s!=1 : {reward}; endrewards"
+    model, verdicts = sgps_storm.load(text, exact=exact), [reward > 0, reward >= 0, reward < 0, reward <= 0]
+    for measure, keep in (("F s=2", None), ("S", "s=1"), ("C<=2", None)):
+        for comparison, verdict in zip((">", ">=", "<", "<="), verdicts, strict=True):
+            reduced = sgps_storm.preprocess(model, f"Rmax{comparison}0 [ {measure} ]", keep=keep)
+            assert stormpy.model_checking(reduced.model, reduced.property)[reduced.initial_states[0]] == verdict
