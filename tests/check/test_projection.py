@@ -89,7 +89,7 @@ def test_a_long_likely_path_is_followed_beside_many_rare_branches(tmp_path):
 
 def test_a_curve_shares_its_region(tmp_path, monkeypatch):
     regions, start = [], Region.__init__
-    monkeypatch.setattr(Region, "__init__", lambda *given: regions.append(start(*given)))
+    monkeypatch.setattr(Region, "__init__", lambda *given, **named: regions.append(start(*given, **named)))
     model = loaded(tmp_path, "ctmc module m n:int init 0; [] true -> 1:(n'=n+1); endmodule rewards true:n; endrewards")
     times = [100, 300, 10, 0, 600]
     for time, result in zip(times, sgps_storm.check_all(model, [f"R=? [ I={t} ]" for t in times]), strict=True):
