@@ -16,7 +16,7 @@ import stormpy
 import sgps_storm
 from sgps_storm import InputError, UnsupportedError, load, model_checking
 from sgps_storm.model.model import Model
-from sgps_storm.storm import annotations
+from sgps_storm.storm import annotations, values
 from tests.explore.support import written
 from tests.oracles.close import close
 
@@ -103,27 +103,36 @@ def test_the_arrays_and_the_conversion_are_storms_model(tmp_path, text):
             assert list(converted.choice_labeling.get_choices(name)) == rows
 
 
+def unknown_release():
+    raise ValueError
+
+
 def test_valuations_that_cross_words_are_right_with_either_way_to_write_them(monkeypatch):
     random = np.random.default_rng(0)
-    columns = {f"x{bits}": random.integers(-(2**bits), 2**bits, 40) for bits in (1, 7, 30, 29, 60, 3, 45)}
+    columns = {f"x{bits}": random.integers(-(2**bits), 2**bits, 600) for bits in (1, 7, 30, 29, 60, 3, 45)}
     columns |= {
-        "b": random.random(40) < 0.5,
-        "same": np.full(40, 7),
-        "last": np.arange(40),
-        "real": random.normal(size=40),
+        "b": random.random(600) < 0.5,
+        "same": np.full(600, 7),
+        "last": np.arange(600),
+        "real": random.normal(size=600),
     }
 
-    def unknown():
-        raise ValueError
-
-    for module in (annotations.storm_module, unknown):
+    for module in (annotations.storm_module, unknown_release):
         monkeypatch.setattr(annotations, "storm_module", module)
-        valuations = annotations.valuations_of_columns(columns, 40)
+        valuations = annotations.valuations_of_columns(columns, 600)
         found = {
             each.name: (valuations.get_double_values if each.name == "real" else valuations.get_values_states)(each)
             for each in valuations.get_all_variables()
         }
         assert found == {name: column.tolist() for name, column in columns.items()}
+
+
+@pytest.mark.parametrize("size", [0, 1, 63, 64, 65, 128, 1000])
+def test_a_bit_vector_is_right_with_either_way_to_write_it(monkeypatch, size):
+    mask = np.random.default_rng(size).random(size) < 0.5
+    for module in (values.storm_module, unknown_release):
+        monkeypatch.setattr(values, "storm_module", module)
+        assert values.bits_from(mask) == stormpy.datastructures.BitVector(size, np.flatnonzero(mask).tolist())
 
 
 def test_writing_to_the_arrays_does_not_change_the_model():

@@ -1,4 +1,4 @@
-"""What stormpy hides of Storm's builder options, JANI models, valuations and choice origins.
+"""What stormpy hides of Storm's builder options, JANI models, bit vectors, valuations and choice origins.
 
 `module` is stormpy's extension's file. Each function raises `ValueError` if this build of Storm is not as expected.
 """
@@ -26,9 +26,11 @@ cdef extern from "sgps_storm/storm/members.hpp" namespace "sgps":
     void* model_type()
     void* jani_type()
     void* options_type()
+    void* bits_type()
     void* valuations_type()
     HiddenOptions hidden_options(const char* module, const void* options, const void* sample) except +
     bool has_derived_rewards(const char* module, const void* jani) except +
+    void write_bits(const char* module, void* bits, size_t count, View[uint64_t] words) except +
     Bytes valuation_bytes(const char* module, void* valuations, uint64_t state) except +
     void move_valuations(const char* module, void* model, void* valuations) except +
     void set_origins(const char* module, void* model, View[uint64_t] nodes, View[uint64_t] tree) except +
@@ -43,6 +45,14 @@ def read_options(bytes module, options, sample):
 def has_property_rewards(bytes module, jani):
     """Whether the properties of a JANI model's file have added reward expressions to it, which its text lacks."""
     return has_derived_rewards(module, _behind(jani, jani_type()))
+
+
+def fill_bits(bytes module, bits, words):
+    """Overwrite a whole bit vector. `words` are as for `write_bits`."""
+    cdef size_t count = bits.size()
+    if len(words) != (count + 63) // 64:
+        raise ValueError("the words are not those of this bit vector")
+    write_bits(module, _behind(bits, bits_type()), count, View[uint64_t](words))
 
 
 def first_valuation(bytes module, valuations):

@@ -103,9 +103,11 @@ def _mixed(space: Space) -> Iterator[tuple[str, Mask]]:
     table, guards = compiled.table, dict[int, dict[int, list[int]]]()
     for step in compiled.steps:
         guards.setdefault(step.move, {}).setdefault(step.part, []).append(step.guard)
+    if not any(move.action for move in compiled.moves):
+        return
     stays, stops = map(space.truths, observer.atoms) if observer else (np.True_, np.False_)
-
+    is_explored = stays & ~stops
     for number, move in enumerate(compiled.moves):
         if move.action and len(parts := guards.get(number, {})) == len(move.parts):
             enabled = table.operation("&", *(table.operation("|", *each) for each in parts.values()))
-            yield move.action, space.truths(enabled) & stays & ~stops
+            yield move.action, space.truths(enabled) & is_explored

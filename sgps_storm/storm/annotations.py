@@ -1,6 +1,5 @@
 """The state valuations and the choice labels of a stormpy model, from arrays."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from stormpy import models
 from sgps_storm.base.arrays import Mask
 from sgps_storm.explore.space import unpacked
 from sgps_storm.storm._members import fill_valuations, first_valuation
+from sgps_storm.storm.calls import storm_module
 from sgps_storm.storm.values import bits_from
 
 
@@ -23,13 +23,6 @@ class Field(NamedTuple):
     mask: int
     low: int
     high: int
-
-
-def storm_module() -> bytes:
-    """The file through which Storm's library is found. Raises `ValueError` for a release whose insides may differ."""
-    if not stormpy.__version__.startswith("2.0."):
-        raise ValueError("this release of stormpy is not known")
-    return os.fsencode(stormpy.developer._core.__file__)
 
 
 def choice_labeling(rows: int, labels: Iterable[tuple[str, Mask]]) -> Any:

@@ -9,7 +9,7 @@ from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.records import record
 from sgps_storm.storm import checker
 from sgps_storm.storm._members import read_options
-from sgps_storm.storm.annotations import storm_module
+from sgps_storm.storm.calls import storm_module
 
 
 @record

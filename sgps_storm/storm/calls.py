@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import RLock
 
+import stormpy
 from stormpy import developer
 from stormpy.exceptions import StormError
 
@@ -19,6 +20,13 @@ _WARNING = re.compile(r"^ ?WARN +\(.*?\): (.*)", re.MULTILINE)
 _log_level_lock = RLock()
 _listening: list[bool] = []
 _heard: dict[str, str] = {}
+
+
+def storm_module() -> bytes:
+    """The file through which Storm's library is found. Raises `ValueError` for a release whose insides may differ."""
+    if not stormpy.__version__.startswith("2.0."):
+        raise ValueError("this release of stormpy is not known")
+    return os.fsencode(developer._core.__file__)
 
 
 @contextmanager

@@ -17,9 +17,8 @@ from sgps_storm.explore.space import Space
 from sgps_storm.language.programs.tree import Program
 from sgps_storm.model.costs import coded
 from sgps_storm.storm._members import replace_origins
-from sgps_storm.storm.annotations import storm_module
 from sgps_storm.storm.builder_options import stopping_at_once
-from sgps_storm.storm.calls import silenced
+from sgps_storm.storm.calls import silenced, storm_module
 
 _Enabled = list[tuple[Step, Mask]]
 """The commands of one module for one move, each with whether it is enabled in some states."""

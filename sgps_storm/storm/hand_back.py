@@ -15,8 +15,8 @@ from sgps_storm.model.model import Model
 from sgps_storm.model.rows import sorted_rows
 from sgps_storm.storm._matrix import fill
 from sgps_storm.storm._members import replace_valuations
-from sgps_storm.storm.annotations import blank_valuations, storm_module
-from sgps_storm.storm.calls import silenced
+from sgps_storm.storm.annotations import blank_valuations
+from sgps_storm.storm.calls import silenced, storm_module
 from sgps_storm.storm.values import bits_from, storm_numbers, value_type
 
 _NO_PARTS: Mapping[str, Any] = MappingProxyType({})

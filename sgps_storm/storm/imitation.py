@@ -40,8 +40,8 @@ from sgps_storm.language.tree import TRUE, split_threshold
 from sgps_storm.model.model import Model
 from sgps_storm.storm._members import has_property_rewards
 from sgps_storm.storm.annotating import choice_labels, state_valuations, storm_variables
-from sgps_storm.storm.annotations import storm_module
 from sgps_storm.storm.builder_options import BuilderChoices
+from sgps_storm.storm.calls import storm_module
 from sgps_storm.storm.choice_origins import choice_origins
 from sgps_storm.storm.descriptions import text_of, unwrapped
 from sgps_storm.storm.hand_back import to_storm_model

@@ -22,6 +22,9 @@ class BuilderOptions {};
 namespace storm::jani {
 class Model {};
 }  // namespace storm::jani
+namespace storm::storage {
+class BitVector {};
+}  // namespace storm::storage
 namespace storm::storage::sparse {
 class Valuations {};
 }  // namespace storm::storage::sparse
@@ -42,6 +45,7 @@ inline void* model_type() {
 
 inline void* jani_type() { return const_cast<std::type_info*>(&typeid(storm::jani::Model)); }
 inline void* options_type() { return const_cast<std::type_info*>(&typeid(storm::builder::BuilderOptions)); }
+inline void* bits_type() { return const_cast<std::type_info*>(&typeid(storm::storage::BitVector)); }
 inline void* valuations_type() { return const_cast<std::type_info*>(&typeid(storm::storage::sparse::Valuations)); }
 
 // Storm's library, found through a loaded module that links to it. A missing symbol throws std::domain_error.
@@ -54,10 +58,15 @@ class StormLibrary {
     ~StormLibrary() { dlclose(handle); }
 
     template <class Result, class... Arguments>
-    Result call(const std::string& symbol, const void* object, Arguments... arguments) const {
+    auto member(const std::string& symbol) const {
         void* address = dlsym(handle, symbol.c_str());
         if (!address) throw std::domain_error(symbol);
-        return reinterpret_cast<Result (*)(const void*, Arguments...)>(address)(object, arguments...);
+        return reinterpret_cast<Result (*)(const void*, Arguments...)>(address);
+    }
+
+    template <class Result, class... Arguments>
+    Result call(const std::string& symbol, const void* object, Arguments... arguments) const {
+        return member<Result, Arguments...>(symbol)(object, arguments...);
     }
 
     // A constant member without arguments of a class in storm::builder. With `has_strings`, its result has some.
@@ -120,6 +129,16 @@ inline HiddenOptions hidden_options(const char* module, const void* options, con
 
 inline bool has_derived_rewards(const char* module, const void* jani) {
     return StormLibrary(module).call<bool>("_ZNK5storm4jani5Model29hasNonTrivialRewardExpressionEv", jani);
+}
+
+// Writes all `count` bits of a bit vector. Each word has its first bit in the highest place.
+inline void write_bits(const char* module, void* bits, size_t count, View<uint64_t> words) {
+    StormLibrary storm(module);
+    auto write = storm.member<void, uint64_t, uint64_t, uint64_t>("_ZN5storm7storage9BitVector10setFromIntEmmm");
+    for (size_t first = 0; first < count; first += 64) {
+        const size_t length = std::min<size_t>(64, count - first);
+        write(bits, first, length, words[first / 64] >> (64 - length));
+    }
 }
 
 struct Bytes {
@@ -206,18 +225,32 @@ inline void repack(View<uint64_t> packed, size_t words, View<uint64_t> fields, B
         lower.at(target).push_back(move);
         if (move.place && move.mask >> (64 - move.place)) upper.at(target + 1).push_back(move);
     }
-    std::vector<uint64_t> row(lower.size());
+    // One move serves a block of states at a time, which the compiler can vectorise.
+    constexpr size_t BLOCK = 256;
+    const size_t states = words ? packed.size() / words : 0, width = lower.size() - 1;
+    std::vector<uint64_t> sources(words * BLOCK), targets(width * BLOCK);
+    std::vector<char> bytes(BLOCK * first.size + 8);
     Heartbeat heart;
-    for (size_t state = 0; state * words < packed.size(); ++state) {
-        auto value = [&](const Move& move) { return packed[state * words + move.word] >> move.shift & move.mask; };
-        for (size_t target = 0; target + 1 < row.size(); ++target) {
-            uint64_t bits = 0;
-            for (const Move& move : lower[target]) bits |= value(move) << move.place;
-            for (const Move& move : upper[target]) bits |= value(move) >> (64 - move.place);
-            row[target] = bits;
+    for (size_t start = 0; start < states; start += BLOCK) {
+        const size_t count = std::min(BLOCK, states - start);
+        for (size_t word = 0; word < words; ++word)
+            for (size_t at = 0; at < count; ++at) sources[word * BLOCK + at] = packed[(start + at) * words + word];
+        for (size_t target = 0; target < width; ++target) {
+            uint64_t bits[BLOCK] = {};
+            auto add = [&](const Move move, uint64_t up, uint64_t down) {
+                const uint64_t* source = &sources[move.word * BLOCK];
+                for (size_t at = 0; at < BLOCK; ++at) bits[at] |= (source[at] >> move.shift & move.mask) << up >> down;
+            };
+            for (const Move& move : lower[target]) add(move, move.place, 0);
+            for (const Move& move : upper[target]) add(move, 0, 64 - move.place);
+            std::copy_n(bits, BLOCK, &targets[target * BLOCK]);
         }
-        std::memcpy(first.start + state * first.size, row.data(), first.size);
-        heart.beat(1 + fields.size() / 4);
+        // The last word of a state may reach into the next state, which is written after it.
+        for (size_t at = 0; at < count; ++at)
+            for (size_t target = 0; target < width; ++target)
+                std::memcpy(&bytes[at * first.size + 8 * target], &targets[target * BLOCK + at], 8);
+        std::memcpy(first.start + start * first.size, bytes.data(), count * first.size);
+        heart.beat(count * (1 + fields.size() / 4));
     }
 }
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -10,7 +11,9 @@ import stormpy
 from stormpy.datastructures import BitVector
 
 from sgps_storm.base.arrays import Mask, Numbers
+from sgps_storm.storm._members import fill_bits
 from sgps_storm.storm._values import doubles, unpacked
+from sgps_storm.storm.calls import storm_module
 
 
 def mask_from(bits: Any) -> Mask:
@@ -21,6 +24,9 @@ def mask_from(bits: Any) -> Mask:
 def bits_from(mask: Mask) -> Any:
     packed = np.packbits(mask)
     words = np.concatenate((packed, np.zeros(-len(packed) % 8, dtype=np.uint8))).view(">u8")
+    with suppress(ValueError):
+        fill_bits(storm_module(), bits := BitVector(len(mask)), words.astype(np.uint64))
+        return bits
     return BitVector.load_from_string(" ".join(map(str, [len(mask), *words.tolist()])))
 
 

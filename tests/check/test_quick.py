@@ -17,11 +17,14 @@ import stormpy
 
 import sgps_storm
 from sgps_storm import results
+from sgps_storm.linear.equations import Effort
+from sgps_storm.solve.question import Context
 from sgps_storm.source import stormpy_model
 from sgps_storm.storm import extract
 from tests.oracles.chains import Plain, program, random_chain, with_two_ends
 from tests.oracles.close import close
 from tests.oracles.mdps import PlainMdp, random_mdp, stiff_band
+from tests.solve.support import NOTHING_WORKS, checked
 
 ROUNDS = int(os.environ.get("SGPS_RANDOM_ROUNDS", "1"))
 CONDITIONS = ('"a"', '"b"', '"c"', '!"a"', '("a" | "b")', '("b" & !"c")', '("a" & !"a")', "true")
@@ -320,10 +323,27 @@ def test_a_large_chain_is_copied_only_if_states_are_left_for_later(borrowing, la
     assert result.to_numpy().tolist() == values
 
 
+def tangle(size):
+    rng = random.Random(1)
+    return with_two_ends(
+        rng, [[(state + 1) % size, *rng.sample(range(size), 6)] for state in range(size)], range(size)
+    ).build()
+
+
 def test_a_large_component_is_solved_at_once(ways):
-    ring = [[(state + 1) % 5000, (state * 7 + 3) % 5000] for state in range(5000)]
-    ways(with_two_ends(random.Random(1), ring, range(5000)).build(), REACH)
+    ways(tangle(5000), REACH)
     assert ways.counts == {"all": 1}
+
+
+def test_a_component_past_the_budget_gets_a_coarser_attempt_and_then_the_general_way(monkeypatch):
+    model = tangle(200)
+    expected = sgps_storm.model_checking(model, REACH).get_value(0)
+    with pytest.warns(RuntimeWarning, match="left to Storm"):
+        assert checked(model, REACH, **NOTHING_WORKS).get_value(0) == close(expected, 2e-6)
+    monkeypatch.setattr(Context, "effort", lambda _, tolerance=-1, **__: Effort(tolerance=tolerance, entries=0))
+    coarse = sgps_storm.model_checking(model, REACH)
+    assert "product" not in coarse.stats.seconds
+    assert coarse[0].lower <= expected <= coarse[0].upper <= expected * (1 + 2e-6)
 
 
 def test_a_policy_that_starts_from_the_quick_solution_attains_the_values():
