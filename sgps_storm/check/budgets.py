@@ -1,6 +1,6 @@
 """Reads a query with one bounded operator as a problem for levels."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, States, items_of
-from sgps_storm.base.lazy import LazyValues
 from sgps_storm.check.task import Task
 from sgps_storm.costs.cycles import LevelUnsolved
 from sgps_storm.costs.equations import EarnsForFree
@@ -23,8 +22,8 @@ from sgps_storm.language.syntax import (
     Temporal,
 )
 from sgps_storm.language.tree import is_path
+from sgps_storm.model.balance import with_gains
 from sgps_storm.model.costs import Costs, jointly
-from sgps_storm.model.model import Model
 from sgps_storm.solve.bounded import as_until
 from sgps_storm.solve.budgets.counting import Account, with_counters
 from sgps_storm.solve.budgets.meters import Window, as_numbers, meters_of, step_costs
@@ -135,13 +134,3 @@ class BoundedQuery:
         model = with_gains(question.model, {operator.structure: gains})
         found: Estimate = self._task.about(replace(everywhere, model=model, memory=Memory()), operator).run()
         return found
-
-
-def with_gains(model: Model, gains: Mapping[str, Numbers]) -> Model:
-    """The model in which the reward structures of these names are these rewards of edges."""
-    old_states, old_rows, firsts = model.state_rewards, model.action_rewards, model.offsets[:-1].astype(np.intp)
-    in_states, in_rows = (
-        {name: partial(kind.__getitem__, name) for name in kind if name not in gains} for kind in (old_states, old_rows)
-    )
-    in_rows |= {name: partial(np.add.reduceat, model.weights * each, firsts) for name, each in gains.items()}
-    return replace(model, state_rewards=LazyValues(in_states), action_rewards=LazyValues(in_rows))

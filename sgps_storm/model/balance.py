@@ -4,7 +4,7 @@ Whoever makes a model in doubles keeps two promises. The reward of each row is r
 cancelled in it. And where it seems to undo the reward of its state, `Model.balanced` tells whether it does.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -83,3 +83,25 @@ def with_balances(model: Model, exactly: Callable[[], Model]) -> Model:
         return LazyValues({name: partial(balanced_rows, model, name, exactly) for name in model.reward_names})
 
     return model if model.exact else replace(model, balanced=Deferred(by_name))
+
+
+def with_gains(model: Model, gains: Mapping[str, Numbers]) -> Model:
+    """The model in discrete time in which the reward structures of these names are these rewards of edges.
+
+    Where they cancel, the state earns as much as has cancelled, and its rows pay that back. So bounds allow for it.
+    """
+    in_states, in_rows, balanced = (
+        {name: partial(kind.__getitem__, name) for name in kind if name not in gains}
+        for kind in (model.state_rewards, model.action_rewards, model.balanced)
+    )
+    for name, on_edges in gains.items():
+        means = row_sums(replace(model, weights=model.weights * on_edges))
+        if not model.exact and on_edges.min() < 0:
+            sizes = row_sums(replace(model, weights=model.weights * abs(on_edges)))
+            rows, states, lent = have_cancelled(means, sizes), model.row_states(), np.zeros(model.states)
+            np.maximum.at(lent, states[rows], sizes[rows] / 2)
+            in_states[name], balanced[name], means = lent.view, (sizes == 0).view, means - lent[states]
+        in_rows[name] = means.view
+    return replace(
+        model, state_rewards=LazyValues(in_states), action_rewards=LazyValues(in_rows), balanced=LazyValues(balanced)
+    )

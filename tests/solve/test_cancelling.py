@@ -1,5 +1,6 @@
 """Rewards that cancel, or nearly do, within one state or row. The values are closed forms."""
 
+import json
 from fractions import Fraction
 from math import inf
 
@@ -198,3 +199,25 @@ def test_storms_builder_is_not_trusted_with_them(tmp_path, capfd, rewards):
     printed = capfd.readouterr()
     assert '"value": "inf"' in printed.out
     assert "Storm does not build" in printed.err
+
+
+@pytest.mark.parametrize("kind", ["dtmc", "mdp"])
+@pytest.mark.parametrize("rest", [1e-17, 1e-9, 0])
+def test_edges_within_a_cost_bound(tmp_path, unsettled, kind, rest):
+    def step(reward):
+        assignments = [{"ref": "r", "value": reward}, {"ref": "c", "value": 1}]
+        return {"location": "l", "probability": {"exp": 0.5}, "assignments": assignments}
+
+    edges = [{"location": "l", "destinations": [step({"op": "+", "left": 1, "right": rest}), step(-1)]}]
+    edges += [{"location": "l", "destinations": [step(0), step(0)]}] * (kind == "mdp")
+    program = {
+        "jani-version": 1,
+        "name": "coin",
+        "type": kind,
+        "variables": [{"name": name, "type": "real", "transient": True, "initial-value": 0} for name in "rc"],
+        "automata": [{"name": "m", "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": edges}],
+        "system": {"elements": [{"automaton": "m"}]},
+    }
+    (path := tmp_path / "coin.jani").write_text(json.dumps(program))
+    lower, upper = bounds_of(sgps_storm.model_checking(sgps_storm.load(path), 'R{"r"}max=? [ C{"c"}<=4 ]'))
+    assert 2 * rest - 1e-10 < lower <= 2 * rest <= upper < 2 * rest + 1e-10

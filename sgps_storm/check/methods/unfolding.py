@@ -9,7 +9,7 @@ import numpy as np
 
 from sgps_storm.base.arrays import Mask, Numbers, filled, items_of
 from sgps_storm.base.errors import LimitError, UnsupportedError
-from sgps_storm.check.budgets import counted_states, stay_and_goal, with_gains
+from sgps_storm.check.budgets import counted_states, stay_and_goal
 from sgps_storm.check.methods import levels
 from sgps_storm.check.nesting import signs_in
 from sgps_storm.check.reducing import by_value
@@ -30,6 +30,7 @@ from sgps_storm.language.syntax import (
     Temporal,
 )
 from sgps_storm.language.tree import is_path, rebuild_formulas
+from sgps_storm.model.balance import with_gains
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.objectives import MOST_COUNTED_EDGES
 from sgps_storm.plan.query import Kind, classify
