@@ -90,10 +90,11 @@ def with_gains(model: Model, gains: Mapping[str, Numbers]) -> Model:
 
     Where they cancel, the state earns as much as has cancelled, and its rows pay that back. So bounds allow for it.
     """
-    in_states, in_rows, balanced = (
-        {name: partial(kind.__getitem__, name) for name in kind if name not in gains}
-        for kind in (model.state_rewards, model.action_rewards, model.balanced)
-    )
+
+    def others(kind: Mapping[str, Numbers]) -> dict[str, Callable[[], Numbers]]:
+        return {name: partial(kind.__getitem__, name) for name in kind if name not in gains}
+
+    in_states, in_rows, balanced = map(others, (model.state_rewards, model.action_rewards, model.balanced))
     for name, on_edges in gains.items():
         means = row_sums(replace(model, weights=model.weights * on_edges))
         if not model.exact and on_edges.min() < 0:

@@ -81,10 +81,12 @@ def _tells_free_rows(model: Model, query: Reward) -> bool:
 
 
 def _settle_ties(model: Model, name: str, earned: Numbers, paid: Numbers) -> None:
-    """Makes the two parts of a row equal just if they truly are."""
+    """Makes the two parts of a row equal just if they truly are. Those of a choice then become 0."""
     if len(rows := tied_rows(model, name)):
         is_balanced = (model.balanced[name] if name in model.balanced else balanced_rows(model, name))[rows]
         apart = np.where(paid[rows] == earned[rows], np.nextafter(paid[rows], np.inf), paid[rows])
+        if model.choices is not None:
+            earned[rows[is_balanced]] = 0
         paid[rows] = np.where(is_balanced, earned[rows], apart)
 
 

@@ -50,6 +50,12 @@ def test_a_state_against_its_choice(value, direction):
     assert value(text.replace("@", "-1e-17"), query) == -inf
 
 
+def test_choices_that_balance_add_nothing_to_the_bounds(value, unsettled):
+    text = """mdp module m x : [0..9]; [a] x<9 -> 1e-9 : (x'=x+1) + 1-1e-9 : true; [b] x=0 -> (x'=1); [a] x=9 -> true;
+    endmodule rewards true : 0.3; [a] true : -0.3; endrewards"""
+    assert value(text, "Rmax=? [ C ]") == value(text, "Rmax=? [ F x=9 ]") == close(0.3, 1e-12)
+
+
 def test_a_doubt_that_is_too_dear_to_settle_is_refused(value, unsettled):
     with pytest.raises(sgps_storm.InputError, match=r"Only rounding.*--exact"):
         value(f"dtmc {SWING} rewards true : 1+1e-17; [a] true : -1; endrewards", "R=? [ C ]")

@@ -299,6 +299,9 @@ def test_conditional_ltl_against_a_stopping_game(seed, direction):
 def test_rounding_in_a_long_stay_chooses_no_policy():
     leak, text = Fraction(1, 10**25), 'Rmax=? [ F "a" ]'
     mdp = PlainMdp([[{1: 1}, {0: 1 - leak, 1: leak}], [{1: 1}]], {"a": {1}}, [-1, 0], [[2, 1], [0]])
+    assert_optimal(mdp, text, [1])
+    # Now it takes two steps to balance.
+    mdp = PlainMdp([[{1: 1}, {2: 1}], [{1: 1}], [{0: 1 - leak, 1: leak}]], {"a": {1}}, [-1, 0, 1], [[2, 0], [0], [0]])
     assert_optimal(mdp, text, [1], on_chain=False)
     with pytest.raises(sgps_storm.LimitError, match="--exact"):
         _ = sgps_storm.model_checking(mdp.build(), text).induced
