@@ -18,6 +18,17 @@ def attract(
 ) -> None: ...
 def rows_within(matrix: Matrix, states: Mask, rows: Mask) -> None: ...
 def end_components(matrix: Matrix, order: States, bounds: States, staying: Mask, classes: States) -> None: ...
+def almost_sure(
+    matrix: Matrix,
+    order: States,
+    bounds: States,
+    goal: Mask,
+    sure: Mask,
+    allowed: Mask,
+    classes: States,
+    staying: Mask,
+    are_given: bool,
+) -> bool: ...
 def product(
     matrix: Matrix,
     letters_array: States,

@@ -19,6 +19,10 @@ cdef extern from "sgps_storm/graph/end_components.hpp" namespace "sgps":
     void find_end_components(Graph, States, States, Bytes, States) except +
 
 
+cdef extern from "sgps_storm/graph/almost_sure.hpp" namespace "sgps":
+    bint keep_almost_sure(Graph, States, States, Bytes, Bytes, Bytes, States, Bytes, bint) except +
+
+
 cdef extern from "sgps_storm/graph/product.hpp" namespace "sgps":
     cppclass ProductSearch:
         Array[uint64_t] offsets, choices
@@ -52,6 +56,13 @@ def rows_within(matrix, states, rows):
 def end_components(matrix, order, bounds, staying, classes):
     find_end_components(
         Graph(matrix), View[uint32_t](order), View[uint32_t](bounds), View[uint8_t](staying), View[uint32_t](classes)
+    )
+
+
+def almost_sure(matrix, order, bounds, goal, sure, allowed, classes, staying, bint are_given):
+    return keep_almost_sure(
+        Graph(matrix), View[uint32_t](order), View[uint32_t](bounds), View[uint8_t](goal), View[uint8_t](sure),
+        View[uint8_t](allowed), View[uint32_t](classes), View[uint8_t](staying), are_given,
     )
 
 

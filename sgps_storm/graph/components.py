@@ -92,6 +92,22 @@ def end_components(components: Components, allowed: Mask) -> tuple[States, Mask]
     return classes, staying
 
 
+def prob1e(
+    components: Components, goal: Mask, possible: Mask, allowed: Mask, ends: tuple[States, Mask] | None = None
+) -> tuple[Mask, States | None, Mask | None]:
+    """Prob1E: where the `allowed` rows can reach `goal` almost surely, given where they can reach it at all.
+
+    Also their `end_components` among the other states, if it has needed any. If `ends` has those, none may be partly
+    in `goal`.
+    """
+    if possible.all():
+        return possible, None, None
+    matrix, order, bounds, sure = components.matrix, components.order, components.bounds, possible.copy()
+    classes, staying = ends or (np.full(matrix.states, NONE), np.zeros(matrix.rows, dtype=np.bool_))
+    has_ends = _searches.almost_sure(matrix, order, bounds, goal, sure, allowed.copy(), classes, staying, bool(ends))
+    return (sure, classes, staying) if has_ends else (sure, None, None)
+
+
 def reachable_part(chain: Matrix, roots: States) -> tuple[Matrix, States, States]:
     """The part of a chain that `roots` reach, numbered breadth first; each state's old number; each root's new one."""
     # It is the product with an automaton of one state.

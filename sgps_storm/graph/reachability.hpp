@@ -10,6 +10,9 @@ inline void spread(const Graph graph, View<uint32_t> order, View<uint32_t> bound
     Heartbeat heart;
     assert(found_view.size() == graph.size());
     uint8_t* found = found_view.data();
+    uint8_t all = 0;
+    for (size_t state = 0; state < found_view.size(); ++state) all |= found[state];
+    if (!all) return;
     auto seen_from = [&](size_t state) {
         size_t edge = graph.first_edge(state), last = graph.first_edge(state + 1);
         uint8_t bits = found[state];
@@ -24,7 +27,7 @@ inline void spread(const Graph graph, View<uint32_t> order, View<uint32_t> bound
             continue;
         }
         uint8_t bits = 0;
-        for (size_t index = begin; index < end; ++index) {
+        for (size_t index = begin; index < end && bits != all; ++index) {
             if (end - begin > 64) graph.prefetch(order, index);
             bits |= seen_from(order[index]);
         }

@@ -27,7 +27,8 @@ cdef extern from "sgps_storm/solve/quick.hpp" namespace "sgps":
         void pose_timed(bint) except +
         void pose_probability(bint, bint, States) except +
         void pose_maximal_reward(Doubles, States) except +
-        void pose_minimal_reward(Doubles, States, Bytes) except +
+        bint pose_minimal_reward(Doubles, States, Bytes) except +
+        void find_unknown_components() except +
         double finish(Doubles, View[float])
 
     unsigned letters_in(Bytes, Bytes)
@@ -99,11 +100,12 @@ def on_mdp(matrix, stay, goal, bint is_negated, gains, bint maximise, solve):
         own.pose_maximal_reward(View[double](gains), View[uint32_t](classes))
     else:
         allowed = zeros(graph.rows(), MASK)
-        own.pose_minimal_reward(View[double](gains), View[uint32_t](classes), View[uint8_t](allowed))
+        if not own.pose_minimal_reward(View[double](gains), View[uint32_t](classes), View[uint8_t](allowed)):
+            allowed = None
     if solve is None:
         errors = zeros(graph.size(), ERRORS)
     else:
-        own.components.search(graph, View[uint8_t](unknown))
+        own.find_unknown_components()
         components = _copied(own.components.order), _copied(own.components.bounds), _copied(own.components.bottoms)
         values, errors = solve(unknown, values, allowed, classes, components)
     return values, errors, own.finish(View[double](values), View[float](errors))

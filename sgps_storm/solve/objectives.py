@@ -15,7 +15,7 @@ from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, mask_of,
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
-from sgps_storm.graph.components import bound_to_risk, end_components, may_reach, reaching, rows_towards, rows_within
+from sgps_storm.graph.components import end_components, may_reach, prob1e, reaching, rows_towards, rows_within
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward, Time
 from sgps_storm.model.balance import LEAST_BALANCE
 from sgps_storm.optimal.equations import quickest_rows
@@ -109,7 +109,7 @@ def probability_objective(mdp: ProductMdp, maximise: bool) -> Objective:
     accepting, ends = _accepting_components(mdp)
     goal = mdp.accepted | _whole_classes(ends[0], accepting.classes != NONE) if ends else mdp.accepted
     possible = reaching(mdp.components, goal)
-    sure, classes, staying = prob1e(mdp, goal, possible, mdp.undecided_rows, ends)
+    sure, classes, staying = prob1e(mdp.components, goal, possible, mdp.undecided_rows, ends)
 
     def phases() -> list[Phase]:
         inside = accepting.classes != NONE
@@ -154,8 +154,8 @@ def minimal_reward(mdp: ProductMdp, rewards: Numbers, *, total: bool) -> Objecti
     components, free = mdp.components, (rewards == 0) & mdp.undecided_rows
     classes, staying = end_components(components, free)
     goal = classes != NONE if total else mdp.accepted
-    finite = prob1e(mdp, goal, reaching(components, goal), mdp.undecided_rows)[0]
-    zero = prob1e(mdp, goal, may_reach(components, goal, free), free, (classes, staying))[0]
+    finite = prob1e(components, goal, reaching(components, goal), mdp.undecided_rows)[0]
+    zero = prob1e(components, goal, may_reach(components, goal, free), free, (classes, staying))[0]
 
     def phases() -> list[Phase]:
         rows = quickest_rows(components, goal, rows_within(mdp.product, zero) & free)
@@ -206,28 +206,6 @@ def _accepting_components(mdp: ProductMdp) -> tuple[_Accepting, _EndComponents |
         new = (more != NONE) & ~_whole_classes(more, found.classes != NONE)
         found = _Accepting(np.where(new, more, found.classes), found.staying | (their_rows & mdp.rows_of(new)), marks)
     return found, ends
-
-
-def prob1e(
-    mdp: ProductMdp, goal: Mask, possible: Mask, allowed: Mask, ends: _EndComponents | None = None
-) -> tuple[Mask, States | None, Mask | None]:
-    """Prob1E: where the `allowed` rows can reach `goal` almost surely, given where they can reach it at all.
-
-    Also their end components among the other states. If `ends` has those, none may be partly in `goal`.
-    """
-    if possible.all():
-        return possible, None, None
-    allowed = allowed & mdp.rows_of(possible & ~goal)
-    risky = ~possible
-    if not ends:
-        # A state that cannot avoid the risk is in no end component, and mostly no other is left.
-        risky = bound_to_risk(mdp.components, risky, allowed)
-        allowed &= mdp.rows_of(~risky)
-        ends = end_components(mdp.components, allowed)
-        if not ends[1].any():
-            return ~risky, None, None
-    classes, staying = ends
-    return ~bound_to_risk(mdp.components, risky, allowed & ~staying, classes), classes, staying
 
 
 def tour(mdp: ProductMdp, classes: States, staying: Mask, wanted: Mask) -> Phase:

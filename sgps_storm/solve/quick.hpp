@@ -4,8 +4,7 @@
 #include <cmath>
 
 #include "sgps_storm/base/numbers.hpp"
-#include "sgps_storm/graph/end_components.hpp"
-#include "sgps_storm/graph/reachability.hpp"
+#include "sgps_storm/graph/almost_sure.hpp"
 #include "sgps_storm/linear/interface.hpp"
 
 namespace sgps {
@@ -36,13 +35,10 @@ class UntilAnalysis {
         return mask;
     }
 
-    // The rows for which `holds(state, row)`, of the open states.
-    template <class Holds>
-    Mask rows_where(Holds holds) const {
-        Mask mask(graph.rows());
-        for (size_t state = 0; state < states; ++state)
-            for (size_t row = graph.first_row(state); open[state] && row < graph.first_row(state + 1); ++row)
-                mask[row] = holds(state, row);
+    // The rows of the open states that earn something, or else those that do not.
+    Mask rows_earning(View<double> gains, bool earns) const {
+        Mask mask = open_rows();
+        for (size_t row = 0; row < mask.size(); ++row) mask[row] &= (gains[row] > 0) == earns;
         return mask;
     }
 
@@ -63,32 +59,33 @@ class UntilAnalysis {
     }
 
     // Where some policy of `allowed` rows, or `every` one, reaches `found` with positive probability.
-    Mask attracted(Mask found, const Mask& allowed, bool every, States classes = {}) const {
-        attract(graph, order(), bounds(), Bytes(allowed), every, Bytes(found), {}, classes);
+    Mask attracted(Mask found, const Mask& allowed, bool every) const {
+        attract(graph, order(), bounds(), Bytes(allowed), every, Bytes(found), {}, {});
         return found;
     }
 
-    // Fills `classes` with the end components of the `allowed` rows, and returns the rows that stay in theirs.
+    // Puts the end components of the `allowed` rows into `classes`, and returns the rows that stay in theirs.
     Mask staying_rows(Mask allowed, States classes) const {
-        for (size_t state = 0; state < states; ++state) classes[state] = NONE;
         find_end_components(graph, order(), bounds(), Bytes(allowed), classes);
         return allowed;
     }
 
     // Prob1E, given where the `allowed` rows can reach `target` at all. `classes` gets the end components in between.
-    Mask surely(const Mask& target, const Mask& possible, const Mask& allowed, States classes) const {
-        Mask rows =
-            rows_where([&](size_t state, size_t row) { return allowed[row] && possible[state] && !target[state]; });
-        const Mask staying = staying_rows(rows, classes);
-        for (size_t row = 0; row < rows.size(); ++row) rows[row] &= !staying[row];
-        return complement(attracted(complement(possible), rows, true, classes));
+    Mask surely(const Mask& target, Mask possible, Mask allowed, States classes) const {
+        keep_almost_sure(graph, order(), bounds(), Bytes(target), Bytes(possible), Bytes(allowed), classes,
+                         Bytes(Mask(graph.rows())), false);
+        return possible;
     }
 
     Mask goals() const {
         return states_where([&](size_t state) { return is_goal(state); });
     }
     Mask open_rows() const {
-        return rows_where([](size_t, size_t) { return true; });
+        Mask mask(graph.rows(), true);
+        for (size_t state = 0; state < states; ++state)
+            if (!open[state])
+                std::fill(mask.from(graph.first_row(state)), mask.from(graph.first_row(state + 1)), false);
+        return mask;
     }
 
     // A reward is to be solved for where it is finite and positive.
@@ -169,7 +166,7 @@ class UntilAnalysis {
         }
     }
 
-    // On an MDP: the greatest or least probability of the formula or of its negation.
+    // On an MDP, where `classes` starts as NONE: the greatest or least probability of the formula or of its negation.
     void pose_probability(bool maximise, bool is_negated, States classes) {
         const Mask target = goals(), rows = open_rows();
         const bool seeks = maximise != is_negated;
@@ -183,7 +180,7 @@ class UntilAnalysis {
 
     // It is infinite where some policy can miss the goal; in total, where one can earn for ever.
     void pose_maximal_reward(View<double> gains, States classes) {
-        Mask earning = rows_where([&](size_t, size_t row) { return gains[row] > 0; });
+        Mask earning = rows_earning(gains, true);
         const Mask positive = reaching(states_with(earning));
         if (goal.size()) {
             infinite = reaching(complement(attracted(goals(), open_rows(), true)));
@@ -196,15 +193,27 @@ class UntilAnalysis {
     }
 
     // It is finite where some policy surely reaches the goal; in total, an end component without rewards.
-    // `allowed`, which starts empty, gets the rows that keep it finite.
-    void pose_minimal_reward(View<double> gains, States classes, Bytes allowed) {
-        const Mask free = rows_where([&](size_t, size_t row) { return gains[row] == 0; });
+    // `allowed`, which starts empty, gets the rows that keep it finite. Returns false if all do, and leaves it empty.
+    bool pose_minimal_reward(View<double> gains, States classes, Bytes allowed) {
+        const Mask free = rows_earning(gains, false);
         const Mask staying = staying_rows(free, classes), target = goal.size() ? goals() : states_with(staying);
-        Array<uint32_t> others(states);
-        const Mask finite = surely(target, reaching(target), open_rows(), States(others));
+        auto sure_by = [&](const Mask& rows, Mask possible) {
+            return surely(target, std::move(possible), rows, States(Array<uint32_t>(states, NONE)));
+        };
+        const Mask finite = sure_by(open_rows(), reaching(target));
         infinite = complement(finite);
+        const bool has_free = std::find(free.begin(), free.end(), 1) != free.end();
+        pose_reward(complement(has_free ? sure_by(free, attracted(target, free, false)) : target));
+        if (std::find(infinite.begin(), infinite.end(), 1) == infinite.end()) return false;
         rows_within(graph, Bytes(finite), allowed);
-        pose_reward(complement(surely(target, attracted(target, free, false), free, States(others))));
+        return true;
+    }
+
+    // After one of these three, it leaves `components` with those of the unknown states.
+    void find_unknown_components() {
+        size_t count = 0;
+        for (size_t state = 0; state < states; ++state) count += unknown[state];
+        if (count < components.order.size()) components.search(graph, unknown);
     }
 
     // Puts infinity into a solution, and keeps rounding from faking a value that only the graph can give.

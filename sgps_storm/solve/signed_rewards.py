@@ -11,14 +11,22 @@ import numpy as np
 
 from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, mask_of, states_in
 from sgps_storm.base.errors import BeyondDoubles, UnsupportedError
-from sgps_storm.graph.components import end_components, find_components, may_reach, reaching, rows_towards, rows_within
+from sgps_storm.graph.components import (
+    end_components,
+    find_components,
+    may_reach,
+    prob1e,
+    reaching,
+    rows_towards,
+    rows_within,
+)
 from sgps_storm.model.model import Model
 from sgps_storm.optimal.equations import quickest_rows
 from sgps_storm.optimal.gain import recurrent_part
 from sgps_storm.optimal.problem import Problem, part_of
 from sgps_storm.optimal.signed import Proven, Signed, Unsolved, maximum
 from sgps_storm.solve.exits import carried_over, with_exits
-from sgps_storm.solve.objectives import maximal_reward, minimal_reward, prob1e
+from sgps_storm.solve.objectives import maximal_reward, minimal_reward
 from sgps_storm.solve.optimum import too_stiff
 from sgps_storm.solve.product_mdp import ProductMdp
 from sgps_storm.solve.question import ERASURE_ERROR, Context, Estimate
@@ -150,7 +158,7 @@ def _infinite_totals(mdp: ProductMdp, payoffs: Payoffs, stays: States) -> tuple[
     rows[mdp.row_states[gaining]] = gaining
     growing = may_reach(components, rows != NONE, staying)
     rows = np.where(rows != NONE, rows, rows_towards(components, rows != NONE, staying))
-    safe = prob1e(mdp, growing | resting, reaching(components, growing | resting), mdp.undecided_rows)[0]
+    safe = prob1e(components, growing | resting, reaching(components, growing | resting), mdp.undecided_rows)[0]
     allowed = rows_within(product, safe)
     rows = np.where(growing, rows, rows_towards(components, growing, allowed))
     infinities = np.where(rows != NONE, np.inf, np.where(safe, 0, -np.inf))

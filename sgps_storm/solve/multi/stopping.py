@@ -30,11 +30,10 @@ from sgps_storm.base.limits import Limits
 from sgps_storm.base.progress import phase, poll
 from sgps_storm.base.records import record
 from sgps_storm.graph._gather import gather
-from sgps_storm.graph.components import end_components, reachable_part, reaching, rows_within
+from sgps_storm.graph.components import end_components, prob1e, reachable_part, reaching, rows_within
 from sgps_storm.language.syntax import Cumulative, Instant, LongRun, Probability, Reward, Time
 from sgps_storm.plan.objectives import Criterion
 from sgps_storm.solve.bounded import parts_of, steps_of
-from sgps_storm.solve.objectives import prob1e
 from sgps_storm.solve.product import automaton_for, build_product
 from sgps_storm.solve.product_mdp import ProductMdp, step_counter
 from sgps_storm.solve.quantifiers import accepting_end_components
@@ -259,7 +258,7 @@ def _stays(
 def _usable_rows(mdp: ProductMdp, can_stop: Mask) -> tuple[States, Mask] | None:
     """The rows and the states of the policies that stop almost surely, from the root. None if there is no such one."""
     product = mdp.product
-    finite = prob1e(mdp, can_stop, reaching(mdp.components, can_stop), mdp.undecided_rows)[0]
+    finite = prob1e(mdp.components, can_stop, reaching(mdp.components, can_stop), mdp.undecided_rows)[0]
     if not finite[product.roots].all():
         return None
     rows = states_in(mdp.undecided_rows if finite.all() else mdp.undecided_rows & rows_within(product, finite))
