@@ -64,7 +64,7 @@ class Strategy:
     """Passes between two evaluations go on while they change the choice of more than one state in so many."""
     huge: int = 100_000
     """States. From here on, passes over a nearly acyclic component of an MDP go one way only, and any component gets
-    an evaluation's worth of them before the first."""
+    an evaluation's worth of them before the first. None is copied for over-relaxation."""
 
     def keeps_iterating(self, done: float, forecast: float, erasure: float) -> bool:
         """Whether iteration for the values goes on. All three are in passes.

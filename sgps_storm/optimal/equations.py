@@ -12,8 +12,10 @@ from sgps_storm.linear.equations import Effort
 from sgps_storm.optimal import _optimise
 from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted
 
-_FEW_EDGES, _THOROUGH = 2**14, 1e-6
-"""With no more edges, solving takes moments, and aims at this share of the precision."""
+THOROUGH = 1e-6
+"""The share of the precision at which a thorough solution aims."""
+_FEW_EDGES = 2**12
+"""With no more edges, solving takes moments, and is thorough."""
 _QUICKEST = 1e-3
 """The precision of the fewest steps to a goal, on which no value depends."""
 _SAFE = 1e100
@@ -87,7 +89,7 @@ def _gaps(problem: Problem, effort: Effort, precision: float, thorough: bool = F
     # A later goal of the same query adds its errors to these.
     enough = precision / 2
     is_small = problem.matrix.transitions <= _FEW_EDGES
-    return Gaps(effort.tolerance, enough * _THOROUGH if thorough or is_small else enough, enough)
+    return Gaps(effort.tolerance, enough * THOROUGH if thorough or is_small else enough, enough)
 
 
 def _are_unmixed(components: Components, unknown: Mask) -> bool:

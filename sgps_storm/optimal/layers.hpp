@@ -55,6 +55,7 @@ class Layers {
     Array<uint32_t> distances;  // From 1 on. It is empty until they are found
     Array<uint32_t> order;      // The states by distance
     Array<uint32_t> bounds;     // Where each layer begins, if the states have been renumbered in that order
+    bool are_directed = false;  // Whether they start from only the exits of greater or of lesser value
 
     void clear() {
         distances.clear();
@@ -72,16 +73,18 @@ class Layers {
         return most;
     }
 
-    // Runs mostly take a row's likely edges, and a good policy heads for the better exits. So those come first.
+    // Runs mostly take a row's likely edges, and a good policy heads for the better exits. So those come first:
+    // the exits of `greatest` value, or else of least.
     template <class T>
-    void find(Bellman<T>& mdp) {
+    void find(Bellman<T>& mdp, bool greatest) {
         double least = 0, most = 0;
         if constexpr (Bellman<T>::DOUBLES) {
             if (!mdp.find_extreme(true, most) || !mdp.find_extreme(false, least)) least = most = 0;
         }
+        are_directed = least != most;
         auto is_good = [&](size_t row) {
-            if (least == most) return true;
-            return (to_double(mdp.gains[row] / mdp.rows.exits[row]) > least / 2 + most / 2) == mdp.maximise;
+            if (!are_directed) return true;
+            return (to_double(mdp.gains[row] / mdp.rows.exits[row]) > least / 2 + most / 2) == greatest;
         };
         distances.assign(mdp.size(), NONE);
         order.clear();
@@ -107,7 +110,7 @@ class Layers {
     // average, since a run against the drift can take more steps than a double can count.
     template <class T>
     void start_policy(Bellman<T>& mdp, Array<uint32_t>& picks) {
-        if (distances.empty()) find(mdp);
+        if (distances.empty()) find(mdp, mdp.maximise);
         const System<T>& rows = mdp.rows;
         picks.assign(mdp.size(), NONE);
         double least = 0;

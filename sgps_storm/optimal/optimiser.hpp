@@ -227,7 +227,7 @@ class Optimiser {
     // Renumbers a deep component by its layers, so that a window can slide over them.
     void follow_layers(size_t count, float& inherited) {
         Layers& layers = local.layers;
-        layers.find(local);
+        if (layers.distances.empty()) layers.find(local, local.maximise);
         if (layers.depth() < 2 * WINDOW) return;
         Array<uint32_t> firsts(count), ordered;
         for (size_t index = members.size(); index--;) firsts[places[members[index]]] = index;
@@ -241,6 +241,20 @@ class Optimiser {
         load(count, inherited);
     }
 
+    // Solves the component that has been loaded. Returns false if a policy's chain could not be solved.
+    bool optimise(size_t count, float& inherited, double aim, double enough) {
+        const bool is_fresh = !has_guess && local.policy.empty();
+        if (is_fresh && local.solve_by_relaxing(aim)) return true;
+        if (DOUBLES && local.alternates && count >= LEAST_LAYERED && local.rows.size() > count &&
+            (is_fresh || local.policy.empty()))
+            follow_layers(count, inherited);
+        const bool is_rough = is_fresh && !local.policy.empty();
+        if (!is_rough) local.values.assign(has_guess ? count + 1 : 0, T{});
+        if (has_guess)
+            for (uint32_t state : members) local.values[places[state]] = values[state];
+        return local.solve(aim, enough, is_rough);
+    }
+
     // `share` is the component's part of the errors that the effort allows.
     void solve_component(View<uint32_t> order, size_t begin, size_t end, double share, PyObject* rescue) {
         assert(end > begin + 1);
@@ -249,14 +263,8 @@ class Optimiser {
         local.layers.clear();
         count_rows();
         bool solved = load(count, inherited);
-        if (DOUBLES && solved && local.alternates && count >= LEAST_LAYERED && local.policy.empty() &&
-            local.rows.size() > count)
-            follow_layers(count, inherited);
-        local.values.assign(has_guess ? count + 1 : 0, T{});
-        if (has_guess)
-            for (uint32_t state : members) local.values[places[state]] = values[state];
         double aim = std::max(tolerance, share * total_aim), enough = std::max(aim, share * total_enough);
-        solved = solved && local.solve(aim, enough);
+        solved = solved && optimise(count, inherited, aim, enough);
         // Rounding the rows moves the value of every policy, and so the optimum, by no more than this.
         double of_rows = STEP_ERROR * members.size();
         float own = solved ? widened(widened(local.error, local.gap), of_rows) : UNSOLVED;

@@ -7,6 +7,7 @@
 #include "sgps_storm/linear/interface.hpp"
 #include "sgps_storm/linear/strategy.hpp"
 #include "sgps_storm/optimal/layers.hpp"
+#include "sgps_storm/optimal/over_relaxation.hpp"
 #include "sgps_storm/optimal/settling.hpp"
 
 namespace sgps {
@@ -40,6 +41,7 @@ class PolicyIteration : public Bellman<T> {
     Array<T> chain_weights, before, ahead, losses, surplus, slacks, shift, trial_values;
     Array<float> chain_errors;
     Array<uint8_t> unknown;
+    OverRelaxation relaxation;
     bool is_evaluated;  // Whether `values` are the solution of the chain of `policy`, and not just a guess
     bool may_settle;    // Whether passes alone may give the values
     bool may_slide;     // Whether there are layers, and no window has failed on them
@@ -324,20 +326,38 @@ class PolicyIteration : public Bellman<T> {
         return gap;
     }
 
-    // Looks for a shift such that no row improves on the values moved by it, and returns its relative size.
-    // The least one is the value of the MDP whose rewards are the rows' advantages. That is solved with a little more
-    // reward, so that the test passes in spite of rounding. `trial` ends as its policy.
-    // Values that passes have left are not the policy's own, so for those the shift must cover its rows both ways.
-    double gap_by_shifting(const T& slack, double hopeless, bool may_evaluate) {
+    // Gives each row its advantage, rounded up, and two slacks. It sums in the type S, which rounds by `unit`.
+    template <class S>
+    void find_surplus(const T& slack, const T& unit) {
         surplus.resize_raw(rows.size());
         slacks.resize_raw(size());
         for (size_t state = 0; state < size(); ++state) slacks[state] = slack * values[state] + rounding.underflow;
         for_rows([&](size_t state, size_t row) {
             if (is_pinned(state)) return void(surplus[row] = T{});
-            auto [sum, doubt] = Base::template advantage<Sum>(state, row, gains[row], values, rounding.of_sums);
-            sum = !is_evaluated && row == policy[state] ? magnitude(sum) : maximise ? sum : Sum{} - sum;
+            auto [sum, doubt] = Base::template advantage<S>(state, row, gains[row], values, unit);
+            sum = !is_evaluated && row == policy[state] ? magnitude(sum) : maximise ? sum : S{} - sum;
             surplus[row] = T(sum + doubt) + whole(2) * slacks[state];
         });
+    }
+
+    // The relative size of `shift` if no row improves on the values moved by it, and else UNSOLVED.
+    // The test is strict, which also shows that the policy leaves. Half of a slack allows for underflow.
+    double gap_of_shift() {
+        bool holds = true;
+        for_rows([&](size_t state, size_t row) {
+            if (is_pinned(state)) return;
+            auto [sum, doubt] = Base::template advantage<T>(state, row, surplus[row], shift, rounding.unit);
+            holds &= sum + doubt < slacks[state] + slacks[state] / whole(2);
+        });
+        return holds ? widest_shift() : UNSOLVED;
+    }
+
+    // Looks for a shift such that no row improves on the values moved by it, and returns its relative size.
+    // The least one is the value of the MDP whose rewards are the rows' advantages. That is solved with a little more
+    // reward, so that the test passes in spite of rounding. `trial` ends as its policy.
+    // Values that passes have left are not the policy's own, so for those the shift must cover its rows both ways.
+    double gap_by_shifting(const T& slack, double hopeless, bool may_evaluate) {
+        find_surplus<Sum>(slack, rounding.of_sums);
         promise = 0;
         trial.clear();
         trial.append(policy.begin(), policy.end());
@@ -361,14 +381,7 @@ class PolicyIteration : public Bellman<T> {
             if (progress != CHANGED) break;
             if (!may_evaluate) return UNSOLVED;
         }
-        // The test is strict, which also shows that the policy leaves. Half of a slack allows for underflow.
-        bool holds = true;
-        for_rows([&](size_t state, size_t row) {
-            if (is_pinned(state)) return;
-            auto [sum, doubt] = Base::template advantage<T>(state, row, surplus[row], shift, rounding.unit);
-            holds &= sum + doubt < slacks[state] + slacks[state] / whole(2);
-        });
-        return holds ? widest_shift() : UNSOLVED;
+        return gap_of_shift();
     }
 
     // How much better than `values` the optimum can be, relatively. It may spend half of `aim` on pinned states.
@@ -410,11 +423,11 @@ class PolicyIteration : public Bellman<T> {
     }
 
     // Gives `policy` and `values` a start. Passes get furthest from values that are worse than the optimum.
-    bool start() {
+    bool start(bool is_rough) {
         is_evaluated = false;
         if constexpr (DOUBLES) {
             if (!values.empty() && !policy.empty() && rows.size() > size()) {
-                may_settle = false;
+                may_settle &= is_rough && dearness;
                 return true;
             }
             if (policy.empty() && rows.size() > size()) {
@@ -492,9 +505,38 @@ class PolicyIteration : public Bellman<T> {
 
     bool rounds() const { return !is_zero(rounding.unit); }
 
+    // Tries for a gap of `aim` by over-relaxation alone, without a guess. If that fails, it may leave one for `solve`.
+    bool solve_by_relaxing(double aim) {
+        if constexpr (DOUBLES) {
+            constexpr size_t ATTEMPTS = 3;
+            constexpr double FINEST = 1e-15;  // A smaller residual drowns in the rounding of doubles
+            constexpr double LEAST_STEPS = 128, MOST_EXCESS = 1.4;  // The test of a shift allows 1.5 slacks
+            if (size() <= strategy.small || size() >= strategy.huge) return false;
+            pinned.clear();
+            if (!relaxation.start(*this, layers, widest, !maximise && !may_cycle)) return false;
+            is_evaluated = false;
+            error = 0;
+            // What a step leaves adds up over the steps of a run, of which this is a guess.
+            double residual = std::max(aim / std::max(2 * relaxation.depth, LEAST_STEPS), FINEST);
+            for (size_t attempt = 0; attempt < ATTEMPTS && residual >= FINEST; ++attempt) {
+                if (!relaxation.settle_values(*this, residual, policy, values)) break;
+                if ((gap = gap_by_scaling(1024 * aim)) == UNSOLVED) {
+                    find_surplus<T>(residual / 4, rounding.unit);
+                    if (relaxation.settle_shift(*this, surplus, slacks, MOST_EXCESS, shift))
+                        gap = gap_of_shift() * (1 + 0x1p-40);
+                }
+                if (gap <= aim) return true;
+                residual *= aim / gap / 2;
+            }
+            // Values that have overflowed are no guess.
+            if (!std::all_of(values.begin(), values.end(), [](double value) { return value < 1e300; })) policy.clear();
+        }
+        return false;
+    }
+
     // Aims at a gap of `aim`, and failing that at one of `enough`. Returns false if a policy's chain could not be
-    // solved.
-    bool solve(double aim, double enough) {
+    // solved. A guess that `is_rough` is one that passes have left, so they may go on from it if evaluations are dear.
+    bool solve(double aim, double enough, bool is_rough) {
         assert(linear && choices.back() == rows.size() && gains.size() == rows.size());
         gap = 0;
         may_settle = size() > strategy.small;
@@ -503,7 +545,7 @@ class PolicyIteration : public Bellman<T> {
         pinned.clear();
         nearness = DOUBLES && may_settle ? aim / 4 : 0;
         guess_dearness();
-        if (!start()) return false;
+        if (!start(is_rough)) return false;
         if (rows.size() == size()) return true;
         // What a step leaves adds up over the steps of a run, of which this is a guess.
         double residual = may_settle ? aim / (4 * std::max<size_t>(layers.bounds.size(), 256)) : 0;

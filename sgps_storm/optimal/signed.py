@@ -31,7 +31,7 @@ from sgps_storm.base.records import record
 from sgps_storm.graph.components import Components, find_components, reaching
 from sgps_storm.linear.equations import Effort, solve
 from sgps_storm.optimal import _relative
-from sgps_storm.optimal.equations import quickest_rows
+from sgps_storm.optimal.equations import THOROUGH, quickest_rows
 from sgps_storm.optimal.relative import Sweeper
 
 DOUBLE_UNIT = 2.0**-53
@@ -39,11 +39,10 @@ _ROW_ERROR = 2.0**-45
 """The relative error of the model's own numbers."""
 _UNDERFLOW, _NEGLIGIBLE_GAP = 1e-303, 1e-299
 """More than a row can lose to underflow; and a gap that will do whatever the value."""
-_BITS = (192, 1024, 8192)
-_MOST_BIT_EDGES, _MOST_RATIONAL_EDGES = 2e8, 20_000
-"""A larger problem is not solved with so many bits, or in rationals."""
-_FEW_EDGES, _THOROUGH = 2**16, 1e-6
-"""With no more edges, solving takes moments, and aims at this share of the precision."""
+_MOST_BIT_EDGES = 2e8
+"""Edges times bits. A larger problem is not solved with so many bits."""
+_FEW_EDGES = 2**16
+"""With no more edges, solving takes moments, and is thorough."""
 _LEAST_FOR_SHORTCUT = _FEW_EDGES + 1
 _LEAST_FOR_HASTE, _SWEEPS_AHEAD = 2**12, 12
 """With so many edges, a first attempt starts from a hasty policy, and looks so many sweeps ahead of each evaluation."""
@@ -237,7 +236,7 @@ def maximum(
         given, problem = problem, replace(problem, earned=problem.earned * (1 + error), paid=problem.paid * (1 - error))
         # A gap far below that error would not narrow the bounds.
         enough = max(precision, error) / 4
-        aim = enough * (_THOROUGH if edges <= _FEW_EDGES else 1)
+        aim = enough * (THOROUGH if edges <= _FEW_EDGES else 1)
         iteration, proven = _Iteration(problem, DOUBLE_UNIT, effort, aim), None
         if edges >= _LEAST_FOR_SHORTCUT and (guess := problem.shortcut(effort)):
             proven = (guess[1] and _confirmed(problem, guess[1], enough)) or iteration.proven(guess[0], enough)
@@ -265,18 +264,14 @@ def _guess(problem: Signed, rows: States, effort: Effort) -> States:
 
 def _in_long_numbers(problem: Signed, rows: States, effort: Effort, aim: float, enough: float) -> Proven:
     """Solves with ever more bits and at last in rationals. Returns doubles."""
-    from gmpy2 import context, mpfr, mpq
+    from sgps_storm.optimal.long_numbers import as_doubles, long_effort, long_types
 
     def rounded(values: Numbers) -> Numbers:
-        return np.asarray(np.maximum(np.frompyfunc(mpfr, 1, 1)(values).astype(np.float64), LEAST_DOUBLE * (values > 0)))
+        return np.asarray(np.maximum(as_doubles(values), LEAST_DOUBLE * (values > 0)))
 
-    effort = replace(effort, entries=min(effort.entries, 2**18))
-    for bits in (*_BITS, 0):
-        if problem.matrix.transitions > (_MOST_BIT_EDGES / bits if bits else _MOST_RATIONAL_EDGES):
-            continue
-        with context(precision=bits or _BITS[0]):
-            finer = problem.converted(np.frompyfunc(mpfr if bits else mpq, 1, 1))
-            iteration = _Iteration(finer, mpfr(2) ** -bits if bits else 0, effort, aim)
+    for long in long_types(problem.matrix.transitions, _MOST_BIT_EDGES):
+        with long.arithmetic():
+            iteration = _Iteration(problem.converted(long.convert), long.unit, long_effort(effort), aim)
             if found := iteration.proven(rows, enough):
                 return Proven(found.rows, rounded(found.earned), rounded(found.paid), found.error, rounded(found.gaps))
             rows = iteration.rows

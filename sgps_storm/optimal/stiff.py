@@ -24,13 +24,8 @@ _CHEAP_EDGES = 2_000
 """So many edges are quick to solve in long numbers."""
 _EDGE_ERROR = 16 * STEP_ERROR
 """What the proof on differences may lose to rounding, for each edge."""
-_BITS = (192, 1024, 8192)
 _MOST_BIT_EDGES = 5e8
 """Edges times bits. A larger component is not solved with so many bits."""
-_MOST_RATIONAL_EDGES = 20_000
-"""A component with more edges is not solved in rationals."""
-_LONG_ENTRIES = 2**18
-"""Long numbers are a hundred times slower than doubles, so erasure must give up on far smaller components."""
 
 
 class Stiff:
@@ -58,10 +53,9 @@ class Stiff:
         if self._gap > (gaps.aim if is_cheap else precision):
             if not is_cheap:
                 announce(len(self._members))
-            long_effort = replace(effort, entries=min(effort.entries, _LONG_ENTRIES))
             long_gaps = Gaps(gaps.finest, gaps.aim if is_cheap else gaps.enough)
             levelled, change = _with_level_exits(self._own)
-            if finer := _in_long_numbers(levelled, self._policy, long_gaps, long_effort):
+            if finer := _in_long_numbers(levelled, self._policy, long_gaps, effort):
                 self._adopt(finer.values, finer.policy, float(finer.errors.max()) + change)
         self._report(precision)
 
@@ -198,21 +192,17 @@ def _with_level_exits(problem: Problem) -> tuple[Problem, float]:
 
 def _in_long_numbers(problem: Problem, guess: States, gaps: Gaps, effort: Effort) -> Solution | None:
     """Solves with ever more bits and at last in rationals. Returns doubles, or None if the size allows no success."""
-    from gmpy2 import context, mpfr, mpq
+    from sgps_storm.optimal.long_numbers import as_doubles, long_effort, long_types
 
-    components, edges = find_components(problem.matrix, problem.unknown), problem.matrix.transitions
-    for bits in (*_BITS, 0):
-        if edges > (_MOST_BIT_EDGES / bits if bits else _MOST_RATIONAL_EDGES):
-            continue
-        with context(precision=bits or _BITS[0]):
-            finer = converted(problem, np.frompyfunc(mpfr if bits else mpq, 1, 1))
-            unit = mpfr(2) ** -bits if bits else mpq(0)
+    components, effort = find_components(problem.matrix, problem.unknown), long_effort(effort)
+    for long in long_types(problem.matrix.transitions, _MOST_BIT_EDGES):
+        with long.arithmetic():
+            finer, unit = converted(problem, long.convert), long.unit
             solution, failures = replace(Solution.start(finer), policy=guess), list[Any]()
             rounding = np.array([unit, unit, 0 * unit, 0 * unit])
             _optimise.solve(finer, solution, components, rounding, effort, gaps, lambda *span: failures.append(span))  # noqa: B023
         if not failures:
-            # Unlike a rational, a long float that is too large becomes infinite without an exception.
-            return replace(solution, values=np.frompyfunc(mpfr, 1, 1)(solution.values).astype(np.float64))
+            return replace(solution, values=as_doubles(solution.values))
         if any(span[2] == math.inf for span in failures):
             break
     return None

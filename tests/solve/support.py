@@ -5,6 +5,7 @@ from fractions import Fraction
 from sgps_storm.base.options import Options
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.reading import read_property
+from sgps_storm.linear.strategy import Strategy
 from sgps_storm.reduction import Reduction
 from sgps_storm.results import result_of
 from sgps_storm.source.cache import Cache
@@ -12,8 +13,8 @@ from sgps_storm.source.source import BuiltSource
 from sgps_storm.source.stormpy_model import StormpyModel
 from tests.oracles.mdps import PlainMdp
 
-NOTHING_WORKS = {"tolerance": -1, "entries": 0}
-"""Iteration never meets a negative tolerance, and erasure needs entries."""
+NOTHING_WORKS = {"tolerance": -1, "entries": 0, "strategy": Strategy(huge=0)}
+"""Iteration never meets a negative tolerance, erasure needs entries, and a huge MDP gets no over-relaxation."""
 
 
 def evaluator_of(model, effort):

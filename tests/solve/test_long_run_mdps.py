@@ -403,7 +403,7 @@ def two_wells(size):
 def test_a_long_run_value_without_a_proof_is_refused(monkeypatch):
     assert sgps_storm.model_checking(two_wells(200), 'LRAmax=? [ "a" ]').get_value(0) == close(0.75)
     monkeypatch.setattr("sgps_storm.optimal.signed._MOST_BIT_EDGES", 0)
-    monkeypatch.setattr("sgps_storm.optimal.signed._MOST_RATIONAL_EDGES", 0)
+    monkeypatch.setattr("sgps_storm.optimal.long_numbers._MOST_RATIONAL_EDGES", 0)
     with pytest.raises(sgps_storm.LimitError, match="too stiff"):
         sgps_storm.model_checking(two_wells(200), 'LRAmax=? [ "a" ]').get_value(0)
 
