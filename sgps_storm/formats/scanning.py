@@ -109,7 +109,8 @@ class Text:
         resolve = partial(self._resolved, exact=exact, constants=constants or {})
         spans = self._spans(start, layout)
         with closing(self._pieces(spans, layout, states, exact)) as pieces:
-            for done, (arrays, (weight_words, extra_words, names, action_names), fault) in enumerate(pieces, 1):
+            for (first, last), (arrays, own_words, fault) in zip(spans, pieces, strict=True):
+                weight_words, extra_words, names, action_names = own_words
                 arrays["weights"] = resolve(arrays["weights"], weight_words, is_weight=True)
                 arrays["extras"] = resolve(arrays["extras"], extra_words, is_weight=False)
                 if fault:
@@ -121,7 +122,7 @@ class Text:
                     renumbered = [known.setdefault(text_of(name), len(known)) for name, _ in own]
                     arrays[key] = np.array(renumbered, dtype=np.uint32)[arrays[key]]
                 for key, array in arrays.items():
-                    columns[key].extend(array, len(spans) - done)
+                    columns[key].extend(array, (len(self.data) - last) / max(last - first, 1))
         return Scan(
             **{key: column.items for key, column in columns.items()},
             words=words,
@@ -187,17 +188,20 @@ class _Column:
         self.items: NDArray[Any] = np.empty(0)
         self._room = self.items
 
-    def extend(self, more: NDArray[Any], pieces_left: int) -> None:
-        """Appends the items of one piece. If it lacks room, it expects as many of each piece that is left."""
+    def extend(self, more: NDArray[Any], rest: float) -> None:
+        """Appends the items of one piece. If it lacks room, it expects as many for each byte of the text that is left.
+
+        That is `rest` times as long as the piece, which has no greatest length, since it ends only where a state does.
+        """
         start, end = len(self.items), len(self.items) + len(more)
-        if not start and not (pieces_left and end):
+        if not start and not (rest and end):
             self._room = more
-        else:
+        elif end > start:
             if end > len(self._room):
                 if start:
                     memory.require(self.items.nbytes, self._purpose)
                 # Room that stays unwritten takes no memory.
-                self._room = np.empty(end + max(len(more) * pieces_left, start) * 9 // 8, more.dtype)
+                self._room = np.empty(end + max(int(len(more) * rest), start) * 9 // 8, more.dtype)
                 self._room[:start] = self.items
             self._room[start:end] = more
         self.items = self._room[:end]

@@ -72,6 +72,21 @@ def test_many_pieces_and_odd_names(tmp_path, monkeypatch, kind, exact):
     assert_is_the_sample(read_model(path, exact), kind, exact)
 
 
+def test_a_first_state_with_many_edges_is_not_taken_for_the_usual_piece(tmp_path, monkeypatch):
+    monkeypatch.setattr(scanning, "_PIECE_BYTES", 500)
+    states = 5000
+    text = f"@type: DTMC\n@parameters\n\n@reward_models\n\n@nr_states\n{states}\n@model\nstate 0 init\n\taction 0\n"
+    text += "".join(f"\t\t{each} : {1 / states}\n" for each in range(states))
+    text += "".join(f"state {each}\n\taction 0\n\t\t{each - 1} : 1\n" for each in range(1, states))
+    path = save(tmp_path, {"m.drn": text})
+    tracemalloc.start()
+    try:
+        assert read_model(path).targets.tolist() == [*range(states), *range(states - 1)]
+        assert tracemalloc.get_traced_memory()[1] < 1500 * states
+    finally:
+        tracemalloc.stop()
+
+
 @pytest.mark.parametrize("kind", ["drn", "prism", "storm"])
 def test_any_order(tmp_path, kind):
     if kind == "drn":
