@@ -67,6 +67,8 @@ def _from_other_constants(evaluator: "Evaluator", query: Query) -> Repeated | No
         weighing, question, stats = kept
         with suppress(OtherGraph):
             repeated = Repeated(stats, replace(question, model=weighing.model_under(cache.source.compiled)))
-            cache.warn_of_deadlocks(weighing.space.deadlocks, weighing.space.search, context.warn)
+            # The graph may have been explored with the rewards of other queries.
+            search = replace(weighing.space.search, rewards=weighing.rewards)
+            cache.warn_of_deadlocks(weighing.space.deadlocks, search, context.warn)
             return cache.repeated.keep(key, repeated)
     return None

@@ -146,7 +146,7 @@ class Weighing:
 
     def __init__(self, space: Space, conditions: Sequence[int], rewards: Sequence[str]) -> None:
         """`conditions` are entries of the space's table. It must have been explored with the `rewards`."""
-        self._rewards = rewards
+        self.rewards = rewards
         self.space, self._table = space.origin or space, space.search.compiled.table
         self._fixed = reduce(or_, (self._table.uses[each] for each in conditions), self._table.pinned)
 
@@ -164,7 +164,7 @@ class Weighing:
     def _numbers(self) -> Model:
         whole = self.space.structure
         in_states, in_rows = (
-            {name: rewards[name] for name in self._rewards} for rewards in (whole.state_rewards, whole.action_rewards)
+            {name: rewards[name] for name in self.rewards} for rewards in (whole.state_rewards, whole.action_rewards)
         )
         arrays = whole.offsets, whole.targets, whole.weights, whole.initial
         return Model(*arrays, {}, whole.exit_rates, in_states, in_rows, choices=whole.choices, kind=whole.kind)
@@ -193,7 +193,8 @@ def _merges_alike(old: Compiled, new: Compiled) -> bool:
         return False
     numbers = [each for each in affected if table.values[each] is not None]
     images = [new.table.values[each] for each in new.table.adopted(table, numbers)]
-    others = [value for value, uses in zip(table.values, table.uses, strict=True) if not uses & changed]
+    # A check of the old program on another thread may be adding an entry.
+    others = [value for value, uses in zip(table.values, table.uses, strict=False) if not uses & changed]
     image_of = {value: value for value in (0, 1, *others) if isinstance(value, Rational)}
     return all(
         isinstance(value := table.values[entry], Rational)

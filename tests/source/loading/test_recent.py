@@ -120,6 +120,14 @@ def test_a_question_is_kept_only_for_the_points_that_it_fits(written, kind, is_e
         assert answers(point) == close(values), point
 
 
+def test_a_kept_question_warns_of_no_reward_of_another_query(written):
+    path = written(RUIN.replace("[] x=0 | x=N -> true;", ""))
+    for tenths, text in enumerate(["R=? [ F x=N ]"] * 2 + ["P=? [ F x=N ]"] * 3, 1):
+        with pytest.warns(sgps_storm.SgpsWarning) as warnings:
+            sgps_storm.model_checking(sgps_storm.load(path, {"N": 9, "p": tenths / 10}, dialect="storm"), text)
+        assert any("has no reward" in str(each.message) for each in warnings) == text.startswith("R")
+
+
 def test_later_points_need_no_plan(written, monkeypatch):
     path, planned = written(RUIN), counted(monkeypatch, Task)
     for p in (each / 20 for each in range(1, 20)):
