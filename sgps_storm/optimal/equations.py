@@ -10,7 +10,7 @@ from sgps_storm.base.options import PRECISION
 from sgps_storm.graph.components import Components, find_components, rows_towards
 from sgps_storm.linear.equations import Effort
 from sgps_storm.optimal import _optimise
-from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted
+from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted, refuse_overflow
 
 THOROUGH = 1e-6
 """The share of the precision at which a thorough solution aims."""
@@ -66,6 +66,8 @@ def solve(
 
     gaps = _gaps(problem, effort, precision, thorough)
     _optimise.solve(problem, solution, components, DOUBLES, effort, gaps, rescue)
+    if problem.rewards is not None:
+        refuse_overflow(solution.values[problem.unknown])
     return solution
 
 

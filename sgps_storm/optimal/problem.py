@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, distinct, items_of, offsets_of, owners
+from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.base.records import record
 from sgps_storm.linear.equations import Errors
 
@@ -123,6 +124,12 @@ def part_of(problem: Problem, members: States, values: Numbers) -> Subproblem:
     rewards = None if problem.rewards is None else problem.rewards[rows[leaves]]
     smaller = Problem(own, problem.maximise, np.arange(len(states)) < len(inner), values[states], rewards)
     return Subproblem(smaller, states, places, rows[leaves], row_states[leaves])
+
+
+def refuse_overflow(values: Numbers) -> None:
+    """A row that leads to such a state would seem infinite, though with a tiny probability it can be the best."""
+    if values.max(initial=0) == np.inf:
+        raise BeyondDoubles("A value is finite, but too large for floating point. Use --exact.")
 
 
 def converted(problem: Problem, convert: Callable[[Numbers], Numbers]) -> Problem:

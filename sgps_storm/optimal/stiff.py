@@ -16,7 +16,7 @@ from sgps_storm.base.arrays import NONE, Matrix, Numbers, States, lengths_of, ma
 from sgps_storm.graph.components import end_components, find_components
 from sgps_storm.linear.equations import Effort
 from sgps_storm.optimal import _differences, _optimise
-from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted, part_of
+from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted, part_of, refuse_overflow
 
 _PLATEAU_STEPS = (2.0**-49, 2.0**-46, 2.0**-43, 2.0**-40, 2.0**-36)
 """Values that differ by less than this, relatively, may be equal. Each merging goes on from the one before."""
@@ -36,6 +36,7 @@ class Stiff:
         self._part = part_of(problem, members, solution.values)
         self._own, self._policy = self._part.problem, self._part.own_policy(solution.policy)
         outer = self._part.states[~self._own.unknown]
+        refuse_overflow(solution.values[outer])
         self._inherited = float(solution.errors[outer].max(initial=0)) + STEP_ERROR * len(members)
 
     def rescue(self, gaps: Gaps, precision: float, effort: Effort, announce: Callable[[int], None]) -> None:

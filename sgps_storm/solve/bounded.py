@@ -1,5 +1,6 @@
 """Queries with a step bound, by stepping values back. An automaton would have to count the steps."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache, partial
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, filled
+from sgps_storm.base.errors import BeyondDoubles
 from sgps_storm.language import step_range
 from sgps_storm.language.syntax import Bound, Cumulative, Instant, Probability, Reward, Temporal, Time
 from sgps_storm.linear.stepping.leaps import BALL, balls
@@ -111,6 +113,9 @@ def bounded_rewards(
             list(map(with_sink, parts)),
             0 if model.exact else discount.decay,
         )
+    # A sum that overflows would turn the choice away from its row, however unlikely it is to be reached.
+    may_hide = sign and not model.exact and not isinstance(measure, Instant)
+    most_steps = sys.float_info.max / max(1.0, *(float(each.max()) for each in parts)) if may_hide else np.inf
     # On an MDP, the best choice depends on both signs at once.
     if only_losses := bool(sign and len(parts) > 1 and not parts[0].any()):
         parts, sign = parts[1:], -sign
@@ -130,6 +135,8 @@ def bounded_rewards(
         return Runs(replace(stepper, gains=part, outlook=outlook), nothing, question.roots)
 
     def at(query: Reward | Time, everywhere: bool | None) -> Stepped:
+        if steps_of(query) > most_steps:
+            raise BeyondDoubles("A sum of rewards may be too large for floating point. Use --exact.")
         found = [each.after(steps_of(query), everywhere=everywhere) for each in runs]
         error = max(error for _, error in found)
         return _stepped([each for each, _ in found], question, everywhere, partial(_net, error, only_losses))

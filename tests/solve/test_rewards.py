@@ -117,6 +117,28 @@ def test_a_value_past_the_range_of_doubles_is_refused_and_found_exactly():
     assert fraction(sgps_storm.model_checking(chain.build(True), 'T=? [ F "a" ]').get_value(0)) == 10**400 + 10**200
 
 
+@pytest.mark.parametrize("has_cycle", [False, True])
+def test_an_optimum_that_passes_a_value_past_the_range_of_doubles(has_cycle):
+    """From x=1, the goal is about 10^400 steps away."""
+    model = sgps_storm.load(f"""mdp const double p = 1e-200;
+        module m x : [0..5];
+          [] x=0 -> p:(x'=1) + 1-p:(x'=3);
+          [] x=0 -> (x'=4);
+          [] x=0 & {str(has_cycle).lower()} -> (x'=5);
+          [] x=1 | x=2 -> p:(x'=x+1) + 1-p:(x'=1);
+          [] x=3 | x=4 -> (x'=3);
+          [] x=5 -> 0.5:(x'=0) + 0.5:(x'=4);
+        endmodule
+        rewards true : x=4 ? 1e250 : 1; endrewards
+        rewards "huge" x=1 | x=2 : 1e307; x>=4 : 1e250; endrewards""")
+    assert float(sgps_storm.model_checking(model, "Rmin=? [ F x=3 ]")) == close(1e200)
+    assert float(sgps_storm.model_checking(model, "Tmax=? [ F x=3 ]")) == close(1e200)
+    assert float(sgps_storm.model_checking(model, "Rmin<1e240 [ F x=3 ]")) == 1
+    assert float(sgps_storm.model_checking(model, 'R{"huge"}min=? [ C<=41 ]')) == close(4e108)
+    with pytest.raises(sgps_storm.InputError, match="too large for floating point"):
+        sgps_storm.model_checking(model, "filter(max, Tmax=? [ F x=3 ], x=1)")
+
+
 QUERIES = ['R=? [ F "c" ]', 'R=? [ F ("c" & (X "c")) ]', "R=? [ C ]", 'S=? [ "a" ]', "R=? [ S ]", "R=? [ C<=5 ]"]
 
 
