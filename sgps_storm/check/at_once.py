@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sgps_storm.base.arrays import Mask, States
-from sgps_storm.base.errors import SgpsError
+from sgps_storm.base.errors import OutOfMemory, SgpsError
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
 from sgps_storm.check.doubts import UNDERFLOW
@@ -29,7 +29,7 @@ class Answer:
     everywhere: Estimate | None
     """None if the other states are left to the general way."""
     hand_over: Callable[[], None] | None = None
-    """Puts an MDP's solution into the evaluator's memory."""
+    """Puts the solution into the evaluator's memory, for a policy or for the other states."""
 
 
 def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
@@ -41,6 +41,8 @@ def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
         return None
     try:
         return (_again if evaluator.traits.is_program else _on_built)(evaluator, query, simple)
+    except OutOfMemory:
+        raise  # The general way needs more.
     except (GivenUp, SgpsError):
         return None
 
@@ -53,18 +55,22 @@ def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | No
         model = explored.borrowed() if isinstance(simple.operator, Probability) else explored.model
         masks = [_truths(evaluator, explored, each) for each in simple.atoms]
     question = Question(model, masks, explored.initial, query.is_qualitative, sign_on(simple.operator, model))
-    found = quick.solved(simple, question, context)
+    found = quick.attempted(simple, question, context)
 
     def hand_over() -> None:
-        memory = evaluator.memory_of(query.formula)
-        memory.move_to(explored.numbering, model.states, masks, all_letters=False)
-        quick.hand_over(simple, replace(question, memory=memory), found, context)
+        if found.known:
+            evaluator.remember()
+            memory = evaluator.memory_of(query.formula)
+            memory.move_to(explored.numbering, explored.model.states, masks, all_letters=False)
+            quick.hand_over(simple, replace(question, model=explored.model, memory=memory), found.known, context)
 
-    if (values := _values(query, simple, found, question.roots)) is None:
+    if not (found.error <= context.options.precision and (values := _values(query, simple, found, question.roots))):
+        if not question.sign:
+            hand_over()
         return None
     if values[1] is None:
         _ = explored.model  # The other states are solved later, on the model as it is now.
-    return Answer(*values, hand_over if found.optimum else None)
+    return Answer(*values, hand_over if question.sign or values[1] is None else None)
 
 
 def _again(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:

@@ -88,7 +88,7 @@ class Evaluator:
 
     def remember(self) -> None:
         """From now on, keep what is solved for each query, since a policy or the values of more states may follow."""
-        self._memories = {}
+        self._memories = self._memories or {}
 
     def memory_of(self, formula: Node) -> Memory:
         return Memory() if self._memories is None else self._memories.setdefault(formula, Memory(keeps_values=True))

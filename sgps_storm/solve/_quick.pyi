@@ -18,12 +18,15 @@ def on_chain(
     gains: Numbers | None,
     roots: States,
     effort: Effort | None,
+    last_effort: Callable[[], Effort],
     spare: int,
-) -> tuple[Numbers, Errors, float, bool, int, int]:
-    """The values, their errors and the largest; whether all states have one; and the open states and edges reached.
+) -> tuple[Mask, Numbers, Errors, float, bool, int, int] | None:
+    """The states that are solved for; the values, their errors and the largest; whether all states have a value; and
+    the open states and edges reached.
 
-    Without `effort` nothing is solved, and a value says only whether it is 0, 1 or neither. The states that the roots
-    do not reach are solved too, unless they are more than `spare`.
+    Without `effort` nothing is solved, and a value says only whether it is 0, 1 or neither. What that effort leaves
+    unsolved gets the last one. `spare` limits the work on states that the roots do not reach. The result is
+    None if the model is large and its states are numbered without regard to their edges.
     """
 
 def within_time(

@@ -1,5 +1,6 @@
 """A whole simple query in one call: the graph analysis of quick.hpp, and then the solver of chains or of MDPs."""
 
+from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t, uint32_t
 from libcpp.memory cimport unique_ptr
 
@@ -20,10 +21,11 @@ cdef extern from "sgps_storm/solve/quick.hpp" namespace "sgps":
         size_t reached_states, reached_edges
         bint is_whole
         UntilAnalysis(Graph, Bytes, Bytes, Bytes, Doubles) except +
-        void confine(States, size_t) except +
+        bint confine(States, size_t) except +
         void find_components() except +
         void pose_chain(Doubles, bint) except +
         void solve_chain(ChainSolver[double]&, Doubles, View[float]) except +
+        void solve_rest(ChainSolver[double]&, Doubles, Doubles, View[float]) except +
         void pose_timed(bint) except +
         void pose_probability(bint, bint, States) except +
         void pose_maximal_reward(Doubles, States) except +
@@ -53,22 +55,27 @@ def plain_gains(matrix, in_states, in_rows):
     return gains if add_gains(graph, of_states, of_rows, rates, View[double](gains)) else None
 
 
-def on_chain(matrix, stay, goal, bint is_negated, gains, roots, effort, size_t spare):
+def on_chain(matrix, stay, goal, bint is_negated, gains, roots, effort, last_effort, size_t spare):
     cdef Graph graph = Graph(matrix)
     cdef unique_ptr[UntilAnalysis] analysis
     cdef unique_ptr[ChainSolver[double]] solver
     unknown, values, errors = empty(graph.size(), MASK), empty(graph.size()), zeros(graph.size(), ERRORS)
     analysis.reset(_analysis(graph, stay, goal, unknown, values))
     cdef UntilAnalysis* own = analysis.get()
-    if goal is not None:
-        own.confine(View[uint32_t](roots), spare)
+    if goal is not None and not own.confine(View[uint32_t](roots), spare):
+        return None
     own.find_components()
     own.pose_chain(View[double](gains), is_negated)
     if effort is not None:
         solver.reset(solver_of_doubles(effort))
         own.solve_chain(solver.get()[0], View[double](matrix.weights), View[float](errors))
     worst = own.finish(View[double](values), View[float](errors))
-    return values, errors, worst, own.is_whole, own.reached_states, own.reached_edges
+    if worst == INFINITY and np.isinf(errors).any():
+        coarser = last_effort()
+        solver.reset(solver_of_doubles(coarser))
+        own.solve_rest(solver.get()[0], View[double](matrix.weights), View[double](gains), View[float](errors))
+        worst = own.finish(View[double](values), View[float](errors))
+    return unknown, values, errors, worst, own.is_whole, own.reached_states, own.reached_edges
 
 
 def within_time(matrix, stay, goal, bint is_negated, double time, size_t most_work):

@@ -53,6 +53,8 @@ class Known:
     policy: States | None = None
     """On an MDP, the chosen rows, and `choices` has the first row of each state."""
     choices: Offsets | None = None
+    is_final: bool = False
+    """Whether the states with an infinite error have had every attempt, so that only Storm is left for them."""
 
 
 class Memory:
@@ -112,13 +114,13 @@ class Memory:
         return self._known if self._known and self._known.unknown is unknown else None
 
     def recalled(self, pairs: Pairs | None, unknown: Mask) -> tuple[Known, States, States] | None:
-        """What is known, its solved states, and each one's number among the `unknown` states of another product.
+        """What is known, its finished states, and each one's number among the `unknown` states of another product.
 
         Several may have one number, since an observer has made copies of the model's states.
         """
         if not (known := self._known) or (known.pairs is None) != (pairs is None):
             return None
-        old = new = states_in(known.unknown & np.isfinite(known.errors))
+        old = new = states_in(known.unknown if known.is_final else known.unknown & np.isfinite(known.errors))
         if pairs and known.pairs:
             wanted = states_in(unknown)
             places = places_of(self._keys(known.pairs, old), self._keys(pairs, wanted))

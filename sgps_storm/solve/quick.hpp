@@ -88,6 +88,15 @@ class UntilAnalysis {
         return mask;
     }
 
+    // How many states of `part` are in a component of several.
+    size_t states_on_cycles(const Mask& part) {
+        components.search(graph, Bytes(part));
+        size_t count = components.order.size();
+        for (size_t index = 1; index < components.bounds.size(); ++index)
+            count -= components.bounds[index] - components.bounds[index - 1] == 1;
+        return count;
+    }
+
     // A reward is to be solved for where it is finite and positive.
     void pose_reward(const Mask& positive) {
         for (size_t state = 0; state < states; ++state) {
@@ -107,15 +116,20 @@ class UntilAnalysis {
         open = states_where([&](size_t state) { return !goal.size() || (stay[state] && !goal[state]); });
     }
 
-    // Counts what the roots reach. The other open states are left out if they are more than `spare`.
-    void confine(States roots, size_t spare) {
+    // Counts what the roots reach. The other open states are left out if they are more than `spare`, unless they add
+    // little to the work: they are few beside the reached ones, and at most `spare` of them are on cycles.
+    // Returns false, and stops early, if the search keeps jumping far back. A product then pays for its numbering.
+    bool confine(States roots, size_t spare) {
+        constexpr size_t FAR = 4096;
+        size_t jumps = 0;
         Mask reached(states);
         Array<uint32_t> behind;
+        Heartbeat heart;
         for (size_t place = 0; place < roots.size(); ++place) reached[roots[place]] = open[roots[place]];
         // Most edges lead to higher numbers, so a sweep reads the rows in order.
         for (size_t next = 0; next < states; ++next) {
             if (!reached[next]) continue;
-            for (size_t state = next;; behind.pop_back()) {
+            for (size_t state = next, taken = 0;;) {
                 const size_t first = graph.first_edge(state), last = graph.first_edge(state + 1);
                 for (size_t edge = first; edge < last; ++edge) {
                     const uint32_t target = graph.targets[edge];
@@ -124,12 +138,21 @@ class UntilAnalysis {
                 }
                 ++reached_states;
                 reached_edges += last - first;
-                if (behind.empty()) break;
-                state = behind.back();
+                heart.beat(1 + last - first);
+                if (taken == behind.size()) break;
+                graph.prefetch(behind, taken);
+                jumps += behind[taken] + FAR < state || state + FAR < behind[taken];
+                if (jumps > FAR && jumps > reached_states / 8) return false;
+                state = behind[taken++];
             }
+            behind.clear();
         }
-        is_whole = std::count(open.begin(), open.end(), 1) - reached_states <= spare;
+        const size_t others = std::count(open.begin(), open.end(), 1) - reached_states;
+        auto is_other = [&](size_t state) { return open[state] > reached[state]; };
+        is_whole =
+            others <= spare || (others <= reached_states / 8 && states_on_cycles(states_where(is_other)) <= spare);
         if (!is_whole) open.swap(reached);
+        return true;
     }
 
     // Every analysis needs this first.
@@ -137,6 +160,7 @@ class UntilAnalysis {
 
     // On a chain: with `gains` the expected reward, and else the probability of the formula or of its negation.
     void pose_chain(View<double> gains, bool is_negated) {
+        components.sort_large();
         Mask kinds = states_where([&](size_t state) -> uint8_t {
             if (open[state]) return gains.size() && gains[state] > 0 ? EARNS : 0;
             return is_goal(state) ? HITS : MISSES;
@@ -155,6 +179,17 @@ class UntilAnalysis {
 
     void solve_chain(ChainSolver<double>& solver, View<double> weights, View<float> errors) const {
         solver.solve(graph, weights, components, unknown, {values}, errors);
+    }
+
+    // Another attempt at the states that `solve_chain` has left with an infinite error.
+    void solve_rest(ChainSolver<double>& solver, View<double> weights, View<double> gains, View<float> errors) const {
+        const Mask left = states_where([&](size_t state) { return std::isinf(errors[state]); });
+        for (size_t state = 0; state < states; ++state) {
+            if (!left[state]) continue;
+            values[state] = gains.size() ? gains[state] : 0;
+            errors[state] = 0;
+        }
+        solver.solve(graph, weights, components, Bytes(left), {values}, errors);
     }
 
     // On a CTMC within a positive time, in which any path can be taken. `values` gets those at the time 0.

@@ -12,12 +12,17 @@ from dataclasses import asdict
 from fractions import Fraction
 
 import gmpy2
+import numpy as np
 import pytest
 import stormpy
+from scipy.sparse import csr_array
 
 import sgps_storm
 from sgps_storm import results
+from sgps_storm.base.errors import OutOfMemory
+from sgps_storm.check.methods import quick
 from sgps_storm.linear.equations import Effort
+from sgps_storm.solve import equations
 from sgps_storm.solve.question import Context
 from sgps_storm.source import stormpy_model
 from sgps_storm.storm import extract
@@ -53,14 +58,14 @@ def ways(monkeypatch):
             with monkeypatch.context() as patch:
                 patch.setattr(results, "answer_at_once", way)
                 outcomes.append(outcome(model, prop, **arguments))
-        quick, general = outcomes
-        if "stats" in quick and "U<" in str(prop).replace("F<", "U<").replace("G<", "U<"):
+        ours, general = outcomes
+        if "stats" in ours and "U<" in str(prop).replace("F<", "U<").replace("G<", "U<"):
             # The general way may solve for the limit of the steps too, and then has the sizes of that.
             sizes = ("erased", "automaton", "product")
-            general["stats"] |= {name: size for name, size in quick["stats"].items() if name.startswith(sizes)}
-        assert quick | {"values": None} == general | {"values": None}, prop
-        assert quick.get("values", []) == close(general.get("values", []), 1e-11), prop
-        return quick
+            general["stats"] |= {name: size for name, size in ours["stats"].items() if name.startswith(sizes)}
+        assert ours | {"values": None} == general | {"values": None}, prop
+        assert ours.get("values", []) == close(general.get("values", []), 1e-11), prop
+        return ours
 
     both.counts = counts
     return both
@@ -344,6 +349,100 @@ def test_a_component_past_the_budget_gets_a_coarser_attempt_and_then_the_general
     coarse = sgps_storm.model_checking(model, REACH)
     assert "product" not in coarse.stats.seconds
     assert coarse[0].lower <= expected <= coarse[0].upper <= expected * (1 + 2e-6)
+
+
+@pytest.fixture
+def attempts(monkeypatch):
+    """The list gets the number of states of each attempt that the general way makes on a chain."""
+    sizes, solve = [], equations.solve
+
+    def counted(components, unknown, *arguments, **keywords):
+        sizes.append(int(unknown.sum()))
+        return solve(components, unknown, *arguments, **keywords)
+
+    monkeypatch.setattr(equations, "solve", counted)
+    return sizes
+
+
+def tangle_between_lines():
+    """State 0 and a line lead into a tangle, which leads into a loop of two states. State 205 is not reached."""
+    rng, tangled = random.Random(1), range(3, 203)
+    successors = [[1], [2], [3], *([3 + state % 200, 203, *rng.sample(tangled, 6)] for state in tangled), [204], [203]]
+    chain = with_two_ends(rng, [*successors, [0]], range(206))
+    chain.labels["ends"] = {206, 207}
+    chain.rewards = {"r": [[state % 3 * (state < 206) for state in range(208)], [0] * 208]}
+    return chain.build()
+
+
+UNBOUNDED = [REACH, 'P=? [ G !"a" ]', 'P=? [ !"ends" U "a" ]', 'R=? [ F "ends" ]', "R=? [ C ]"]
+
+
+@pytest.mark.parametrize("text", UNBOUNDED)
+def test_a_component_that_goes_to_storm_gets_each_attempt_once(attempts, text):
+    expected = sgps_storm.model_checking(model := tangle_between_lines(), text).to_numpy()
+    with pytest.warns(RuntimeWarning, match="203 states|204 states"):
+        result = checked(model, text, **NOTHING_WORKS)
+    assert not attempts
+    assert result.get_value(0) == close(expected[0], 2e-6)
+    with pytest.warns(RuntimeWarning, match="left to Storm"):
+        assert result.to_numpy().tolist() == close(expected.tolist(), 2e-6)
+
+
+@pytest.mark.parametrize("text", UNBOUNDED)
+def test_the_coarser_attempt_is_for_the_unsolved_states_alone(monkeypatch, text):
+    expected = sgps_storm.model_checking(model := tangle_between_lines(), text)
+    monkeypatch.setattr(Context, "effort", lambda _, tolerance=-1, **__: Effort(tolerance=tolerance, entries=0))
+    coarse = sgps_storm.model_checking(model, text)
+    assert "product" not in coarse.stats.seconds
+    for state, value in enumerate(expected.to_numpy()):
+        _, lower, upper = ends_of(coarse[state])
+        assert lower <= value <= upper <= value * (1 + (1e-11 if state in (203, 204) else 2e-6))
+
+
+def beside(reached, others):
+    """A line that state 0 reaches, and more states with these successors, which it does not."""
+    line = [[state + 1] for state in range(reached - 1)]
+    return with_two_ends(random.Random(1), [*line, [], *others], range(reached + len(others))).build()
+
+
+def test_the_states_that_are_left_for_later_start_from_the_quick_solution(attempts):
+    model = beside(100, [[state % 100] for state in range(5000)])
+    theirs = stormpy.model_checking(model, stormpy.parse_property(REACH)).get_value_vector()
+    assert sgps_storm.model_checking(model, REACH).to_numpy().tolist() == close(theirs, 1e-6)
+    assert attempts == [5000 - 50]  # The graph decides those before the line's end.
+
+
+@pytest.mark.parametrize(("successors", "kind"), [([0, 1], "all"), ([81, 80], "initial")])
+def test_a_few_states_that_no_root_reaches_are_solved_unless_they_are_on_cycles(monkeypatch, ways, successors, kind):
+    monkeypatch.setattr(quick, "_SPARE_STATES", 1)
+    ways(beside(80, [[state] for state in successors]), REACH)
+    assert ways.counts == {kind: 1}
+
+
+@pytest.mark.parametrize("order", ["forwards", "backwards", "shuffled"])
+def test_a_large_chain_whose_numbering_is_scattered_gets_a_product(order):
+    count = 30_000
+    states = np.arange(1, count)[:: -1 if order == "backwards" else 1]
+    states = np.append(0, np.random.default_rng(1).permutation(states) if order == "shuffled" else states)
+    sources, targets = (
+        [*states, *states, count, count + 1],
+        [*states[1:], count, *[count + 1] * count, count, count + 1],
+    )
+    weights = [*[1 - 2**-14] * count, *[2**-14] * count, 1, 1]
+    model = sgps_storm.from_matrix(csr_array((weights, (sources, targets))), {"a": [count]}, 0)
+    result = sgps_storm.model_checking(model, REACH)
+    assert ("product" in result.stats.seconds) == (order == "shuffled")
+    assert result.get_value(0) == close((1 - 2**-14) ** count, 1e-11)
+
+
+def test_a_check_that_runs_out_of_memory_is_not_begun_again(monkeypatch, attempts):
+    def fail(*_):
+        raise OutOfMemory("out of memory.")
+
+    monkeypatch.setattr(quick._quick, "on_chain", fail)
+    with pytest.raises(OutOfMemory):
+        sgps_storm.model_checking(coin(), REACH)
+    assert not attempts
 
 
 def test_a_policy_that_starts_from_the_quick_solution_attains_the_values():

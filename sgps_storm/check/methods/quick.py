@@ -4,6 +4,7 @@ It has the solvers of `reach`, `reward`, `optimum` and `steps`, and reports the 
 time bound it has a plain uniformisation.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from sgps_storm.language.syntax import Probability
 from sgps_storm.linear.equations import Errors
 from sgps_storm.linear.stepping.steps import Steps
 from sgps_storm.optimal.equations import solve
-from sgps_storm.optimal.problem import Problem, Solution
+from sgps_storm.optimal.problem import Problem
 from sgps_storm.plan.planner import quick_form
 from sgps_storm.plan.simple import Simple
 from sgps_storm.solve import _quick
@@ -34,9 +35,11 @@ from sgps_storm.solve.question import Context, Estimate, GivenUp, Question
 from sgps_storm.solve.rewards import named_rewards
 
 _SPARE_STATES = 4096
-"""So many states of a chain are solved though no root reaches them. Erasure finishes any component of this size."""
+"""So many states on cycles are solved though no root reaches them. Erasure finishes any component of this size."""
 _MOST_TIMED_WORK = 1 << 18
 """Steps along an edge. So many take less time than the method `uniformised` needs to begin."""
+_LARGEST = 1e300
+"""A value past this is left to the general way."""
 
 _automata = Kept[tuple[int, int]]()
 
@@ -76,8 +79,8 @@ class Found:
     """The largest, relatively."""
     is_whole: bool = True
     """Whether the values hold beyond what the roots reach."""
-    optimum: tuple[Mask, Solution] | None = None
-    """On an MDP, the states that were solved for, and their rows."""
+    known: Known | None = None
+    """The solution of the equations, if there were any."""
 
 
 def value(task: Task) -> Estimate:
@@ -95,6 +98,13 @@ def value(task: Task) -> Estimate:
 
 def solved(simple: Simple, question: Question, context: Context) -> Found:
     """Raises `GivenUp` if the general way might give another answer, a warning or an error."""
+    if not (found := attempted(simple, question, context)).error <= context.options.precision:
+        raise GivenUp("a value is too large or too stiff")
+    return found
+
+
+def attempted(simple: Simple, question: Question, context: Context) -> Found:
+    """As `solved`, but the error may be past the precision."""
     model, path, stay, goal, gains = question.model, simple.path, None, None, None
     if model.states + SINKS > context.options.limits.product_states or not len(question.roots):
         raise GivenUp("the product may be empty, or past its limit")
@@ -107,28 +117,25 @@ def solved(simple: Simple, question: Question, context: Context) -> Found:
         gains = in_states if simple.is_instant else gains
     if simple.time:
         with phase("check", context.stats.seconds):
-            found = _timed(simple, question, stay, goal)
-    elif simple.steps is not None:
+            return _timed(simple, question, stay, goal)
+    if simple.steps is not None:
         with phase("check", context.stats.seconds):
-            found = _stepped(simple, question, stay, goal, gains)
-    else:
-        with phase("erase", context.stats.seconds):
-            found = _unbounded(simple, question, stay, goal, gains, context)
-    if not found.error <= context.options.precision:
-        raise GivenUp("a value is too large or too stiff")
-    return found
+            return _stepped(simple, question, stay, goal, gains)
+    with phase("erase", context.stats.seconds):
+        return _unbounded(simple, question, stay, goal, gains, context)
 
 
-def hand_over(simple: Simple, question: Question, found: Found, context: Context) -> None:
-    """Put an MDP's solution into the question's memory, so that its policy is not solved for again."""
-    if found.optimum:
-        (unknown, solution), states, initial = found.optimum, question.model.states, 0
-        if simple.path:
-            cosafe = not isinstance(simple.operator, Probability)
-            initial = automaton_for(question, simple.path, context, cosafe=cosafe)[0].initial
-        pairs = Pairs(np.arange(states, dtype=np.uint32), np.full(states, initial, np.uint32))
-        choices = question.model.choices
-        question.memory.keep(Known(pairs, unknown, [solution.values], solution.errors, solution.policy, choices))
+def hand_over(simple: Simple, question: Question, known: Known, context: Context) -> None:
+    """Put a solution into the question's memory, so that the general way makes no attempt a second time."""
+    states, initial = question.model.states, 0
+    if not (known.parts[0][known.unknown] < _LARGEST).all():
+        return
+    if simple.path:
+        cosafe = not isinstance(simple.operator, Probability)
+        initial = automaton_for(question, simple.path, context, cosafe=cosafe)[0].initial
+    if simple.path or question.sign:
+        known = replace(known, pairs=Pairs(np.arange(states, dtype=np.uint32), np.full(states, initial, np.uint32)))
+    question.memory.keep(known)
 
 
 def _stepped(simple: Simple, question: Question, stay: Mask | None, goal: Mask | None, gains: Numbers | None) -> Found:
@@ -145,7 +152,8 @@ def _stepped(simple: Simple, question: Question, stay: Mask | None, goal: Mask |
     # For so little work, starting threads and meeting them after each step costs more than they save.
     steps = Steps(model, active, gains, bool(path), sign=question.sign)
     values, error = steps.take_at_once(start, simple.steps or 0)
-    return Found(Values(values, error, are_probabilities=bool(path)), error if path or values.max() < 1e300 else np.inf)
+    worst = error if path or values.max() < _LARGEST else np.inf
+    return Found(Values(values, error, are_probabilities=bool(path)), worst)
 
 
 def _timed(simple: Simple, question: Question, stay: Mask | None, goal: Mask | None) -> Found:
@@ -161,7 +169,7 @@ def _unbounded(
     model, options, stats, is_whole = question.model, context.options, context.stats, True
     is_negated = simple.is_negated
     automaton_states, undecided = _automaton(simple, question, stay, goal, context)
-    solutions: list[tuple[Mask, Solution]] = []
+    solutions: list[Known] = []
 
     def optimum(
         unknown: Mask, known: Numbers, allowed: Mask | None, classes: States, arrays: tuple[States, States, States]
@@ -169,7 +177,7 @@ def _unbounded(
         problem = Problem(model, question.sign > 0, unknown, known, gains, allowed, classes)
         components, thorough = Components(model, *arrays), simple.level is not None
         solution = solve(problem, components, context.effort(), options.precision / 2, _too_stiff, thorough=thorough)
-        solutions.append((unknown, solution))
+        solutions.append(Known(None, unknown, [solution.values], solution.errors, solution.policy, model.choices))
         return solution.values, solution.errors
 
     if question.sign:
@@ -178,11 +186,14 @@ def _unbounded(
         sizes = model.states, model.transitions
     else:
         effort = None if question.qualitative else context.effort(enough=enough_for(options, gains is None))
-        found = _quick.on_chain(model, stay, goal, is_negated, gains, question.roots, effort, _SPARE_STATES)
-        if found[2] == np.inf:
-            effort = context.last_effort()
-            found = _quick.on_chain(model, stay, goal, is_negated, gains, question.roots, effort, _SPARE_STATES)
-        values, errors, worst, is_whole, states, edges = found
+        found = _quick.on_chain(
+            model, stay, goal, is_negated, gains, question.roots, effort, context.last_effort, _SPARE_STATES
+        )
+        if found is None:
+            raise GivenUp("the states are numbered in no useful order")
+        unknown, values, errors, worst, is_whole, states, edges = found
+        if effort:
+            solutions.append(Known(None, unknown, [values], errors, is_final=True))
         sizes = (0, 0) if goal is None else (states + SINKS, edges)
     if worst <= options.precision:
         stats.automaton_states, stats.erased_states = automaton_states, 0 if question.qualitative else stats.states
