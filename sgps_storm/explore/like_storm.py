@@ -1,6 +1,8 @@
 """A table whose expressions fail where Storm's builder could decide them otherwise than plain doubles do."""
 
+import math
 from fractions import Fraction
+from functools import cache
 
 from sgps_storm.explore.table import LEAVES, Recipe, Table
 
@@ -9,18 +11,21 @@ _FAMILIES = (("+", "-"), ("*", "/"))
 _FINEST = 256
 _MARGIN = Fraction(1, 10**9)
 """Far more than another order of the operations can change."""
+_POWER_BITS = 40
+"""A power of a constant is computed in integers up to about so many bits, which leaves room for a factor."""
 
 
 class TableLikeStorm(Table):
     """Storm's evaluator regroups constants, as in `x/49*49`, folds them in doubles, and multiplies powers out.
 
     So a near tie is a fault, unless each side takes a single rounding. Who meets a fault leaves the build to Storm.
+    Powers of integers take no rounding, in Storm's doubles either, unless the exponent is negative or large.
     """
 
     def operation(self, operator: str, *operands: int, searches: bool = True) -> int:
         of = super().operation
         entry = of(operator, *operands, searches=searches)
-        if operator == "^" and self._recipe(operands[0])[0] == "negate":
+        if operator == "^" and (self._recipe(operands[0])[0] == "negate" or (self.values[operands[0]] or 0) < 0):
             return self._fail(("signed", entry), self.types[entry], 0, "Storm takes pow(-x, n) for -pow(x, n)")
         reals = [each for each in operands if self.types[each] == "double"]
         if operator not in _DECISIONS or not any(map(self._has_several_steps, reals)):
@@ -29,7 +34,32 @@ class TableLikeStorm(Table):
         right = operands[1] if len(operands) > 1 else of("floor", of("+", left, self.literal(Fraction(1, 2))))
         margin = of("*", self.literal(_MARGIN), of("max", self.literal(1), left, of("negate", left)))
         is_near = of("<", of("max", of("-", left, right), of("-", right, left)), margin)
-        return of("?:", is_near, self._fail(("near", entry), self.types[entry], 0, "a near tie"), entry)
+        return of("?:", is_near, self._at_a_tie(entry, operator, operands), entry)
+
+    def _at_a_tie(self, entry: int, operator: str, operands: tuple[int, ...]) -> int:
+        """The same decision with its powers in integers, or a fault if it has none."""
+
+        @cache
+        def in_integers(part: int) -> int:
+            own, *inner = self.recipes[part]
+            if self.types[part] != "double" or self.values[part] is not None or part in self.failures:
+                return part
+            inner = list(map(in_integers, inner))
+            if own == "^" and self.values[inner[1]] is None and {self.types[each] for each in inner} == {"int"}:
+                most = int(_POWER_BITS / math.log2(max(self.values[inner[0]] or 0, 2)))
+                inner[1] = self.operation("index", inner[1], self.literal(most + 1))
+            return self.operation(own, *inner, searches=False)
+
+        whole = tuple(map(in_integers, operands))
+        if whole == operands:
+            return self._fail(("near", entry), self.types[entry], 0, "a near tie")
+        return whole[0] if len(whole) == 1 and self.types[whole[0]] == "int" else self.operation(operator, *whole)
+
+    def _type(self, operator: str, operands: tuple[int, ...]) -> str:
+        # An index is a fault where it would be negative.
+        if operator == "^" and self.types[operands[0]] == "int" and self.recipes[operands[1]][0] == "index":
+            return "int"
+        return super()._type(operator, operands)
 
     def _has_several_steps(self, entry: int) -> bool:
         operator, *operands = self._recipe(entry)

@@ -37,6 +37,8 @@ def _size(operator: str, operands: list[int]) -> int:
             return math.prod(operands)
         case "^":
             return int(operands[0] ** min(operands[1], _LARGEST.bit_length())) or 1
+        case "index":
+            return min(operands[0], max(operands[1] - 1, 0))
         case "mod" | "%":
             return operands[1]
     return max(operands)
