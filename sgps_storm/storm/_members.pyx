@@ -25,6 +25,7 @@ cdef extern from "sgps_storm/storm/members.hpp" namespace "sgps":
 
     void* model_type()
     void* jani_type()
+    void* program_type()
     void* options_type()
     void* bits_type()
     void* valuations_type()
@@ -33,7 +34,9 @@ cdef extern from "sgps_storm/storm/members.hpp" namespace "sgps":
     void write_bits(const char* module, void* bits, size_t count, View[uint64_t] words) except +
     Bytes valuation_bytes(const char* module, void* valuations, uint64_t state) except +
     void move_valuations(const char* module, void* model, void* valuations) except +
-    void set_origins(const char* module, void* model, View[uint64_t] nodes, View[uint64_t] tree) except +
+    void set_origins(
+        const char* module, void* model, object wrapper, void* program, View[uint64_t], View[uint64_t], View[uint64_t]
+    ) except +
     void repack(View[uint64_t] packed, size_t words, View[uint64_t] fields, Bytes first) except +
 
 
@@ -81,11 +84,13 @@ def replace_valuations(bytes module, model, valuations):
     move_valuations(module, _behind(model, model_type()), _behind(valuations, valuations_type()))
 
 
-def replace_origins(bytes module, model, nodes, tree):
-    """Those of a model of doubles from a PRISM program. The arrays are as for `set_origins`."""
-    if not (model.has_choice_origins() and model.choice_origins.is_prism_choice_origins()):
-        raise ValueError("the model has no origins in a PRISM program")
-    set_origins(module, _behind(model, model_type()), View[uint64_t](nodes), View[uint64_t](tree))
+def add_origins(bytes module, model, program, of_rows, commands, ends):
+    """Give a model of doubles its origins in a PRISM program, which they keep. The arrays are as for `set_origins`."""
+    if model.has_choice_origins() or model.nr_choices != len(of_rows):
+        raise ValueError("the origins are not those of this model")
+    cdef void* found = _behind(model, model_type())
+    cdef void* own = _behind(program, program_type())
+    set_origins(module, found, program, own, View[uint64_t](of_rows), View[uint64_t](commands), View[uint64_t](ends))
 
 
 cdef void* _behind(wrapper, void* type_info) except NULL:

@@ -88,6 +88,14 @@ def choice_labels(space: Space) -> Any:
     return choice_labeling(space.model.rows, (_mixed if space.model.choices is None else _chosen)(space))
 
 
+def explored_states(space: Space) -> Mask:
+    """Those at which the exploration has not been cut off."""
+    if not (observer := space.search.observer):
+        return np.ones(space.model.states, dtype=np.bool_)
+    stays, stops = map(space.truths, observer.atoms)
+    return stays & ~stops
+
+
 def _chosen(space: Space) -> Iterator[tuple[str, Mask]]:
     compiled = space.search.compiled
     places = {name: place for place, name in enumerate(dict.fromkeys(["", *(move.action for move in compiled.moves)]))}
@@ -99,14 +107,13 @@ def _chosen(space: Space) -> Iterator[tuple[str, Mask]]:
 
 def _mixed(space: Space) -> Iterator[tuple[str, Mask]]:
     """The one row of a state has all actions that are enabled there."""
-    compiled, observer = space.search.compiled, space.search.observer
+    compiled = space.search.compiled
     table, guards = compiled.table, dict[int, dict[int, list[int]]]()
     for step in compiled.steps:
         guards.setdefault(step.move, {}).setdefault(step.part, []).append(step.guard)
     if not any(move.action for move in compiled.moves):
         return
-    stays, stops = map(space.truths, observer.atoms) if observer else (np.True_, np.False_)
-    is_explored = stays & ~stops
+    is_explored = explored_states(space)
     for number, move in enumerate(compiled.moves):
         if move.action and len(parts := guards.get(number, {})) == len(move.parts):
             enabled = table.operation("&", *(table.operation("|", *each) for each in parts.values()))

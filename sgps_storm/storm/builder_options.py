@@ -55,9 +55,7 @@ def choices_of(options: Any) -> BuilderChoices:
     )
 
 
-def stopping_at_once() -> Any:
-    """Options with one expression, at which the exploration ends. It holds in every state."""
+@cache
+def _sample() -> Any:
+    """Options with one expression, at which the exploration ends."""
     return stormpy.BuilderOptions([checker.parse("P=? [ F 1<2 ]")])
-
-
-_sample = cache(stopping_at_once)

@@ -9,6 +9,7 @@ import stormpy
 from stormpy.exceptions import StormError
 
 from sgps_storm.base.arrays import mask_of
+from sgps_storm.base.collector import uncollected
 from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.limits import Limits
 from sgps_storm.base.options import Options
@@ -40,9 +41,10 @@ from sgps_storm.language.tree import TRUE, split_threshold
 from sgps_storm.model.model import Model
 from sgps_storm.storm._members import has_property_rewards
 from sgps_storm.storm.annotating import choice_labels, state_valuations, storm_variables
+from sgps_storm.storm.break_even import is_quicker_in_storm
 from sgps_storm.storm.builder_options import BuilderChoices
 from sgps_storm.storm.calls import storm_module
-from sgps_storm.storm.choice_origins import choice_origins
+from sgps_storm.storm.choice_origins import add_choice_origins
 from sgps_storm.storm.descriptions import text_of, unwrapped
 from sgps_storm.storm.hand_back import to_storm_model
 
@@ -156,14 +158,10 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
     Raises an error of ours for whatever Storm should build, or refuse, itself.
     """
     choices = asked if isinstance(asked, BuilderChoices) else None
-    if choices and not choices.is_plain:
-        raise UnsupportedError("only Storm has these options.")
-    program = _program_of(description)
-    if program.kind not in ("dtmc", "ctmc", "mdp"):
-        raise UnsupportedError("only Storm builds this type of model.")
-    if program.is_jani and (choices.rewards is None if choices else not asked) and _may_hide_rewards(description):
-        raise UnsupportedError("only Storm knows the rewards that the properties of the file have added.")
-    wanted, compiled = _wanted(program, asked), Compiled(program, {}, like_storm=True)
+    _require_covered(unwrapped(description), asked)
+    with uncollected():
+        program = _program_of(description)
+        wanted, compiled = _wanted(program, asked), Compiled(program, {}, like_storm=True)
     entries = {
         name: compiled.table.entry(atom, "bool") for name, atom in wanted.labels.items() if name not in _BUILT_IN
     }
@@ -171,10 +169,6 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
         raise UnsupportedError("Storm's builder rounds integers that doubles cannot hold.")
     variables = storm_variables(unwrapped(description), program) if choices and choices.valuations else None
     has_actions = bool(choices and choices.choice_labels)
-    if has_actions and program.is_jani and program.kind != "mdp":
-        raise UnsupportedError("Storm labels a row of a JANI chain with only some of its actions.")
-    if choices and choices.choice_origins and program.is_jani:
-        raise UnsupportedError("only Storm numbers the edges of a JANI model.")
     observer = wanted.observer(compiled)
     space = explore(Search(compiled, options, observer, wanted.rewards, has_actions and program.kind == "mdp"))
     model = space.model
@@ -192,15 +186,35 @@ def imitated(description: Any, asked: Asked, options: Options) -> tuple[Any, boo
         parts["state_valuations"] = state_valuations(unwrapped(description), variables, space)
     if has_actions:
         parts["choice_labeling"] = choice_labels(space)
-    if choices and choices.choice_origins:
-        parts["choice_origins"] = choice_origins(description, space)
     stored = replace(model, labels=labels, state_rewards=in_states, action_rewards=in_steps)
-    return to_storm_model(stored, parts=parts), may_have_uneven_costs(program)
+    built = to_storm_model(stored, parts=parts)
+    if choices and choices.choice_origins:
+        add_choice_origins(built, unwrapped(description), space)
+    return built, may_have_uneven_costs(program)
+
+
+def _require_covered(description: Any, asked: Asked) -> None:
+    """Refuse what is known to be Storm's before the program is read, which would cost as much as a small build."""
+    choices = asked if isinstance(asked, BuilderChoices) else None
+    is_jani = isinstance(description, stormpy.io.JaniModel)
+    kind = description.model_type.name if is_jani or isinstance(description, stormpy.io.PrismProgram) else None
+    if kind not in ("DTMC", "CTMC", "MDP"):
+        raise UnsupportedError("only Storm builds this type of model.")
+    if choices and not choices.is_plain:
+        raise UnsupportedError("only Storm has these options.")
+    if choices and is_jani and choices.choice_labels and kind != "MDP":
+        raise UnsupportedError("Storm labels a row of a JANI chain with only some of its actions.")
+    if choices and is_jani and choices.choice_origins:
+        raise UnsupportedError("only Storm numbers the edges of a JANI model.")
+    if is_jani and (choices.rewards is None if choices else not asked) and _may_hide_rewards(description):
+        raise UnsupportedError("only Storm knows the rewards that the properties of the file have added.")
+    if is_quicker_in_storm(description):
+        raise UnsupportedError("Storm builds this program in less time than we read it.")
 
 
 def _may_hide_rewards(jani: Any) -> bool:
     try:
-        return has_property_rewards(storm_module(), unwrapped(jani))
+        return has_property_rewards(storm_module(), jani)
     except ValueError:
         return True
 

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cstring>
 #include <memory>
+#include <optional>
 #include <set>
 #include <stdexcept>
 #include <string>
@@ -22,6 +23,9 @@ class BuilderOptions {};
 namespace storm::jani {
 class Model {};
 }  // namespace storm::jani
+namespace storm::prism {
+class Program {};
+}  // namespace storm::prism
 namespace storm::storage {
 class BitVector {};
 }  // namespace storm::storage
@@ -44,6 +48,7 @@ inline void* model_type() {
 }
 
 inline void* jani_type() { return const_cast<std::type_info*>(&typeid(storm::jani::Model)); }
+inline void* program_type() { return const_cast<std::type_info*>(&typeid(storm::prism::Program)); }
 inline void* options_type() { return const_cast<std::type_info*>(&typeid(storm::builder::BuilderOptions)); }
 inline void* bits_type() { return const_cast<std::type_info*>(&typeid(storm::storage::BitVector)); }
 inline void* valuations_type() { return const_cast<std::type_info*>(&typeid(storm::storage::sparse::Valuations)); }
@@ -161,23 +166,23 @@ inline void move_valuations(const char* module, void* model, void* valuations) {
     storm.call<void*>("_ZN5storm7storage6sparse10ValuationsaSEOS2_", own, valuations);
 }
 
-// Replaces the model's PrismChoiceOrigins by new ones for the same program. `nodes` has the set of commands of each row
-// as a node of a tree. Node 0 is the empty set, and `tree` has two numbers for each: its parent, and one more command.
-inline void set_origins(const char* module, void* model, View<uint64_t> nodes, View<uint64_t> tree) {
-    // Storm numbers the sets by their first rows.
-    std::vector<uint64_t> numbers(tree.size() / 2), of_rows(nodes.size()), commands, ends{0};
-    Heartbeat heart;
-    for (size_t row = 0; row < nodes.size(); ++row) {
-        uint64_t node = nodes[row];
-        if (node && !numbers.at(node)) {
-            numbers[node] = ends.size();
-            for (uint64_t at = node; at; at = tree[2 * at]) commands.push_back(tree[2 * at + 1]);
-            std::sort(commands.begin() + ends.back(), commands.end());
-            ends.push_back(commands.size());
-        }
-        of_rows[row] = numbers[node];
-        heart.beat(1);
-    }
+// A pointer to an object that lives as long as its Python wrapper, to which it holds a reference.
+inline std::shared_ptr<void> shared_with(PyObject* wrapper, void* object) {
+    Py_INCREF(wrapper);
+    return {object, [wrapper](void*) {
+                if (!Py_IsInitialized()) return;
+                PyGILState_STATE before = PyGILState_Ensure();
+                Py_DECREF(wrapper);
+                PyGILState_Release(before);
+            }};
+}
+
+// Gives the model PrismChoiceOrigins for the program behind `wrapper`. `numbers` has the set of commands of each row.
+// A set has the items of `unsorted` from the end of the one before to its own. Set 0 is empty.
+inline void set_origins(const char* module, void* model, PyObject* wrapper, void* program, View<uint64_t> numbers,
+                        View<uint64_t> unsorted, View<uint64_t> ends) {
+    std::vector<uint64_t> of_rows(numbers.data(), numbers.data() + numbers.size());
+    std::vector<uint64_t> commands(unsorted.data(), unsorted.data() + unsorted.size());
     // The layout of Boost's flat_set. Storm's constructor only copies these.
     struct FlatSet {
         const uint64_t* start;
@@ -186,16 +191,15 @@ inline void set_origins(const char* module, void* model, View<uint64_t> nodes, V
     std::vector<FlatSet> sets(ends.size());
     for (size_t set = 1; set < ends.size(); ++set) {
         size_t size = ends[set] - ends[set - 1];
+        std::sort(commands.begin() + ends[set - 1], commands.begin() + ends[set]);
         sets[set] = {commands.data() + ends[set - 1], size, size};
     }
 
     StormLibrary storm(module);
     using Shared = std::shared_ptr<void>;
-    Shared& origins = *storm.call<Shared*>(
+    auto& origins = *storm.call<std::optional<Shared>*>(
         "_ZN5storm6models6sparse5ModelIdNS1_19StandardRewardModelIdEEE24getOptionalChoiceOriginsEv", model);
-    // The old origins own the program, and so they stay.
-    Shared program(origins,
-                   storm.call<void*>("_ZNK5storm7storage6sparse18PrismChoiceOrigins10getProgramEv", origins.get()));
+    const Shared owned = shared_with(wrapper, program);
     struct Room {
         void (*const* virtuals)(void*);  // The first is the destructor.
         char members[1024];              // Storm's take about a tenth of this.
@@ -204,7 +208,7 @@ inline void set_origins(const char* module, void* model, View<uint64_t> nodes, V
     storm.call<void>(
         "_ZN5storm7storage6sparse18PrismChoiceOriginsC1ERKSt10shared_ptrIKNS_5prism7ProgramEERKSt6vectorImSaImEERKSA_"
         "IN5boost9container8flat_setImSt4lessImENSG_13new_allocatorImEEEESaISM_EE",
-        room.get(), &program, &of_rows, &sets);
+        room.get(), &owned, &of_rows, &sets);
     origins = Shared(room.release(), [](Room* made) {
         made->virtuals[0](made);
         delete made;

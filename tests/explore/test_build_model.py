@@ -1,5 +1,6 @@
 """`build_model` gives what `stormpy.build_model` gives, and `load` is accepted in its place."""
 
+import gc
 import json
 import random
 
@@ -31,6 +32,10 @@ def assert_same(found, expected):
     assert np.array_equal(ours.choices, storms.choices) and np.array_equal(ours.edges, storms.edges)
     assert_close(ours.weights, storms.weights)
     assert ours.labels == storms.labels
+    assert found.reward_models.keys() == expected.reward_models.keys()
+    # Storm's parser can empty a structure, which its checker then refuses. Ours earns 0.
+    for name in expected.reward_models.keys() - storms.state_rewards.keys() - storms.action_rewards.keys():
+        storms.action_rewards[name] = np.zeros(expected.nr_choices)
     for kind in ("state_rewards", "action_rewards"):
         assert getattr(ours, kind).keys() == getattr(storms, kind).keys()
         for name, values in getattr(ours, kind).items():
@@ -158,6 +163,75 @@ def test_a_full_model_knows_the_commands_of_each_choice(tmp_path, left_to_storm,
     assert (tmp_path / "ours").read_text() == (tmp_path / "storms").read_text()
 
 
+def test_origins_outlive_their_program_and_their_model(tmp_path, left_to_storm):
+    text = """mdp const K = 2; formula low = x<K; module m x:[0..K]; [go] low -> 0.5:(x'=x+1) + 0.5:true;
+        [] x=1 -> (x'=0); endmodule module n y:[0..1]; [go] y=0 -> (y'=1); [go] true -> true; endmodule"""
+
+    def texts(module):
+        program = stormpy.parse_prism_program(str(written(tmp_path, text)), simplify=False)
+        origins = module.build_model(program, options=stormpy.BuilderOptions(build_full=True)).choice_origins
+        del program
+        gc.collect()
+        return list(map(origins.get_choice_info, range(8))), str(origins.as_prism_choice_origins().program)
+
+    assert texts(sgps_storm) == texts(stormpy) and not left_to_storm
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_emptied_reward_structure_earns_nothing(tmp_path, kind):
+    text = f"{kind} module m s:[0..1]; [] s=0 -> (s'=1); [a] false -> true; endmodule rewards [a] true:1; endrewards"
+    program = storm_program(written(tmp_path, text))
+    assert_same(found := sgps_storm.build_model(program), stormpy.build_model(program))
+    assert stormpy.model_checking(found, stormpy.parse_properties("Rmax=? [ C<=2 ]")[0]).get_value(0) == 0
+
+
+def with_power(tmp_path, value):
+    text = f"""mdp module m x:[0..9]; k:[-1..4] init 0; y:[-99999..99999] init 0;
+        [] y=0 & x<9 -> (x'=x+1); [] y=0 & k<4 -> (k'=k+1); [] y=0 -> (y'={value}); endmodule"""
+    return storm_program(written(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "x + pow(2, k)",
+        "pow(x-3, k)",
+        "pow(2, pow(2, min(k, 3))) - pow(10, k)",
+        "mod(floor(x / pow(2, k)), 2)",
+        "ceil(x / pow(3, k))",
+        "mod(x, 2*pow(2, k)) < pow(2, k) ? x + pow(2, k) : x",
+        "pow(3, k) = x ? 1 : 2",
+        "pow(2, k-2) < 0.3 ? 1 : 2",
+        "pow(2, 20*k) < 1000 ? 1 : 2",
+    ],
+)
+def test_powers_of_integers_are_built_by_us(tmp_path, left_to_storm, value):
+    program = with_power(tmp_path, value)
+    assert_same_annotations(
+        *(each.build_model(program, options=stormpy.BuilderOptions(build_full=True)) for each in (sgps_storm, stormpy))
+    )
+    assert not left_to_storm
+
+
+@pytest.mark.parametrize(
+    "value", ["floor(x * pow(3, -k))", "mod(pow(3, 10*k), 7)", "pow(-2, k)", "floor(pow(7, k) / 49 * 49)"]
+)
+def test_powers_that_doubles_may_round_are_built_by_storm(tmp_path, left_to_storm, value):
+    sgps_storm.build_model(with_power(tmp_path, value))
+    assert left_to_storm
+
+
+def test_a_negative_number_as_a_base_has_storms_meaning(tmp_path):
+    document = json.loads(str(storm_program(written(tmp_path, f"dtmc const double p = 0.25; {COIN}")).to_jani([])[0]))
+    document["automata"][0]["edges"][0]["guard"]["exp"] = {
+        "op": ">",
+        "left": {"op": "pow", "left": -2, "right": "s"},
+        "right": 0,
+    }
+    program = storm_program(written(tmp_path, json.dumps(document)))
+    assert_same(sgps_storm.build_model(program), stormpy.build_model(program))
+
+
 def test_the_valuations_of_a_jani_model_have_its_locations_and_transient_variables(tmp_path, left_to_storm):
     def automaton(name):
         counter = {"name": "n", "type": {"kind": "bounded", "base": "int", "lower-bound": -1, "upper-bound": 1}}
@@ -246,6 +320,26 @@ def test_what_we_do_not_cover_is_built_by_storm(tmp_path, left_to_storm):
     for setter in ("set_add_out_of_bounds_state", "set_add_overlapping_guards_label", "set_exploration_checks"):
         sgps_storm.build_model(program, options=getattr(stormpy.BuilderOptions(), setter)())
     assert len(left_to_storm) == 5
+
+
+@pytest.mark.parametrize("form", ["prism", "converted", "half-bounded"])
+@pytest.mark.parametrize(("more", "is_storms"), [("b:bool;", True), ("n:[0..9999];", False), ("n:int;", False)])
+def test_a_long_program_is_built_by_storm_if_it_has_few_states(tmp_path, left_to_storm, form, more, is_storms):
+    commands = "".join(f"[] s={at % 9} -> (s'={(at + 1) % 10});" for at in range(500))
+    change = "(b'=true)" if is_storms else "(n'=1)"
+    program = storm_program(
+        written(tmp_path, f"mdp module m s:[0..9]; {more} {commands} [] s=9 -> {change}; endmodule")
+    )
+    if form != "prism":
+        program = program.to_jani([])[0]
+    if form == "half-bounded":
+        document = json.loads(str(program))
+        for variable in [*document["variables"], *document["automata"][0]["variables"]]:
+            if variable["name"] == "s":
+                del variable["type"]["upper-bound"]
+        program, is_storms = storm_program(written(tmp_path, json.dumps(document))), False
+    assert sgps_storm.build_model(program).nr_states == stormpy.build_model(program).nr_states
+    assert bool(left_to_storm) == is_storms
 
 
 def test_a_loaded_program_is_explored_only_as_far_as_it_is_asked_about(tmp_path):

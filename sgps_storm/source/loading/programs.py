@@ -1,9 +1,8 @@
 """From a PRISM or JANI file and the values of its constants to a compiled program."""
 
-import gc
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 
+from sgps_storm.base.collector import uncollected
 from sgps_storm.base.errors import InputError
 from sgps_storm.base.limits import Limits
 from sgps_storm.explore.compiled import Compiled, missing
@@ -22,7 +21,7 @@ class ProgramFile:
     def __init__(self, text: ProgramText, dialect: Dialect | None, warn: Callable[[str], None]) -> None:
         self._last: tuple[Compiled, list[Property | Unreadable]] | None = None
         """What was compiled last. Only copies are handed out, since properties add to a table."""
-        with _uncollected():
+        with uncollected():
             self._jani = text.jani() if text.is_jani else None
             self.header: Program = self._jani.header if self._jani else text.prism(dialect, warn)
         self._substituted = text.substituted(self.header)
@@ -38,7 +37,7 @@ class ProgramFile:
             )
         constants = self.header.constants
         given = {name: typed(name, str(each.type), values) for name, each in constants.items() if name in values}
-        with _uncollected():
+        with uncollected():
             if self._jani:
                 _check_bounds(self._jani.bounds, Table(self.header, given, exact))
             last = self._last
@@ -82,15 +81,3 @@ def _check_bounds(bounds: Mapping[str, Sequence[Node | None]], table: Table) -> 
         if value is not None and not (value if low is None else low) <= value <= (value if high is None else high):
             number, *limits = ("" if each is None else literal(each).strip("()") for each in (value, low, high))
             raise program.error(place, f"its value {number} lies outside its bounds {'..'.join(limits)}.")
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Trees have no cycles, and looking for some would take a third of the time of a large file."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
