@@ -177,6 +177,21 @@ def test_origins_outlive_their_program_and_their_model(tmp_path, left_to_storm):
     assert texts(sgps_storm) == texts(stormpy) and not left_to_storm
 
 
+def test_storm_finds_the_commands_of_a_counterexample_by_our_origins(tmp_path, left_to_storm):
+    text = """mdp module m x:[0..3]; [] x=0 -> (x'=2); [] x=0 -> 0.5:(x'=1) + 0.5:(x'=2); [] x=2 -> true;
+        [] x=1 -> (x'=3); endmodule label "bad" = x=3;"""
+    program, tools = storm_program(written(tmp_path, text)), stormpy.developer
+    model = sgps_storm.build_model(program, options=stormpy.BuilderOptions(build_full=True))
+    description, environment = stormpy.io.SymbolicModelDescription(program), stormpy.environments.Environment()
+    generator, bound = tools.SMTMinimalLabelSetGenerator[float], stormpy.parse_properties('P<=0.1 [ F "bad" ]')[0]
+    given = generator.precompute(environment, description, model, bound.get_raw_formula())
+    stats, options = tools.SMTMinimalLabelSetGeneratorStats[float](), tools.SMTMinimalLabelSetGeneratorOptions[float]()
+    found = generator.compute_counterexample_label_set(
+        environment, stats, description, model, given, tools.FlatSet(), options
+    )
+    assert list(map(list, found)) == [[1, 3]] and not left_to_storm
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_emptied_reward_structure_earns_nothing(tmp_path, kind):
     text = f"{kind} module m s:[0..1]; [] s=0 -> (s'=1); [a] false -> true; endmodule rewards [a] true:1; endrewards"
@@ -219,6 +234,15 @@ def test_powers_of_integers_are_built_by_us(tmp_path, left_to_storm, value):
 def test_powers_that_doubles_may_round_are_built_by_storm(tmp_path, left_to_storm, value):
     sgps_storm.build_model(with_power(tmp_path, value))
     assert left_to_storm
+
+
+def test_the_cast_that_storm_prints_around_a_power_truncates_nothing(tmp_path, left_to_storm):
+    text = """ctmc module m k:[0..2]; [] k<2 -> 1 + pow(2, -k):(k'=k+1); endmodule label "end" = k=2;"""
+    jani = storm_program(written(tmp_path, text)).to_jani([])[0]
+    assert '"trc"' in str(jani)
+    assert sgps_storm.model_checking(sgps_storm.load(jani), 'T=? [ F "end" ]').get_value(0) == close(1 / 2 + 2 / 3)
+    assert_same(sgps_storm.build_model(jani), stormpy.build_model(jani))
+    assert not left_to_storm
 
 
 def test_a_negative_number_as_a_base_has_storms_meaning(tmp_path):

@@ -43,8 +43,13 @@ class JaniFile:
     """
 
     def __init__(self, text: str, where: str, *, printed: bool = False) -> None:
-        """With `printed`, the text is what Storm prints of a model, in which `%` keeps the sign."""
-        self._document = _document(text.replace('"op": "%"', '"op": "rem"') if printed else text, where)
+        """With `printed`, the text is what Storm prints of a model.
+
+        There `%` keeps the sign, and `trc` only marks a power of integers, which Storm's builder does not truncate.
+        """
+        if printed:
+            text = text.replace('"op": "%"', '"op": "rem"').replace('"op": "trc"', '"op": "cast"')
+        self._document = _document(text, where)
         self.header = Program(where, "", is_jani=True, storms_meaning=printed)
         with self.at("the model"):
             kind = self.header.kind = self._document["type"]

@@ -23,7 +23,7 @@ _BINARY = {
 }
 _CHAINS = {"∧": "&", "\N{LOGICAL OR}": "|", "+": "+", "*": "*"}
 _UNARY = {"¬": "!", **{name: name for name in ("floor", "ceil", *REAL_FUNCTIONS)}}
-_DERIVED = ("abs", "sgn", "trc", "exp", "ln")
+_DERIVED = ("abs", "sgn", "trc", "cast", "exp", "ln")
 _FORMS = dict.fromkeys([*_BINARY, *_CHAINS], "binary operator") | dict.fromkeys([*_UNARY, *_DERIVED], "unary operator")
 _LONGEST_ARRAY, _MOST_NODES = 100_000, 20_000_000
 
@@ -228,6 +228,8 @@ def _derived(operator: str, value: Node) -> Node:
             return Operation(
                 "?:", (negative, Constant(-1), Operation("?:", (Operation(">", (value, ZERO)), ONE, ZERO)))
             )
+        case "cast":
+            return value
         case "trc":
             return Operation("?:", (negative, Operation("ceil", (value,)), Operation("floor", (value,))))
     base = Constant(named_number("e"))
