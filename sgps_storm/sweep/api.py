@@ -71,16 +71,23 @@ def run_sweep(
     given = {key: plain for key, value in given.items() if (plain := _plain(value)) not in (None, [], {}, "")}
     with TemporaryDirectory(prefix="sgps-storm-") as scratch:
         files = _files(_plain(models), Path(scratch))
+
+        def plainly(message: str) -> str:
+            """A model's text is named without the folder that it was written to."""
+            return message.replace(scratch + os.sep, "")
+
         rows, _ = run_study(
             grids_of(list(files), given),
             Path(scratch, "results") if output is None else Path(output),
             Cluster(workers=workers, scheduler=scheduler),
-            warn_caller,
+            lambda message: warn_caller(plainly(message)),
             plotted=plotted,
             log_x=log_x,
             retry=retry,
             quiet_seconds=QUIET_SECONDS if progress else math.inf,
         )
+    for row in rows:
+        row.cells["message"] = plainly(row.cells["message"])
     header, *body = table.listed([row.check for row in rows], rows)
     columns = Columns()
     for place, name in enumerate(header):

@@ -73,13 +73,21 @@ class Check:
     bound: int | None
     grid: Grid
     job: Job
+    paths: Mapping[str, str]
+    """For each file in the job's folder, the user's path to it."""
+
+    def reworded(self, message: str) -> str:
+        """A message of the job, with the user's paths."""
+        names = "|".join(map(re.escape, sorted(self.paths, key=len, reverse=True)))
+        return re.sub(rf"(?<![\w/])({names})(?!\w)", lambda found: self.paths[found[0]], message)
 
 
 @dataclass(frozen=True)
 class _Query:
     text: str
     arguments: tuple[str, ...] = ()
-    file: Path | None = None
+    file: str | None = None
+    """The path that the user gave."""
     source: str = ""
     """The text of the properties, or that of their file. An automaton has none."""
     name: str | None = None
@@ -101,10 +109,12 @@ def _checks(grid: Grid) -> Iterator[Check]:
     for model in grid.models:
         path = grid.base / model
         own = {f"model/{file.name}": read(file) for file in (path, *_companions(path))}
+        paths = {name: os.path.join(os.path.dirname(model), Path(name).name) for name in own}
         bare = Files(own)
         queries = given or [_part(_Query(""), part) for part in parts_of_jani(path, grid.names)]
         constants.require_few(len(grid.models) * len(settings) * len(queries) * len(grid.strategies) * len(bounds))
-        files = {q.file: Files(own | {f"query/{q.file.name}": read(q.file)}) if q.file else bare for q in queries}
+        sent = {query.file: {_in_job(query.file): query.file} if query.file else {} for query in queries}
+        files = {file: Files(own | {_in_job(file): read(grid.base / file)}) if file else bare for file in sent}
         foreign = foreign_constants(settings[0], {query.source for query in queries}, grid.labels, path)
         for setting, query, strategy, bound in itertools.product(settings, queries, grid.strategies, bounds):
             own_names = (name for name in setting if name not in foreign[query.source])
@@ -113,14 +123,14 @@ def _checks(grid: Grid) -> Iterator[Check]:
             point = Coordinates(digest_of(bare.digest, start, _options(grid, {}, bound)), values, query.arguments)
             arguments = (*start, *query.arguments, *_options(grid, values, bound))
             job = Job(arguments, files[query.file], grid.allowance, tuning=(f"--threads={grid.threads}",), point=point)
-            yield Check(model, setting, query.text, query.name, strategy, bound, grid, job)
+            yield Check(model, setting, query.text, query.name, strategy, bound, grid, job, paths | sent[query.file])
 
 
 def _queries(grid: Grid) -> list[_Query]:
     """The properties that the grid gives. Empty if the models bring their own."""
 
     def from_file(flag: str, name: str, source: str) -> _Query:
-        return _Query(name, (f"{flag}=query/{Path(name).name}",), grid.base / name, source)
+        return _Query(name, (f"{flag}={_in_job(name)}",), name, source)
 
     given = [
         from_file("--prop", text, read_text(grid.base / text))
@@ -141,6 +151,10 @@ def _queries(grid: Grid) -> list[_Query]:
     if not queries and not all(kind_of(grid.base / model) == "jani" for model in grid.models):
         raise InputError("nothing to check: give a property with --prop, --ltl or --hoa.")
     return queries
+
+
+def _in_job(query_file: str) -> str:
+    return f"query/{Path(query_file).name}"
 
 
 def _part(query: _Query, part: Selection) -> _Query:

@@ -67,7 +67,7 @@ def _cells(check: Check, outcome: Outcome) -> Iterator[dict[str, Any]]:
         "labels": "; ".join(check.grid.labels),
         "seconds": outcome.seconds and round(outcome.seconds, 2),
         "peak_memory": outcome.peak_memory,
-        "message": " ".join(outcome.message.split()),
+        "message": check.reworded(" ".join(outcome.message.split())),
     }
     for result in outcome.output.get("results") or [{}]:
         cells = shared | {name: result[name] for name in ("property", "name", "value", "exact") if name in result}

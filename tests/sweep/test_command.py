@@ -9,6 +9,7 @@ from signal import SIG_DFL, SIG_IGN, SIGHUP, SIGTERM, signal
 import psutil
 import pytest
 
+import sgps_storm
 from sgps_storm.cli.main import main
 from tests.oracles.close import close
 from tests.sweep.support import COIN, WON, is_gone, journal, read_csv, wait_until
@@ -24,6 +25,21 @@ def sweep(*words):
 
 def values():
     return [(row["N"], float(row["value"])) for row in read_csv("out/results.csv")]
+
+
+def test_errors_name_the_files_as_the_user_gave_them(coin, capsys):
+    Path("studies").mkdir()
+    Path("studies/bad.prism").write_text("dtmc module m s:[0..1]; [] t=0 -> true; endmodule")
+    Path("studies/bad.props").write_text("P=? [ F & ]")
+    assert main(["sweep", "studies/bad.prism", "-o", "first", "--prop", "P=? [ F s=1 ]"]) != 0
+    assert sweep("--prop", "studies/bad.props", "--constants", "N=1,p=0.5") != 0
+    errors = capsys.readouterr().err
+    for folder, path in (("first", "studies/bad.prism"), ("out", "studies/bad.props")):
+        (row,) = read_csv(f"{folder}/results.csv")
+        assert f" {path}, line 1" in " " + row["message"] and row["message"] in errors
+    with pytest.warns(match=r"first error: model1\.prism .*: model1\.prism, line 1"):
+        found = sgps_storm.run_sweep(Path("studies/bad.prism").read_text(), "P=? [ F s=1 ]", workers=1)
+    assert found["message"][0].startswith("model1.prism, line 1")
 
 
 def test_prisms_flags_work_as_for_check(coin):
