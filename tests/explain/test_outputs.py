@@ -1,10 +1,8 @@
 """The command, the formats, and the page in a real browser."""
 
-import html
 import json
 import re
 import shutil
-import subprocess
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -18,6 +16,7 @@ from sgps_storm.source.cache import Cache
 from sgps_storm.source.explored import Explored
 from sgps_storm.source.source import BuiltSource
 from sgps_storm.source.stormpy_model import StormpyModel
+from tests.explain.browser import evaluated_on
 from tests.explain.support import ROOT, assert_true_chain, built, command, number, run
 from tests.oracles.chains import MODELS
 from tests.oracles.close import close
@@ -113,38 +112,30 @@ def test_names_stay_text_in_svg_and_png_which_need_no_program(tmp_path, monkeypa
     assert capfd.readouterr() == ("", "")
 
 
-CLICK_ON_EVERY_EDGE = """<script>
-const seen = { first: document.querySelector("aside h2").textContent, edges: {} };
-for (const edge of document.querySelectorAll("g[id^=edge-]")) {
-  const line = edge.querySelector("path");
-  const point = line.getPointAtLength(line.getTotalLength() / 2).matrixTransform(line.getScreenCTM());
-  const hit = document.elementsFromPoint(point.x, point.y).find((element) => edge.contains(element));
-  hit.dispatchEvent(new MouseEvent("click", { bubbles: true }));
-  seen.edges[edge.id] = [...document.querySelectorAll("aside td:last-child")].map((cell) => cell.textContent);
-}
-const pieces = [...document.querySelectorAll("span")].map((word) => word.getClientRects().length);
-seen.pieces = Math.max(...pieces);
-seen.markup = document.querySelectorAll("img, b").length;
-seen.requests = performance.getEntriesByType("resource").length;
-document.body.textContent = JSON.stringify(seen);
-</script>"""
+CLICK_ON_EVERY_EDGE = """(async () => {
+  await document.fonts.ready;
+  const seen = { first: document.querySelector("aside h2").textContent, edges: {} };
+  for (const edge of document.querySelectorAll("g[id^=edge-]")) {
+    await new Promise(requestAnimationFrame);
+    const line = edge.querySelector("path");
+    const point = line.getPointAtLength(line.getTotalLength() / 2).matrixTransform(line.getScreenCTM());
+    const hit = document.elementsFromPoint(point.x, point.y).find((element) => edge.contains(element));
+    hit.dispatchEvent(new MouseEvent("click", { bubbles: true }));
+    seen.edges[edge.id] = [...document.querySelectorAll("aside td:last-child")].map((cell) => cell.textContent);
+  }
+  const pieces = [...document.querySelectorAll("span")].map((word) => word.getClientRects().length);
+  seen.pieces = Math.max(...pieces);
+  seen.markup = document.querySelectorAll("img, b").length;
+  seen.requests = performance.getEntriesByType("resource").length;
+  return seen;
+})()"""
 
 
 @needs_browser
 def test_a_click_on_an_edge_shows_its_path(tmp_path):
     explanation, page = awkward_explanation(), tmp_path / "why.html"
     explanation.write(page)
-    page.write_text(page.read_text().replace("</body>", CLICK_ON_EVERY_EDGE + "</body>"))
-    flags = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-gpu",
-        "--disable-background-networking",
-        "--window-size=1600,1600",
-    ]
-    words = ["chromium", *flags, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", page.as_uri()]
-    dom = subprocess.run(words, capture_output=True, text=True, timeout=60, check=True).stdout
-    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.S)[1]))
+    seen = evaluated_on(page, CLICK_ON_EVERY_EDGE)
     assert (seen["first"], seen["markup"], seen["requests"]) == ("Most probable satisfying run", 0, 0)
     assert seen["pieces"] == 1
     for index, edge in enumerate(json.loads(explanation.to_json())["edges"]):
