@@ -60,7 +60,6 @@ def test_a_check_of_a_loaded_model_does_not_import_stormpy():
 
 
 def test_no_two_classes_have_one_name():
-    """Each file of a rival method has its own `Rival`, by which `check/escalation.py` finds it."""
     texts = (path.read_text() for path in PACKAGE.rglob("*.py"))
     counts = Counter(name for text in texts for name in re.findall(r"^class ([A-Z]\w*)", text, re.MULTILINE))
-    assert [name for name, count in counts.items() if count > 1] == ["Rival"]
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -30,7 +30,7 @@ _TURNS_IN_FREE_MEMORY = 3
 
 
 class Rival(Protocol):
-    """The class `Rival` of a file in `check/methods/`. It is made from the task, and may raise `GivenUp`."""
+    """A class in `check/methods/`, as `HorizonRival` in `horizon.py`. It is made from the task, and may give up."""
 
     def advance(self, transitions: int) -> object:
         """The task's result, if it is found with a share of what exploring so many transitions costs."""
@@ -112,7 +112,8 @@ class Race:
         try:
             with progress.at_checkpoints(partial(self._catch_up, task) if row.takes_over else None):
                 if row.method not in self._rivals:
-                    self._rivals[row.method] = import_module(f"sgps_storm.check.methods.{row.method}").Rival(task)
+                    module = import_module(f"sgps_storm.check.methods.{row.method}")
+                    self._rivals[row.method] = getattr(module, f"{row.method.title()}Rival")(task)
                 result = self._rivals[row.method].advance(due)
         except (GivenUp, BeyondDoubles, LimitError, MemoryError) as reason:
             # The plain exploration would meet these too, and no later.

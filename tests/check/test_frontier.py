@@ -88,9 +88,9 @@ def task_for(path, text, **options):
     return first_task(evaluator, read_property(text, evaluator, None), Goal.VALUE, evaluator.initial)
 
 
-def stages(method, task):
+def stages(kind, task):
     """The bounds after each turn of a rival, whose budgets start tiny; and its answer."""
-    rival, seen = method.Rival(task), []
+    rival, seen = kind(task), []
     for power in range(2, 26):
         estimate = rival.advance(1 << power)
         seen += [task.race.bounds] * bool(task.race.bounds)
@@ -108,7 +108,10 @@ def random_query(rng, kind, paths, measures):
 
 @pytest.mark.parametrize(
     ("method", "kinds", "paths", "measures"),
-    [(frontier, (*KINDS, "mdp"), PATHS, ['F "a"']), (horizon, ("dtmc", "mdp"), STEP_PATHS, ["C<=6", "I=5"])],
+    [
+        (frontier.FrontierRival, (*KINDS, "mdp"), PATHS, ['F "a"']),
+        (horizon.HorizonRival, ("dtmc", "mdp"), STEP_PATHS, ["C<=6", "I=5"]),
+    ],
 )
 def test_bounds_hold_at_every_stage(tmp_path, tiny_budgets, method, kinds, paths, measures):
     open_stages = 0
@@ -135,7 +138,7 @@ def test_dead_ends_of_random_programs(tmp_path, tiny_budgets):
         path = written(tmp_path, random_program(rng, kind, counter=True))
         text = f"P{rng.choice(['min', 'max'])}=? [ {rng.choice(['F ({})', 'G !({})']).format(goal)} ]"
         expected, task = float(model_checking(load(path), text)[0]), task_for(path, text)
-        rival = frontier.Rival(task)
+        rival = frontier.FrontierRival(task)
         estimate = rival.advance(1 << 21)
         _, lower, upper = task.race.bounds or (text, 0, 1)
         assert lower <= expected <= upper, seed
@@ -150,7 +153,7 @@ def test_thresholds_get_a_value_on_the_right_side(tmp_path, tiny_budgets):
         path, direction = written(tmp_path, random_walk(rng, "mdp" if seed % 3 else "dtmc")), rng.choice(["min", "max"])
         formula, threshold = rng.choice(PATHS[:3]), Fraction(rng.choice(["0", "1", "0.31"]))
         expected = exact_value(path, f"P{direction}=? [ {formula} ]")
-        estimate = stages(frontier, task_for(path, f"P{direction}>={float(threshold)} [ {formula} ]"))[1]
+        estimate = stages(frontier.FrontierRival, task_for(path, f"P{direction}>={float(threshold)} [ {formula} ]"))[1]
         value = estimate.values[0]
         assert (value < threshold, value == threshold) == (expected < threshold, expected == threshold), seed
         assert estimate.lower[0] <= expected <= estimate.upper[0]
@@ -216,7 +219,7 @@ def test_a_grid_on_which_the_optimistic_policy_roams_is_answered_in_few_turns(tm
     endmodule"""
     query = "Pmax=? [ F x=0 ]"
     expected = float(model_checking(load(written(tmp_path, text.format(60))), query)[0])
-    rival = frontier.Rival(task_for(written(tmp_path, text.format(1500)), query))
+    rival = frontier.FrontierRival(task_for(written(tmp_path, text.format(1500)), query))
     estimate = [rival.advance(1 << power) for power in range(17, 23)][-1]
     assert estimate.values[0] == pytest.approx(expected, rel=1e-6)
 
@@ -235,7 +238,7 @@ def test_step_bounds_on_endless_models(tmp_path):
 def test_a_weak_until_with_a_lower_bound_has_its_bounds_in_order(tmp_path, tiny_budgets):
     """It holds in the runs that meet neither operand before the lower bound, so also in all that end in 0 by then."""
     path, text = written(tmp_path, WALK), "P=? [ x>0 W[900,1000] x<0 ]"
-    seen, estimate = stages(horizon, task_for(path, text))
+    seen, estimate = stages(horizon.HorizonRival, task_for(path, text))
     assert len(seen) > 1
     assert all(lower <= 1 <= upper for _, lower, upper in seen)
     assert estimate.values[0] == pytest.approx(1, rel=1e-6)
@@ -244,7 +247,7 @@ def test_a_weak_until_with_a_lower_bound_has_its_bounds_in_order(tmp_path, tiny_
 def test_a_fault_that_the_mass_reaches_is_reported(tmp_path):
     text = WALK.replace("lost:bool;", "lost:bool; z:[0..1]; [] x=9 -> (z'=z+1);")
     with pytest.raises(InputError, match="out of its range"):
-        stages(frontier, task_for(written(tmp_path, text), "P=? [ F x=0 ]"))
+        stages(frontier.FrontierRival, task_for(written(tmp_path, text), "P=? [ F x=0 ]"))
 
 
 def test_a_limit_gives_the_bounds_so_far(tmp_path):
@@ -281,14 +284,14 @@ def test_a_full_memory_gives_the_bounds_so_far(tmp_path, full_memory):
 
 def test_a_frontier_that_lacked_the_memory_gives_the_same_answer_once_it_is_free(tmp_path, monkeypatch, request):
     path, query = written(tmp_path, WALK.replace("dtmc", "mdp")), "Pmax=? [ F x=0 ]"
-    expected, advance, failures = model_checking(load(path), query)[0], frontier.Rival.advance, [MemoryError]
+    expected, advance, failures = model_checking(load(path), query)[0], frontier.FrontierRival.advance, [MemoryError]
 
     def starved(rival, transitions):
         if failures:
             raise failures.pop()
         return advance(rival, transitions)
 
-    monkeypatch.setattr(frontier.Rival, "advance", starved)
+    monkeypatch.setattr(frontier.FrontierRival, "advance", starved)
     request.getfixturevalue("full_memory")
     assert model_checking(load(path), query)[0] == expected == pytest.approx(RUIN, rel=1e-6)
     assert not failures
@@ -329,7 +332,7 @@ def test_a_supervisor_that_stops_the_work_knows_the_bounds(capsys):
 
 def test_a_reward_that_may_be_negative_gets_no_bound(tmp_path):
     with pytest.raises(GivenUp, match="negative"):
-        frontier.Rival(task_for(written(tmp_path, FAIR.format("x>1000 ? -1e9 : 1")), "R=? [ F x=0 ]"))
+        frontier.FrontierRival(task_for(written(tmp_path, FAIR.format("x>1000 ? -1e9 : 1")), "R=? [ F x=0 ]"))
 
 
 def test_a_region_that_is_never_solved_does_not_hold_up_the_plain_exploration(tmp_path, monkeypatch):
@@ -357,7 +360,7 @@ def test_a_projection_that_is_slow_to_solve_waits_for_its_next_turn(tmp_path, mo
 
     text = """ctmc module m x : [0..1000000] init 1;
         [] x>0 & x<1000000 -> 1 : (x'=x+1) + 3 : (x'=x-1); [] x=1 -> 2 : (x'=1000000); endmodule"""
-    rival = projection.Rival(task_for(written(tmp_path, text), "P=? [ F>=1 x=0 ]"))
+    rival = projection.ProjectionRival(task_for(written(tmp_path, text), "P=? [ F>=1 x=0 ]"))
     with monkeypatch.context() as patch:
         patch.setattr(Task, "about", lambda *_: SimpleNamespace(run=endless))
         assert rival.advance(2**24) is None
@@ -370,7 +373,7 @@ def test_a_region_that_gains_nothing_lags_far_behind_slices(tmp_path, monkeypatc
     text = """dtmc module m x : [0..20000]; won : bool;
         [] x<19999 -> (x'=x+1); [] x=19999 -> 0.25 : (x'=x+1) & (won'=true) + 0.75 : (x'=x+1);
         [] x=20000 -> true; endmodule"""
-    rival = frontier.Rival(task_for(written(tmp_path, text), "P=? [ x<20000 U won ]"))
+    rival = frontier.FrontierRival(task_for(written(tmp_path, text), "P=? [ x<20000 U won ]"))
     power = next(power for power in range(20, 40) if rival.advance(1 << power))
     assert 27 <= power <= 30
     assert rival.advance(1 << power).values[0] == pytest.approx(0.25, rel=1e-12)

@@ -45,9 +45,9 @@ def test_random_mdps_against_the_whole_exact_model(tmp_path, has_cycles, rewards
             except InputError:
                 # A cycle has a negative reward.
                 with pytest.raises(InputError):
-                    backward.Rival(task_for(path, text)).advance(0)
+                    backward.BackwardRival(task_for(path, text)).advance(0)
                 continue
-            found = backward.Rival(task_for(path, text)).advance(0)
+            found = backward.BackwardRival(task_for(path, text)).advance(0)
             assert found.lower[0] <= expected <= found.upper[0], (seed, text)
             assert found.values[0] == pytest.approx(float(expected), rel=1e-9, abs=1e-9 * (min(rewards) < 0))
             assert text[0] != "P" or (found.values[0] in (0, 1)) == (expected in (0, 1))
@@ -71,11 +71,11 @@ def test_it_takes_over_a_large_exploration_with_any_threads(tmp_path):
 
 def test_a_probability_below_the_range_of_doubles_is_not_0(tmp_path):
     path = written(tmp_path, "mdp module m t:[0..99]; b:bool; [] t<99 -> 1e-9:(t'=t+1) + (1-1e-9):(b'=true); endmodule")
-    found = backward.Rival(task_for(path, "Pmax=? [ !b U t=99 ]")).advance(0)
+    found = backward.BackwardRival(task_for(path, "Pmax=? [ !b U t=99 ]")).advance(0)
     assert 0 < found.values[0] <= found.upper[0] < 1e-290
 
 
 def test_a_program_without_progress_is_left_alone(tmp_path):
     path = written(tmp_path, "mdp module m t:[0..99]; [] t<99 -> 0.5:(t'=t+1) + 0.5:(t'=0); endmodule")
     with pytest.raises(GivenUp, match="no progress measure"):
-        backward.Rival(task_for(path, "Pmax=? [ F t=99 ]")).advance(0)
+        backward.BackwardRival(task_for(path, "Pmax=? [ F t=99 ]")).advance(0)

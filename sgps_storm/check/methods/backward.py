@@ -20,7 +20,7 @@ _FEWEST_SLICES = 32
 """With fewer, the edges that wait for a slice take as much memory as the states of the whole model."""
 
 
-class Rival:
+class BackwardRival:
     """Exploration in slices, solved backwards. It takes over: its one turn is an exploration of its own."""
 
     def __init__(self, task: Task) -> None:

@@ -49,7 +49,7 @@ class _Gap(NamedTuple):
     relative: float
 
 
-class Rival:
+class FrontierRival:
     """Bounds from the states that matter most, which are explored further at each turn."""
 
     def __init__(self, task: Task) -> None:

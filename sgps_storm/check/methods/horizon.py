@@ -25,7 +25,7 @@ _FIRST_CUTOFF, _LAST_CUTOFF = 1e-12, 1e-300
 """A state is likely if it has this probability at some step."""
 
 
-class Rival:
+class HorizonRival:
     """Bounds on a step-bounded value, from the states that are near or likely."""
 
     def __init__(self, task: Task) -> None:

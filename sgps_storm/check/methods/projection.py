@@ -64,7 +64,7 @@ Bounds = Callable[[Task], tuple[Estimate, Estimate]]
 """The least and the greatest values that a part allows, for a task with any bound."""
 
 
-class Rival:
+class ProjectionRival:
     """Bounds on a time-bounded value, from a finite projection that grows at each turn."""
 
     def __init__(self, task: Task) -> None:

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from sgps_storm.check.evaluate import Evaluator
 
 
-class Rival:
+class SymbolicRival:
+    """The quotient on decision diagrams, which gets more work at each turn."""
+
     def __init__(self, task: Task) -> None:
         query, evaluator = task.query, task.evaluator
         if len(evaluator.initial) > 1:
