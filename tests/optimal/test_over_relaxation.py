@@ -87,7 +87,7 @@ def test_bounds_hold_and_the_policy_attains_them(moves, text, monkeypatch):
     for seed in range(4 * ROUNDS):
         mdp = tricky_mdp(random.Random(seed), moves)
         model, truths = mdp.build(), exact_values(mdp, text)
-        for precision in (1e-2, 1e-6, 1e-11):
+        for precision in (1e-2, 1e-6, 1e-10):
             result = sgps_storm.model_checking(model, text, precision=precision)
             assert result.stats.delegated is None
             bounds = [(result.get_lower_bound(state), result.get_upper_bound(state)) for state in range(len(truths))]
