@@ -41,9 +41,9 @@ def answer_at_once(evaluator: Evaluator, query: Query) -> Answer | None:
         return None
     try:
         return (_again if evaluator.traits.is_program else _on_built)(evaluator, query, simple)
-    except OutOfMemory:
-        raise  # The general way needs more.
-    except (GivenUp, SgpsError):
+    except (GivenUp, SgpsError) as error:
+        if isinstance(error, OutOfMemory) and not evaluator.traits.is_program:
+            raise  # On a built model, the general way needs more.
         return None
 
 
