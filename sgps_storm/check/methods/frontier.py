@@ -131,7 +131,8 @@ class FrontierRival:
         """The transitions up to which the region grows while the gap is not closing."""
         if self._task.attempt.scope is not Scope.SLICES:
             return _MOST_TRANSITIONS
-        if self._gap.absolute < self._earlier_gap.absolute or not self._task.evaluator.traits.has_ranges:
+        will_end = self._task.evaluator.traits.has_ranges and not self._task.race.is_up_to_rivals
+        if self._gap.absolute < self._earlier_gap.absolute or not will_end:
             return _MOST_BESIDE_SLICES
         return min(max(_IDLE_BESIDE_SLICES, _IDLE_SHARE * transitions), _MOST_BESIDE_SLICES)
 
