@@ -4,6 +4,8 @@ Users keep pickles, so every version stays readable. The keys here are the forma
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -15,6 +17,7 @@ from sgps_storm.base.errors import InputError, UnsupportedError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.formats.columns import for_users
 from sgps_storm.model.actions import Actions
+from sgps_storm.model.balance import tied_rows
 from sgps_storm.model.costs import Costs
 from sgps_storm.model.model import Model
 
@@ -38,6 +41,9 @@ def check_version(data: Plain) -> None:
 def plain_arrays(model: Model) -> Plain:
     """All that the model computes on first use is computed now. A part with a fault becomes that fault's message."""
     data: Plain = {name: _plain(getattr(model, name)) for name in _ARRAYS}
+    # To find the balances, a program is explored again in fractions.
+    tied = [name for name in model.balanced if _has_ties(model, name)]
+    model = replace(model, balanced=LazyValues({name: partial(model.balanced.__getitem__, name) for name in tied}))
     for kinds, convert in ((_COLUMNS, _plain), (_COSTS, _plain_costs)):
         for kind in kinds:
             parts = getattr(model, kind)
@@ -54,7 +60,7 @@ def plain_arrays(model: Model) -> Plain:
 def model_from(data: Plain) -> Model:
     """The inverse of `plain_arrays`. A part with a fault raises it when it is read."""
     fields: Plain = {name: _own(data[name]) for name in _ARRAYS}
-    fields |= {kind: _lazily(_own, data.get(kind, {})) for kind in _COLUMNS}
+    fields |= {kind: _lazily(_own, data[kind]) for kind in _COLUMNS}
     fields |= {kind: _lazily(lambda pair: Costs(*pair), data[kind]) for kind in _COSTS}
     is_ordered = data["has_reward_order"]
     return Model(
@@ -64,6 +70,12 @@ def model_from(data: Plain) -> Model:
         warnings=tuple(data["warnings"]),
         has_reward_order=lambda: is_ordered,
     )
+
+
+def _has_ties(model: Model, name: str) -> bool:
+    with suppress(InputError):
+        return len(tied_rows(model, name)) > 0
+    return False
 
 
 def _plain(array: NDArray[Any] | None) -> NDArray[Any] | None:

@@ -5,12 +5,14 @@ cancelled in it. And where it seems to undo the reward of its state, `Model.bala
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, filled, items_of, mask_of, states_in
+from sgps_storm.base.arrays import Mask, Matrix, Numbers, States, filled, items_of, mask_of, owners, states_in
+from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.lazy import Deferred, LazyValues
 from sgps_storm.model.costs import fractions_of, nearest_doubles
 from sgps_storm.model.model import Model
@@ -20,6 +22,8 @@ LEAST_BALANCE = 1 / 16
 """If penalties leave a smaller share of a row's rewards, their difference has lost more digits than bounds allow."""
 _ROUNDINGS = 2.0**-44
 """A reward and a penalty that differ by a smaller share may be equal."""
+
+Reader = Callable[[Numbers], Numbers]
 
 
 def have_cancelled(sums: Numbers, sizes: Numbers) -> States:
@@ -56,6 +60,32 @@ def _means_in_fractions(matrix: Matrix, on_edges: Numbers, rows: States) -> Numb
     return np.add.reduceat(weights * fractions_of(on_edges[edges]), firsts) / np.add.reduceat(weights, firsts)
 
 
+def exact_state_rewards(model: Model, name: str, states: States, read: Reader) -> Numbers:
+    """Those of some states, from their costs. Where none are known, `read` takes doubles to fractions."""
+    if name in model.state_costs:
+        with suppress(UnsupportedError):
+            return model.state_costs[name].at(states).in_fractions()
+    return read(model.state_rewards[name][states])
+
+
+def exact_action_rewards(model: Model, name: str, rows: States, read: Reader) -> Numbers:
+    """The same for some rows, from the costs of their edges. Those have digits that a mean has lost."""
+    doubles = model.action_rewards[name][rows]
+    try:
+        costs = model.edge_costs.get(name)
+    except UnsupportedError:
+        costs = None
+    if costs is None:
+        return read(doubles)
+    (offsets, edges), on_edges = items_of(model.offsets, rows), costs.in_fractions()
+    means, places = _means_in_fractions(replace(model, weights=model.rates()), on_edges, rows), owners(offsets)
+    is_mean = mask_of(places[on_edges[edges] != on_edges[model.offsets[rows]][places]], len(rows))
+    # A cost may have dropped the last digit of a given double, which counts here.
+    differs = abs(nearest_doubles(means) - doubles) > is_mean * _ROUNDINGS * abs(doubles)
+    means[differs] = read(doubles[differs])
+    return means
+
+
 def tied_rows(model: Model, name: str) -> States:
     """The rows whose reward is the opposite of what the stay in their state earns, for all that doubles tell."""
     if name not in model.state_rewards or name not in model.action_rewards:
@@ -67,12 +97,16 @@ def tied_rows(model: Model, name: str) -> States:
 
 
 def balanced_rows(model: Model, name: str, exactly: Callable[[], Model] | None = None) -> Mask:
-    """The tied rows that earn nothing: in the model that `exactly` gives, or else with doubles read as fractions."""
+    """The tied rows that earn nothing: in the model that `exactly` gives, or else by this one's costs and doubles."""
     if len(rows := tied_rows(model, name)):
         source, states = exactly() if exactly else model, model.row_states()[rows]
-        in_states, in_rows = fractions_of(source.state_rewards[name][states]), source.action_rewards[name][rows]
+        if exactly:
+            in_states, in_rows = source.state_rewards[name][states], source.action_rewards[name][rows]
+        else:
+            in_states = exact_state_rewards(model, name, states, fractions_of)
+            in_rows = exact_action_rewards(model, name, rows, fractions_of)
         rates = 1 if source.exit_rates is None else fractions_of(source.exit_rates[states], are_computed=True)
-        rows = rows[in_states == -rates * fractions_of(in_rows)]
+        rows = rows[fractions_of(in_states) == -rates * fractions_of(in_rows)]
     return mask_of(rows, model.rows)
 
 

@@ -47,6 +47,11 @@ class Costs:
         """Those of some items, given by a mask or by places."""
         return Costs(self.values, self.numbers[items])
 
+    def in_fractions(self) -> Numbers:
+        from gmpy2 import mpq
+
+        return np.fromiter(map(mpq, self.values), dtype=object)[self.numbers]
+
     def with_zeros(self, places: NDArray[np.intp]) -> "Costs":
         """With a 0 in front of each of `places`."""
         return Costs([*self.values, Fraction(0)], np.insert(self.numbers, places, len(self.values)))

@@ -1,6 +1,6 @@
 """Reads the doubles of a model as the fractions that they were rounded from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from sgps_storm.base.arrays import Numbers
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.lazy import LazyValues
 from sgps_storm.base.progress import poll
+from sgps_storm.model.balance import balanced_rows, exact_action_rewards, exact_state_rewards, tied_rows
 from sgps_storm.model.costs import nearest_doubles, simple_fraction
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums
@@ -26,23 +27,30 @@ def in_rationals(model: Model) -> Model:
     if model.exit_rates is not None and model.choices is not None:
         exit_rates = _fractions(model.exit_rates)
 
-    def fractions(kind: Mapping[str, Numbers], name: str) -> Numbers:
-        found = _fractions(kind[name])
-        may_cancel = any(name in own and own[name].min() < 0 for own in (model.state_rewards, model.action_rewards))
-        if may_cancel and (nearest_doubles(found) != kind[name]).any():
-            raise UnsupportedError("The last digit of a reward may be all that its penalty leaves of it.")
-        return found
+    def rewards(kind: Mapping[str, Numbers], exactly: Callable[..., Numbers]) -> Mapping[str, Numbers]:
+        def fractions(name: str) -> Numbers:
+            if not any(name in own and own[name].min() < 0 for own in (model.state_rewards, model.action_rewards)):
+                return _fractions(kind[name])
+            ties = tied_rows(model, name) if name in model.balanced else ()
+            if len(ties) and (model.balanced[name] != balanced_rows(model, name))[ties].any():
+                raise UnsupportedError("Doubles have lost what a penalty leaves of a reward.")
+            return exactly(model, name, np.arange(len(kind[name]), dtype=np.uint32), _to_the_last_digit)
 
-    def rewards(kind: Mapping[str, Numbers]) -> Mapping[str, Numbers]:
-        return LazyValues({name: partial(fractions, kind, name) for name in kind})
+        return LazyValues({name: partial(fractions, name) for name in kind})
 
     return replace(
         raw,
         weights=raw.weights / sums[raw.sources()],
         exit_rates=None if model.exit_rates is None else exit_rates,
-        state_rewards=rewards(model.state_rewards),
-        action_rewards=rewards(model.action_rewards),
+        state_rewards=rewards(model.state_rewards, exact_state_rewards),
+        action_rewards=rewards(model.action_rewards, exact_action_rewards),
     )
+
+
+def _to_the_last_digit(rewards: Numbers) -> Numbers:
+    if (nearest_doubles(found := _fractions(rewards)) != rewards).any():
+        raise UnsupportedError("The last digit of a reward may be all that its penalty leaves of it.")
+    return found
 
 
 def _fractions(values: Numbers) -> Numbers:

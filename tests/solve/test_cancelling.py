@@ -1,11 +1,13 @@
 """Rewards that cancel, or nearly do, within one state or row. The values are closed forms."""
 
 import json
+import pickle
 from fractions import Fraction
 from math import inf
 
 import numpy as np
 import pytest
+import stormpy
 from gmpy2 import mpq
 
 import sgps_storm
@@ -227,3 +229,49 @@ def test_edges_within_a_cost_bound(tmp_path, unsettled, kind, rest):
     (path := tmp_path / "coin.jani").write_text(json.dumps(program))
     lower, upper = bounds_of(sgps_storm.model_checking(sgps_storm.load(path), 'R{"r"}max=? [ C{"c"}<=4 ]'))
     assert 2 * rest - 1e-10 < lower <= 2 * rest <= upper < 2 * rest + 1e-10
+
+
+@pytest.mark.parametrize(
+    ("chance", "on_edges", "own", "total"),
+    [(0.1, (3, 1), -1.2, 0), (0.1, (0.3, 0.1), -0.12, 0), (0.5, (2, 2e-18), -1, inf), (0.5, (2, -2e-18), -1, -inf)],
+)
+def test_a_state_against_its_edges_in_a_stormpy_model(chance, on_edges, own, total):
+    model = sgps_storm.from_matrix([[chance, 1 - chance]] * 2).to_stormpy()
+    builder = stormpy.datastructures.SparseMatrixBuilder[float](2, 2)
+    for source, target in np.ndindex(2, 2):
+        builder.add_next_value(source, target, on_edges[target])
+    model.add_reward_model("r", stormpy.models.SparseRewardModel[float]([own] * 2, None, builder.build()))
+    assert sgps_storm.model_checking(model, "R=? [ C ]").get_value(0) == total
+
+
+def test_digits_that_the_mean_of_a_row_has_lost():
+    onwards, penalty = [0, 0, 0, 1], [0, 0, 0, -1]
+    rewards = [[0, 2, 2e-18, 0], penalty, penalty, [0] * 4]
+    model = sgps_storm.from_matrix([[0, 0.5, 0.5, 0], onwards, onwards, onwards], rewards=rewards)
+    assert sgps_storm.model_checking(model, "R=? [ C ]").get_value(0) == close(1e-18)
+
+
+def test_an_induced_chain_has_the_digits_of_its_program():
+    mdp = sgps_storm.load("""mdp module m s : [0..2]; [a] true -> (s'=min(s+1,2)); endmodule
+    rewards "ever" s=2 : 1+1e-18; [a] true : -1; endrewards rewards "once" [a] s=0 : 1+1e-18; s=1 : -1; endrewards""")
+    induced = sgps_storm.model_checking(mdp, "Pmax=? [ F s=2 ]").induced
+    for chain in (induced, pickle.loads(pickle.dumps(induced))):
+        assert sgps_storm.model_checking(chain, 'R{"ever"}=? [ C ]').get_value(0) == inf
+        assert sgps_storm.model_checking(chain, 'R{"once"}=? [ C ]').get_value(0) == close(1e-18)
+
+
+def test_a_pickle_does_not_round_a_file_into_balance(tmp_path):
+    def total(reward):
+        model = pickle.loads(pickle.dumps(sgps_storm.load(loop(tmp_path, "DTMC", reward, -0.3, ".drn"))))
+        return sgps_storm.model_checking(model, "R=? [ C ]").get_value(0)
+
+    assert total("0.3") == 0
+    with pytest.raises(sgps_storm.InputError, match="--exact"):
+        total("0.300000000000000001")
+
+
+def test_a_pickle_looks_for_no_balance_without_a_tie(monkeypatch):
+    monkeypatch.setattr("sgps_storm.explore.space.balanced_rows", lambda *_: pytest.fail("explored again"))
+    mdp = sgps_storm.load(f"mdp {SWING} rewards true : 2; [a] true : -1; endrewards")
+    chain = pickle.loads(pickle.dumps(sgps_storm.model_checking(mdp, "Pmax=? [ F s=1 ]").induced))
+    assert sgps_storm.model_checking(chain, "R=? [ S ]").get_value(0) == close(1)
