@@ -97,7 +97,12 @@ def reduced_by(task: Task, keep: Mask | None) -> Reduced:
         return reduced
     if keep is not None:
         raise UnsupportedError("Cannot keep states: rewards of both signs cancel beyond floating point. Use --exact.")
-    return by_value(task, task.evaluator.estimate(task.query.operator, task.states))
+    found = task.evaluator.bounded(task.query.operator, task.states)
+    if task.query.threshold is not None and found.lower is not None:
+        level = float(constant_value(task.query.threshold))
+        if np.any((found.lower <= level) & (level <= found.upper) & (found.lower < found.upper)):
+            _warn_of_guess(task.query, task.context)
+    return by_value(task, task.evaluator.judged(task.query.operator, found))
 
 
 def _cancels(task: Task) -> bool:
@@ -128,5 +133,11 @@ def _warn_of_tie(query: Query, model: Model, context: Context) -> None:
     for rewards in _rewards_in(model):
         values = rewards
     roots, level = model.initial[model.initial >= SINKS], float(constant_value(query.threshold))
-    if np.isclose(values[roots], level, rtol=ERASURE_ERROR, atol=0).any():
-        context.warn(f"on the reduced model, {to_text(query.formula)} {TOO_CLOSE}")
+    # A 0 comes from the graph, unless rewards have cancelled.
+    if level and np.isclose(values[roots], level, rtol=ERASURE_ERROR, atol=0).any():
+        _warn_of_guess(query, context)
+
+
+def _warn_of_guess(query: Query, context: Context) -> None:
+    if (message := f"on the reduced model, {to_text(query.formula)} {TOO_CLOSE}") not in context.warnings:
+        context.warn(message)

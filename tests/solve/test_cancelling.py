@@ -275,3 +275,13 @@ def test_a_pickle_looks_for_no_balance_without_a_tie(monkeypatch):
     mdp = sgps_storm.load(f"mdp {SWING} rewards true : 2; [a] true : -1; endrewards")
     chain = pickle.loads(pickle.dumps(sgps_storm.model_checking(mdp, "Pmax=? [ F s=1 ]").induced))
     assert sgps_storm.model_checking(chain, "R=? [ S ]").get_value(0) == close(1)
+
+
+def test_a_reduction_does_not_guess_a_sign_in_silence(request):
+    model = sgps_storm.load("""dtmc module m s : [0..3]; [] true -> (s'=min(s+1,3)); endmodule
+    rewards s=0 : 0.1; s=1 : 0.2; s=2 : -0.3; endrewards""")
+    reduced = sgps_storm.preprocess(model, "R>0 [ F s=3 ]")
+    assert not stormpy.model_checking(reduced.model, reduced.property)[reduced.initial_states[0]]
+    request.getfixturevalue("unsettled")
+    with pytest.warns(sgps_storm.SgpsWarning, match="too close to call"):
+        sgps_storm.preprocess(model, "R>0 [ F s=3 ]")

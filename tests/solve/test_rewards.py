@@ -184,7 +184,6 @@ def test_rewards_on_the_edges_of_a_stormpy_model():
     assert sgps_storm.model_checking(model, 'R=? [ F "a" ]').get_value(0) == 6
 
 
-@pytest.mark.filterwarnings("ignore:on the reduced model")
 @pytest.mark.parametrize("exact", [False, True])
 @pytest.mark.parametrize("kind", ["dtmc", "mdp"])
 @pytest.mark.parametrize("reward", [0, 0.004, -0.004])
