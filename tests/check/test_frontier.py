@@ -378,7 +378,7 @@ def test_a_region_that_gains_nothing_lags_far_behind_slices(tmp_path, monkeypatc
     assert 27 <= power <= 30
     assert rival.advance(1 << power).values[0] == pytest.approx(0.25, rel=1e-12)
     # Once a limit has ended the slices, it has nothing to wait for.
-    rival = frontier.Rival(task := task_for(written(tmp_path, text), "P=? [ x<20000 U won ]"))
+    rival = frontier.FrontierRival(task := task_for(written(tmp_path, text), "P=? [ x<20000 U won ]"))
     assert not any(rival.advance(1 << power) for power in range(20, 24))
     task.race.is_up_to_rivals = True
     assert rival.advance(1 << 25).values[0] == pytest.approx(0.25, rel=1e-12)
