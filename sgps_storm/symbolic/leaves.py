@@ -6,9 +6,6 @@ from typing import Any
 
 from sgps_storm.symbolic._diagrams import ONE, ZERO
 
-LeafRow = tuple[tuple[int, int], ...]
-"""Sorted pairs of a column and the leaf of a number other than 0."""
-
 LOOP = -1
 """The column of a state's edge to itself. Those from 0 on are blocks."""
 
@@ -21,7 +18,10 @@ def reward_column(reward: int) -> int:
 
 
 class Leaves:
-    """Numbers values, so that equal ones are one leaf. The truth values are 0 and 1."""
+    """Numbers values, so that equal ones are one leaf. The truth values are 0 and 1.
+
+    A row is a tuple of sorted pairs of a column and the leaf of a number other than 0.
+    """
 
     def __init__(self) -> None:
         self.values: list[Any] = [0, 1, None]
