@@ -3,6 +3,7 @@
 import builtins
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -14,7 +15,8 @@ from sgps_storm.base.progress import phase
 from sgps_storm.base.stats import Stats
 from sgps_storm.check.evaluate import Evaluator
 from sgps_storm.check.keep import Keep, kept_mask
-from sgps_storm.check.reducing import reduce, threshold_of
+from sgps_storm.check.reducing import reduce
+from sgps_storm.check.zero_threshold import accepting_zeros, moved_threshold
 from sgps_storm.formats.dispatch import write_model
 from sgps_storm.formats.showing import Shown, View, size_text
 from sgps_storm.language import Dialect, constant_value, to_storm, to_text
@@ -55,8 +57,10 @@ class Reduction(Shown):
         mask = kept_mask(evaluator, keep, dialect)
         self.stats = evaluator.context.stats
         self._reduced = reduce(evaluator, formula, mask)
-        if query.threshold is not None and isinstance(formula, Operation):
-            level = threshold_of(evaluator, query, self._reduced, mask)
+        if level is not None and isinstance(formula, Operation):
+            if query.is_reward and not (level or self._reduced.timed):
+                self._reduced = replace(self._reduced, model=accepting_zeros(self._reduced.model))
+                level = moved_threshold(evaluator, query, self._reduced.model, mask) or level
             comparison = formula.operator + (literal(in_full(level)) if evaluator.exact else to_storm(Constant(level)))
         self.property_text = property_text(self._reduced, comparison)
         initial, roots = evaluator.initial.tolist(), self._reduced.roots.tolist()

@@ -1,28 +1,24 @@
 """From a query to a smaller model and a query with the same value."""
 
 from dataclasses import replace
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgps_storm.base.arrays import Mask, Numbers, States, distinct, mask_of, states_in
+from sgps_storm.base.arrays import Mask, States, distinct, mask_of, states_in
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.check.doubts import TOO_CLOSE, is_wide
 from sgps_storm.check.finishing import ready_for_storm
 from sgps_storm.check.task import Task, first_task
-from sgps_storm.graph.components import find_components, reaching
 from sgps_storm.language import constant_value, to_text
-from sgps_storm.language.arithmetic import Value
-from sgps_storm.language.syntax import Node, Operation, Probability, Reward
-from sgps_storm.language.tree import TRUE
+from sgps_storm.language.syntax import Node, Probability
 from sgps_storm.model.model import Model
 from sgps_storm.plan.facts import Goal
 from sgps_storm.plan.query import Query
 from sgps_storm.solve.product import SINKS
 from sgps_storm.solve.question import ERASURE_ERROR, STORM_ERROR, Context, Estimate
 from sgps_storm.solve.remainder import Reduced, chain_with_values, mdp_with_values
-from sgps_storm.solve.rewards import named_rewards, rewards_of
+from sgps_storm.solve.rewards import rewards_of
 
 if TYPE_CHECKING:
     from sgps_storm.check.evaluate import Evaluator
@@ -31,7 +27,7 @@ if TYPE_CHECKING:
 def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
     """The reduced model of a query. Its roots are the initial states and then the kept ones."""
     initial, context = evaluator.initial, evaluator.context
-    roots = _roots(evaluator, keep)
+    roots = roots_of(evaluator, keep)
     task = first_task(evaluator, formula, Goal.REDUCE, roots)
     if context.options.bisimulation and evaluator.traits.has_choices:
         context.warn("an MDP is not minimised by bisimulation.")
@@ -48,46 +44,12 @@ def reduce(evaluator: "Evaluator", formula: Node, keep: Mask | None) -> Reduced:
     reduced = replace(reduced, model=replace(reduced.model, initial=distinct(reduced.roots[: len(initial)])))
     if is_solved:
         _warn_of_tie(task.query, reduced.model, context)
-    if _asks_for_a_sign(task.query, reduced):
-        reduced = replace(reduced, model=_accepting_zeros(reduced.model))
     return reduced
 
 
-def threshold_of(evaluator: "Evaluator", query: Query, reduced: Reduced, keep: Mask | None) -> Value:
-    """That of the query. But Storm takes no reward for less than 0, so there it is one that splits the roots alike."""
-    assert query.threshold is not None and isinstance(query.formula, Operation)
-    if not _asks_for_a_sign(query, reduced) or all(each.min() >= 0 for each in _rewards_in(reduced.model)):
-        return constant_value(query.threshold)
-    side, level = 1 if query.formula.operator in (">", "<=") else -1, Fraction(1)
-    values = side * evaluator.estimate(query.operator, _roots(evaluator, keep)).values
-    least = values[values > 0].min(initial=2)
-    while 2 * level > least:
-        level /= 10
-    return side * level
-
-
-def _roots(evaluator: "Evaluator", keep: Mask | None) -> States:
-    """A state's own probability is that of a run which starts there, so kept states are roots too."""
+def roots_of(evaluator: "Evaluator", keep: Mask | None) -> States:
+    """The initial states and then the kept ones, whose own probability is that of a run which starts there."""
     return evaluator.initial if keep is None else np.concatenate((evaluator.initial, states_in(keep)))
-
-
-def _rewards_in(model: Model) -> list[Numbers]:
-    return [*model.state_rewards.values(), *model.action_rewards.values()]
-
-
-def _asks_for_a_sign(query: Query, reduced: Reduced) -> bool:
-    """Whether a reward until "accept" is compared with 0. Storm then takes it for positive in all other states."""
-    return query.is_reward and not reduced.timed and query.threshold is not None and not constant_value(query.threshold)
-
-
-def _accepting_zeros(model: Model) -> Model:
-    """The model that accepts wherever a run is sure to do so without a reward."""
-    components = find_components(model)
-    counts = ~reaching(components, model.labels["accept"])
-    for name in model.reward_names:
-        in_states, in_rows = named_rewards(model, Reward(TRUE, name))
-        counts |= (in_states != 0) | mask_of(model.row_states()[in_rows != 0], model.states)
-    return replace(model, labels={**model.labels, "accept": model.labels["accept"] | ~reaching(components, counts)})
 
 
 def reduced_by(task: Task, keep: Mask | None) -> Reduced:
@@ -130,7 +92,7 @@ def _warn_of_tie(query: Query, model: Model, context: Context) -> None:
     if query.threshold is None or model.exact or query.is_qualitative:
         return
     values = np.bincount(model.sources(), model.weights * (model.targets == 1), model.rows)
-    for rewards in _rewards_in(model):
+    for rewards in (*model.state_rewards.values(), *model.action_rewards.values()):
         values = rewards
     roots, level = model.initial[model.initial >= SINKS], float(constant_value(query.threshold))
     # A 0 comes from the graph, unless rewards have cancelled.
