@@ -285,7 +285,7 @@ class _OwnResult(LazyResult):
 
 
 class _QuickResult(_OwnResult):
-    """That of the quick way. Few are asked for more than it has found, so the evaluator is made ready on first use."""
+    """A result of the quick method. Few are asked for more than it has found, so its evaluator is made ready late."""
 
     def __init__(self, evaluator: Evaluator, formula: Node, answer: Answer) -> None:
         self.stats, self._initial, self._exact = evaluator.context.stats, evaluator.initial, False

@@ -1,4 +1,4 @@
-"""Python's collector of cycles."""
+"""Pauses Python's garbage collector."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def uncollected() -> Iterator[None]:
-    """Pause it while a program is read. Trees have no cycles, and looking for some would take a third of the time."""
+    """A block without collections, for reading a program. Trees have no cycles, so looking for some wastes time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

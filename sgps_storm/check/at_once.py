@@ -25,6 +25,8 @@ from sgps_storm.source.explored import Explored
 
 @record
 class Answer:
+    """The values or verdicts that the quick method has found."""
+
     initial: Estimate
     everywhere: Estimate | None
     """None if the other states are left to the general way."""
@@ -74,6 +76,7 @@ def _on_built(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | No
 
 
 def _again(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
+    """The answer on a program, if an earlier check has left its question."""
     context, repeated = evaluator.context, repeated_for(evaluator, query)
     if not (repeated and (question := repeated.question)):
         return None

@@ -99,7 +99,7 @@ def find_causes(
 
 
 def marked_if_obvious(cause: Cause, own: set[str]) -> Cause:
-    """`own` has the atoms of the formula, and the names of which they are made."""
+    """The cause with `is_obvious` set. `own` has the atoms of the formula, and the names of which they are made."""
     is_own = bool(cause.labels) and own >= {*cause.labels, *cause.variables}
     return replace(cause, is_obvious=is_own and cause.share.text == "1")
 

@@ -61,7 +61,7 @@ def _means_in_fractions(matrix: Matrix, on_edges: Numbers, rows: States) -> Numb
 
 
 def exact_state_rewards(model: Model, name: str, states: States, read: Reader) -> Numbers:
-    """Those of some states, from their costs. Where none are known, `read` takes doubles to fractions."""
+    """The rewards of some states in fractions, from their costs. Where none are known, `read` converts the doubles."""
     if name in model.state_costs:
         with suppress(UnsupportedError):
             return model.state_costs[name].at(states).in_fractions()
@@ -111,7 +111,7 @@ def balanced_rows(model: Model, name: str, exactly: Callable[[], Model] | None =
 
 
 def with_balances(model: Model, exactly: Callable[[], Model]) -> Model:
-    """The model in doubles, which turns to that in rationals when it is asked for a tie."""
+    """The model with its `balanced` rows, which are found on first use in the model that `exactly` gives."""
 
     def by_name() -> LazyValues[Mask]:
         return LazyValues({name: partial(balanced_rows, model, name, exactly) for name in model.reward_names})

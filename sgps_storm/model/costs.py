@@ -116,7 +116,7 @@ def simple_fraction(value: float) -> Fraction | None:
 
 
 def fractions_of(values: Numbers, *, are_computed: bool = False) -> Numbers:
-    """Rationals as they are, and doubles as in `Costs.of`.
+    """The fractions that these numbers stand for: rationals as they are, and doubles as in `Costs.of`.
 
     Unless they `are_computed`, no two doubles are taken for the same fraction.
     """
@@ -133,7 +133,7 @@ def fractions_of(values: Numbers, *, are_computed: bool = False) -> Numbers:
 
 
 def nearest_doubles(fractions: Numbers) -> Numbers:
-    """Of rationals that are not too large. None becomes 0 that is not."""
+    """The doubles nearest to rationals that are not too large for them. Only 0 becomes 0."""
     from gmpy2 import mpfr
 
     doubles = np.fromiter(map(mpfr, fractions), dtype=np.float64, count=len(fractions))

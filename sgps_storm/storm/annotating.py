@@ -89,7 +89,7 @@ def choice_labels(space: Space) -> Any:
 
 
 def explored_states(space: Space) -> Mask:
-    """Those at which the exploration has not been cut off."""
+    """The states at which the exploration has not been cut off."""
     if not (observer := space.search.observer):
         return np.ones(space.model.states, dtype=np.bool_)
     stays, stops = map(space.truths, observer.atoms)

@@ -15,7 +15,7 @@ _READING_A_COMMAND, _READING_AN_EDGE = 18, 36
 
 
 def is_quicker_in_storm(program: Any) -> bool:
-    """Judged by the most states that the ranges of the variables allow."""
+    """Whether Storm builds a stormpy program sooner, even with all the states that its variables' ranges allow."""
     is_jani = isinstance(program, stormpy.io.JaniModel)
     if is_jani:
         commands, reading = sum(len(each.edges) for each in program.automata), _READING_AN_EDGE

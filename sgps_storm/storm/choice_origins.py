@@ -15,7 +15,7 @@ from sgps_storm.storm.calls import silenced, storm_module
 
 
 def add_choice_origins(built: Any, program: Any, space: Space) -> None:
-    """`built` is the stormpy model of `space`, and `program` is stormpy's."""
+    """Give `built`, the stormpy model of `space`, its origins in stormpy's `program`."""
     search, compiled = space.search, space.search.compiled
     if any(len(move.parts) != len(move.modules) for move in compiled.moves):
         raise UnsupportedError("only Storm knows the origins of these choices.")

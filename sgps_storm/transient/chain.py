@@ -21,7 +21,7 @@ MARGIN = 1.02
 
 
 class Enclosures(NamedTuple):
-    """For each root, in long doubles."""
+    """A lower and an upper bound for each root, in long doubles."""
 
     lower: Numbers
     upper: Numbers

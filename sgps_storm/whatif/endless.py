@@ -9,9 +9,10 @@ from sgps_storm.source.program import ProgramSource
 
 
 def refuse_if_endless(task: Task) -> None:
-    """For a task whose exploration has gone past its first state. That state has then no verdict.
+    """Refuse a task whose exploration is proven never to end.
 
-    It holds for representatives too, since a variable that can leave its range is never forgotten.
+    That must have gone past its first state, which then has no verdict.
+    The proof holds for representatives too, since a variable that can leave its range is never forgotten.
     """
     evaluator, observer, watch = task.evaluator, task.observer, task.attempt.watch
     # Any other automaton can reach a verdict while its atoms stay the same.
