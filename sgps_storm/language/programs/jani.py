@@ -48,7 +48,7 @@ class JaniFile:
         There `%` keeps the sign, and `trc` only marks a power of integers, which Storm's builder does not truncate.
         """
         if printed:
-            text = text.replace('"op": "%"', '"op": "rem"').replace('"op": "trc"', '"op": "cast"')
+            text = text.replace('"op": "%"', '"op": "% of Storm"').replace('"op": "trc"', '"op": "trc of Storm"')
         self._document = _document(text, where)
         self.header = Program(where, "", is_jani=True, storms_meaning=printed)
         with self.at("the model"):

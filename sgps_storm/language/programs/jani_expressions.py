@@ -19,11 +19,11 @@ Value = Node | list[Any]
 
 _BINARY = {
     **{sign: sign for sign in ("=", "<", ">", "-", "/", "min", "max", "log")},
-    **{"≠": "!=", "≤": "<=", "≥": ">=", "⇒": "=>", "%": "mod", "rem": "%", "pow": "^"},
+    **{"≠": "!=", "≤": "<=", "≥": ">=", "⇒": "=>", "%": "mod", "% of Storm": "%", "pow": "^"},
 }
 _CHAINS = {"∧": "&", "\N{LOGICAL OR}": "|", "+": "+", "*": "*"}
 _UNARY = {"¬": "!", **{name: name for name in ("floor", "ceil", *REAL_FUNCTIONS)}}
-_DERIVED = ("abs", "sgn", "trc", "cast", "exp", "ln")
+_DERIVED = ("abs", "sgn", "trc", "trc of Storm", "exp", "ln")
 _FORMS = dict.fromkeys([*_BINARY, *_CHAINS], "binary operator") | dict.fromkeys([*_UNARY, *_DERIVED], "unary operator")
 _LONGEST_ARRAY, _MOST_NODES = 100_000, 20_000_000
 
@@ -228,7 +228,7 @@ def _derived(operator: str, value: Node) -> Node:
             return Operation(
                 "?:", (negative, Constant(-1), Operation("?:", (Operation(">", (value, ZERO)), ONE, ZERO)))
             )
-        case "cast":
+        case "trc of Storm":
             return value
         case "trc":
             return Operation("?:", (negative, Operation("ceil", (value,)), Operation("floor", (value,))))
