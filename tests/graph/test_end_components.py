@@ -5,17 +5,15 @@ import random
 import numpy as np
 import pytest
 
-from sgps_storm.base.arrays import NONE, Matrix, offsets_of
-from sgps_storm.graph.components import end_components, find_components
+from sgps_storm.base.arrays import NONE
+from sgps_storm.graph.components import end_components
+from tests.graph.support import components_of
 from tests.oracles.rewards import reachable
 
 
 def found(choices):
-    rows = [row for rows in choices for row in rows]
-    targets = np.array([target for row in rows for target in row], dtype=np.uint32)
-    lengths, counts = (offsets_of(np.array(list(map(len, each)))) for each in (rows, choices))
-    components = find_components(Matrix(lengths, targets, np.ones(len(targets)), choices=counts))
-    return end_components(components, np.ones(len(rows), dtype=np.bool_))
+    components = components_of(choices)
+    return end_components(components, np.ones(components.matrix.rows, dtype=np.bool_))
 
 
 def staying_rows(choices):
