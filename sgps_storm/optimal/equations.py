@@ -10,12 +10,14 @@ from sgps_storm.base.options import PRECISION
 from sgps_storm.graph.components import Components, find_components, rows_towards
 from sgps_storm.linear.equations import Effort
 from sgps_storm.optimal import _optimise
-from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted, refuse_overflow
+from sgps_storm.optimal.problem import NEGLIGIBLE, Gaps, Problem, Solution, converted, refuse_overflow
 
 THOROUGH = 1e-6
 """The share of the precision at which a thorough solution aims."""
 _FEW_EDGES = 2**12
 """With no more edges, solving takes moments, and is thorough."""
+_ABSOLUTE_GAP = 1e-300
+"""What a gap may be beyond its share of the value. Bounds allow for ten times as much, as underflow."""
 _QUICKEST = 1e-3
 """The precision of the fewest steps to a goal, on which no value depends."""
 _SAFE = 1e100
@@ -62,10 +64,10 @@ def solve(
         from sgps_storm.optimal.stiff import Stiff
 
         stiff = Stiff(problem, solution, components.order[begin:end], error, gap)
-        stiff.rescue(Gaps(effort.tolerance, aim, enough), precision, effort, announce)
+        stiff.rescue(replace(gaps, aim=aim, enough=enough), precision, effort, announce)
 
     gaps = _gaps(problem, effort, precision, thorough)
-    _optimise.solve(problem, solution, components, DOUBLES, effort, gaps, rescue)
+    _optimise.solve(problem, solution, components, gaps.rounding, effort, gaps, rescue)
     if problem.rewards is not None:
         refuse_overflow(solution.values[problem.unknown])
     return solution
@@ -83,7 +85,7 @@ def quickest_rows(components: Components, goal: Mask, allowed: Mask) -> States:
         matrix = replace(matrix, weights=np.maximum(matrix.weights.astype(np.float64), NEGLIGIBLE))
     problem = Problem(matrix, False, rows != NONE, np.zeros(matrix.states), np.ones(matrix.rows), allowed)
     found, gaps = Solution.start(problem), _gaps(problem, _EFFORT, _QUICKEST)
-    _optimise.solve(problem, found, find_components(matrix, problem.unknown), DOUBLES, _EFFORT, gaps, None)
+    _optimise.solve(problem, found, find_components(matrix, problem.unknown), gaps.rounding, _EFFORT, gaps, None)
     return np.where(np.isfinite(found.errors), found.policy, rows)
 
 
@@ -91,7 +93,8 @@ def _gaps(problem: Problem, effort: Effort, precision: float, thorough: bool = F
     # A later goal of the same query adds its errors to these.
     enough = precision / 2
     is_small = problem.matrix.transitions <= _FEW_EDGES
-    return Gaps(effort.tolerance, enough * THOROUGH if thorough or is_small else enough, enough)
+    aim = enough * THOROUGH if thorough or is_small else enough
+    return Gaps(effort.tolerance, aim, enough, min(NEGLIGIBLE, _ABSOLUTE_GAP / precision))
 
 
 def _are_unmixed(components: Components, unknown: Mask) -> bool:
@@ -112,4 +115,5 @@ def _guess(problem: Problem, solution: Solution, components: Components, effort:
     if max(each.max(initial=0) for each in numbers) < _SAFE:
         rough = converted(problem, lambda values: values.astype(np.float64))
         guess = replace(Solution.start(rough), policy=solution.policy)
-        _optimise.solve(rough, guess, components, DOUBLES, effort, Gaps(effort.tolerance), None)
+        gaps = Gaps(effort.tolerance)
+        _optimise.solve(rough, guess, components, gaps.rounding, effort, gaps, None)

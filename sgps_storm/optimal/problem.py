@@ -12,9 +12,8 @@ from sgps_storm.base.records import record
 from sgps_storm.linear.equations import Errors
 
 NEGLIGIBLE = 1e-295
-"""A relative error is relative to the value plus this."""
-DOUBLES = np.array([2.0**-53, np.finfo(np.longdouble).eps / 2, 2.0**-1060, NEGLIGIBLE], dtype=np.float64)
-"""How doubles round, as in `Rounding` of policies.hpp."""
+"""A gap is relative to the value plus this, or less."""
+_DOUBLES = 2.0**-53, float(np.finfo(np.longdouble).eps) / 2, 2.0**-1060
 
 
 @record
@@ -63,6 +62,13 @@ class Gaps:
     aim: float = 0
     enough: float = 0
     """What will do where the aim is missed."""
+    negligible: float = NEGLIGIBLE
+    """In doubles, a gap is relative to the value plus this."""
+
+    @property
+    def rounding(self) -> NDArray[np.float64]:
+        """How doubles round, as in `Rounding` of policies.hpp."""
+        return np.array((*_DOUBLES, self.negligible))
 
 
 @record

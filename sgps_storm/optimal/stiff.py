@@ -16,7 +16,7 @@ from sgps_storm.base.arrays import NONE, Matrix, Numbers, States, lengths_of, ma
 from sgps_storm.graph.components import end_components, find_components
 from sgps_storm.linear.equations import Effort
 from sgps_storm.optimal import _differences, _optimise
-from sgps_storm.optimal.problem import DOUBLES, NEGLIGIBLE, Gaps, Problem, Solution, converted, part_of, refuse_overflow
+from sgps_storm.optimal.problem import NEGLIGIBLE, Gaps, Problem, Solution, converted, part_of, refuse_overflow
 
 _PLATEAU_STEPS = (2.0**-49, 2.0**-46, 2.0**-43, 2.0**-40, 2.0**-36)
 """Values that differ by less than this, relatively, may be equal. Each merging goes on from the one before."""
@@ -96,17 +96,17 @@ def _on_differences(problem: Problem, relaxed: Problem, policy: States, gaps: Ga
     """Improves a policy in the unknown states of `relaxed`, which is as `_without_nearly_best` gives it."""
     part = part_of(relaxed, members := states_in(relaxed.unknown), problem.known)
     picks, near = part.own_policy(policy)[: len(members)], np.empty(len(members))
-    moved = _differences.solve(part.problem, picks, near, effort, gaps.aim, NEGLIGIBLE)
+    moved = _differences.solve(part.problem, picks, near, effort, gaps.aim, gaps.negligible)
     if not moved < 1 / 8:
         return None
     bounds, policy = relaxed.known.copy(), policy.copy()
     bounds[members], policy[members] = near, part.rows[picks]
     chain = replace(problem, allowed=mask_of(policy[problem.unknown], problem.matrix.rows))
     found = Solution.start(problem)
-    _optimise.solve(chain, found, find_components(problem.matrix, problem.unknown), DOUBLES, effort, gaps, None)
+    _optimise.solve(chain, found, find_components(problem.matrix, problem.unknown), gaps.rounding, effort, gaps, None)
 
     def distance(one: Numbers, other: Numbers) -> float:
-        return float((abs(one - other) / (other + NEGLIGIBLE)).max()) + STEP_ERROR
+        return float((abs(one - other) / (other + gaps.negligible)).max()) + STEP_ERROR
 
     shares = distance(bounds, found.values), distance(relaxed.known, problem.known), math.expm1(2 * moved / (1 - moved))
     if not sum(shares) < 1:
@@ -125,7 +125,7 @@ def _gap_without_plateaus(
     """
     places = states_in(problem.unknown)
     values = problem.known[places]
-    scales = values + NEGLIGIBLE
+    scales = values + gaps.negligible
     problem, halves = _without_nearly_best(problem, gaps), replace(gaps, aim=gaps.aim / 2, enough=gaps.enough / 2)
     bounds, rows, error = problem.known[places], np.flatnonzero(problem.unknown[places]), 0.0
     places, failures = places[rows], list[Any]()
@@ -143,7 +143,9 @@ def _gap_without_plateaus(
         relaxed = replace(Solution.start(merged), policy=part.own_policy(policy))
         failures.clear()
         collapsed = replace(merged, classes=classes, has_guess=True)
-        _optimise.solve(collapsed, relaxed, components, DOUBLES, effort, halves, lambda *span: failures.append(span))
+        _optimise.solve(
+            collapsed, relaxed, components, gaps.rounding, effort, halves, lambda *span: failures.append(span)
+        )
         places = part.places[np.searchsorted(members, places)].astype(np.uint32)
         bounds[rows], error = relaxed.values[places], float(relaxed.errors.max())
         if not failures or error <= halves.enough or (abs(bounds - values) > limit * scales).any():

@@ -3,6 +3,7 @@
 import os
 import random
 import re
+from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
@@ -105,3 +106,19 @@ def test_no_policy_need_be_evaluated(text):
     result = checked(mdp.build(), text, **{**NOTHING_WORKS, "strategy": Strategy()})
     exact = sgps_storm.model_checking(mdp.build(exact=True), text)
     assert result.get_value(0) == close(float(exact.get_value(0)))
+
+
+@pytest.mark.parametrize("text", QUERIES[2:])
+def test_coarse_bounds_hold_for_values_near_underflow(text, monkeypatch):
+    monkeypatch.setattr(equations, "_FEW_EDGES", 0)
+    rng, count, scale = random.Random(0), 80, 1e-298
+
+    def row():
+        return distribution([*((rng.randrange(count), 100) for _ in range(3)), (count, rng.randint(1, 9))])
+
+    choices = [*([row(), row()] for _ in range(count)), [{count: 1}]]
+    mdp = PlainMdp(choices, {"b": {count}}, [1] * count + [0], [[0] * len(rows) for rows in choices])
+    tiny = replace(mdp, in_states=[scale] * count + [0])
+    result = sgps_storm.model_checking(tiny.build(), text, precision=0.5)
+    for state, truth in enumerate(exact_values(mdp, text)):
+        assert result.get_lower_bound(state) <= truth * Fraction(scale) <= result.get_upper_bound(state)
