@@ -15,7 +15,15 @@ from sgps_storm.base.arrays import NONE, Mask, Numbers, States, filled, mask_of,
 from sgps_storm.base.errors import UnsupportedError
 from sgps_storm.base.progress import phase
 from sgps_storm.base.records import record
-from sgps_storm.graph.components import end_components, may_reach, prob1e, reaching, rows_towards, rows_within
+from sgps_storm.graph.components import (
+    bound_to_risk,
+    end_components,
+    may_reach,
+    prob1e,
+    reaching,
+    rows_towards,
+    rows_within,
+)
 from sgps_storm.language.syntax import Cumulative, Instant, Probability, Reward, Time
 from sgps_storm.model.balance import LEAST_BALANCE
 from sgps_storm.optimal.equations import quickest_rows
@@ -106,12 +114,19 @@ def probability_objective(mdp: ProductMdp, maximise: bool) -> Objective:
     The minimum has the graph analysis of the negation's maximum, but is solved directly and not by subtraction.
     """
     mdp = mdp if maximise else mdp.negated()
-    accepting, ends = _accepting_components(mdp)
-    goal = mdp.accepted | _whole_classes(ends[0], accepting.classes != NONE) if ends else mdp.accepted
-    possible = reaching(mdp.components, goal)
-    sure, classes, staying = prob1e(mdp.components, goal, possible, mdp.undecided_rows, ends)
+    accepts, accepting_components = _endless_verdict(mdp), cache(lambda: _accepting_components(mdp, accepts))
+    if accepts:
+        # It is enough to avoid rejection. Every end component does, so only a policy needs those.
+        sure = ~bound_to_risk(mdp.components, ~(mdp.undecided | mdp.accepted), mdp.undecided_rows)
+        possible, classes, staying = reaching(mdp.components, sure), None, None
+    else:
+        accepting, ends = accepting_components()
+        goal = mdp.accepted | _whole_classes(ends[0], accepting.classes != NONE) if ends else mdp.accepted
+        possible = reaching(mdp.components, goal)
+        sure, classes, staying = prob1e(mdp.components, goal, possible, mdp.undecided_rows, ends)
 
     def phases() -> list[Phase]:
+        accepting = accepting_components()[0]
         inside = accepting.classes != NONE
         onward = quickest_rows(mdp.components, mdp.accepted | inside, rows_within(mdp.product, sure))
         wanted = sorted(mdp.acceptance.sets("Inf"))
@@ -187,17 +202,22 @@ class _Accepting(NamedTuple):
     """The sets that each row may meet, if that matters."""
 
 
-def _accepting_components(mdp: ProductMdp) -> tuple[_Accepting, _EndComponents | None]:
-    """The accepting end components; and all maximal ones, if it has had to find them."""
-    product, automaton = mdp.product, mdp.product.automaton
+def _endless_verdict(mdp: ProductMdp) -> bool | None:
+    """Whether the runs accept that stay undecided for ever. None if that may depend on the run."""
+    automaton = mdp.product.automaton
     undecided = automaton.verdicts == UNDECIDED
     met = automaton.marks[undecided[:, None] & undecided[automaton.successors]]
+    return bool(mdp.acceptance.holds(met).any()) if not len(met) or met.min() == met.max() else None
+
+
+def _accepting_components(mdp: ProductMdp, accepts: bool | None) -> tuple[_Accepting, _EndComponents | None]:
+    """The accepting end components, given the `_endless_verdict`; and all maximal ones, if it has had to find them."""
+    product = mdp.product
     found = _Accepting(np.full(product.states, NONE), np.zeros(product.rows, dtype=np.bool_), None)
-    alike = not len(met) or met.min() == met.max()
-    if alike and not mdp.acceptance.holds(met).any():
+    if accepts is False:
         return found, None
     ends = classes, staying = end_components(mdp.components, mdp.undecided_rows)
-    if alike or not staying.any():
+    if accepts or not staying.any():
         return _Accepting(classes, staying, None), ends
     from sgps_storm.solve.quantifiers import accepting_end_components
 
