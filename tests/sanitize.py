@@ -108,7 +108,8 @@ def run(name, arguments):
         "LD_PRELOAD": " ".join(libraries),
         "ASAN_OPTIONS": f"{options}:detect_leaks=0:malloc_context_size=6",
         "UBSAN_OPTIONS": f"{options}:print_stacktrace=1",
-        "TSAN_OPTIONS": options,
+        # It guesses the size of a library's thread-local block, and can then ask for terabytes.
+        "TSAN_OPTIONS": f"{options}:intercept_tls_get_addr=0",
         # The threads of BLAS synchronise in ways that no sanitizer sees.
         "OPENBLAS_NUM_THREADS": "1",
     }

@@ -5,8 +5,11 @@ import json
 import subprocess
 
 _FLAGS = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--remote-debugging-pipe"]
-_START = 'exec timeout 600 chromium "$@" 3<&0 4>&1 </dev/null >/dev/null'
-"""It reads commands from descriptor 3, and writes to 4. The timeout only ends a browser that hangs."""
+_START = 'unset LD_PRELOAD; exec timeout 600 chromium "$@" 3<&0 4>&1 </dev/null >/dev/null'
+"""It reads commands from descriptor 3, and writes to 4. The timeout only ends a browser that hangs.
+
+It would hang with the sanitizer's runtime that `make sanitize` preloads.
+"""
 
 
 def _messages(stream):
