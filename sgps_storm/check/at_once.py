@@ -82,7 +82,8 @@ def _again(evaluator: Evaluator, query: Query, simple: Simple) -> Answer | None:
         return None
     if not simple.suits(question.model.transitions, shares_passes=True):
         return None
-    if (values := _values(query, simple, quick.solved(simple, question, context), question.roots)) is None:
+    found = quick.solved(simple, question, context, repeated.analyses)
+    if (values := _values(query, simple, found, question.roots)) is None:
         return None
     vars(context.stats).update(repeated.stats, seconds=context.stats.seconds, undecided=False)
     # Those states do not have the numbers that users see.

@@ -41,8 +41,8 @@ def note_for_other_constants(task: Task, simple: Simple) -> None:
     # A reward that was found later, by exploring again, has no terms.
     if set(rewards) <= set(search.rewards):
         weighing = Weighing(explored.space, [search.compiled.table.entry(each) for each in simple.atoms], rewards)
-        kept = weighing, replace(task.question, memory=Memory()), vars(task.context.stats).copy()
-        graphs.questions.keep((task.query, task.context.options), kept)
+        repeated = Repeated(vars(task.context.stats).copy(), replace(task.question, memory=Memory()))
+        graphs.questions.keep((task.query, task.context.options), (weighing, repeated))
 
 
 def repeated_for(evaluator: "Evaluator", query: Query) -> Repeated | None:
@@ -64,9 +64,10 @@ def _from_other_constants(evaluator: "Evaluator", query: Query) -> Repeated | No
     cache, context = evaluator.cache, evaluator.context
     if (graphs := cache.graphs) and (kept := graphs.questions.get(key := (query, context.options))):
         assert isinstance(cache.source, ProgramSource)
-        weighing, question, stats = kept
+        weighing, first = kept
         with suppress(OtherGraph):
-            repeated = Repeated(stats, replace(question, model=weighing.model_under(cache.source.compiled)))
+            repeated = Repeated(first.stats, replace(first.question, model=weighing.model_under(cache.source.compiled)))
+            repeated.analyses = first.analyses
             # The graph may have been explored with the rewards of other queries.
             search = replace(weighing.space.search, rewards=weighing.rewards)
             cache.warn_of_deadlocks(weighing.space.deadlocks, search, context.warn)

@@ -11,6 +11,7 @@ from typing import Any
 
 from sgps_storm.base.errors import InputError, LimitError
 from sgps_storm.base.kept import Kept
+from sgps_storm.base.memory import prepare_heap
 from sgps_storm.explore.compiled import Compiled
 from sgps_storm.explore.space import KEPT_STATES, Exploration, Search, Space
 from sgps_storm.explore.weights import OtherGraph, with_values
@@ -162,6 +163,7 @@ class Weighing:
 
     @cached_property
     def _numbers(self) -> Model:
+        prepare_heap()  # Each point takes arrays of the same sizes, and gives them back.
         whole = self.space.structure
         in_states, in_rows = (
             {name: rewards[name] for name in self.rewards} for rewards in (whole.state_rewards, whole.action_rewards)

@@ -10,22 +10,38 @@ def letters(stay: Mask, goal: Mask) -> int:
 def plain_gains(matrix: Model, in_states: Numbers, in_rows: Numbers) -> Numbers | None:
     """What `gains_of` gives where no reward is negative, infinite or NaN. Else None."""
 
-def on_chain(
+class PosedChain:
+    """The graph analysis of a chain. It serves any positive weights on the same edges."""
+
+    unknown: Mask
+    """The states to solve for."""
+    values: Numbers
+    """As the solvers take them: b where a state is unknown, and else x."""
+    is_whole: bool
+    """Whether all states get a value."""
+    reached: tuple[int, int]
+    """The open states that the roots reach, and their edges."""
+
+    def solve(
+        self, weights: Numbers, values: Numbers, effort: Effort | None, last_effort: Callable[[], Effort]
+    ) -> tuple[Errors, float]:
+        """Solve in `values`, which are its own or a copy. Returns the errors and the largest.
+
+        Without `effort` nothing is solved, and a value says only whether it is 0, 1 or neither. What that effort leaves
+        unsolved gets the last one.
+        """
+
+def posed_chain(
     matrix: Matrix,
     stay: Mask | None,
     goal: Mask | None,
     is_negated: bool,
     gains: Numbers | None,
     roots: States,
-    effort: Effort | None,
-    last_effort: Callable[[], Effort],
     spare: int,
-) -> tuple[Mask, Numbers, Errors, float, bool, int, int] | None:
-    """The states that are solved for; the values, their errors and the largest; whether all states have a value; and
-    the open states and edges reached.
+) -> PosedChain | None:
+    """`spare` limits the work on states that the roots do not reach.
 
-    Without `effort` nothing is solved, and a value says only whether it is 0, 1 or neither. What that effort leaves
-    unsolved gets the last one. `spare` limits the work on states that the roots do not reach. The result is
     None if the model is large and its states are numbered without regard to their edges.
     """
 

@@ -24,8 +24,8 @@ cdef extern from "sgps_storm/solve/quick.hpp" namespace "sgps":
         bint confine(States, size_t) except +
         void find_components() except +
         void pose_chain(Doubles, bint) except +
-        void solve_chain(ChainSolver[double]&, Doubles, View[float]) except +
-        void solve_rest(ChainSolver[double]&, Doubles, Doubles, View[float]) except +
+        void solve_chain(ChainSolver[double]&, Doubles, Doubles, View[float]) except +
+        void solve_rest(ChainSolver[double]&, Doubles, Doubles, Doubles, View[float]) except +
         void pose_timed(bint) except +
         void pose_probability(bint, bint, States) except +
         void pose_maximal_reward(Doubles, States) except +
@@ -55,27 +55,42 @@ def plain_gains(matrix, in_states, in_rows):
     return gains if add_gains(graph, of_states, of_rows, rates, View[double](gains)) else None
 
 
-def on_chain(matrix, stay, goal, bint is_negated, gains, roots, effort, last_effort, size_t spare):
-    cdef Graph graph = Graph(matrix)
+cdef class PosedChain:
     cdef unique_ptr[UntilAnalysis] analysis
-    cdef unique_ptr[ChainSolver[double]] solver
-    unknown, values, errors = empty(graph.size(), MASK), empty(graph.size()), zeros(graph.size(), ERRORS)
-    analysis.reset(_analysis(graph, stay, goal, unknown, values))
-    cdef UntilAnalysis* own = analysis.get()
+    cdef object viewed, gains
+    cdef readonly object unknown, values, reached
+    cdef readonly bint is_whole
+
+    def solve(self, weights, values, effort, last_effort):
+        cdef UntilAnalysis* own = self.analysis.get()
+        cdef unique_ptr[ChainSolver[double]] solver
+        errors = zeros(len(values), ERRORS)
+        cdef Doubles on_edges = View[double](weights), solved = View[double](values)
+        if effort is not None:
+            solver.reset(solver_of_doubles(effort))
+            own.solve_chain(solver.get()[0], on_edges, solved, View[float](errors))
+        worst = own.finish(solved, View[float](errors))
+        if worst == INFINITY and np.isinf(errors).any():
+            coarser = last_effort()
+            solver.reset(solver_of_doubles(coarser))
+            own.solve_rest(solver.get()[0], on_edges, View[double](self.gains), solved, View[float](errors))
+            worst = own.finish(solved, View[float](errors))
+        return errors, worst
+
+
+def posed_chain(matrix, stay, goal, bint is_negated, gains, roots, size_t spare):
+    cdef Graph graph = Graph(matrix)
+    cdef PosedChain chain = PosedChain()
+    chain.viewed, chain.gains = (matrix.offsets, matrix.targets, goal), gains
+    chain.unknown, chain.values = empty(graph.size(), MASK), empty(graph.size())
+    chain.analysis.reset(_analysis(graph, stay, goal, chain.unknown, chain.values))
+    cdef UntilAnalysis* own = chain.analysis.get()
     if goal is not None and not own.confine(View[uint32_t](roots), spare):
         return None
     own.find_components()
     own.pose_chain(View[double](gains), is_negated)
-    if effort is not None:
-        solver.reset(solver_of_doubles(effort))
-        own.solve_chain(solver.get()[0], View[double](matrix.weights), View[float](errors))
-    worst = own.finish(View[double](values), View[float](errors))
-    if worst == INFINITY and np.isinf(errors).any():
-        coarser = last_effort()
-        solver.reset(solver_of_doubles(coarser))
-        own.solve_rest(solver.get()[0], View[double](matrix.weights), View[double](gains), View[float](errors))
-        worst = own.finish(View[double](values), View[float](errors))
-    return unknown, values, errors, worst, own.is_whole, own.reached_states, own.reached_edges
+    chain.is_whole, chain.reached = own.is_whole, (own.reached_states, own.reached_edges)
+    return chain
 
 
 def within_time(matrix, stay, goal, bint is_negated, double time, size_t most_work):

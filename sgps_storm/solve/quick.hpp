@@ -177,19 +177,21 @@ class UntilAnalysis {
         }
     }
 
-    void solve_chain(ChainSolver<double>& solver, View<double> weights, View<float> errors) const {
-        solver.solve(graph, weights, components, unknown, {values}, errors);
+    // `solved` starts as `values`, or as a copy of them.
+    void solve_chain(ChainSolver<double>& solver, View<double> weights, View<double> solved, View<float> errors) const {
+        solver.solve(graph, weights, components, unknown, {solved}, errors);
     }
 
     // Another attempt at the states that `solve_chain` has left with an infinite error.
-    void solve_rest(ChainSolver<double>& solver, View<double> weights, View<double> gains, View<float> errors) const {
+    void solve_rest(ChainSolver<double>& solver, View<double> weights, View<double> gains, View<double> solved,
+                    View<float> errors) const {
         const Mask left = states_where([&](size_t state) { return std::isinf(errors[state]); });
         for (size_t state = 0; state < states; ++state) {
             if (!left[state]) continue;
-            values[state] = gains.size() ? gains[state] : 0;
+            solved[state] = gains.size() ? gains[state] : 0;
             errors[state] = 0;
         }
-        solver.solve(graph, weights, components, Bytes(left), {values}, errors);
+        solver.solve(graph, weights, components, Bytes(left), {solved}, errors);
     }
 
     // On a CTMC within a positive time, in which any path can be taken. `values` gets those at the time 0.

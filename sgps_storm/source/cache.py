@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +51,8 @@ class Repeated:
     def __init__(self, stats: dict[str, object], question: "Question | None" = None) -> None:
         """`stats` are those of its first check."""
         self.stats, self.question, self.is_new = stats, question, question is None
+        self.analyses: list[Any] = []
+        """Of the question's graph, for the method `quick`."""
 
 
 class Cache:

@@ -439,7 +439,7 @@ def test_a_check_that_runs_out_of_memory_is_not_begun_again(monkeypatch, attempt
     def fail(*_):
         raise OutOfMemory("out of memory.")
 
-    monkeypatch.setattr(quick._quick, "on_chain", fail)
+    monkeypatch.setattr(quick._quick, "posed_chain", fail)
     with pytest.raises(OutOfMemory):
         sgps_storm.model_checking(coin(), REACH)
     assert not attempts

@@ -41,6 +41,9 @@ _MOST_TIMED_WORK = 1 << 18
 _LARGEST = 1e300
 """A value past this is left to the general way."""
 
+Analyses = list[_quick.PosedChain]
+"""Room for one, which a caller passes again with the same question, or with that on other weights."""
+
 _automata = Kept[tuple[int, int]]()
 
 
@@ -96,14 +99,14 @@ def value(task: Task) -> Estimate:
     return found.everywhere.at(task.question.roots).bounded
 
 
-def solved(simple: Simple, question: Question, context: Context) -> Found:
+def solved(simple: Simple, question: Question, context: Context, kept: Analyses | None = None) -> Found:
     """Raises `GivenUp` if the general way might give another answer, a warning or an error."""
-    if not (found := attempted(simple, question, context)).error <= context.options.precision:
+    if not (found := attempted(simple, question, context, kept)).error <= context.options.precision:
         raise GivenUp("a value is too large or too stiff")
     return found
 
 
-def attempted(simple: Simple, question: Question, context: Context) -> Found:
+def attempted(simple: Simple, question: Question, context: Context, kept: Analyses | None = None) -> Found:
     """As `solved`, but the error may be past the precision."""
     model, path, stay, goal, gains = question.model, simple.path, None, None, None
     if model.states + SINKS > context.options.limits.product_states or not len(question.roots):
@@ -122,7 +125,7 @@ def attempted(simple: Simple, question: Question, context: Context) -> Found:
         with phase("check", context.stats.seconds):
             return _stepped(simple, question, stay, goal, gains)
     with phase("erase", context.stats.seconds):
-        return _unbounded(simple, question, stay, goal, gains, context)
+        return _unbounded(simple, question, stay, goal, gains, context, kept)
 
 
 def hand_over(simple: Simple, question: Question, known: Known, context: Context) -> None:
@@ -164,7 +167,13 @@ def _timed(simple: Simple, question: Question, stay: Mask | None, goal: Mask | N
 
 
 def _unbounded(
-    simple: Simple, question: Question, stay: Mask | None, goal: Mask | None, gains: Numbers | None, context: Context
+    simple: Simple,
+    question: Question,
+    stay: Mask | None,
+    goal: Mask | None,
+    gains: Numbers | None,
+    context: Context,
+    kept: Analyses | None,
 ) -> Found:
     model, options, stats, is_whole = question.model, context.options, context.stats, True
     is_negated = simple.is_negated
@@ -186,12 +195,16 @@ def _unbounded(
         sizes = model.states, model.transitions
     else:
         effort = None if question.qualitative else context.effort(enough=enough_for(options, gains is None))
-        found = _quick.on_chain(
-            model, stay, goal, is_negated, gains, question.roots, effort, context.last_effort, _SPARE_STATES
+        chain = (
+            kept[0] if kept else _quick.posed_chain(model, stay, goal, is_negated, gains, question.roots, _SPARE_STATES)
         )
-        if found is None:
+        if chain is None:
             raise GivenUp("the states are numbered in no useful order")
-        unknown, values, errors, worst, is_whole, states, edges = found
+        values, unknown, is_whole, (states, edges) = chain.values, chain.unknown, chain.is_whole, chain.reached
+        # Which rewards are 0 is no part of the graph.
+        if kept is not None and gains is None:
+            kept[:], values = [chain], values.copy()
+        errors, worst = chain.solve(model.weights, values, effort, context.last_effort)
         if effort:
             solutions.append(Known(None, unknown, [values], errors, is_final=True))
         sizes = (0, 0) if goal is None else (states + SINKS, edges)
