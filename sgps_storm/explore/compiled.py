@@ -115,7 +115,7 @@ class Compiled:
 
     def under(self, given: Mapping[str, Value]) -> "Compiled | None":
         """A copy for other values of the constants, which spares compiling. None unless only its weights change."""
-        if self.like_storm or self.table.changed_in(given) & self._shaping or not (table := self.table.under(given)):
+        if self.like_storm or self.table.changed_in(given, self._shaping) or not (table := self.table.under(given)):
             return None
         other = copy(self)
         other.table, other._places = table, self._places.copy()

@@ -157,7 +157,7 @@ class Weighing:
         is_alike = _merges_alike if search.merging else _same_shape
         if not (terms and is_alike(search.compiled, compiled)):
             raise OtherGraph
-        if self._table.changed_in(compiled.table.given) & self._fixed:
+        if self._table.changed_in(compiled.table.given, self._fixed):
             raise OtherGraph
         return with_values(self._numbers, terms.values_under(compiled))
 
@@ -181,7 +181,7 @@ def _serves(kept: Search, search: Search) -> bool:
 def _same_shape(old: Compiled, new: Compiled) -> bool:
     if old.table.given.keys() != new.table.given.keys():
         return False
-    return not old.table.changed_in(new.table.given) & (old.shaping_bits | new.shaping_bits)
+    return not old.table.changed_in(new.table.given, old.shaping_bits | new.shaping_bits)
 
 
 def _merges_alike(old: Compiled, new: Compiled) -> bool:

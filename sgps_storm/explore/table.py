@@ -82,9 +82,10 @@ class Table:
         affected = [entry for entry, uses in enumerate(self.uses) if uses & changed]
         return other if all(map(other._fold_again, affected)) else None
 
-    def changed_in(self, given: Mapping[str, Value]) -> int:
-        """The constants that have other values there, as bits."""
-        return sum(self.bits[name] for name, value in given.items() if value != self.given.get(name))
+    def changed_in(self, given: Mapping[str, Value], among: int = -1) -> int:
+        """Those of some constants that have other values there, as bits."""
+        bits, own = self.bits, self.given
+        return sum(bits[name] for name, value in given.items() if bits[name] & among and value != own.get(name))
 
     def entry(self, node: Node, wanted: str | None = None) -> int:
         self._depth = 0

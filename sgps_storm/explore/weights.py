@@ -114,15 +114,22 @@ class Terms:
         return np.concatenate((filled(1, 0, True), filled(len(self.kinds) - 1, 1, True)))
 
     def _checked(self, values: Numbers) -> Numbers:
-        weights, sums = self.demands & IS_WEIGHT != 0, self.demands & SUMS_TO_ONE != 0
-        same = ((values[weights] > 0) == (self.doubles[weights] > 0)).all() and (values[weights] >= 0).all()
-        if not (same and (abs(values[sums] - 1) <= ROW_SUM_TOLERANCE).all()):
+        positive, zero, sums, products, lefts, rights = self._demanded
+        same = values[positive].min(initial=1) > 0 and not np.count_nonzero(values[zero])
+        if not (same and abs(values[sums] - 1).max(initial=0) <= ROW_SUM_TOLERANCE):
             raise OtherGraph
         if values.dtype != object:
-            needed, products = values != 0, np.flatnonzero(self.kinds == PRODUCT)
-            needed[products] = needed[self.lefts[products]] & needed[self.rights[products]]
+            needed = values != 0
+            needed[products] = needed[lefts] & needed[rights]
             _require_normal(values[needed])
         return values
+
+    @cached_property
+    def _demanded(self) -> list[NDArray[Any]]:
+        """The weights that are positive, those that are 0, the sums to 1, and the products with their factors."""
+        zero, products = self.missing_edges(), np.flatnonzero(self.kinds == PRODUCT)
+        masks = (self.demands & IS_WEIGHT != 0) & ~zero, zero, self.demands & SUMS_TO_ONE
+        return [*map(np.flatnonzero, masks), products, self.lefts[products], self.rights[products]]
 
     def passed_down(self, values: Numbers, effects: Numbers) -> Numbers:
         """From each term's own effect on some result, that of each leaf through all terms."""

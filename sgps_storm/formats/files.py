@@ -97,7 +97,7 @@ def kind_of(path: PathLike) -> Kind:
 
 
 def read_bytes(path: PathLike) -> memoryview:
-    """A file's content, mapped if it is plain. Undoes gzip, xz, and a tar archive that wraps one file."""
+    """A file's content, mapped if it is plain and large. Undoes gzip, xz, and a tar archive that wraps one file."""
     with _reading(path) as file:
         stream = _decompressed(file)
         data = _mapped(file) if stream is file else None
@@ -230,8 +230,10 @@ def _decompressed(file: io.BufferedReader) -> io.BufferedIOBase:
 
 
 def _mapped(file: io.BufferedReader) -> memoryview | None:
-    # Pipes and empty files cannot be mapped.
+    # Pipes and empty files cannot be mapped, and a small file is quicker to read.
     with suppress(OSError, ValueError):
+        if 0 < os.fstat(file.fileno()).st_size <= _SAMPLE:
+            return memoryview(file.read())
         return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
     return None
 
