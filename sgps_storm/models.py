@@ -236,7 +236,7 @@ def _packed(source: Source) -> dict[str, Any]:
         raise UnsupportedError("A model with numbers beyond floating point can be pickled only if it is exact.")
     parent = source.parent if isinstance(source, InducedSource) else None
     names = _packed(parent) if isinstance(parent, ProgramSource) else {}
-    return {"arrays": plain_arrays(source.explored.labelled_model()), **names}
+    return {"arrays": plain_arrays(source.explored.labelled_model()), "is_rounded": source.doubles_mislead(), **names}
 
 
 @in_default_mode
@@ -254,9 +254,9 @@ def _unpickled(data: dict[str, Any]) -> LoadedModel:
         if "arrays" not in data:
             return LoadedModel(cache)
     explored = Explored(model_from(data["arrays"]))
-    return LoadedModel(
-        Cache(InducedSource(cache.source, explored) if cache else BuiltSource(explored), curves=Curves())
-    )
+    is_rounded = data.get("is_rounded", False)
+    source = InducedSource(cache.source, explored) if cache else BuiltSource(explored, is_rounded=is_rounded)
+    return LoadedModel(Cache(source, curves=Curves()))
 
 
 @in_default_mode

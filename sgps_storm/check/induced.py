@@ -54,6 +54,9 @@ class InducedSource(BuiltSource):
     def booleans(self) -> Collection[str] | None:
         return self.parent.booleans()
 
+    def doubles_mislead(self) -> bool:
+        return isinstance(self.parent, BuiltSource) and self.parent.doubles_mislead()
+
     def resolve(self, formula: Node, limits: Limits) -> Node:
         return self.parent.resolve(formula, limits)
 

@@ -29,7 +29,7 @@ def in_rationals(model: Model) -> Model:
 
     def rewards(kind: Mapping[str, Numbers], exactly: Callable[..., Numbers]) -> Mapping[str, Numbers]:
         def fractions(name: str) -> Numbers:
-            if not any(name in own and own[name].min() < 0 for own in (model.state_rewards, model.action_rewards)):
+            if not has_penalties(model, name):
                 return _fractions(kind[name])
             ties = tied_rows(model, name) if name in model.balanced else ()
             if len(ties) and (model.balanced[name] != balanced_rows(model, name))[ties].any():
@@ -45,6 +45,10 @@ def in_rationals(model: Model) -> Model:
         state_rewards=rewards(model.state_rewards, exact_state_rewards),
         action_rewards=rewards(model.action_rewards, exact_action_rewards),
     )
+
+
+def has_penalties(model: Model, name: str) -> bool:
+    return any(name in own and own[name].min() < 0 for own in (model.state_rewards, model.action_rewards))
 
 
 def _to_the_last_digit(rewards: Numbers) -> Numbers:

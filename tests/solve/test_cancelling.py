@@ -270,6 +270,23 @@ def test_a_pickle_does_not_round_a_file_into_balance(tmp_path):
         total("0.300000000000000001")
 
 
+@pytest.mark.parametrize(("reward", "total"), [("1", 0), ("1.0000000000000000009", 9e-19)])
+def test_a_copy_of_a_file_does_not_settle_by_its_doubles(tmp_path, reward, total):
+    def copied(model):
+        return pickle.loads(pickle.dumps(model))
+
+    states = [(f"[{reward}] init", 1), ("[-1]", 2), ("[0] done", 2)]
+    body = "".join(f"state {place} {own}\n\taction 0 [0]\n\t\t{to} : 1\n" for place, (own, to) in enumerate(states))
+    head = "@type: MDP\n@parameters\n\n@reward_models\ngain\n@nr_states\n3\n@nr_choices\n3\n@model\n"
+    (path := tmp_path / "model.drn").write_text(head + body)
+    model, text = sgps_storm.load(path), 'Rmax=? [ F "done" ]'
+    induced = sgps_storm.model_checking(model, text).induced
+    for copy in (copied(model), copied(copied(model)), induced, copied(induced)):
+        low, high = bounds_of(sgps_storm.model_checking(copy, text))
+        assert low <= total <= high
+        assert (low == high) == (total == 0)
+
+
 def test_a_pickle_looks_for_no_balance_without_a_tie(monkeypatch):
     monkeypatch.setattr("sgps_storm.explore.space.balanced_rows", lambda *_: pytest.fail("explored again"))
     mdp = sgps_storm.load(f"mdp {SWING} rewards true : 2; [a] true : -1; endrewards")
