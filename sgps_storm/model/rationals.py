@@ -16,6 +16,8 @@ from sgps_storm.model.costs import nearest_doubles, simple_fraction
 from sgps_storm.model.model import Model
 from sgps_storm.model.rows import row_sums
 
+LOST_BALANCE = "Doubles have lost what a penalty leaves of a reward."
+
 
 def in_rationals(model: Model) -> Model:
     """The model with exact numbers.
@@ -29,11 +31,11 @@ def in_rationals(model: Model) -> Model:
 
     def rewards(kind: Mapping[str, Numbers], exactly: Callable[..., Numbers]) -> Mapping[str, Numbers]:
         def fractions(name: str) -> Numbers:
-            if not has_penalties(model, name):
+            if not _has_penalties(model, name):
                 return _fractions(kind[name])
             ties = tied_rows(model, name) if name in model.balanced else ()
             if len(ties) and (model.balanced[name] != balanced_rows(model, name))[ties].any():
-                raise UnsupportedError("Doubles have lost what a penalty leaves of a reward.")
+                raise UnsupportedError(LOST_BALANCE)
             return exactly(model, name, np.arange(len(kind[name]), dtype=np.uint32), _to_the_last_digit)
 
         return LazyValues({name: partial(fractions, name) for name in kind})
@@ -47,7 +49,19 @@ def in_rationals(model: Model) -> Model:
     )
 
 
-def has_penalties(model: Model, name: str) -> bool:
+def misreads_rewards(model: Model, exactly: Callable[[], Model]) -> bool:
+    """Whether `in_rationals` gives a structure with penalties other rewards than the model from `exactly` has."""
+    if not (names := [name for name in model.reward_names if _has_penalties(model, name)]):
+        return False
+    try:
+        right, read = exactly(), in_rationals(model)
+        pairs = (right.state_rewards, read.state_rewards), (right.action_rewards, read.action_rewards)
+        return not all(np.array_equal(one.get(name, ()), other.get(name, ())) for one, other in pairs for name in names)
+    except UnsupportedError:
+        return False
+
+
+def _has_penalties(model: Model, name: str) -> bool:
     return any(name in own and own[name].min() < 0 for own in (model.state_rewards, model.action_rewards))
 
 

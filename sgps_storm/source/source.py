@@ -1,11 +1,8 @@
 """A model as it was given, with the names that properties may use. Checking never changes it."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-
-import numpy as np
 
 from sgps_storm.base.errors import InputError, UnsupportedError, nearest_names
 from sgps_storm.base.kept import Kept, by_identity
@@ -14,7 +11,7 @@ from sgps_storm.base.records import record
 from sgps_storm.language import Property, Unreadable, constant_value, is_expression, rebuild, walk
 from sgps_storm.language.syntax import CostUntil, Cumulative, Name, Node, Operation, Reward
 from sgps_storm.model.model import Model
-from sgps_storm.model.rationals import has_penalties, in_rationals
+from sgps_storm.model.rationals import LOST_BALANCE, in_rationals, misreads_rewards
 from sgps_storm.plan.facts import Traits
 from sgps_storm.source.explored import Explored
 from sgps_storm.source.expression_labels import ExpressionLabels
@@ -116,18 +113,11 @@ class BuiltSource(Source):
         """Whether its doubles are read as other rewards than its file has, and those have both signs."""
         if not self.read_exactly or self.traits.is_exact:
             return self.is_rounded
-        model = self.explored.labelled_model()
-        names = [name for name in model.reward_names if has_penalties(model, name)]
-        with suppress(UnsupportedError):
-            both = (self.read_exactly(), in_rationals(model)) if names else ()
-            for kinds in zip(*((each.state_rewards, each.action_rewards) for each in both), strict=True):
-                if any(not np.array_equal(*(own.get(name, ()) for own in kinds)) for name in names):
-                    return True
-        return False
+        return misreads_rewards(self.explored.labelled_model(), self.read_exactly)
 
     def in_rationals(self) -> "BuiltSource":
         if not self.read_exactly and self.doubles_mislead():
-            raise UnsupportedError("Doubles have lost what a penalty leaves of a reward.")
+            raise UnsupportedError(LOST_BALANCE)
         exact = self.read_exactly() if self.read_exactly else in_rationals(self.explored.labelled_model())
         return BuiltSource(Explored(exact))
 
