@@ -43,6 +43,9 @@ def unanswered(kind: str) -> str:
     return f"the model is {name}, and only DTMCs, CTMCs, MDPs and Markov automata can be checked"
 
 
+OVERFLOW = "A value is finite, but too large for floating point. Use --exact."
+
+
 class BeyondDoubles(InputError):
     """A number of the model is too small, too large or too fine for floating point. Exact arithmetic can take it."""
 

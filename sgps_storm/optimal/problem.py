@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgps_storm.base.arrays import NONE, Mask, Matrix, Numbers, States, distinct, items_of, offsets_of, owners
-from sgps_storm.base.errors import BeyondDoubles
+from sgps_storm.base.errors import OVERFLOW, BeyondDoubles
 from sgps_storm.base.records import record
 from sgps_storm.linear.equations import Errors
 
@@ -135,7 +135,7 @@ def part_of(problem: Problem, members: States, values: Numbers) -> Subproblem:
 def refuse_overflow(values: Numbers) -> None:
     """A row that leads to such a state would seem infinite, though with a tiny probability it can be the best."""
     if values.max(initial=0) == np.inf:
-        raise BeyondDoubles("A value is finite, but too large for floating point. Use --exact.")
+        raise BeyondDoubles(OVERFLOW)
 
 
 def converted(problem: Problem, convert: Callable[[Numbers], Numbers]) -> Problem:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sgps_storm.base.arrays import LEAST_DOUBLE, Mask, Numbers, States
-from sgps_storm.base.errors import InputError
+from sgps_storm.base.errors import OVERFLOW, InputError
 from sgps_storm.base.options import Options
 from sgps_storm.base.records import record
 from sgps_storm.base.stats import Stats
@@ -130,7 +130,7 @@ class Estimate:
         if values.dtype == object:
             return Estimate.certain(values)
         if not np.isfinite(size).all():
-            raise InputError("A value is finite, but too large for floating point. Use --exact.")
+            raise InputError(OVERFLOW)
         slack = np.where(size == 0, 0, size * np.maximum(errors + _ROW_ERROR, ERASURE_ERROR) + underflow)
         lower = values - slack
         return Estimate(values, lower if len(parts) > 1 else np.maximum(lower, 0), values + slack)

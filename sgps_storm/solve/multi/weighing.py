@@ -9,7 +9,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from sgps_storm.base.arrays import NONE, Numbers, States, filled, lengths_of
-from sgps_storm.base.errors import InputError
+from sgps_storm.base.errors import OVERFLOW, InputError
 from sgps_storm.base.progress import phase
 from sgps_storm.plan.objectives import Criterion
 from sgps_storm.solve.multi.averages import Averages, Lasting
@@ -210,7 +210,7 @@ class Weigher:
         if self.exact or not (value or error or is_positive):
             return (mpq(value),) * 3
         if not np.isfinite(value):
-            raise InputError("A value is finite, but too large for floating point. Use --exact.")
+            raise InputError(OVERFLOW)
         slack = mpq(value) * mpq(max(float(error) + ROUNDING, ERASURE_ERROR)) + 2 * mpq(UNDERFLOW_ERROR)
         return mpq(value), max(mpq(value) - slack, mpq(0)), mpq(value) + slack
 
